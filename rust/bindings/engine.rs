@@ -1,0 +1,198 @@
+//! The alphabet and the engine as Python classes.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use ndarray::{ArrayD, IxDyn};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3,
+};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use super::arrays::{self, refused};
+use super::run::Signals;
+use crate::engine::{Alphabet, Engine, Goal, Lines, Member, Report, Workspace};
+use crate::matrix::Matrix;
+use crate::{C64, run};
+
+/// A thread keeps its workspace between calls unless it grew beyond this.
+const KEPT_BYTES: usize = 8 << 20;
+
+thread_local! {
+    static SPACE: RefCell<Workspace> = RefCell::default();
+}
+
+/// Runs without the GIL, in this thread's workspace.
+fn compute<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -> T {
+    py.detach(|| {
+        SPACE.with_borrow_mut(|space| {
+            let result = work(space);
+            if space.bytes() > KEPT_BYTES {
+                *space = Workspace::default();
+            }
+            result
+        })
+    })
+}
+
+#[pyclass(frozen, name = "Alphabet", module = "sfqfast._core")]
+pub struct PyAlphabet(Arc<Alphabet>);
+
+impl PyAlphabet {
+    fn played(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
+        arrays::amplitudes(&self.0.lines, sequence).ok_or_else(|| refused("sequence"))
+    }
+}
+
+#[pymethods]
+impl PyAlphabet {
+    #[new]
+    fn new(
+        lowest: Vec<i8>,
+        steps: PyReadonlyArray3<C64>,
+        slopes: PyReadonlyArray3<C64>,
+        guard_weights: Vec<f64>,
+    ) -> PyResult<Self> {
+        let (steps, slopes) = (arrays::matrices(steps), arrays::matrices(slopes));
+        let alphabet = Alphabet::new(Lines { lowest }, steps, slopes, &guard_weights);
+        Ok(Self(Arc::new(alphabet.map_err(PyValueError::new_err)?)))
+    }
+
+    fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArray2<C64>>> {
+        let (py, sequence) = (sequence.py(), self.played(sequence)?);
+        Ok(py.detach(|| self.0.unitary(&sequence).to_array()).into_pyarray(py))
+    }
+
+    fn states<'py>(
+        &self,
+        sequence: &Bound<'py, PyAny>,
+        columns: usize,
+    ) -> PyResult<Bound<'py, PyArray3<C64>>> {
+        let (py, sequence) = (sequence.py(), self.played(sequence)?);
+        Ok(py.detach(|| self.0.states(&sequence, columns)).into_pyarray(py))
+    }
+}
+
+/// Infidelity, leakage, objective, average infidelity, final leakage, and the free phases.
+pub type Figures = (f64, f64, f64, f64, f64, Vec<f64>);
+
+pub fn figures(engine: &Engine, report: &Report) -> Figures {
+    let angles = engine.goal.free_bits().iter().map(|&bit| report.phases[bit].arg()).collect();
+    let figures = report.figures;
+    (
+        figures.infidelity,
+        figures.leakage,
+        figures.objective,
+        report.average_infidelity,
+        report.final_leakage,
+        angles,
+    )
+}
+
+/// The methods that return an option give `None` for input that Python must first normalise.
+#[pyclass(frozen, name = "Engine", module = "sfqfast._core")]
+pub struct PyEngine(pub Engine);
+
+impl PyEngine {
+    fn sequence(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
+        arrays::sequence(&self.0, sequence).ok_or_else(|| refused("sequence"))
+    }
+
+    fn by_site<'py>(&self, py: Python<'py>, values: Vec<f64>) -> Bound<'py, PyArrayDyn<f64>> {
+        let array = ArrayD::from_shape_vec(IxDyn(&arrays::shape(&self.0)), values);
+        array.expect("one value for each site").into_pyarray(py)
+    }
+}
+
+#[pymethods]
+impl PyEngine {
+    #[new]
+    fn new(
+        members: Vec<(PyRef<PyAlphabet>, f64)>,
+        target: PyReadonlyArray2<C64>,
+        free_phases: bool,
+        slots: usize,
+        repeats: usize,
+        leakage_weight: f64,
+    ) -> PyResult<Self> {
+        let member = |(alphabet, weight): (PyRef<PyAlphabet>, f64)| Member {
+            alphabet: alphabet.0.clone(),
+            weight,
+        };
+        let members = members.into_iter().map(member).collect();
+        let goal = Goal { target: Matrix::from_array(target.as_array()), free_phases };
+        let engine = Engine { members, goal, slots, repeats, leakage_weight };
+        engine.checked().map(Self).map_err(PyValueError::new_err)
+    }
+
+    fn objective<'py>(
+        &self,
+        x: &Bound<'py, PyAny>,
+        workers: usize,
+    ) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let py = x.py();
+        let Some((amplitudes, is_batch)) = arrays::sequences(&self.0, x) else { return Ok(None) };
+        if !is_batch {
+            let objective = compute(py, |space| self.0.figures(&amplitudes, space).objective);
+            return objective.into_bound_py_any(py).map(Some);
+        }
+        let signals = Signals::default();
+        let objectives =
+            py.detach(|| run::objectives(&self.0, &amplitudes, workers, &|| signals.poll()));
+        signals.raise()?;
+        Ok(objectives.map(|objectives| objectives.into_pyarray(py).into_any()))
+    }
+
+    fn gradient<'py>(&self, sequence: &Bound<'py, PyAny>) -> Option<Bound<'py, PyArrayDyn<f64>>> {
+        let (py, sequence) = (sequence.py(), arrays::sequence(&self.0, sequence)?);
+        let gradient = compute(py, |space| {
+            self.0.record(&sequence, space);
+            self.0.gradient(space).to_vec()
+        });
+        Some(self.by_site(py, gradient))
+    }
+
+    fn figures(&self, sequence: &Bound<PyAny>) -> PyResult<Figures> {
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        Ok(figures(&self.0, &compute(py, |space| self.0.report(&sequence, space))))
+    }
+
+    fn flip_changes<'py>(
+        &self,
+        sequence: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        let signals = Signals::default();
+        let changes =
+            py.detach(|| self.0.flip_changes(&sequence, &run::throttled(|| signals.poll())));
+        signals.raise()?;
+        Ok(changes.unwrap_or_default().into_flattened().into_pyarray(py))
+    }
+
+    fn delayed_infidelity(
+        &self,
+        sequence: &Bound<PyAny>,
+        rates: Vec<f64>,
+        delays: &Bound<PyAny>,
+    ) -> PyResult<f64> {
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        let delays = arrays::reals(delays)
+            .filter(|x| x.len() == self.0.played())
+            .ok_or_else(|| refused("delays"))?;
+        Ok(py.detach(|| self.0.delayed_infidelity(&sequence, &rates, &delays)))
+    }
+
+    fn relaxed<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
+        let amplitudes =
+            arrays::reals(x).filter(|x| x.len() == self.0.sites()).ok_or_else(|| refused("x"))?;
+        let (objective, gradient) = compute(x.py(), |space| {
+            (
+                self.0.relaxed(&amplitudes, space).objective,
+                self.0.relaxed_gradient(&amplitudes, space),
+            )
+        });
+        Ok((objective, gradient.into_pyarray(x.py())))
+    }
+}

@@ -1,0 +1,42 @@
+//! The extension module `sfqfast._core`. Python explains bad input; this layer only refuses it.
+
+mod arrays;
+mod engine;
+mod run;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::simd;
+
+/// The instruction sets that this machine can use, widest first.
+#[pyfunction]
+fn simd_paths() -> Vec<&'static str> {
+    simd::paths()
+}
+
+/// The instruction set in use.
+#[pyfunction]
+fn get_simd() -> &'static str {
+    simd::chosen().0
+}
+
+#[pyfunction]
+fn set_simd(path: &str) -> PyResult<()> {
+    simd::choose(path).then_some(()).ok_or_else(|| PyValueError::new_err("no such path"))
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::engine::{PyAlphabet, PyEngine};
+    #[pymodule_export]
+    use super::run::{knapsack, optimize};
+    #[pymodule_export]
+    use super::{get_simd, set_simd, simd_paths};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const DEBUG: bool = cfg!(debug_assertions);
+}

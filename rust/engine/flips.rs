@@ -1,0 +1,112 @@
+//! The exact change of the objective for every change of one site, in O(slots).
+
+use super::{Alphabet, Engine, MAX_LINES, Workspace};
+use crate::matrix::Matrix;
+
+/// One member's register, cut open at a slot.
+struct Cut<'a> {
+    alphabet: &'a Alphabet,
+    /// The carried columns just after the slot.
+    state: Matrix,
+    /// The product of the later slots.
+    suffix: Matrix,
+    /// The form that gives the leakage of this slot and the later ones from `state`.
+    tail: Matrix,
+    /// The form that gives the leakage of the earlier slots from the register's input.
+    head: Matrix,
+}
+
+impl<'a> Cut<'a> {
+    /// Cuts at the last slot.
+    fn new(alphabet: &'a Alphabet, carried: usize, sequence: &[i8]) -> Self {
+        let suffix = Matrix::identity(alphabet.levels, alphabet.levels);
+        let mut state = Matrix::identity(alphabet.levels, carried);
+        let mut head = Matrix::zeros(carried, carried);
+        for slot in sequence.chunks_exact(alphabet.lines.count()) {
+            head = head.plus(1.0, &alphabet.leak_form(&state));
+            state = &alphabet.steps[alphabet.lines.number(slot)] * &state;
+        }
+        Self { alphabet, state, tail: alphabet.leak_form(&suffix), suffix, head }
+    }
+
+    /// The final state and the summed leakage, if `state` left this slot in every pass.
+    fn play(&self, engine: &Engine, state: &Matrix) -> (Matrix, f64) {
+        let (register, tail) = (&self.suffix * state, &self.tail * state);
+        if engine.repeats == 1 {
+            let earlier: f64 = (0..self.head.rows).map(|e| self.head[(e, e)].re).sum();
+            return (register, earlier + state.dot(&tail));
+        }
+        let form = (&state.adjoint() * &tail).plus(1.0, &self.head);
+        let (mut state, mut leak) = (Matrix::identity(engine.levels(), engine.essential()), 0.0);
+        for _ in 0..engine.repeats {
+            leak += state.dot(&(&form * &state));
+            state = &register * &state;
+        }
+        (state, leak)
+    }
+
+    /// Moves the cut to the slot before, which leaves the state `earlier`.
+    fn retreat(&mut self, step: &Matrix, inverse: &Matrix, earlier: Matrix, guard: &Matrix) {
+        self.head = std::mem::take(&mut self.head).plus(-1.0, &self.alphabet.leak_form(&earlier));
+        self.state = earlier;
+        self.suffix = &self.suffix * step;
+        self.tail = (inverse * &(&self.tail * step)).plus(1.0, guard);
+    }
+}
+
+impl Engine {
+    /// For each site, the change of the objective if its amplitude were -1, 0 or 1; zero for an
+    /// amplitude that it has or cannot take. `None` if `stop` said so.
+    pub fn flip_changes(&self, sequence: &[i8], stop: &dyn Fn() -> bool) -> Option<Vec<[f64; 3]>> {
+        let (lines, count) = (self.lines(), self.lines().count());
+        let alphabets = || self.members.iter().map(|member| &*member.alphabet);
+        let mut cuts: Vec<_> = alphabets().map(|a| Cut::new(a, self.carried(), sequence)).collect();
+        let guards: Vec<_> = cuts.iter().map(|cut| cut.tail.clone()).collect();
+        let inverses: Vec<Vec<_>> =
+            alphabets().map(|a| a.steps.iter().map(inverse).collect()).collect();
+        let adjoints: Vec<Vec<_>> =
+            alphabets().map(|a| a.steps.iter().map(Matrix::adjoint).collect()).collect();
+        let mut space = Workspace::default();
+        space.reset(self);
+        let mut changes = vec![[0.0; 3]; self.sites()];
+        for (slot, changes) in
+            sequence.chunks_exact(count).zip(changes.chunks_exact_mut(count)).rev()
+        {
+            if stop() {
+                return None;
+            }
+            let symbol = lines.number(slot);
+            let earlier: Vec<_> =
+                cuts.iter().zip(&inverses).map(|(cut, back)| &back[symbol] * &cut.state).collect();
+            let mut objective_with = |symbol: usize| {
+                for (m, cut) in cuts.iter().enumerate() {
+                    (space.finals[m], space.leaks[m]) =
+                        cut.play(self, &(&cut.alphabet.steps[symbol] * &earlier[m]));
+                }
+                self.conclude(&mut space).objective
+            };
+            let present = objective_with(symbol);
+            for (line, changes) in changes.iter_mut().enumerate() {
+                let mut other: [i8; MAX_LINES] = lines.amplitudes(symbol);
+                for amplitude in
+                    (lines.lowest[line]..=1).filter(|&amplitude| amplitude != slot[line])
+                {
+                    other[line] = amplitude;
+                    changes[(amplitude + 1) as usize] =
+                        objective_with(lines.number(&other[..count])) - present;
+                }
+            }
+            for (m, (cut, earlier)) in cuts.iter_mut().zip(earlier).enumerate() {
+                cut.retreat(&cut.alphabet.steps[symbol], &adjoints[m][symbol], earlier, &guards[m]);
+            }
+        }
+        Some(changes)
+    }
+}
+
+/// Newton's iteration from the adjoint: a coarsely time-stepped matrix is only nearly unitary.
+fn inverse(step: &Matrix) -> Matrix {
+    (0..3).fold(step.adjoint(), |guess, _| {
+        guess.scaled(2.0.into()).plus(-1.0, &(&guess * &(step * &guess)))
+    })
+}

@@ -1,0 +1,121 @@
+//! Slot matrices at real amplitudes, by cubic Hermite interpolation between the symbols.
+
+use super::alphabet::{Alphabet, MAX_LINES};
+use crate::matrix::Matrix;
+use crate::simd::{Pack, Packed, ZERO};
+
+/// The polynomial's coefficients on each unit cell of amplitudes.
+pub struct Hermite {
+    lowest: Vec<i8>,
+    size: usize,
+    /// By cell, then by pack of the matrix, then by term: powers of the first line vary fastest.
+    coefficients: Vec<Pack>,
+}
+
+/// The powers of t in the cubics that go with: the value at 0, its slope, the value at 1, its slope.
+const CUBICS: [[f64; 4]; 4] =
+    [[1.0, 0.0, -3.0, 2.0], [0.0, 1.0, -2.0, 1.0], [0.0, 0.0, 3.0, -2.0], [0.0, 0.0, -1.0, 1.0]];
+
+impl Hermite {
+    pub fn new(alphabet: &Alphabet) -> Self {
+        let (lines, size) = (&alphabet.lines, alphabet.steps[0].packs.len());
+        let terms = 4usize.pow(lines.count() as u32);
+        let digit = |term: usize, line: usize| term >> (2 * line) & 3;
+        let mut coefficients = vec![];
+        let corners = (0..lines.symbols()).map(|symbol| lines.amplitudes(symbol));
+        for corner in corners.filter(|corner| corner.iter().all(|&amplitude| amplitude < 1)) {
+            let mut powers = vec![Matrix::zeros(alphabet.levels, alphabet.levels); terms];
+            for datum in 0..terms {
+                let node: Vec<_> = (0..lines.count())
+                    .map(|line| corner[line] + (digit(datum, line) / 2) as i8)
+                    .collect();
+                let matrix = derivative(
+                    alphabet,
+                    lines.number(&node),
+                    [0, 1].map(|line| digit(datum, line) % 2 == 1),
+                );
+                for (term, power) in powers.iter_mut().enumerate() {
+                    let factor = (0..lines.count())
+                        .map(|line| CUBICS[digit(datum, line)][digit(term, line)]);
+                    *power = std::mem::take(power).plus(factor.product(), &matrix);
+                }
+            }
+            coefficients
+                .extend((0..size).flat_map(|i| powers.iter().map(move |power| power.packs[i])));
+        }
+        Self { lowest: lines.lowest.clone(), size, coefficients }
+    }
+
+    /// Writes the matrix of one slot's amplitudes.
+    pub fn step(&self, amplitudes: &[f64], out: &mut [Pack]) {
+        vectorized!(|simd| self.evaluate::<_, false>(simd, amplitudes, out))
+    }
+
+    /// Writes that matrix, and after it its derivative in each line's amplitude.
+    pub fn step_and_slopes(&self, amplitudes: &[f64], out: &mut [Pack]) {
+        vectorized!(|simd| self.evaluate::<_, true>(simd, amplitudes, out))
+    }
+
+    #[inline(always)]
+    fn evaluate<S: Packed, const SLOPES: bool>(
+        &self,
+        simd: S,
+        amplitudes: &[f64],
+        out: &mut [Pack],
+    ) {
+        let (mut cell, mut t) = (0, [ZERO; MAX_LINES]);
+        for ((&amplitude, &lowest), t) in amplitudes.iter().zip(&self.lowest).zip(&mut t) {
+            let corner = if amplitude < 0.0 { lowest } else { 0 };
+            cell = cell * (1 - lowest) as usize + (corner - lowest) as usize;
+            *t = simd.splat(amplitude - f64::from(corner));
+        }
+        let size = self.size;
+        let cubics: &[[Pack; 4]] = self.coefficients.as_chunks().0;
+        if amplitudes.len() == 1 {
+            for (i, &powers) in cubics[cell * size..][..size].iter().enumerate() {
+                let (value, slope) = horner(simd, powers, t[0]);
+                out[i] = value;
+                if SLOPES {
+                    out[size + i] = slope;
+                }
+            }
+            return;
+        }
+        for (i, patch) in cubics[4 * cell * size..][..4 * size].chunks_exact(4).enumerate() {
+            let (mut values, mut slopes) = ([ZERO; 4], [ZERO; 4]);
+            for power in 0..4 {
+                (values[power], slopes[power]) = horner(simd, patch[power], t[0]);
+            }
+            let (value, second_slope) = horner(simd, values, t[1]);
+            out[i] = value;
+            if SLOPES {
+                out[size + i] = horner(simd, slopes, t[1]).0;
+                out[2 * size + i] = second_slope;
+            }
+        }
+    }
+}
+
+/// A cubic and its derivative.
+#[inline(always)]
+fn horner<S: Packed>(simd: S, powers: [Pack; 4], t: Pack) -> (Pack, Pack) {
+    let second = simd.fma(powers[3], t, powers[2]);
+    let first = simd.fma(second, t, powers[1]);
+    (simd.fma(first, t, powers[0]), simd.fma(simd.fma(powers[3], t, second), t, first))
+}
+
+/// A symbol's matrix, differentiated in the chosen lines.
+fn derivative(alphabet: &Alphabet, symbol: usize, lines: [bool; 2]) -> Matrix {
+    let slope = |line| alphabet.slope(symbol, line);
+    match lines {
+        [false, false] => alphabet.steps[symbol].clone(),
+        [true, false] => slope(0).clone(),
+        [false, true] => slope(1).clone(),
+        // Exact if the two lines' generators commute, as they very nearly do.
+        [true, true] => {
+            let inverse = alphabet.steps[symbol].adjoint();
+            let ordered = |a, b| slope(a) * &(&inverse * slope(b));
+            ordered(0, 1).plus(1.0, &ordered(1, 0)).scaled(0.5.into())
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! The forward and adjoint sweeps over words: the hot loops of the objective and its gradient.
+
+use super::alphabet::Alphabet;
+use super::tables::SIDE;
+use crate::matrix::{Matrix, Product, height};
+use crate::simd::{Pack, Packed, ZERO, reals};
+
+/// Runs a kernel with its sizes as constants for the common shapes, which unrolls it. Zeros stand
+/// for sizes that are known only at run time.
+macro_rules! by_shape {
+    ($state:expr, $kernel:ident($($argument:expr),*)) => {
+        match ($state.rows, $state.columns) {
+            (3, 2) => vectorized!(|simd| $kernel::<_, 3, 2>(simd, $($argument),*)),
+            (4, 2) => vectorized!(|simd| $kernel::<_, 4, 2>(simd, $($argument),*)),
+            (5, 2) => vectorized!(|simd| $kernel::<_, 5, 2>(simd, $($argument),*)),
+            (6, 2) => vectorized!(|simd| $kernel::<_, 6, 2>(simd, $($argument),*)),
+            (7, 2) => vectorized!(|simd| $kernel::<_, 7, 2>(simd, $($argument),*)),
+            (8, 2) => vectorized!(|simd| $kernel::<_, 8, 2>(simd, $($argument),*)),
+            (_, 2) => vectorized!(|simd| $kernel::<_, 0, 2>(simd, $($argument),*)),
+            _ => vectorized!(|simd| $kernel::<_, 0, 4>(simd, $($argument),*)),
+        }
+    };
+}
+
+/// The packs in the record of one boundary. Each of its columns holds the state there, and below
+/// that `Q X` of the word before.
+pub fn record_size(state: &Matrix) -> usize {
+    2 * state.packs.len()
+}
+
+/// Takes `state`, of two or four columns, through the words, and returns the leakage summed over
+/// their slots. `records` receives every boundary, so it holds one more than the words.
+pub fn forward(
+    alphabet: &Alphabet,
+    words: &[u16],
+    state: &mut Matrix,
+    records: &mut [Pack],
+) -> f64 {
+    let table = &alphabet.words().stacked;
+    by_shape!(state, forward_kernel(table, words, state, records))
+}
+
+#[inline(always)]
+fn forward_kernel<S: Packed, const N: usize, const E: usize>(
+    simd: S,
+    table: &[Pack],
+    words: &[u16],
+    state: &mut Matrix,
+    records: &mut [Pack],
+) -> f64 {
+    let levels = if N == 0 { state.rows } else { N };
+    let tall = height(levels);
+    let (size, entry) = (2 * tall * E, 2 * tall * levels);
+    let product = Product { height: 2 * tall, inner: levels, columns: E, stride: 2 * tall };
+    let (first, rest) = records.split_at_mut(size);
+    for e in 0..E {
+        first[2 * tall * e..][..tall].copy_from_slice(&state.packs[tall * e..][..tall]);
+    }
+    let mut leak = [ZERO; E];
+    let mut old = &*first;
+    for (&word, new) in words.iter().zip(rest[..words.len() * size].chunks_exact_mut(size)) {
+        product.apply(simd, &table[usize::from(word) * entry..], old, new);
+        for (e, leak) in leak.iter_mut().enumerate() {
+            for i in 2 * tall * e..2 * tall * e + tall {
+                *leak = simd.fma(old[i], new[i + tall], *leak);
+            }
+        }
+        old = new;
+    }
+    let mut total = 0.0;
+    for (e, leak) in leak.into_iter().enumerate() {
+        state.packs[tall * e..][..tall].copy_from_slice(&old[2 * tall * e..][..tall]);
+        total += simd.sum(leak);
+    }
+    total
+}
+
+/// The adjoint sweep over the words that [`forward`] recorded.
+pub struct Backward<'a> {
+    pub alphabet: &'a Alphabet,
+    pub words: &'a [u16],
+    pub records: &'a [Pack],
+    /// Twice the weight that the objective gives to one slot's leakage.
+    pub source: f64,
+}
+
+impl Backward<'_> {
+    /// Takes `costate` from the end to the start, and adds each site's derivative to `gradient`,
+    /// which has [`SIDE`] spare entries before the first site and after the last.
+    pub fn run(&self, costate: &mut Matrix, scratch: &mut Vec<Pack>, gradient: &mut [f64]) {
+        scratch.resize(2 * costate.packs.len(), ZERO);
+        by_shape!(costate, backward_kernel(self, costate, scratch, gradient))
+    }
+}
+
+#[inline(always)]
+fn backward_kernel<S: Packed, const N: usize, const E: usize>(
+    simd: S,
+    sweep: &Backward,
+    costate: &mut Matrix,
+    scratch: &mut [Pack],
+    gradient: &mut [f64],
+) {
+    let levels = if N == 0 { costate.rows } else { N };
+    let tall = height(levels);
+    let (table, slopes) = (sweep.alphabet.words(), sweep.alphabet.rows());
+    let (size, square, lines) = (tall * E, tall * levels, sweep.alphabet.lines.count());
+    let (mut current, mut earlier) = scratch[..2 * size].split_at_mut(size);
+    current.copy_from_slice(&costate.packs);
+    let source = simd.splat(sweep.source);
+    let mut site = gradient.len() - 2 * SIDE;
+    let mut head = [0; SIDE];
+    for boundary in (0..=sweep.words.len()).rev() {
+        let record = &sweep.records[boundary * 2 * size..][..2 * size];
+        let before = boundary.checked_sub(1).map(|word| usize::from(sweep.words[word]));
+        let tail = before.map_or([0; SIDE], |word| slopes.tails[word]);
+        // Stepping first lets its latency hide behind the work on the entries.
+        if let Some(word) = before {
+            Product::square(levels, E).apply(
+                simd,
+                &table.adjoints[word * square..],
+                current,
+                earlier,
+            );
+            for e in 0..E {
+                for i in 0..tall {
+                    let formed = record[(2 * e + 1) * tall + i];
+                    earlier[e * tall + i] = simd.fma(source, formed, earlier[e * tall + i]);
+                }
+            }
+        }
+        let mut rows: [&[Pack]; 2 * SIDE] = [&[]; 2 * SIDE];
+        for (lane, row) in rows.iter_mut().enumerate() {
+            let number = if lane < SIDE { tail[lane] } else { head[lane - SIDE] };
+            *row = &slopes.rows[usize::from(number) * square..][..square];
+        }
+        let entries = boundary_entries::<S, E>(simd, levels, record, current, source, rows);
+        let out: &mut [f64; 8] = gradient[site..].first_chunk_mut().expect("spare entries");
+        *out = simd.add(Pack(*out), entries).0;
+        if let Some(word) = before {
+            site -= lines * if word < table.whole { table.length } else { 1 };
+            head = slopes.heads[word];
+            std::mem::swap(&mut current, &mut earlier);
+        }
+    }
+    costate.packs.copy_from_slice(current);
+}
+
+/// `Re <row, Z>` for eight rows, where `Z = (L + c X) X† - X L†` never leaves the registers.
+#[inline(always)]
+fn boundary_entries<S: Packed, const E: usize>(
+    simd: S,
+    levels: usize,
+    record: &[Pack],
+    costate: &[Pack],
+    source: Pack,
+    rows: [&[Pack]; 2 * SIDE],
+) -> Pack {
+    let tall = height(levels);
+    let mut totals = [ZERO; 2 * SIDE];
+    for i in 0..tall {
+        // What multiplies the real and the imaginary part of an entry of X, and then of L.
+        let mut terms = [[ZERO; 4]; E];
+        for (e, terms) in terms.iter_mut().enumerate() {
+            let x = record[2 * e * tall + i];
+            let both = simd.fma(source, x, costate[e * tall + i]);
+            let (negated, turned) = (simd.sub(ZERO, x), simd.times_i(x));
+            *terms = [both, simd.times_i(simd.sub(ZERO, both)), negated, turned];
+        }
+        for j in 0..levels {
+            let mut z = ZERO;
+            for (e, terms) in terms.iter().enumerate() {
+                let x = &reals(&record[2 * e * tall..])[2 * j..][..2];
+                let l = &reals(&costate[e * tall..])[2 * j..][..2];
+                for (&term, factor) in terms.iter().zip([x[0], x[1], l[0], l[1]]) {
+                    z = simd.fma(term, simd.splat(factor), z);
+                }
+            }
+            for (total, row) in totals.iter_mut().zip(rows) {
+                *total = simd.fma(row[j * tall + i], z, *total);
+            }
+        }
+    }
+    simd.sums(totals)
+}

@@ -1,0 +1,16 @@
+//! The core of sfqfast. It knows matrices and symbols, and no physics.
+//!
+//! [`engine`] scores sequences, [`search`] improves them from one start, [`run`] spreads starts
+//! and batches over threads, and `bindings` alone speaks to Python.
+
+#[macro_use]
+pub mod simd;
+pub mod engine;
+pub mod matrix;
+pub mod run;
+pub mod search;
+
+#[cfg(feature = "python")]
+mod bindings;
+
+pub use num_complex::Complex64 as C64;

@@ -1,0 +1,11 @@
+//! Spreads work over threads, with results that do not depend on how many there are.
+
+mod batch;
+mod jobs;
+mod start;
+mod threads;
+
+pub use batch::objectives;
+pub use jobs::{Finished, Job, Listener, optimize};
+pub use start::Options;
+pub use threads::throttled;

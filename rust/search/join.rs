@@ -1,0 +1,208 @@
+//! Finds the pairs, one from each of two clouds, whose errors cancel best.
+
+use std::collections::BinaryHeap;
+
+use super::linear::{extend_basis, project_out};
+use crate::simd::{Pack, Packed, ZERO, add_scaled, dot, reals};
+
+/// The principal directions in which pairs are compared, eight at a time. Errors in the others are
+/// taken to be independent.
+const STAGES: usize = 3;
+const SAMPLE: usize = 128;
+
+/// Points, each with a cost of its own.
+pub struct Cloud {
+    pub features: Vec<Pack>,
+    pub costs: Vec<f64>,
+}
+
+struct Point {
+    coordinates: [Pack; STAGES],
+    cost: f64,
+    index: usize,
+}
+
+impl Cloud {
+    fn points(&self) -> std::slice::ChunksExact<'_, Pack> {
+        self.features.chunks_exact(self.features.len() / self.costs.len())
+    }
+
+    /// Moves the mean to zero, and returns it.
+    fn centre(&mut self) -> Vec<Pack> {
+        let mut mean = vec![ZERO; self.features.len() / self.costs.len()];
+        self.points().for_each(|point| add_scaled(&mut mean, 1.0 / self.costs.len() as f64, point));
+        self.features.chunks_exact_mut(mean.len()).for_each(|point| add_scaled(point, -1.0, &mean));
+        mean
+    }
+
+    /// The points in the basis, sorted along its first direction. What lies outside the basis joins
+    /// the cost, beside the constant `outside` that the pair's difference will hold.
+    fn reduce(
+        &self,
+        basis: &[Vec<Pack>],
+        shift: &[Pack],
+        outside: &[Pack],
+        weight: f64,
+    ) -> Vec<Point> {
+        let shifts: Vec<_> = basis.iter().map(|direction| dot(shift, direction)).collect();
+        let mut points = Vec::with_capacity(self.costs.len());
+        vectorized!(|simd| for (index, (features, cost)) in
+            self.points().zip(&self.costs).enumerate()
+        {
+            let mut coordinates = [ZERO; STAGES];
+            let mut rest = simd.dot(features, features) + 2.0 * simd.dot(features, outside);
+            for (i, (direction, shift)) in basis.iter().zip(&shifts).enumerate() {
+                let along = simd.dot(features, direction);
+                coordinates[i / 8].0[i % 8] = along + shift;
+                rest -= along * along;
+            }
+            points.push(Point { coordinates, cost: cost / weight + rest, index });
+        });
+        let least = points.iter().map(|point| point.cost).fold(f64::INFINITY, f64::min);
+        points.iter_mut().for_each(|point| point.cost -= least);
+        points.sort_unstable_by(|a, b| a.first().total_cmp(&b.first()));
+        points
+    }
+}
+
+impl Point {
+    fn first(&self) -> f64 {
+        self.coordinates[0].0[0]
+    }
+}
+
+/// Up to `count` pairs with the least `weight |offset + a - b|^2 + cost(a) + cost(b)`, best first.
+/// Ends early, with what it has, if `stop` says so.
+pub fn best_pairs(
+    mut first: Cloud,
+    mut second: Cloud,
+    offset: &[Pack],
+    weight: f64,
+    count: usize,
+    stop: &dyn Fn() -> bool,
+) -> Vec<(usize, usize)> {
+    let mut gap = first.centre();
+    add_scaled(&mut gap, -1.0, &second.centre());
+    add_scaled(&mut gap, 1.0, offset);
+    let basis = principal_basis(&first, &second);
+    let (mut outside, mut opposite) = (gap.clone(), vec![ZERO; gap.len()]);
+    project_out(&mut outside, &basis);
+    add_scaled(&mut opposite, -1.0, &outside);
+    let mut queries = first.reduce(&basis, &gap, &outside, weight);
+    let mut points = second.reduce(&basis, &vec![ZERO; gap.len()], &opposite, weight);
+    let mut best = Best { heap: BinaryHeap::new(), count, bound: f64::INFINITY };
+    // A first look at the cheapest points of each cloud tightens the bound for the rest.
+    queries.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let mut blocks = transposed(&points);
+    for (done, query) in queries.iter().enumerate() {
+        if query.cost >= best.bound || (done % 256 == 0 && stop()) {
+            break;
+        }
+        if done.is_power_of_two() {
+            points.retain(|point| point.cost + query.cost < best.bound);
+            blocks = transposed(&points);
+        }
+        vectorized!(|simd| scan(simd, query, &points, &blocks, &mut best));
+    }
+    best.heap.into_sorted_vec().into_iter().map(|(_, a, b)| (a, b)).collect()
+}
+
+struct Best {
+    /// Scores are not negative, so their bits order as they do.
+    heap: BinaryHeap<(u64, usize, usize)>,
+    count: usize,
+    bound: f64,
+}
+
+impl Best {
+    fn offer(&mut self, score: f64, a: usize, b: usize) {
+        self.heap.push((score.to_bits(), a, b));
+        if self.heap.len() > self.count {
+            self.bound = self.heap.pop().map_or(self.bound, |worst| f64::from_bits(worst.0));
+        }
+    }
+}
+
+/// The first eight coordinates and the cost, for eight points at a time.
+fn transposed(points: &[Point]) -> Vec<[Pack; 9]> {
+    let block = |points: &[Point]| {
+        let mut block = [ZERO; 9];
+        block[8] = Pack([f64::INFINITY; 8]);
+        for (lane, point) in points.iter().enumerate() {
+            (0..8).for_each(|i| block[i].0[lane] = point.coordinates[0].0[i]);
+            block[8].0[lane] = point.cost;
+        }
+        block
+    };
+    points.chunks(8).map(block).collect()
+}
+
+#[inline(always)]
+fn scan<S: Packed>(
+    simd: S,
+    query: &Point,
+    points: &[Point],
+    blocks: &[[Pack; 9]],
+    best: &mut Best,
+) {
+    let reach = (best.bound - query.cost).sqrt();
+    let start =
+        blocks.partition_point(|block| block[0].0[0] < query.first() - reach).saturating_sub(1);
+    let end = blocks.partition_point(|block| block[0].0[0] <= query.first() + reach);
+    let mut at = [ZERO; 8];
+    for (at, &coordinate) in at.iter_mut().zip(reals(&query.coordinates)) {
+        *at = simd.splat(coordinate);
+    }
+    for (b, block) in blocks.iter().enumerate().take(end).skip(start) {
+        let mut partial = block[8];
+        for (&coordinate, at) in block.iter().zip(at) {
+            let gap = simd.sub(coordinate, at);
+            partial = simd.fma(gap, gap, partial);
+        }
+        if simd.least(partial) + query.cost >= best.bound {
+            continue;
+        }
+        for (point, partial) in points[8 * b..].iter().zip(partial.0) {
+            if partial + query.cost < best.bound {
+                let mut rest = ZERO;
+                for stage in 1..STAGES {
+                    let gap = simd.sub(point.coordinates[stage], query.coordinates[stage]);
+                    rest = simd.fma(gap, gap, rest);
+                }
+                let score = partial + query.cost + simd.sum(rest);
+                if score < best.bound {
+                    best.offer(score, query.index, point.index);
+                }
+            }
+        }
+    }
+}
+
+/// The directions in which a sample of both clouds varies most, by power iteration.
+fn principal_basis(first: &Cloud, second: &Cloud) -> Vec<Vec<Pack>> {
+    let sample = |cloud: &Cloud| -> Vec<Vec<Pack>> {
+        cloud.points().step_by(cloud.costs.len().div_ceil(SAMPLE)).map(<[Pack]>::to_vec).collect()
+    };
+    let mut sample = [sample(first), sample(second)].concat();
+    let mut basis = vec![];
+    while basis.len() < 8 * STAGES {
+        let longest = sample.iter().max_by(|a, b| dot(a, a).total_cmp(&dot(b, b)));
+        let mut direction = longest.expect("clouds are not empty").clone();
+        if dot(&direction, &direction) < 1e-18 {
+            break;
+        }
+        for _ in 0..3 {
+            let (mut next, scale) =
+                (vec![ZERO; direction.len()], dot(&direction, &direction).sqrt());
+            sample
+                .iter()
+                .for_each(|point| add_scaled(&mut next, dot(point, &direction) / scale, point));
+            direction = next;
+        }
+        if !extend_basis(&mut basis, direction, 0.0) {
+            break;
+        }
+        sample.iter_mut().for_each(|point| project_out(point, &basis[basis.len() - 1..]));
+    }
+    basis
+}

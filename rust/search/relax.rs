@@ -1,0 +1,156 @@
+//! Real amplitudes that minimise `objective - temperature * entropy`.
+//!
+//! The entropy keeps each amplitude inside its bounds, and as far inside as it can afford, which
+//! leaves rounding room to correct itself. Steps are Gauss-Newton steps with state feedback
+//! (iterative LQR), so they follow the curved valley of good gates.
+
+use super::linear::Linear;
+use super::riccati::{Leg, Policy, Spring, Weights};
+use crate::engine::{Engine, Figures, Lines, Workspace};
+use crate::matrix::{Matrix, Product};
+use crate::simd::{ZERO, dot};
+
+const LARGEST_LOGIT: f64 = 12.0;
+const LARGEST_STEP: f64 = 2.0;
+const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
+
+/// Amplitudes read as the means of random ones: the lowest value plus one or two biased coins.
+#[derive(Clone, Default)]
+pub struct Point {
+    pub amplitudes: Vec<f64>,
+    logits: Vec<f64>,
+    variances: Vec<f64>,
+    entropy: f64,
+    temperature: f64,
+}
+
+impl Point {
+    pub fn new(lines: &Lines, logits: &[f64], temperature: f64) -> Self {
+        let mut point = Self { temperature, ..Self::default() };
+        for (site, &logit) in logits.iter().enumerate() {
+            point.push(logit, lines.lowest_at(site));
+        }
+        point
+    }
+
+    /// Returns the amplitude.
+    fn push(&mut self, logit: f64, lowest: i8) -> f64 {
+        let logit = logit.clamp(-LARGEST_LOGIT, LARGEST_LOGIT);
+        let (coins, chance) = (f64::from(1 - lowest), 1.0 / (1.0 + (-logit).exp()));
+        let amplitude = f64::from(lowest) + coins * chance;
+        self.logits.push(logit);
+        self.amplitudes.push(amplitude);
+        self.variances.push(coins * chance * (1.0 - chance));
+        self.entropy += coins * ((1.0 - chance) * logit - chance.ln());
+        amplitude
+    }
+
+    fn free_energy(&self, figures: &Figures) -> f64 {
+        figures.objective - self.temperature * self.entropy
+    }
+}
+
+pub struct Relaxation<'a> {
+    point: Point,
+    pub figures: Figures,
+    pub linear: Linear<'a>,
+    /// Added to the temperature in the springs, to shorten steps that the model cannot vouch for.
+    damping: f64,
+    space: Workspace,
+}
+
+impl<'a> Relaxation<'a> {
+    /// `None`, here and below, if `stop` said so.
+    pub fn new(engine: &'a Engine, point: Point, stop: &dyn Fn() -> bool) -> Option<Self> {
+        let mut space = Workspace::default();
+        let figures = engine.relaxed(&point.amplitudes, &mut space);
+        let mut linear = Linear::new(engine);
+        linear.update(&point.amplitudes, &mut space, stop)?;
+        Some(Self { point, figures, linear, damping: 1.0 / engine.sites() as f64, space })
+    }
+
+    pub fn point(&self) -> &Point {
+        &self.point
+    }
+
+    pub fn temperature(&self) -> f64 {
+        self.point.temperature
+    }
+
+    pub fn cool(&mut self, factor: f64) {
+        self.point.temperature /= factor;
+    }
+
+    /// The entropy's pull on a site, to second order.
+    pub fn spring(&self, site: usize, damping: f64) -> Spring {
+        let stiffness = 0.5 * (self.temperature() + damping) / self.point.variances[site];
+        Spring { slope: self.temperature() * self.point.logits[site], stiffness }
+    }
+
+    /// Steps until an undamped one would gain less than the temperature. Returns the steps taken.
+    pub fn settle(&mut self, most_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
+        let (engine, temperature) = (self.linear.engine, self.temperature());
+        for step in 1..=most_steps {
+            let whole = Leg { slots: 0..engine.slots, forward: true };
+            let weights = Weights { terminal: 1.0, tether: 0.0 };
+            let policy = Policy::new(
+                &self.linear,
+                whole,
+                weights,
+                &|site| self.spring(site, self.damping),
+                stop,
+            )?;
+            let energy = self.point.free_energy(&self.figures);
+            let accepted = STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
+                let point = self.steer(&policy, length);
+                let figures = engine.relaxed(&point.amplitudes, &mut self.space);
+                let gain = energy - point.free_energy(&figures);
+                (gain > 0.0).then_some((point, figures, gain, length))
+            });
+            let heat = temperature + self.damping;
+            let Some((point, figures, gain, length)) = accepted else {
+                if self.damping > 1e3 * temperature + self.figures.objective {
+                    return Some(step);
+                }
+                self.damping = 10.0 * heat;
+                continue;
+            };
+            self.linear.update(&point.amplitudes, &mut self.space, stop)?;
+            (self.point, self.figures) = (point, figures);
+            self.damping = if length == 1.0 { self.damping / 4.0 } else { 0.7 * heat / length };
+            if gain * heat < length * temperature * temperature {
+                return Some(step);
+            }
+        }
+        Some(most_steps)
+    }
+
+    /// Plays the policy, so that each site reacts to what the earlier ones really did.
+    fn steer(&self, policy: &Policy, length: f64) -> Point {
+        let (engine, size) = (self.linear.engine, self.linear.state_size());
+        let (levels, lines) = (engine.levels(), engine.lines().count());
+        let mut state: Vec<_> = self.linear.state(0).flatten().copied().collect();
+        let (mut next, mut step) = (vec![ZERO; size], Matrix::zeros(levels, levels).packs);
+        let mut point = Point::new(engine.lines(), &[], self.temperature());
+        for first in (0..engine.sites()).step_by(lines) {
+            let mut change = 0.0;
+            for site in first..first + lines {
+                let rule = policy.rules[site];
+                let along = dot(&policy.gains[site * size..][..size], &state) - rule.offset;
+                let force = length * rule.bias + 2.0 * along + rule.cross * change;
+                let wanted = -force * rule.compliance / self.point.variances[site];
+                let logit = self.point.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
+                change =
+                    point.push(logit, engine.lines().lowest_at(site)) - self.point.amplitudes[site];
+            }
+            let (part, product) =
+                (size / engine.members.len(), Product::square(levels, engine.carried()));
+            for (m, member) in engine.members.iter().enumerate() {
+                member.alphabet.hermite().step(&point.amplitudes[first..], &mut step);
+                product.run(&step, &state[m * part..], &mut next[m * part..]);
+            }
+            std::mem::swap(&mut state, &mut next);
+        }
+        point
+    }
+}

@@ -1,0 +1,72 @@
+//! Rounds a relaxation: a beam from each end, and the best pairs where they meet.
+
+use rand::RngExt;
+
+use super::beam::Beam;
+use super::join::{Cloud, best_pairs};
+use super::relax::Relaxation;
+use super::riccati::{Leg, Policy, Weights};
+use super::{Generator, Watch};
+use crate::engine::{Figures, Workspace};
+
+/// A beam has half its final width this many slots before the end of its leg.
+const TAPER: usize = 50;
+const LEAST_WIDTH: usize = 8;
+/// The cost of one pulse's worth of deviation, in units of the temperature: at the junction, where
+/// it packs both clouds tightly, and in every slot, where it keeps the linear model true.
+const LOG_TERMINAL: std::ops::Range<f64> = 7.5..10.5;
+const LOG_TETHER: std::ops::Range<f64> = -3.5..-1.5;
+/// Among pairs, infidelity counts this many times, since leakage is most of the objective by now.
+const INFIDELITY_WEIGHT: f64 = 3.0;
+const PAIRS_CHECKED: usize = 16;
+
+/// The nodes that both beams visit, for each node of their final width.
+pub fn nodes_per_width(slots: usize) -> f64 {
+    (2 * TAPER) as f64 * (slots as f64 / (2 * TAPER) as f64).ln_1p()
+}
+
+/// A sequence close to the relaxation. `None` if the watch stopped it.
+pub fn round(
+    relaxation: &Relaxation,
+    width: usize,
+    generator: &mut Generator,
+    space: &mut Workspace,
+    watch: &Watch,
+) -> Option<(Figures, Vec<i8>)> {
+    let (linear, stop) = (&relaxation.linear, watch.stop);
+    let engine = linear.engine;
+    let junction = (engine.slots as f64 * generator.random_range(0.35..0.65)).round() as usize;
+    let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
+    let mut draw = |logarithms| unit * f64::exp(generator.random_range(logarithms));
+    let weights = Weights { terminal: draw(LOG_TERMINAL), tether: draw(LOG_TETHER) };
+    let spring = |site| relaxation.spring(site, 0.0);
+    let widths = |remaining: usize| (width * TAPER / (TAPER + remaining)).max(LEAST_WIDTH);
+    let search = |leg: Leg| {
+        let policy = Policy::new(linear, leg, weights, &spring, stop)?;
+        let (beam, ends) = Beam::search(relaxation, policy, &widths, stop)?;
+        let features = linear.features_of(junction, &ends.states);
+        Some((beam, Cloud { features, costs: ends.leaks }))
+    };
+    let (early, first) = search(Leg { slots: 0..junction, forward: true })?;
+    let (late, second) = search(Leg { slots: junction..engine.slots, forward: false })?;
+    let merit = |figures: &Figures| {
+        let weighted = figures.objective + (INFIDELITY_WEIGHT - 1.0) * figures.infidelity;
+        (!watch.is_met(figures), weighted)
+    };
+    // The features of a repeated register are less exact, so more of its pairs are checked.
+    let count = PAIRS_CHECKED + if engine.repeats == 1 { 0 } else { width / 32 };
+    let mut best: Option<(Figures, Vec<i8>)> = None;
+    let mut sequence = vec![0; engine.sites()];
+    for (a, b) in best_pairs(first, second, &linear.residual, INFIDELITY_WEIGHT, count, stop) {
+        early.spell(engine.lines(), a, &mut sequence);
+        late.spell(engine.lines(), b, &mut sequence);
+        let figures = engine.figures(&sequence, space);
+        if best.as_ref().is_none_or(|best| merit(&figures) < merit(&best.0)) {
+            best = Some((figures, sequence.clone()));
+        }
+        if stop() {
+            break;
+        }
+    }
+    best
+}

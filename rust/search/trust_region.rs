@@ -1,0 +1,72 @@
+//! Algorithm 1 of Vogt and Petersson, arXiv:2106.10329.
+
+use super::knapsack::Knapsack;
+use super::{Step, Watch};
+use crate::engine::{Engine, Workspace};
+
+#[derive(Clone, Copy)]
+pub struct TrustRegion {
+    /// `None` for the number of sites.
+    pub radius: Option<usize>,
+    pub acceptance: f64,
+}
+
+/// Buffers that one thread keeps from run to run.
+#[derive(Default)]
+pub struct Scratch {
+    pub space: Workspace,
+    knapsack: Knapsack,
+    gradient: Vec<f64>,
+    trial: Vec<i8>,
+}
+
+impl TrustRegion {
+    /// Improves `sequence` in place, and adds the start and each iteration to `history`. Ends early
+    /// when `watch` says so.
+    pub fn run(
+        self,
+        engine: &Engine,
+        sequence: &mut Vec<i8>,
+        history: &mut Vec<Step>,
+        scratch: &mut Scratch,
+        watch: &Watch,
+    ) {
+        let Scratch { space, knapsack, gradient, trial } = scratch;
+        let mut radius = self.radius.unwrap_or(engine.sites());
+        let mut figures = engine.record(sequence, space);
+        history.push(Step { figures, radius, ratio: 0.0 });
+        let (mut moved, mut ratio) = (true, 0.0);
+        while radius >= 1 && !watch.is_met(&figures) && !(watch.stop)() {
+            let tried = knapsack.moves().len();
+            if moved {
+                gradient.clear();
+                gradient.extend(engine.gradient(space));
+                knapsack.fill(engine.lines(), gradient, sequence, radius);
+            } else {
+                knapsack.shrink(radius);
+            }
+            let flips = knapsack.moves().len();
+            if flips == 0 {
+                (ratio, radius) = (0.0, 0);
+            } else if moved || flips < tried {
+                // Otherwise the halved radius left the rejected trial, and its ratio, as they were.
+                trial.clone_from(sequence);
+                let predicted = -knapsack.apply(gradient, trial);
+                let reached = engine.record(trial, space);
+                ratio = (figures.objective - reached.objective) / predicted;
+                if ratio > 0.0 {
+                    std::mem::swap(sequence, trial);
+                    figures = reached;
+                }
+            }
+            moved = ratio > 0.0;
+            if !moved {
+                radius /= 2;
+            } else if ratio > self.acceptance && flips == radius {
+                radius *= 2;
+            }
+            history.push(Step { figures, radius, ratio });
+            (watch.report)(&figures, sequence);
+        }
+    }
+}
