@@ -1,0 +1,70 @@
+from collections.abc import Callable, Sequence
+from typing import Any, Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "DEBUG",
+    "VERSION",
+    "Alphabet",
+    "Engine",
+    "get_simd",
+    "knapsack",
+    "optimize",
+    "set_simd",
+    "simd_paths",
+]
+
+_Symbols = NDArray[np.int8]
+_Reals = NDArray[np.float64]
+_Complexes = NDArray[np.complex128]
+
+VERSION: str
+DEBUG: bool
+
+@final
+class Alphabet:
+    def __new__(
+        cls,
+        lowest: Sequence[int],
+        steps: _Complexes,
+        slopes: _Complexes,
+        guard_weights: Sequence[float],
+    ) -> Self: ...
+    def unitary(self, sequence: _Symbols) -> _Complexes: ...
+    def states(self, sequence: _Symbols, columns: int) -> _Complexes: ...
+
+@final
+class Engine:
+    def __new__(
+        cls,
+        members: Sequence[tuple[Alphabet, float]],
+        target: _Complexes,
+        free_phases: bool,
+        slots: int,
+        repeats: int,
+        leakage_weight: float,
+    ) -> Self: ...
+    def objective(self, x: object, workers: int) -> float | _Reals | None: ...
+    def gradient(self, sequence: object) -> _Reals | None: ...
+    def figures(self, sequence: _Symbols) -> tuple[float, float, float, float, float, Any]: ...
+    def flip_changes(self, sequence: _Symbols) -> _Reals: ...
+    def delayed_infidelity(
+        self, sequence: _Symbols, rates: Sequence[float], delays: _Reals
+    ) -> float: ...
+    def relaxed(self, x: _Reals) -> tuple[float, _Reals]: ...
+
+def optimize(
+    jobs: Sequence[tuple[Engine, _Symbols | None]],
+    settings: object,
+    workers: int,
+    deliver: Callable[[list[Any], int], None],
+    callback: Callable[..., bool] | None,
+) -> None: ...
+def knapsack(
+    gradient: _Reals, sequence: _Symbols, radius: int, lowest: Sequence[int]
+) -> _Symbols: ...
+def simd_paths() -> list[str]: ...
+def get_simd() -> str: ...
+def set_simd(path: str) -> None: ...

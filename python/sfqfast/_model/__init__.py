@@ -1,0 +1,1 @@
+"""System and drive in, slot propagators out."""

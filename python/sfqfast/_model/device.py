@@ -1,0 +1,103 @@
+"""The slot propagators D and their slopes B, and the engine's alphabet made of them."""
+
+import itertools
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from .. import _core
+from .._checks import Complexes, Reals
+from .._errors import InputError
+from . import verlet
+from .drive import Drive, pulse_shape
+from .pair import System
+from .spectrum import Shift, Spectrum, spectrum
+
+
+@dataclass(frozen=True)
+class Device:
+    """All that the propagators depend on."""
+
+    system: System
+    drives: tuple[Drive, ...]
+    levels: int
+    shifts: tuple[Shift, ...]
+    time_steps: int | None = None
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return spectrum(self.system, self.levels, self.shifts)
+
+    @property
+    def lowest(self) -> list[int]:
+        """Each line's lowest amplitude."""
+        return [-drive.bipolar for drive in self.drives]
+
+    @property
+    def kicks(self) -> Complexes:
+        """Each line's (tip angle / 2) Q, in the eigenbasis."""
+        lines = zip(self.drives, self.shifts, self.spectrum.charges, strict=True)
+        return np.array(
+            [
+                self.spectrum.dressed(line, drive.tip_angle * (1 + shift.tip_angle) / 2 * charge)
+                for line, (drive, shift, charge) in enumerate(lines)
+            ]
+        )
+
+
+def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Complexes]:
+    """D by symbol, and B by symbol and line. Without `slopes`, B is not worked out."""
+    amplitudes = np.array(list(itertools.product(*(range(low, 2) for low in device.lowest))), float)
+    steps, derivatives = _after_kicks(device, amplitudes, slopes)
+    # Ideal kicks come first, and those of different qubits commute.
+    for line, (drive, kick) in enumerate(zip(device.drives, device.kicks, strict=True)):
+        if drive.pulse_width == 0:
+            values, vectors = np.linalg.eigh(kick)
+            phases = np.exp(-1j * amplitudes[:, line, None, None] * values)
+            turns = (vectors * phases) @ vectors.conj().T
+            steps, derivatives = steps @ turns, derivatives @ turns[:, None]
+            derivatives[:, line] = steps @ (-1j * kick)
+    defect = steps.conj().swapaxes(1, 2) @ steps - np.eye(steps.shape[1])
+    if device.time_steps is None:
+        # A Newton step to the nearest unitary, so that rounding does not grow with the length.
+        steps = steps - steps @ defect / 2
+    elif not abs(defect).max() < 1e-3:
+        raise InputError(f"time_steps: {device.time_steps} are too few to keep a slot unitary")
+    return steps, derivatives
+
+
+def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> tuple[Complexes, Complexes]:
+    """The slot without its ideal kicks: pulses of finite width, then free drift."""
+    rates, (symbols, lines) = device.spectrum.rates, amplitudes.shape
+    widths, slot = [drive.pulse_width for drive in device.drives], 1 / device.drives[0].clock
+
+    def shapes(times: Reals) -> Reals:
+        return np.stack([pulse_shape(times, w) if w else 0 * times for w in widths], axis=1)
+
+    cases = verlet.stepped(amplitudes) if slopes else amplitudes
+    hamiltonian = verlet.Hamiltonian(rates, device.kicks, shapes, cases)
+    drift = np.exp(-1j * rates * (slot - max(widths)))[:, None]
+    if device.time_steps is not None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            pair = verlet.plain(hamiltonian, slot, device.time_steps)
+    elif any(widths):
+        knots = sorted({width * (third / 3) for width in widths for third in range(4)})
+        pair = drift * verlet.extrapolated(hamiltonian, knots)
+    else:
+        pair = np.multiply.outer(np.outer([1, 0], np.ones(len(cases))), drift * np.eye(len(rates)))
+    pair = pair.reshape(2, symbols, -1, len(rates), len(rates))
+    return pair[0, :, 0], np.broadcast_to(pair[1], (symbols, lines, *pair.shape[3:])).copy()
+
+
+@lru_cache(maxsize=64)
+def alphabet(
+    device: Device, guard_weights: tuple[float, ...], slopes: bool = True
+) -> _core.Alphabet:
+    """Levels above the given guard weights take the last; a pair's two weights add."""
+    steps, derivatives = propagators(device, slopes=slopes)
+    ladder = (0, 0, *guard_weights)
+    by_qubit = [np.take(ladder, range(size), mode="clip") for size in device.spectrum.sizes]
+    weights = reduce(np.add.outer, by_qubit).ravel()[device.spectrum.labels]
+    flat = derivatives.reshape(-1, *steps.shape[1:])
+    return _core.Alphabet(device.lowest, steps, flat, weights.tolist())

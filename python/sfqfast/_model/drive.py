@@ -1,0 +1,77 @@
+"""A line of SFQ pulses."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Reals
+from .._errors import InputError, warn
+from .angles import parse_angle
+
+
+@dataclass(frozen=True)
+class Drive:
+    """(tip_angle / 2) v(t) Q in each slot that has a pulse, with v a B-spline of unit area.
+
+    Args:
+        tip_angle: the qubit's rotation by one pulse, in radians.
+        clock: slots per ns, that is GHz.
+        pulse_width: in ns, from the start of the slot; 0 is an ideal kick.
+        bipolar: whether negative pulses are allowed too.
+    """
+
+    tip_angle: float
+    clock: float
+    pulse_width: float = 0.004
+    bipolar: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tip_angle", _tip_angle(self.tip_angle))
+        object.__setattr__(self, "clock", _clock(self.clock))
+        object.__setattr__(self, "pulse_width", _pulse_width(self.pulse_width, 1 / self.clock))
+        object.__setattr__(self, "bipolar", check.flag("bipolar", self.bipolar))
+
+
+def _tip_angle(value: object) -> float:
+    angle = check.positive("tip_angle", parse_angle("tip_angle", value))
+    hint = f"if that is in degrees, give {math.radians(angle):.4g}"
+    if angle > math.pi:
+        raise check.expected("tip_angle", "radians, at most pi", value, hint)
+    if angle > 0.4:
+        warn(f"tip_angle: {angle:g} radians a pulse is improbably large; {hint}")
+    return angle
+
+
+def _clock(value: object) -> float:
+    clock = check.gigahertz("clock", value, usual=150, most=1000)
+    unit, scale = ("seconds", 1e-9) if clock < 1e-6 else ("ns", 1)
+    hint = f"if that is the period in {unit}, give {scale / clock:.6g}"
+    if clock <= 0.1:
+        raise check.expected("clock", "a frequency in GHz, above 0.1", value, hint)
+    if clock < 1:
+        warn(f"clock: {clock:g} GHz is improbably slow; {hint}")
+    return clock
+
+
+def _pulse_width(value: object, slot: float) -> float:
+    width = check.not_negative("pulse_width", value)
+    if width > slot * (1 + 1e-12):
+        hint = f" (if that is in ps, give {width / 1e3:g})" if 1 <= width <= 1e3 * slot else ""
+        raise InputError(
+            f"pulse_width: {width:g} ns is wider than its slot; the most is {slot:.12g} ns{hint}"
+        )
+    if 0 < width < 1e-9:
+        what = "ns, or 0 for an ideal kick"
+        raise check.expected(
+            "pulse_width", what, value, f"if that is in seconds, give {width * 1e9:g}"
+        )
+    return min(width, slot)
+
+
+def pulse_shape(times: Reals, width: float) -> Reals:
+    """The quadratic B-spline of unit area on [0, width]."""
+    distance = abs(3 * times / width - 1.5)
+    outer = np.maximum(1.5 - distance, 0) ** 2 / 2
+    return 3 / width * np.where(distance < 0.5, 0.75 - distance**2, outer)

@@ -1,0 +1,107 @@
+"""Target gates: by name, by angle or as a matrix."""
+
+import re
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Complexes
+from .._errors import InputError
+from .angles import parse_angle
+
+# Entries typed to three or four digits are this close to unitary.
+_TYPING_ERROR = 2e-3
+_PAULIS = {"X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
+
+
+def _rotation(axis: str, angle: float | str) -> Complexes:
+    half = parse_angle("angle", angle) / 2
+    return np.asarray(np.cos(half) * np.eye(2) - 1j * np.sin(half) * np.array(_PAULIS[axis]))
+
+
+def rx(angle: float | str) -> Complexes:
+    """exp(-i angle X / 2), with the angle in radians."""
+    return _rotation("X", angle)
+
+
+def ry(angle: float | str) -> Complexes:
+    """exp(-i angle Y / 2), with the angle in radians. One pulse is `ry(-tip_angle)`."""
+    return _rotation("Y", angle)
+
+
+def rz(angle: float | str) -> Complexes:
+    """exp(-i angle Z / 2), with the angle in radians."""
+    return _rotation("Z", angle)
+
+
+def _exchange(same: complex, swapped: complex) -> list[list[complex]]:
+    return [[1, 0, 0, 0], [0, same, swapped, 0], [0, swapped, same, 0], [0, 0, 0, 1]]
+
+
+_CNOT = np.eye(4)[[0, 1, 3, 2]]
+_NAMED: dict[str, object] = {
+    "I": np.eye(2),
+    **_PAULIS,
+    "H": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+    "S": np.diag([1, 1j]),
+    "T": np.diag([1, np.exp(0.25j * np.pi)]),
+    **{f"{axis}/2": _rotation(axis, np.pi / 2) for axis in _PAULIS},
+    **{f"-{axis}/2": _rotation(axis, -np.pi / 2) for axis in _PAULIS},
+    **{f"S{axis}": np.exp(0.25j * np.pi) * _rotation(axis, np.pi / 2) for axis in "XY"},
+    "CZ": np.diag([1, 1, 1, -1]),
+    "CNOT": _CNOT,
+    "CX": _CNOT,
+    "SWAP": _exchange(0, 1),
+    "ISWAP": _exchange(0, 1j),
+    "SQRTISWAP": _exchange(0.5**0.5, 0.5**0.5 * 1j),
+}
+
+
+def gate(name: str) -> Complexes:
+    """The matrix of a named gate, in either case.
+
+    One qubit: `I X Y Z H S T SX SY`, the half turns `X/2 -X/2 Y/2 -Y/2 Z/2 -Z/2`, and
+    `rx(pi/3)`, `ry(...)`, `rz(...)`. Two qubits: `CZ CNOT CX SWAP iSWAP sqrtiSWAP`, or one gate
+    for each qubit as in `X,I`. The suffix `dg` inverts a gate: `Sdg`, `Tdg`.
+    """
+    key = re.sub(r"[\s_]", "", check.instance("target", name, str)).upper()
+    if key in _NAMED:
+        return np.array(_NAMED[key], complex)
+    if len(parts := re.split("[,⊗]", key)) == 2 or re.fullmatch("[IXYZHST]{2}", key):
+        first, second = parts if len(parts) == 2 else list(key)
+        return np.asarray(np.kron(gate(first), gate(second)), complex)
+    if match := re.fullmatch(r"R([XYZ])\((.*)\)", key):
+        return _rotation(match[1], parse_angle("target", match[2]))
+    if (match := re.fullmatch("(.+)(?:DG|†)", key)) and match[1] in _NAMED:
+        return gate(match[1]).conj().T
+    hint = f"the nearest is {check.nearest_name(key, _NAMED)!r}"
+    raise check.expected("target", "a gate such as 'H', 'Y/2', 'rx(pi/3)' or 'CZ'", name, hint)
+
+
+def as_unitary(target: object, size: int) -> Complexes:
+    """The target as a read-only matrix, made exactly unitary if it was typed to a few digits."""
+    given = gate(target) if isinstance(target, str) else check.array("target", target, "biufc")
+    if given.size > 1 and given.size in given.shape:
+        raise InputError(
+            f"target: expected a {size}x{size} unitary, got a state vector of shape {given.shape}; "
+            "give the gate that prepares the state"
+        )
+    if given.shape != (size, size):
+        hint = {
+            (2, 2): "; name a gate for each qubit, as in 'X,I', or use numpy.kron",
+            (4, 4): "; a two-qubit gate needs a CoupledPair, and guard levels are left out",
+        }.get(given.shape, "")
+        raise InputError(f"target: expected a {size}x{size} unitary, got shape {given.shape}{hint}")
+    matrix = np.array(given, complex, order="C")
+    left, values, right = np.linalg.svd(matrix)
+    if (error := abs(values - 1).max()) > _TYPING_ERROR:
+        hint = ""
+        if 0 < values[0] < (1 + _TYPING_ERROR) * values[-1]:
+            hint = f"; divide it by {values[0]:.6g}"
+        elif np.allclose(matrix, matrix.conj().T):
+            hint = "; it is Hermitian, like an observable or a density matrix, but no gate"
+        raise InputError(f"target: not unitary, as a singular value is {error:.3g} from 1{hint}")
+    if error > 1e-14:
+        matrix = left @ right
+    matrix.flags.writeable = False
+    return matrix

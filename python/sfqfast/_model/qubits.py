@@ -1,0 +1,173 @@
+"""Single qubits: a spectrum and the operator through which pulses act."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Complexes, Reals
+from .._errors import InputError, warn
+
+_MOST_QUDIT_LEVELS = 1000
+
+
+def _qubit_frequency(name: str, value: object) -> float:
+    frequency = check.gigahertz(name, value, usual=15, most=100)
+    if frequency < 1e-4:
+        raise check.expected(name, "GHz, at least 1e-4", value)
+    return frequency
+
+
+@dataclass(frozen=True)
+class Transmon:
+    """Energies f n + a n (n - 1) / 2, driven through Q = i (b - b†) with b the lowering operator.
+
+    Args:
+        frequency: f01 in GHz, not angular.
+        anharmonicity: f12 - f01 in GHz, which is negative.
+    """
+
+    frequency: float
+    anharmonicity: float
+
+    def __post_init__(self) -> None:
+        frequency = _qubit_frequency("frequency", self.frequency)
+        value = check.real("anharmonicity", self.anharmonicity)
+        what = "f12 - f01 in GHz, between -frequency and 0"
+        if abs(value) >= (2 * frequency if value > 0 else frequency):
+            raise check.expected("anharmonicity", what, value, check.in_other_units(-abs(value)))
+        if value > 0:
+            hint = f"a transmon's is negative, so give {-value:g}"
+            if frequency / 2 < value < frequency:
+                hint = f"if that is f12, give {value - frequency:.6g}"
+            raise check.expected("anharmonicity", what, value, f"{hint}, or use a Qudit")
+        if value < -frequency / 5:
+            warn(
+                f"anharmonicity: {value:g} GHz is improbably large for a transmon; "
+                f"if that is an angular frequency in rad/ns, give {value / math.tau:.4g}"
+            )
+        elif value == 0:
+            warn("anharmonicity: 0 makes a harmonic oscillator, which cannot serve as a qubit")
+        object.__setattr__(self, "frequency", frequency)
+        object.__setattr__(self, "anharmonicity", value)
+
+    @property
+    def _available(self) -> float:
+        return math.inf
+
+    def _truncated(self, levels: int) -> tuple[Reals, Complexes]:
+        n = np.arange(levels, dtype=float)
+        lowering = np.diag(np.sqrt(n[1:]), 1)
+        energies = self.frequency * n + self.anharmonicity * n * (n - 1) / 2
+        return energies, 1j * (lowering - lowering.T)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Qudit:
+    """Any spectrum and Hermitian drive operator. The first two levels are the qubit.
+
+    The energies are shifted to start at 0, and the operator is scaled and rephased so that
+    `operator[0, 1] == 1j`: the drive's tip angle is then the qubit's. Give more levels than a
+    problem uses, so that its results can be verified.
+
+    Args:
+        energies: in GHz.
+        operator: in the eigenbasis; a matrix or a QuTiP `Qobj`.
+    """
+
+    energies: Reals
+    operator: Complexes
+
+    def __init__(self, energies: ArrayLike, operator: ArrayLike) -> None:
+        spectrum = check.array("energies", energies, "biufc")
+        if spectrum.ndim != 1 or not 2 <= len(spectrum) <= _MOST_QUDIT_LEVELS:
+            what = f"a list of 2 to {_MOST_QUDIT_LEVELS} levels"
+            raise InputError(f"energies: expected {what}, got shape {spectrum.shape}")
+        if spectrum.imag.any():
+            raise check.expected("energies", "real numbers", energies)
+        spectrum = spectrum.real.astype(float) - float(spectrum[0].real)
+        _qubit_frequency("energies[1] - energies[0]", spectrum[1])
+        for name, value in ("energies", spectrum), ("operator", _scaled(operator, len(spectrum))):
+            value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_scqubits(
+        cls, qubit: Any, *, levels: int | None = None, operator: str = "n_operator"
+    ) -> "Qudit":
+        """The lowest levels of a scqubits qubit, in GHz whatever units scqubits is set to.
+
+        Args:
+            qubit: such as a `scqubits.Transmon` or `scqubits.Fluxonium`.
+            levels: how many to keep; by default 12, or the qubit's `truncated_dim` if larger.
+            operator: the qubit's method that gives the drive operator; by default the charge.
+        """
+        if not hasattr(qubit, "matrixelement_table"):
+            raise check.expected("qubit", "a scqubits qubit", qubit)
+        check.choice("operator", operator, [n for n in dir(qubit) if n.endswith("_operator")])
+        from scqubits import to_standard_units
+
+        most = min(qubit.hilbertdim(), _MOST_QUDIT_LEVELS)
+        if levels is None:
+            levels = min(max(12, qubit.truncated_dim), most)
+        count = check.whole("levels", levels, 2, most)
+        energies, vectors = qubit.eigensys(evals_count=count)
+        matrix = qubit.matrixelement_table(operator, evecs=vectors, evals_count=count)
+        return cls(energies * (to_standard_units(1.0) / 1e9), matrix)
+
+    @property
+    def frequency(self) -> float:
+        """f01 in GHz."""
+        return float(self.energies[1])
+
+    @property
+    def _available(self) -> float:
+        return len(self.energies)
+
+    def _truncated(self, levels: int) -> tuple[Reals, Complexes]:
+        return self.energies[:levels], self.operator[:levels, :levels]
+
+    def _key(self) -> tuple[bytes, bytes]:
+        # Adding zero turns -0.0 into 0.0.
+        return (self.energies + 0).tobytes(), (self.operator + 0).tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Qudit) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Qudit, (self.energies, self.operator)
+
+    def __repr__(self) -> str:
+        return f"Qudit({len(self.energies)} levels, frequency={self.frequency:.6g})"
+
+
+def _scaled(operator: object, levels: int) -> Complexes:
+    """The operator with [0, 1] = i. Applying this twice changes nothing."""
+    matrix = check.array("operator", operator, "biufc").astype(complex)
+    if matrix.shape != (levels, levels):
+        what = f"a row and a column for each of the {levels} energies"
+        raise InputError(f"operator: expected {what}, got shape {matrix.shape}")
+    largest = abs(matrix).max()
+    if (error := abs(matrix - matrix.conj().T).max()) > 1e-8 * largest:
+        raise InputError(f"operator: not Hermitian, as it differs from its adjoint by {error:.3g}")
+    matrix = (matrix + matrix.conj().T) / 2
+    if (strength := abs(matrix[0, 1])) <= 1e-6 * largest:
+        raise InputError(
+            "operator: element [0, 1] is zero, so pulses cannot drive the qubit; "
+            "is the operator in the eigenbasis?"
+        )
+    phases = np.ones(levels, complex)
+    phases[1:] = 1j * strength / matrix[0, 1]
+    matrix = phases.conj()[:, None] * matrix * phases / strength
+    matrix = (matrix + matrix.conj().T) / 2
+    matrix[0, 1], matrix[1, 0] = 1j, -1j
+    return matrix
+
+
+Qubit = Transmon | Qudit

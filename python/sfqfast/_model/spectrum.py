@@ -1,0 +1,94 @@
+"""A system's drift in its eigenbasis, with the essential states first."""
+
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Complexes, Reals
+from .._errors import InputError
+from .pair import CoupledPair, System, qubits_of
+
+# How much more of a bare state its dressed state must hold than any other eigenstate does.
+_LEAST_MARGIN = 0.1
+
+
+class Shift(NamedTuple):
+    """One qubit's departure from its nominal parameters: GHz, GHz and relative."""
+
+    detuning: float = 0.0
+    anharmonicity: float = 0.0
+    tip_angle: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    rates: Reals
+    """Energies in rad/ns."""
+    vectors: Complexes
+    """The eigenvectors as columns, in the bare product basis."""
+    labels: NDArray[np.intp]
+    """The bare product state that names each eigenvector."""
+    sizes: tuple[int, ...]
+    charges: tuple[Complexes, ...]
+    """Each qubit's drive operator, on that qubit alone."""
+
+    def dressed(self, qubit: int, operator: NDArray[np.inexact]) -> Complexes:
+        """An operator on one qubit, in the eigenbasis."""
+        factors = [operator if i == qubit else np.eye(size) for i, size in enumerate(self.sizes)]
+        return np.asarray(self.vectors.conj().T @ reduce(np.kron, factors) @ self.vectors, complex)
+
+    @property
+    def product_order(self) -> NDArray[np.intp]:
+        """The indices that put eigenvectors in the order of their names, as users see them."""
+        return np.argsort(self.labels)
+
+    @property
+    def frame_rates(self) -> Reals:
+        """The essential states' energies, had the qubits their frequencies but no interaction."""
+        rates = self.rates - self.rates[0]
+        return rates[:2] if len(self.sizes) == 1 else np.append(rates[:3], rates[1] + rates[2])
+
+
+@lru_cache(maxsize=64)
+def spectrum(system: System, levels: int, shifts: tuple[Shift, ...]) -> Spectrum:
+    energies, charges = [], []
+    for qubit, shift in zip(qubits_of(system), shifts, strict=True):
+        bare, charge = qubit._truncated(levels)
+        n = np.arange(len(bare))
+        energies.append(bare + shift.detuning * n + shift.anharmonicity * n * (n - 1) / 2)
+        charges.append(charge)
+    sizes = tuple(map(len, energies))
+    if isinstance(system, CoupledPair):
+        drift = np.diag(np.add.outer(*energies).ravel()) + system.coupling * np.kron(*charges)
+        values, vectors, labels = _dress(drift, sizes[1])
+    else:
+        values, vectors, labels = energies[0], np.eye(sizes[0], dtype=complex), np.arange(sizes[0])
+    return Spectrum(2 * np.pi * values, vectors, labels, sizes, tuple(charges))
+
+
+def _dress(drift: Complexes, stride: int) -> tuple[Reals, Complexes, NDArray[np.intp]]:
+    values, vectors = np.linalg.eigh(drift)
+    essential = [0, 1, stride, stride + 1]
+    labels = np.array(essential + [i for i in range(len(drift)) if i not in essential])
+    shares = abs(vectors[labels]) ** 2
+    columns = np.empty(len(drift), np.intp)
+    for row, name in enumerate(("00", "01", "10", "11")):
+        second, first = np.argsort(shares[row])[-2:]
+        if shares[row, first] - shares[row, second] < _LEAST_MARGIN or first in columns[:row]:
+            raise InputError(
+                f"system: the dressed states cannot be told apart, as |{name}> is shared "
+                f"{shares[row, first]:.0%} to {shares[row, second]:.0%} between two eigenstates; "
+                "detune the qubits from this resonance, or lower the coupling"
+            )
+        columns[row] = first
+    # Guard states may mix freely; their names only choose their leakage weights.
+    shares[:4] = shares[:, columns[:4]] = -1
+    for _ in labels[4:]:
+        row, column = divmod(int(np.argmax(shares)), len(drift))
+        columns[row] = column
+        shares[row] = shares[:, column] = -1
+    phases = np.exp(-1j * np.angle(vectors[labels, columns]))
+    return values[columns], vectors[:, columns] * phases, labels

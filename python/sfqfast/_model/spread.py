@@ -1,0 +1,101 @@
+"""Parameter errors over which the objective is averaged."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Reals
+from .._errors import InputError
+from .spectrum import Shift
+
+Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
+"""Each member's shifts, by qubit, and its weight."""
+
+# Radians of phase, gathered over the gate at the edge of a spread, that call for one more node.
+_PHASE_PER_NODE = 0.6
+_MOST_MEMBERS = 64
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Half-widths of uniform, independent errors; each qubit of a pair has its own.
+
+    Args:
+        detuning: of the qubit frequency, in GHz.
+        anharmonicity: in GHz.
+        tip_angle: relative, so 0.01 is one percent.
+    """
+
+    detuning: float = 0.0
+    anharmonicity: float = 0.0
+    tip_angle: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in "detuning", "anharmonicity":
+            width = check.not_negative(name, getattr(self, name))
+            if width > 0.2:
+                what = "a half-width in GHz, at most 0.2"
+                raise check.expected(name, what, width, check.in_other_units(width))
+            object.__setattr__(self, name, width)
+        if (relative := check.not_negative("tip_angle", self.tip_angle)) >= 1:
+            hint = f"if that is in percent, give {relative / 100:g}"
+            raise check.expected("tip_angle", "a relative half-width below 1", relative, hint)
+        object.__setattr__(self, "tip_angle", relative)
+
+
+def nominal(qubits: int) -> Ensemble:
+    return (((Shift(),) * qubits, 1.0),)
+
+
+def ensemble(
+    spread: Spread | None, qubits: int, duration: float, *, finer: bool = False
+) -> Ensemble:
+    """A quadrature rule for the mean over the spread; `finer` gives another, to check it with."""
+    if spread is None:
+        return nominal(qubits)
+    widths = (spread.detuning, spread.anharmonicity, spread.tip_angle) * qubits
+    phases = np.array([math.tau * duration, math.tau * duration, math.pi] * qubits) * widths
+    least = 3 if qubits == 1 else 2
+    counts = tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
+    if not finer and math.prod(counts) > _MOST_MEMBERS:
+        raise InputError(
+            f"spread: too wide for a gate of {duration:g} ns, as it needs {math.prod(counts)} "
+            f"samples and the limit is {_MOST_MEMBERS}; its half-widths are in GHz"
+        )
+    # Beyond three axes a finer rule would need hundreds of members.
+    if finer and len(counts) <= 3:
+        counts = tuple(count + 1 for count in counts)
+    return _members(widths, counts)
+
+
+@lru_cache(maxsize=64)
+def _members(widths: tuple[float, ...], counts: tuple[int, ...]) -> Ensemble:
+    nodes, weights = _rule(counts)
+    shifts = np.zeros((len(nodes), len(widths)))
+    shifts[:, np.flatnonzero(widths)] = nodes
+    by_qubit = (shifts * widths).reshape(len(nodes), -1, 3).tolist()
+    members = (tuple(Shift(*shift) for shift in member) for member in by_qubit)
+    return tuple(zip(members, weights.tolist(), strict=True))
+
+
+def _rule(counts: tuple[int, ...]) -> tuple[Reals, Reals]:
+    """Nodes in the cube [-1, 1]^axes and weights that sum to 1."""
+    axes = len(counts)
+    if counts == (3, 3, 3):
+        # Hammer and Wymore's rule has the product rule's degree, 5, with half the nodes.
+        faces = np.sqrt(19 / 30) * np.vstack([np.eye(3), -np.eye(3)])
+        corners = np.sqrt(19 / 33) * np.array(list(itertools.product((-1, 1), repeat=3)))
+        return np.vstack([faces, corners]), np.repeat([40 / 361, 121 / 2888], [6, 8])
+    if axes > 3 and max(counts) == 2:
+        # Stroud's rule of degree 3.
+        angles = np.outer(np.arange(2 * axes), np.arange(1, axes, 2)) * np.pi / axes
+        nodes = np.sqrt(2 / 3) * np.hstack([np.cos(angles), np.sin(angles)])
+        return nodes, np.full(2 * axes, 0.5 / axes)
+    rules = [np.polynomial.legendre.leggauss(count) for count in counts]
+    nodes = np.array(list(itertools.product(*(rule[0] for rule in rules))))
+    weights = [math.prod(each) for each in itertools.product(*(rule[1] / 2 for rule in rules))]
+    return nodes, np.array(weights)

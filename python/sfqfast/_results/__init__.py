@@ -1,0 +1,1 @@
+"""What a sequence achieves, and how far that can be trusted."""

@@ -1,0 +1,1 @@
+"""Runs the engine's searches on one problem or many."""

@@ -1,0 +1,100 @@
+"""The options of a search, checked and put in the engine's terms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from .. import _checks as check
+from .._checks import Seed, Symbols
+from .._errors import InputError
+from .._problem import engines, limits
+from .._problem.problem import Problem
+
+METHODS = ("auto", "trust-region")
+# The paper's number of starts, and the default method's, each of which does far more.
+_PLAIN_STARTS, _REFINED_STARTS = 10, 4
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `optimize`."""
+
+    method: str
+    starts: int | None
+    initial: Any
+    rng: Seed
+    workers: int | None
+    target_infidelity: float | None
+    max_time: float | None
+    callback: Callable[[Any], object] | None
+    progress: bool | None
+    initial_radius: int | None
+    acceptance_ratio: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that fixes a result, beside the problem and its initial sequences. Rust reads it."""
+
+    refine: bool
+    starts: int
+    fill_time: bool
+    plain_starts: int
+    seed: int
+    initial_radius: int | None
+    acceptance_ratio: float
+    target_infidelity: float | None
+    max_time: float | None
+    gives_up: bool = False
+
+    @property
+    def method(self) -> str:
+        return METHODS[not self.refine]
+
+
+def initial_batch(problem: Problem, options: Options) -> Symbols | None:
+    if options.get("initial") is None:
+        return None
+    batch = problem._symbols("initial", options["initial"], batch=True).reshape(-1, *problem.shape)
+    if len(batch) == 0:
+        raise InputError("initial: expected at least one sequence, got an empty batch")
+    return batch
+
+
+def settle(options: Options, initial: Symbols | None) -> Settings:
+    check.known_keys("option", options, Options.__annotations__)
+    refine = check.choice("method", options.get("method", "auto"), METHODS) == "auto"
+    if (callback := options.get("callback")) is not None and not callable(callback):
+        raise check.expected("callback", "a function of one argument", callback)
+    given = 0 if initial is None else len(initial)
+    starts, max_time = options.get("starts"), options.get("max_time")
+    radius, target = options.get("initial_radius"), options.get("target_infidelity")
+    if starts is None:
+        count = given or (_REFINED_STARTS if refine else _PLAIN_STARTS)
+    elif (count := check.whole("starts", starts, 1, limits.MOST_STARTS)) < given:
+        raise check.expected("starts", f"at least the {given} initial sequences", starts)
+    return Settings(
+        refine=refine,
+        starts=count,
+        fill_time=starts is None and max_time is not None and (refine or not given),
+        plain_starts=_PLAIN_STARTS if starts is None and not given else count,
+        seed=int(check.generator(options.get("rng")).integers(1 << 53)),
+        initial_radius=None if radius is None else check.whole("initial_radius", radius, 1, 10**9),
+        acceptance_ratio=check.fraction("acceptance_ratio", options.get("acceptance_ratio", 0.75)),
+        target_infidelity=None if target is None else check.fraction("target_infidelity", target),
+        max_time=None if max_time is None else check.positive("max_time", max_time),
+    )
+
+
+def check_affordable(problem: Problem, settings: Settings) -> None:
+    """The default method keeps two sets of whole propagators for every slot and pass."""
+    if settings.refine:
+        size = len(problem._device.spectrum.rates) + 3
+        columns = size if problem.repeats > 1 else len(problem.target)
+        per_slot = 2 * size + 4 * len(problem.shape) * columns
+        needed = (
+            16
+            * size
+            * len(engines.members(problem))
+            * (problem.slots * per_slot + 8 * size * problem.repeats)
+        )
+        limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")
