@@ -43,9 +43,9 @@ def real(name: str, value: object) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise expected(name, "a real number", value)
-    if not abs(value) < 1e300:
+    if not -1e300 < (number := value if isinstance(value, int) else float(value)) < 1e300:
         raise expected(name, "a finite number", value)
-    return float(value)
+    return float(number)
 
 
 def positive(name: str, value: object) -> float:

@@ -1,0 +1,209 @@
+"""Pictures of results and sweeps; these need the `plot` extra.
+
+Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks as check
+from ._errors import InputError
+from ._model.drive import Drive, pulse_shape
+from ._results.evaluation import Evaluation
+from ._results.result import Result
+from ._results.sweep import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "barcode",
+    "bloch",
+    "convergence",
+    "durations",
+    "leakage",
+    "populations",
+    "pulse",
+    "sensitivity",
+    "summary",
+]
+
+_FLOOR = 1e-16
+_MOST_GUARD_CURVES = 4
+_OFFSET_UNITS = {"detuning": (1e3, "MHz"), "anharmonicity": (1e3, "MHz"), "tip_angle": (1e2, "%")}
+
+
+def pulse(drive: Drive, ax: "Axes | None" = None) -> "Axes":
+    """The shape v(t) of one pulse, across its slot."""
+    check.instance("drive", drive, Drive)
+    ax, slot = _axes(ax), 1 / drive.clock
+    if drive.pulse_width:
+        times = np.append(np.linspace(0, drive.pulse_width, 200), slot)
+        ax.plot(1e3 * times, pulse_shape(times, drive.pulse_width))
+    else:
+        ax.plot([0, 0, 1e3 * slot], [1, 0, 0], marker="^", markevery=[0])
+        ax.set_yticks([])
+    ax.set(xlabel="time (ps)", ylabel="v(t) (1/ns)" if drive.pulse_width else "ideal kick")
+    return ax
+
+
+def populations(result: Evaluation, ax: "Axes | None" = None, *, initial: int = 0) -> "Axes":
+    """The essential levels' populations, starting from essential level number `initial`."""
+    times, by_level, names = _trajectories(result)
+    essential = len(result.problem.target)
+    start, ax = check.whole("initial", initial, 0, essential - 1), _axes(ax)
+    for level in range(essential):
+        ax.plot(times, by_level[:, level, start], label=f"{names[start]} → {names[level]}")
+    ax.set(xlabel="time (ns)", ylabel="population", ylim=(-0.03, 1.03))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
+    """The most populated guard levels, from each initial level."""
+    times, by_level, names = _trajectories(result)
+    essential, ax = len(result.problem.target), _axes(ax)
+    peaks = by_level[:, essential:].max(axis=0, initial=0)
+    for index in sorted(np.argsort(-peaks.ravel())[:_MOST_GUARD_CURVES]):
+        guard, start = divmod(int(index), essential)
+        curve = np.maximum(by_level[1:, essential + guard, start], _FLOOR)
+        ax.semilogy(
+            times[1:], curve, linewidth=0.7, label=f"{names[start]} → {names[essential + guard]}"
+        )
+    if peaks.any():
+        ax.set_ylim(1e-6 * peaks.max(), 30 * peaks.max())
+        ax.legend(fontsize="small", ncols=2, loc="upper center")
+    ax.set(xlabel="time (ns)", ylabel="guard population")
+    return ax
+
+
+def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
+    """A bar for each pulse: black, or red if negative. A pair has a row for each qubit."""
+    problem, ax = check.instance("result", result, Evaluation).problem, _axes(ax)
+    rows = problem._played(result.sequence).reshape(-1, len(problem.shape)).T
+    colours = np.array([[1, 1, 1], [0, 0, 0], [0.8, 0.1, 0.1]])
+    for line, row in enumerate(rows):
+        ax.imshow(
+            colours[row][None],
+            aspect="auto",
+            extent=(0, problem.duration, line + 0.45, line - 0.45),
+        )
+    ax.set(xlabel="time (ns)", ylim=(len(rows) - 0.55, -0.45))
+    ax.set_yticks(range(len(rows)), ["pulses"] if len(rows) == 1 else ["qubit a", "qubit b"])
+    return ax
+
+
+def convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """The winning start's figures at each iteration."""
+    history, ax = check.instance("result", result, Result).history, _axes(ax)
+    _three_figures(ax, np.arange(len(history)), history)
+    ax.set_xlabel("iteration")
+    return ax
+
+
+def durations(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
+    """Infidelity, leakage and objective against the gate's duration."""
+    ordered = Sweep(sorted(check.instance("sweep", sweep, Sweep), key=lambda one: one.duration))
+    _three_figures(ax := _axes(ax), ordered.duration, ordered)
+    ax.set_xlabel("duration (ns)")
+    return ax
+
+
+def sensitivity(
+    result: Evaluation,
+    ax: "Axes | None" = None,
+    *,
+    parameter: str = "detuning",
+    offsets: ArrayLike | None = None,
+) -> "Axes":
+    """The scan of `Evaluation.sensitivity`."""
+    scan = check.instance("result", result, Evaluation).sensitivity(parameter, offsets)
+    (scale, unit), ax = _OFFSET_UNITS[parameter], _axes(ax)
+    ax.semilogy(scale * scan.offsets, np.maximum(scan.infidelity, _FLOOR), marker=".")
+    name = parameter if parameter == "detuning" else f"{parameter.replace('_', ' ')} error"
+    ax.set(xlabel=f"{name} ({unit})", ylabel="infidelity")
+    return ax
+
+
+def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
+    """One qubit's path from level `initial`, in the frame that turns with it, on 3D axes."""
+    problem = check.instance("result", result, Evaluation).problem
+    if len(problem.target) != 2:
+        raise InputError("result: a Bloch path needs one qubit, not a pair")
+    states = problem._states(result.sequence)[:, :2, check.whole("initial", initial, 0, 1)]
+    turned = problem._device.spectrum.frame_rates[1] * np.arange(len(states)) / problem.clock
+    coherence = 2 * states[:, 0].conj() * states[:, 1] * np.exp(1j * turned)
+    path = np.array(
+        [coherence.real, coherence.imag, abs(states[:, 0]) ** 2 - abs(states[:, 1]) ** 2]
+    )
+    ax = _figure().add_subplot(projection="3d") if ax is None else ax
+    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
+    sphere = np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), np.cos(down)
+    ax.plot_wireframe(*sphere, rstride=4, cstride=6, color="0.8", linewidth=0.5)
+    for name, tip in {"x": (1, 0, 0), "y": (0, 1, 0), "|0⟩": (0, 0, 1), "|1⟩": (0, 0, -1)}.items():
+        ax.plot(*np.outer(tip, [0, 1]), color="0.5", linewidth=0.7)
+        ax.text(*np.multiply(tip, 1.22), name, ha="center", va="center")
+    ax.plot(*path)
+    ax.plot(*path[:, -1:], "o", color="C3")
+    ax.set_box_aspect((1, 1, 1), zoom=1.35)
+    ax.view_init(18, 35)
+    ax.set_axis_off()
+    return ax
+
+
+def summary(result: Evaluation | Sweep) -> "Figure":
+    """The pictures that suit a result, an evaluation or a sweep, in one figure."""
+    if isinstance(result, Sweep):
+        durations(result, (figure := _figure()).add_subplot())
+        return figure
+    problem = check.instance("result", result, Evaluation).problem
+    figure = _figure(figsize=(12, 6.8))
+    grid = figure.add_gridspec(3, 3, height_ratios=(1, 4, 4))
+    barcode(result, figure.add_subplot(grid[0, :]))
+    populations(result, figure.add_subplot(grid[1, 0]))
+    populations(result, figure.add_subplot(grid[1, 1]), initial=len(problem.target) - 1)
+    leakage(result, figure.add_subplot(grid[1, 2]))
+    if isinstance(result, Result):
+        convergence(result, figure.add_subplot(grid[2, 0]))
+    else:
+        pulse(problem._device.drives[0], figure.add_subplot(grid[2, 0]))
+    sensitivity(result, figure.add_subplot(grid[2, 1]))
+    if len(problem.target) == 2:
+        bloch(result, figure.add_subplot(grid[2, 2], projection="3d"))
+    else:
+        sensitivity(result, figure.add_subplot(grid[2, 2]), parameter="tip_angle")
+    name = problem._target_name or "Gate"
+    figure.suptitle(f"{name} in {result.duration:g} ns: infidelity {result.infidelity:.1e}")
+    return figure
+
+
+def _figure(**options: Any) -> "Figure":
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('plots need Matplotlib: install sfqfast with its "plot" extra') from error
+    return pyplot.figure(layout="constrained", **options)
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    return _figure().add_subplot() if ax is None else ax
+
+
+def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[str]]:
+    """Times, populations and the levels' names, with the essential levels first."""
+    problem = check.instance("result", result, Evaluation).problem
+    spectrum, states = problem._device.spectrum, problem._states(result.sequence)
+    digits = np.transpose(np.unravel_index(spectrum.labels, spectrum.sizes))
+    names = [f"|{''.join(map(str, level))}⟩" for level in digits]
+    return np.arange(len(states)) / problem.clock, np.asarray(abs(states) ** 2), names
+
+
+def _three_figures(ax: "Axes", x: ArrayLike, columns: Any) -> None:
+    styles = {"infidelity": ".-", "leakage": ".-", "objective": "k--"}
+    for name, style in styles.items():
+        values = np.maximum(getattr(columns, name), _FLOOR)
+        ax.semilogy(x, values, style, markersize=3, linewidth=1, label=name)
+    ax.legend(fontsize="small")

@@ -14,18 +14,18 @@ use crate::simd::Pack;
 const FIRST_HEAT: f64 = 3e-3;
 const COOLING: f64 = 5.0;
 const STEPS_PER_STAGE: usize = 30;
-const STEPS_PER_ATTEMPT: usize = 70;
+const STEPS_PER_ATTEMPT: usize = 50;
 /// The width of the beams that tell how well each temperature rounds.
 const PROBE_WIDTH: usize = 128;
 /// The nodes of one final rounding, and limits on its width.
-const ROUNDING_NODES: f64 = 8e5;
+const ROUNDING_NODES: f64 = 6e5;
 const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
 const ROUNDINGS: usize = 2;
 /// A slot of a relaxation step costs about this many nodes.
 const NODES_PER_STEP: f64 = 30.0;
 /// A start makes further attempts until it has spent this many nodes.
-const NODES_PER_START: f64 = 2e6;
+const NODES_PER_START: f64 = 1.5e6;
 const MOST_ATTEMPTS: usize = 4;
 const MOST_FLIPS: usize = 16;
 /// An objective that is all rounding error.
@@ -136,7 +136,7 @@ impl<'a> Refine<'a> {
             if promise < chosen.0 {
                 (chosen, setbacks) = ((promise, relaxation.point().clone()), 0);
             }
-            let is_flat = before - objective < (0.01 * objective).max(0.03 * least_excess);
+            let is_flat = before - objective < (0.02 * objective).max(0.03 * least_excess);
             if is_flat || setbacks == 2 || steps == STEPS_PER_ATTEMPT || objective < PERFECT {
                 return Some((chosen.1, relaxation.figures, steps));
             }

@@ -44,8 +44,8 @@ class Checkpoint:
         if self.path.exists() and not self.path.is_file():
             raise CheckpointError(f"checkpoint: {self.path} is not a file")
         if not self.path.exists() or self.path.stat().st_size == 0:
-            header = documents.header(_FORMAT) | {"job": job, "seed": seed}
-            write_atomically(self.path, json.dumps(header) + "\n")
+            first = documents.header(_FORMAT) | {"job": job, "seed": seed}
+            write_atomically(self.path, json.dumps(first) + "\n")
         header = self._read_header()
         self.seed: int = header["seed"]
         if header.get("job") != job or not (any_seed or self.seed == seed):

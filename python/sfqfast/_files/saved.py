@@ -77,8 +77,8 @@ def restore(record: Document, problem: Problem, path: Path) -> Result:
         target_infidelity=None if target is None else check.real("target_infidelity", target),
         elapsed=check.real("elapsed", _field(record, "elapsed")),
         _ending=check.choice("ending", _field(record, "ending"), ENDINGS),
-        _history=_table(record, "history", len(HISTORY)),
-        _starts=_table(record, "starts", len(STARTS)),
+        _history=_table(record, "history", len(HISTORY.descr)),
+        _starts=_table(record, "starts", len(STARTS.descr)),
     )
 
 

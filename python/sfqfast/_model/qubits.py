@@ -167,7 +167,7 @@ def _scaled(operator: object, levels: int) -> Complexes:
     matrix = phases.conj()[:, None] * matrix * phases / strength
     matrix = (matrix + matrix.conj().T) / 2
     matrix[0, 1], matrix[1, 0] = 1j, -1j
-    return matrix
+    return np.asarray(matrix)
 
 
 Qubit = Transmon | Qudit

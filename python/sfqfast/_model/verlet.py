@@ -26,7 +26,7 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """diag(rates) + the sum over lines of amplitude * shape(t) * kick, for a batch of amplitudes."""
+    """diag(rates) + the sum over lines of amplitude * shape(t) * kick, for several cases."""
 
     rates: Reals
     kicks: Complexes

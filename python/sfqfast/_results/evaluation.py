@@ -136,11 +136,9 @@ class Evaluation:
         length = f"{problem.slots} slots" + f" x {problem.repeats}" * (problem.repeats > 1)
         pulses = np.count_nonzero(self.sequence) * problem.repeats
         averaged = ", averaged over the spread" * (problem.spread is not None)
+        gate = f"{problem._target_name or 'matrix'} in {self.duration:g} ns"
         rows = [
-            (
-                "gate",
-                f"{problem._target_name or 'matrix'} in {self.duration:g} ns ({length}, {pulses} pulses), {problem.frame} frame",
-            ),
+            ("gate", f"{gate} ({length}, {pulses} pulses), {problem.frame} frame"),
             ("infidelity", f"{self.infidelity:.3e} on {problem.levels} levels{averaged}"),
             (
                 "verified infidelity",

@@ -55,9 +55,10 @@ class Sweep:
             ):
                 return result
         best = min(self, key=lambda result: result.infidelity)
+        reaches = "is verified to reach" if verified else "reaches"
         raise InputError(
-            f"infidelity: no result of the sweep {'is verified to reach' if verified else 'reaches'} "
-            f"{limit:g}; the best in the model is {best.infidelity:.2e} at {best.duration:g} ns"
+            f"infidelity: no result of the sweep {reaches} {limit:g}; "
+            f"the best in the model is {best.infidelity:.2e} at {best.duration:g} ns"
         )
 
     def save(self, path: PathLike) -> None:
@@ -83,9 +84,8 @@ class Sweep:
         )
 
     def __str__(self) -> str:
-        rows = [
-            f"{'slots':>8} {'ns':>9} {'infidelity':>11} {'verified':>11} {'leakage':>11} {'objective':>11}"
-        ]
+        titles = "infidelity", "verified", "leakage", "objective"
+        rows = [f"{'slots':>8} {'ns':>9}" + "".join(f" {title:>11}" for title in titles)]
         for one in self:
             figures = one.infidelity, one._verification.infidelity, one.leakage, one.objective
             rows.append(

@@ -1,0 +1,133 @@
+"""The commands `evaluate` and `plot`."""
+
+import argparse
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import plot
+from .._errors import InputError
+from .._files import documents
+from .._files.disk import write_atomically
+from .._files.problems import blamed_on
+from .._files.sequence_file import read_sequence, read_symbols
+from .._results.evaluation import Evaluation
+from .._results.robustness import USUAL_RANGES
+from .._results.sweep import Sweep
+from . import output, posing
+
+
+def add_commands(commands: Any) -> None:
+    scoring = output.add_command(
+        commands, "evaluate", "score a saved result or any sequence", run_evaluate
+    )
+    drawing = output.add_command(
+        commands, "plot", "draw a saved result, a sweep or any sequence", run_plot
+    )
+    for parser in scoring, drawing:
+        parser.add_argument("file", type=Path, metavar="FILE", help="saved JSON, or a sequence")
+        posing.add_flags(parser)
+    add = scoring.add_argument
+    add("--t1", type=posing.numbers, metavar="NS", help="with --t2, adds an error budget")
+    add("--t2", type=posing.numbers, metavar="NS")
+    add("--jitter", type=float, metavar="NS", help="adds a Monte Carlo over timing errors")
+    add("--samples", type=float, default=200, metavar="N", help="of the jitter (200)")
+    add("--rng", "--seed", type=int, metavar="SEED", help="of the jitter")
+    add("--sensitivity", choices=USUAL_RANGES, action="append", default=[], help="adds a scan")
+    add(
+        "--export",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write the sequence again",
+    )
+    drawing.add_argument(
+        "-o", "--output", type=Path, metavar="IMAGE", help="(FILE, ending in .png)"
+    )
+
+
+def run_evaluate(flags: argparse.Namespace) -> None:
+    found = _read(flags)
+    is_analysed = flags.t1 or flags.t2 or flags.jitter is not None or flags.sensitivity
+    if isinstance(found, Sweep) and is_analysed:
+        raise InputError(f"{flags.file}: holds a sweep, and these analyses need one sequence")
+    for path in flags.export:
+        found.export(path)
+    if isinstance(found, Sweep):
+        return output.show_sweep(flags, found)
+    evaluation = found.problem.evaluate(found.sequence)
+    analyses = _analyses(flags, evaluation)
+    output.show(flags, evaluation, documents.evaluation_document(evaluation) | analyses)
+    for title, table in analyses.items() if not flags.json else ():
+        rows = zip(*table.values(), strict=True) if "offsets" in table else table.items()
+        print(f"\n{title.replace('_', ' ')}")
+        for name, value in rows:
+            print(f"  {name if isinstance(name, str) else f'{name:+.6f}':<19}{value:.3e}")
+
+
+def run_plot(flags: argparse.Namespace) -> None:
+    path = flags.output or flags.file.with_suffix(".png")
+    output.check_writable(path)
+    save_figure(plot.summary(_read(flags)), path)
+    print(json.dumps({"plot": str(path)}) if flags.json else f"wrote {path}")
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    from matplotlib import pyplot
+
+    buffer = io.BytesIO()
+    with blamed_on(path):
+        figure.savefig(buffer, format=path.suffix[1:] or "png", dpi=130)
+    pyplot.close(figure)
+    write_atomically(path, buffer.getvalue())
+
+
+def _read(flags: argparse.Namespace) -> Evaluation | Sweep:
+    saved = output.saved(flags.file)
+    if saved is None:
+        return _evaluate_sequence(flags)
+    own = documents.problem_document((saved[0] if isinstance(saved, Sweep) else saved).problem)
+    table = posing.table_from(flags, own)
+    if table == own:
+        return saved
+    if isinstance(saved, Sweep):
+        raise InputError(f"{flags.file}: holds a sweep, whose problem cannot be changed by flags")
+    length = {} if posing.has_length(table) else {"slots": saved.problem.slots}
+    return posing.pose(flags, table | length).evaluate(saved.sequence)
+
+
+def _evaluate_sequence(flags: argparse.Namespace) -> Evaluation:
+    table = posing.table_from(flags)
+    if not posing.has_length(table):
+        lines = len(posing.pose(flags, table | {"slots": 1}).shape)
+        table["slots"] = len(read_symbols(flags.file, lines, None))
+    problem = posing.pose(flags, table)
+    return problem.evaluate(read_sequence(flags.file, problem))
+
+
+def _analyses(flags: argparse.Namespace, evaluation: Evaluation) -> documents.Document:
+    analyses: documents.Document = {}
+    if flags.t1 or flags.t2:
+        if not (flags.t1 and flags.t2):
+            raise InputError("an error budget needs both --t1 and --t2")
+        budget = evaluation.error_budget(*(t if len(t) > 1 else t[0] for t in (flags.t1, flags.t2)))
+        analyses["error_budget"] = asdict(budget) | {"total": budget.total}
+    if flags.jitter is not None:
+        samples = evaluation.jitter(flags.jitter, samples=flags.samples, rng=flags.rng)
+        analyses["infidelity_with_jitter"] = {
+            "mean": samples.mean(),
+            "median": np.median(samples),
+            "worst": samples.max(),
+        }
+    for parameter in flags.sensitivity:
+        scan = evaluation.sensitivity(parameter)
+        analyses[f"sensitivity_to_{parameter}"] = {
+            "offsets": scan.offsets.tolist(),
+            "infidelity": scan.infidelity.tolist(),
+        }
+    return analyses

@@ -1,0 +1,124 @@
+"""A problem from flags, laid over a TOML file or a saved result."""
+
+import argparse
+import copy
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from .._files.documents import Document
+from .._files.problems import blamed_on, problem_from, read_table
+from .._problem.arguments import FRAMES
+from .._problem.problem import Problem
+
+PAPER: Document = {
+    "system": {"frequency": 5.0, "anharmonicity": -0.25},
+    "drive": {"tip_angle": "pi/300", "clock": 40.0},
+    "target": "H",
+}
+"""What stands in for flags that are left out, when there is no file."""
+PAPER_DURATION = 40.0
+
+_QUBIT_KEYS = ("frequency", "anharmonicity")
+_DRIVE_KEYS = ("tip_angle", "clock", "pulse_width", "bipolar")
+_SPREAD_KEYS = ("detuning", "anharmonicity", "tip_angle")
+_OWN_KEYS = (
+    "target",
+    "levels",
+    "frame",
+    "leakage_weight",
+    "guard_weights",
+    "repeats",
+    "time_steps",
+)
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
+    group = parser.add_argument_group(
+        "the problem", "Flags override the file. With neither, the values are the paper's."
+    )
+    add = group.add_argument
+    add("--problem", type=Path, metavar="TOML", help="a problem file")
+    add("--target", "--gate", metavar="GATE", help="such as X, Y/2, 'rx(pi/3)', CZ or X,I (H)")
+    if length:
+        add("--slots", type=float, metavar="N", help="the sequence's length")
+        add("--duration", type=float, metavar="NS", help="the gate's time (40)")
+    add("--frequency", type=numbers, metavar="GHZ", help="f01; two, as in 5,4.8, for a pair (5)")
+    add("--anharmonicity", type=numbers, metavar="GHZ", help="f12 - f01 (-0.25)")
+    add("--coupling", type=float, metavar="GHZ", help="of a pair")
+    add("--tip-angle", metavar="RADIANS", help="of one pulse (pi/300)")
+    add("--clock", type=float, metavar="GHZ", help="slots per ns (40)")
+    add("--pulse-width", type=float, metavar="NS", help="0 for an ideal kick (0.004)")
+    add("--bipolar", action=argparse.BooleanOptionalAction, help="allow negative pulses")
+    add("--levels", type=float, metavar="N", help="for each qubit (6, or 5 in a pair)")
+    add("--frame", choices=FRAMES, help="(lab)")
+    add("--repeats", type=float, metavar="N", help="how often the register is played (1)")
+    add("--leakage-weight", type=float, metavar="W", help="(0.01)")
+    add("--guard-weights", type=numbers, metavar="W,...", help="for each guard level (0.1,1,...)")
+    add("--time-steps", type=float, metavar="N", help="plain time steps a slot, as in the paper")
+    for key in _SPREAD_KEYS:
+        unit = "FRACTION" if key == "tip_angle" else "GHZ"
+        add(f"--spread-{key.replace('_', '-')}", type=float, metavar=unit, help="a half-width (0)")
+
+
+def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Document:
+    """The problem's table, which may still lack a length."""
+    table = copy.deepcopy(read_table(flags.problem) if flags.problem else saved or PAPER)
+    given = {key: value for key, value in vars(flags).items() if value is not None}
+    if "levels" in given and saved and not flags.problem:
+        table["guard_weights"] = list(
+            problem_from(saved).replace(levels=given["levels"]).guard_weights
+        )
+    if lengths := {key: given[key] for key in ("slots", "duration") if key in given}:
+        table = without_length(table) | lengths
+    table |= {key: given[key] for key in _OWN_KEYS if key in given}
+    if drive := {key: given[key] for key in _DRIVE_KEYS if key in given}:
+        lines = table.get("drive", {})
+        table["drive"] = (
+            [_merged(line, drive) for line in lines]
+            if isinstance(lines, list)
+            else _merged(lines, drive)
+        )
+    if spread := {key: given[f"spread_{key}"] for key in _SPREAD_KEYS if f"spread_{key}" in given}:
+        table["spread"] = _merged(table.get("spread", {}), spread)
+    if system := {key: given[key] for key in (*_QUBIT_KEYS, "coupling") if key in given}:
+        table["system"] = _system(_merged(table.get("system", {}), {}), system)
+    return table
+
+
+def has_length(table: Document) -> bool:
+    return "slots" in table or "duration" in table
+
+
+def without_length(table: Document) -> Document:
+    return {key: value for key, value in table.items() if key not in ("slots", "duration")}
+
+
+def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
+    table = table_from(flags) if table is None else table
+    if flags.problem is None:
+        return problem_from(table if has_length(table) else table | {"duration": PAPER_DURATION})
+    with blamed_on(flags.problem):
+        return problem_from(table)
+
+
+def _merged(table: Any, changes: Document) -> Document:
+    if not isinstance(table, dict):
+        raise InputError(f"expected a table of keys in the problem file, got {table!r}")
+    return table | changes
+
+
+def _system(table: Document, given: Document) -> Document:
+    values = {key: given[key] for key in _QUBIT_KEYS if key in given}
+    if too_many := [key for key, numbers in values.items() if len(numbers) > 2]:
+        raise InputError(f"{too_many[0]}: expected one value, or two for a pair")
+    if "a" not in table and "coupling" not in given and all(len(v) == 1 for v in values.values()):
+        return table | {key: numbers[0] for key, numbers in values.items()}
+    pair = table if "a" in table else {"a": table, "b": table}
+    for name, index in ("a", 0), ("b", -1):
+        pair[name] = _merged(pair.get(name, {}), {key: v[index] for key, v in values.items()})
+    return pair | {key: given[key] for key in given.keys() & {"coupling"}}

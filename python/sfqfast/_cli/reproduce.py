@@ -1,0 +1,123 @@
+"""The command `reproduce`: the study of Vogt and Petersson, arXiv:2106.10329."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from .. import plot
+from .._errors import InputError
+from .._files.documents import Document
+from .._files.problems import problem_from
+from .._results.result import Result
+from .._results.sweep import Sweep
+from .._search.many import sweep
+from . import output
+from .inspecting import save_figure
+from .posing import PAPER
+
+_LENGTHS = range(8, 1601, 8)
+_GOOD = 1e-3
+# The paper's bound on the infidelity at 40 ns, its iterations and its shortest gates in ns. Of Y
+# and Z it says only that they behave alike.
+_BOUNDS = {300: 1e-4, 100: 1e-3}
+_ITERATIONS = {300: 25, 100: 20}
+_SHORTEST = {("H", 300): 28, ("X", 300): 24, ("H", 100): 10, ("X", 100): 8}
+
+
+def add_commands(commands: Any) -> None:
+    parser = output.add_command(
+        commands, "reproduce", "rerun the paper's study, beside its figures", run
+    )
+    parser.add_argument("--plots", type=Path, metavar="DIR", help="write the paper's pictures here")
+    parser.add_argument("--rng", "--seed", type=int, default=0, metavar="SEED", help="(0)")
+    parser.add_argument("--workers", type=int, metavar="N", help="threads (one on each core)")
+
+
+def run(flags: argparse.Namespace) -> None:
+    rows = []
+    for gate in "HXYZ":
+        for divisor in _BOUNDS:
+            drive = PAPER["drive"] | {"tip_angle": f"pi/{divisor}"}
+            problem = problem_from(
+                PAPER | {"target": gate, "drive": drive, "slots": 1, "levels": 4}
+            )
+            study = sweep(
+                problem, _LENGTHS, method="trust-region", rng=flags.rng, workers=flags.workers
+            )
+            rows.append(_row(gate, divisor, study))
+            if flags.plots:
+                _draw(flags.plots, f"{gate}-pi{divisor}", study)
+    print(json.dumps(rows, indent=2) if flags.json else _table(rows))
+
+
+def _row(gate: str, divisor: int, study: Sweep) -> Document:
+    longest: Result = study[-1]
+    try:
+        shortest = study.shortest(_GOOD).duration
+    except InputError:
+        shortest = None
+    is_reported = (gate, divisor) in _SHORTEST
+    return {
+        "gate": gate,
+        "tip_angle": f"pi/{divisor}",
+        "infidelity": longest.infidelity,
+        "paper_infidelity_below": _BOUNDS[divisor] if is_reported else None,
+        "verified_infidelity": longest._verification.infidelity,
+        "iterations": longest.iterations,
+        "paper_iterations": _ITERATIONS[divisor] if is_reported else None,
+        "shortest_ns": shortest,
+        "paper_shortest_ns": _SHORTEST.get((gate, divisor)),
+    }
+
+
+def _table(rows: list[Document]) -> str:
+    titles = (
+        "gate",
+        "tip angle",
+        "infidelity",
+        "paper",
+        "verified",
+        "iterations",
+        "paper",
+        "shortest",
+        "paper",
+    )
+    forms = ("{}", "{}", "{:.1e}", "<{:.0e}", "{:.1e}", "{}", "~{}", "{:g} ns", "~{} ns")
+    cells = [
+        [
+            "-" if value is None else form.format(value)
+            for form, value in zip(forms, row.values(), strict=True)
+        ]
+        for row in rows
+    ]
+    lines = ["".join(f"{cell:<11}" for cell in row).rstrip() for row in (titles, *cells)]
+    return "\n".join(
+        [
+            *lines,
+            "",
+            "Algorithm 1 on four levels, best of 10 starts. Infidelity and iterations are at 40 ns;",
+            "verified is that sequence on more levels; shortest is the first length under 1e-3.",
+        ]
+    )
+
+
+def _draw(folder: Path, name: str, study: Sweep) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    result = study[-1]
+    pictures: dict[str, Any] = {
+        "populations-0": lambda: plot.populations(result),
+        "populations-1": lambda: plot.populations(result, initial=1),
+        "leakage": lambda: plot.leakage(result),
+        "barcode": lambda: plot.barcode(result),
+        "convergence": lambda: plot.convergence(result),
+        "durations": lambda: plot.durations(study),
+    }
+    for kind, draw in pictures.items():
+        ax = draw()
+        ax.set_title(name.replace("-pi", ", θ = π/"))
+        ax.figure.set_size_inches((10, 1.8) if kind == "barcode" else (6, 4))
+        save_figure(ax.figure, folder / f"{name}-{kind}.png")
+    if name == "H-pi300":
+        save_figure(plot.pulse(result.problem._device.drives[0]).figure, folder / "pulse.png")
+        save_figure(plot.bloch(result).figure, folder / "bloch.png")

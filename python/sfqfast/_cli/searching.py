@@ -1,0 +1,167 @@
+"""The commands `optimize`, `shortest` and `sweep`."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+from .. import _checks as check
+from .._errors import InputError
+from .._files import documents, export
+from .._files.sequence_file import read_sequence
+from .._results.result import Result
+from .._search.many import sweep
+from .._search.optimize import optimize
+from .._search.settings import METHODS, Options
+from .._search.shortest import shortest
+from . import output, posing
+
+_SEARCH_KEYS = (
+    "method",
+    "starts",
+    "rng",
+    "workers",
+    "max_time",
+    "initial_radius",
+    "acceptance_ratio",
+    "target_infidelity",
+)
+_CONNECT_SECONDS = 10
+
+
+def add_commands(commands: Any) -> None:
+    parser = _add_command(
+        commands, "optimize", "find the best sequence of one length", run_optimize
+    )
+    parser.add_argument(
+        "--initial", type=Path, metavar="FILE", help="a sequence or result to start from"
+    )
+    parser = _add_command(
+        commands, "shortest", "find the shortest gate that is good enough", run_shortest
+    )
+    parser.add_argument("--infidelity", type=float, default=1e-4, help="to be verified (1e-4)")
+    parser = _add_command(commands, "sweep", "optimize at each of many lengths", run_sweep)
+    add = parser.add_argument
+    add(
+        "--slots",
+        dest="lengths",
+        required=True,
+        metavar="LIST",
+        help="such as 200,400 or FIRST:LAST:STEP, with LAST included",
+    )
+    add("--checkpoint", type=Path, metavar="FILE", help="keeps each result; a rerun resumes")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+
+
+def _add_command(commands: Any, name: str, summary: str, run: Any) -> argparse.ArgumentParser:
+    parser = output.add_command(commands, name, summary, run)
+    parser.add_argument("file", nargs="?", type=Path, metavar="TOML", help="the same as --problem")
+    posing.add_flags(parser, length=name != "sweep")
+    add = parser.add_argument_group("the search").add_argument
+    add("--method", choices=METHODS, help="trust-region is the paper's (auto)")
+    add("--starts", type=float, metavar="N", help="independent searches")
+    add("--rng", "--seed", type=int, metavar="SEED", help="makes the result reproducible")
+    add("--workers", type=int, metavar="N", help="threads (one on each core)")
+    add("--max-time", type=float, metavar="SECONDS", help="the time to spend")
+    add("--initial-radius", type=float, metavar="N", help="of the trust region")
+    add("--acceptance-ratio", type=float, metavar="R", help="of the trust region (0.75)")
+    if name != "shortest":
+        add("--target-infidelity", type=float, metavar="J1", help="stop when it is reached")
+    parser.add_argument("-o", "--output", type=Path, metavar="JSON", help="save the outcome")
+    kinds = ".csv" if name == "sweep" else ", ".join(export.SUFFIXES)
+    parser.add_argument(
+        "--export",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"also write {kinds}",
+    )
+    return parser
+
+
+def run_optimize(flags: argparse.Namespace) -> None:
+    options, problem = _options(flags), posing.pose(flags)
+    if flags.initial:
+        saved = output.saved_result(flags.initial)
+        options["initial"] = saved.sequence if saved else read_sequence(flags.initial, problem)
+    _finish(flags, optimize(problem, **options))
+
+
+def run_shortest(flags: argparse.Namespace) -> None:
+    options = _options(flags)
+    _finish(flags, shortest(posing.pose(flags), flags.infidelity, **options))
+
+
+def run_sweep(flags: argparse.Namespace) -> None:
+    options, lengths = _options(flags), _lengths(flags.lengths)
+    problem = posing.pose(flags, posing.without_length(posing.table_from(flags)) | {"slots": 1})
+    with _executor(flags.scheduler) as executor:
+        found = sweep(problem, lengths, executor=executor, checkpoint=flags.checkpoint, **options)
+    try:
+        _write(flags, found)
+    finally:
+        output.show_sweep(flags, found)
+
+
+def _options(flags: argparse.Namespace) -> Options:
+    """Also refuses, before the search, files that could not be written after it."""
+    if flags.file and flags.problem:
+        raise InputError("give one problem file, not two")
+    flags.problem = flags.problem or flags.file
+    for path in flags.export:
+        if "lengths" in flags:
+            check.choice("a sweep's --export suffix", path.suffix.lower(), [".csv"])
+        export.format_of(path)
+    for path in filter(None, [flags.output, *flags.export]):
+        output.check_writable(path)
+    given = {k: v for k, v in vars(flags).items() if k in _SEARCH_KEYS and v is not None}
+    return cast(Options, given)
+
+
+def _write(flags: argparse.Namespace, found: Any) -> None:
+    if flags.output:
+        found.save(flags.output)
+    for path in flags.export:
+        found.export(path)
+
+
+def _finish(flags: argparse.Namespace, result: Result) -> None:
+    try:
+        _write(flags, result)
+    finally:
+        output.show(flags, result, documents.result_document(result))
+    if not result.success:
+        raise output.UnmetError(result.message)
+
+
+def _lengths(text: str) -> range | list[int]:
+    try:
+        if ":" not in text:
+            return [int(part) for part in text.split(",")]
+        first, last, step = map(int, text.split(":") + ["1"] * (text.count(":") == 1))
+        return range(first, last + (1 if step > 0 else -1), step)
+    except ValueError:
+        raise check.expected(
+            "slots", "a list such as 200,400 or a range such as 8:1600:8", text
+        ) from None
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError(
+            '--scheduler needs Dask: install sfqfast with its "dask" extra'
+        ) from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot connect to {address}: {error}") from error
+    with client:
+        yield client
