@@ -21,7 +21,8 @@ impl<'a> Cut<'a> {
     fn new(alphabet: &'a Alphabet, carried: usize, sequence: &[i8]) -> Self {
         let suffix = Matrix::identity(alphabet.levels, alphabet.levels);
         let mut state = Matrix::identity(alphabet.levels, carried);
-        let mut head = Matrix::zeros(carried, carried);
+        // The register's input belongs to the pass before.
+        let mut head = alphabet.leak_form(&state).scaled((-1.0).into());
         for slot in sequence.chunks_exact(alphabet.lines.count()) {
             head = head.plus(1.0, &alphabet.leak_form(&state));
             state = &alphabet.steps[alphabet.lines.number(slot)] * &state;

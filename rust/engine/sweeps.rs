@@ -6,20 +6,26 @@ use crate::matrix::{Matrix, Product, height};
 use crate::simd::{Pack, Packed, ZERO, reals};
 
 /// Runs a kernel with its sizes as constants for the common shapes, which unrolls it. Zeros stand
-/// for sizes that are known only at run time.
+/// for sizes that are known only at run time, as they always are on the scalar path: unrolling
+/// that one doubles the time to compile.
 macro_rules! by_shape {
     ($state:expr, $kernel:ident($($argument:expr),*)) => {
-        match ($state.rows, $state.columns) {
-            (3, 2) => vectorized!(|simd| $kernel::<_, 3, 2>(simd, $($argument),*)),
-            (4, 2) => vectorized!(|simd| $kernel::<_, 4, 2>(simd, $($argument),*)),
-            (5, 2) => vectorized!(|simd| $kernel::<_, 5, 2>(simd, $($argument),*)),
-            (6, 2) => vectorized!(|simd| $kernel::<_, 6, 2>(simd, $($argument),*)),
-            (7, 2) => vectorized!(|simd| $kernel::<_, 7, 2>(simd, $($argument),*)),
-            (8, 2) => vectorized!(|simd| $kernel::<_, 8, 2>(simd, $($argument),*)),
-            (_, 2) => vectorized!(|simd| $kernel::<_, 0, 2>(simd, $($argument),*)),
-            _ => vectorized!(|simd| $kernel::<_, 0, 4>(simd, $($argument),*)),
-        }
+        vectorized!(|simd| match (unrolled_levels(simd, $state), $state.columns) {
+            (3, 2) => $kernel::<_, 3, 2>(simd, $($argument),*),
+            (4, 2) => $kernel::<_, 4, 2>(simd, $($argument),*),
+            (5, 2) => $kernel::<_, 5, 2>(simd, $($argument),*),
+            (6, 2) => $kernel::<_, 6, 2>(simd, $($argument),*),
+            (7, 2) => $kernel::<_, 7, 2>(simd, $($argument),*),
+            (8, 2) => $kernel::<_, 8, 2>(simd, $($argument),*),
+            (_, 2) => $kernel::<_, 0, 2>(simd, $($argument),*),
+            _ => $kernel::<_, 0, 4>(simd, $($argument),*),
+        })
     };
+}
+
+#[inline(always)]
+fn unrolled_levels<S: Packed>(_: S, state: &Matrix) -> usize {
+    if S::F64_LANES == 1 { 0 } else { state.rows }
 }
 
 /// The packs in the record of one boundary. Each of its columns holds the state there, and below

@@ -206,3 +206,38 @@ fn principal_basis(first: &Cloud, second: &Cloud) -> Vec<Vec<Pack>> {
     }
     basis
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::search::Generator;
+
+    #[test]
+    fn finds_the_pairs_that_brute_force_finds() {
+        let mut random = Generator::seed_from_u64(0);
+        let mut packs = |count: usize| -> Vec<Pack> {
+            (0..count).map(|_| Pack(std::array::from_fn(|_| random.random()))).collect()
+        };
+        for (first, second) in [(1, 1), (3, 200), (150, 90)] {
+            let mut cloud = |count| Cloud {
+                features: packs(2 * count),
+                costs: reals(&packs(count))[..count].to_vec(),
+            };
+            let (first, second, offset) = (cloud(first), cloud(second), packs(2));
+            let mut scores = vec![];
+            for (a, left) in first.points().enumerate() {
+                for (b, right) in second.points().enumerate() {
+                    let mut gap = offset.clone();
+                    add_scaled(&mut gap, 1.0, left);
+                    add_scaled(&mut gap, -1.0, right);
+                    scores.push((3.0 * dot(&gap, &gap) + first.costs[a] + second.costs[b], (a, b)));
+                }
+            }
+            scores.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let wanted: Vec<_> = scores.iter().take(5).map(|score| score.1).collect();
+            assert_eq!(best_pairs(first, second, &offset, 3.0, 5, &|| false), wanted);
+        }
+    }
+}

@@ -16,6 +16,7 @@ from . import output
 from .inspecting import save_figure
 from .posing import PAPER
 
+_GATES = "HXYZ"
 _LENGTHS = range(8, 1601, 8)
 _GOOD = 1e-3
 # The paper's bound on the infidelity at 40 ns, its iterations and its shortest gates in ns. Of Y
@@ -36,7 +37,7 @@ def add_commands(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> None:
     rows = []
-    for gate in "HXYZ":
+    for gate in _GATES:
         for divisor in _BOUNDS:
             drive = PAPER["drive"] | {"tip_angle": f"pi/{divisor}"}
             problem = problem_from(

@@ -1,0 +1,51 @@
+# Each target does its own set-up, in .venv. It needs Python 3.11 or later and Rust.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(BIN)/python
+SOURCES := $(shell find rust -name '*.rs' -not -path 'rust/tests/*') Cargo.toml Cargo.lock
+
+.PHONY: run test lint format bench packages
+.SECONDARY:
+
+run: .venv/built
+	$(BIN)/sfqfast optimize --target H --rng 0
+
+test: .venv/built .venv/group-test
+	cargo test --release --locked
+	$(BIN)/pytest
+
+lint: .venv/built .venv/group-lint .venv/group-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml sfqfast._core
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features python -- -D warnings
+
+format: .venv/group-lint
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+	cargo fmt
+
+bench: .venv/built .venv/group-bench
+	$(BIN)/python benches/speed.py
+	$(BIN)/python benches/scaling.py
+	$(BIN)/python benches/gates.py
+	$(BIN)/python benches/quality.py
+
+packages: .venv/group-build
+	PATH="$(BIN):$$PATH" bash .ci/packages
+
+.venv/ready:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	touch $@
+
+.venv/group-%: pyproject.toml .venv/ready
+	$(BIN)/python -m pip install --quiet --no-compile --group $*
+	touch $@
+
+.venv/built: $(SOURCES) .venv/group-build
+	$(BIN)/maturin develop --locked --quiet
+	touch $@

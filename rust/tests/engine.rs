@@ -1,0 +1,80 @@
+use rand::RngExt;
+use sfqfast::engine::Workspace;
+use sfqfast::simd;
+
+use crate::twin::{Twin, central_difference, exclusive, reals};
+
+/// Every unrolled size and both general ones, with whole words, a remainder, or less than a word.
+fn cases() -> Vec<Twin> {
+    let mut cases = vec![];
+    for levels in 2..=10 {
+        cases.push(Twin::new(levels as u64, &[0], levels, 14 + levels, 1));
+    }
+    for (seed, lowest) in [&[0][..], &[-1], &[0, 0], &[-1, 0], &[-1, -1]].into_iter().enumerate() {
+        for (levels, slots, repeats) in [(4, 1, 1), (6, 11, 3), (9, 8, 1)] {
+            cases.push(Twin::new(seed as u64, lowest, levels, slots, repeats));
+        }
+    }
+    cases
+}
+
+fn on_every_path(check: impl Fn(&mut Twin, &mut Workspace)) {
+    let _turn = exclusive();
+    for path in simd::paths().into_iter().rev() {
+        assert!(simd::choose(path));
+        let mut space = Workspace::default();
+        cases().iter_mut().for_each(|twin| check(twin, &mut space));
+    }
+}
+
+#[test]
+fn objective_and_gradient_match_the_twin() {
+    on_every_path(|twin, space| {
+        let sequence = twin.sequence();
+        let (engine, point) = (&twin.engine, reals(&sequence));
+        let objective = twin.objective(&point);
+        assert!((engine.figures(&sequence, space).objective - objective).abs() < 1e-12);
+        assert!((engine.record(&sequence, space).objective - objective).abs() < 1e-12);
+        for (site, entry) in engine.gradient(space).iter().enumerate() {
+            assert!((entry - central_difference(|x| twin.objective(x), &point, site)).abs() < 1e-8);
+        }
+    });
+}
+
+#[test]
+fn flip_changes_match_the_twin() {
+    on_every_path(|twin, _| {
+        let sequence = twin.sequence();
+        let present = twin.objective(&reals(&sequence));
+        let changes = twin.engine.flip_changes(&sequence, &|| false).unwrap();
+        for (site, changes) in changes.iter().enumerate() {
+            for amplitude in twin.engine.lines().lowest_at(site)..=1 {
+                let mut other = reals(&sequence);
+                other[site] = amplitude.into();
+                let change = twin.objective(&other) - present;
+                assert!((changes[(amplitude + 1) as usize] - change).abs() < 1e-12);
+            }
+        }
+    });
+}
+
+#[test]
+fn the_relaxation_follows_the_twin_and_has_its_own_gradient() {
+    on_every_path(|twin, space| {
+        let engine = &twin.engine;
+        let lowest = |site| f64::from(engine.lines().lowest_at(site));
+        let point: Vec<_> =
+            (0..engine.sites()).map(|site| twin.random.random_range(lowest(site)..1.0)).collect();
+        assert!((engine.relaxed(&point, space).objective - twin.objective(&point)).abs() < 3e-3);
+        let objective = |x: &[f64]| engine.relaxed(x, &mut Workspace::default()).objective;
+        for (site, entry) in engine.relaxed_gradient(&point, space).iter().enumerate() {
+            assert!((entry - central_difference(objective, &point, site)).abs() < 1e-8);
+        }
+    });
+}
+
+#[test]
+fn an_unknown_path_is_refused() {
+    assert!(!simd::choose("mmx"));
+    assert_eq!(simd::paths().last(), Some(&"scalar"));
+}

@@ -1,0 +1,120 @@
+//! Random engines, and a slow statement of what they should compute.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use ndarray::Array2;
+use rand::{RngExt, SeedableRng};
+use sfqfast::C64;
+use sfqfast::engine::{Alphabet, Engine, Goal, Lines, Member};
+use sfqfast::matrix::Matrix;
+use sfqfast::search::Generator;
+
+type Dense = Array2<C64>;
+
+/// The SIMD path belongs to the process, so tests take turns.
+pub fn exclusive() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+}
+
+fn generator_of(size: usize, scale: f64, random: &mut Generator) -> Dense {
+    let mut entry =
+        || C64::new(random.random_range(-scale..scale), random.random_range(-scale..scale));
+    let matrix = Dense::from_shape_simple_fn((size, size), &mut entry);
+    (&matrix - &matrix.t().mapv(|z| z.conj())) / (size as f64).sqrt()
+}
+
+fn exponential(generator: &Dense) -> Dense {
+    let (mut sum, mut term) = (Dense::eye(generator.nrows()), Dense::eye(generator.nrows()));
+    for order in 1..40 {
+        term = term.dot(generator) / f64::from(order);
+        sum += &term;
+    }
+    sum
+}
+
+/// A slot is `drift exp(x0 kick0) exp(x1 kick1)`.
+pub struct Twin {
+    pub engine: Engine,
+    drift: Dense,
+    kicks: Vec<Dense>,
+    guard: Vec<f64>,
+    pub random: Generator,
+}
+
+impl Twin {
+    pub fn new(seed: u64, lowest: &[i8], levels: usize, slots: usize, repeats: usize) -> Self {
+        let mut random = Generator::seed_from_u64(seed);
+        let (lines, essential) = (Lines { lowest: lowest.to_vec() }, 2 * lowest.len());
+        let drift = exponential(&generator_of(levels, 1.0, &mut random));
+        let kicks = lowest.iter().map(|_| generator_of(levels, 0.1, &mut random)).collect();
+        let guard =
+            (0..levels).map(|i| f64::from(i >= essential) * random.random::<f64>()).collect();
+        let target =
+            Matrix::from_array(exponential(&generator_of(essential, 1.0, &mut random)).view());
+        let goal = Goal { target, free_phases: false };
+        let engine = Engine { members: vec![], goal, slots, repeats, leakage_weight: 0.3 };
+        let mut twin = Self { engine, drift, kicks, guard, random };
+        let (mut steps, mut slopes) = (vec![], vec![]);
+        for symbol in 0..lines.symbols() {
+            let amplitudes = lines.amplitudes(symbol).map(f64::from);
+            steps.push(Matrix::from_array(twin.slot(&amplitudes, None).view()));
+            slopes.extend(
+                (0..lines.count())
+                    .map(|line| Matrix::from_array(twin.slot(&amplitudes, Some(line)).view())),
+            );
+        }
+        let alphabet = Arc::new(Alphabet::new(lines, steps, slopes, &twin.guard).unwrap());
+        twin.engine.members.push(Member { alphabet, weight: 1.0 });
+        twin.engine = twin.engine.checked().unwrap();
+        twin
+    }
+
+    fn slot(&self, amplitudes: &[f64], differentiated: Option<usize>) -> Dense {
+        let mut product = self.drift.clone();
+        for (line, (kick, &amplitude)) in self.kicks.iter().zip(amplitudes).enumerate() {
+            product = product.dot(&exponential(&(kick * amplitude)));
+            if differentiated == Some(line) {
+                product = product.dot(kick);
+            }
+        }
+        product
+    }
+
+    pub fn sequence(&mut self) -> Vec<i8> {
+        let lines = self.engine.lines();
+        (0..self.engine.sites())
+            .map(|site| self.random.random_range(lines.lowest_at(site)..=1))
+            .collect()
+    }
+
+    pub fn objective(&self, amplitudes: &[f64]) -> f64 {
+        let (engine, essential) = (&self.engine, self.engine.essential());
+        let steps: Vec<_> =
+            amplitudes.chunks(self.kicks.len()).map(|x| self.slot(x, None)).collect();
+        let mut state = Matrix::identity(engine.levels(), essential).to_array();
+        let (mut total, mut last) = (0.0, 0.0);
+        for step in steps.iter().cycle().take(engine.played()) {
+            state = step.dot(&state);
+            last = state.indexed_iter().map(|((i, _), z)| self.guard[i] * z.norm_sqr()).sum();
+            total += last;
+        }
+        let target = engine.goal.target.to_array();
+        let overlap: C64 = target.indexed_iter().map(|(at, v)| v.conj() * state[at]).sum();
+        let leakage = (total - last / 2.0) / engine.played() as f64;
+        1.0 - overlap.norm_sqr() / (essential * essential) as f64 + engine.leakage_weight * leakage
+    }
+}
+
+pub fn reals(sequence: &[i8]) -> Vec<f64> {
+    sequence.iter().copied().map(f64::from).collect()
+}
+
+pub fn central_difference(function: impl Fn(&[f64]) -> f64, at: &[f64], site: usize) -> f64 {
+    let shifted = |step: f64| {
+        let mut point = at.to_vec();
+        point[site] += step;
+        function(&point)
+    };
+    (shifted(1e-5) - shifted(-1e-5)) / 2e-5
+}

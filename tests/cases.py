@@ -1,0 +1,59 @@
+"""Problems that many tests share."""
+
+import numpy as np
+from scipy.stats import unitary_group
+
+import sfqfast as sfq
+
+QUBIT = sfq.Transmon(5.0, -0.25)
+PAIR = sfq.CoupledPair(QUBIT, sfq.Transmon(4.6, -0.22), 0.02)
+DRIVE = sfq.Drive(np.pi / 100, 40.0)
+PLAIN = {"method": "trust-region", "rng": 0}
+
+
+def pose(target="X", system=QUBIT, drive=DRIVE, **options):
+    length = {} if "duration" in options else {"slots": 400}
+    return sfq.Problem(system, drive, target, **(length | options))
+
+
+def random_sequence(problem, seed=0, count=None):
+    lowest = np.reshape(problem.bounds, (*problem.shape, 2))[..., 0]
+    size = problem.shape if count is None else (count, *problem.shape)
+    return np.random.default_rng(seed).integers(lowest, 2, size)
+
+
+def random_qudit(random, levels):
+    gaps = [random.uniform(3, 6), *random.uniform(2, 7, levels - 2)]
+    operator = 0.3 * (
+        random.normal(size=(levels, levels)) + 1j * random.normal(size=(levels, levels))
+    )
+    operator[0, 1] += np.exp(1j * random.uniform(0, 7)) * 2
+    return sfq.Qudit(np.cumsum([1.5, *gaps]), operator + operator.conj().T)
+
+
+def random_problem(seed):
+    """A small problem with a random combination of every feature but the spread."""
+    random = np.random.default_rng(seed)
+    lines, clock = 1 + (seed % 3 == 0), random.uniform(10, 45)
+
+    def qubit(frequency):
+        if lines == 1 and random.random() < 0.5:
+            return random_qudit(random, 7)
+        return sfq.Transmon(frequency + random.uniform(0, 0.1), -random.uniform(0.2, 0.3))
+
+    def drive():
+        width = random.choice([0, 0.003, 0.005])
+        return sfq.Drive(random.uniform(0.02, 0.1), clock, width, bipolar=random.random() < 0.5)
+
+    levels = int(random.integers(2, 7 if lines == 1 else 4))
+    return sfq.Problem(
+        qubit(5) if lines == 1 else sfq.CoupledPair(qubit(5), qubit(4.3), 0.02),
+        [drive() for _ in range(lines)],
+        unitary_group.rvs(2**lines, random_state=random),
+        slots=int(random.integers(1, 24)),
+        levels=levels,
+        frame=str(random.choice(["lab", "rotating", "free_z"])),
+        repeats=int(random.choice([1, 1, 2, 5])),
+        leakage_weight=random.uniform(0, 1),
+        guard_weights=random.uniform(0, 1, levels - 2),
+    )

@@ -1,0 +1,225 @@
+"""Executors, checkpoints, interruptions and progress bars."""
+
+import multiprocessing
+import os
+import pty
+import signal
+import subprocess
+import sys
+import termios
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from distributed import Client, LocalCluster
+
+import sfqfast as sfq
+from cases import PLAIN, pose
+from sfqfast._cli.main import main
+
+LENGTHS = range(200, 1400, 4)
+SWEEP = f"sfq.sweep(problem, {LENGTHS}, method='trust-region', rng=0, checkpoint='sweep.log'"
+
+
+@pytest.fixture(scope="module")
+def wanted():
+    return outcomes(sfq.sweep(pose(), LENGTHS, **PLAIN))
+
+
+def outcomes(sweep):
+    return [
+        (r.sequence.tolist(), r.objective, r.history.tolist(), r.starts.tolist()) for r in sweep
+    ]
+
+
+def launch(code, folder, **options):
+    prelude = "import sfqfast as sfq, os, signal\n"
+    prelude += (
+        "problem = sfq.Problem(sfq.Transmon(5, -0.25), sfq.Drive('pi/100', 40), 'X', slots=400)\n"
+    )
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    return subprocess.Popen(
+        [sys.executable, "-c", prelude + code], cwd=folder, text=True, **streams
+    )
+
+
+def resumed(path):
+    """The outcomes, and how many had to be found again."""
+    fresh = []
+    return outcomes(
+        sfq.sweep(pose(), LENGTHS, checkpoint=path, callback=fresh.append, **PLAIN)
+    ), len(fresh)
+
+
+class BareExecutor:
+    submitted = 0
+
+    def submit(self, function, *arguments):
+        self.submitted += 1
+        return SimpleNamespace(result=lambda: function(*arguments))
+
+
+def test_an_executor_needs_only_submit_and_result(wanted):
+    executor = BareExecutor()
+    assert outcomes(sfq.sweep(pose(), LENGTHS, executor=executor, **PLAIN)) == wanted
+    assert 4 < executor.submitted < len(LENGTHS) / 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("kind", ["thread", "fork", "spawn"])
+def test_pools_give_the_local_results_after_threads_were_used(wanted, kind):
+    pool = (
+        ThreadPoolExecutor(2)
+        if kind == "thread"
+        else ProcessPoolExecutor(2, multiprocessing.get_context(kind))
+    )
+    with pool:
+        assert outcomes(sfq.sweep(pose(), LENGTHS, executor=pool, workers=2, **PLAIN)) == wanted
+
+
+def test_dask_survives_a_killed_worker(wanted, tmp_path):
+    layout = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**layout) as cluster, Client(cluster) as client:
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_one(result):
+            if victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        assert (
+            outcomes(sfq.sweep(pose(), LENGTHS, executor=client, callback=kill_one, **PLAIN))
+            == wanted
+        )
+        assert not victims
+        flags = (
+            "sweep --target X --tip-angle pi/100 --slots 200:236:4 --method trust-region --rng 0"
+        )
+        assert (
+            main(
+                [
+                    *flags.split(),
+                    "--scheduler",
+                    cluster.scheduler_address,
+                    "-o",
+                    str(tmp_path / "s.json"),
+                ]
+            )
+            == 0
+        )
+    assert outcomes(sfq.load(tmp_path / "s.json")) == wanted[:10]
+
+
+def test_a_checkpoint_resumes_after_kill_9(wanted, tmp_path):
+    child = launch(SWEEP + ", callback=lambda _: os.kill(os.getpid(), signal.SIGKILL))", tmp_path)
+    child.communicate(timeout=60)
+    assert child.returncode == -signal.SIGKILL
+    found, fresh = resumed(tmp_path / "sweep.log")
+    assert found == wanted
+    assert 0 < fresh < len(LENGTHS)
+    assert resumed(tmp_path / "sweep.log") == (wanted, 0)
+
+
+def test_a_checkpoint_resumes_after_a_full_disk(wanted, tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))\n"
+    assert "a rerun resumes" in launch(limit + SWEEP + ")", tmp_path).communicate(timeout=60)[1]
+    found, fresh = resumed(tmp_path / "sweep.log")
+    assert found == wanted
+    assert 0 < fresh < len(LENGTHS)
+
+
+def test_torn_and_damaged_records_are_found_again(wanted, tmp_path):
+    resumed(path := tmp_path / "sweep.log")
+    path.write_bytes(path.read_bytes()[:-40].replace(b'"sequence": "0', b'"sequence": "1', 1))
+    assert resumed(path) == (wanted, 2)
+    assert resumed(path) == (wanted, 0)
+
+
+def test_a_checkpoint_without_a_seed_keeps_its_own(tmp_path):
+    def run():
+        return outcomes(sfq.sweep(pose(), [300, 400], method="trust-region", checkpoint=path))
+
+    path = tmp_path / "sweep.log"
+    first = run()
+    path.write_text(path.read_text().splitlines()[0])
+    assert run() == first
+
+
+@pytest.mark.parametrize(
+    "change", [{"rng": 1}, {"starts": 3}, {"slots": [8]}, {"problem": pose("H")}]
+)
+def test_another_jobs_checkpoint_is_refused_untouched(tmp_path, change):
+    job = {
+        "problem": pose(),
+        "slots": [8, 16],
+        "checkpoint": (path := tmp_path / "sweep.log"),
+    } | PLAIN
+    sfq.sweep(**job)
+    for content, message in (
+        (path.read_bytes()[:-9], "another job"),
+        (b"notes\n", "not a checkpoint"),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(sfq.CheckpointError, match=message):
+            sfq.sweep(**(job | change))
+        assert path.read_bytes() == content
+
+
+def test_the_stored_checkpoint_still_resumes(tmp_path):
+    stored = Path(__file__).with_name("fixtures") / "checkpoint-v1.log"
+    (path := tmp_path / "sweep.log").write_bytes(stored.read_bytes())
+    fresh = []
+    sweep = sfq.sweep(pose(), [24, 32], checkpoint=path, callback=fresh.append, starts=2, **PLAIN)
+    assert (sweep.slots.tolist(), fresh) == ([24, 32], [])
+
+
+@pytest.mark.parametrize(
+    ("call", "keeps"),
+    [
+        ("sfq.sweep(problem, [400] * 10**4, starts=1, callback=ready, checkpoint='c')", True),
+        ("sfq.optimize(problem.replace(slots=10**5), starts=10**4, callback=ready)", False),
+    ],
+)
+def test_ctrl_c_keeps_what_is_done(tmp_path, call, keeps):
+    code = f"""
+import functools
+announce = functools.cache(lambda: print("ready", flush=True))
+ready = lambda _: announce()
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    {call}
+except KeyboardInterrupt as interrupt:
+    print(len(getattr(interrupt, "results", [])))
+"""
+    child = launch(code, tmp_path)
+    assert child.stdout.readline() == "ready\n"
+    time.sleep(0.2)
+    child.send_signal(signal.SIGINT)
+    kept = int(child.communicate(timeout=60)[0])
+    assert (0 < kept < 10**4) == keeps
+    if keeps:
+        assert len((tmp_path / "c").read_text().splitlines()) == kept + 1
+
+
+def test_progress_shows_on_a_terminal_and_nowhere_else(tmp_path):
+    code = "sfq.sweep(problem, [8, 16], method='trust-region', progress=True)"
+    assert launch(code, tmp_path).communicate(timeout=60) == ("", "")
+    screen, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    launch(code, tmp_path, stderr=terminal).communicate(timeout=60)
+    os.close(terminal)
+    assert b"0/2" in os.read(screen, 1000)
+    os.close(screen)
+
+
+def test_progress_shows_in_a_notebook(monkeypatch, capsys):
+    shell = SimpleNamespace(kernel=object(), config={})
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    sfq.sweep(pose(), [8, 16], progress=True, **PLAIN)
+    assert "0/2" in capsys.readouterr().err
