@@ -62,9 +62,10 @@ def test_flags_reach_every_feature(run):
 def test_flags_override_a_problem_file(run):
     path = Path(__file__).with_name("fixtures") / "problem-v1.toml"
     run(
-        f"optimize {path} --duration 7.2 --frequency 5.1 {PLAIN_FLAGS} --target-infidelity 0.9 -o x.json"
+        f"optimize {path} --duration 4.8 --frequency 5.1 {PLAIN_FLAGS} -o x.json "
+        "--target-infidelity 0.9"
     )
-    wanted = sfq.read_problem(path).replace(duration=7.2, system=sfq.Transmon(5.1, -0.25))
+    wanted = sfq.read_problem(path).replace(duration=4.8, system=sfq.Transmon(5.1, -0.25))
     assert sfq.load("x.json").problem == wanted
 
 

@@ -87,7 +87,7 @@ def test_a_spread_makes_the_gate_robust():
 
 def test_features_combine():
     qudit = random_qudit(np.random.default_rng(1), 8)
-    drive, spread = sfq.Drive(0.01, 23.0, 0, bipolar=True), sfq.Spread(0.0002)
+    drive, spread = sfq.Drive(0.01, 5 * qudit.frequency, 0, bipolar=True), sfq.Spread(0.0002)
     problem = pose("X", qudit, drive, slots=150, repeats=4, frame="free_z", spread=spread)
     result = sfq.optimize(problem, starts=1, rng=0)
     assert true_infidelity(result, 8) < 1e-4

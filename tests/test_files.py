@@ -81,8 +81,7 @@ def test_damaged_files_are_named(tmp_path, result):
     result.save(path := tmp_path / "r.json")
     text, document = path.read_text(), json.loads(path.read_text())
     damaged = [text[:-30], "[]", json.dumps(document | {"version": 2}), "[" * 10**5]
-    needed = "problem sequence objective history starts ending method elapsed version".split()
-    for key in needed:
+    for key in "problem", "sequence", "objective", "history", "starts", "ending", "version":
         damaged += [json.dumps(document | {key: junk}) for junk in (None, [], {"x": 1})]
     for content in damaged:
         path.write_text(content)

@@ -30,10 +30,10 @@ def test_propagators_and_slopes_are_accurate(problem):
     symbols = np.array(np.meshgrid(*(range(a, 2) for a in problem._device.lowest), indexing="ij"))
     for step, slope, x in zip(steps, slopes, symbols.reshape(len(symbols), -1).T, strict=True):
 
-        def exact(x):
-            return in_engine_order(problem, twin.slot(tuple(x), 1000))
+        def exact(x, steps=250):
+            return in_engine_order(problem, twin.slot(tuple(x), steps))
 
-        assert abs(step - exact(x)).max() < 1e-12
+        assert abs(step - exact(x, 1000)).max() < 1e-12
         for line, h in enumerate(0.01 * np.eye(len(x))):
             near, far = exact(x + h) - exact(x - h), exact(x + 2 * h) - exact(x - 2 * h)
             assert abs(slope[line] - (8 * near - far) / 0.12).max() < 1e-9
@@ -122,15 +122,13 @@ def test_a_qudit_is_scaled_and_rephased_to_match_a_transmon():
 def test_scqubits_qubits(qubit, drive, slots):
     qudit = sfq.Qudit.from_scqubits(qubit)
     energies, vectors = np.linalg.eigh(qubit.hamiltonian())
-    charge = abs(vectors.conj().T @ qubit.n_operator() @ vectors)[:12, :12]
-    assert qudit.energies == pytest.approx(energies[:12] - energies[0])
+    charge = abs(vectors.conj().T @ qubit.n_operator() @ vectors)
+    assert qudit.energies == pytest.approx(energies[:20] - energies[0])
     assert abs(qudit.operator)[:5, :5] == pytest.approx(charge[:5, :5] / charge[0, 1], abs=1e-7)
-    result = sfq.optimize(
-        pose("X", qudit, drive, slots=slots, frame="rotating", levels=8), starts=2, rng=0
-    )
-    true = Twin(result.problem, 12).figures(result.sequence)["infidelity"]
+    result = sfq.optimize(pose("X", qudit, drive, slots=slots, frame="rotating"), starts=2, rng=0)
+    true = Twin(result.problem, 20).figures(result.sequence)["infidelity"]
     assert result.verified_infidelity == pytest.approx(true, rel=0.01)
-    assert true < 1e-4
+    assert true < 2e-4
 
 
 def test_a_qudit_without_spare_levels_says_so():

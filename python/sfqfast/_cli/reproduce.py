@@ -97,7 +97,7 @@ def _table(rows: list[Document]) -> str:
         [
             *lines,
             "",
-            "Algorithm 1 on four levels, best of 10 starts. Infidelity and iterations are at 40 ns;",
+            "Algorithm 1, four levels, best of 10 starts. Infidelity and iterations are at 40 ns;",
             "verified is that sequence on more levels; shortest is the first length under 1e-3.",
         ]
     )

@@ -102,7 +102,7 @@ class Qudit:
 
         Args:
             qubit: such as a `scqubits.Transmon` or `scqubits.Fluxonium`.
-            levels: how many to keep; by default 12, or the qubit's `truncated_dim` if larger.
+            levels: how many to keep; by default 20, or the qubit's `truncated_dim` if larger.
             operator: the qubit's method that gives the drive operator; by default the charge.
         """
         if not hasattr(qubit, "matrixelement_table"):
@@ -112,7 +112,7 @@ class Qudit:
 
         most = min(qubit.hilbertdim(), _MOST_QUDIT_LEVELS)
         if levels is None:
-            levels = min(max(12, qubit.truncated_dim), most)
+            levels = min(max(20, qubit.truncated_dim), most)
         count = check.whole("levels", levels, 2, most)
         energies, vectors = qubit.eigensys(evals_count=count)
         matrix = qubit.matrixelement_table(operator, evecs=vectors, evals_count=count)

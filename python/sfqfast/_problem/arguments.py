@@ -10,6 +10,7 @@ from .limits import MOST_LEVELS, MOST_SLOTS
 
 FRAMES = ("lab", "rotating", "free_z")
 _DEFAULT_LEVELS = {1: 6, 2: 5}
+_MOST_DEFAULT_LEVELS, _NEGLIGIBLE_STRENGTH = 16, 1e-5
 
 
 def drives(drive: object, lines: int) -> tuple[Drive, ...]:
@@ -61,11 +62,19 @@ def length(slots: object, duration: object, repeats: int, clock: float) -> int:
 def levels(value: object, qubits: tuple[Qubit, ...]) -> int:
     available = max(qubit._available for qubit in qubits)
     if value is None:
-        return int(min(_DEFAULT_LEVELS[len(qubits)], available))
+        usual = int(min(_DEFAULT_LEVELS[len(qubits)], available))
+        return max(usual, _reached_levels(qubits[0])) if len(qubits) == 1 else usual
     count = check.whole("levels", value, 2, MOST_LEVELS[len(qubits)])
     if count > available:
         raise check.expected("levels", f"at most the Qudit's {available}", value)
     return count
+
+
+def _reached_levels(qubit: Qubit) -> int:
+    """Pulses are broadband, so they drive every transition out of the qubit, however far off."""
+    most = int(min(_MOST_DEFAULT_LEVELS, qubit._available))
+    strengths = (abs(qubit._truncated(MOST_LEVELS[1])[1][:, :2]) ** 2).sum(axis=1)
+    return next((n for n in range(2, most) if strengths[n:].sum() < _NEGLIGIBLE_STRENGTH), most)
 
 
 def guard_weights(value: object, levels: int) -> tuple[float, ...]:

@@ -34,7 +34,8 @@ class Problem:
         target: a gate's name (see `gate`), a unitary matrix or a QuTiP `Qobj`.
         slots: the length of the sequence; with `repeats`, of the register.
         duration: instead of `slots`, the whole gate's time in ns.
-        levels: how many to model on each qubit; by default 6, or 5 in a pair.
+        levels: how many to model on each qubit; by default 6, or 5 in a pair, or up to 16 for a
+            `Qudit` whose operator reaches that far.
         frame: "lab"; "rotating", at the nominal qubit frequencies; or "free_z", where a Z
             rotation on each qubit after the gate is free.
         leakage_weight: the weight of the time-averaged guard population.

@@ -109,9 +109,17 @@ class Result(Evaluation):
             )
         if self._ending in ("time", "callback"):
             return ""
-        other = "the default method" if self.method == "trust-region" else "frame='free_z'"
-        other = "a smaller leakage_weight" if problem.frame == "free_z" else other
-        return f"no good enough sequence was found; try more slots, more starts or {other}"
+        remedies = ["more slots", "more starts"]
+        if self.method == "trust-region":
+            remedies.append("the default method")
+        if problem.repeats > 1:
+            remedies.append("a register that lasts a whole number of qubit periods")
+        remedies.append(
+            "a smaller leakage_weight" if problem.frame == "free_z" else "frame='free_z'"
+        )
+        return (
+            f"no good enough sequence was found; try {', '.join(remedies[:-1])} or {remedies[-1]}"
+        )
 
     def _rows(self) -> list[tuple[str, str]]:
         effort = f"{len(self._starts)} starts, {self.iterations} iterations, {self.elapsed:.3g} s"

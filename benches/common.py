@@ -1,0 +1,48 @@
+"""What the benchmarks share."""
+
+import platform
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+import sfqfast as sfq
+from sfqfast import _core
+
+QUBIT = sfq.Transmon(5.0, -0.25)
+
+
+def begin(title: str) -> None:
+    if _core.DEBUG:
+        raise SystemExit("sfqfast was built without optimization; build it with --release")
+    print(f"\n# {title}\nsfqfast {sfq.__version__}, {platform.machine()}, {sfq.get_simd()}\n")
+
+
+def paper_problem(
+    gate: str = "H", tip_angle: str = "pi/300", slots: int = 1600, levels: int = 4
+) -> sfq.Problem:
+    return sfq.Problem(QUBIT, sfq.Drive(tip_angle, 40.0), gate, slots=slots, levels=levels)
+
+
+def random_bits(*shape: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(0, 2, shape, dtype=np.int8)
+
+
+def best_times(jobs: Sequence[Callable[[], object]], rounds: int = 5) -> np.ndarray:
+    """Each job's least seconds. They take turns, so that a noisy spell is shared."""
+    times = np.empty((1 + rounds, len(jobs)))
+    for row in times:
+        for i, job in enumerate(jobs):
+            began = time.perf_counter()
+            job()
+            row[i] = time.perf_counter() - began
+    return times[1:].min(axis=0)
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_head(*titles: str) -> None:
+    print_row(*titles)
+    print("|" + "---|" * len(titles))

@@ -1,0 +1,48 @@
+"""The gates that the default settings find, with `rng=0`."""
+
+import sfqfast as sfq
+from common import QUBIT, begin, paper_problem, print_head, print_row
+
+STRONG, KICKED = sfq.Drive("pi/100", 40.0), sfq.Drive(0.032, 25.0, 0)
+PAIR = sfq.CoupledPair(QUBIT, sfq.Transmon(4.8, -0.25), 0.02)
+HALF_Y = sfq.Problem(QUBIT, KICKED, "-Y/2", slots=300)
+PROBLEMS = {
+    **{
+        f"{g}, {tip}": paper_problem(g, tip, levels=6) for tip in ("pi/300", "pi/100") for g in "HX"
+    },
+    "H, pi/300, 16,000 slots": paper_problem(slots=16000, levels=6),
+    "X, pi/100, mean over ±1 MHz": sfq.Problem(
+        QUBIT, STRONG, "X", slots=1600, spread=sfq.Spread(0.001)
+    ),
+    "-Y/2, kicks, bipolar": HALF_Y.replace(drive=sfq.Drive(0.032, 25.0, 0, True), slots=120),
+    "-Y/2, kicks, 50 slots x 6": HALF_Y.replace(slots=50, repeats=6),
+    "CZ, pi/100": sfq.Problem(PAIR, STRONG, "CZ", slots=1600),
+}
+
+
+def print_result(name: str, result: sfq.Result, plain: sfq.Result) -> None:
+    figures = (
+        result.verified_infidelity,
+        result.objective,
+        plain._verification.infidelity,
+        plain.objective,
+    )
+    cells = [f"{figure:.1e}" for figure in figures]
+    print_row(name, f"{result.duration:g}", *cells[:2], f"{result.elapsed:.1f} s", *cells[2:])
+
+
+if __name__ == "__main__":
+    begin("Gates")
+    print_head(
+        "gate",
+        "ns",
+        "verified infidelity",
+        "objective",
+        "time",
+        "Algorithm 1: verified",
+        "objective",
+    )
+    results = {name: sfq.optimize(problem, rng=0) for name, problem in PROBLEMS.items()}
+    results["-Y/2, kicks, shortest under 1e-4"] = sfq.shortest(HALF_Y, 1e-4, rng=0)
+    for name, result in results.items():
+        print_result(name, result, sfq.optimize(result.problem, method="trust-region", rng=0))

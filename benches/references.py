@@ -1,0 +1,163 @@
+"""The objective, its gradient and Algorithm 1 as one would write them in NumPy, Numba and JAX."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numba
+import numpy as np
+
+import sfqfast as sfq
+from sfqfast._model.device import propagators
+
+jax.config.update("jax_enable_x64", True)
+
+
+class Model(NamedTuple):
+    steps: np.ndarray
+    slopes: np.ndarray
+    aim: np.ndarray
+    """The target, with rows of zeros for the guard levels."""
+    prices: np.ndarray
+    """What each level's population in one slot adds to the objective."""
+
+
+class Reference(NamedTuple):
+    objective: Callable[[np.ndarray], float]
+    gradient: Callable[[np.ndarray], np.ndarray]
+    trust_region: Callable[[np.ndarray], np.ndarray]
+
+
+def model_of(problem: sfq.Problem) -> Model:
+    steps, slopes = propagators(problem._device)
+    prices = np.array([0, 0, *problem.guard_weights]) * problem.leakage_weight / problem.slots
+    return Model(steps, slopes[:, 0].copy(), np.eye(problem.levels, 2) @ problem.target, prices)
+
+
+def _algorithm_one(
+    forward: Callable, backward: Callable, model: Model, bits: np.ndarray
+) -> np.ndarray:
+    """`forward` gives the objective and a record, from which `backward` gives the gradient."""
+    value, record = forward(model, bits)
+    radius, gains, order, has_moved = len(bits), np.zeros(0), np.zeros(0, np.int64), True
+    while radius:
+        if has_moved:
+            gains = backward(model, bits, record) * (2 * bits - 1)
+            order = np.argsort(-gains)[: (gains > 0).sum()]
+        flips, trial = order[:radius], bits.copy()
+        if len(flips) == 0:
+            break
+        trial[flips] = 1 - trial[flips]
+        trial_value, record = forward(model, trial)
+        ratio = (value - trial_value) / gains[flips].sum()
+        if has_moved := ratio > 0:
+            bits, value = trial, trial_value
+            radius *= 2 if ratio > 0.75 and len(flips) == radius else 1
+        else:
+            radius //= 2
+    return bits
+
+
+def _numpy_forward(model: Model, bits: np.ndarray) -> tuple[float, np.ndarray]:
+    states = np.empty((len(bits) + 1, *model.aim.shape), complex)
+    states[0] = np.eye(*model.aim.shape)
+    for k, bit in enumerate(bits):
+        np.dot(model.steps[bit], states[k], out=states[k + 1])
+    costs = (abs(states) ** 2).sum(axis=2) @ model.prices
+    return 1 - abs(np.vdot(model.aim, states[-1])) ** 2 / 4 + costs.sum() - costs[-1] / 2, states
+
+
+def _numpy_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.ndarray:
+    costates = 2 * model.prices[:, None] * states[1:]
+    costates[-1] = (costates[-1] - np.vdot(model.aim, states[-1]) * model.aim) / 2
+    inverses = model.steps.conj().swapaxes(1, 2)
+    for k in range(len(bits) - 1, 0, -1):
+        costates[k - 1] += inverses[bits[k]] @ costates[k]
+    return np.einsum("kne,kne->k", costates.conj(), model.slopes[bits] @ states[:-1]).real
+
+
+@numba.njit(fastmath=True, inline="always")
+def _multiply(matrix: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(matrix)):
+        left = right = 0j
+        for inner in range(len(matrix)):
+            left += matrix[row, inner] * columns[inner, 0]
+            right += matrix[row, inner] * columns[inner, 1]
+        out[row, 0], out[row, 1] = left, right
+
+
+@numba.njit(fastmath=True)
+def _numba_forward(model: Model, bits: np.ndarray) -> tuple[float, np.ndarray]:
+    levels = len(model.prices)
+    states = np.empty((len(bits) + 1, levels, 2), np.complex128)
+    states[0] = np.eye(levels, 2)
+    total = cost = 0.0
+    for k, bit in enumerate(bits):
+        _multiply(model.steps[bit], states[k], states[k + 1])
+        cost = 0.0
+        for level in range(2, levels):
+            a, b = states[k + 1, level, 0], states[k + 1, level, 1]
+            cost += model.prices[level] * (a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
+        total += cost
+    return 1 - abs((model.aim.conj() * states[-1]).sum()) ** 2 / 4 + total - cost / 2, states
+
+
+@numba.njit(fastmath=True)
+def _numba_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.ndarray:
+    inverses = np.ascontiguousarray(model.steps.conj().transpose(0, 2, 1))
+    costate = -(model.aim.conj() * states[-1]).sum() * model.aim / 2
+    costate -= model.prices.reshape(-1, 1) * states[-1]
+    gradient, other = np.zeros(len(bits)), np.empty_like(costate)
+    for k in range(len(bits) - 1, -1, -1):
+        _multiply(model.slopes[bits[k]], states[k], other)
+        for level in range(len(costate)):
+            for column in range(2):
+                costate[level, column] += 2 * model.prices[level] * states[k + 1, level, column]
+                gradient[k] += (costate[level, column].conjugate() * other[level, column]).real
+        _multiply(inverses[bits[k]], costate, other)
+        costate, other = other, costate
+    return gradient
+
+
+def _jax_objective(model: Model, nudges: jax.Array, bits: jax.Array) -> jax.Array:
+    def slot(state: jax.Array, inputs: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        bit, nudge = inputs
+        state = (model.steps[bit] + nudge * model.slopes[bit]) @ state
+        return state, (state.real**2 + state.imag**2).sum(axis=1) @ model.prices
+
+    state, costs = jax.lax.scan(slot, jnp.eye(*model.aim.shape, dtype=complex), (bits, nudges))
+    return 1 - abs(jnp.vdot(model.aim, state)) ** 2 / 4 + costs.sum() - costs[-1] / 2
+
+
+_jax_value = jax.jit(lambda model, bits: _jax_objective(model, jnp.zeros(len(bits)), bits))
+_jax_slope = jax.jit(
+    lambda model, bits: jax.grad(_jax_objective, 1)(model, jnp.zeros(len(bits)), bits)
+)
+
+
+def references(problem: sfq.Problem) -> dict[str, Reference]:
+    def assemble(
+        forward: Callable, backward: Callable, search: Callable, model: Model
+    ) -> Reference:
+        return Reference(
+            lambda bits: forward(model, bits)[0],
+            lambda bits: backward(model, bits, forward(model, bits)[1]),
+            partial(search, forward, backward, model),
+        )
+
+    model = model_of(problem)
+    on_device = jax.tree.map(jnp.asarray, model)
+    by_jax = assemble(
+        lambda model, bits: (float(_jax_value(model, bits)), None),
+        lambda model, bits, _: np.asarray(_jax_slope(model, bits)),
+        _algorithm_one,
+        on_device,
+    )
+    return {
+        "NumPy": assemble(_numpy_forward, _numpy_backward, _algorithm_one, model),
+        "Numba": assemble(_numba_forward, _numba_backward, numba.njit(_algorithm_one), model),
+        # Autodiff makes its own forward pass.
+        "JAX": by_jax._replace(gradient=lambda bits: np.asarray(_jax_slope(on_device, bits))),
+    }
