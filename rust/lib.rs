@@ -9,6 +9,7 @@ pub mod engine;
 pub mod matrix;
 pub mod run;
 pub mod search;
+mod vector;
 
 #[cfg(feature = "python")]
 mod bindings;

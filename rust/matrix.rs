@@ -6,7 +6,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use ndarray::{Array2, ArrayView2};
 
 use crate::C64;
-use crate::simd::{self, Pack, Packed, ZERO, reals};
+use crate::simd::{Pack, Packed, ZERO, reals};
+use crate::vector;
 
 /// The packs in a column of `rows` complex numbers.
 #[inline(always)]
@@ -166,7 +167,7 @@ impl Matrix {
 
     /// `self + factor * other`.
     pub fn plus(mut self, factor: f64, other: &Self) -> Self {
-        simd::add_scaled(&mut self.packs, factor, &other.packs);
+        vector::add_scaled(&mut self.packs, factor, &other.packs);
         self
     }
 
@@ -176,7 +177,7 @@ impl Matrix {
 
     /// `Re <self, other>`.
     pub fn dot(&self, other: &Self) -> f64 {
-        simd::dot(&self.packs, &other.packs)
+        vector::dot(&self.packs, &other.packs)
     }
 }
 

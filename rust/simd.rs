@@ -219,14 +219,6 @@ pub trait Packed: Simd {
 
 impl<S: Simd> Packed for S {}
 
-pub fn dot(a: &[Pack], b: &[Pack]) -> f64 {
-    vectorized!(|simd| simd.dot(a, b))
-}
-
-pub fn add_scaled(out: &mut [Pack], factor: f64, a: &[Pack]) {
-    vectorized!(|simd| simd.add_scaled(out, factor, a))
-}
-
 #[inline(always)]
 pub fn reals(packs: &[Pack]) -> &[f64] {
     cast_slice(packs)

@@ -2,7 +2,8 @@
 
 use super::{Engine, Figures, Workspace};
 use crate::matrix::{Product, adjoint_into};
-use crate::simd::{ZERO, add_scaled, dot};
+use crate::simd::ZERO;
+use crate::vector::{add_scaled, dot};
 
 impl Engine {
     /// Equal to [`Self::figures`] at whole amplitudes. Keeps what the gradient needs.

@@ -6,10 +6,14 @@
 use super::linear::Linear;
 use crate::C64;
 use crate::matrix::{Matrix, height};
-use crate::simd::{Pack, Packed, ZERO, add_scaled, reals, reals_mut};
+use crate::simd::{Pack, Packed, ZERO, reals, reals_mut};
+use crate::vector::add_scaled;
 
-/// Keeps the matrix within the L2 cache, or not far beyond.
-const MOST_PACKS: usize = 64;
+/// Up to the first number of packs the matrix fits the L2 cache. Only packs with a fair share of
+/// the busiest one's activity take it on to the second.
+const FREE_PACKS: usize = 32;
+const MOST_PACKS: usize = 96;
+const FAIR_SHARE: f64 = 3e-3;
 
 /// A column of the matrix: a real that is not padding.
 #[derive(Clone, Copy)]
@@ -40,7 +44,7 @@ impl Cost {
     /// `terminal` times the squared features, less the gauge directions.
     pub fn new(linear: &Linear, terminal: f64) -> Self {
         let (levels, tall) = (linear.engine.levels(), height(linear.engine.levels()));
-        let kept = linear.busiest_packs(MOST_PACKS);
+        let kept = busiest_packs(&linear.activity);
         let mut entries = vec![];
         for (place, &pack) in kept.iter().enumerate() {
             let edge = |block: usize| kept.partition_point(|&other| other / tall < block);
@@ -138,4 +142,14 @@ impl Cost {
     pub fn add_square_of_product(&mut self, weight: f64) {
         self.pending = weight;
     }
+}
+
+/// In order, the packs of a feature vector that the matrix should span.
+fn busiest_packs(activity: &[f64]) -> Vec<usize> {
+    let mut packs: Vec<_> = (0..activity.len()).collect();
+    packs.sort_by(|&a, &b| activity[b].total_cmp(&activity[a]));
+    let fair = packs.partition_point(|&pack| activity[pack] > FAIR_SHARE * activity[packs[0]]);
+    packs.truncate(fair.clamp(FREE_PACKS, MOST_PACKS));
+    packs.sort_unstable();
+    packs
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BinaryHeap;
 
-use super::linear::{extend_basis, project_out};
-use crate::simd::{Pack, Packed, ZERO, add_scaled, dot, reals};
+use crate::simd::{Pack, Packed, ZERO, reals};
+use crate::vector::{add_scaled, dot, extend_basis, project_out};
 
 /// The principal directions in which pairs are compared, eight at a time. Errors in the others are
 /// taken to be independent.

@@ -4,10 +4,12 @@
 //! at one slot stays constant. A *feature* vector stacks that error over the members, scaled so
 //! that its squared length is the infidelity.
 
+use super::passes::Passes;
 use crate::C64;
 use crate::engine::{Engine, Workspace, overlap, unit};
 use crate::matrix::{Matrix, Product, adjoint_into, height};
-use crate::simd::{Pack, Packed, ZERO, add_scaled, dot};
+use crate::simd::{Pack, Packed, ZERO};
+use crate::vector::{add_scaled, dot, extend_basis, project_out, rescale};
 
 pub struct Linear<'a> {
     pub engine: &'a Engine,
@@ -22,16 +24,9 @@ pub struct Linear<'a> {
     /// The features of a unit change of each site.
     responses: Vec<Pack>,
     /// For each pack of a feature vector, its squared responses summed over the sites.
-    activity: Vec<f64>,
-    /// By member, `R^j` and its essential columns for each pass `j` of a repeated register `R`.
-    passes: Vec<Vec<Pass>>,
-}
-
-struct Pass {
-    power: Matrix,
-    power_adjoint: Matrix,
-    input: Matrix,
-    input_adjoint: Matrix,
+    pub activity: Vec<f64>,
+    /// By member.
+    passes: Vec<Passes>,
 }
 
 impl<'a> Linear<'a> {
@@ -51,14 +46,15 @@ impl<'a> Linear<'a> {
         let engine = self.engine;
         self.gradient = engine.relaxed_gradient(amplitudes, space);
         let generators = self.propagate(amplitudes, stop)?;
-        self.passes = (0..engine.members.len()).map(|m| self.passes_of(m)).collect();
+        let register = |m| Matrix::from_packs(engine.levels(), self.frame(engine.slots, m));
+        let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
+        self.passes = (0..engine.members.len()).map(passes).collect();
         let mut responses = std::mem::take(&mut self.responses);
-        responses.clear();
         responses.resize(engine.sites() * self.feature_size(), ZERO);
         let parts = responses.chunks_exact_mut(height(engine.levels()) * engine.essential());
         let errors = generators.chunks_exact(height(engine.levels()) * engine.carried());
         for ((part, error), m) in parts.zip(errors).zip((0..engine.members.len()).cycle()) {
-            self.add_features(m, error, part);
+            self.write_features(m, error, part);
             if engine.repeats > 1 && stop() {
                 return None;
             }
@@ -107,44 +103,25 @@ impl<'a> Linear<'a> {
         self.activity.iter().sum::<f64>() / self.engine.sites() as f64
     }
 
-    /// In order, at most `count` packs of a feature vector: those that the sites move most.
-    pub fn busiest_packs(&self, count: usize) -> Vec<usize> {
-        let mut packs: Vec<_> = (0..self.feature_size()).collect();
-        packs.sort_by(|&a, &b| self.activity[b].total_cmp(&self.activity[a]));
-        packs.truncate(count);
-        packs.sort_unstable();
-        packs
-    }
-
-    /// Writes the vector whose dot product with a change of the state at `boundary` is
-    /// `sign * features` dotted with that change's features, and returns its dot product with the
-    /// reference's state.
+    /// Writes the gain whose dot product with a change of the state at `boundary` equals that of
+    /// `sign * features` with the change's features. Returns the gain's dot product with the
+    /// reference's state. `scratch` is as long as one member's state.
     pub fn pull_back(
         &self,
         boundary: usize,
         sign: f64,
         features: &[Pack],
-        out: &mut [Pack],
+        scratch: &mut [Pack],
+        gain: &mut [Pack],
     ) -> f64 {
-        let (levels, members) = (self.engine.levels(), self.engine.members.len());
-        let parts = features.chunks_exact(features.len() / members);
-        let outs = out.chunks_exact_mut(out.len() / members);
+        let product = Product::square(self.engine.levels(), self.engine.carried());
+        let parts = features.chunks_exact(features.len() / self.passes.len());
         let mut offset = 0.0;
-        for (m, (part, out)) in parts.zip(outs).enumerate() {
-            let product = Product::square(levels, self.engine.carried());
-            if self.engine.repeats == 1 {
-                product.run(self.frame(boundary, m), part, out);
-            } else {
-                let part = Matrix::from_packs(levels, part);
-                let mut total = Matrix::zeros(levels, levels);
-                for pass in &self.passes[m] {
-                    total = total.plus(1.0, &(&(&pass.power * &part) * &pass.input_adjoint));
-                }
-                product.run(self.frame(boundary, m), &total.packs, out);
-            }
-            let scale = sign * self.scale(m);
-            out.iter_mut().for_each(|pack| pack.0.iter_mut().for_each(|x| *x *= scale));
-            offset += dot(out, self.frame(boundary, m));
+        for (m, (part, gain)) in parts.zip(gain.chunks_exact_mut(scratch.len())).enumerate() {
+            self.passes[m].apply_adjoint(part, scratch);
+            product.run(self.frame(boundary, m), scratch, gain);
+            rescale(gain, sign * self.scale(m));
+            offset += dot(gain, self.frame(boundary, m));
         }
         offset
     }
@@ -167,7 +144,7 @@ impl<'a> Linear<'a> {
                 &change,
                 &mut error,
             );
-            self.add_features(m, &error, part);
+            self.write_features(m, &error, part);
         }
         features
             .chunks_exact_mut(self.feature_size())
@@ -179,15 +156,10 @@ impl<'a> Linear<'a> {
         (self.engine.members[m].weight / self.engine.essential() as f64).sqrt()
     }
 
-    /// Adds one member's features for an error in the register, which every pass makes again.
-    fn add_features(&self, m: usize, error: &[Pack], out: &mut [Pack]) {
-        if self.engine.repeats == 1 {
-            return add_scaled(out, self.scale(m), error);
-        }
-        let error = Matrix::from_packs(self.engine.levels(), error);
-        for pass in &self.passes[m] {
-            add_scaled(out, self.scale(m), &(&pass.power_adjoint * &(&error * &pass.input)).packs);
-        }
+    /// One member's features for an error in the register.
+    fn write_features(&self, m: usize, error: &[Pack], out: &mut [Pack]) {
+        self.passes[m].apply(error, out);
+        rescale(out, self.scale(m));
     }
 
     /// Fills the frames, and returns `U† (dD/dx) U` on the carried columns, by site and member.
@@ -227,19 +199,6 @@ impl<'a> Linear<'a> {
         Some(generators)
     }
 
-    fn passes_of(&self, m: usize) -> Vec<Pass> {
-        let (levels, essential) = (self.engine.levels(), self.engine.essential());
-        let register = Matrix::from_packs(levels, self.frame(self.engine.slots, m));
-        let powers = std::iter::successors(Some(Matrix::identity(levels, levels)), |power| {
-            Some(&register * power)
-        });
-        let pass = |power: Matrix| {
-            let input = &power * &Matrix::identity(levels, essential);
-            Pass { power_adjoint: power.adjoint(), input_adjoint: input.adjoint(), power, input }
-        };
-        powers.take(self.engine.repeats).map(pass).collect()
-    }
-
     /// Finds the residual and the gauge from the final states.
     fn measure_end(&mut self, space: &Workspace) {
         let (engine, members) = (self.engine, self.engine.members.len());
@@ -251,9 +210,7 @@ impl<'a> Linear<'a> {
         self.gauge.clear();
         let mut aim = Matrix::zeros(levels, essential);
         for (m, state) in space.finals.iter().enumerate() {
-            let last = self.passes[m].last().expect("one pass at least");
-            let whole = &Matrix::from_packs(levels, self.frame(engine.slots, m)) * &last.power;
-            let back = whole.adjoint().scaled(self.scale(m).into());
+            let back = self.passes[m].whole.adjoint().scaled(self.scale(m).into());
             engine.goal.aim(
                 &space.phases,
                 unit(overlap(&space.diagonals[m].1, &space.phases)),
@@ -273,22 +230,4 @@ impl<'a> Linear<'a> {
             extend_basis(&mut self.gauge, direction, 1e-12);
         }
     }
-}
-
-pub fn project_out(vector: &mut [Pack], basis: &[Vec<Pack>]) {
-    for direction in basis {
-        add_scaled(vector, -dot(vector, direction), direction);
-    }
-}
-
-/// Adds what is new in `vector` to an orthonormal basis, if its squared length exceeds `least`.
-pub fn extend_basis(basis: &mut Vec<Vec<Pack>>, mut vector: Vec<Pack>, least: f64) -> bool {
-    project_out(&mut vector, basis);
-    let squared = dot(&vector, &vector);
-    if squared > least {
-        let mut direction = vec![ZERO; vector.len()];
-        add_scaled(&mut direction, squared.sqrt().recip(), &vector);
-        basis.push(direction);
-    }
-    squared > least
 }

@@ -10,6 +10,7 @@ mod exact;
 mod join;
 pub mod knapsack;
 mod linear;
+mod passes;
 pub mod refine;
 mod relax;
 mod riccati;

@@ -71,7 +71,7 @@ impl<'a> Refine<'a> {
         let mut spent = 0.0;
         for attempt in 0..MOST_ATTEMPTS {
             let logits = self.random_logits(self.start + attempt);
-            spent += self.attempt(logits)?;
+            spent += self.node_cost() * self.attempt(logits)?;
             if spent >= NODES_PER_START {
                 break;
             }
@@ -101,7 +101,7 @@ impl<'a> Refine<'a> {
         let (engine, stop) = (self.engine, self.watch.stop);
         let point = Point::new(engine.lines(), &logits, FIRST_HEAT / engine.sites() as f64);
         let (point, least, steps) = self.cool(Relaxation::new(engine, point, stop)?)?;
-        let mut spent = (steps * engine.slots) as f64 * NODES_PER_STEP;
+        let mut spent = (steps * engine.played()) as f64 * NODES_PER_STEP;
         if self.gives_up
             && self.watch.target_infidelity.is_some_and(|target| least.infidelity > 2.0 * target)
         {
@@ -145,12 +145,19 @@ impl<'a> Refine<'a> {
         }
     }
 
+    /// Relative to a node of one qubit on six levels, or 1 if it is smaller.
+    fn node_cost(&self) -> f64 {
+        let engine = self.engine;
+        (engine.members.len() * engine.levels().pow(2) * engine.carried()).max(72) as f64 / 72.0
+    }
+
     /// Later starts get wider beams, so that more of them buy more than repetition.
     fn width(&self, relaxation: &Relaxation) -> usize {
         let effort = 1 << (self.start / 4).min(3);
-        let affordable = (ROUNDING_NODES / nodes_per_width(self.engine.slots)) as usize;
+        let nodes = ROUNDING_NODES / self.node_cost().powf(0.25);
+        let affordable = (nodes / nodes_per_width(self.engine.slots)) as usize;
         let fitting = MOST_BEAM_BYTES / (relaxation.linear.state_size() * size_of::<Pack>());
-        (effort * affordable.min(MOST_WIDTH)).min(fitting)
+        (effort * affordable.min(MOST_WIDTH)).min(fitting).max(PROBE_WIDTH)
     }
 
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {

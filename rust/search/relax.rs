@@ -8,7 +8,8 @@ use super::linear::Linear;
 use super::riccati::{Leg, Policy, Spring, Weights};
 use crate::engine::{Engine, Figures, Lines, Workspace};
 use crate::matrix::{Matrix, Product};
-use crate::simd::{ZERO, dot};
+use crate::simd::ZERO;
+use crate::vector::dot;
 
 const LARGEST_LOGIT: f64 = 12.0;
 const LARGEST_STEP: f64 = 2.0;

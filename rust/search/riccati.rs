@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use super::cost::Cost;
 use super::linear::Linear;
-use crate::simd::{Pack, ZERO, add_scaled, dot};
+use crate::simd::{Pack, ZERO};
+use crate::vector::{add_scaled, dot};
 
 /// Slots between updates of the leakage form, which changes slowly at time zero.
 const FORM_STRIDE: usize = 8;
@@ -77,6 +78,7 @@ impl Policy {
         let mut gains = vec![ZERO; rules.len() * size];
         let mut cost = Cost::new(linear, weights.terminal);
         let mut slope = vec![ZERO; linear.feature_size()];
+        let mut scratch = vec![ZERO; size / linear.engine.members.len()];
         // Travelling backwards, a change shows in the state with the opposite sign.
         let sign = if leg.forward { 1.0 } else { -1.0 };
         for (done, step) in (0..leg.slots.len()).rev().enumerate() {
@@ -98,7 +100,7 @@ impl Policy {
                 add_scaled(&mut slope, -2.0 * compliance * bias, pushed);
                 let index = step * lines + line;
                 let gain = &mut gains[index * size..][..size];
-                let offset = linear.pull_back(leg.boundary(step), sign, pushed, gain);
+                let offset = linear.pull_back(leg.boundary(step), sign, pushed, &mut scratch, gain);
                 rules[index] = Rule { bias, curvature, compliance, offset, cross };
                 cost.add_square_of_product(-2.0 * compliance);
             }

@@ -95,6 +95,6 @@ def check_affordable(problem: Problem, settings: Settings) -> None:
             16
             * size
             * len(engines.members(problem))
-            * (problem.slots * per_slot + 8 * size * problem.repeats)
+            * (problem.slots * per_slot + 2 * size**2 * len(problem.target) * (problem.repeats > 1))
         )
         limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")

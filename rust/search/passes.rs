@@ -1,0 +1,54 @@
+//! How an error in a register reaches the gate, when every pass makes it again.
+
+use crate::matrix::{Matrix, Product, height};
+use crate::simd::Pack;
+
+/// The map `e -> sum R^-j e R^j P` over the passes `j` of a register `R`, where `P` picks the
+/// essential columns. It acts on matrices as flat vectors, padding included.
+pub struct Passes {
+    /// The map and its adjoint; `None` for a single pass, where it is the identity.
+    map: Option<[Matrix; 2]>,
+    /// The propagator of all the passes.
+    pub whole: Matrix,
+}
+
+impl Passes {
+    pub fn new(register: Matrix, repeats: usize, essential: usize) -> Self {
+        if repeats == 1 {
+            return Self { map: None, whole: register };
+        }
+        let (levels, padded) = (register.rows, 4 * height(register.rows));
+        let mut map = Matrix::zeros(padded * essential, padded * levels);
+        let mut power = Matrix::identity(levels, levels);
+        for _ in 0..repeats {
+            for (e, column) in
+                (0..essential).flat_map(|e| (0..levels).map(move |column| (e, column)))
+            {
+                for (row, i) in (0..levels).flat_map(|row| (0..levels).map(move |i| (row, i))) {
+                    map[(e * padded + i, column * padded + row)] +=
+                        power[(row, i)].conj() * power[(column, e)];
+                }
+            }
+            power = &register * &power;
+        }
+        let adjoint = map.adjoint();
+        Self { map: Some([map, adjoint]), whole: power }
+    }
+
+    pub fn apply(&self, error: &[Pack], out: &mut [Pack]) {
+        self.multiply(0, error, out);
+    }
+
+    pub fn apply_adjoint(&self, features: &[Pack], out: &mut [Pack]) {
+        self.multiply(1, features, out);
+    }
+
+    fn multiply(&self, which: usize, x: &[Pack], out: &mut [Pack]) {
+        let Some(matrix) = self.map.as_ref().map(|map| &map[which]) else {
+            return out.copy_from_slice(x);
+        };
+        let product =
+            Product { height: out.len(), inner: matrix.columns, columns: 1, stride: x.len() };
+        product.run(&matrix.packs, x, out);
+    }
+}
