@@ -79,9 +79,12 @@ def test_a_callback_sees_each_iteration_and_can_stop(method):
 
 def test_a_callback_can_stop_a_sweep():
     def stop(result):
+        seen.append(result)
         raise StopIteration
 
-    assert 0 < len(sfq.sweep(pose(), range(400, 800), starts=1, callback=stop)) < 400
+    seen = []
+    assert 0 < len(sfq.sweep(pose(), range(400, 4000), callback=stop, **PLAIN)) < 3600
+    assert len(seen) == 1
 
 
 @pytest.mark.parametrize(

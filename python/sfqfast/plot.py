@@ -57,8 +57,9 @@ def populations(result: Evaluation, ax: "Axes | None" = None, *, initial: int = 
     start, ax = check.whole("initial", initial, 0, essential - 1), _axes(ax)
     for level in range(essential):
         ax.plot(times, by_level[:, level, start], label=f"{names[start]} → {names[level]}")
-    ax.set(xlabel="time (ns)", ylabel="population", ylim=(-0.03, 1.03))
-    ax.legend(fontsize="small")
+    ax.set(xlabel="time (ns)", ylabel="population", ylim=(-0.03, 1.03 + 0.08 * essential))
+    ax.set_yticks(np.linspace(0, 1, 6))
+    ax.legend(fontsize="small", ncols=2, loc="upper center")
     return ax
 
 

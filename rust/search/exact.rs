@@ -3,14 +3,18 @@
 use super::Watch;
 use crate::engine::{Engine, Figures, Workspace};
 
-/// About a second of one core, in the units of [`Engine::work`].
+/// About a second of one core, in the units of [`Engine::work`]. Up to twenty binary slots, being
+/// sure of the optimum is worth more.
 const AFFORDABLE_WORK: f64 = 8e9;
+const AFFORDABLE_WHEN_SHORT: f64 = 5e10;
+const SHORT: f64 = (1 << 20) as f64;
+const WORK_PER_CALL: usize = 1500;
 
 /// How many sequences there are, if trying them all is affordable.
 pub fn enumerable(engine: &Engine) -> Option<usize> {
-    let count = (engine.lines().symbols() as f64).powf(engine.slots as f64);
-    // An evaluation has a fixed cost as well.
-    (count * (engine.work() + 1500) as f64 <= AFFORDABLE_WORK).then_some(count.round() as usize)
+    let count = (engine.lines().symbols() as f64).powf(engine.slots as f64).round();
+    let limit = if count <= SHORT { AFFORDABLE_WHEN_SHORT } else { AFFORDABLE_WORK };
+    (count * (engine.work() + WORK_PER_CALL) as f64 <= limit).then_some(count as usize)
 }
 
 /// The best of the sequences with the given numbers, or the first to meet the target.

@@ -16,7 +16,8 @@ from .problems import blamed_on, check_version
 from .sequence_text import parse_text
 
 _PREAMBLE = re.compile(r"sfqfast-(hex|readmemb) version=(\d+) slots=(\d+) lines=([12]) bits=([12])")
-_COMMENT = re.compile(r"(#|//|%).*|/\*[\s\S]*?\*/")
+# A spreadsheet's error cell, such as #N/A or #REF!, is no comment.
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|//|%).*|/\*[\s\S]*?\*/")
 
 
 def read_sequence(path: PathLike, problem: Problem | None = None) -> Symbols:

@@ -22,11 +22,16 @@ def parse_text(text: str, lines: int, problem: Problem | None) -> Symbols:
     body = [(n, line.strip()) for n, line in numbered if line.strip(' \t,;"[]')]
     headers = next((i for i, (_, line) in enumerate(body) if not _is_header(line)), len(body))
     names = [name.lower() for name in _cells(body[headers - 1][1])] if headers else []
+    has_columns = headers > 0 and re.search("[,;\t]", body[headers - 1][1]) is not None
     body = body[headers:]
     if set(PULSE_COLUMNS) <= set(names):
         return _from_pulse_times(names, body, problem)
-    if len(names) > 1 and any(_COUNTER.fullmatch(n) or _TIME.fullmatch(n) for n in names):
+    has_columns |= len(body) > 0 and len(_cells(body[0][1])) == len(names) > 1
+    if has_columns and any(_COUNTER.fullmatch(n) or _TIME.fullmatch(n) for n in names):
         body = _without_counters(names, body)
+    for n, line in body:
+        if re.search(r"(^|[,;])\s*[,;]", line.rstrip(" ,;\t")):
+            raise InputError(f"line {n}: a cell is empty; write 0 for a slot without a pulse")
     rows = [parse_symbols(f"line {n}", line) for n, line in body]
     is_two_columns = len(rows) > 2 and all(len(row) == 2 for row in rows)
     if lines == 1:
@@ -57,7 +62,13 @@ def _is_header(line: str) -> bool:
         for w in words
         if re.match(r"[^\W\d]", w) and not re.fullmatch("(?i)[01oil]+|true|false", w)
     ]
-    return bool(names) and 3 * len(names) >= len(words) and not re.search(r"[01+-]{6}", line)
+    begins_as_data = re.match(r"""["']?[01+-]["']?\s*[,;\t]""", line)
+    return (
+        bool(names)
+        and not begins_as_data
+        and 3 * len(names) >= len(words)
+        and not re.search(r"[01+-]{6}", line)
+    )
 
 
 def _rows(names: list[str], body: list[Line]) -> list[tuple[int, list[str]]]:
@@ -79,8 +90,6 @@ def _number(n: int, cell: str) -> float:
 
 def _without_counters(names: list[str], body: list[Line]) -> list[Line]:
     """Drops the columns that count slots or time, once they show that no slot is missing."""
-    if body and len(_cells(body[0][1])) != len(names):
-        return body
     rows = _rows(names, body)
     counters = [
         i for i, name in enumerate(names) if _COUNTER.fullmatch(name) or _TIME.fullmatch(name)

@@ -17,6 +17,8 @@ Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 
 # Radians of phase, gathered over the gate at the edge of a spread, that call for one more node.
 _PHASE_PER_NODE = 0.6
+# An error of the anharmonicity counts for less, as it reaches only the guard levels.
+_GUARD_SHARE = 0.25
 _MOST_MEMBERS = 64
 
 
@@ -58,7 +60,8 @@ def ensemble(
     if spread is None:
         return nominal(qubits)
     widths = (spread.detuning, spread.anharmonicity, spread.tip_angle) * qubits
-    phases = np.array([math.tau * duration, math.tau * duration, math.pi] * qubits) * widths
+    turn = math.tau * duration
+    phases = np.array([turn, _GUARD_SHARE * turn, math.pi] * qubits) * widths
     least = 3 if qubits == 1 else 2
     counts = tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
     if not finer and math.prod(counts) > _MOST_MEMBERS:

@@ -11,6 +11,7 @@ from .._checks import Complexes, Reals, Seed, Symbols
 from .._errors import TruncationWarning, warn
 from .._files import export
 from .._files.disk import PathLike
+from .._model.drive import Drive
 from .._problem import engines
 from . import budget, hamiltonian, robustness
 from .verification import Verification, verify
@@ -139,6 +140,8 @@ class Evaluation:
         gate = f"{problem._target_name or 'matrix'} in {self.duration:g} ns"
         rows = [
             ("gate", f"{gate} ({length}, {pulses} pulses), {problem.frame} frame"),
+            ("system", repr(problem.system)),
+            *(("drive", _described(drive)) for drive in dict.fromkeys(problem._device.drives)),
             ("infidelity", f"{self.infidelity:.3e} on {problem.levels} levels{averaged}"),
             (
                 "verified infidelity",
@@ -163,3 +166,10 @@ class Evaluation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+def _described(drive: Drive) -> str:
+    pulses = f"{drive.pulse_width:g} ns pulses" if drive.pulse_width else "ideal kicks"
+    return (
+        f"{'bipolar ' * drive.bipolar}{pulses} of {drive.tip_angle:.6g} rad at {drive.clock:g} GHz"
+    )

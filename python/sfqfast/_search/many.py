@@ -1,7 +1,7 @@
 """Many problems, or one problem at many lengths."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, Unpack
@@ -22,6 +22,24 @@ from .settings import Options, Settings, check_affordable, initial_batch, settle
 
 class _HaltError(Exception):
     """Carries a callback's `StopIteration`, which generators and Rust should not see."""
+
+
+class _Listener:
+    """Calls a callback until it raises. Results that were under way still arrive after that."""
+
+    def __init__(self, callback: Callable[[Result], object] | None) -> None:
+        self.callback = callback
+
+    def tell(self, results: Iterable[Result]) -> None:
+        callback, self.callback = self.callback, None
+        if callback is None:
+            return
+        try:
+            for result in results:
+                callback(result)
+        except StopIteration:
+            raise _HaltError from None
+        self.callback = callback
 
 
 def optimize_many(
@@ -71,7 +89,7 @@ def run_jobs(
     path: PathLike | None,
 ) -> list[Result]:
     """The jobs are numbered from 0."""
-    workers, callback = check.workers(options.get("workers")), options.get("callback")
+    workers, tell = check.workers(options.get("workers")), _Listener(options.get("callback")).tell
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise check.expected("executor", "an object with a submit method", executor)
     for job in jobs:
@@ -95,11 +113,7 @@ def run_jobs(
             if checkpoint and new:
                 checkpoint.add(new)
             show(len(results))
-            try:
-                for result in new.values() if callback is not None else ():
-                    callback(result)  # type: ignore[misc]
-            except StopIteration:
-                raise _HaltError from None
+            tell(new.values())
 
         remaining = [job for job in jobs if job.number not in results]
         try:
