@@ -39,6 +39,8 @@ def _tip_angle(value: object) -> float:
     hint = f"if that is in degrees, give {math.radians(angle):.4g}"
     if angle > math.pi:
         raise check.expected("tip_angle", "radians, at most pi", value, hint)
+    if angle < 1e-12:
+        raise check.expected("tip_angle", "radians, at least 1e-12", value)
     if angle > 0.4:
         warn(f"tip_angle: {angle:g} radians a pulse is improbably large; {hint}")
     return angle

@@ -82,6 +82,8 @@ class Problem:
         levels = arguments.levels(levels, qubits)
         if time_steps is not None:
             time_steps = check.whole("time_steps", time_steps, 1, limits.MOST_TIME_STEPS)
+        if spread is not None and check.instance("spread", spread, Spread) == Spread():
+            spread = None
         vars(self).update(
             system=system,
             drive=drives[0] if drives[0] == drives[-1] else drives,
@@ -92,7 +94,7 @@ class Problem:
             leakage_weight=arguments.weight("leakage_weight", leakage_weight),
             guard_weights=arguments.guard_weights(guard_weights, levels),
             repeats=repeats,
-            spread=None if spread in (None, Spread()) else check.instance("spread", spread, Spread),
+            spread=spread,
             time_steps=time_steps,
             _target_name=target if isinstance(target, str) else None,
             _device=Device(system, drives, levels, (Shift(),) * len(qubits), time_steps),

@@ -6,6 +6,8 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+
 from .. import _checks as check
 from .._errors import InputError
 from .._files.checkpoint import Checkpoint, fingerprint
@@ -129,8 +131,8 @@ def run_jobs(
     return [results[number] for number in sorted(results)]
 
 
-def _listed(name: str, values: object) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
+def _listed(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str) or not np.iterable(values):
         raise check.expected(name, "a list or a range", values)
     listed = list(itertools.islice(values, MOST_PROBLEMS + 1))
     if not listed:
