@@ -5,15 +5,19 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(BIN)/python
 SOURCES := $(shell find rust -name '*.rs' -not -path 'rust/tests/*') Cargo.toml Cargo.lock
 
-.PHONY: run test lint format bench packages
+.PHONY: run test test-python test-rust lint format bench packages
 .SECONDARY:
 
 run: .venv/built
 	$(BIN)/sfqfast optimize --target H --rng 0
 
-test: .venv/built .venv/group-test
-	cargo test --release --locked
+test: test-python test-rust
+
+test-python: .venv/built .venv/group-test
 	$(BIN)/pytest
+
+test-rust:
+	cargo test --release --locked
 
 lint: .venv/built .venv/group-lint .venv/group-test
 	$(BIN)/ruff check
@@ -34,7 +38,7 @@ bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/gates.py
 	$(BIN)/python benches/quality.py
 
-packages: .venv/group-build
+packages: .venv/built
 	PATH="$(BIN):$$PATH" bash .ci/packages
 
 .venv/ready:

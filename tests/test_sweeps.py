@@ -20,7 +20,7 @@ from cases import PLAIN, pose
 from sfqfast._cli.main import main
 
 LENGTHS = range(200, 1400, 4)
-SWEEP = f"sfq.sweep(problem, {LENGTHS}, method='trust-region', rng=0, checkpoint='sweep.log'"
+SWEEP = f"sfq.sweep(problem, {LENGTHS}, **{PLAIN}, workers=1, checkpoint='sweep.log'"
 
 
 @pytest.fixture(scope="module")
