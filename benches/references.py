@@ -52,7 +52,8 @@ def _algorithm_one(
         trial[flips] = 1 - trial[flips]
         trial_value, record = forward(model, trial)
         ratio = (value - trial_value) / gains[flips].sum()
-        if has_moved := ratio > 0:
+        has_moved = ratio > 0
+        if has_moved:
             bits, value = trial, trial_value
             radius *= 2 if ratio > 0.75 and len(flips) == radius else 1
         else:

@@ -28,6 +28,11 @@ fn unrolled_levels<S: Packed>(_: S, state: &Matrix) -> usize {
     if S::F64_LANES == 1 { 0 } else { state.rows }
 }
 
+#[inline(always)]
+fn entry(table: &[Pack], index: usize, size: usize) -> &[Pack] {
+    &table[index * size..(index + 1) * size]
+}
+
 /// The packs in the record of one boundary. Each of its columns holds the state there, and below
 /// that `Q X` of the word before.
 pub fn record_size(state: &Matrix) -> usize {
@@ -56,7 +61,7 @@ fn forward_kernel<S: Packed, const N: usize, const E: usize>(
 ) -> f64 {
     let levels = if N == 0 { state.rows } else { N };
     let tall = height(levels);
-    let (size, entry) = (2 * tall * E, 2 * tall * levels);
+    let (size, stacked) = (2 * tall * E, 2 * tall * levels);
     let product = Product { height: 2 * tall, inner: levels, columns: E, stride: 2 * tall };
     let (first, rest) = records.split_at_mut(size);
     for e in 0..E {
@@ -65,7 +70,7 @@ fn forward_kernel<S: Packed, const N: usize, const E: usize>(
     let mut leak = [ZERO; E];
     let mut old = &*first;
     for (&word, new) in words.iter().zip(rest[..words.len() * size].chunks_exact_mut(size)) {
-        product.apply(simd, &table[usize::from(word) * entry..], old, new);
+        product.apply(simd, entry(table, word.into(), stacked), old, new);
         for (e, leak) in leak.iter_mut().enumerate() {
             for i in 2 * tall * e..2 * tall * e + tall {
                 *leak = simd.fma(old[i], new[i + tall], *leak);
@@ -110,24 +115,24 @@ fn backward_kernel<S: Packed, const N: usize, const E: usize>(
     let levels = if N == 0 { costate.rows } else { N };
     let tall = height(levels);
     let (table, slopes) = (sweep.alphabet.words(), sweep.alphabet.rows());
-    let (size, square, lines) = (tall * E, tall * levels, sweep.alphabet.lines.count());
+    // Plain local slices keep pointer chasing and most bounds checks out of the loop.
+    let (adjoints, all_rows, heads) = (&table.adjoints[..], &slopes.rows[..], &slopes.heads[..]);
+    let (tails, whole) = (&slopes.tails[..heads.len()], table.whole);
+    let lines = sweep.alphabet.lines.count();
+    let (size, square, whole_sites) = (tall * E, tall * levels, lines * table.length);
     let (mut current, mut earlier) = scratch[..2 * size].split_at_mut(size);
     current.copy_from_slice(&costate.packs);
     let source = simd.splat(sweep.source);
     let mut site = gradient.len() - 2 * SIDE;
-    let mut head = [0; SIDE];
-    for boundary in (0..=sweep.words.len()).rev() {
-        let record = &sweep.records[boundary * 2 * size..][..2 * size];
-        let before = boundary.checked_sub(1).map(|word| usize::from(sweep.words[word]));
-        let tail = before.map_or([0; SIDE], |word| slopes.tails[word]);
+    let mut head = [0u16; SIDE];
+    let mut words = sweep.words.iter().rev();
+    for record in sweep.records[..(words.len() + 1) * 2 * size].rchunks_exact(2 * size) {
+        let before = words.next().map(|&word| usize::from(word));
+        let mut tail = [0; SIDE];
         // Stepping first lets its latency hide behind the work on the entries.
         if let Some(word) = before {
-            Product::square(levels, E).apply(
-                simd,
-                &table.adjoints[word * square..],
-                current,
-                earlier,
-            );
+            tail = tails[word];
+            Product::square(levels, E).apply(simd, entry(adjoints, word, square), current, earlier);
             for e in 0..E {
                 for i in 0..tall {
                     let formed = record[(2 * e + 1) * tall + i];
@@ -136,16 +141,16 @@ fn backward_kernel<S: Packed, const N: usize, const E: usize>(
             }
         }
         let mut rows: [&[Pack]; 2 * SIDE] = [&[]; 2 * SIDE];
-        for (lane, row) in rows.iter_mut().enumerate() {
-            let number = if lane < SIDE { tail[lane] } else { head[lane - SIDE] };
-            *row = &slopes.rows[usize::from(number) * square..][..square];
+        for lane in 0..SIDE {
+            rows[lane] = entry(all_rows, tail[lane].into(), square);
+            rows[SIDE + lane] = entry(all_rows, head[lane].into(), square);
         }
         let entries = boundary_entries::<S, E>(simd, levels, record, current, source, rows);
         let out: &mut [f64; 8] = gradient[site..].first_chunk_mut().expect("spare entries");
         *out = simd.add(Pack(*out), entries).0;
         if let Some(word) = before {
-            site -= lines * if word < table.whole { table.length } else { 1 };
-            head = slopes.heads[word];
+            site -= if word < whole { whole_sites } else { lines };
+            head = heads[word];
             std::mem::swap(&mut current, &mut earlier);
         }
     }

@@ -40,7 +40,7 @@ impl TrustRegion {
             let tried = knapsack.moves().len();
             if moved {
                 gradient.clear();
-                gradient.extend(engine.gradient(space));
+                gradient.extend_from_slice(engine.gradient(space));
                 knapsack.fill(engine.lines(), gradient, sequence, radius);
             } else {
                 knapsack.shrink(radius);
