@@ -28,7 +28,7 @@ def random_bits(*shape: int) -> np.ndarray:
     return np.random.default_rng(0).integers(0, 2, shape, dtype=np.int8)
 
 
-def best_times(jobs: Sequence[Callable[[], object]], rounds: int = 5) -> np.ndarray:
+def best_times(jobs: Sequence[Callable[[], object]], rounds: int = 9) -> np.ndarray:
     """Each job's least seconds. They take turns, so that a noisy spell is shared."""
     times = np.empty((1 + rounds, len(jobs)))
     for row in times:

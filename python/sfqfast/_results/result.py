@@ -114,9 +114,10 @@ class Result(Evaluation):
             remedies.append("the default method")
         if problem.repeats > 1:
             remedies.append("a register that lasts a whole number of qubit periods")
-        remedies.append(
-            "a smaller leakage_weight" if problem.frame == "free_z" else "frame='free_z'"
-        )
+        if problem.frame != "free_z":
+            remedies.append("frame='free_z'")
+        if self.objective > 2 * self.infidelity:
+            remedies.append("a smaller leakage_weight")
         return (
             f"no good enough sequence was found; try {', '.join(remedies[:-1])} or {remedies[-1]}"
         )
