@@ -153,3 +153,10 @@ def test_shortest_fails_plainly():
     assert not result.success
     assert "out of reach" in result.message
     assert "max_time" in sfq.shortest(pose(), 1e-12, max_time=0.05).message
+
+
+def test_shortest_takes_the_guard_levels_short_cut_to_a_phase():
+    """Within the qubit's two levels, this Z gate would need over 520 slots."""
+    result = sfq.shortest(pose("Z", slots=500, frame="rotating"), 1e-3, starts=2, rng=0)
+    assert result.success
+    assert true_infidelity(result) <= 1e-3

@@ -19,7 +19,7 @@ _GRID = 256
 def demand(problem: "Problem", lengths: NDArray[np.integer]) -> Reals:
     """For each register length, the share of it that the target needs: above 1, it is too short.
 
-    This ignores the guard levels, which make real gates somewhat longer.
+    This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
     """
     played = lengths * problem.repeats
     factors = _local_factors(problem.target)

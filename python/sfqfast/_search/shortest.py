@@ -21,8 +21,10 @@ from .progress import progress_bar
 from .remote import Executor
 from .settings import Options, settle
 
-# The estimate of what a rotation needs is approximate, so somewhat shorter gates are tried too.
-_MOST_DEMAND = 1.05
+# The estimates of what a gate needs are approximate, so shorter gates are tried too: a little
+# shorter than its flip of the qubit needs, and much shorter for its phase, to which the guard
+# levels offer a short cut.
+_MOST_FLIP_DEMAND, _MOST_DEMAND = 1.05, 1.5
 # Lengths tried in each window while bracketing, and failures in a row that end the final scan.
 _PROBES, _PATIENCE = 2, 10
 
@@ -91,7 +93,11 @@ class _Search:
     def run(self) -> None:
         lengths = np.arange(1, self.problem.slots + 1)
         shares = demand(self.problem, lengths)
-        candidates = lengths[shares <= _MOST_DEMAND + 3 * math.sqrt(self.target)]
+        flips = demand(self.problem.replace(frame="free_z"), lengths)
+        slack = 3 * math.sqrt(self.target)
+        candidates = lengths[
+            (flips <= _MOST_FLIP_DEMAND + slack) & (shares <= _MOST_DEMAND + slack)
+        ]
         period = self.problem.clock / min(q.frequency for q in qubits_of(self.problem.system))
         window = max(math.ceil(period), _PROBES) if self.problem.frame == "lab" else _PROBES
 
