@@ -7,7 +7,7 @@ use crate::simd::{Pack, Packed, ZERO, reals};
 
 /// Runs a kernel with its sizes as constants for the common shapes, which unrolls it. Zeros stand
 /// for sizes that are known only at run time, as they always are on the scalar path: unrolling
-/// that one doubles the time to compile.
+/// that one is not worth its time to compile.
 macro_rules! by_shape {
     ($state:expr, $kernel:ident($($argument:expr),*)) => {
         vectorized!(|simd| match (unrolled_levels(simd, $state), $state.columns) {

@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._files.disk import decode
 from .._files.documents import Document, sweep_document, to_json
 from .._files.saved import parse_saved
+from .._files.sequence_file import NPY_MAGIC
 from .._results.evaluation import Evaluation
 from .._results.result import Result
 from .._results.sweep import Sweep
@@ -44,7 +45,7 @@ def show_sweep(flags: argparse.Namespace, sweep: Sweep) -> None:
 def saved(path: Path) -> Result | Sweep | None:
     """What the file holds, unless it is no JSON object and so may be a bare sequence."""
     data = path.read_bytes()
-    text = "" if data.startswith(b"\x93NUMPY") else decode(path, data)
+    text = "" if data.startswith(NPY_MAGIC) else decode(path, data)
     return parse_saved(path, text) if text.lstrip().startswith("{") else None
 
 

@@ -57,14 +57,7 @@ def sweep_document(sweep: "Sweep") -> Document:
 
 def result_record(result: "Result") -> Document:
     """All that restores a result, given its problem."""
-    return _figures(result) | {
-        "method": result.method,
-        "target_infidelity": result.target_infidelity,
-        "elapsed": result.elapsed,
-        "ending": result._ending,
-        "starts": result._starts.tolist(),
-        "history": result._history.tolist(),
-    }
+    return _figures(result) | _search(result)
 
 
 def problem_document(problem: "Problem") -> Document:
@@ -85,7 +78,18 @@ def _explained(result: "Result") -> Document:
         "message": result.message,
         "iterations": result.iterations,
     }
-    return _figures(result) | _verified(result) | verdict | result_record(result)
+    return _figures(result) | _verified(result) | verdict | _search(result)
+
+
+def _search(result: "Result") -> Document:
+    return {
+        "method": result.method,
+        "target_infidelity": result.target_infidelity,
+        "elapsed": result.elapsed,
+        "ending": result._ending,
+        "starts": result._starts.tolist(),
+        "history": result._history.tolist(),
+    }
 
 
 def _figures(evaluation: Evaluation) -> Document:

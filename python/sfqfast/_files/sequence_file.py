@@ -15,6 +15,7 @@ from .disk import PathLike, as_path, decode
 from .problems import blamed_on, check_version
 from .sequence_text import parse_text
 
+NPY_MAGIC = b"\x93NUMPY"
 _PREAMBLE = re.compile(r"sfqfast-(hex|readmemb) version=(\d+) slots=(\d+) lines=([12]) bits=([12])")
 # A spreadsheet's error cell, such as #N/A or #REF!, is no comment.
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|//|%).*|/\*[\s\S]*?\*/")
@@ -37,7 +38,7 @@ def read_sequence(path: PathLike, problem: Problem | None = None) -> Symbols:
 def read_symbols(path: Path, lines: int | None, problem: Problem | None) -> Symbols:
     data = path.read_bytes()
     with blamed_on(path):
-        if data.startswith(b"\x93NUMPY"):
+        if data.startswith(NPY_MAGIC):
             entries = _from_npy(data)
         else:
             text = decode(path, data)

@@ -43,3 +43,8 @@ System = Qubit | CoupledPair
 
 def qubits_of(system: System) -> tuple[Qubit, ...]:
     return (system.a, system.b) if isinstance(system, CoupledPair) else (system,)
+
+
+def available_levels(qubits: tuple[Qubit, ...]) -> float:
+    """The most that any of the qubits has; infinite for a transmon."""
+    return max(qubit._available for qubit in qubits)

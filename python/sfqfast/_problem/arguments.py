@@ -5,6 +5,7 @@ import math
 from .. import _checks as check
 from .._errors import InputError
 from .._model.drive import Drive
+from .._model.pair import available_levels
 from .._model.qubits import Qubit
 from .limits import MOST_LEVELS, MOST_SLOTS
 
@@ -60,7 +61,7 @@ def length(slots: object, duration: object, repeats: int, clock: float) -> int:
 
 
 def levels(value: object, qubits: tuple[Qubit, ...]) -> int:
-    available = max(qubit._available for qubit in qubits)
+    available = available_levels(qubits)
     if value is None:
         usual = int(min(_DEFAULT_LEVELS[len(qubits)], available))
         return max(usual, _reached_levels(qubits[0])) if len(qubits) == 1 else usual

@@ -16,7 +16,7 @@ from .._model.drive import Drive
 from .._model.gates import as_unitary
 from .._model.pair import System, qubits_of
 from .._model.spectrum import Shift
-from .._model.spread import Spread, ensemble
+from .._model.spread import Spread
 from .._results.evaluation import Evaluation
 from . import arguments, engines, limits
 from .sequences import SequenceLike, as_amplitudes, as_symbols
@@ -203,7 +203,7 @@ class Problem:
         return self._alphabet.states(self._played(sequence), len(self.target))
 
     def _check_size(self) -> None:
-        members = len(ensemble(self.spread, len(self._device.drives), self.duration))
+        members = len(engines.members(self))
         state = 16 * (len(self._device.spectrum.rates) + 3) * len(self.target)
         needed = self.slots * self.repeats * members * state
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")

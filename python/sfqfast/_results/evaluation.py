@@ -132,6 +132,10 @@ class Evaluation:
             self.problem._alphabet.unitary(self.sequence), self.problem.repeats
         )
 
+    def _is_verified_within(self, limit: float) -> bool:
+        """The model's figure comes first, since it costs nothing."""
+        return self.infidelity <= limit and self._verification.infidelity <= limit
+
     def _rows(self) -> list[tuple[str, str]]:
         problem, verification = self.problem, self._verification
         length = f"{problem.slots} slots" + f" x {problem.repeats}" * (problem.repeats > 1)

@@ -50,9 +50,7 @@ class Sweep:
         """The shortest result within the infidelity: the model's, or if `verified` that too."""
         limit = check.fraction("infidelity", infidelity)
         for result in sorted(self, key=lambda result: (result.duration, result.infidelity)):
-            if result.infidelity <= limit and not (
-                verified and result._verification.infidelity > limit
-            ):
+            if result._is_verified_within(limit) if verified else result.infidelity <= limit:
                 return result
         best = min(self, key=lambda result: result.infidelity)
         reaches = "is verified to reach" if verified else "reaches"

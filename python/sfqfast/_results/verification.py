@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .._model.pair import qubits_of
+from .._model.pair import available_levels, qubits_of
 from .._problem import engines
 from .._problem.limits import MOST_LEVELS
 
@@ -35,7 +35,7 @@ def verify(evaluation: "Evaluation") -> Verification:
     problem = evaluation.problem
     qubits = qubits_of(problem.system)
     stride = 2 if len(qubits) == 1 else 1
-    most = min(max(qubit._available for qubit in qubits), MOST_LEVELS[len(qubits)] + 2 * stride)
+    most = min(available_levels(qubits), MOST_LEVELS[len(qubits)] + 2 * stride)
     members = engines.members(problem, finer=True)
     rounding = _ROUNDING + 1e-15 * problem.slots * problem.repeats
 

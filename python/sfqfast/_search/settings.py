@@ -86,7 +86,7 @@ def settle(options: Options, initial: Symbols | None) -> Settings:
 
 
 def check_affordable(problem: Problem, settings: Settings) -> None:
-    """The default method keeps two sets of whole propagators for every slot and pass."""
+    """The default method keeps whole propagators for every slot, and a map over the repeats."""
     if settings.refine:
         size = len(problem._device.spectrum.rates) + 3
         columns = size if problem.repeats > 1 else len(problem.target)

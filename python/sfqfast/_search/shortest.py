@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import InputError
-from .._model.pair import qubits_of
+from .._model.pair import available_levels, qubits_of
 from .._problem.limits import MOST_LEVELS
 from .._problem.problem import Problem
 from .._problem.reach import demand
@@ -157,8 +157,7 @@ class _Search:
         return any(is_met)
 
     def record(self, result: Result) -> bool:
-        is_met = result.infidelity <= self.target and result._verification.infidelity <= self.target
-        result = replace(result, target_infidelity=self.target)
+        is_met = result._is_verified_within(self.target)
         if not is_met:
             self.failures[result.problem.slots] = result
         elif self.best is None or result.duration < self.best.duration:
@@ -175,7 +174,7 @@ class _Search:
     def tighten(self, flattered: list[Result]) -> bool:
         """Takes more levels, if there are any that would change the figures."""
         qubits = qubits_of(self.problem.system)
-        most = min(MOST_LEVELS[len(qubits)], max(qubit._available for qubit in qubits))
+        most = min(MOST_LEVELS[len(qubits)], available_levels(qubits))
         levels = int(
             min(most, self.problem.levels + 2, max(r._verification.levels for r in flattered))
         )
