@@ -1,7 +1,6 @@
 //! The alphabet and the engine as Python classes.
 
 use std::cell::RefCell;
-use std::sync::Arc;
 
 use ndarray::{ArrayD, IxDyn};
 use numpy::{
@@ -12,7 +11,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
-use super::run::Signals;
+use super::signals::Signals;
 use crate::engine::{Alphabet, Engine, Goal, Lines, Member, Report, Workspace};
 use crate::matrix::Matrix;
 use crate::{C64, run};
@@ -38,11 +37,11 @@ fn compute<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -
 }
 
 #[pyclass(frozen, name = "Alphabet", module = "sfqfast._core")]
-pub struct PyAlphabet(Arc<Alphabet>);
+pub struct PyAlphabet(Member);
 
 impl PyAlphabet {
     fn played(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
-        arrays::amplitudes(&self.0.lines, sequence).ok_or_else(|| refused("sequence"))
+        arrays::amplitudes(&self.0.alphabet.lines, sequence).ok_or_else(|| refused("sequence"))
     }
 }
 
@@ -57,12 +56,12 @@ impl PyAlphabet {
     ) -> PyResult<Self> {
         let (steps, slopes) = (arrays::matrices(steps), arrays::matrices(slopes));
         let alphabet = Alphabet::new(Lines { lowest }, steps, slopes, &guard_weights);
-        Ok(Self(Arc::new(alphabet.map_err(PyValueError::new_err)?)))
+        Ok(Self(Member::new(alphabet.map_err(PyValueError::new_err)?)))
     }
 
     fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArray2<C64>>> {
         let (py, sequence) = (sequence.py(), self.played(sequence)?);
-        Ok(py.detach(|| self.0.unitary(&sequence).to_array()).into_pyarray(py))
+        Ok(py.detach(|| self.0.alphabet.unitary(&sequence).to_array()).into_pyarray(py))
     }
 
     fn states<'py>(
@@ -71,7 +70,7 @@ impl PyAlphabet {
         columns: usize,
     ) -> PyResult<Bound<'py, PyArray3<C64>>> {
         let (py, sequence) = (sequence.py(), self.played(sequence)?);
-        Ok(py.detach(|| self.0.states(&sequence, columns)).into_pyarray(py))
+        Ok(py.detach(|| self.0.alphabet.states(&sequence, columns)).into_pyarray(py))
     }
 }
 
@@ -117,11 +116,8 @@ impl PyEngine {
         repeats: usize,
         leakage_weight: f64,
     ) -> PyResult<Self> {
-        let member = |(alphabet, weight): (PyRef<PyAlphabet>, f64)| Member {
-            alphabet: alphabet.0.clone(),
-            weight,
-        };
-        let members = members.into_iter().map(member).collect();
+        let members =
+            members.iter().map(|(alphabet, weight)| alphabet.0.weighted(*weight)).collect();
         let goal = Goal { target: Matrix::from_array(target.as_array()), free_phases };
         let engine = Engine { members, goal, slots, repeats, leakage_weight };
         engine.checked().map(Self).map_err(PyValueError::new_err)

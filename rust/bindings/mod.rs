@@ -3,6 +3,7 @@
 mod arrays;
 mod engine;
 mod run;
+mod signals;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;

@@ -1,6 +1,5 @@
 //! The searches, with Python's signals, callbacks and results.
 
-use std::sync::Mutex;
 use std::time::Duration;
 
 use ndarray::Array2;
@@ -9,32 +8,10 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
 use super::engine::{PyEngine, figures};
+use super::signals::Signals;
 use crate::engine::{Figures, Lines, MAX_LINES};
 use crate::run::{self, Finished, Job, Listener, Options};
-use crate::search::knapsack::Knapsack;
-use crate::search::trust_region::TrustRegion;
-
-/// Holds the first Python exception until the threads have ended.
-#[derive(Default)]
-pub struct Signals(Mutex<Option<PyErr>>);
-
-impl Signals {
-    /// Runs Python code from a thread without the GIL; true if any so far has raised.
-    fn attempt(&self, code: impl FnOnce(Python) -> PyResult<()>) -> bool {
-        let error = Python::attach(code).err();
-        let mut first = self.0.lock().expect("storing an error does not panic");
-        *first = first.take().or(error);
-        first.is_some()
-    }
-
-    pub fn poll(&self) -> bool {
-        self.attempt(|py| py.check_signals())
-    }
-
-    pub fn raise(self) -> PyResult<()> {
-        self.0.into_inner().expect("storing an error does not panic").map_or(Ok(()), Err)
-    }
-}
+use crate::search::trust_region::{Knapsack, TrustRegion};
 
 /// The attributes of Python's `Settings`.
 #[derive(FromPyObject)]

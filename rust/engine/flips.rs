@@ -1,6 +1,9 @@
 //! The exact change of the objective for every change of one site, in O(slots).
 
-use super::{Alphabet, Engine, MAX_LINES, Workspace};
+use super::alphabet::Alphabet;
+use super::lines::MAX_LINES;
+use super::problem::Engine;
+use super::score::Workspace;
 use crate::matrix::Matrix;
 
 /// One member's register, cut open at a slot.
@@ -84,7 +87,7 @@ impl Engine {
                     (space.finals[m], space.leaks[m]) =
                         cut.play(self, &(&cut.alphabet.steps[symbol] * &earlier[m]));
                 }
-                self.conclude(&mut space).objective
+                self.figures_of_finals(&mut space).objective
             };
             let present = objective_with(symbol);
             for (line, changes) in changes.iter_mut().enumerate() {

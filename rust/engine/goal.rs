@@ -78,7 +78,7 @@ impl Goal {
     }
 
     /// Writes `factor` times the state that the phases turn into the target.
-    pub fn aim(&self, phases: &Phases, factor: C64, out: &mut Matrix) {
+    pub fn write_target(&self, phases: &Phases, factor: C64, out: &mut Matrix) {
         out.packs.fill(Default::default());
         for e in 0..self.essential() {
             for i in 0..self.essential() {

@@ -1,6 +1,7 @@
 //! Slot matrices at real amplitudes, by cubic Hermite interpolation between the symbols.
 
-use super::alphabet::{Alphabet, MAX_LINES};
+use super::alphabet::Alphabet;
+use super::lines::MAX_LINES;
 use crate::matrix::Matrix;
 use crate::simd::{Pack, Packed, ZERO};
 

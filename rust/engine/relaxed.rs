@@ -1,6 +1,8 @@
 //! The objective and its gradient at real amplitudes.
 
-use super::{Engine, Figures, Workspace};
+use super::goal::overlap;
+use super::problem::Engine;
+use super::score::{Figures, Workspace};
 use crate::matrix::{Product, adjoint_into};
 use crate::simd::ZERO;
 use crate::vector::{add_scaled, dot};
@@ -15,7 +17,7 @@ impl Engine {
         space.scratch.resize(product.height * self.levels(), ZERO);
         let mut records = space.records.chunks_exact_mut(size);
         for (m, member) in self.members.iter().enumerate() {
-            let (state, hermite) = (&mut space.finals[m].packs, member.alphabet.hermite());
+            let (state, hermite) = (&mut space.finals[m].packs, member.hermite());
             let slots = amplitudes.chunks_exact(lines).cycle().take(self.played());
             for (slot, record) in slots.zip(&mut records) {
                 record.copy_from_slice(state);
@@ -24,14 +26,14 @@ impl Engine {
                 space.leaks[m] += member.alphabet.leak(state);
             }
         }
-        let leakage = self.conclude(space).leakage;
+        let leakage = self.figures_of_finals(space).leakage;
         // Interpolated matrices are not quite unitary. With the state's own norm in place of 1, the
         // infidelity is a squared distance, which a search cannot push below zero.
         let mut infidelity = 0.0;
         for ((weight, diagonal), state) in space.diagonals.iter().zip(&space.finals) {
             let excess = state.dot(state) / self.essential() as f64 - 1.0;
             infidelity +=
-                weight * (self.goal.infidelity(super::overlap(diagonal, &space.phases)) + excess);
+                weight * (self.goal.infidelity(overlap(diagonal, &space.phases)) + excess);
         }
         self.combine(infidelity, leakage)
     }
@@ -52,10 +54,7 @@ impl Engine {
                 let first = played % self.slots * lines;
                 let state = &space.records[(m * self.played() + played) * size..][..size];
                 member.alphabet.add_guarded(costate, source, later);
-                member
-                    .alphabet
-                    .hermite()
-                    .step_and_slopes(&amplitudes[first..][..lines], &mut matrices);
+                member.hermite().step_and_slopes(&amplitudes[first..][..lines], &mut matrices);
                 for (entry, slope) in
                     gradient[first..].iter_mut().zip(matrices.chunks_exact(square).skip(1))
                 {

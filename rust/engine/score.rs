@@ -1,9 +1,10 @@
 //! The objective and the relaxed gradient of a sequence of symbols.
 
 use super::goal::{Diagonal, Phases, overlap};
+use super::member::Member;
+use super::problem::Engine;
 use super::sweeps::{self, Backward};
 use super::tables::SIDE;
-use super::{Engine, Member};
 use crate::matrix::Matrix;
 use crate::simd::{Pack, ZERO};
 
@@ -70,31 +71,30 @@ impl Workspace {
 
 impl Engine {
     pub fn figures(&self, sequence: &[i8], space: &mut Workspace) -> Figures {
-        self.spell(sequence, space);
+        self.load(sequence, space);
         space.reserve_records((STRETCH + 1) * sweeps::record_size(&space.costate));
         for (m, member) in self.members.iter().enumerate() {
             for words in (0..self.repeats).flat_map(|_| space.words.chunks(STRETCH)) {
                 let state = &mut space.finals[m];
-                space.leaks[m] +=
-                    sweeps::forward(&member.alphabet, words, state, &mut space.records);
+                space.leaks[m] += sweeps::forward(member, words, state, &mut space.records);
             }
         }
-        self.conclude(space)
+        self.figures_of_finals(space)
     }
 
     /// As [`Self::figures`], keeping the states that [`Self::gradient`] needs.
     pub fn record(&self, sequence: &[i8], space: &mut Workspace) -> Figures {
-        self.spell(sequence, space);
+        self.load(sequence, space);
         let pass = (space.words.len() + 1) * sweeps::record_size(&space.costate);
         space.reserve_records(self.members.len() * self.repeats * pass);
         let mut passes = space.records.chunks_exact_mut(pass);
         for (m, member) in self.members.iter().enumerate() {
             for records in passes.by_ref().take(self.repeats) {
                 let state = &mut space.finals[m];
-                space.leaks[m] += sweeps::forward(&member.alphabet, &space.words, state, records);
+                space.leaks[m] += sweeps::forward(member, &space.words, state, records);
             }
         }
-        self.conclude(space)
+        self.figures_of_finals(space)
     }
 
     /// The objective's derivative in each site's amplitude, at the sequence last recorded.
@@ -106,8 +106,7 @@ impl Engine {
             let source = self.final_costate(m, space);
             let passes = space.records[m * self.repeats * pass..].chunks_exact(pass);
             for records in passes.take(self.repeats).rev() {
-                let sweep =
-                    Backward { alphabet: &member.alphabet, words: &space.words, records, source };
+                let sweep = Backward { member, words: &space.words, records, source };
                 sweep.run(&mut space.costate, &mut space.scratch, &mut space.gradient);
             }
         }
@@ -128,13 +127,14 @@ impl Engine {
         Report { figures, average_infidelity, final_leakage, phases: space.phases }
     }
 
-    fn spell(&self, sequence: &[i8], space: &mut Workspace) {
+    /// Resets the workspace, and puts the sequence's words in it.
+    fn load(&self, sequence: &[i8], space: &mut Workspace) {
         space.reset(self);
-        self.members[0].alphabet.words().spell(self.lines(), sequence, &mut space.words);
+        self.members[0].words().encode(self.lines(), sequence, &mut space.words);
     }
 
     /// The figures of the workspace's final states and summed leakage.
-    pub(super) fn conclude(&self, space: &mut Workspace) -> Figures {
+    pub(super) fn figures_of_finals(&self, space: &mut Workspace) -> Figures {
         let members = || self.members.iter().zip(&space.finals);
         space.diagonals.clear();
         space
@@ -158,10 +158,10 @@ impl Engine {
 
     /// Sets the costate from which a member's adjoint sweep starts, and returns that sweep's source.
     pub(super) fn final_costate(&self, m: usize, space: &mut Workspace) -> f64 {
-        let Member { alphabet, weight } = &self.members[m];
+        let Member { alphabet, weight, .. } = &self.members[m];
         let overlap = overlap(&space.diagonals[m].1, &space.phases);
         let factor = -2.0 * weight * overlap / self.essential().pow(2) as f64;
-        self.goal.aim(&space.phases, factor, &mut space.costate);
+        self.goal.write_target(&space.phases, factor, &mut space.costate);
         let price = weight * self.leak_price();
         alphabet.add_guarded(&mut space.costate.packs, -price, &space.finals[m].packs);
         2.0 * price

@@ -1,6 +1,6 @@
 //! The forward and adjoint sweeps over words: the hot loops of the objective and its gradient.
 
-use super::alphabet::Alphabet;
+use super::member::Member;
 use super::tables::SIDE;
 use crate::matrix::{Matrix, Product, height};
 use crate::simd::{Pack, Packed, ZERO, reals};
@@ -41,13 +41,8 @@ pub fn record_size(state: &Matrix) -> usize {
 
 /// Takes `state`, of two or four columns, through the words, and returns the leakage summed over
 /// their slots. `records` receives every boundary, so it holds one more than the words.
-pub fn forward(
-    alphabet: &Alphabet,
-    words: &[u16],
-    state: &mut Matrix,
-    records: &mut [Pack],
-) -> f64 {
-    let table = &alphabet.words().stacked;
+pub fn forward(member: &Member, words: &[u16], state: &mut Matrix, records: &mut [Pack]) -> f64 {
+    let table = &member.words().stacked;
     by_shape!(state, forward_kernel(table, words, state, records))
 }
 
@@ -88,7 +83,7 @@ fn forward_kernel<S: Packed, const N: usize, const E: usize>(
 
 /// The adjoint sweep over the words that [`forward`] recorded.
 pub struct Backward<'a> {
-    pub alphabet: &'a Alphabet,
+    pub member: &'a Member,
     pub words: &'a [u16],
     pub records: &'a [Pack],
     /// Twice the weight that the objective gives to one slot's leakage.
@@ -114,11 +109,11 @@ fn backward_kernel<S: Packed, const N: usize, const E: usize>(
 ) {
     let levels = if N == 0 { costate.rows } else { N };
     let tall = height(levels);
-    let (table, slopes) = (sweep.alphabet.words(), sweep.alphabet.rows());
+    let (table, slopes) = (sweep.member.words(), sweep.member.rows());
     // Plain local slices keep pointer chasing and most bounds checks out of the loop.
     let (adjoints, all_rows, heads) = (&table.adjoints[..], &slopes.rows[..], &slopes.heads[..]);
     let (tails, whole) = (&slopes.tails[..heads.len()], table.whole);
-    let lines = sweep.alphabet.lines.count();
+    let lines = sweep.member.alphabet.lines.count();
     let (size, square, whole_sites) = (tall * E, tall * levels, lines * table.length);
     let (mut current, mut earlier) = scratch[..2 * size].split_at_mut(size);
     current.copy_from_slice(&costate.packs);

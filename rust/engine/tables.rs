@@ -1,6 +1,7 @@
 //! Tables that let a sweep take a *word* of up to eight slots in one step.
 
-use super::alphabet::{Alphabet, Lines};
+use super::alphabet::Alphabet;
+use super::lines::Lines;
 use crate::matrix::{Matrix, height};
 use crate::simd::{Pack, ZERO};
 
@@ -52,7 +53,7 @@ impl WordTable {
     }
 
     /// Cuts a sequence into words.
-    pub fn spell(&self, lines: &Lines, sequence: &[i8], words: &mut Vec<u16>) {
+    pub fn encode(&self, lines: &Lines, sequence: &[i8], words: &mut Vec<u16>) {
         words.clear();
         let whole = sequence.chunks_exact(self.length * lines.count());
         let rest = whole.remainder().chunks_exact(lines.count());
@@ -83,8 +84,8 @@ pub struct SlopeRows {
 }
 
 impl SlopeRows {
-    pub fn new(alphabet: &Alphabet) -> Self {
-        let (table, symbols) = (alphabet.words(), alphabet.lines.symbols());
+    pub fn new(alphabet: &Alphabet, table: &WordTable) -> Self {
+        let symbols = alphabet.lines.symbols();
         let (lines, half) = (alphabet.lines.count(), table.length / 2);
         let mut rows = vec![ZERO; alphabet.steps[0].packs.len()];
         let after = Self::tabulate(alphabet, half, true, &mut rows);

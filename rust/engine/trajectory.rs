@@ -2,7 +2,9 @@
 
 use ndarray::Array3;
 
-use super::{Alphabet, Engine, overlap};
+use super::alphabet::Alphabet;
+use super::goal::overlap;
+use super::problem::Engine;
 use crate::C64;
 use crate::matrix::Matrix;
 

@@ -4,21 +4,15 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::start::Options;
+use super::start::{Job, Options};
 use super::threads::{share, worth_starting};
-use crate::engine::{Engine, Figures, Report};
+use crate::engine::{Figures, Report};
 use crate::search::refine::is_exhaustive;
 use crate::search::trust_region::Scratch;
 use crate::search::{Outcome, Watch};
 
 /// Evaluations in a typical run of the trust region.
 const PASSES_PER_START: usize = 50;
-
-pub struct Job {
-    pub engine: Engine,
-    /// Whole sequences for the first starts; the others are random.
-    pub initial: Vec<i8>,
-}
 
 pub struct Finished {
     pub job: usize,

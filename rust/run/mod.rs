@@ -6,6 +6,6 @@ mod start;
 mod threads;
 
 pub use batch::objectives;
-pub use jobs::{Finished, Job, Listener, optimize};
-pub use start::Options;
+pub use jobs::{Finished, Listener, optimize};
+pub use start::{Job, Options};
 pub use threads::throttled;

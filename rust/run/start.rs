@@ -4,11 +4,16 @@ use std::time::Duration;
 
 use rand::{Rng, RngExt, SeedableRng};
 
-use super::Job;
 use crate::engine::Engine;
 use crate::search::refine::Refine;
 use crate::search::trust_region::{Scratch, TrustRegion};
 use crate::search::{Generator, Outcome, Watch};
+
+pub struct Job {
+    pub engine: Engine,
+    /// Whole sequences for the first starts; the others are random.
+    pub initial: Vec<i8>,
+}
 
 #[derive(Clone)]
 pub struct Options {

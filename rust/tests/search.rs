@@ -4,8 +4,7 @@ use rand::{RngExt, SeedableRng};
 use sfqfast::engine::Lines;
 use sfqfast::run::{Finished, Job, Listener, Options, optimize};
 use sfqfast::search::Generator;
-use sfqfast::search::knapsack::Knapsack;
-use sfqfast::search::trust_region::TrustRegion;
+use sfqfast::search::trust_region::{Knapsack, TrustRegion};
 use sfqfast::simd;
 
 use crate::twin::{Twin, exclusive, reals};

@@ -1,6 +1,6 @@
 //! Random engines, and a slow statement of what they should compute.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard};
 
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
@@ -64,8 +64,8 @@ impl Twin {
                     .map(|line| Matrix::from_array(twin.slot(&amplitudes, Some(line)).view())),
             );
         }
-        let alphabet = Arc::new(Alphabet::new(lines, steps, slopes, &twin.guard).unwrap());
-        twin.engine.members.push(Member { alphabet, weight: 1.0 });
+        let alphabet = Alphabet::new(lines, steps, slopes, &twin.guard).unwrap();
+        twin.engine.members.push(Member::new(alphabet));
         twin.engine = twin.engine.checked().unwrap();
         twin
     }

@@ -1,6 +1,6 @@
 //! The cost still to come after a deviation from the reference, if later sites correct it.
 //!
-//! Each later site is modelled as a real amplitude held by a spring. That makes the problem
+//! Each later site is modelled as a real amplitude held by the entropy's barrier. That makes the problem
 //! linear-quadratic, so a Riccati recursion gives the cost and the best correction in closed form.
 
 use std::ops::Range;
@@ -35,12 +35,12 @@ impl Leg {
 #[derive(Clone, Copy)]
 pub struct Weights {
     pub terminal: f64,
-    pub tether: f64,
+    pub running: f64,
 }
 
 /// A site's cost `slope d + stiffness d^2` for moving by `d`, beside its effect on the objective.
 #[derive(Clone, Copy)]
-pub struct Spring {
+pub struct Barrier {
     pub slope: f64,
     pub stiffness: f64,
 }
@@ -52,7 +52,7 @@ pub struct Rule {
     pub bias: f64,
     pub curvature: f64,
     /// `1 / (2 (curvature + stiffness))`.
-    pub compliance: f64,
+    pub inverse_hessian: f64,
     pub offset: f64,
     pub cross: f64,
 }
@@ -70,7 +70,7 @@ impl Policy {
         linear: &Linear,
         leg: Leg,
         weights: Weights,
-        spring: &dyn Fn(usize) -> Spring,
+        barrier: &dyn Fn(usize) -> Barrier,
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
         let (lines, size) = (linear.engine.lines().count(), linear.state_size());
@@ -86,23 +86,25 @@ impl Policy {
                 if stop() {
                     return None;
                 }
-                cost.set_slot_cost(linear, leg.boundary(step + 1), weights.tether);
+                cost.set_slot_cost(linear, leg.boundary(step + 1), weights.running);
             }
             cost.add_slot_cost();
             let first = leg.slot(step) * lines;
             for line in (0..lines).rev() {
-                let (response, spring) = (linear.response(first + line), spring(first + line));
-                let pushed = cost.times(response);
-                let curvature = dot(pushed, response).max(0.0);
-                let compliance = 0.5 / (curvature + spring.stiffness);
-                let bias = linear.gradient[first + line] + spring.slope + dot(&slope, response);
-                let cross = if line > 0 { 2.0 * dot(pushed, linear.response(first)) } else { 0.0 };
-                add_scaled(&mut slope, -2.0 * compliance * bias, pushed);
+                let (response, barrier) = (linear.response(first + line), barrier(first + line));
+                let weighted = cost.times(response);
+                let curvature = dot(weighted, response).max(0.0);
+                let inverse_hessian = 0.5 / (curvature + barrier.stiffness);
+                let bias = linear.gradient[first + line] + barrier.slope + dot(&slope, response);
+                let cross =
+                    if line > 0 { 2.0 * dot(weighted, linear.response(first)) } else { 0.0 };
+                add_scaled(&mut slope, -2.0 * inverse_hessian * bias, weighted);
                 let index = step * lines + line;
                 let gain = &mut gains[index * size..][..size];
-                let offset = linear.pull_back(leg.boundary(step), sign, pushed, &mut scratch, gain);
-                rules[index] = Rule { bias, curvature, compliance, offset, cross };
-                cost.add_square_of_product(-2.0 * compliance);
+                let offset =
+                    linear.pull_back(leg.boundary(step), sign, weighted, &mut scratch, gain);
+                rules[index] = Rule { bias, curvature, inverse_hessian, offset, cross };
+                cost.add_square_of_product(-2.0 * inverse_hessian);
             }
         }
         Some(Self { leg, rules, gains })

@@ -4,7 +4,7 @@
 
 use super::linear::Linear;
 use super::relax::Relaxation;
-use super::riccati::{Leg, Policy, Rule, Spring};
+use super::riccati::{Barrier, Leg, Policy, Rule};
 use crate::engine::{Lines, MAX_LINES};
 use crate::matrix::{Matrix, Product};
 use crate::simd::{Pack, Packed, ZERO};
@@ -21,7 +21,7 @@ pub struct Nodes {
     /// The leakage so far, in units of the objective.
     pub leaks: Vec<f64>,
     /// Each node's `gain . state` for the lines of the next slot.
-    pushes: Vec<[f64; MAX_LINES]>,
+    feedback: Vec<[f64; MAX_LINES]>,
     scores: Vec<f64>,
 }
 
@@ -51,7 +51,7 @@ impl Beam {
         let mut nodes = Nodes {
             states: linear.state(leg.boundary(0)).flatten().copied().collect(),
             leaks: vec![0.0],
-            pushes: vec![std::array::from_fn(|line| {
+            feedback: vec![std::array::from_fn(|line| {
                 policy.rules.get(line).map_or(0.0, |rule| rule.offset)
             })],
             scores: vec![0.0],
@@ -66,7 +66,7 @@ impl Beam {
                 lines: engine.lines(),
                 rules: &policy.rules[step * lines..],
                 reference: &relaxation.point().amplitudes[first..],
-                springs: std::array::from_fn(|line| relaxation.spring(first + line % lines, 0.0)),
+                barriers: std::array::from_fn(|line| relaxation.barrier(first + line % lines, 0.0)),
             };
             slot.score_children(&nodes, &mut scores);
             let chosen = select(
@@ -98,7 +98,7 @@ impl Beam {
     }
 
     /// Writes the leg's part of the sequence that ends in a node.
-    pub fn spell(&self, lines: &Lines, mut node: usize, sequence: &mut [i8]) {
+    pub fn trace_back(&self, lines: &Lines, mut node: usize, sequence: &mut [i8]) {
         let count = lines.count();
         for (step, links) in self.links.iter().enumerate().rev() {
             let symbol;
@@ -119,12 +119,12 @@ struct Slot<'a> {
     lines: &'a Lines,
     rules: &'a [Rule],
     reference: &'a [f64],
-    springs: [Spring; MAX_LINES],
+    barriers: [Barrier; MAX_LINES],
 }
 
 impl Slot<'_> {
     /// Scores by symbol, then by parent: the cost of the choice, less that of the best real
-    /// amplitude, which the parent's score had assumed. The spring's slope stands in for the
+    /// amplitude, which the parent's score had assumed. The barrier's slope stands in for the
     /// gradient that it balances at a minimum, so an unfinished relaxation pulls no beam astray.
     fn score_children(&self, parents: &Nodes, scores: &mut Vec<f64>) {
         scores.clear();
@@ -135,12 +135,12 @@ impl Slot<'_> {
             for line in 0..self.lines.count() {
                 let rule = self.rules[line];
                 let change = f64::from(self.lines.amplitudes(symbol)[line]) - self.reference[line];
-                let fixed = change * (rule.curvature * change - self.springs[line].slope);
+                let fixed = change * (rule.curvature * change - self.barriers[line].slope);
                 let shift = rule.cross * earlier - 2.0 * rule.offset;
-                let children = scores[first..].iter_mut().zip(&parents.pushes);
-                vectorized!(|_simd| for (score, pushes) in children {
-                    let push = 2.0 * pushes[line % MAX_LINES] + shift;
-                    *score += fixed + push * (change + 0.5 * rule.compliance * push);
+                let children = scores[first..].iter_mut().zip(&parents.feedback);
+                vectorized!(|_simd| for (score, feedback) in children {
+                    let u = 2.0 * feedback[line % MAX_LINES] + shift;
+                    *score += fixed + u * (change + 0.5 * rule.inverse_hessian * u);
                 });
                 earlier = change;
             }
@@ -195,12 +195,12 @@ impl Advance<'_> {
             new.states.resize(self.chosen.len() * size, ZERO);
         }
         new.leaks.resize(self.chosen.len(), 0.0);
-        new.pushes.resize(self.chosen.len(), [0.0; MAX_LINES]);
+        new.feedback.resize(self.chosen.len(), [0.0; MAX_LINES]);
         let lines = self.gains.len() / size;
-        let outputs = new.states.chunks_exact_mut(size).zip(&mut new.leaks).zip(&mut new.pushes);
-        for (&link, ((state, leak), pushes)) in self.chosen.iter().zip(outputs) {
+        let outputs = new.states.chunks_exact_mut(size).zip(&mut new.leaks).zip(&mut new.feedback);
+        for (&link, ((state, leak), feedback)) in self.chosen.iter().zip(outputs) {
             let (parent, symbol) = split(link);
-            let (mut guarded, mut pushed) = (ZERO, [ZERO; MAX_LINES]);
+            let (mut guarded, mut sums) = (ZERO, [ZERO; MAX_LINES]);
             for (m, (member, steps)) in engine.members.iter().zip(self.steps).enumerate() {
                 let state = &mut state[m * part..][..part];
                 product.apply(
@@ -214,18 +214,18 @@ impl Advance<'_> {
                     squares = simd.fma(simd.mul(state[i], guard[i % tall]), state[i], squares);
                 }
                 guarded = simd.fma(simd.splat(member.weight), squares, guarded);
-                for (line, pushed) in pushed.iter_mut().enumerate() {
+                for (line, sum) in sums.iter_mut().enumerate() {
                     if line < lines {
                         for (&x, &gain) in
                             state.iter().zip(&self.gains[line * size + m * part..][..part])
                         {
-                            *pushed = simd.fma(x, gain, *pushed);
+                            *sum = simd.fma(x, gain, *sum);
                         }
                     }
                 }
             }
             *leak = self.old.leaks[parent] + price * simd.sum(guarded);
-            *pushes = [simd.sum(pushed[0]), if lines > 1 { simd.sum(pushed[1]) } else { 0.0 }];
+            *feedback = [simd.sum(sums[0]), if lines > 1 { simd.sum(sums[1]) } else { 0.0 }];
         }
     }
 }

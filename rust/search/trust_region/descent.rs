@@ -1,8 +1,8 @@
-//! Algorithm 1 of Vogt and Petersson, arXiv:2106.10329.
+//! The trust region's iterations: a step, its ratio of actual to predicted gain, a new radius.
 
 use super::knapsack::Knapsack;
-use super::{Step, Watch};
 use crate::engine::{Engine, Workspace};
+use crate::search::{Step, Watch};
 
 #[derive(Clone, Copy)]
 pub struct TrustRegion {

@@ -6,8 +6,8 @@ use super::beam::Beam;
 use super::join::{Cloud, best_pairs};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
-use super::{Generator, Watch};
 use crate::engine::{Figures, Workspace};
+use crate::search::{Generator, Watch};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER: usize = 50;
@@ -15,7 +15,7 @@ const LEAST_WIDTH: usize = 8;
 /// The cost of one pulse's worth of deviation, in units of the temperature: at the junction, where
 /// it packs both clouds tightly, and in every slot, where it keeps the linear model true.
 const LOG_TERMINAL: std::ops::Range<f64> = 7.5..10.5;
-const LOG_TETHER: std::ops::Range<f64> = -3.5..-1.5;
+const LOG_RUNNING: std::ops::Range<f64> = -3.5..-1.5;
 /// Among pairs, infidelity counts this many times, since leakage is most of the objective by now.
 const INFIDELITY_WEIGHT: f64 = 3.0;
 const PAIRS_CHECKED: usize = 16;
@@ -38,11 +38,11 @@ pub fn round(
     let junction = (engine.slots as f64 * generator.random_range(0.35..0.65)).round() as usize;
     let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
     let mut draw = |logarithms| unit * f64::exp(generator.random_range(logarithms));
-    let weights = Weights { terminal: draw(LOG_TERMINAL), tether: draw(LOG_TETHER) };
-    let spring = |site| relaxation.spring(site, 0.0);
+    let weights = Weights { terminal: draw(LOG_TERMINAL), running: draw(LOG_RUNNING) };
+    let barrier = |site| relaxation.barrier(site, 0.0);
     let widths = |remaining: usize| (width * TAPER / (TAPER + remaining)).max(LEAST_WIDTH);
     let search = |leg: Leg| {
-        let policy = Policy::new(linear, leg, weights, &spring, stop)?;
+        let policy = Policy::new(linear, leg, weights, &barrier, stop)?;
         let (beam, ends) = Beam::search(relaxation, policy, &widths, stop)?;
         let features = linear.features_of(junction, &ends.states);
         Some((beam, Cloud { features, costs: ends.leaks }))
@@ -58,8 +58,8 @@ pub fn round(
     let mut best: Option<(Figures, Vec<i8>)> = None;
     let mut sequence = vec![0; engine.sites()];
     for (a, b) in best_pairs(first, second, &linear.residual, INFIDELITY_WEIGHT, count, stop) {
-        early.spell(engine.lines(), a, &mut sequence);
-        late.spell(engine.lines(), b, &mut sequence);
+        early.trace_back(engine.lines(), a, &mut sequence);
+        late.trace_back(engine.lines(), b, &mut sequence);
         let figures = engine.figures(&sequence, space);
         if best.as_ref().is_none_or(|best| merit(&figures) < merit(&best.0)) {
             best = Some((figures, sequence.clone()));

@@ -1,7 +1,7 @@
 //! Searches that use the exact objective alone.
 
-use super::Watch;
 use crate::engine::{Engine, Figures, Workspace};
+use crate::search::Watch;
 
 /// About a second of one core, in the units of [`Engine::work`]. Up to twenty binary slots, being
 /// sure of the optimum is worth more.

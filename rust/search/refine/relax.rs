@@ -5,7 +5,7 @@
 //! (iterative LQR), so they follow the curved valley of good gates.
 
 use super::linear::Linear;
-use super::riccati::{Leg, Policy, Spring, Weights};
+use super::riccati::{Barrier, Leg, Policy, Weights};
 use crate::engine::{Engine, Figures, Lines, Workspace};
 use crate::matrix::{Matrix, Product};
 use crate::simd::ZERO;
@@ -55,7 +55,7 @@ pub struct Relaxation<'a> {
     point: Point,
     pub figures: Figures,
     pub linear: Linear<'a>,
-    /// Added to the temperature in the springs, to shorten steps that the model cannot vouch for.
+    /// Added to the temperature in the barriers, to shorten steps that the model cannot vouch for.
     damping: f64,
     space: Workspace,
 }
@@ -82,10 +82,10 @@ impl<'a> Relaxation<'a> {
         self.point.temperature /= factor;
     }
 
-    /// The entropy's pull on a site, to second order.
-    pub fn spring(&self, site: usize, damping: f64) -> Spring {
+    /// What moving a site costs in entropy, to second order.
+    pub fn barrier(&self, site: usize, damping: f64) -> Barrier {
         let stiffness = 0.5 * (self.temperature() + damping) / self.point.variances[site];
-        Spring { slope: self.temperature() * self.point.logits[site], stiffness }
+        Barrier { slope: self.temperature() * self.point.logits[site], stiffness }
     }
 
     /// Steps until an undamped one would gain less than the temperature. Returns the steps taken.
@@ -93,12 +93,12 @@ impl<'a> Relaxation<'a> {
         let (engine, temperature) = (self.linear.engine, self.temperature());
         for step in 1..=most_steps {
             let whole = Leg { slots: 0..engine.slots, forward: true };
-            let weights = Weights { terminal: 1.0, tether: 0.0 };
+            let weights = Weights { terminal: 1.0, running: 0.0 };
             let policy = Policy::new(
                 &self.linear,
                 whole,
                 weights,
-                &|site| self.spring(site, self.damping),
+                &|site| self.barrier(site, self.damping),
                 stop,
             )?;
             let energy = self.point.free_energy(&self.figures);
@@ -108,18 +108,18 @@ impl<'a> Relaxation<'a> {
                 let gain = energy - point.free_energy(&figures);
                 (gain > 0.0).then_some((point, figures, gain, length))
             });
-            let heat = temperature + self.damping;
+            let damped = temperature + self.damping;
             let Some((point, figures, gain, length)) = accepted else {
                 if self.damping > 1e3 * temperature + self.figures.objective {
                     return Some(step);
                 }
-                self.damping = 10.0 * heat;
+                self.damping = 10.0 * damped;
                 continue;
             };
             self.linear.update(&point.amplitudes, &mut self.space, stop)?;
             (self.point, self.figures) = (point, figures);
-            self.damping = if length == 1.0 { self.damping / 4.0 } else { 0.7 * heat / length };
-            if gain * heat < length * temperature * temperature {
+            self.damping = if length == 1.0 { self.damping / 4.0 } else { 0.7 * damped / length };
+            if gain * damped < length * temperature * temperature {
                 return Some(step);
             }
         }
@@ -139,7 +139,7 @@ impl<'a> Relaxation<'a> {
                 let rule = policy.rules[site];
                 let along = dot(&policy.gains[site * size..][..size], &state) - rule.offset;
                 let force = length * rule.bias + 2.0 * along + rule.cross * change;
-                let wanted = -force * rule.compliance / self.point.variances[site];
+                let wanted = -force * rule.inverse_hessian / self.point.variances[site];
                 let logit = self.point.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
                 change =
                     point.push(logit, engine.lines().lowest_at(site)) - self.point.amplitudes[site];
@@ -147,7 +147,7 @@ impl<'a> Relaxation<'a> {
             let (part, product) =
                 (size / engine.members.len(), Product::square(levels, engine.carried()));
             for (m, member) in engine.members.iter().enumerate() {
-                member.alphabet.hermite().step(&point.amplitudes[first..], &mut step);
+                member.hermite().step(&point.amplitudes[first..], &mut step);
                 product.run(&step, &state[m * part..], &mut next[m * part..]);
             }
             std::mem::swap(&mut state, &mut next);

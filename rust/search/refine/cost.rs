@@ -82,8 +82,8 @@ impl Cost {
         }
     }
 
-    /// One slot's cost: its leakage at a boundary, and `tether` times the squared features.
-    pub fn set_slot_cost(&mut self, linear: &Linear, boundary: usize, tether: f64) {
+    /// One slot's cost: its leakage at a boundary, and `running` times the squared features.
+    pub fn set_slot_cost(&mut self, linear: &Linear, boundary: usize, running: f64) {
         let (engine, levels) = (linear.engine, linear.engine.levels());
         // With repeats the features sum every pass, and this is only a guide to their leakage.
         let price = engine.leak_price() * engine.essential() as f64 / engine.repeats as f64;
@@ -92,7 +92,7 @@ impl Cost {
                 .alphabet
                 .leak_form(&Matrix::from_packs(levels, linear.frame(boundary, m)))
                 .scaled(price.into());
-            (0..levels).for_each(|i| form[(i, i)] += tether);
+            (0..levels).for_each(|i| form[(i, i)] += running);
             let turned = form.scaled(C64::I);
             [form, turned]
         });

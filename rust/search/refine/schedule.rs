@@ -1,17 +1,18 @@
-//! The default method: cools a relaxation, rounds it, and keeps whatever beats the best so far.
+//! One start: cools a relaxation, rounds it, and keeps whatever beats the best so far.
 //!
 //! Effort is counted in beam nodes, never in seconds, so that a seed fixes the result.
 
 use rand::RngExt;
 
+use super::exact;
 use super::relax::{Point, Relaxation};
 use super::round::{nodes_per_width, round};
-use super::{Generator, Outcome, Step, Watch, exact};
 use crate::engine::{Engine, Figures, Workspace};
+use crate::search::{Generator, Outcome, Step, Watch};
 use crate::simd::Pack;
 
 /// The first temperature, times the number of sites.
-const FIRST_HEAT: f64 = 3e-3;
+const FIRST_TEMPERATURE: f64 = 3e-3;
 const COOLING: f64 = 5.0;
 const STEPS_PER_STAGE: usize = 30;
 const STEPS_PER_ATTEMPT: usize = 50;
@@ -99,7 +100,7 @@ impl<'a> Refine<'a> {
     /// Returns the nodes spent.
     fn attempt(&mut self, logits: Vec<f64>) -> Option<f64> {
         let (engine, stop) = (self.engine, self.watch.stop);
-        let point = Point::new(engine.lines(), &logits, FIRST_HEAT / engine.sites() as f64);
+        let point = Point::new(engine.lines(), &logits, FIRST_TEMPERATURE / engine.sites() as f64);
         let (point, least, steps) = self.cool(Relaxation::new(engine, point, stop)?)?;
         let mut spent = (steps * engine.played()) as f64 * NODES_PER_STEP;
         if self.gives_up

@@ -183,7 +183,7 @@ impl<'a> Linear<'a> {
             for (m, member) in engine.members.iter().enumerate() {
                 let (before, after) =
                     self.frames[(k * members + m) * square..].split_at_mut(members * square);
-                member.alphabet.hermite().step_and_slopes(slot, &mut matrices);
+                member.hermite().step_and_slopes(slot, &mut matrices);
                 Product::square(levels, levels).run(&matrices, before, after);
                 adjoint_into(levels, after, &mut inverse);
                 for line in 0..lines {
@@ -208,15 +208,15 @@ impl<'a> Linear<'a> {
         let mut shared = vec![vec![]; engine.goal.free_bits().len()];
         self.residual.clear();
         self.gauge.clear();
-        let mut aim = Matrix::zeros(levels, essential);
+        let mut target = Matrix::zeros(levels, essential);
         for (m, state) in space.finals.iter().enumerate() {
             let back = self.passes[m].whole.adjoint().scaled(self.scale(m).into());
-            engine.goal.aim(
+            engine.goal.write_target(
                 &space.phases,
                 unit(overlap(&space.diagonals[m].1, &space.phases)),
-                &mut aim,
+                &mut target,
             );
-            self.residual.extend((&back * &state.clone().plus(-1.0, &aim)).packs);
+            self.residual.extend((&back * &state.clone().plus(-1.0, &target)).packs);
             let turned = (&back * state).scaled(C64::I);
             directions[m][m * part..][..part].copy_from_slice(&turned.packs);
             for (direction, bit) in shared.iter_mut().zip(engine.goal.free_bits()) {
