@@ -22,6 +22,7 @@ test-rust:
 lint: .venv/built .venv/group-lint .venv/group-test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml sfqfast._core
 	cargo fmt --check

@@ -11,6 +11,7 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
 import sfqfast as sfq
 from common import begin, print_head, print_row
+from sfqfast._objects.problem import verification_of
 
 CASES, BUDGETS, THREADS = 24, (0.03, 0.3, 3.0), 2
 
@@ -71,7 +72,7 @@ def main() -> None:
         for name in "default", "Algorithm 1, restarted", "pymoo GA":
             found = [solve(name, problem, seconds) for problem in problems]
             columns = (
-                [one._verification.infidelity for one in found],
+                [verification_of(one).infidelity for one in found],
                 [one.objective for one in found],
             )
             print_row(

@@ -11,6 +11,7 @@ import numpy as np
 
 import sfqfast as sfq
 from sfqfast._model.device import propagators
+from sfqfast._objects.problem import simulation_of
 
 jax.config.update("jax_enable_x64", True)
 
@@ -31,7 +32,7 @@ class Reference(NamedTuple):
 
 
 def model_of(problem: sfq.Problem) -> Model:
-    steps, slopes = propagators(problem._device)
+    steps, slopes = propagators(simulation_of(problem).device)
     prices = np.array([0, 0, *problem.guard_weights]) * problem.leakage_weight / problem.slots
     return Model(steps, slopes[:, 0].copy(), np.eye(problem.levels, 2) @ problem.target, prices)
 

@@ -1,5 +1,7 @@
 """Problems that many tests share."""
 
+import codecs
+
 import numpy as np
 from scipy.stats import unitary_group
 
@@ -9,6 +11,14 @@ QUBIT = sfq.Transmon(5.0, -0.25)
 PAIR = sfq.CoupledPair(QUBIT, sfq.Transmon(4.6, -0.22), 0.02)
 DRIVE = sfq.Drive(np.pi / 100, 40.0)
 PLAIN = {"method": "trust-region", "rng": 0}
+SAVINGS = {
+    "plain": lambda text: text.encode(),
+    "bom": lambda text: codecs.BOM_UTF8 + text.encode(),
+    "utf16": lambda text: text.encode("utf-16"),
+    "utf16-bare": lambda text: text.encode("utf-16-be"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "spaced": lambda text: ("\n# café\n\n" + text.replace("\n", "\n\n")).encode("cp1252"),
+}
 
 
 def pose(target="X", system=QUBIT, drive=DRIVE, **options):

@@ -123,3 +123,12 @@ def test_the_module_runs_on_a_forced_path():
     done = subprocess.run(command, capture_output=True, env=os.environ | {"SFQFAST_SIMD": "scalar"})
     assert (done.returncode, done.stderr) == (0, b"")
     assert b"verified infidelity" in done.stdout
+
+
+def test_evaluate_reads_its_file_once(run):
+    """So it can be a pipe."""
+    reader, writer = os.pipe()
+    os.write(writer, b"0110")
+    os.close(writer)
+    assert run(f"evaluate /dev/fd/{reader} --json")["sequence"] == "0110"
+    os.close(reader)

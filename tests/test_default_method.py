@@ -4,6 +4,7 @@ from scipy.stats import unitary_group
 
 import sfqfast as sfq
 from cases import PAIR, PLAIN, QUBIT, pose, random_problem, random_qudit
+from sfqfast._analysis.verification import verify
 from twin import Twin
 
 KICKED = sfq.Drive(0.032, 25.0, 0)
@@ -160,3 +161,14 @@ def test_shortest_takes_the_guard_levels_short_cut_to_a_phase():
     result = sfq.shortest(pose("Z", slots=500, frame="rotating"), 1e-3, starts=2, rng=0)
     assert result.success
     assert true_infidelity(result) <= 1e-3
+
+
+def test_shortest_verifies_each_length_once(monkeypatch):
+    def counted(simulation, scored):
+        verified.append((simulation.slots, simulation.device.levels))
+        return verify(simulation, scored)
+
+    verified = []
+    monkeypatch.setattr("sfqfast._objects.problem.verify", counted)
+    assert sfq.shortest(pose(), 1e-3, **PLAIN).verified_infidelity <= 1e-3
+    assert len(verified) == len(set(verified))

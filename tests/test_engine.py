@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 import sfqfast as sfq
 from cases import PAIR, pose, random_problem, random_sequence
+from sfqfast._objects.problem import with_slots
 from twin import Twin
 
 SEEDS = range(30)
@@ -160,7 +161,7 @@ def test_problems_are_immutable_values(seed):
     assert (copy, hash(copy), copy(random_sequence(copy))) == (problem, hash(problem), objective)
     assert (
         problem.replace(duration=2 * problem.duration)
-        == problem._with_slots(2 * problem.slots)
+        == with_slots(problem, 2 * problem.slots)
         != problem
     )
     with pytest.raises(AttributeError):

@@ -1,26 +1,17 @@
-import codecs
 import csv
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import sfqfast as sfq
-from cases import PAIR, PLAIN, pose, random_problem, random_sequence
+from cases import PAIR, PLAIN, SAVINGS, pose, random_problem
 from twin import Twin
 
 FIXTURES = Path(__file__).with_name("fixtures")
-BITS = [0, 1, 1, 0, 1, 0, 0, 0, 1, 1]
-SAVINGS = {
-    "plain": lambda text: text.encode(),
-    "bom": lambda text: codecs.BOM_UTF8 + text.encode(),
-    "utf16": lambda text: text.encode("utf-16"),
-    "utf16-bare": lambda text: text.encode("utf-16-be"),
-    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
-    "spaced": lambda text: ("\n# café\n\n" + text.replace("\n", "\n\n")).encode("cp1252"),
-}
 
 
 def everything(result):
@@ -60,16 +51,6 @@ def test_stored_results_still_open_and_hold(path):
             assert result.objective == pytest.approx(true["objective"], abs=1e-9)
 
 
-@pytest.mark.parametrize("suffix", ["txt", "hex", "csv", "npy", "mem"])
-def test_stored_exports_still_open(suffix):
-    problem = sfq.read_problem(FIXTURES / "problem-v1.toml")
-    stored = sfq.load(FIXTURES / "result-v1.json")
-    assert problem == stored.problem
-    assert np.array_equal(
-        sfq.read_sequence(FIXTURES / f"sequence-v1.{suffix}", problem), stored.sequence
-    )
-
-
 def test_a_figure_that_does_not_hold_is_replaced(tmp_path, result):
     result.save(path := tmp_path / "r.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"infidelity": 1e-12}))
@@ -80,7 +61,7 @@ def test_a_figure_that_does_not_hold_is_replaced(tmp_path, result):
 def test_damaged_files_are_named(tmp_path, result):
     result.save(path := tmp_path / "r.json")
     text, document = path.read_text(), json.loads(path.read_text())
-    damaged = [text[:-30], "[]", json.dumps(document | {"version": 2}), "[" * 10**5]
+    damaged = [text[:-30], "[]", json.dumps(document | {"version": 99}), "[" * 10**5]
     for key in "problem", "sequence", "objective", "history", "starts", "ending", "version":
         damaged += [json.dumps(document | {key: junk}) for junk in (None, [], {"x": 1})]
     for content in damaged:
@@ -98,71 +79,6 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, result, monkeypatch):
     with pytest.raises(OSError, match=r"No space.*r\.json"):
         result.save(path)
     assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_every_export_reads_back(tmp_path, seed):
-    problem = random_problem(seed).replace(slots=seed + 1 if seed != 3 else 2)
-    evaluation = problem.evaluate(random_sequence(problem, seed))
-    for suffix in "txt", "hex", "csv", "npy", "mem":
-        evaluation.export(path := tmp_path / f"s.{suffix}")
-        assert np.array_equal(sfq.read_sequence(path, problem), evaluation.sequence), suffix
-
-
-def test_bit_orders(tmp_path):
-    def exported(problem, sequence, format):
-        problem.evaluate(sequence).export(tmp_path / "out", format)
-        return [line for line in (tmp_path / "out").read_text().splitlines() if line[0] not in "#/"]
-
-    single, pair = (
-        pose(slots=10),
-        pose("CZ", PAIR, sfq.Drive(0.03, 40, bipolar=True), slots=2, levels=2),
-    )
-    assert exported(single, BITS, "bits") == ["0110100011"]
-    assert exported(single, BITS, "hex") == ["68c0"]
-    assert exported(single, BITS, "csv")[:2] == ["time_ns,slot,line,amplitude", "0.025,1,0,1"]
-    assert exported(pair, [[1, -1], [0, 1]], "readmemb") == ["0111", "0001"]
-
-
-@pytest.mark.parametrize("saving", SAVINGS)
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0110100011",
-        "01101 00011  // two groups\n",
-        "0,1,1,0,1,0,0,0,1,1,\n",
-        "sequence = [0, 1, 1, 0, 1, 0, 0, 0, 1, 1]\n",
-        "Sequence for qubit 1\n0;1;1;0;1\n0;0;0;1;1\n",
-        "pulse\n" + "".join(f"{bit:.3e}\n" for bit in BITS),
-        "slot,time_ns,pulse\n" + "".join(f"{i},{i / 40},{bit}\n" for i, bit in enumerate(BITS)),
-        ",on\n" + "".join(f'{i},"{bool(bit)}"\n' for i, bit in enumerate(BITS)),
-    ],
-)
-def test_sequence_files_as_people_write_them(tmp_path, text, saving):
-    (path := tmp_path / "s.txt").write_bytes(SAVINGS[saving](text))
-    assert sfq.read_sequence(path).tolist() == BITS
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("0110\n01x0\n", "line 2.*'01x0'"),
-        ("O110100011\n0110\n", "line 1"),
-        ("0 1 2", "line 1.*'2'"),
-        ("0,,1,1", "line 1.*empty"),
-        ("0\n#N/A\n1\n", "line 2"),
-        ("slot,pulse\n0,NaN\n1,1\n", "line 2.*NaN"),
-        ("10-10", "ambiguous"),
-        ("1,0\n0,0\n1,0\n", "two columns"),
-        ("slot,pulse\n0,1\n1,1\n5,1\n", "line 4.*skips"),
-        ("# nothing\n", "no sequence"),
-        ("# sfqfast-hex version=1 slots=16 lines=1 bits=1\nff\n", "4 hex digits"),
-    ],
-)
-def test_doubtful_sequence_files_are_refused(tmp_path, text, message):
-    (path := tmp_path / "s.txt").write_text(text)
-    with pytest.raises(sfq.FileFormatError, match=message):
-        sfq.read_sequence(path)
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
@@ -190,3 +106,27 @@ def test_mistakes_in_problem_files(tmp_path, old, new, message):
     )
     with pytest.raises(sfq.FileFormatError, match=message):
         sfq.read_problem(path)
+
+
+def test_a_sweep_of_different_problems_comes_back_whole(tmp_path, study):
+    others = [pose("H", slots=40), pose("CZ", PAIR, slots=8, levels=2)]
+    mixed = sfq.Sweep([study[0], *sfq.optimize_many(others, **PLAIN), study[1]])
+    mixed.save(path := tmp_path / "s.json")
+    assert [*map(everything, sfq.load(path))] == [*map(everything, mixed)]
+    assert json.loads(path.read_text())["version"] == 2
+    study.save(path)
+    assert json.loads(path.read_text())["version"] == 1
+
+
+def test_pickles_of_the_first_release_still_load():
+    """In a fresh process, where loading the pickle is what imports the package."""
+    code = """
+import pickle, sys
+result, sweep, evaluation, budget, scan = pickle.load(open(sys.argv[1], "rb"))
+assert abs(result.problem(result.sequence) - result.objective) < 1e-12
+assert result.ending == "done" and len(result.history) == result.iterations + 1
+assert sweep.slots.tolist() == [8, 16]
+assert abs(evaluation.error_budget(5e4, 5e4).total - budget.total) < 1e-12
+assert abs(evaluation.sensitivity("detuning", [0.001]).infidelity - scan.infidelity) < 1e-12
+"""
+    subprocess.run([sys.executable, "-c", code, FIXTURES / "objects-v1.pickle"], check=True)

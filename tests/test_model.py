@@ -6,11 +6,16 @@ import scqubits
 import sfqfast as sfq
 from cases import DRIVE, PAIR, QUBIT, pose, random_qudit, random_sequence
 from sfqfast._model.device import propagators
+from sfqfast._objects.problem import simulation_of
 from twin import Twin
 
 
+def device_of(problem):
+    return simulation_of(problem).device
+
+
 def in_engine_order(problem, matrix):
-    labels = problem._device.spectrum.labels
+    labels = device_of(problem).spectrum.labels
     return matrix[np.ix_(labels, labels)]
 
 
@@ -25,9 +30,11 @@ def in_engine_order(problem, matrix):
     ],
 )
 def test_propagators_and_slopes_are_accurate(problem):
-    steps, slopes = propagators(problem._device)
+    steps, slopes = propagators(device_of(problem))
     twin = Twin(problem)
-    symbols = np.array(np.meshgrid(*(range(a, 2) for a in problem._device.lowest), indexing="ij"))
+    symbols = np.array(
+        np.meshgrid(*(range(a, 2) for a in device_of(problem).lowest_amplitudes), indexing="ij")
+    )
     for step, slope, x in zip(steps, slopes, symbols.reshape(len(symbols), -1).T, strict=True):
 
         def exact(x, steps=250):
@@ -40,11 +47,13 @@ def test_propagators_and_slopes_are_accurate(problem):
 
 
 def test_plain_time_stepping_is_second_order():
-    exact = propagators(pose(levels=4)._device)
+    exact = propagators(device_of(pose(levels=4)))
     errors = [
         [
             abs(a - b).max()
-            for a, b in zip(propagators(pose(levels=4, time_steps=n)._device), exact, strict=True)
+            for a, b in zip(
+                propagators(device_of(pose(levels=4, time_steps=n))), exact, strict=True
+            )
         ]
         for n in (1500, 3000, 6000)
     ]

@@ -4,6 +4,8 @@ Frequencies are in GHz (not angular), times in ns and angles in radians.
 """
 
 from . import _core, plot
+from ._analysis.budget import ErrorBudget
+from ._analysis.robustness import Scan
 from ._errors import (
     CheckpointError,
     FileFormatError,
@@ -12,20 +14,16 @@ from ._errors import (
     SfqWarning,
     TruncationWarning,
 )
-from ._files.problems import read_problem
-from ._files.saved import load
-from ._files.sequence_file import read_sequence
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
 from ._model.pair import CoupledPair
 from ._model.qubits import Qudit, Transmon
 from ._model.spread import Spread
-from ._problem.problem import Problem
-from ._results.budget import ErrorBudget
-from ._results.evaluation import Evaluation
-from ._results.result import Result
-from ._results.robustness import Scan
-from ._results.sweep import Sweep
+from ._objects import old_pickles as _old_pickles
+from ._objects.files import load, read_problem, read_sequence
+from ._objects.problem import Evaluation, Problem
+from ._objects.result import Result
+from ._objects.sweep import Sweep
 from ._search.knapsack import knapsack
 from ._search.many import optimize_many, sweep
 from ._search.optimize import IntermediateResult, optimize
@@ -33,6 +31,7 @@ from ._search.shortest import shortest
 from ._simd import get_simd, set_simd, simd_paths
 
 __version__ = _core.VERSION
+_old_pickles.register()
 
 __all__ = [
     "CheckpointError",

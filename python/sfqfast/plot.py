@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from . import _checks as check
 from ._errors import InputError
 from ._model.drive import Drive, pulse_shape
-from ._results.evaluation import Evaluation
-from ._results.result import Result
-from ._results.sweep import Sweep
+from ._objects.problem import Evaluation, simulation_of
+from ._objects.result import Result
+from ._objects.sweep import Sweep
+from ._simulation.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,14 +84,13 @@ def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
 
 def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
     """A bar for each pulse: black, or red if negative. A pair has a row for each qubit."""
-    problem, ax = check.instance("result", result, Evaluation).problem, _axes(ax)
-    rows = problem._played(result.sequence).reshape(-1, len(problem.shape)).T
+    rows, ax = _simulation(result).played(result.sequence).T, _axes(ax)
     colours = np.array([[1, 1, 1], [0, 0, 0], [0.8, 0.1, 0.1]])
     for line, row in enumerate(rows):
         ax.imshow(
             colours[row][None],
             aspect="auto",
-            extent=(0, problem.duration, line + 0.45, line - 0.45),
+            extent=(0, result.duration, line + 0.45, line - 0.45),
         )
     ax.set(xlabel="time (ns)", ylim=(len(rows) - 0.55, -0.45))
     ax.set_yticks(range(len(rows)), ["pulses"] if len(rows) == 1 else ["qubit a", "qubit b"])
@@ -131,11 +131,12 @@ def sensitivity(
 
 def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
     """One qubit's path from level `initial`, in the frame that turns with it, on 3D axes."""
-    problem = check.instance("result", result, Evaluation).problem
-    if len(problem.target) != 2:
+    simulation = _simulation(result)
+    if simulation.essential != 2:
         raise InputError("result: a Bloch path needs one qubit, not a pair")
-    states = problem._states(result.sequence)[:, :2, check.whole("initial", initial, 0, 1)]
-    turned = problem._device.spectrum.frame_rates[1] * np.arange(len(states)) / problem.clock
+    states = simulation.trajectory(result.sequence)[:, :2, check.whole("initial", initial, 0, 1)]
+    device = simulation.device
+    turned = device.spectrum.qubit_rates[0] * np.arange(len(states)) / device.clock
     coherence = 2 * states[:, 0].conj() * states[:, 1] * np.exp(1j * turned)
     path = np.array(
         [coherence.real, coherence.imag, abs(states[:, 0]) ** 2 - abs(states[:, 1]) ** 2]
@@ -160,23 +161,23 @@ def summary(result: Evaluation | Sweep) -> "Figure":
     if isinstance(result, Sweep):
         durations(result, (figure := _figure()).add_subplot())
         return figure
-    problem = check.instance("result", result, Evaluation).problem
+    simulation = _simulation(result)
     figure = _figure(figsize=(12, 6.8))
     grid = figure.add_gridspec(3, 3, height_ratios=(1, 4, 4))
     barcode(result, figure.add_subplot(grid[0, :]))
     populations(result, figure.add_subplot(grid[1, 0]))
-    populations(result, figure.add_subplot(grid[1, 1]), initial=len(problem.target) - 1)
+    populations(result, figure.add_subplot(grid[1, 1]), initial=simulation.essential - 1)
     leakage(result, figure.add_subplot(grid[1, 2]))
     if isinstance(result, Result):
         convergence(result, figure.add_subplot(grid[2, 0]))
     else:
-        pulse(problem._device.drives[0], figure.add_subplot(grid[2, 0]))
+        pulse(simulation.device.drives[0], figure.add_subplot(grid[2, 0]))
     sensitivity(result, figure.add_subplot(grid[2, 1]))
-    if len(problem.target) == 2:
+    if simulation.essential == 2:
         bloch(result, figure.add_subplot(grid[2, 2], projection="3d"))
     else:
         sensitivity(result, figure.add_subplot(grid[2, 2]), parameter="tip_angle")
-    name = problem._target_name or "Gate"
+    name = simulation.goal.name or "Gate"
     figure.suptitle(f"{name} in {result.duration:g} ns: infidelity {result.infidelity:.1e}")
     return figure
 
@@ -193,13 +194,16 @@ def _axes(ax: "Axes | None") -> "Axes":
     return _figure().add_subplot() if ax is None else ax
 
 
+def _simulation(result: Evaluation) -> Simulation:
+    return simulation_of(check.instance("result", result, Evaluation).problem)
+
+
 def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[str]]:
     """Times, populations and the levels' names, with the essential levels first."""
-    problem = check.instance("result", result, Evaluation).problem
-    spectrum, states = problem._device.spectrum, problem._states(result.sequence)
-    digits = np.transpose(np.unravel_index(spectrum.labels, spectrum.sizes))
-    names = [f"|{''.join(map(str, level))}⟩" for level in digits]
-    return np.arange(len(states)) / problem.clock, np.asarray(abs(states) ** 2), names
+    simulation = _simulation(result)
+    device, states = simulation.device, simulation.trajectory(result.sequence)
+    names = [f"|{''.join(map(str, levels))}⟩" for levels in device.spectrum.occupations]
+    return np.arange(len(states)) / device.clock, np.asarray(abs(states) ** 2), names
 
 
 def _three_figures(ax: "Axes", x: ArrayLike, columns: Any) -> None:

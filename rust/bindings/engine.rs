@@ -74,18 +74,14 @@ impl PyAlphabet {
     }
 }
 
-/// Infidelity, leakage, objective, average infidelity, final leakage, and the free phases.
-pub type Figures = (f64, f64, f64, f64, f64, Vec<f64>);
+/// Python's `Figures`, and the free angles.
+pub type Figures = ([f64; 5], Vec<f64>);
 
 pub fn figures(engine: &Engine, report: &Report) -> Figures {
-    let angles = engine.goal.free_bits().iter().map(|&bit| report.phases[bit].arg()).collect();
-    let figures = report.figures;
+    let Report { figures, average_infidelity, final_leakage, phases } = *report;
+    let angles = engine.goal.free_bits().iter().map(|&bit| phases[bit].arg()).collect();
     (
-        figures.infidelity,
-        figures.leakage,
-        figures.objective,
-        report.average_infidelity,
-        report.final_leakage,
+        [figures.infidelity, figures.leakage, figures.objective, average_infidelity, final_leakage],
         angles,
     )
 }

@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import plot
+from .._analysis.robustness import USUAL_RANGES
 from .._errors import InputError
-from .._files import documents
-from .._files.disk import write_atomically
-from .._files.problems import blamed_on
-from .._files.sequence_file import read_sequence, read_symbols
-from .._results.evaluation import Evaluation
-from .._results.robustness import USUAL_RANGES
-from .._results.sweep import Sweep
-from . import output, posing
+from .._formats.disk import blamed_on, write_atomically
+from .._formats.documents import Document
+from .._objects.problem import Evaluation
+from .._objects.records import evaluation_document
+from .._objects.sweep import Sweep
+from . import output, posing, reading
 
 
 def add_commands(commands: Any) -> None:
@@ -52,7 +51,7 @@ def add_commands(commands: Any) -> None:
 
 
 def run_evaluate(flags: argparse.Namespace) -> None:
-    found = _read(flags)
+    found = reading.sequence_or_sweep(flags)
     is_analysed = flags.t1 or flags.t2 or flags.jitter is not None or flags.sensitivity
     if isinstance(found, Sweep) and is_analysed:
         raise InputError(f"{flags.file}: holds a sweep, and these analyses need one sequence")
@@ -62,7 +61,7 @@ def run_evaluate(flags: argparse.Namespace) -> None:
         return output.show_sweep(flags, found)
     evaluation = found.problem.evaluate(found.sequence)
     analyses = _analyses(flags, evaluation)
-    output.show(flags, evaluation, documents.evaluation_document(evaluation) | analyses)
+    output.show(flags, evaluation, evaluation_document(evaluation) | analyses)
     for title, table in analyses.items() if not flags.json else ():
         rows = zip(*table.values(), strict=True) if "offsets" in table else table.items()
         print(f"\n{title.replace('_', ' ')}")
@@ -73,7 +72,7 @@ def run_evaluate(flags: argparse.Namespace) -> None:
 def run_plot(flags: argparse.Namespace) -> None:
     path = flags.output or flags.file.with_suffix(".png")
     output.check_writable(path)
-    save_figure(plot.summary(_read(flags)), path)
+    save_figure(plot.summary(reading.sequence_or_sweep(flags)), path)
     print(json.dumps({"plot": str(path)}) if flags.json else f"wrote {path}")
 
 
@@ -87,31 +86,8 @@ def save_figure(figure: Any, path: Path) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def _read(flags: argparse.Namespace) -> Evaluation | Sweep:
-    saved = output.saved(flags.file)
-    if saved is None:
-        return _evaluate_sequence(flags)
-    own = documents.problem_document((saved[0] if isinstance(saved, Sweep) else saved).problem)
-    table = posing.table_from(flags, own)
-    if table == own:
-        return saved
-    if isinstance(saved, Sweep):
-        raise InputError(f"{flags.file}: holds a sweep, whose problem cannot be changed by flags")
-    length = {} if posing.has_length(table) else {"slots": saved.problem.slots}
-    return posing.pose(flags, table | length).evaluate(saved.sequence)
-
-
-def _evaluate_sequence(flags: argparse.Namespace) -> Evaluation:
-    table = posing.table_from(flags)
-    if not posing.has_length(table):
-        lines = len(posing.pose(flags, table | {"slots": 1}).shape)
-        table["slots"] = len(read_symbols(flags.file, lines, None))
-    problem = posing.pose(flags, table)
-    return problem.evaluate(read_sequence(flags.file, problem))
-
-
-def _analyses(flags: argparse.Namespace, evaluation: Evaluation) -> documents.Document:
-    analyses: documents.Document = {}
+def _analyses(flags: argparse.Namespace, evaluation: Evaluation) -> Document:
+    analyses: Document = {}
     if flags.t1 or flags.t2:
         if not (flags.t1 and flags.t2):
             raise InputError("an error budget needs both --t1 and --t2")

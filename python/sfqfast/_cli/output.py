@@ -7,13 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._files.disk import decode
-from .._files.documents import Document, sweep_document, to_json
-from .._files.saved import parse_saved
-from .._files.sequence_file import NPY_MAGIC
-from .._results.evaluation import Evaluation
-from .._results.result import Result
-from .._results.sweep import Sweep
+from .._formats.documents import Document, to_json
+from .._objects.problem import Evaluation
+from .._objects.sweep import Sweep, sweep_document
 
 
 class UnmetError(Exception):
@@ -40,19 +36,6 @@ def show(flags: argparse.Namespace, evaluation: Evaluation, document: Document) 
 
 def show_sweep(flags: argparse.Namespace, sweep: Sweep) -> None:
     print(to_json(sweep_document(sweep)).rstrip() if flags.json else sweep)
-
-
-def saved(path: Path) -> Result | Sweep | None:
-    """What the file holds, unless it is no JSON object and so may be a bare sequence."""
-    data = path.read_bytes()
-    text = "" if data.startswith(NPY_MAGIC) else decode(path, data)
-    return parse_saved(path, text) if text.lstrip().startswith("{") else None
-
-
-def saved_result(path: Path) -> Result | None:
-    if isinstance(found := saved(path), Sweep):
-        raise InputError(f"{path}: holds a sweep, not one sequence")
-    return found
 
 
 def check_writable(path: Path) -> None:

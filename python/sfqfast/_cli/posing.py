@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._files.documents import Document
-from .._files.problems import blamed_on, problem_from, read_table
-from .._problem.arguments import FRAMES
-from .._problem.problem import Problem
+from .._formats.disk import blamed_on
+from .._formats.documents import Document, read_toml
+from .._objects.problem import Problem
+from .._objects.problem_tables import problem_from
+from .._simulation.goal import FRAMES
 
 PAPER: Document = {
     "system": {"frequency": 5.0, "anharmonicity": -0.25},
@@ -67,7 +68,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
 
 def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Document:
     """The problem's table, which may still lack a length."""
-    table = copy.deepcopy(read_table(flags.problem) if flags.problem else saved or PAPER)
+    table = copy.deepcopy(read_toml(flags.problem) if flags.problem else saved or PAPER)
     given = {key: value for key, value in vars(flags).items() if value is not None}
     if "levels" in given and saved and not flags.problem:
         table["guard_weights"] = list(

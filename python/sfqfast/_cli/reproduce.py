@@ -7,10 +7,11 @@ from typing import Any
 
 from .. import plot
 from .._errors import InputError
-from .._files.documents import Document
-from .._files.problems import problem_from
-from .._results.result import Result
-from .._results.sweep import Sweep
+from .._formats.documents import Document
+from .._objects.problem import simulation_of, verification_of
+from .._objects.problem_tables import problem_from
+from .._objects.result import Result
+from .._objects.sweep import Sweep
 from .._search.many import sweep
 from . import output
 from .inspecting import save_figure
@@ -64,7 +65,7 @@ def _row(gate: str, divisor: int, study: Sweep) -> Document:
         "tip_angle": f"pi/{divisor}",
         "infidelity": longest.infidelity,
         "paper_infidelity_below": _BOUNDS[divisor] if is_reported else None,
-        "verified_infidelity": longest._verification.infidelity,
+        "verified_infidelity": verification_of(longest).infidelity,
         "iterations": longest.iterations,
         "paper_iterations": _ITERATIONS[divisor] if is_reported else None,
         "shortest_ns": shortest,
@@ -120,5 +121,7 @@ def _draw(folder: Path, name: str, study: Sweep) -> None:
         ax.figure.set_size_inches((10, 1.8) if kind == "barcode" else (6, 4))
         save_figure(ax.figure, folder / f"{name}-{kind}.png")
     if name == "H-pi300":
-        save_figure(plot.pulse(result.problem._device.drives[0]).figure, folder / "pulse.png")
+        save_figure(
+            plot.pulse(simulation_of(result.problem).device.drives[0]).figure, folder / "pulse.png"
+        )
         save_figure(plot.bloch(result).figure, folder / "bloch.png")

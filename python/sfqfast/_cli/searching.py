@@ -8,14 +8,13 @@ from typing import Any, cast
 
 from .. import _checks as check
 from .._errors import InputError
-from .._files import documents, export
-from .._files.sequence_file import read_sequence
-from .._results.result import Result
+from .._formats import exports
+from .._objects.result import Result, result_document
 from .._search.many import sweep
 from .._search.optimize import optimize
 from .._search.settings import METHODS, Options
 from .._search.shortest import shortest
-from . import output, posing
+from . import output, posing, reading
 
 _SEARCH_KEYS = (
     "method",
@@ -69,7 +68,7 @@ def _add_command(commands: Any, name: str, summary: str, run: Any) -> argparse.A
     if name != "shortest":
         add("--target-infidelity", type=float, metavar="J1", help="stop when it is reached")
     parser.add_argument("-o", "--output", type=Path, metavar="JSON", help="save the outcome")
-    kinds = ".csv" if name == "sweep" else ", ".join(export.SUFFIXES)
+    kinds = ".csv" if name == "sweep" else ", ".join(exports.SUFFIXES)
     parser.add_argument(
         "--export",
         type=Path,
@@ -84,8 +83,7 @@ def _add_command(commands: Any, name: str, summary: str, run: Any) -> argparse.A
 def run_optimize(flags: argparse.Namespace) -> None:
     options, problem = _options(flags), posing.pose(flags)
     if flags.initial:
-        saved = output.saved_result(flags.initial)
-        options["initial"] = saved.sequence if saved else read_sequence(flags.initial, problem)
+        options["initial"] = reading.initial(flags.initial, problem)
     _finish(flags, optimize(problem, **options))
 
 
@@ -113,7 +111,7 @@ def _options(flags: argparse.Namespace) -> Options:
     for path in flags.export:
         if "lengths" in flags:
             check.choice("a sweep's --export suffix", path.suffix.lower(), [".csv"])
-        export.format_of(path)
+        exports.format_of(path)
     for path in filter(None, [flags.output, *flags.export]):
         output.check_writable(path)
     given = {k: v for k, v in vars(flags).items() if k in _SEARCH_KEYS and v is not None}
@@ -131,7 +129,7 @@ def _finish(flags: argparse.Namespace, result: Result) -> None:
     try:
         _write(flags, result)
     finally:
-        output.show(flags, result, documents.result_document(result))
+        output.show(flags, result, result_document(result))
     if not result.success:
         raise output.UnmetError(result.message)
 
@@ -140,7 +138,8 @@ def _lengths(text: str) -> range | list[int]:
     try:
         if ":" not in text:
             return [int(part) for part in text.split(",")]
-        first, last, step = map(int, text.split(":") + ["1"] * (text.count(":") == 1))
+        with_step = f"{text}:1" if text.count(":") == 1 else text
+        first, last, step = map(int, with_step.split(":"))
         return range(first, last + (1 if step > 0 else -1), step)
     except ValueError:
         raise check.expected(

@@ -1,1 +1,1 @@
-"""System and drive in, slot propagators out."""
+"""Systems, drives and gates: physics in, slot propagators out."""

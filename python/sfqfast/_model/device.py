@@ -1,18 +1,16 @@
-"""The slot propagators D and their slopes B, and the engine's alphabet made of them."""
+"""The slot propagators D and their slopes B."""
 
 import itertools
 from dataclasses import dataclass
-from functools import lru_cache, reduce
 
 import numpy as np
 
-from .. import _core
 from .._checks import Complexes, Reals
 from .._errors import InputError
 from . import verlet
 from .drive import Drive, pulse_shape
-from .pair import System
 from .spectrum import Shift, Spectrum, spectrum
+from .systems import Outline, System, outline
 
 
 @dataclass(frozen=True)
@@ -30,9 +28,20 @@ class Device:
         return spectrum(self.system, self.levels, self.shifts)
 
     @property
-    def lowest(self) -> list[int]:
-        """Each line's lowest amplitude."""
-        return [-drive.bipolar for drive in self.drives]
+    def outline(self) -> Outline:
+        return outline(self.system)
+
+    @property
+    def lines(self) -> int:
+        return len(self.drives)
+
+    @property
+    def clock(self) -> float:
+        return self.drives[0].clock
+
+    @property
+    def lowest_amplitudes(self) -> list[int]:
+        return [drive.lowest_amplitude for drive in self.drives]
 
     @property
     def kicks(self) -> Complexes:
@@ -48,7 +57,9 @@ class Device:
 
 def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Complexes]:
     """D by symbol, and B by symbol and line. Without `slopes`, B is not worked out."""
-    amplitudes = np.array(list(itertools.product(*(range(low, 2) for low in device.lowest))), float)
+    amplitudes = np.array(
+        list(itertools.product(*(range(low, 2) for low in device.lowest_amplitudes))), float
+    )
     steps, derivatives = _after_kicks(device, amplitudes, slopes)
     # Ideal kicks come first, and those of different qubits commute.
     for line, (drive, kick) in enumerate(zip(device.drives, device.kicks, strict=True)):
@@ -70,7 +81,7 @@ def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Comp
 def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> tuple[Complexes, Complexes]:
     """The slot without its ideal kicks: pulses of finite width, then free drift."""
     rates, (symbols, lines) = device.spectrum.rates, amplitudes.shape
-    widths, slot = [drive.pulse_width for drive in device.drives], 1 / device.drives[0].clock
+    widths, slot = [drive.pulse_width for drive in device.drives], 1 / device.clock
 
     def shapes(times: Reals) -> Reals:
         return np.stack([pulse_shape(times, w) if w else 0 * times for w in widths], axis=1)
@@ -80,24 +91,14 @@ def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> tuple[Compl
     drift = np.exp(-1j * rates * (slot - max(widths)))[:, None]
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
-            pair = verlet.plain(hamiltonian, slot, device.time_steps)
+            step_and_slope = verlet.plain(hamiltonian, slot, device.time_steps)
     elif any(widths):
         knots = sorted({width * (third / 3) for width in widths for third in range(4)})
-        pair = drift * verlet.extrapolated(hamiltonian, knots)
+        step_and_slope = drift * verlet.extrapolated(hamiltonian, knots)
     else:
-        pair = np.multiply.outer(np.outer([1, 0], np.ones(len(cases))), drift * np.eye(len(rates)))
-    pair = pair.reshape(2, symbols, -1, len(rates), len(rates))
-    return pair[0, :, 0], np.broadcast_to(pair[1], (symbols, lines, *pair.shape[3:])).copy()
-
-
-@lru_cache(maxsize=64)
-def alphabet(
-    device: Device, guard_weights: tuple[float, ...], slopes: bool = True
-) -> _core.Alphabet:
-    """Levels above the given guard weights take the last; a pair's two weights add."""
-    steps, derivatives = propagators(device, slopes=slopes)
-    ladder = (0, 0, *guard_weights)
-    by_qubit = [np.take(ladder, range(size), mode="clip") for size in device.spectrum.sizes]
-    weights = reduce(np.add.outer, by_qubit).ravel()[device.spectrum.labels]
-    flat = derivatives.reshape(-1, *steps.shape[1:])
-    return _core.Alphabet(device.lowest, steps, flat, weights.tolist())
+        step_and_slope = np.zeros((2, len(cases), len(rates), len(rates)), complex)
+        step_and_slope[0] = drift * np.eye(len(rates))
+    step_and_slope = step_and_slope.reshape(2, symbols, -1, len(rates), len(rates))
+    return step_and_slope[0, :, 0], np.broadcast_to(
+        step_and_slope[1], (symbols, lines, *step_and_slope.shape[3:])
+    ).copy()

@@ -33,6 +33,11 @@ class Drive:
         object.__setattr__(self, "pulse_width", _pulse_width(self.pulse_width, 1 / self.clock))
         object.__setattr__(self, "bipolar", check.flag("bipolar", self.bipolar))
 
+    @property
+    def lowest_amplitude(self) -> int:
+        """-1 if the drive is bipolar, and otherwise 0."""
+        return -1 if self.bipolar else 0
+
 
 def _tip_angle(value: object) -> float:
     angle = check.positive("tip_angle", parse_angle("tip_angle", value))

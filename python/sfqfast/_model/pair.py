@@ -36,15 +36,3 @@ class CoupledPair:
         if abs(coupling) > lower / 10:
             warn(f"coupling: {coupling:g} GHz is improbably strong; is it in MHz or rad/ns?")
         object.__setattr__(self, "coupling", coupling)
-
-
-System = Qubit | CoupledPair
-
-
-def qubits_of(system: System) -> tuple[Qubit, ...]:
-    return (system.a, system.b) if isinstance(system, CoupledPair) else (system,)
-
-
-def available_levels(qubits: tuple[Qubit, ...]) -> float:
-    """The most that any of the qubits has; infinite for a transmon."""
-    return max(qubit._available for qubit in qubits)

@@ -54,16 +54,6 @@ class Transmon:
         object.__setattr__(self, "frequency", frequency)
         object.__setattr__(self, "anharmonicity", value)
 
-    @property
-    def _available(self) -> float:
-        return math.inf
-
-    def _truncated(self, levels: int) -> tuple[Reals, Complexes]:
-        n = np.arange(levels, dtype=float)
-        lowering = np.diag(np.sqrt(n[1:]), 1)
-        energies = self.frequency * n + self.anharmonicity * n * (n - 1) / 2
-        return energies, 1j * (lowering - lowering.T)
-
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Qudit:
@@ -123,28 +113,22 @@ class Qudit:
         """f01 in GHz."""
         return float(self.energies[1])
 
-    @property
-    def _available(self) -> float:
-        return len(self.energies)
-
-    def _truncated(self, levels: int) -> tuple[Reals, Complexes]:
-        return self.energies[:levels], self.operator[:levels, :levels]
-
-    def _key(self) -> tuple[bytes, bytes]:
-        # Adding zero turns -0.0 into 0.0.
-        return (self.energies + 0).tobytes(), (self.operator + 0).tobytes()
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Qudit) and self._key() == other._key()
+        return isinstance(other, Qudit) and _contents(self) == _contents(other)
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(_contents(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Qudit, (self.energies, self.operator)
 
     def __repr__(self) -> str:
         return f"Qudit({len(self.energies)} levels, frequency={self.frequency:.6g})"
+
+
+def _contents(qudit: Qudit) -> tuple[bytes, bytes]:
+    # Adding zero turns -0.0 into 0.0.
+    return (qudit.energies + 0).tobytes(), (qudit.operator + 0).tobytes()
 
 
 def _scaled(operator: object, levels: int) -> Complexes:
@@ -171,3 +155,18 @@ def _scaled(operator: object, levels: int) -> Complexes:
 
 
 Qubit = Transmon | Qudit
+
+
+def available_levels(qubit: Qubit) -> float:
+    """Infinite for a transmon."""
+    return len(qubit.energies) if isinstance(qubit, Qudit) else math.inf
+
+
+def truncated(qubit: Qubit, levels: int) -> tuple[Reals, Complexes]:
+    """The lowest energies in GHz, and the drive operator Q among them."""
+    if isinstance(qubit, Qudit):
+        return qubit.energies[:levels], qubit.operator[:levels, :levels]
+    n = np.arange(levels, dtype=float)
+    lowering = np.diag(np.sqrt(n[1:]), 1)
+    energies = qubit.frequency * n + qubit.anharmonicity * n * (n - 1) / 2
+    return energies, 1j * (lowering - lowering.T)

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from .._errors import InputError
-from .pair import CoupledPair, System, qubits_of
+from .pair import CoupledPair
+from .qubits import truncated
+from .systems import System, qubits_of
 
 # How much more of a bare state its dressed state must hold than any other eigenstate does.
 _LEAST_MARGIN = 0.1
@@ -46,17 +48,43 @@ class Spectrum:
         return np.argsort(self.labels)
 
     @property
+    def occupations(self) -> NDArray[np.intp]:
+        """Each eigenvector's name as a row: the level of each qubit."""
+        return np.transpose(np.unravel_index(self.labels, self.sizes))
+
+    @property
+    def qubit_rates(self) -> Reals:
+        """Each qubit's dressed frequency in rad/ns, with the others in their ground states."""
+        singly_excited = 2 ** np.arange(len(self.sizes))[::-1]
+        return np.asarray(self.rates[singly_excited] - self.rates[0])
+
+    @property
     def frame_rates(self) -> Reals:
         """The essential states' energies, had the qubits their frequencies but no interaction."""
-        rates = self.rates - self.rates[0]
-        return rates[:2] if len(self.sizes) == 1 else np.append(rates[:3], rates[1] + rates[2])
+        return np.asarray(self.occupations[: 2 ** len(self.sizes)] @ self.qubit_rates)
+
+    def lowering(self, qubit: int) -> Complexes:
+        """The part of a qubit's drive operator that lowers it, through which it relaxes."""
+        return self.dressed(qubit, np.triu(self.charges[qubit], 1))
+
+    def number(self, qubit: int) -> Complexes:
+        """A qubit's level, through which it dephases."""
+        return self.dressed(qubit, np.diag(np.arange(self.sizes[qubit], dtype=float)))
+
+    def level_weights(self, guard_weights: tuple[float, ...]) -> Reals:
+        """Each eigenvector's weight in the leakage: the sum over its qubits' levels.
+
+        Levels above the given guard weights take the last.
+        """
+        by_level = np.take((0.0, 0.0, *guard_weights), self.occupations, mode="clip")
+        return np.asarray(by_level.sum(axis=1))
 
 
 @lru_cache(maxsize=64)
 def spectrum(system: System, levels: int, shifts: tuple[Shift, ...]) -> Spectrum:
     energies, charges = [], []
     for qubit, shift in zip(qubits_of(system), shifts, strict=True):
-        bare, charge = qubit._truncated(levels)
+        bare, charge = truncated(qubit, levels)
         n = np.arange(len(bare))
         energies.append(bare + shift.detuning * n + shift.anharmonicity * n * (n - 1) / 2)
         charges.append(charge)

@@ -6,7 +6,7 @@ from .. import _checks as check
 from .. import _core
 from .._checks import Symbols
 from .._errors import InputError
-from .._problem.sequences import SequenceLike, as_symbols
+from .._simulation.sequences import SequenceLike, as_symbols
 
 
 def knapsack(
@@ -20,7 +20,7 @@ def knapsack(
     slopes = check.array("gradient", gradient).astype(float, order="C")
     if slopes.ndim not in (1, 2):
         raise InputError(f"gradient: expected the shape of a sequence, got shape {slopes.shape}")
-    lowest = [-check.flag("bipolar", bipolar)]
+    lowest = [-1 if check.flag("bipolar", bipolar) else 0]
     symbols = as_symbols("sequence", sequence, slopes.shape, lowest)
     moved = _core.knapsack(slopes, symbols, check.whole("radius", radius, 0, 10**15), lowest)
     return moved.reshape(slopes.shape)

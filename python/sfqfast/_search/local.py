@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._checks import Reals, Symbols
-from .._problem import engines
-from .._problem.problem import Problem
-from .._results.result import Result
+from .._objects.problem import Problem, evaluation_fields, simulation_of
+from .._objects.result import Result
+from .._simulation.figures import Figures, Scored
 from .settings import Settings
 
 # Tables take up to a few megabytes for each device, so only this many are in use at a time.
@@ -19,7 +19,8 @@ class Found(NamedTuple):
 
     job: int
     sequence: Symbols
-    figures: tuple[float, float, float, float, float, Sequence[float]]
+    report: tuple[Sequence[float], Sequence[float]]
+    """The figures, and the free Z angles."""
     history: Reals
     starts: Reals
     timed_out: bool
@@ -28,17 +29,16 @@ class Found(NamedTuple):
 
     def result(self, problem: Problem, settings: Settings) -> Result:
         ending = "callback" if self.halted else "time" if self.timed_out else "done"
+        figures, z_angles = self.report
+        scored = Scored(self.sequence.reshape(problem.shape), Figures(*figures), tuple(z_angles))
         return Result(
-            problem,
-            self.sequence.reshape(problem.shape),
-            *self.figures[:5],
-            tuple(self.figures[5]),
-            settings.method,
-            settings.target_infidelity,
-            self.elapsed,
-            ending,
-            self.history,
-            self.starts,
+            **evaluation_fields(problem, scored),
+            method=settings.method,
+            target_infidelity=settings.target_infidelity,
+            elapsed=self.elapsed,
+            ending=ending,
+            _history=self.history,
+            _starts=self.starts,
         )
 
 
@@ -68,7 +68,7 @@ def run(
                 count_starts(starts)
 
         # Engines are built afresh, so that a result's problem does not keep their tables alive.
-        posed = [(engines.build(job.problem), job.initial) for job in group]
+        posed = [(simulation_of(job.problem).new_engine(), job.initial) for job in group]
         _core.optimize(posed, settings, workers, receive, callback)
 
 
@@ -76,7 +76,9 @@ def _groups(jobs: Sequence[Job]) -> Iterator[list[Job]]:
     group: list[Job] = []
     devices = set()
     for job in jobs:
-        devices.add(device := (job.problem._device, job.problem.guard_weights, job.problem.spread))
+        simulation = simulation_of(job.problem)
+        device = simulation.device, simulation.guard_weights, simulation.spread
+        devices.add(device)
         if len(devices) > _DEVICES_AT_ONCE:
             yield group
             group, devices = [], {device}

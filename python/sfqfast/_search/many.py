@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import InputError
-from .._files.checkpoint import Checkpoint, fingerprint
-from .._files.disk import PathLike
-from .._problem.limits import MOST_PROBLEMS
-from .._problem.problem import Problem
-from .._results.result import Result
-from .._results.sweep import Sweep
+from .._formats.checkpoint import CheckpointFile
+from .._formats.disk import PathLike
+from .._objects.problem import Problem, with_slots
+from .._objects.result import Result
+from .._objects.sweep import Sweep
+from .._simulation.limits import MOST_PROBLEMS
 from . import local, remote
+from .checkpoint import fingerprint, keep, kept_results
 from .progress import progress_bar
 from .remote import Executor
 from .settings import Options, Settings, check_affordable, initial_batch, settle
@@ -79,7 +80,7 @@ def sweep(
 ) -> Sweep:
     """The problem solved at each length in `slots`. The options are those of `optimize_many`."""
     check.instance("problem", problem, Problem)
-    problems = [problem._with_slots(length) for length in _listed("slots", slots)]
+    problems = [with_slots(problem, length) for length in _listed("slots", slots)]
     return Sweep(optimize_many(problems, executor=executor, checkpoint=checkpoint, **options))
 
 
@@ -102,18 +103,18 @@ def run_jobs(
         checkpoint = None
         if path is not None:
             job_id = fingerprint(jobs, settings)
-            checkpoint = Checkpoint(
+            checkpoint = CheckpointFile(
                 path, job_id, settings.seed, any_seed=options.get("rng") is None
             )
             stack.callback(checkpoint.close)
             settings = replace(settings, seed=checkpoint.seed)
-            results = checkpoint.read([job.problem for job in jobs])
+            results = kept_results(checkpoint, jobs)
 
         def deliver(found: list[local.Found]) -> None:
             new = {one.job: one.result(jobs[one.job].problem, settings) for one in found}
             results.update(new)
             if checkpoint and new:
-                checkpoint.add(new)
+                keep(checkpoint, new)
             show(len(results))
             tell(new.values())
 

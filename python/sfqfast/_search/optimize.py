@@ -6,8 +6,8 @@ from typing import Any
 
 from .. import _checks as check
 from .._checks import Seed, Symbols
-from .._problem.problem import Problem
-from .._results.result import Result
+from .._objects.problem import Problem
+from .._objects.result import Result
 from . import local
 from .progress import progress_bar
 from .settings import Options, check_affordable, initial_batch, settle

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
-from .._problem import engines
+from .._objects.problem import simulation_of
 from . import local
 from .local import Deliver, Found, Job
 from .settings import Settings
@@ -74,10 +74,6 @@ def _seconds(job: Job, settings: Settings) -> float:
     """A rough guess at a job's time on one core."""
     if settings.refine or settings.fill_time:
         return _MOST_SECONDS + 1e-4 * job.problem.slots
-    problem = job.problem
-    size = (
-        len(problem._device.spectrum.rates) ** 2
-        * len(problem.target)
-        * len(engines.members(problem))
-    )
-    return 5e-9 * settings.starts * problem.slots * problem.repeats * size
+    simulation = simulation_of(job.problem)
+    size = simulation.states**2 * simulation.essential * len(simulation.members())
+    return 5e-9 * settings.starts * simulation.played_slots * size

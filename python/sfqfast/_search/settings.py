@@ -7,8 +7,8 @@ from typing import Any, TypedDict
 from .. import _checks as check
 from .._checks import Seed, Symbols
 from .._errors import InputError
-from .._problem import engines, limits
-from .._problem.problem import Problem
+from .._objects.problem import Problem, simulation_of
+from .._simulation import limits
 
 METHODS = ("auto", "trust-region")
 # The paper's number of starts, and the default method's, each of which does far more.
@@ -48,13 +48,14 @@ class Settings:
 
     @property
     def method(self) -> str:
-        return METHODS[not self.refine]
+        return "auto" if self.refine else "trust-region"
 
 
 def initial_batch(problem: Problem, options: Options) -> Symbols | None:
     if options.get("initial") is None:
         return None
-    batch = problem._symbols("initial", options["initial"], batch=True).reshape(-1, *problem.shape)
+    given = simulation_of(problem).symbols("initial", options["initial"], batch=True)
+    batch = given.reshape(-1, *problem.shape)
     if len(batch) == 0:
         raise InputError("initial: expected at least one sequence, got an empty batch")
     return batch
@@ -87,14 +88,14 @@ def settle(options: Options, initial: Symbols | None) -> Settings:
 
 def check_affordable(problem: Problem, settings: Settings) -> None:
     """The default method keeps whole propagators for every slot, and a map over the repeats."""
-    if settings.refine:
-        size = len(problem._device.spectrum.rates) + 3
-        columns = size if problem.repeats > 1 else len(problem.target)
-        per_slot = 2 * size + 4 * len(problem.shape) * columns
-        needed = (
-            16
-            * size
-            * len(engines.members(problem))
-            * (problem.slots * per_slot + 2 * size**2 * len(problem.target) * (problem.repeats > 1))
-        )
-        limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")
+    if not settings.refine:
+        return
+    simulation = simulation_of(problem)
+    size = simulation.states + 3
+    if simulation.repeats == 1:
+        columns, map_over_repeats = simulation.essential, 0
+    else:
+        columns, map_over_repeats = size, 2 * size**3 * simulation.essential
+    per_slot = size * (2 * size + 4 * simulation.device.lines * columns)
+    needed = 16 * len(simulation.members()) * (simulation.slots * per_slot + map_over_repeats)
+    limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")

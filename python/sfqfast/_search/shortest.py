@@ -9,12 +9,16 @@ from typing import Unpack
 import numpy as np
 
 from .. import _checks as check
+from .._analysis.reach import needed_share
 from .._errors import InputError
-from .._model.pair import available_levels, qubits_of
-from .._problem.limits import MOST_LEVELS
-from .._problem.problem import Problem
-from .._problem.reach import demand
-from .._results.result import Result
+from .._objects.problem import (
+    Problem,
+    is_verified_within,
+    simulation_of,
+    verification_of,
+    with_slots,
+)
+from .._objects.result import Result, concluded
 from . import local
 from .many import run_jobs
 from .progress import progress_bar
@@ -24,7 +28,7 @@ from .settings import Options, settle
 # The estimates of what a gate needs are approximate, so shorter gates are tried too: a little
 # shorter than its flip of the qubit needs, and much shorter for its phase, to which the guard
 # levels offer a short cut.
-_MOST_FLIP_DEMAND, _MOST_DEMAND = 1.05, 1.5
+_MOST_FLIP_SHARE, _MOST_SHARE = 1.05, 1.5
 # Lengths tried in each window while bracketing, and failures in a row that end the final scan.
 _PROBES, _PATIENCE = 2, 10
 
@@ -64,11 +68,9 @@ def shortest(
         except _StopError as stop:
             ending = str(stop)
     result = search.best or min(
-        search.failures.values(), key=lambda one: one._verification.infidelity
+        search.failures.values(), key=lambda one: verification_of(one).infidelity
     )
-    return replace(
-        result, elapsed=time.perf_counter() - began, _ending="shortest" if search.best else ending
-    )
+    return concluded(result, "shortest" if search.best else ending, time.perf_counter() - began)
 
 
 class _Search:
@@ -92,13 +94,11 @@ class _Search:
 
     def run(self) -> None:
         lengths = np.arange(1, self.problem.slots + 1)
-        shares = demand(self.problem, lengths)
-        flips = demand(self.problem.replace(frame="free_z"), lengths)
+        shares = needed_share(simulation_of(self.problem), lengths)
+        flips = needed_share(simulation_of(self.problem.replace(frame="free_z")), lengths)
         slack = 3 * math.sqrt(self.target)
-        candidates = lengths[
-            (flips <= _MOST_FLIP_DEMAND + slack) & (shares <= _MOST_DEMAND + slack)
-        ]
-        period = self.problem.clock / min(q.frequency for q in qubits_of(self.problem.system))
+        candidates = lengths[(flips <= _MOST_FLIP_SHARE + slack) & (shares <= _MOST_SHARE + slack)]
+        period = self.problem.clock / simulation_of(self.problem).device.outline.lowest_frequency
         window = max(math.ceil(period), _PROBES) if self.problem.frame == "lab" else _PROBES
 
         def probe(end: int) -> bool:
@@ -137,7 +137,7 @@ class _Search:
         fresh = [length for length in lengths if length not in self.failures]
         if not fresh:
             return False
-        jobs = [local.Job(i, self.problem._with_slots(n), None) for i, n in enumerate(fresh)]
+        jobs = [local.Job(i, with_slots(self.problem, n), None) for i, n in enumerate(fresh)]
         left = (self.deadline - time.perf_counter()) / len(jobs)
         settings = replace(self.settings, max_time=max(left, 1e-6) if left < math.inf else None)
         results = run_jobs(jobs, settings, self.options, self.executor, None)
@@ -157,7 +157,7 @@ class _Search:
         return any(is_met)
 
     def record(self, result: Result) -> bool:
-        is_met = result._is_verified_within(self.target)
+        is_met = is_verified_within(result, self.target)
         if not is_met:
             self.failures[result.problem.slots] = result
         elif self.best is None or result.duration < self.best.duration:
@@ -173,12 +173,12 @@ class _Search:
 
     def tighten(self, flattered: list[Result]) -> bool:
         """Takes more levels, if there are any that would change the figures."""
-        qubits = qubits_of(self.problem.system)
-        most = min(MOST_LEVELS[len(qubits)], available_levels(qubits))
+        outline = simulation_of(self.problem).device.outline
+        most = min(outline.most_levels, outline.available_levels)
         levels = int(
-            min(most, self.problem.levels + 2, max(r._verification.levels for r in flattered))
+            min(most, self.problem.levels + 2, max(verification_of(r).levels for r in flattered))
         )
-        is_material = any(r._verification.infidelity > 1.01 * r.infidelity for r in flattered)
+        is_material = any(verification_of(r).infidelity > 1.01 * r.infidelity for r in flattered)
         if is_material and self.problem.levels < levels and self.problem.spread is None:
             self.problem = self.problem.replace(levels=levels, time_steps=None)
             return True

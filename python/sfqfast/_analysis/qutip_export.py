@@ -1,0 +1,45 @@
+"""A sequence as a time-dependent Hamiltonian for QuTiP."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Symbols
+from .._errors import InputError
+from .._model.drive import Drive, pulse_shape
+from .._simulation.simulation import Simulation
+
+
+@dataclass(frozen=True, eq=False)
+class _Train:
+    """One line's pulses as a function of time; a class, so that it can be pickled."""
+
+    amplitudes: Symbols
+    drive: Drive
+
+    def at(self, t: float) -> float:
+        slot = int(t * self.drive.clock)
+        within = t - slot / self.drive.clock
+        if not 0 <= slot < len(self.amplitudes) or within > self.drive.pulse_width:
+            return 0.0
+        return float(self.amplitudes[slot] * pulse_shape(np.array(within), self.drive.pulse_width))
+
+
+def to_qutip(simulation: Simulation, sequence: Symbols) -> Any:
+    device = simulation.device
+    if not all(drive.pulse_width for drive in device.drives):
+        raise InputError(
+            "pulse_width: an ideal kick has no finite Hamiltonian; evaluate the sequence on a "
+            "problem whose drive has a small width, such as 1e-4 ns"
+        )
+    import qutip
+
+    order, dims = device.spectrum.product_order, [list(device.spectrum.sizes)] * 2
+    lines = simulation.played(sequence).T
+    terms = [qutip.Qobj(np.diag(device.spectrum.rates[order]), dims=dims)]
+    for kick, amplitudes, drive in zip(device.kicks, lines, device.drives, strict=True):
+        terms.append(
+            [qutip.Qobj(kick[np.ix_(order, order)], dims=dims), _Train(amplitudes, drive).at]
+        )
+    return qutip.QobjEvo(terms)

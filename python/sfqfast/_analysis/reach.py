@@ -1,0 +1,90 @@
+"""An estimate of how long a gate must be, from how fast the pulses can turn a qubit."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Complexes, Reals
+from .._model.drive import Drive
+from .._simulation.simulation import Simulation
+
+_GRID = 256
+
+
+def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
+    """For each register length, the share of it that the target needs: above 1, it is too short.
+
+    This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
+    """
+    device, goal, played = simulation.device, simulation.goal, lengths * simulation.repeats
+    factors = _local_factors(goal.target)
+    if factors is None:
+        time = device.outline.entangling_time * _entangling_share(goal.target)
+        return np.asarray(time * device.clock / played)
+    shares = []
+    rates = device.spectrum.qubit_rates / device.clock
+    for gate, drive, rate in zip(factors, device.drives, rates, strict=True):
+        drifted = rate * played if goal.frame == "lab" else np.zeros(len(played))
+        angles = _turning_angles(gate, None if goal.has_free_phases else drifted)
+        shares.append(angles / (_angle_per_slot(drive, rate) * played))
+    return np.asarray(np.max(shares, axis=0))
+
+
+def slots_needed(simulation: Simulation) -> float | None:
+    """The next length that could do, if the simulation's own cannot; infinite if none can."""
+    first = float(needed_share(simulation, np.array([simulation.slots]))[0])
+    if first <= 1:
+        return None
+    # The share swings with the qubit's phase, so look at every length if there are not too many.
+    if (enough := first * simulation.slots) > 1e5:
+        return math.ceil(enough) if enough < 1e12 else math.inf
+    lengths = np.arange(simulation.slots + 1, 2 * math.ceil(enough) + 100)
+    fitting = lengths[needed_share(simulation, lengths) <= 1]
+    return int(fitting[0]) if len(fitting) else math.ceil(enough)
+
+
+def _angle_per_slot(drive: Drive, rate: float) -> float:
+    """The mean turn about the best fixed axis, when every slot that helps has a pulse."""
+    projections = np.cos(np.add.outer(np.linspace(0, np.pi, 32), rate * np.arange(2 * _GRID)))
+    helpful = abs(projections) if drive.bipolar else np.maximum(projections, 0)
+    return drive.tip_angle * float(helpful.mean(axis=1).max())
+
+
+def _turning_angles(gate: Complexes, drifted: Reals | None) -> Reals:
+    """The least total turn about equatorial axes that makes the gate, after each drift about Z.
+
+    In the shortest such paths the axis precesses uniformly; `tilts` runs over all of them.
+    """
+    special = gate / np.sqrt(np.linalg.det(gate))
+    flip = min(abs(special[0, 1]), 1.0)
+    if drifted is None:
+        return np.array([2 * math.asin(flip)])
+    flip = min(max(flip, 1e-9), 1 - 1e-12)
+    around = np.linspace(-np.pi, np.pi, 2 * _GRID + 1)
+    tilts = math.sqrt(1 - flip**2) * np.sin(around)
+    halves = np.arctan2(flip, math.sqrt(1 - flip**2) * np.cos(around))
+    phases = around - tilts * halves
+    angles = 2 * halves * np.sqrt(1 - tilts**2)
+    wanted = (np.angle(special[0, 0]) - drifted / 2 + np.pi / 2) % np.pi - np.pi / 2
+    return np.asarray(np.interp(wanted, phases, angles))
+
+
+def _local_factors(target: Complexes) -> list[Complexes] | None:
+    """One gate for each qubit, unless the target entangles them."""
+    if len(target) == 2:
+        return [target]
+    left, values, right = np.linalg.svd(_realigned(target))
+    if values[1] > 1e-6:
+        return None
+    return [math.sqrt(2) * factor.reshape(2, 2) for factor in (left[:, 0], right[0])]
+
+
+def _entangling_share(target: Complexes) -> float:
+    """1 for CZ, and in proportion for a smaller controlled phase."""
+    largest = np.linalg.norm(_realigned(target), 2)
+    return min(1.0, math.acos(min(largest / 2, 1)) / (math.pi / 4))
+
+
+def _realigned(target: Complexes) -> Complexes:
+    return target.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)

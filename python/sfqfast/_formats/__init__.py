@@ -1,0 +1,1 @@
+"""Text and bytes to plain data and back. Nothing here knows of problems or results."""

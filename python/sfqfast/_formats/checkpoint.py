@@ -1,0 +1,81 @@
+"""A file that is only appended to: a header line, then one checksummed line for each record."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+
+from .._errors import CheckpointError
+from . import documents
+from .disk import PathLike, as_path, blamed_on, write_atomically
+from .documents import Document
+
+_FORMAT = "sfqfast-checkpoint"
+
+
+class CheckpointFile:
+    """Opens or creates the file. Another job's is refused before anything is written."""
+
+    def __init__(self, path: PathLike, job: str, seed: int, *, any_seed: bool) -> None:
+        self.path = as_path("checkpoint", path)
+        if self.path.exists() and not self.path.is_file():
+            raise CheckpointError(f"checkpoint: {self.path} is not a file")
+        if not self.path.exists() or self.path.stat().st_size == 0:
+            first = documents.header(_FORMAT) | {"job": job, "seed": seed}
+            write_atomically(self.path, json.dumps(first) + "\n")
+        header = self._read_header()
+        self.seed: int = header["seed"]
+        if header.get("job") != job or not (any_seed or self.seed == seed):
+            differs = "problems or options differ" if header.get("job") != job else "rng differs"
+            raise CheckpointError(
+                f"checkpoint: {self.path} belongs to another job (its {differs}); "
+                "it is unchanged, so give another path or remove it"
+            )
+        self._file = self.path.open("ab", buffering=0)
+
+    def records(self) -> Iterator[Document]:
+        """Those that are whole. Torn and damaged ones are left to be found again."""
+        line = b""
+        with self.path.open("rb") as file:
+            for line in file:
+                checksum, _, text = line.rstrip().partition(b" ")
+                if text and checksum == _checksum(text):
+                    yield json.loads(text)
+        if not line.endswith(b"\n"):
+            self._append(b"\n")
+
+    def add(self, records: Iterable[Document]) -> None:
+        texts = (json.dumps(record).encode() for record in records)
+        self._append(b"".join(_checksum(text) + b" " + text + b"\n" for text in texts))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _append(self, data: bytes) -> None:
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            cause = f"{error.strerror}; the checkpoint keeps what was written, and a rerun resumes"
+            raise OSError(error.errno, cause, str(self.path)) from error
+
+    def _read_header(self) -> Document:
+        with self.path.open("rb") as file:
+            try:
+                header = json.loads(file.readline(4096))
+            except (ValueError, RecursionError):
+                header = None
+        if (
+            not isinstance(header, dict)
+            or header.get("format") != _FORMAT
+            or not isinstance(header.get("seed"), int)
+        ):
+            raise CheckpointError(f"checkpoint: {self.path} is not a checkpoint; it is unchanged")
+        with blamed_on(self.path):
+            documents.check_version(header.get("version"))
+        return header
+
+
+def _checksum(text: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(text)

@@ -1,0 +1,118 @@
+"""Sequences for other tools and for hardware."""
+
+import io
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _checks as check
+from .._checks import Symbols
+from .disk import PathLike, as_path, write_atomically
+from .symbols import format_symbols
+
+PULSE_COLUMNS = ("time_ns", "slot", "line", "amplitude")
+SUFFIXES = {
+    ".txt": "bits",
+    ".bits": "bits",
+    ".hex": "hex",
+    ".csv": "csv",
+    ".npy": "npy",
+    ".mem": "readmemb",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A sequence, with all that a controller needs to play it."""
+
+    sequence: Symbols
+    lowest_amplitudes: Sequence[int]
+    """By line: 0, or -1 if it is bipolar."""
+    repeats: int
+    clock: float
+
+    @property
+    def by_line(self) -> Symbols:
+        """The amplitudes by slot, then by line."""
+        return self.sequence.reshape(len(self.sequence), -1)
+
+    @property
+    def is_bipolar(self) -> bool:
+        return min(self.lowest_amplitudes) < 0
+
+    @property
+    def strings(self) -> list[str]:
+        return format_symbols(self.sequence, self.lowest_amplitudes)
+
+
+def format_of(path: PathLike, format: str | None = None) -> str:
+    if format is not None:
+        return check.choice("format", format, _WRITERS)
+    return SUFFIXES[
+        check.choice("the path's suffix", as_path("path", path).suffix.lower(), SUFFIXES)
+    ]
+
+
+def export_sequence(pattern: Pattern, path: PathLike, format: str | None) -> None:
+    write_atomically(path, _WRITERS[format_of(path, format)](pattern))
+
+
+def csv_table(rows: Iterable[Iterable[object]]) -> str:
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def _bits(pattern: Pattern) -> str:
+    return "\n".join(pattern.strings) + "\n"
+
+
+def _words(pattern: Pattern) -> NDArray[np.uint8]:
+    """Each slot's bits: one for each line or, if any line is bipolar, two in two's complement."""
+    lines = pattern.by_line
+    planes = [lines < 0, lines != 0] if pattern.is_bipolar else [lines]
+    return np.stack(planes, axis=-1).reshape(len(lines), -1).astype(np.uint8)
+
+
+def _preamble(pattern: Pattern, mark: str, kind: str, order: str) -> str:
+    slots, lines = pattern.by_line.shape
+    bits = 2 if pattern.is_bipolar else 1
+    layout = f"slots={slots} lines={lines} bits={bits} repeats={pattern.repeats}"
+    notes = [order, "01 is a pulse, 11 a negative pulse" if pattern.is_bipolar else "1 is a pulse"]
+    if lines > 1:
+        notes.append("the first qubit's line comes first")
+    return f"{mark} sfqfast-{kind} version=1 {layout}\n{mark} {'; '.join(notes)}\n"
+
+
+def _hex(pattern: Pattern) -> str:
+    order = "slot 0 is the most significant bit of the first digit, and zeros pad the end"
+    digits = np.packbits(_words(pattern).ravel()).tobytes().hex()
+    return _preamble(pattern, "#", "hex", order) + digits + "\n"
+
+
+def _readmemb(pattern: Pattern) -> str:
+    words = _words(pattern) + ord("0")
+    text = np.column_stack([words, np.full(len(words), ord("\n"), np.uint8)]).tobytes().decode()
+    return _preamble(pattern, "//", "readmemb", "one word a slot, and address 0 plays first") + text
+
+
+def _pulse_times(pattern: Pattern) -> str:
+    played = np.tile(pattern.by_line, (pattern.repeats, 1))
+    slots, lines = np.nonzero(played)
+    columns = (slots / pattern.clock, slots, lines, played[slots, lines])
+    return csv_table([PULSE_COLUMNS, *zip(*(column.tolist() for column in columns), strict=True)])
+
+
+def _npy(pattern: Pattern) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, pattern.sequence, allow_pickle=False)
+    return buffer.getvalue()
+
+
+_WRITERS: dict[str, Callable[[Pattern], str | bytes]] = {
+    "bits": _bits,
+    "hex": _hex,
+    "csv": _pulse_times,
+    "npy": _npy,
+    "readmemb": _readmemb,
+}

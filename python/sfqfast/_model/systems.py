@@ -1,0 +1,80 @@
+"""What the other layers may know of a system, whatever its kind."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+from .. import _checks as check
+from .pair import CoupledPair
+from .qubits import Qubit, available_levels, truncated
+
+System = Qubit | CoupledPair
+
+_MOST_LEVELS, _MOST_DEFAULT_LEVELS = 40, 16
+_NEGLIGIBLE_STRENGTH = 1e-5
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A system's sizes. Counts of levels are in the sense of `Problem.levels`."""
+
+    lines: int
+    essential: int
+    """The states that the target acts on."""
+    qubits: int
+    default_levels: int
+    most_levels: int
+    """The limit for a problem."""
+    available_levels: float
+    """Asking for more than this adds nothing."""
+    spare_levels_below: float
+    """With fewer than this, every part of the system has a level left for verification."""
+    level_step: int
+    """The levels that verification adds at a time."""
+    lowest_frequency: float
+    """Of its qubits, in GHz."""
+    entangling_time: float
+    """The least that a CZ takes, in ns."""
+
+
+def as_system(value: object) -> System:
+    if not isinstance(value, System):
+        raise check.expected("system", "a Transmon, a Qudit or a CoupledPair", value)
+    return value
+
+
+def qubits_of(system: System) -> tuple[Qubit, ...]:
+    return (system.a, system.b) if isinstance(system, CoupledPair) else (system,)
+
+
+@lru_cache(maxsize=64)
+def outline(system: System) -> Outline:
+    qubits = qubits_of(system)
+    available = [available_levels(qubit) for qubit in qubits]
+    if isinstance(system, CoupledPair):
+        default, most, step = 5, 10, 1
+        # One swap of |11> with |20> and back, the fastest entangler of two transmons.
+        entangling_time = 1 / (2 * math.sqrt(2) * max(abs(system.coupling), 1e-300))
+    else:
+        default, most, step = max(6, _reached_levels(system)), _MOST_LEVELS, 2
+        entangling_time = math.inf
+    return Outline(
+        lines=len(qubits),
+        essential=2 ** len(qubits),
+        qubits=len(qubits),
+        default_levels=int(min(default, max(available))),
+        most_levels=most,
+        available_levels=max(available),
+        spare_levels_below=min(available),
+        level_step=step,
+        lowest_frequency=min(qubit.frequency for qubit in qubits),
+        entangling_time=entangling_time,
+    )
+
+
+def _reached_levels(qubit: Qubit) -> int:
+    """Pulses are broadband, so they drive every transition out of the qubit, however far off."""
+    most = int(min(_MOST_DEFAULT_LEVELS, available_levels(qubit)))
+    _, operator = truncated(qubit, _MOST_LEVELS)
+    strengths = (abs(operator[:, :2]) ** 2).sum(axis=1)
+    return next((n for n in range(2, most) if strengths[n:].sum() < _NEGLIGIBLE_STRENGTH), most)

@@ -1,0 +1,1 @@
+"""What users hold: problems, evaluations, results and sweeps. They delegate the work."""

@@ -1,0 +1,410 @@
+"""A gate to be made on a device in a given time, and a sequence's figures on it.
+
+The two classes refer to each other, so they share a file.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._analysis import budget, qutip_export, robustness, summary
+from .._analysis.verification import Verification, verify
+from .._checks import Complexes, Reals, Seed, Symbols
+from .._errors import TruncationWarning, warn
+from .._formats.disk import PathLike
+from .._formats.exports import export_sequence
+from .._model.device import Device
+from .._model.drive import Drive
+from .._model.gates import as_unitary
+from .._model.spectrum import Shift
+from .._model.spread import Spread
+from .._model.systems import System, as_system, outline
+from .._simulation import arguments, limits
+from .._simulation.figures import FIGURES, Figures, Scored, score
+from .._simulation.goal import FRAMES, Goal
+from .._simulation.sequences import SequenceLike, as_amplitudes
+from .._simulation.simulation import Simulation
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """Minimise `infidelity + leakage_weight * leakage` over sequences of pulses.
+
+    A problem is immutable and picklable, and one serves any number of threads.
+
+    Args:
+        system: a `Transmon`, `Qudit` or `CoupledPair`.
+        drive: a `Drive`; a pair takes one for both lines, or one each on the same clock.
+        target: a gate's name (see `gate`), a unitary matrix or a QuTiP `Qobj`.
+        slots: the length of the sequence; with `repeats`, of the register.
+        duration: instead of `slots`, the whole gate's time in ns.
+        levels: how many to model on each qubit; by default 6, or 5 in a pair, or up to 16 for a
+            `Qudit` whose operator reaches that far.
+        frame: "lab"; "rotating", at the nominal qubit frequencies; or "free_z", where a Z
+            rotation on each qubit after the gate is free.
+        leakage_weight: the weight of the time-averaged guard population.
+        guard_weights: one for each level above the qubit; by default 0.1, then 1.
+        repeats: how often the register is played.
+        spread: parameter errors over which every figure is averaged.
+        time_steps: plain Störmer-Verlet steps a slot, as the paper's 10,000, in place of
+            propagators that are accurate to 1e-12.
+    """
+
+    system: System
+    drive: Drive | tuple[Drive, ...]
+    target: Complexes
+    slots: int
+    levels: int
+    frame: str
+    leakage_weight: float
+    guard_weights: tuple[float, ...]
+    repeats: int
+    spread: Spread | None
+    time_steps: int | None
+
+    def __init__(
+        self,
+        system: System,
+        drive: Drive | Sequence[Drive],
+        target: str | ArrayLike,
+        *,
+        slots: int | None = None,
+        duration: float | None = None,
+        levels: int | None = None,
+        frame: str = "lab",
+        leakage_weight: float = 0.01,
+        guard_weights: ArrayLike | None = None,
+        repeats: int = 1,
+        spread: Spread | None = None,
+        time_steps: int | None = None,
+    ) -> None:
+        sizes = outline(as_system(system))
+        drives = arguments.drives(drive, sizes.lines)
+        repeats = check.whole("repeats", repeats, 1, limits.MOST_SLOTS)
+        levels = arguments.levels(levels, sizes)
+        if time_steps is not None:
+            time_steps = check.whole("time_steps", time_steps, 1, limits.MOST_TIME_STEPS)
+        if spread is not None and check.instance("spread", spread, Spread) == Spread():
+            spread = None
+        simulation = Simulation(
+            device=Device(system, drives, levels, (Shift(),) * sizes.qubits, time_steps),
+            goal=Goal(
+                target=as_unitary(target, sizes.essential),
+                name=target if isinstance(target, str) else None,
+                frame=check.choice("frame", frame, FRAMES),
+            ),
+            slots=arguments.length(slots, duration, repeats, drives[0].clock),
+            repeats=repeats,
+            leakage_weight=arguments.weight("leakage_weight", leakage_weight),
+            guard_weights=arguments.guard_weights(guard_weights, levels),
+            spread=spread,
+        )
+        _fill(self, simulation)
+
+    @property
+    def clock(self) -> float:
+        """In GHz."""
+        return self._simulation.device.clock
+
+    @property
+    def duration(self) -> float:
+        """Of the whole gate, in ns."""
+        return self._simulation.duration
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of a sequence: (slots,), or (slots, 2) for a pair."""
+        return self._simulation.shape
+
+    @property
+    def bounds(self) -> list[tuple[int, int]]:
+        """The least and greatest value of each amplitude, flattened as SciPy wants them."""
+        return [(lowest, 1) for lowest in self._simulation.device.lowest_amplitudes] * self.slots
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some of the constructor's arguments changed."""
+        given = arguments_of(self)
+        check.known_keys("argument", changes, [*given, "duration"])
+        if "duration" in changes:
+            del given["slots"]
+        is_default = self.guard_weights == arguments.guard_weights(None, self.levels)
+        if is_default:
+            given["guard_weights"] = None
+        elif "levels" in changes:
+            count = arguments.levels(
+                changes["levels"], outline(as_system(changes.get("system", self.system)))
+            )
+            given["guard_weights"] = np.take(self.guard_weights, range(count - 2), mode="clip")
+        return Problem(**(given | changes))
+
+    def __call__(self, x: SequenceLike, workers: int | None = None) -> Any:
+        """The objective: a float for one sequence, an array for a batch along the first axis."""
+        threads = 0 if workers is None else check.workers(workers)
+        objective = self._simulation.engine.objective(x, threads)
+        if objective is None:
+            return self._simulation.engine.objective(
+                self._simulation.symbols("sequence", x, batch=True), threads
+            )
+        return objective
+
+    def evaluate(self, sequence: SequenceLike) -> "Evaluation":
+        """Every figure of a sequence, and its unitary."""
+        symbols = self._simulation.symbols("sequence", sequence)
+        return Evaluation(**evaluation_fields(self, score(self._simulation.engine, symbols)))
+
+    def gradient(self, sequence: SequenceLike) -> Reals:
+        """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient."""
+        gradient = self._simulation.engine.gradient(sequence)
+        return (
+            self.gradient(self._simulation.symbols("sequence", sequence))
+            if gradient is None
+            else gradient
+        )
+
+    def flip_changes(self, sequence: SequenceLike) -> Reals:
+        """The exact change of the objective if one slot alone were flipped, for every slot.
+
+        With a bipolar drive there is a last axis of three: the change if the amplitude were set to
+        -1, 0 or 1, which is 0 for the one that it has or cannot take.
+        """
+        simulation = self._simulation
+        changes = simulation.engine.flip_changes(simulation.symbols("sequence", sequence))
+        by_amplitude = changes.reshape(*self.shape, 3)
+        is_bipolar = min(simulation.device.lowest_amplitudes) < 0
+        return by_amplitude if is_bipolar else np.asarray(by_amplitude.sum(axis=-1))
+
+    def relaxed(self, x: ArrayLike) -> tuple[float, Reals]:
+        """(objective, gradient) at real amplitudes, for `scipy.optimize.minimize(jac=True)`.
+
+        Propagators are cubic Hermite interpolants, so both are exact at whole amplitudes. `x` has
+        the sequence's shape or is flat, and the gradient has the shape of `x`.
+        """
+        amplitudes = as_amplitudes("x", x, self.shape, self._simulation.device.lowest_amplitudes)
+        objective, gradient = self._simulation.engine.relaxed(amplitudes)
+        return objective, gradient.reshape(amplitudes.shape)
+
+    def populations(self, sequence: SequenceLike) -> Reals:
+        """`[t, level, initial]`: populations after t slots on the nominal device, from t = 0.
+
+        A pair's levels are its dressed states, in the order 00, 01, 02, ..., 10, 11, ...
+        """
+        states = self._simulation.trajectory(self._simulation.symbols("sequence", sequence))
+        return np.asarray(abs(states[:, self._simulation.device.spectrum.product_order]) ** 2)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and _contents(self) == _contents(other)
+
+    def __hash__(self) -> int:
+        return hash(_contents(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (arguments_of(self),)
+
+    def __repr__(self) -> str:
+        target = self._simulation.goal.name or self.target.round(4).tolist()
+        given = arguments_of(self) | {"target": target}
+        return f"Problem({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
+
+    if TYPE_CHECKING:
+        _simulation: ClassVar[Simulation]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What `Problem.evaluate` returns. With a spread, each figure is the mean over it.
+
+    Below, M is the gate on the E essential levels and V is the target.
+
+    Attributes:
+        problem: the problem that the figures belong to.
+        sequence: int8 amplitudes in time order; read-only.
+        infidelity: 1 - |Tr V†M|² / E², the paper's J1.
+        leakage: the weighted guard population averaged over time, the paper's J2.
+        objective: infidelity + leakage_weight * leakage.
+        average_infidelity: 1 - (Tr M†M + |Tr V†M|²) / (E (E + 1)), which most papers quote.
+        final_leakage: the mean population left outside the essential levels.
+        z_angles: in the frame "free_z", the angle of the `rz` that follows the gate on each
+            qubit; otherwise empty.
+    """
+
+    problem: Problem
+    sequence: Symbols
+    infidelity: float
+    leakage: float
+    objective: float
+    average_infidelity: float
+    final_leakage: float
+    z_angles: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        self.sequence.flags.writeable = False
+        object.__setattr__(self, "z_angles", tuple(self.z_angles))
+
+    @property
+    def duration(self) -> float:
+        """Of the whole gate, in ns."""
+        return self.problem.duration
+
+    @property
+    def verified_infidelity(self) -> float:
+        """The infidelity with more levels, until it settles; computed when first asked for.
+
+        Gives a `TruncationWarning` if the model's own figure was too good.
+        """
+        if self._verification.warning:
+            warn(self._verification.warning, TruncationWarning)
+        return self._verification.infidelity
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether there were enough levels for `verified_infidelity` to settle."""
+        return not self._verification.caveat
+
+    @property
+    def unitary(self) -> Complexes:
+        """The nominal device's propagator on all its levels, in the lab frame."""
+        order = self._simulation.device.spectrum.product_order
+        return self._unitary[np.ix_(order, order)]
+
+    @property
+    def gate(self) -> Complexes:
+        """Its block M on the essential levels, in the problem's frame."""
+        goal, spectrum = self._simulation.goal, self._simulation.device.spectrum
+        phases = goal.frame_phases(spectrum, self.duration, self.z_angles)
+        return phases[:, None] * self._unitary[: len(phases), : len(phases)]
+
+    def sensitivity(
+        self, parameter: str, offsets: ArrayLike | None = None, *, qubit: int | None = None
+    ) -> robustness.Scan:
+        """The infidelity as one parameter leaves its nominal value, while the frame stays put.
+
+        Args:
+            parameter: "detuning" (GHz), "anharmonicity" (GHz) or "tip_angle" (relative).
+            offsets: by default 41, within 2 MHz, 10 MHz or 2 percent.
+            qubit: 0 or 1 to shift one qubit of a pair; by default both shift together.
+        """
+        return robustness.scan(self._simulation, scored_of(self), parameter, offsets, qubit)
+
+    def jitter(self, sigma: float, *, samples: int = 200, rng: Seed = None) -> Reals:
+        """The infidelity of each Monte Carlo sample, with Gaussian timing errors of `sigma` ns.
+
+        Each slot's error is independent, and the two lines of a pair share it.
+        """
+        return robustness.jitter(self._simulation, scored_of(self), sigma, samples, rng)
+
+    def error_budget(self, t1: ArrayLike, t2: ArrayLike) -> budget.ErrorBudget:
+        """The average infidelity by cause, given T1 and T2 in ns (for a pair, one or two each)."""
+        return budget.error_budget(self._simulation, scored_of(self), t1, t2)
+
+    def to_qutip(self) -> Any:
+        """The lab-frame Hamiltonian in rad/ns as a `qutip.QobjEvo`, whose propagator is `unitary`.
+
+        Give the solver a `max_step` of a quarter of the pulse width, or it steps over the pulses.
+        """
+        return qutip_export.to_qutip(self._simulation, self.sequence)
+
+    def export(self, path: PathLike, format: str | None = None) -> None:
+        """Write the sequence as "bits", "hex", "csv" (pulse times), "npy" or "readmemb".
+
+        By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem.
+        """
+        export_sequence(self._simulation.pattern(self.sequence), path, format)
+
+    @property
+    def _simulation(self) -> Simulation:
+        return simulation_of(self.problem)
+
+    @cached_property
+    def _verification(self) -> Verification:
+        return verify(self._simulation, scored_of(self))
+
+    @cached_property
+    def _unitary(self) -> Complexes:
+        return self._simulation.unitary(self.sequence)
+
+    def _rows(self) -> list[summary.Row]:
+        return summary.rows(self._simulation, scored_of(self), self._verification)
+
+    def __str__(self) -> str:
+        return summary.as_text(self._rows())
+
+    def __repr__(self) -> str:
+        figures = f"infidelity={self.infidelity:.3e}, objective={self.objective:.3e}"
+        return f"{type(self).__name__}(duration={self.duration:g}, {figures})"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+def simulation_of(problem: Problem) -> Simulation:
+    return problem._simulation  # noqa: SLF001 - the layers above need it, and users should not
+
+
+def verification_of(evaluation: Evaluation) -> Verification:
+    """The verified figures, without the warning that users get."""
+    return evaluation._verification  # noqa: SLF001 - the layers above share its cache
+
+
+def scored_of(evaluation: Evaluation) -> Scored:
+    figures = Figures(*(getattr(evaluation, name) for name in FIGURES))
+    return Scored(evaluation.sequence, figures, evaluation.z_angles)
+
+
+def evaluation_fields(problem: Problem, scored: Scored) -> dict[str, Any]:
+    """The arguments of `Evaluation`."""
+    named = {"problem": problem, "sequence": scored.sequence, "z_angles": scored.z_angles}
+    return named | scored.figures._asdict()
+
+
+def is_verified_within(evaluation: Evaluation, limit: float) -> bool:
+    """The model's figure comes first, since it costs nothing."""
+    return evaluation.infidelity <= limit and verification_of(evaluation).infidelity <= limit
+
+
+def arguments_of(problem: Problem) -> dict[str, Any]:
+    """What poses the problem again."""
+    given = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    return given | {"target": simulation_of(problem).goal.name or problem.target}
+
+
+def with_slots(problem: Problem, slots: object) -> Problem:
+    """`problem.replace(slots=slots)` at a fraction of the cost, for sweeps."""
+    length = arguments.length(slots, None, problem.repeats, problem.clock)
+    copy = object.__new__(Problem)
+    _fill(copy, replace(simulation_of(problem), slots=length))
+    return copy
+
+
+def _fill(problem: Problem, simulation: Simulation) -> None:
+    device = simulation.device
+    vars(problem).update(
+        system=device.system,
+        drive=device.drives[0] if len(set(device.drives)) == 1 else device.drives,
+        target=simulation.goal.target,
+        slots=simulation.slots,
+        levels=device.levels,
+        frame=simulation.goal.frame,
+        leakage_weight=simulation.leakage_weight,
+        guard_weights=simulation.guard_weights,
+        repeats=simulation.repeats,
+        spread=simulation.spread,
+        time_steps=device.time_steps,
+        _simulation=simulation,
+    )
+
+
+def _contents(problem: Problem) -> tuple[Any, ...]:
+    # Adding zero turns -0.0 into 0.0.
+    return tuple((arguments_of(problem) | {"target": (problem.target + 0).tobytes()}).values())
+
+
+def _restore(given: dict[str, Any]) -> Problem:
+    return Problem(**given)

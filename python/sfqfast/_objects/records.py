@@ -1,0 +1,62 @@
+"""An evaluation as plain data and back."""
+
+from pathlib import Path
+
+from .. import _checks as check
+from .._errors import SfqWarning, warn
+from .._formats import documents
+from .._formats.documents import Document, field
+from .._simulation.figures import FIGURES, Figures, Scored, score
+from .problem import Evaluation, Problem, scored_of, simulation_of, verification_of
+from .problem_tables import table_of
+
+_ROUNDING = 1e-11
+
+
+def opening(kind: str, problem: Problem) -> Document:
+    """The first keys of a document."""
+    return documents.header(kind) | {"problem": table_of(problem)}
+
+
+def evaluation_document(evaluation: Evaluation) -> Document:
+    first = opening(documents.EVALUATION, evaluation.problem)
+    return first | figures_record(evaluation) | verified_record(evaluation)
+
+
+def sequence_text(evaluation: Evaluation) -> str:
+    return " ".join(simulation_of(evaluation.problem).pattern(evaluation.sequence).strings)
+
+
+def figures_record(evaluation: Evaluation) -> Document:
+    return {
+        "slots": evaluation.problem.slots,
+        "duration": evaluation.duration,
+        "sequence": sequence_text(evaluation),
+        **scored_of(evaluation).figures._asdict(),
+        "z_angles": list(evaluation.z_angles),
+    }
+
+
+def verified_record(evaluation: Evaluation) -> Document:
+    verification = verification_of(evaluation)
+    return {
+        "verified_infidelity": verification.infidelity,
+        "verified_levels": verification.levels,
+        "verification_note": "; ".join(filter(None, (verification.caveat, verification.warning))),
+    }
+
+
+def scored_from(record: Document, problem: Problem, path: Path) -> Scored:
+    """The record's figures if its sequence gives them; if not, the true ones and a warning."""
+    simulation = simulation_of(problem)
+    sequence = simulation.symbols("sequence", field(record, "sequence"))
+    simulated = score(simulation.new_engine(), sequence)
+    figures = Figures(*(check.real(name, field(record, name)) for name in FIGURES))
+    rounding = _ROUNDING + 1e-14 * simulation.played_slots
+    for name, stated, true in zip(FIGURES, figures, simulated.figures, strict=True):
+        if abs(stated - check.real(name, true)) > rounding * max(1, stated):
+            warn(
+                f"{path}: states {name} {stated:.6e}, but its sequence gives {true:.6e}", SfqWarning
+            )
+            return simulated
+    return Scored(sequence, figures, simulated.z_angles)

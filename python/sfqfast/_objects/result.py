@@ -1,0 +1,183 @@
+"""The outcome of a search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from .. import _checks as check
+from .._analysis import advice, summary
+from .._analysis.reach import slots_needed
+from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
+from .._checks import Reals
+from .._errors import InputError
+from .._formats import documents
+from .._formats.disk import PathLike
+from .._formats.documents import Document, field
+from . import records
+from .problem import Evaluation, Problem, evaluation_fields, scored_of
+
+Records = np.recarray[Any, np.dtype[np.record]]
+_SCORES = [("infidelity", float), ("leakage", float), ("objective", float)]
+HISTORY = np.dtype([*_SCORES, ("radius", int), ("ratio", float)])
+STARTS = np.dtype([*_SCORES, ("iterations", int)])
+ENDINGS = {
+    "done": "every start ran to its end",
+    "shortest": "no length up to the problem's own was verified to do",
+    "time": "max_time ran out",
+    "callback": "the callback raised StopIteration",
+}
+# Without a target: the infidelity that counts as a gate, and the paper's stricter one, which
+# applies when the gate is too short to improve.
+_USABLE, _GOOD = 1e-2, 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Evaluation):
+    """The best sequence that a search found: an `Evaluation`, and how it was reached.
+
+    Attributes:
+        method: "auto" or "trust-region".
+        target_infidelity: as given to the search.
+        elapsed: seconds of wall time.
+        ending: why the search ended: "done", "shortest", "time" or "callback".
+    """
+
+    method: str
+    target_infidelity: float | None
+    elapsed: float
+    ending: str
+    _history: Reals
+    _starts: Reals
+
+    @cached_property
+    def history(self) -> Records:
+        """The winning start: a row for its first sequence, then one after each iteration.
+
+        The columns are `infidelity`, `leakage`, `objective`, the trust `radius`, and the `ratio`
+        of actual to predicted reduction. The last two are 0 where they do not apply.
+        """
+        return _records(self._history, HISTORY)
+
+    @cached_property
+    def starts(self) -> Records:
+        """Each start's final `infidelity`, `leakage` and `objective`, and its `iterations`."""
+        return _records(self._starts, STARTS)
+
+    @property
+    def iterations(self) -> int:
+        """Of the winning start."""
+        return len(self._history) - 1
+
+    @property
+    def success(self) -> bool:
+        """Whether `target_infidelity` was met or, without one, a usable gate was found.
+
+        Usable means an infidelity of at most 1e-2; or 1e-3, if the gate is too short to do better.
+        """
+        if self.target_infidelity is not None:
+            judged = self._verification if self.ending == "shortest" else self
+            return judged.infidelity <= self.target_infidelity
+        if self.ending == "callback" or self.infidelity > _USABLE:
+            return False
+        return self.infidelity <= _GOOD or slots_needed(self._simulation) is None
+
+    @property
+    def message(self) -> str:
+        """Why the search ended and, if it failed, what to try."""
+        parts = [ENDINGS[self.ending]]
+        if self.target_infidelity is not None:
+            parts[0] += f"; the infidelity is above the target of {self.target_infidelity:g}"
+            if self.success:
+                parts = [f"reached the target infidelity of {self.target_infidelity:g}"]
+        if not self.success:
+            parts.append(self._advice())
+        if not has_spare_levels(self._simulation):
+            parts.append(NO_SPARE_LEVELS)
+        return "; ".join(filter(None, parts))
+
+    def save(self, path: PathLike) -> None:
+        """Write versioned JSON that holds the whole problem, atomically. `load` reads it."""
+        documents.save(path, result_document(self))
+
+    def _advice(self) -> str:
+        reason = advice.out_of_reach(self._simulation)
+        if reason or self.ending in ("time", "callback"):
+            return reason
+        return advice.remedies(self._simulation, scored_of(self).figures, self.method)
+
+    def _rows(self) -> list[summary.Row]:
+        effort = f"{len(self._starts)} starts, {self.iterations} iterations, {self.elapsed:.3g} s"
+        return [
+            *super()._rows(),
+            ("search", f"{self.method}: {effort}"),
+            ("success" if self.success else "failure", self.message),
+        ]
+
+
+def concluded(result: Result, ending: str, elapsed: float) -> Result:
+    """One length's result as that of a whole search. Its verification is kept."""
+    whole = object.__new__(Result)
+    vars(whole).update(vars(result), ending=ending, elapsed=elapsed)
+    return whole
+
+
+def result_document(result: Result) -> Document:
+    return records.opening(documents.RESULT, result.problem) | explained_record(result)
+
+
+def result_record(result: Result) -> Document:
+    """All that restores a result, given its problem."""
+    return records.figures_record(result) | _search_record(result)
+
+
+def explained_record(result: Result) -> Document:
+    """The same, with what other readers would have to work out."""
+    verdict = {
+        "success": result.success,
+        "message": result.message,
+        "iterations": result.iterations,
+    }
+    figures = records.figures_record(result) | records.verified_record(result)
+    return figures | verdict | _search_record(result)
+
+
+def result_from(record: Document, problem: Problem, path: Path) -> Result:
+    scored = records.scored_from(record, problem, path)
+    target = field(record, "target_infidelity")
+    return Result(
+        **evaluation_fields(problem, scored),
+        method=check.instance("method", field(record, "method"), str),
+        target_infidelity=None if target is None else check.real("target_infidelity", target),
+        elapsed=check.real("elapsed", field(record, "elapsed")),
+        ending=check.choice("ending", field(record, "ending"), ENDINGS),
+        _history=_table(record, "history", len(HISTORY.descr)),
+        _starts=_table(record, "starts", len(STARTS.descr)),
+    )
+
+
+def _search_record(result: Result) -> Document:
+    return {
+        "method": result.method,
+        "target_infidelity": result.target_infidelity,
+        "elapsed": result.elapsed,
+        "ending": result.ending,
+        "starts": structured_to_unstructured(result.starts, np.dtype(float)).tolist(),
+        "history": structured_to_unstructured(result.history, np.dtype(float)).tolist(),
+    }
+
+
+def _table(record: Document, key: str, columns: int) -> Reals:
+    table = check.array(key, field(record, key)).astype(float)
+    if table.shape[1:] != (columns,):
+        raise InputError(f"{key}: expected rows of {columns} numbers, got shape {table.shape}")
+    return table
+
+
+def _records(table: Reals, kind: np.dtype[Any]) -> Records:
+    rows: Records = np.rec.fromarrays(list(table.T), dtype=kind)
+    rows.flags.writeable = False
+    return rows

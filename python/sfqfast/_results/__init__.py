@@ -1,1 +1,0 @@
-"""What a sequence achieves, and how far that can be trusted."""

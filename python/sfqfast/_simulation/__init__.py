@@ -1,0 +1,1 @@
+"""The one place that turns a device and a goal into a Rust engine."""

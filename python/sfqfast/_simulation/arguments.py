@@ -1,0 +1,84 @@
+"""Checks of the arguments of `Problem` that depend on each other."""
+
+import math
+
+from .. import _checks as check
+from .._errors import InputError
+from .._model.drive import Drive
+from .._model.systems import Outline
+from .limits import MOST_SLOTS
+
+
+def drives(drive: object, lines: int) -> tuple[Drive, ...]:
+    if isinstance(drive, Drive):
+        return (drive,) * lines
+    given = tuple(drive) if isinstance(drive, list | tuple) else ()
+    if len(given) != lines or not all(isinstance(one, Drive) for one in given):
+        what = "a Drive" if lines == 1 else "a Drive, or one for each qubit"
+        raise check.expected("drive", what, drive)
+    if given[0].clock != given[-1].clock:
+        raise InputError(
+            f"drive: both lines must share one clock, got {given[0].clock:g} "
+            f"and {given[1].clock:g} GHz"
+        )
+    return given
+
+
+def length(slots: object, duration: object, repeats: int, clock: float) -> int:
+    """The slots in the register."""
+    most = MOST_SLOTS // repeats
+    if duration is None:
+        if slots is None:
+            raise InputError("slots: give the gate's length, as slots or as a duration in ns")
+        return check.whole("slots", slots, 1, most)
+    time, unit = check.positive("duration", duration), repeats / clock
+    if time > most * unit:
+        what = f"at most {most * unit:g} ns, the limit of {MOST_SLOTS:,} slots"
+        raise check.expected("duration", what, duration)
+    if time < 1e-3 * unit:
+        what = f"ns, at least one slot of {unit:g} ns"
+        raise check.expected(
+            "duration", what, duration, f"if that is in seconds, give {time * 1e9:g}"
+        )
+    count = time / unit
+    if abs(count - round(count)) > 1e-6:
+        near = sorted({max(1, math.floor(count)), math.ceil(count)}, key=lambda n: abs(n - count))
+        options = " or ".join(f"{n * unit:.12g} ns (slots={n})" for n in near)
+        played = f" played {repeats} times" if repeats > 1 else ""
+        raise InputError(
+            f"duration: {time:.12g} ns is no whole number of slots{played} at {clock:g} GHz; "
+            f"the nearest is {options}"
+        )
+    if slots is not None and check.whole("slots", slots, 1, most) != round(count):
+        raise InputError(
+            f"duration: {time:g} ns is {round(count)} slots, not {slots}; give one of them"
+        )
+    return round(count)
+
+
+def levels(value: object, outline: Outline) -> int:
+    if value is None:
+        return outline.default_levels
+    count = check.whole("levels", value, 2, outline.most_levels)
+    if count > outline.available_levels:
+        raise check.expected("levels", f"at most the Qudit's {outline.available_levels}", value)
+    return count
+
+
+def guard_weights(value: object, levels: int) -> tuple[float, ...]:
+    """One weight for each level above the qubit's two."""
+    if value is None:
+        return (0.1, *[1.0] * levels)[: levels - 2]
+    weights = check.array("guard_weights", value)
+    if weights.shape == (levels,) and not weights[:2].any():
+        weights = weights[2:]
+    if weights.shape != (levels - 2,):
+        what = f"one weight for each of the {levels - 2} guard levels (levels={levels})"
+        raise check.expected("guard_weights", what, value)
+    return tuple(weight("guard_weights", entry) for entry in weights.astype(float))
+
+
+def weight(name: str, value: object) -> float:
+    if (number := check.not_negative(name, value)) > 1e12:
+        raise check.expected(name, "at most 1e12", value)
+    return number

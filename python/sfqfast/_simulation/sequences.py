@@ -1,0 +1,75 @@
+"""Sequences in the forms that users give, as the arrays that the engine takes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks as check
+from .._checks import Reals, Symbols
+from .._errors import InputError
+from .._formats.symbols import parse_symbols
+
+SequenceLike = ArrayLike | str
+
+
+def as_symbols(
+    name: str, value: object, shape: tuple[int, ...], lowest: Sequence[int], *, batch: bool = False
+) -> Symbols:
+    """A checked copy of one sequence or, if `batch` allows, of several along a first axis."""
+    entries = _entries(name, value, shape)
+    if entries.shape != shape and not (batch and entries.shape[1:] == shape):
+        raise _wrong_shape(name, entries.shape, shape, batch)
+    allowed = (entries == 0) | (entries == 1) | ((entries == -1) & (np.array(lowest) < 0))
+    if not allowed.all():
+        wrong = entries[~allowed][0]
+        symbols = "-1, 0 or 1" if all(lowest) else "0 or 1"
+        hint = "; a negative pulse needs Drive(bipolar=True)" if wrong == -1 else ""
+        hint = "; real amplitudes go to Problem.relaxed" if 0 < abs(wrong) < 1 else hint
+        raise InputError(
+            f"{name}: expected {symbols}, got {check.first_where(entries, ~allowed)}{hint}"
+        )
+    return entries.astype(np.int8, order="C")
+
+
+def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequence[int]) -> Reals:
+    """Real amplitudes, in the sequence's shape or flattened."""
+    entries = _entries(name, value, shape).astype(float, order="C")
+    if entries.shape not in (shape, (shape[0] * len(lowest),)):
+        raise _wrong_shape(name, entries.shape, shape, batch=False)
+    # The slack lets finite differences straddle a bound.
+    by_line, slack = entries.reshape(shape), 0.01
+    if (outside := (by_line > 1 + slack) | (by_line < np.array(lowest) - slack)).any():
+        raise InputError(
+            f"{name}: expected amplitudes from {min(lowest)} to 1, got "
+            f"{check.first_where(by_line, outside)}; give the optimizer Problem.bounds"
+        )
+    return entries
+
+
+def _entries(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    value = getattr(value, "sequence", value)
+    if isinstance(value, str) and len(shape) == 2:
+        value = value.split()
+    if isinstance(value, str):
+        value = parse_symbols(name, value)
+    elif isinstance(value, list | tuple) and value and all(isinstance(row, str) for row in value):
+        rows = check.array(name, [parse_symbols(name, row) for row in value])
+        # A pair has a string for each line; otherwise the strings are symbols, or a batch.
+        return rows.T if len(shape) == 2 else rows.ravel() if rows.shape == (*shape, 1) else rows
+    elif isinstance(value, list | tuple) and value and hasattr(value[0], "sequence"):
+        value = [getattr(one, "sequence", one) for one in value]
+    return check.array(name, value)
+
+
+def _wrong_shape(
+    name: str, got: tuple[int, ...], shape: tuple[int, ...], batch: bool
+) -> InputError:
+    if len(got) == len(shape) == 1:
+        return InputError(f"{name}: wrong length: expected {shape[0]} slots, got {got[0]}")
+    also = f", or a batch of shape (n, {', '.join(map(str, shape))})" if batch else ""
+    hint = "; transpose it" if len(got) == 2 and got[::-1][-len(shape) :] == shape else ""
+    return InputError(
+        f"{name}: expected {shape[0]} slots in shape {shape}{also}, got shape {got}{hint}"
+    )
