@@ -9,7 +9,7 @@ SOURCES := $(shell find rust -name '*.rs' -not -path 'rust/tests/*') Cargo.toml 
 .SECONDARY:
 
 run: .venv/built
-	$(BIN)/sfqfast optimize --target H --rng 0
+	$(BIN)/sfqfast design examples/transmon.toml --rng 0
 
 test: test-python test-rust
 

@@ -9,6 +9,8 @@ import sfqfast as sfq
 
 QUBIT = sfq.Transmon(5.0, -0.25)
 PAIR = sfq.CoupledPair(QUBIT, sfq.Transmon(4.6, -0.22), 0.02)
+COSINE = sfq.Transmon(5.0, -0.25, model="cosine")
+NOISE = sfq.Noise(t1=8e4, t2=6e4, jitter=0.0007, missed=1e-4, pulse_error=2e-7)
 DRIVE = sfq.Drive(np.pi / 100, 40.0)
 PLAIN = {"method": "trust-region", "rng": 0}
 SAVINGS = {
@@ -66,4 +68,30 @@ def random_problem(seed):
         repeats=int(random.choice([1, 1, 2, 5])),
         leakage_weight=random.uniform(0, 1),
         guard_weights=random.uniform(0, 1, levels - 2),
+    )
+
+
+def real_problem(seed):
+    """`random_problem` with cosine transmons, other pulse shapes, noise and any frame."""
+    problem, random = random_problem(seed), np.random.default_rng(seed)
+
+    def qubit(old):
+        if isinstance(old, sfq.Qudit):
+            return old
+        return sfq.Transmon(old.frequency, old.anharmonicity, "cosine", random.uniform(0, 0.5))
+
+    def drive(old):
+        ringing = [[0, 0], [0.001, 0.4], [0.0025, 1], [0.004, -0.1], [0.006, 0]]
+        shape = ["spline", "gaussian", "sech2", ringing][random.integers(4)]
+        width = old.pulse_width if isinstance(shape, str) else 0.004
+        return sfq.Drive(old.tip_angle, old.clock, width, old.bipolar, shape)
+
+    system = problem.system
+    if isinstance(system, sfq.CoupledPair):
+        system = sfq.CoupledPair(qubit(system.a), qubit(system.b), system.coupling)
+    return problem.replace(
+        system=system if len(problem.shape) == 2 else qubit(system),
+        drive=[drive(one) for one in np.atleast_1d(problem.drive)],
+        frame="virtual_z" if seed % 4 < 2 else problem.frame,
+        noise=NOISE,
     )

@@ -1,4 +1,5 @@
 import os
+import sys
 
 # Small matrices gain nothing from threads, which would fight the searches for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,6 +17,13 @@ def simd_path(request):
     sfq.set_simd(request.param)
     yield request.param
     sfq.set_simd(before)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@ import pytest
 import qutip
 
 import sfqfast as sfq
-from cases import PAIR, PLAIN, pose, random_problem, random_qudit, random_sequence
+from cases import COSINE, PAIR, PLAIN, pose, random_problem, random_qudit, random_sequence
 from twin import Twin, shape
 
 OPTIONS = {
@@ -100,11 +100,24 @@ def test_the_error_budget_against_the_master_equation(is_pair, result):
     if is_pair:
         problem = pose("X,I", PAIR, sfq.Drive(0.04, 21.0, 0), slots=500, levels=3, frame="free_z")
         result = sfq.optimize(problem, starts=1, rng=0)
+    budget = checked_budget(result, t1, t2)
+    assert budget.coherent + budget.leakage == pytest.approx(result.average_infidelity)
+    assert result.error_budget(np.inf, np.inf).total == pytest.approx(result.average_infidelity)
+
+
+def test_the_total_error_on_a_cosine_against_the_master_equation():
+    problem = pose(system=COSINE, slots=380, noise=sfq.Noise(30e3, 20e3))
+    result = sfq.optimize(problem, starts=1, rng=0)
+    assert checked_budget(result, [30e3], [20e3]).total == result.total_error
+
+
+def checked_budget(result, t1, t2):
     twin, jumps = Twin(result.problem), []
     for qubit, size in enumerate(twin.sizes):
         dephasing = 2 / t2[qubit] - 1 / t1[qubit]
-        for rate, jump in (1 / t1[qubit], qutip.destroy(size)), (dephasing, qutip.num(size)):
-            jumps.append(qutip.Qobj(rate**0.5 * twin.embed(qubit, jump.full())))
+        lowering = np.triu(twin.charges[qubit], 1)
+        for rate, jump in (1 / t1[qubit], lowering), (dephasing, qutip.num(size).full()):
+            jumps.append(qutip.Qobj(rate**0.5 * twin.embed(qubit, jump)))
     levels, size = len(twin.drift), len(twin.essential)
     channel = simulate(twin, result.sequence, jumps=jumps).full().reshape((levels,) * 4, order="F")
     channel = channel[np.ix_(*[twin.essential] * 4)]
@@ -113,8 +126,7 @@ def test_the_error_budget_against_the_master_equation(is_pair, result):
     fidelity = (overlap + np.einsum("aaii", channel).real) / (size * (size + 1))
     budget = result.error_budget(t1[: len(twin.sizes)], t2[: len(twin.sizes)])
     assert budget.total == pytest.approx(1 - fidelity, rel=0.005)
-    assert budget.coherent + budget.leakage == pytest.approx(result.average_infidelity)
-    assert result.error_budget(np.inf, np.inf).total == pytest.approx(result.average_infidelity)
+    return budget
 
 
 @pytest.mark.parametrize(
@@ -127,6 +139,7 @@ def test_the_error_budget_against_the_master_equation(is_pair, result):
             slots=9,
             repeats=2,
         ),
+        pose("X", COSINE, sfq.Drive(0.1, 30.0, shape="sech2"), slots=6, levels=4),
         pose("CZ", PAIR, [sfq.Drive(0.1, 30.0), sfq.Drive(0.2, 30.0, 0.01)], slots=12, levels=3),
     ],
 )

@@ -132,3 +132,27 @@ def test_evaluate_reads_its_file_once(run):
     os.close(writer)
     assert run(f"evaluate /dev/fd/{reader} --json")["sequence"] == "0110"
     os.close(reader)
+
+
+def test_flags_pose_a_real_device(run):
+    run(
+        "design --target X/2 --duration 12 --frame virtual_z --ej 14 --ec 0.24 --offset-charge 0.1 "
+        "--coupling-capacitance 0.3 --clock 20 --pulse-width 0.003 --pulse-shape sech2 --t1 8e4 "
+        f"--t2 6e4 --jitter 0.0005 --missed 1e-5 --pulse-error 1e-7 {PLAIN_FLAGS} -o x.json"
+    )
+    result = sfq.load("x.json")
+    wanted = sfq.read_problem(Path(__file__).with_name("fixtures") / "problem-v2.toml")
+    assert result.problem.replace(duration=12) == wanted
+    printed = run("evaluate x.json --t1 4e4 --json")
+    assert printed["total_error"] == result.error_budget(t1=4e4).total
+    run("plot x.json")
+
+
+def test_evaluate_adds_noise_beside_a_problem_without(run, result):
+    result.save("x.json")
+    printed = run("evaluate x.json --t1 5e4 --jitter 1e-3 --json")
+    noisy = result.problem.replace(noise=sfq.Noise(5e4, jitter=1e-3)).evaluate(result.sequence)
+    assert (printed["objective"], printed["total_error"]) == (result.objective, noisy.total_error)
+    drifting = run("evaluate x.json --jitter 1e-3 --accumulate --json")["infidelity_with_jitter"]
+    assert drifting["mean"] > 10 * printed["infidelity_with_jitter"]["mean"]
+    assert run("evaluate x.json --model cosine --json")["infidelity"] > 10 * result.infidelity

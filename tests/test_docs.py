@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     names = {"__name__": "__main__"}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
@@ -39,7 +41,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_names_the_whole_public_surface():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    classes = sfq.Problem, sfq.Result, sfq.Sweep, sfq.Qudit
+    classes = sfq.Problem, sfq.Result, sfq.Sweep, sfq.Qudit, sfq.Transmon, sfq.ErrorBudget
     members = [name for kind in classes for name in dir(kind) if not name.startswith("_")]
     names = [*sfq.__all__, *sfq.plot.__all__, *members]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

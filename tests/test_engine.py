@@ -7,7 +7,7 @@ import scipy.optimize
 from scipy.stats import qmc
 
 import sfqfast as sfq
-from cases import PAIR, pose, random_problem, random_sequence
+from cases import PAIR, pose, random_problem, random_sequence, real_problem
 from sfqfast._objects.problem import with_slots
 from twin import Twin
 
@@ -15,7 +15,7 @@ SEEDS = range(30)
 
 
 def with_spread(seed):
-    problem = random_problem(seed)
+    problem = real_problem(seed) if seed % 5 < 2 else random_problem(seed)
     return problem.replace(spread=sfq.Spread(0.01, tip_angle=0.05)) if seed % 2 else problem
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import sfqfast as sfq
-from cases import PAIR, PLAIN, SAVINGS, pose, random_problem
+from cases import COSINE, PAIR, PLAIN, SAVINGS, pose, random_problem, real_problem
 from twin import Twin
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -16,19 +16,22 @@ FIXTURES = Path(__file__).with_name("fixtures")
 
 def everything(result):
     names = "problem infidelity leakage objective average_infidelity final_leakage z_angles "
-    names += "elapsed method success message iterations"
+    names += "z_angles_before elapsed method success message iterations"
     arrays = result.sequence, result.history, result.starts
     return [getattr(result, name) for name in names.split()] + [a.tolist() for a in arrays]
 
 
 @pytest.mark.parametrize("seed", range(9))
-def test_a_saved_result_comes_back_whole(tmp_path, seed):
-    problem = random_problem(seed).replace(spread=sfq.Spread(tip_angle=0.01 * (seed % 2)))
+@pytest.mark.parametrize("make", [random_problem, real_problem])
+def test_a_saved_result_comes_back_whole(tmp_path, make, seed):
+    problem = make(seed).replace(spread=sfq.Spread(tip_angle=0.01 * (seed % 2)))
     result = sfq.optimize(problem, target_infidelity=0.5, **PLAIN)
     result.save(tmp_path / "r.json")
     again = sfq.load(str(tmp_path / "r.json"))
     assert everything(again) == everything(result)
     assert again.problem(again.sequence) == result.objective
+    version = json.loads((tmp_path / "r.json").read_text())["version"]
+    assert version == (2 if make is real_problem else 1)
 
 
 def test_a_saved_sweep_comes_back_whole(tmp_path, study):
@@ -47,8 +50,12 @@ def test_stored_results_still_open_and_hold(path):
     for result, record in zip(results, document.get("results", [document]), strict=True):
         assert (result.objective, result.iterations) == (record["objective"], record["iterations"])
         if result.problem.spread is None:
-            true = Twin(result.problem).figures(result.sequence, result.z_angles)
-            assert result.objective == pytest.approx(true["objective"], abs=1e-9)
+            angles = result.z_angles + result.z_angles_before
+            true = Twin(result.problem).figures(result.sequence, angles)
+            name = "objective" if result.problem.noise is None else "average_infidelity"
+            assert getattr(result, name) == pytest.approx(true[name], abs=1e-9)
+        if "total_error" in record:
+            assert result.total_error == pytest.approx(record["total_error"], rel=0.01)
 
 
 def test_a_figure_that_does_not_hold_is_replaced(tmp_path, result):
@@ -130,3 +137,27 @@ assert abs(evaluation.error_budget(5e4, 5e4).total - budget.total) < 1e-12
 assert abs(evaluation.sensitivity("detuning", [0.001]).infidelity - scan.infidelity) < 1e-12
 """
     subprocess.run([sys.executable, "-c", code, FIXTURES / "objects-v1.pickle"], check=True)
+
+
+def test_a_version_2_problem_file():
+    qubit = sfq.Transmon.from_circuit(14, 0.24, offset_charge=0.1)
+    drive = sfq.Drive(qubit.tip_angle(0.3), 20, 0.003, shape="sech2")
+    noise = sfq.Noise(8e4, 6e4, 0.0005, 1e-5, 1e-7)
+    wanted = pose("X/2", qubit, drive, duration=12, frame="virtual_z", noise=noise)
+    assert sfq.read_problem(FIXTURES / "problem-v2.toml") == wanted
+    assert sfq.load(FIXTURES / "design-v2.json").problem.replace(duration=12) == wanted
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"system": COSINE},
+        {"system": sfq.CoupledPair(PAIR.b, COSINE, 0.01), "target": "CZ", "levels": 2},
+        {"drive": sfq.Drive(0.1, 20, shape="gaussian")},
+        {"frame": "virtual_z"},
+        {"noise": sfq.Noise(jitter=0.001)},
+    ],
+)
+def test_each_new_feature_takes_version_2(tmp_path, change):
+    sfq.sweep(pose(**change), [4], **PLAIN).save(path := tmp_path / "s.json")
+    assert json.loads(path.read_text())["version"] == 2

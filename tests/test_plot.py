@@ -1,15 +1,8 @@
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import sfqfast as sfq
 from cases import DRIVE, random_problem, random_sequence
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def test_curves_show_the_results_own_figures(result, study):

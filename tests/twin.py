@@ -5,6 +5,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.integrate
 import scipy.interpolate
 import scipy.linalg
 import scipy.optimize
@@ -18,9 +19,52 @@ def shape(t, width):
     return np.nan_to_num(_SPLINE(3 * t / width)) * 3 / width
 
 
-def qubit_operators(qubit, levels, detuning=0.0, anharmonicity=0.0):
+def drive_shape(t, drive):
+    """Any shape with unit area, from the docs' words."""
+    if drive.shape == "spline":
+        return shape(t, drive.pulse_width)
+    if not isinstance(drive.shape, str):
+        times, voltages = np.transpose(drive.shape)
+        return np.interp(t, times, voltages, 0, 0) / np.trapezoid(voltages, times)
+
+    def bell(t):
+        x = (t - end / 2) / drive.pulse_width
+        return (
+            0.5 ** (4 * x**2) if drive.shape == "gaussian" else np.cosh(1.762747174039086 * x) ** -2
+        )
+
+    end = knots_of(drive)[-1]
+    area = scipy.integrate.quad(lambda t: bell(t) - bell(0), 0, end, epsabs=1e-16)[0]
+    return np.maximum(bell(t) - bell(0), 0) / area
+
+
+def knots_of(drive):
+    if drive.shape == "spline":
+        return [drive.pulse_width * k / 3 for k in range(4)]
+    if not isinstance(drive.shape, str):
+        return [time for time, _ in drive.shape]
+    widths = 5 if drive.shape == "gaussian" else 8
+    return np.linspace(0, min(widths * drive.pulse_width, 1 / drive.clock), 13).tolist()
+
+
+def cosine_operators(qubit, levels, offset_charge):
+    """On a grid of the phase, where the package uses charge states."""
+    charges = np.fft.fftfreq(96, 1 / 96) - qubit.offset_charge - offset_charge
+    fourier = scipy.linalg.dft(96, scale="sqrtn")
+    charge = fourier.conj().T @ np.diag(charges) @ fourier
+    potential = np.diag(np.cos(2 * np.pi * np.arange(96) / 96))
+    energies, vectors = np.linalg.eigh(4 * qubit.ec * charge @ charge - qubit.ej * potential)
+    charge = (vectors.conj().T @ charge @ vectors)[:levels, :levels]
+    phases = np.cumprod([1, *(1j * np.exp(-1j * np.angle(np.diag(charge, 1))))])
+    charge = phases.conj()[:, None] * charge * phases / abs(charge[0, 1])
+    return energies[:levels] - energies[0], charge
+
+
+def qubit_operators(qubit, levels, detuning=0.0, anharmonicity=0.0, offset_charge=0.0):
     if isinstance(qubit, sfq.Qudit):
         energies, charge = qubit.energies[:levels], qubit.operator[:levels, :levels]
+    elif qubit.model == "cosine":
+        energies, charge = cosine_operators(qubit, levels, offset_charge)
     else:
         energies = np.cumsum([0, *(qubit.frequency + qubit.anharmonicity * np.arange(levels - 1))])
         charge = sum(
@@ -40,13 +84,18 @@ class Twin:
     detuning: float = 0.0
     anharmonicity: float = 0.0
     tip_angle: float = 0.0
+    offset_charge: float = 0.0
 
     def __post_init__(self):
         system, drive = self.problem.system, self.problem.drive
         qubits = [system.a, system.b] if isinstance(system, sfq.CoupledPair) else [system]
         self.drives = drive if isinstance(drive, tuple) else (drive,) * len(qubits)
         levels = self.levels or self.problem.levels
-        parts = [qubit_operators(q, levels, self.detuning, self.anharmonicity) for q in qubits]
+        parts = [
+            qubit_operators(q, levels, self.detuning, self.anharmonicity, self.offset_charge)
+            for q in qubits
+        ]
+        self.charges = [part[1] for part in parts]
         self.sizes = [len(part[0]) for part in parts]
         self.drift = 2 * np.pi * sum(self.embed(i, part[0]) for i, part in enumerate(parts))
         charges = [self.embed(i, part[1]) for i, part in enumerate(parts)]
@@ -71,16 +120,14 @@ class Twin:
         lines = list(zip(amplitudes, self.drives, self.kicks, strict=True))
         ideal = sum(x * kick for x, drive, kick in lines if not drive.pulse_width) + 0 * self.drift
         step = scipy.linalg.expm(-1j * ideal)
-        knots = sorted({d.pulse_width * k / 3 for d in self.drives for k in range(4)})
+        knots = sorted({knot for d in self.drives for knot in knots_of(d)})
         for start, end in itertools.pairwise(knots):
             h = (end - start) / steps
             middles = start + h * (np.arange(steps) + 0.5)
             a, b = (
                 self.drift
                 + sum(
-                    x * shape(t, d.pulse_width)[:, None, None] * k
-                    for x, d, k in lines
-                    if d.pulse_width
+                    x * drive_shape(t, d)[:, None, None] * k for x, d, k in lines if d.pulse_width
                 )
                 for t in (middles - h / 12**0.5, middles + h / 12**0.5)
             )
@@ -96,8 +143,11 @@ class Twin:
         return np.array(states)
 
     def in_frame(self, block, z_angles=()):
-        """`block` is the lab frame's gate on the essential levels."""
+        """`block` is the lab frame's gate on the essential levels; angles before it come last."""
         bits = np.array([self.names[i] for i in self.essential])
+        if len(z_angles) > len(self.sizes):
+            z_angles, before = np.reshape(z_angles, (2, -1))
+            block = block * np.exp(1j * bits @ before)
         if self.problem.frame == "rotating":
             nominal = Twin(self.problem, self.levels)
             rates = nominal.rates[nominal.essential]

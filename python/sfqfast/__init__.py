@@ -16,6 +16,7 @@ from ._errors import (
 )
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
+from ._model.noise import Noise
 from ._model.pair import CoupledPair
 from ._model.qubits import Qudit, Transmon
 from ._model.spread import Spread
@@ -24,6 +25,7 @@ from ._objects.files import load, read_problem, read_sequence
 from ._objects.problem import Evaluation, Problem
 from ._objects.result import Result
 from ._objects.sweep import Sweep
+from ._search.design import design
 from ._search.knapsack import knapsack
 from ._search.many import optimize_many, sweep
 from ._search.optimize import IntermediateResult, optimize
@@ -43,6 +45,7 @@ __all__ = [
     "ImprobableValueWarning",
     "InputError",
     "IntermediateResult",
+    "Noise",
     "Problem",
     "Qudit",
     "Result",
@@ -52,6 +55,7 @@ __all__ = [
     "Sweep",
     "Transmon",
     "TruncationWarning",
+    "design",
     "gate",
     "get_simd",
     "knapsack",

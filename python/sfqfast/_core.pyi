@@ -41,10 +41,10 @@ class Engine:
         cls,
         members: Sequence[tuple[Alphabet, float]],
         target: _Complexes,
-        free_phases: bool,
+        free_sides: int,
         slots: int,
         repeats: int,
-        leakage_weight: float,
+        prices: object,
     ) -> Self: ...
     def objective(self, x: object, workers: int) -> float | _Reals | None: ...
     def gradient(self, sequence: object) -> _Reals | None: ...

@@ -3,15 +3,18 @@
 Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
 """
 
+from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks as check
+from ._analysis.budget import CAUSES
+from ._analysis.floor import floors
 from ._errors import InputError
-from ._model.drive import Drive, pulse_shape
-from ._objects.problem import Evaluation, simulation_of
+from ._model.drive import Drive, pulse_of
+from ._objects.problem import Evaluation, budget_of, simulation_of
 from ._objects.result import Result
 from ._objects.sweep import Sweep
 from ._simulation.simulation import Simulation
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "barcode",
     "bloch",
+    "budget",
     "convergence",
     "durations",
     "leakage",
@@ -34,7 +38,12 @@ __all__ = [
 
 _FLOOR = 1e-16
 _MOST_GUARD_CURVES = 4
-_OFFSET_UNITS = {"detuning": (1e3, "MHz"), "anharmonicity": (1e3, "MHz"), "tip_angle": (1e2, "%")}
+_OFFSET_UNITS = {
+    "detuning": (1e3, "MHz"),
+    "anharmonicity": (1e3, "MHz"),
+    "tip_angle": (1e2, "%"),
+    "offset_charge": (1, "Cooper pairs"),
+}
 
 
 def pulse(drive: Drive, ax: "Axes | None" = None) -> "Axes":
@@ -42,8 +51,9 @@ def pulse(drive: Drive, ax: "Axes | None" = None) -> "Axes":
     check.instance("drive", drive, Drive)
     ax, slot = _axes(ax), 1 / drive.clock
     if drive.pulse_width:
-        times = np.append(np.linspace(0, drive.pulse_width, 200), slot)
-        ax.plot(1e3 * times, pulse_shape(times, drive.pulse_width))
+        shape = pulse_of(drive)
+        times = np.union1d(np.linspace(0, shape.end, 200), [*shape.knots, slot])
+        ax.plot(1e3 * times, shape.at(times))
     else:
         ax.plot([0, 0, 1e3 * slot], [1, 0, 0], marker="^", markevery=[0])
         ax.set_yticks([])
@@ -113,6 +123,28 @@ def durations(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def budget(result: Evaluation | Sweep, ax: "Axes | None" = None) -> "Axes":
+    """The total error by cause: against duration for a sweep or a `design`, otherwise as bars."""
+    ax = _axes(ax)
+    if isinstance(result, Sweep):
+        ordered = sorted(result, key=lambda one: one.duration)
+        parts = np.array([astuple(budget_of(one)) for one in ordered]).T
+        lowest = [floors(_simulation(one), np.array([one.problem.slots]))[0] for one in ordered]
+        _stacked_causes(ax, [one.duration for one in ordered], parts, lowest)
+    elif isinstance(result, Result) and len(trials := result.trials) > 1:
+        parts = np.array([trials[cause] for cause in CAUSES])
+        _stacked_causes(ax, trials.duration, parts, trials.floor)
+    else:
+        shares = asdict(budget_of(check.instance("result", result, Evaluation)))
+        for index, (cause, share) in enumerate(shares.items()):
+            if share:
+                ax.barh(cause, share, color=f"C{index}")
+        ax.invert_yaxis()
+        ax.ticklabel_format(axis="x", scilimits=(0, 0))
+        ax.set_xlabel("average infidelity")
+    return ax
+
+
 def sensitivity(
     result: Evaluation,
     ax: "Axes | None" = None,
@@ -159,7 +191,12 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
 def summary(result: Evaluation | Sweep) -> "Figure":
     """The pictures that suit a result, an evaluation or a sweep, in one figure."""
     if isinstance(result, Sweep):
-        durations(result, (figure := _figure()).add_subplot())
+        if not any(one.problem.noise for one in result):
+            durations(result, (figure := _figure()).add_subplot())
+            return figure
+        left, right = (figure := _figure(figsize=(11, 4.4))).subplots(1, 2)
+        budget(result, left)
+        durations(result, right)
         return figure
     simulation = _simulation(result)
     figure = _figure(figsize=(12, 6.8))
@@ -168,7 +205,9 @@ def summary(result: Evaluation | Sweep) -> "Figure":
     populations(result, figure.add_subplot(grid[1, 0]))
     populations(result, figure.add_subplot(grid[1, 1]), initial=simulation.essential - 1)
     leakage(result, figure.add_subplot(grid[1, 2]))
-    if isinstance(result, Result):
+    if simulation.noise is not None or (isinstance(result, Result) and len(result.trials)):
+        budget(result, figure.add_subplot(grid[2, 0]))
+    elif isinstance(result, Result):
         convergence(result, figure.add_subplot(grid[2, 0]))
     else:
         pulse(simulation.device.drives[0], figure.add_subplot(grid[2, 0]))
@@ -178,7 +217,11 @@ def summary(result: Evaluation | Sweep) -> "Figure":
     else:
         sensitivity(result, figure.add_subplot(grid[2, 2]), parameter="tip_angle")
     name = simulation.goal.name or "Gate"
-    figure.suptitle(f"{name} in {result.duration:g} ns: infidelity {result.infidelity:.1e}")
+    if simulation.noise is None:
+        headline = f"infidelity {result.infidelity:.1e} in the model"
+    else:
+        headline = f"total error {budget_of(result).total:.2e}"
+    figure.suptitle(f"{name} in {result.duration:g} ns: {headline}")
     return figure
 
 
@@ -204,6 +247,22 @@ def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[st
     device, states = simulation.device, simulation.trajectory(result.sequence)
     names = [f"|{''.join(map(str, levels))}⟩" for levels in device.spectrum.occupations]
     return np.arange(len(states)) / device.clock, np.asarray(abs(states) ** 2), names
+
+
+def _stacked_causes(ax: "Axes", times: ArrayLike, parts: check.Reals, floor: ArrayLike) -> None:
+    # Noise goes at the bottom, since it changes smoothly.
+    shown = [index for index in reversed(range(len(CAUSES))) if parts[index].any()]
+    if shown:
+        labels, colours = [CAUSES[i] for i in shown], [f"C{i}" for i in shown]
+        ax.stackplot(times, parts[shown], labels=labels, colors=colours, alpha=0.7)
+    total = parts.sum(axis=0)
+    ax.plot(times, total, "k.", markersize=3)
+    ax.plot(np.take(times, total.argmin()), total.min(), "k*", markersize=10, label="best")
+    ax.plot(times, floor, "k--", linewidth=1, label="floor")
+    top = max(2.2 * total.min(), 1.2 * min(total[-1], 5 * total.min()), _FLOOR)
+    ax.set(xlabel="duration (ns)", ylabel="total error", ylim=(0, top))
+    ax.ticklabel_format(axis="y", scilimits=(0, 0))
+    ax.legend(fontsize="small", ncols=3, loc="upper right")
 
 
 def _three_figures(ax: "Axes", x: ArrayLike, columns: Any) -> None:

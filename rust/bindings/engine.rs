@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
 use super::signals::Signals;
-use crate::engine::{Alphabet, Engine, Goal, Lines, Member, Report, Workspace};
+use crate::engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Report, Workspace};
 use crate::matrix::Matrix;
 use crate::{C64, run};
 
@@ -77,13 +77,28 @@ impl PyAlphabet {
 /// Python's `Figures`, and the free angles.
 pub type Figures = ([f64; 5], Vec<f64>);
 
-pub fn figures(engine: &Engine, report: &Report) -> Figures {
-    let Report { figures, average_infidelity, final_leakage, phases } = *report;
-    let angles = engine.goal.free_bits().iter().map(|&bit| phases[bit].arg()).collect();
+pub fn figures(report: Report) -> Figures {
+    let Report { figures, average_infidelity, final_leakage, angles } = report;
     (
         [figures.infidelity, figures.leakage, figures.objective, average_infidelity, final_leakage],
         angles,
     )
+}
+
+/// The attributes of Python's `Prices`.
+#[derive(FromPyObject)]
+struct PyPrices {
+    is_averaged: bool,
+    leakage: f64,
+    pulses: Vec<f64>,
+    fixed: f64,
+}
+
+impl From<PyPrices> for Prices {
+    fn from(PyPrices { is_averaged, leakage, pulses, fixed }: PyPrices) -> Self {
+        let pulses = std::array::from_fn(|line| pulses.get(line).copied().unwrap_or(0.0));
+        Self { is_averaged, leakage, pulses, fixed }
+    }
 }
 
 /// The methods that return an option give `None` for input that Python must first normalise.
@@ -107,15 +122,20 @@ impl PyEngine {
     fn new(
         members: Vec<(PyRef<PyAlphabet>, f64)>,
         target: PyReadonlyArray2<C64>,
-        free_phases: bool,
+        free_sides: usize,
         slots: usize,
         repeats: usize,
-        leakage_weight: f64,
+        prices: PyPrices,
     ) -> PyResult<Self> {
         let members =
             members.iter().map(|(alphabet, weight)| alphabet.0.weighted(*weight)).collect();
-        let goal = Goal { target: Matrix::from_array(target.as_array()), free_phases };
-        let engine = Engine { members, goal, slots, repeats, leakage_weight };
+        let freedom = match free_sides {
+            0 => Freedom::None,
+            1 => Freedom::After,
+            _ => Freedom::BeforeAndAfter,
+        };
+        let goal = Goal { target: Matrix::from_array(target.as_array()), freedom };
+        let engine = Engine { members, goal, slots, repeats, prices: prices.into() };
         engine.checked().map(Self).map_err(PyValueError::new_err)
     }
 
@@ -141,14 +161,14 @@ impl PyEngine {
         let (py, sequence) = (sequence.py(), arrays::sequence(&self.0, sequence)?);
         let gradient = compute(py, |space| {
             self.0.record(&sequence, space);
-            self.0.gradient(space).to_vec()
+            self.0.gradient(&sequence, space).to_vec()
         });
         Some(self.by_site(py, gradient))
     }
 
     fn figures(&self, sequence: &Bound<PyAny>) -> PyResult<Figures> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
-        Ok(figures(&self.0, &compute(py, |space| self.0.report(&sequence, space))))
+        Ok(figures(compute(py, |space| self.0.report(&sequence, space))))
     }
 
     fn flip_changes<'py>(
@@ -171,7 +191,7 @@ impl PyEngine {
     ) -> PyResult<f64> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
         let delays = arrays::reals(delays)
-            .filter(|x| x.len() == self.0.played())
+            .filter(|x| x.len() == self.0.played() + 1)
             .ok_or_else(|| refused("delays"))?;
         Ok(py.detach(|| self.0.delayed_infidelity(&sequence, &rates, &delays)))
     }

@@ -25,6 +25,7 @@ pub struct Settings {
     acceptance_ratio: f64,
     target_infidelity: Option<f64>,
     gives_up: bool,
+    effort: f64,
     max_time: Option<f64>,
 }
 
@@ -42,6 +43,7 @@ impl From<Settings> for Options {
             seed: settings.seed,
             target_infidelity: settings.target_infidelity,
             gives_up: settings.gives_up,
+            effort: settings.effort,
             max_time: settings
                 .max_time
                 .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
@@ -54,7 +56,7 @@ fn table<const N: usize>(rows: impl Iterator<Item = [f64; N]>) -> Array2<f64> {
 }
 
 /// The fields of Python's `Found`, after the job's number.
-fn found<'py>(py: Python<'py>, jobs: &[Job], finished: Finished) -> PyResult<Bound<'py, PyAny>> {
+fn found<'py>(py: Python<'py>, finished: Finished) -> PyResult<Bound<'py, PyAny>> {
     let history = table(finished.best.history.iter().map(|step| {
         let figures = step.figures;
         [figures.infidelity, figures.leakage, figures.objective, step.radius as f64, step.ratio]
@@ -68,7 +70,7 @@ fn found<'py>(py: Python<'py>, jobs: &[Job], finished: Finished) -> PyResult<Bou
     let fields = (
         finished.job,
         finished.best.sequence.into_pyarray(py),
-        figures(&jobs[finished.job].engine, &finished.report),
+        figures(finished.report),
         history.into_pyarray(py),
         starts.into_pyarray(py),
         finished.timed_out,
@@ -100,7 +102,7 @@ pub fn optimize(
         // Taking the signal first keeps it from tearing the delivery of what is done.
         signals.poll();
         signals.attempt(|py| {
-            let finished = finished.into_iter().map(|one| found(py, &jobs, one));
+            let finished = finished.into_iter().map(|one| found(py, one));
             deliver.call1(py, (finished.collect::<PyResult<Vec<_>>>()?, starts_done)).map(drop)
         })
     };

@@ -87,6 +87,7 @@ impl Engine {
                     (space.finals[m], space.leaks[m]) =
                         cut.play(self, &(&cut.alphabet.steps[symbol] * &earlier[m]));
                 }
+                space.spent = self.price_of(&lines.amplitudes(symbol)[..count]);
                 self.figures_of_finals(&mut space).objective
             };
             let present = objective_with(symbol);

@@ -1,4 +1,4 @@
-//! Scores a sequence: `objective = infidelity + leakage_weight * leakage`, and its derivatives.
+//! Scores a sequence: its objective, which [`Prices`] defines, and the derivatives.
 
 mod alphabet;
 mod flips;
@@ -6,6 +6,8 @@ mod goal;
 mod hermite;
 mod lines;
 mod member;
+mod phases;
+mod prices;
 mod problem;
 mod relaxed;
 mod score;
@@ -14,8 +16,10 @@ mod tables;
 mod trajectory;
 
 pub use alphabet::Alphabet;
-pub use goal::{Goal, Phases, overlap, unit};
+pub use goal::{Freedom, Goal};
 pub use lines::{Lines, MAX_LINES};
 pub use member::Member;
+pub use phases::unit;
+pub use prices::Prices;
 pub use problem::Engine;
 pub use score::{Figures, Report, Workspace};

@@ -3,6 +3,7 @@
 use super::goal::Goal;
 use super::lines::Lines;
 use super::member::Member;
+use super::prices::Prices;
 
 /// A whole problem. It is cheap to make, since the tables belong to the members.
 #[derive(Clone)]
@@ -12,7 +13,7 @@ pub struct Engine {
     /// The length of the register, which is played `repeats` times.
     pub slots: usize,
     pub repeats: usize,
-    pub leakage_weight: f64,
+    pub prices: Prices,
 }
 
 impl Engine {
@@ -62,7 +63,27 @@ impl Engine {
 
     /// The weight in the objective of one slot's leakage.
     pub fn leak_price(&self) -> f64 {
-        self.leakage_weight / self.played() as f64
+        self.prices.leakage / self.played() as f64
+    }
+
+    /// The weights in the objective of the infidelity and of the final leakage.
+    pub fn error_weights(&self) -> (f64, f64) {
+        if self.prices.is_averaged { self.goal.averaging_weights() } else { (1.0, 0.0) }
+    }
+
+    /// The price of one pulse at a site of the register.
+    pub fn pulse_price(&self, site: usize) -> f64 {
+        self.prices.pulses[site % self.lines().count()] * self.repeats as f64
+    }
+
+    /// The slope of that price at a real amplitude.
+    pub fn price_slope(&self, site: usize, amplitude: f64) -> f64 {
+        self.prices.slope(self.lines(), site, amplitude) * self.repeats as f64
+    }
+
+    /// The price of some whole slots of the register.
+    pub fn price_of(&self, sequence: &[i8]) -> f64 {
+        self.prices.of_sequence(self.lines(), sequence) * self.repeats as f64
     }
 
     /// Roughly the multiplications in one pass of the essential columns, slot by slot.

@@ -1,6 +1,5 @@
 //! The objective and its gradient at real amplitudes.
 
-use super::goal::overlap;
 use super::problem::Engine;
 use super::score::{Figures, Workspace};
 use crate::matrix::{Product, adjoint_into};
@@ -11,6 +10,8 @@ impl Engine {
     /// Equal to [`Self::figures`] at whole amplitudes. Keeps what the gradient needs.
     pub fn relaxed(&self, amplitudes: &[f64], space: &mut Workspace) -> Figures {
         space.reset(self);
+        let prices = amplitudes.iter().enumerate().map(|(site, &x)| x * self.price_slope(site, x));
+        space.spent = if self.prices.charges_pulses() { prices.sum() } else { 0.0 };
         let (size, lines) = (space.costate.packs.len(), self.lines().count());
         let product = Product::square(self.levels(), self.essential());
         space.reserve_records(self.members.len() * self.played() * size);
@@ -30,12 +31,11 @@ impl Engine {
         // Interpolated matrices are not quite unitary. With the state's own norm in place of 1, the
         // infidelity is a squared distance, which a search cannot push below zero.
         let mut infidelity = 0.0;
-        for ((weight, diagonal), state) in space.diagonals.iter().zip(&space.finals) {
+        for (m, (member, state)) in self.members.iter().zip(&space.finals).enumerate() {
             let excess = state.dot(state) / self.essential() as f64 - 1.0;
-            infidelity +=
-                weight * (self.goal.infidelity(overlap(diagonal, &space.phases)) + excess);
+            infidelity += member.weight * (self.goal.infidelity(space.overlap(m)) + excess);
         }
-        self.combine(infidelity, leakage)
+        self.combine(infidelity, leakage, space)
     }
 
     /// The gradient at the amplitudes last given to [`Self::relaxed`].
@@ -49,7 +49,8 @@ impl Engine {
         for (m, member) in self.members.iter().enumerate() {
             let source = self.final_costate(m, space);
             let (costate, mut later) = (&mut space.costate.packs, &space.finals[m].packs[..]);
-            add_scaled(costate, 2.0 * member.weight / self.essential() as f64, later);
+            let of_norm = 2.0 * member.weight * self.error_weights().0 / self.essential() as f64;
+            add_scaled(costate, of_norm, later);
             for played in (0..self.played()).rev() {
                 let first = played % self.slots * lines;
                 let state = &space.records[(m * self.played() + played) * size..][..size];
@@ -67,6 +68,7 @@ impl Engine {
                 later = state;
             }
         }
+        self.add_price_slopes(amplitudes.iter().copied(), &mut gradient);
         gradient
     }
 }

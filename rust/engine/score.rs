@@ -1,10 +1,11 @@
 //! The objective and the relaxed gradient of a sequence of symbols.
 
-use super::goal::{Diagonal, Phases, overlap};
 use super::member::Member;
+use super::phases::{self, Terms};
 use super::problem::Engine;
 use super::sweeps::{self, Backward};
 use super::tables::SIDE;
+use crate::C64;
 use crate::matrix::Matrix;
 use crate::simd::{Pack, ZERO};
 
@@ -23,7 +24,8 @@ pub struct Report {
     pub figures: Figures,
     pub average_infidelity: f64,
     pub final_leakage: f64,
-    pub phases: Phases,
+    /// The free angles, in the order of [`super::Goal::free_bits`].
+    pub angles: Vec<f64>,
 }
 
 /// Scratch that the caller owns, so that repeated calls allocate nothing.
@@ -37,8 +39,10 @@ pub struct Workspace {
     /// Each member's final state, and its leakage summed over the slots.
     pub finals: Vec<Matrix>,
     pub(super) leaks: Vec<f64>,
-    pub diagonals: Vec<(f64, Diagonal)>,
-    pub phases: Phases,
+    /// The price of the pulses.
+    pub(super) spent: f64,
+    pub terms: Vec<Terms>,
+    pub phases: Vec<C64>,
 }
 
 impl Workspace {
@@ -62,6 +66,11 @@ impl Workspace {
         if self.records.len() < packs {
             self.records.resize(packs, ZERO);
         }
+    }
+
+    /// One member's `Tr V†M`, with the free phases.
+    pub fn overlap(&self, member: usize) -> C64 {
+        self.terms[member].overlap(&self.phases)
     }
 
     pub fn bytes(&self) -> usize {
@@ -98,7 +107,7 @@ impl Engine {
     }
 
     /// The objective's derivative in each site's amplitude, at the sequence last recorded.
-    pub fn gradient<'a>(&self, space: &'a mut Workspace) -> &'a [f64] {
+    pub fn gradient<'a>(&self, sequence: &[i8], space: &'a mut Workspace) -> &'a [f64] {
         space.gradient.clear();
         space.gradient.resize(self.sites() + 2 * SIDE, 0.0);
         let pass = (space.words.len() + 1) * sweeps::record_size(&space.costate);
@@ -110,58 +119,85 @@ impl Engine {
                 sweep.run(&mut space.costate, &mut space.scratch, &mut space.gradient);
             }
         }
-        &space.gradient[SIDE..][..self.sites()]
+        let gradient = &mut space.gradient[SIDE..][..self.sites()];
+        self.add_price_slopes(sequence.iter().map(|&amplitude| amplitude.into()), gradient);
+        gradient
     }
 
     pub fn report(&self, sequence: &[i8], space: &mut Workspace) -> Report {
         let figures = self.figures(sequence, space);
-        let essential = self.essential();
-        let mut outside = 0.0;
-        for (member, state) in self.members.iter().zip(&space.finals) {
-            let guards = (essential..state.rows).flat_map(|i| (0..essential).map(move |e| (i, e)));
-            outside += member.weight * guards.fold(0.0, |sum, at| sum + state[at].norm_sqr());
-        }
-        let size = essential as f64;
-        let final_leakage = outside / size;
-        let average_infidelity = (final_leakage + size * figures.infidelity) / (size + 1.0);
-        Report { figures, average_infidelity, final_leakage, phases: space.phases }
+        let final_leakage = self.final_leakage(space);
+        let (of_infidelity, of_leakage) = self.goal.averaging_weights();
+        let average_infidelity = of_infidelity * figures.infidelity + of_leakage * final_leakage;
+        let angles = self.goal.free_bits().map(|bit| space.phases[bit].arg());
+        Report { figures, average_infidelity, final_leakage, angles: angles.collect() }
     }
 
     /// Resets the workspace, and puts the sequence's words in it.
     fn load(&self, sequence: &[i8], space: &mut Workspace) {
         space.reset(self);
+        space.spent = self.price_of(sequence);
         self.members[0].words().encode(self.lines(), sequence, &mut space.words);
     }
 
     /// The figures of the workspace's final states and summed leakage.
     pub(super) fn figures_of_finals(&self, space: &mut Workspace) -> Figures {
         let members = || self.members.iter().zip(&space.finals);
-        space.diagonals.clear();
-        space
-            .diagonals
-            .extend(members().map(|(member, state)| (member.weight, self.goal.diagonal(state))));
-        space.phases = self.goal.best_phases(&space.diagonals);
+        space.terms.resize_with(self.members.len(), Terms::default);
+        for (terms, (member, state)) in space.terms.iter_mut().zip(members()) {
+            terms.weight = member.weight;
+            self.goal.write_terms(state, &mut terms.values);
+        }
+        phases::find_best(&space.terms, &mut space.phases);
         let (mut infidelity, mut leakage) = (0.0, 0.0);
         for (m, (member, state)) in members().enumerate() {
-            let overlap = overlap(&space.diagonals[m].1, &space.phases);
-            infidelity += member.weight * self.goal.infidelity(overlap);
+            infidelity += member.weight * self.goal.infidelity(space.overlap(m));
             // The trapezoidal rule gives the last slot half its weight.
             leakage += member.weight * (space.leaks[m] - 0.5 * member.alphabet.leak(&state.packs));
         }
-        self.combine(infidelity, leakage / self.played() as f64)
+        self.combine(infidelity, leakage / self.played() as f64, space)
     }
 
-    pub(super) fn combine(&self, infidelity: f64, leakage: f64) -> Figures {
+    pub(super) fn combine(&self, infidelity: f64, leakage: f64, space: &Workspace) -> Figures {
         let (infidelity, leakage) = (infidelity.max(0.0), leakage.max(0.0));
-        Figures { infidelity, leakage, objective: infidelity + self.leakage_weight * leakage }
+        let mut error = infidelity;
+        if self.prices.is_averaged {
+            let (of_infidelity, of_leakage) = self.error_weights();
+            error = of_infidelity * infidelity + of_leakage * self.final_leakage(space);
+        }
+        let objective = error + self.prices.leakage * leakage + space.spent + self.prices.fixed;
+        Figures { infidelity, leakage, objective }
+    }
+
+    fn final_leakage(&self, space: &Workspace) -> f64 {
+        let members = self.members.iter().zip(&space.finals);
+        members.map(|(member, state)| member.weight * self.goal.final_leakage(state)).sum()
+    }
+
+    pub(super) fn add_price_slopes(
+        &self,
+        amplitudes: impl Iterator<Item = f64>,
+        gradient: &mut [f64],
+    ) {
+        if self.prices.charges_pulses() {
+            for (site, (entry, amplitude)) in gradient.iter_mut().zip(amplitudes).enumerate() {
+                *entry += self.price_slope(site, amplitude);
+            }
+        }
     }
 
     /// Sets the costate from which a member's adjoint sweep starts, and returns that sweep's source.
     pub(super) fn final_costate(&self, m: usize, space: &mut Workspace) -> f64 {
         let Member { alphabet, weight, .. } = &self.members[m];
-        let overlap = overlap(&space.diagonals[m].1, &space.phases);
-        let factor = -2.0 * weight * overlap / self.essential().pow(2) as f64;
+        let (essential, (of_infidelity, of_leakage)) = (self.essential(), self.error_weights());
+        let factor = -2.0 * weight * of_infidelity * space.overlap(m) / essential.pow(2) as f64;
         self.goal.write_target(&space.phases, factor, &mut space.costate);
+        let factor = 2.0 * weight * of_leakage / essential as f64;
+        for e in 0..essential {
+            for i in essential..self.levels() {
+                space.costate[(i, e)] = factor * space.finals[m][(i, e)];
+            }
+        }
         let price = weight * self.leak_price();
         alphabet.add_guarded(&mut space.costate.packs, -price, &space.finals[m].packs);
         2.0 * price

@@ -3,7 +3,7 @@
 use ndarray::Array3;
 
 use super::alphabet::Alphabet;
-use super::goal::overlap;
+use super::phases::{self, Terms};
 use super::problem::Engine;
 use crate::C64;
 use crate::matrix::Matrix;
@@ -34,6 +34,7 @@ impl Alphabet {
 impl Engine {
     /// The first member's infidelity if each played slot's matrix `D` became `P† D P`, where `P`
     /// is diagonal with the phases `-rates * delay`: how a late pulse looks under a diagonal drift.
+    /// One more delay follows those of the slots: that of the gate's end.
     pub fn delayed_infidelity(&self, sequence: &[i8], rates: &[f64], delays: &[f64]) -> f64 {
         let alphabet = &self.members[0].alphabet;
         let mut state = Matrix::identity(self.levels(), self.essential());
@@ -44,17 +45,19 @@ impl Engine {
             }
         };
         let mut ahead = 0.0;
-        for (slot, &delay) in sequence.chunks_exact(alphabet.lines.count()).cycle().zip(delays) {
+        for (slot, &delay) in
+            sequence.chunks_exact(alphabet.lines.count()).cycle().zip(&delays[..self.played()])
+        {
             if slot.iter().any(|&amplitude| amplitude != 0) {
                 turn(&mut state, delay - ahead);
                 ahead = delay;
             }
             state = &alphabet.steps[alphabet.lines.number(slot)] * &state;
         }
-        turn(&mut state, -ahead);
-        let diagonal = self.goal.diagonal(&state);
-        self.goal
-            .infidelity(overlap(&diagonal, &self.goal.best_phases(&[(1.0, diagonal)])))
-            .max(0.0)
+        turn(&mut state, delays[self.played()] - ahead);
+        let (mut terms, mut best) = ([Terms { weight: 1.0, values: vec![] }], vec![]);
+        self.goal.write_terms(&state, &mut terms[0].values);
+        phases::find_best(&terms, &mut best);
+        self.goal.infidelity(terms[0].overlap(&best)).max(0.0)
     }
 }

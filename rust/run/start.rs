@@ -29,6 +29,8 @@ pub struct Options {
     pub target_infidelity: Option<f64>,
     /// Whether to abandon a start whose relaxation shows that it cannot meet the target.
     pub gives_up: bool,
+    /// The share of its usual work that the default method spends on a start.
+    pub effort: f64,
     /// For each problem.
     pub max_time: Option<Duration>,
 }
@@ -73,9 +75,21 @@ impl Options {
         if self.refine && !watch.is_met(&outcome.figures()) && !(watch.stop)() {
             let mut generator = self.generator(engine, start);
             generator.jump();
-            let (starts, gives_up) = (self.starts, self.gives_up);
+            let Self { starts, gives_up, effort, .. } = *self;
             let (space, best) = (&mut scratch.space, &mut outcome);
-            Refine { engine, start, starts, given, gives_up, generator, space, watch, best }.run();
+            Refine {
+                engine,
+                start,
+                starts,
+                given,
+                gives_up,
+                effort,
+                generator,
+                space,
+                watch,
+                best,
+            }
+            .run();
         }
         outcome
     }

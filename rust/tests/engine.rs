@@ -35,7 +35,7 @@ fn objective_and_gradient_match_the_twin() {
         let objective = twin.objective(&point);
         assert!((engine.figures(&sequence, space).objective - objective).abs() < 1e-12);
         assert!((engine.record(&sequence, space).objective - objective).abs() < 1e-12);
-        for (site, entry) in engine.gradient(space).iter().enumerate() {
+        for (site, entry) in engine.gradient(&sequence, space).iter().enumerate() {
             assert!((entry - central_difference(|x| twin.objective(x), &point, site)).abs() < 1e-8);
         }
     });

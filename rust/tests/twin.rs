@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use sfqfast::C64;
-use sfqfast::engine::{Alphabet, Engine, Goal, Lines, Member};
+use sfqfast::engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices};
 use sfqfast::matrix::Matrix;
 use sfqfast::search::Generator;
 
@@ -52,8 +52,13 @@ impl Twin {
             (0..levels).map(|i| f64::from(i >= essential) * random.random::<f64>()).collect();
         let target =
             Matrix::from_array(exponential(&generator_of(essential, 1.0, &mut random)).view());
-        let goal = Goal { target, free_phases: false };
-        let engine = Engine { members: vec![], goal, slots, repeats, leakage_weight: 0.3 };
+        let goal = Goal { target, freedom: Freedom::None };
+        let mut prices = Prices { leakage: 0.3, ..Prices::default() };
+        if seed.is_multiple_of(2) {
+            let pulses = std::array::from_fn(|line| 1e-3 * (line + 1) as f64);
+            prices = Prices { is_averaged: true, pulses, fixed: 0.02, ..prices };
+        }
+        let engine = Engine { members: vec![], goal, slots, repeats, prices };
         let mut twin = Self { engine, drift, kicks, guard, random };
         let (mut steps, mut slopes) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {
@@ -102,7 +107,19 @@ impl Twin {
         let target = engine.goal.target.to_array();
         let overlap: C64 = target.indexed_iter().map(|(at, v)| v.conj() * state[at]).sum();
         let leakage = (total - last / 2.0) / engine.played() as f64;
-        1.0 - overlap.norm_sqr() / (essential * essential) as f64 + engine.leakage_weight * leakage
+        let (prices, size) = (engine.prices, essential as f64);
+        let kept: f64 = target.indexed_iter().map(|(at, _)| state[at].norm_sqr()).sum();
+        let fidelity = match prices.is_averaged {
+            true => (kept + overlap.norm_sqr()) / (size * (size + 1.0)),
+            false => overlap.norm_sqr() / (size * size),
+        };
+        let mut spent = 0.0;
+        for (site, x) in amplitudes.iter().enumerate() {
+            let line = site % self.kicks.len();
+            spent +=
+                prices.pulses[line] * if engine.lines().lowest[line] < 0 { x.abs() } else { *x };
+        }
+        1.0 - fidelity + prices.leakage * leakage + engine.repeats as f64 * spent + prices.fixed
     }
 }
 

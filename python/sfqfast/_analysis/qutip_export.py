@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Symbols
 from .._errors import InputError
-from .._model.drive import Drive, pulse_shape
+from .._model.drive import Drive, pulse_of
 from .._simulation.simulation import Simulation
 
 
@@ -21,9 +21,10 @@ class _Train:
     def at(self, t: float) -> float:
         slot = int(t * self.drive.clock)
         within = t - slot / self.drive.clock
-        if not 0 <= slot < len(self.amplitudes) or within > self.drive.pulse_width:
+        pulse = pulse_of(self.drive)
+        if not 0 <= slot < len(self.amplitudes) or within > pulse.end:
             return 0.0
-        return float(self.amplitudes[slot] * pulse_shape(np.array(within), self.drive.pulse_width))
+        return float(self.amplitudes[slot] * pulse.at(np.array(within)))
 
 
 def to_qutip(simulation: Simulation, sequence: Symbols) -> Any:

@@ -1,6 +1,7 @@
 """An estimate of how long a gate must be, from how fast the pulses can turn a qubit."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,32 @@ from .._checks import Complexes, Reals
 from .._model.drive import Drive
 from .._simulation.simulation import Simulation
 
-_GRID = 256
+_GRID, _AXES = 256, 48
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """What one line must do to its qubit."""
+
+    line: int
+    drive: Drive
+    rate: float
+    """The qubit's precession, in radians a slot."""
+    gate: Complexes
+    angles: Reals
+    """The least total turn that makes the gate, at each length."""
+
+
+def turns(simulation: Simulation, lengths: NDArray[np.integer]) -> list[Turn]:
+    """One for each line, or none if the target entangles the qubits."""
+    device, goal, played = simulation.device, simulation.goal, lengths * simulation.repeats
+    found = []
+    for line, gate in enumerate(_local_factors(goal.target)):
+        rate = float(device.spectrum.qubit_rates[line] / device.clock)
+        drifted = rate * played if goal.frame == "lab" else np.zeros(len(played))
+        angles = _turning_angles(gate, None if goal.free_sides else drifted)
+        found.append(Turn(line, device.drives[line], rate, gate, angles * np.ones(len(played))))
+    return found
 
 
 def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
@@ -17,18 +43,19 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
 
     This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
     """
-    device, goal, played = simulation.device, simulation.goal, lengths * simulation.repeats
-    factors = _local_factors(goal.target)
-    if factors is None:
-        time = device.outline.entangling_time * _entangling_share(goal.target)
-        return np.asarray(time * device.clock / played)
-    shares = []
-    rates = device.spectrum.qubit_rates / device.clock
-    for gate, drive, rate in zip(factors, device.drives, rates, strict=True):
-        drifted = rate * played if goal.frame == "lab" else np.zeros(len(played))
-        angles = _turning_angles(gate, None if goal.has_free_phases else drifted)
-        shares.append(angles / (_angle_per_slot(drive, rate) * played))
-    return np.asarray(np.max(shares, axis=0))
+    device, played = simulation.device, lengths * simulation.repeats
+    needs = [t.angles / _angle_per_slot(t.drive, t.rate) for t in turns(simulation, lengths)]
+    if needs:
+        return np.asarray(np.max(needs, axis=0) / played)
+    time = device.outline.entangling_time * _entangling_share(simulation.goal.target)
+    return np.asarray(time * device.clock / played)
+
+
+def helpful_projections(drive: Drive, rate: float, slots: int) -> Reals:
+    """By axis on the equator, then by slot: how much of a pulse there turns about that axis."""
+    axes = np.linspace(0, 2 * np.pi, _AXES, endpoint=False)
+    projections = np.cos(np.add.outer(axes, rate * np.arange(slots)))
+    return np.asarray(abs(projections) if drive.bipolar else np.maximum(projections, 0))
 
 
 def slots_needed(simulation: Simulation) -> float | None:
@@ -46,9 +73,7 @@ def slots_needed(simulation: Simulation) -> float | None:
 
 def _angle_per_slot(drive: Drive, rate: float) -> float:
     """The mean turn about the best fixed axis, when every slot that helps has a pulse."""
-    projections = np.cos(np.add.outer(np.linspace(0, np.pi, 32), rate * np.arange(2 * _GRID)))
-    helpful = abs(projections) if drive.bipolar else np.maximum(projections, 0)
-    return drive.tip_angle * float(helpful.mean(axis=1).max())
+    return drive.tip_angle * float(helpful_projections(drive, rate, 2 * _GRID).mean(axis=1).max())
 
 
 def _turning_angles(gate: Complexes, drifted: Reals | None) -> Reals:
@@ -70,13 +95,13 @@ def _turning_angles(gate: Complexes, drifted: Reals | None) -> Reals:
     return np.asarray(np.interp(wanted, phases, angles))
 
 
-def _local_factors(target: Complexes) -> list[Complexes] | None:
-    """One gate for each qubit, unless the target entangles them."""
+def _local_factors(target: Complexes) -> list[Complexes]:
+    """One gate for each qubit, or none if the target entangles them."""
     if len(target) == 2:
         return [target]
     left, values, right = np.linalg.svd(_realigned(target))
     if values[1] > 1e-6:
-        return None
+        return []
     return [math.sqrt(2) * factor.reshape(2, 2) for factor in (left[:, 0], right[0])]
 
 

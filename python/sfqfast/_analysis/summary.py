@@ -1,18 +1,26 @@
 """A sequence's figures as the rows that a result prints."""
 
 from collections.abc import Iterable
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from .._errors import InputError
 from .._model.drive import Drive
+from .._model.systems import with_cosines
 from .._simulation.figures import Scored
+from .._simulation.goal import ZAngles
 from .._simulation.simulation import Simulation
+from .budget import ErrorBudget
+from .floor import floors, lowest_floor
 from .verification import Verification
 
 Row = tuple[str, str]
 
 
-def rows(simulation: Simulation, scored: Scored, verification: Verification) -> list[Row]:
+def rows(
+    simulation: Simulation, scored: Scored, verification: Verification, budget: ErrorBudget
+) -> list[Row]:
     device, goal = simulation.device, simulation.goal
     length = f"{simulation.slots} slots"
     if simulation.repeats > 1:
@@ -27,10 +35,13 @@ def rows(simulation: Simulation, scored: Scored, verification: Verification) -> 
         ("gate", f"{gate} ({length}, {pulses} pulses), {goal.frame} frame"),
         ("system", repr(device.system)),
         *(("drive", _described(drive)) for drive in dict.fromkeys(device.drives)),
+        *_noise_rows(simulation, budget),
         ("infidelity", infidelity),
         ("verified infidelity", f"{verification.infidelity:.3e} on {verification.levels} levels"),
+        ("on a cosine transmon", _on_cosines(simulation, scored, verification)),
         *((name.replace("_", " "), f"{value:.3e}") for name, value in figures.items()),
-        ("z angles", ", ".join(f"{angle:.6f}" for angle in scored.z_angles)),
+        ("z angles before", ", ".join(f"{angle:.6f}" for angle in scored.z_angles.before)),
+        ("z angles", ", ".join(f"{angle:.6f}" for angle in scored.z_angles.after)),
         ("note", verification.caveat),
         ("warning", verification.warning),
     ]
@@ -41,8 +52,43 @@ def as_text(table: Iterable[Row]) -> str:
     return "\n".join(f"{name:<21}{text}" for name, text in table if text)
 
 
+def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
+    if simulation.noise is None:
+        return []
+    floor = f"about {floors(simulation, np.array([simulation.slots]))[0]:.2e} at this length"
+    lowest = lowest_floor(simulation)
+    if lowest is None:
+        floor = ""
+    elif lowest[1] < simulation.slots:
+        time = simulation.duration * lowest[1] / simulation.slots
+        floor += f", and {lowest[0]:.2e} at {time:.3g} ns"
+    given = {name: value for name, value in asdict(simulation.noise).items() if value}
+    return [
+        ("noise", ", ".join(f"{name}={value}" for name, value in given.items())),
+        ("total error", f"{budget.total:.3e}"),
+        *((f"  {cause}", f"{part:.3e}") for cause, part in asdict(budget).items() if part),
+        ("floor", floor),
+    ]
+
+
+def _on_cosines(simulation: Simulation, scored: Scored, verification: Verification) -> str:
+    """The infidelity on real transmons of the same f01 and f12, if the model has Duffing ones."""
+    try:
+        system = with_cosines(simulation.device.system)
+        if system == simulation.device.system:
+            return ""
+        real = replace(simulation, device=replace(simulation.device, system=system), noise=None)
+        engine = real.scoring_engine(verification.levels, real.members(), ZAngles())
+    except InputError as error:
+        return f"none: {error}"
+    infidelity = real.score(scored.sequence, engine).figures.infidelity
+    return f"{infidelity:.3e} is the infidelity; the other figures are the Duffing model's"
+
+
 def _described(drive: Drive) -> str:
-    pulses = f"{drive.pulse_width:g} ns pulses" if drive.pulse_width else "ideal kicks"
+    shape = drive.shape if isinstance(drive.shape, str) else "sampled"
+    kind = "pulses" if shape == "spline" else f"{shape} pulses"
+    pulses = f"{drive.pulse_width:g} ns {kind}" if drive.pulse_width else "ideal kicks"
     if drive.bipolar:
         pulses = f"bipolar {pulses}"
     return f"{pulses} of {drive.tip_angle:.6g} rad at {drive.clock:g} GHz"

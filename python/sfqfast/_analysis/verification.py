@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from .._simulation.figures import Scored, score
+from .._simulation.figures import Scored
 from .._simulation.simulation import Simulation
 
 _SETTLED = 1e-3
 _FLATTERED = 1.5
+_IMMATERIAL = 0.005
 _ROUNDING = 1e-12
 NO_SPARE_LEVELS = "not verified: the Qudit has no levels to spare"
 
@@ -14,6 +15,8 @@ NO_SPARE_LEVELS = "not verified: the Qudit has no levels to spare"
 @dataclass(frozen=True)
 class Verification:
     infidelity: float
+    average_infidelity: float
+    final_leakage: float
     levels: int
     caveat: str
     """Why the figure is not certain; empty if it is."""
@@ -31,23 +34,22 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
     most = min(device.outline.available_levels, device.outline.most_levels + 2 * step)
     members = simulation.members(finer=True)
     rounding = _ROUNDING + 1e-15 * simulation.played_slots
-
-    def infidelity_with(levels: int) -> float:
-        engine = simulation.scoring_engine(levels, members, scored.z_angles)
-        return score(engine, scored.sequence).figures.infidelity
-
     levels, is_settled = device.levels, False
     is_exact = simulation.spread is None and device.time_steps is None
-    infidelity = at_own_levels = stated if is_exact else infidelity_with(levels)
+    figures = scored.figures if is_exact else simulation.rescore(scored, levels, members)
+    infidelity = at_own_levels = figures.infidelity
     while levels < most and not is_settled:
         levels = int(min(levels + step, most))
-        previous, infidelity = infidelity, infidelity_with(levels)
+        figures = simulation.rescore(scored, levels, members)
+        previous, infidelity = infidelity, figures.infidelity
         is_settled = abs(infidelity - previous) <= _SETTLED * infidelity + rounding
     caveat = "" if is_settled else f"had not settled at {levels} levels, the most available"
     if not has_spare_levels(simulation):
         caveat = NO_SPARE_LEVELS
     warning = ""
-    if infidelity > _FLATTERED * stated + rounding:
+    # Beside noise, a coherent error matters only as a share of the total.
+    immaterial = 0 if simulation.noise is None else _IMMATERIAL * scored.figures.objective
+    if infidelity > _FLATTERED * stated + rounding + immaterial:
         if infidelity > _FLATTERED**0.5 * at_own_levels:
             enough = min(max(levels - step, device.levels + 1), device.outline.most_levels)
             cause = f"truncation at {device.levels} levels"
@@ -60,4 +62,6 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
             f"{cause} has flattered the infidelity: it is {stated:.2e} in the "
             f"model, but {infidelity:.2e} when verified on {levels} levels; {remedy}"
         )
-    return Verification(infidelity, levels, caveat, warning)
+    return Verification(
+        infidelity, figures.average_infidelity, figures.final_leakage, levels, caveat, warning
+    )

@@ -14,8 +14,10 @@ from .._analysis.robustness import USUAL_RANGES
 from .._errors import InputError
 from .._formats.disk import blamed_on, write_atomically
 from .._formats.documents import Document
+from .._model.noise import Noise
 from .._objects.problem import Evaluation
-from .._objects.records import evaluation_document
+from .._objects.problem_tables import noise_table
+from .._objects.records import budget_record, evaluation_document
 from .._objects.sweep import Sweep
 from . import output, posing, reading
 
@@ -31,10 +33,14 @@ def add_commands(commands: Any) -> None:
         parser.add_argument("file", type=Path, metavar="FILE", help="saved JSON, or a sequence")
         posing.add_flags(parser)
     add = scoring.add_argument
-    add("--t1", type=posing.numbers, metavar="NS", help="with --t2, adds an error budget")
-    add("--t2", type=posing.numbers, metavar="NS")
-    add("--jitter", type=float, metavar="NS", help="adds a Monte Carlo over timing errors")
-    add("--samples", type=float, default=200, metavar="N", help="of the jitter (200)")
+    add("--accumulate", action="store_true", help="the jitter adds up, as a free clock's does")
+    add(
+        "--samples",
+        type=float,
+        default=200,
+        metavar="N",
+        help="in the Monte Carlo of --jitter (200)",
+    )
     add("--rng", "--seed", type=int, metavar="SEED", help="of the jitter")
     add("--sensitivity", choices=USUAL_RANGES, action="append", default=[], help="adds a scan")
     add(
@@ -51,22 +57,42 @@ def add_commands(commands: Any) -> None:
 
 
 def run_evaluate(flags: argparse.Namespace) -> None:
-    found = reading.sequence_or_sweep(flags)
-    is_analysed = flags.t1 or flags.t2 or flags.jitter is not None or flags.sensitivity
-    if isinstance(found, Sweep) and is_analysed:
+    noise = posing.noise_flags(flags)
+    found = reading.sequence_or_sweep(argparse.Namespace(**vars(flags) | dict.fromkeys(noise)))
+    if isinstance(found, Sweep) and (noise or flags.sensitivity):
         raise InputError(f"{flags.file}: holds a sweep, and these analyses need one sequence")
+    if flags.accumulate and noise.pop("jitter", None) is None:
+        raise InputError("--accumulate: needs --jitter")
     for path in flags.export:
         found.export(path)
     if isinstance(found, Sweep):
         return output.show_sweep(flags, found)
-    evaluation = found.problem.evaluate(found.sequence)
-    analyses = _analyses(flags, evaluation)
+    evaluation, added = _with_noise(found, noise)
+    analyses = added | _analyses(flags, evaluation)
     output.show(flags, evaluation, evaluation_document(evaluation) | analyses)
     for title, table in analyses.items() if not flags.json else ():
-        rows = zip(*table.values(), strict=True) if "offsets" in table else table.items()
-        print(f"\n{title.replace('_', ' ')}")
-        for name, value in rows:
-            print(f"  {name if isinstance(name, str) else f'{name:+.6f}':<19}{value:.3e}")
+        if title not in ("noise", "total_error"):
+            _print_table(title, table)
+
+
+def _with_noise(found: Evaluation, flagged: Document) -> tuple[Evaluation, Document]:
+    """Flags change a problem's noise. One without keeps its objective, and gets a budget beside."""
+    problem = found.problem
+    noise = Noise(**asdict(problem.noise or Noise()) | flagged) if flagged else None
+    if noise is None:
+        return problem.evaluate(found.sequence), {}
+    noisy = problem.replace(noise=noise).evaluate(found.sequence)
+    if problem.noise is not None:
+        return noisy, {}
+    return problem.evaluate(found.sequence), {"noise": noise_table(noise)} | budget_record(noisy)
+
+
+def _print_table(title: str, table: Document) -> None:
+    print(f"\n{title.replace('_', ' ')}")
+    if "offsets" in table:
+        table = {f"{offset:+.6f}": value for offset, value in zip(*table.values(), strict=True)}
+    for name, value in table.items():
+        print(f"  {name:<19}{value:.3e}")
 
 
 def run_plot(flags: argparse.Namespace) -> None:
@@ -88,13 +114,10 @@ def save_figure(figure: Any, path: Path) -> None:
 
 def _analyses(flags: argparse.Namespace, evaluation: Evaluation) -> Document:
     analyses: Document = {}
-    if flags.t1 or flags.t2:
-        if not (flags.t1 and flags.t2):
-            raise InputError("an error budget needs both --t1 and --t2")
-        budget = evaluation.error_budget(*(t if len(t) > 1 else t[0] for t in (flags.t1, flags.t2)))
-        analyses["error_budget"] = asdict(budget) | {"total": budget.total}
     if flags.jitter is not None:
-        samples = evaluation.jitter(flags.jitter, samples=flags.samples, rng=flags.rng)
+        samples = evaluation.jitter(
+            flags.jitter, samples=flags.samples, rng=flags.rng, accumulate=flags.accumulate
+        )
         analyses["infidelity_with_jitter"] = {
             "mean": samples.mean(),
             "median": np.median(samples),

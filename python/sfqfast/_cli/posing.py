@@ -8,6 +8,8 @@ from typing import Any
 from .._errors import InputError
 from .._formats.disk import blamed_on
 from .._formats.documents import Document, read_toml
+from .._model.pulses import SHAPES
+from .._model.qubits import MODELS
 from .._objects.problem import Problem
 from .._objects.problem_tables import problem_from
 from .._simulation.goal import FRAMES
@@ -20,9 +22,20 @@ PAPER: Document = {
 """What stands in for flags that are left out, when there is no file."""
 PAPER_DURATION = 40.0
 
-_QUBIT_KEYS = ("frequency", "anharmonicity")
-_DRIVE_KEYS = ("tip_angle", "clock", "pulse_width", "bipolar")
-_SPREAD_KEYS = ("detuning", "anharmonicity", "tip_angle")
+NOISE_KEYS = ("t1", "t2", "jitter", "missed", "pulse_error")
+_QUBIT_KEYS = ("frequency", "anharmonicity", "ej", "ec", "offset_charge")
+_DRIVE_KEYS = ("tip_angle", "coupling_capacitance", "clock", "pulse_width", "bipolar", "shape")
+_SPREAD_UNITS = {
+    "detuning": "GHZ",
+    "anharmonicity": "GHZ",
+    "tip_angle": "FRACTION",
+    "offset_charge": "NG",
+}
+# Two ways to say one thing: a flag of either kind displaces the file's keys of the other.
+_ALTERNATIVES = (
+    ({"frequency", "anharmonicity"}, {"ej", "ec"}),
+    ({"tip_angle"}, {"coupling_capacitance"}),
+)
 _OWN_KEYS = (
     "target",
     "levels",
@@ -50,20 +63,35 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
         add("--duration", type=float, metavar="NS", help="the gate's time (40)")
     add("--frequency", type=numbers, metavar="GHZ", help="f01; two, as in 5,4.8, for a pair (5)")
     add("--anharmonicity", type=numbers, metavar="GHZ", help="f12 - f01 (-0.25)")
+    add("--model", choices=MODELS, help="of the transmon; cosine for a real device (duffing)")
+    add("--ej", type=numbers, metavar="GHZ", help="with --ec, a cosine transmon by its circuit")
+    add("--ec", type=numbers, metavar="GHZ")
+    add("--offset-charge", type=numbers, metavar="NG", help="of a cosine transmon (0.25)")
     add("--coupling", type=float, metavar="GHZ", help="of a pair")
     add("--tip-angle", metavar="RADIANS", help="of one pulse (pi/300)")
+    add("--coupling-capacitance", type=float, metavar="FF", help="sets the tip angle")
     add("--clock", type=float, metavar="GHZ", help="slots per ns (40)")
     add("--pulse-width", type=float, metavar="NS", help="0 for an ideal kick (0.004)")
+    add("--pulse-shape", dest="shape", choices=SHAPES, help="(spline)")
     add("--bipolar", action=argparse.BooleanOptionalAction, help="allow negative pulses")
     add("--levels", type=float, metavar="N", help="for each qubit (6, or 5 in a pair)")
     add("--frame", choices=FRAMES, help="(lab)")
     add("--repeats", type=float, metavar="N", help="how often the register is played (1)")
-    add("--leakage-weight", type=float, metavar="W", help="(0.01)")
+    add("--leakage-weight", type=float, metavar="W", help="(0.01, or 0 with noise)")
     add("--guard-weights", type=numbers, metavar="W,...", help="for each guard level (0.1,1,...)")
     add("--time-steps", type=float, metavar="N", help="plain time steps a slot, as in the paper")
-    for key in _SPREAD_KEYS:
-        unit = "FRACTION" if key == "tip_angle" else "GHZ"
+    for key, unit in _SPREAD_UNITS.items():
         add(f"--spread-{key.replace('_', '-')}", type=float, metavar=unit, help="a half-width (0)")
+    add = parser.add_argument_group("the noise", "Each is optional.").add_argument
+    add("--t1", type=numbers, metavar="NS", help="the relaxation time; two for a pair, or one")
+    add("--t2", type=numbers, metavar="NS", help="the coherence time")
+    add("--jitter", type=float, metavar="NS", help="each pulse's timing error")
+    add("--missed", type=float, metavar="CHANCE", help="that a pulse fails to fire")
+    add("--pulse-error", type=float, metavar="ERROR", help="a measured infidelity for each pulse")
+
+
+def noise_flags(flags: argparse.Namespace) -> Document:
+    return {key: value for key in NOISE_KEYS if (value := getattr(flags, key)) is not None}
 
 
 def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Document:
@@ -84,9 +112,11 @@ def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Docu
             if isinstance(lines, list)
             else _merged(lines, drive)
         )
-    if spread := {key: given[f"spread_{key}"] for key in _SPREAD_KEYS if f"spread_{key}" in given}:
+    if spread := {key: given[f"spread_{key}"] for key in _SPREAD_UNITS if f"spread_{key}" in given}:
         table["spread"] = _merged(table.get("spread", {}), spread)
-    if system := {key: given[key] for key in (*_QUBIT_KEYS, "coupling") if key in given}:
+    if noise := noise_flags(flags):
+        table["noise"] = _merged(table.get("noise", {}), noise)
+    if system := {key: given[key] for key in (*_QUBIT_KEYS, "model", "coupling") if key in given}:
         table["system"] = _system(_merged(table.get("system", {}), {}), system)
     return table
 
@@ -110,15 +140,28 @@ def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
 def _merged(table: Any, changes: Document) -> Document:
     if not isinstance(table, dict):
         raise InputError(f"expected a table of keys in the problem file, got {table!r}")
-    return table | changes
+    displaced: set[str] = set()
+    for one, other in _ALTERNATIVES:
+        if one & changes.keys() and other & changes.keys():
+            raise InputError(
+                f"give {' and '.join(sorted(one))} or {' and '.join(sorted(other))}, not both"
+            )
+        if one & changes.keys():
+            displaced |= other
+        if other & changes.keys():
+            displaced |= one
+    return {key: value for key, value in table.items() if key not in displaced} | changes
 
 
 def _system(table: Document, given: Document) -> Document:
     values = {key: given[key] for key in _QUBIT_KEYS if key in given}
     if too_many := [key for key, numbers in values.items() if len(numbers) > 2]:
         raise InputError(f"{too_many[0]}: expected one value, or two for a pair")
-    if "a" not in table and "coupling" not in given and all(len(v) == 1 for v in values.values()):
-        return table | {key: numbers[0] for key, numbers in values.items()}
+    is_single = all(len(numbers) == 1 for numbers in values.values())
+    if "model" in given:
+        values["model"] = [given["model"]]
+    if "a" not in table and "coupling" not in given and is_single:
+        return _merged(table, {key: numbers[0] for key, numbers in values.items()})
     pair = table if "a" in table else {"a": table, "b": table}
     for name, index in ("a", 0), ("b", -1):
         pair[name] = _merged(pair.get(name, {}), {key: v[index] for key, v in values.items()})

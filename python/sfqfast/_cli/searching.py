@@ -1,4 +1,4 @@
-"""The commands `optimize`, `shortest` and `sweep`."""
+"""The commands `optimize`, `shortest`, `design` and `sweep`."""
 
 import argparse
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from .. import _checks as check
 from .._errors import InputError
 from .._formats import exports
 from .._objects.result import Result, result_document
+from .._search.design import design
 from .._search.many import sweep
 from .._search.optimize import optimize
 from .._search.settings import METHODS, Options
@@ -40,6 +41,7 @@ def add_commands(commands: Any) -> None:
         commands, "shortest", "find the shortest gate that is good enough", run_shortest
     )
     parser.add_argument("--infidelity", type=float, default=1e-4, help="to be verified (1e-4)")
+    _add_command(commands, "design", "find the length with the lowest total error", run_design)
     parser = _add_command(commands, "sweep", "optimize at each of many lengths", run_sweep)
     add = parser.add_argument
     add(
@@ -65,7 +67,7 @@ def _add_command(commands: Any, name: str, summary: str, run: Any) -> argparse.A
     add("--max-time", type=float, metavar="SECONDS", help="the time to spend")
     add("--initial-radius", type=float, metavar="N", help="of the trust region")
     add("--acceptance-ratio", type=float, metavar="R", help="of the trust region (0.75)")
-    if name != "shortest":
+    if name not in ("shortest", "design"):
         add("--target-infidelity", type=float, metavar="J1", help="stop when it is reached")
     parser.add_argument("-o", "--output", type=Path, metavar="JSON", help="save the outcome")
     kinds = ".csv" if name == "sweep" else ", ".join(exports.SUFFIXES)
@@ -90,6 +92,11 @@ def run_optimize(flags: argparse.Namespace) -> None:
 def run_shortest(flags: argparse.Namespace) -> None:
     options = _options(flags)
     _finish(flags, shortest(posing.pose(flags), flags.infidelity, **options))
+
+
+def run_design(flags: argparse.Namespace) -> None:
+    options = _options(flags)
+    _finish(flags, design(posing.pose(flags), **options))
 
 
 def run_sweep(flags: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Complexes, Reals
 from .._errors import InputError
 from . import verlet
-from .drive import Drive, pulse_shape
+from .drive import Drive, pulse_of
 from .spectrum import Shift, Spectrum, spectrum
 from .systems import Outline, System, outline
 
@@ -44,6 +44,11 @@ class Device:
         return [drive.lowest_amplitude for drive in self.drives]
 
     @property
+    def symbols(self) -> list[tuple[int, ...]]:
+        """The amplitudes, by line, that a slot can have: in the order of the propagators."""
+        return list(itertools.product(*(range(lowest, 2) for lowest in self.lowest_amplitudes)))
+
+    @property
     def kicks(self) -> Complexes:
         """Each line's (tip angle / 2) Q, in the eigenbasis."""
         lines = zip(self.drives, self.shifts, self.spectrum.charges, strict=True)
@@ -57,9 +62,7 @@ class Device:
 
 def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Complexes]:
     """D by symbol, and B by symbol and line. Without `slopes`, B is not worked out."""
-    amplitudes = np.array(
-        list(itertools.product(*(range(low, 2) for low in device.lowest_amplitudes))), float
-    )
+    amplitudes = np.array(device.symbols, float)
     steps, derivatives = _after_kicks(device, amplitudes, slopes)
     # Ideal kicks come first, and those of different qubits commute.
     for line, (drive, kick) in enumerate(zip(device.drives, device.kicks, strict=True)):
@@ -81,19 +84,19 @@ def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Comp
 def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> tuple[Complexes, Complexes]:
     """The slot without its ideal kicks: pulses of finite width, then free drift."""
     rates, (symbols, lines) = device.spectrum.rates, amplitudes.shape
-    widths, slot = [drive.pulse_width for drive in device.drives], 1 / device.clock
+    pulses, slot = [pulse_of(drive) for drive in device.drives], 1 / device.clock
+    knots = np.unique(np.concatenate([pulse.knots for pulse in pulses])).tolist()
 
     def shapes(times: Reals) -> Reals:
-        return np.stack([pulse_shape(times, w) if w else 0 * times for w in widths], axis=1)
+        return np.stack([pulse.at(times) for pulse in pulses], axis=1)
 
     cases = verlet.stepped(amplitudes) if slopes else amplitudes
     hamiltonian = verlet.Hamiltonian(rates, device.kicks, shapes, cases)
-    drift = np.exp(-1j * rates * (slot - max(widths)))[:, None]
+    drift = np.exp(-1j * rates * (slot - knots[-1]))[:, None]
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             step_and_slope = verlet.plain(hamiltonian, slot, device.time_steps)
-    elif any(widths):
-        knots = sorted({width * (third / 3) for width in widths for third in range(4)})
+    elif knots[-1] > 0:
         step_and_slope = drift * verlet.extrapolated(hamiltonian, knots)
     else:
         step_and_slope = np.zeros((2, len(cases), len(rates), len(rates)), complex)

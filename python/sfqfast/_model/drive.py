@@ -3,34 +3,45 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import _checks as check
-from .._checks import Reals
 from .._errors import InputError, warn
+from . import pulses
 from .angles import parse_angle
+
+_USUAL_WIDTH = 0.004
 
 
 @dataclass(frozen=True)
 class Drive:
-    """(tip_angle / 2) v(t) Q in each slot that has a pulse, with v a B-spline of unit area.
+    """(tip_angle / 2) v(t) Q in each slot that has a pulse, where v has unit area.
 
     Args:
         tip_angle: the qubit's rotation by one pulse, in radians.
         clock: slots per ns, that is GHz.
-        pulse_width: in ns, from the start of the slot; 0 is an ideal kick.
+        pulse_width: in ns: a spline's whole width, or the full width at half maximum of the other
+            named shapes. 0 is an ideal kick.
         bipolar: whether negative pulses are allowed too.
+        shape: "spline", "gaussian" or "sech2"; or a sampled waveform, as rows of time in ns and
+            voltage in any unit, which also sets the width.
     """
 
     tip_angle: float
     clock: float
-    pulse_width: float = 0.004
+    pulse_width: float = _USUAL_WIDTH
     bipolar: bool = False
+    shape: str | pulses.Samples = "spline"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tip_angle", _tip_angle(self.tip_angle))
         object.__setattr__(self, "clock", _clock(self.clock))
-        object.__setattr__(self, "pulse_width", _pulse_width(self.pulse_width, 1 / self.clock))
+        slot = 1 / self.clock
+        if isinstance(self.shape, str):
+            width = _pulse_width(self.pulse_width, slot)
+            pulses.check_fit(check.choice("shape", self.shape, pulses.SHAPES), width, slot)
+        else:
+            width, samples = _sampled(self.pulse_width, self.shape, slot)
+            object.__setattr__(self, "shape", samples)
+        object.__setattr__(self, "pulse_width", width)
         object.__setattr__(self, "bipolar", check.flag("bipolar", self.bipolar))
 
     @property
@@ -55,8 +66,8 @@ def _clock(value: object) -> float:
     clock = check.gigahertz("clock", value, usual=150, most=1000)
     unit, scale = ("seconds", 1e-9) if clock < 1e-6 else ("ns", 1)
     hint = f"if that is the period in {unit}, give {scale / clock:.6g}"
-    if clock <= 0.1:
-        raise check.expected("clock", "a frequency in GHz, above 0.1", value, hint)
+    if clock <= 0.05:
+        raise check.expected("clock", "a frequency in GHz, above 0.05", value, hint)
     if clock < 1:
         warn(f"clock: {clock:g} GHz is improbably slow; {hint}")
     return clock
@@ -77,8 +88,14 @@ def _pulse_width(value: object, slot: float) -> float:
     return min(width, slot)
 
 
-def pulse_shape(times: Reals, width: float) -> Reals:
-    """The quadratic B-spline of unit area on [0, width]."""
-    distance = abs(3 * times / width - 1.5)
-    outer = np.maximum(1.5 - distance, 0) ** 2 / 2
-    return 3 / width * np.where(distance < 0.5, 0.75 - distance**2, outer)
+def _sampled(width: object, waveform: object, slot: float) -> tuple[float, pulses.Samples]:
+    samples = pulses.as_samples(waveform, slot)
+    times = check.array("shape", waveform)[:, 0]
+    # A copy of a drive comes with the width that its samples set.
+    if check.real("pulse_width", width) not in (_USUAL_WIDTH, times[-1] - times[0]):
+        raise InputError("pulse_width: a sampled shape sets its own; leave it out")
+    return samples[-1][0], samples
+
+
+def pulse_of(drive: Drive) -> pulses.Pulse:
+    return pulses.pulse(drive.shape, drive.pulse_width, 1 / drive.clock)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,12 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
+from . import cosine
 
+MODELS = ("duffing", "cosine")
 _MOST_QUDIT_LEVELS = 1000
+# e² / 2h in fF GHz: a capacitance is this over its charging energy.
+_CAPACITANCE_TIMES_EC = 19.37022932
 
 
 def _qubit_frequency(name: str, value: object) -> float:
@@ -23,15 +27,24 @@ def _qubit_frequency(name: str, value: object) -> float:
 
 @dataclass(frozen=True)
 class Transmon:
-    """Energies f n + a n (n - 1) / 2, driven through Q = i (b - b†) with b the lowering operator.
+    """A transmon with a given f01 and f12, in one of two models.
+
+    "duffing" has the energies f n + a n (n - 1) / 2 and is driven through Q = i (b - b†), as in
+    most papers. "cosine" is the circuit 4 EC (n - ng)² - EJ cos φ, driven through its charge. Use
+    that for a real device: its 1-2 matrix element is a few percent smaller.
 
     Args:
         frequency: f01 in GHz, not angular.
         anharmonicity: f12 - f01 in GHz, which is negative.
+        model: "duffing" or "cosine".
+        offset_charge: the cosine's ng, in Cooper pairs. EJ and EC are those that give the frequency
+            and the anharmonicity at 0.25.
     """
 
     frequency: float
     anharmonicity: float
+    model: str = "duffing"
+    offset_charge: float = cosine.FITTED_AT
 
     def __post_init__(self) -> None:
         frequency = _qubit_frequency("frequency", self.frequency)
@@ -44,6 +57,11 @@ class Transmon:
             if frequency / 2 < value < frequency:
                 hint = f"if that is f12, give {value - frequency:.6g}"
             raise check.expected("anharmonicity", what, value, f"{hint}, or use a Qudit")
+        offset_charge = check.real("offset_charge", self.offset_charge)
+        if check.choice("model", self.model, MODELS) == "cosine":
+            cosine.fit(frequency, value)
+        elif offset_charge != cosine.FITTED_AT:
+            warn("offset_charge: has no effect on the Duffing model; give model='cosine'")
         if value < -frequency / 5:
             warn(
                 f"anharmonicity: {value:g} GHz is improbably large for a transmon; "
@@ -53,6 +71,47 @@ class Transmon:
             warn("anharmonicity: 0 makes a harmonic oscillator, which cannot serve as a qubit")
         object.__setattr__(self, "frequency", frequency)
         object.__setattr__(self, "anharmonicity", value)
+        object.__setattr__(self, "offset_charge", offset_charge)
+
+    @classmethod
+    def from_circuit(
+        cls, ej: float, ec: float, offset_charge: float = cosine.FITTED_AT
+    ) -> "Transmon":
+        """The cosine transmon with these Josephson and charging energies, in GHz."""
+        ej = check.gigahertz("ej", ej, usual=200, most=2000)
+        ec = check.gigahertz("ec", ec, usual=2, most=20)
+        if not cosine.LEAST_RATIO < ej / ec < cosine.MOST_RATIO / 2:
+            hint = "are they swapped?" if ej < ec else "for another circuit, use a Qudit"
+            raise InputError(
+                f"ej: expected {cosine.LEAST_RATIO:g} to {cosine.MOST_RATIO / 2:g} times ec for a "
+                f"transmon, got {ej / ec:.3g} times; {hint}"
+            )
+        frequency, anharmonicity = cosine.transitions(ej / ec)
+        return cls(ec * frequency, ec * anharmonicity, "cosine", offset_charge)
+
+    @property
+    def ej(self) -> float:
+        """The Josephson energy in GHz of the circuit with this frequency and anharmonicity."""
+        return cosine.fit(self.frequency, self.anharmonicity)[0]
+
+    @property
+    def ec(self) -> float:
+        """That circuit's charging energy in GHz."""
+        return cosine.fit(self.frequency, self.anharmonicity)[1]
+
+    def tip_angle(self, coupling_capacitance: float) -> float:
+        """4 pi |n01| Cc / C: the radians by which one flux quantum through Cc tips the qubit.
+
+        Cc is in fF. C = e² / 2 EC is the qubit's whole capacitance, which includes it.
+        """
+        coupling = check.positive("coupling_capacitance", coupling_capacitance)
+        charge = cosine.eigenbasis(self.ej, self.ec, self.offset_charge, 2)[1][0, 1]
+        angle = 4 * math.pi * float(abs(charge)) * coupling * self.ec / _CAPACITANCE_TIMES_EC
+        if not 1e-8 < angle <= math.pi:
+            unit, scale = ("farads", 1e15) if angle < 1 else ("aF", 1e-3)
+            hint = f"if that is in {unit}, give {coupling * scale:g}"
+            raise check.expected("coupling_capacitance", "fF, for a tip below pi", coupling, hint)
+        return angle
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -162,10 +221,18 @@ def available_levels(qubit: Qubit) -> float:
     return len(qubit.energies) if isinstance(qubit, Qudit) else math.inf
 
 
-def truncated(qubit: Qubit, levels: int) -> tuple[Reals, Complexes]:
+def is_cosine(qubit: Qubit) -> TypeGuard[Transmon]:
+    return isinstance(qubit, Transmon) and qubit.model == "cosine"
+
+
+def truncated(qubit: Qubit, levels: int, charge_shift: float = 0.0) -> tuple[Reals, Complexes]:
     """The lowest energies in GHz, and the drive operator Q among them."""
     if isinstance(qubit, Qudit):
         return qubit.energies[:levels], qubit.operator[:levels, :levels]
+    if is_cosine(qubit):
+        offset_charge = qubit.offset_charge + charge_shift
+        energies, charge = cosine.eigenbasis(qubit.ej, qubit.ec, offset_charge, levels)
+        return energies, charge / abs(charge[0, 1])
     n = np.arange(levels, dtype=float)
     lowering = np.diag(np.sqrt(n[1:]), 1)
     energies = qubit.frequency * n + qubit.anharmonicity * n * (n - 1) / 2

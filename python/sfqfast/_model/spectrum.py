@@ -18,11 +18,12 @@ _LEAST_MARGIN = 0.1
 
 
 class Shift(NamedTuple):
-    """One qubit's departure from its nominal parameters: GHz, GHz and relative."""
+    """One qubit's departure from its nominal parameters: GHz, GHz, relative and in 2e."""
 
     detuning: float = 0.0
     anharmonicity: float = 0.0
     tip_angle: float = 0.0
+    offset_charge: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ class Spectrum:
 def spectrum(system: System, levels: int, shifts: tuple[Shift, ...]) -> Spectrum:
     energies, charges = [], []
     for qubit, shift in zip(qubits_of(system), shifts, strict=True):
-        bare, charge = truncated(qubit, levels)
+        bare, charge = truncated(qubit, levels, shift.offset_charge)
         n = np.arange(len(bare))
         energies.append(bare + shift.detuning * n + shift.anharmonicity * n * (n - 1) / 2)
         charges.append(charge)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from .. import _checks as check
 from .._checks import Reals
 from .._errors import InputError
 from .spectrum import Shift
+from .systems import Outline, check_offset_charge
 
 Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 """Each member's shifts, by qubit, and its weight."""
@@ -30,11 +31,13 @@ class Spread:
         detuning: of the qubit frequency, in GHz.
         anharmonicity: in GHz.
         tip_angle: relative, so 0.01 is one percent.
+        offset_charge: of a cosine transmon, in Cooper pairs; 0.25 about the default covers all.
     """
 
     detuning: float = 0.0
     anharmonicity: float = 0.0
     tip_angle: float = 0.0
+    offset_charge: float = 0.0
 
     def __post_init__(self) -> None:
         for name in "detuning", "anharmonicity":
@@ -47,6 +50,9 @@ class Spread:
             hint = f"if that is in percent, give {relative / 100:g}"
             raise check.expected("tip_angle", "a relative half-width below 1", relative, hint)
         object.__setattr__(self, "tip_angle", relative)
+        if (charge := check.not_negative("offset_charge", self.offset_charge)) > 0.5:
+            raise check.expected("offset_charge", "a half-width of at most 0.5", charge)
+        object.__setattr__(self, "offset_charge", charge)
 
 
 def nominal(qubits: int) -> Ensemble:
@@ -54,19 +60,24 @@ def nominal(qubits: int) -> Ensemble:
 
 
 def ensemble(
-    spread: Spread | None, qubits: int, duration: float, *, finer: bool = False
+    spread: Spread | None, sizes: Outline, duration: float, *, finer: bool = False
 ) -> Ensemble:
     """A quadrature rule for the mean over the spread; `finer` gives another, to check it with."""
     if spread is None:
-        return nominal(qubits)
-    widths = (spread.detuning, spread.anharmonicity, spread.tip_angle) * qubits
+        return nominal(sizes.qubits)
+    if spread.offset_charge:
+        check_offset_charge("spread", sizes)
     turn = math.tau * duration
-    phases = np.array([turn, _GUARD_SHARE * turn, math.pi] * qubits) * widths
-    least = 3 if qubits == 1 else 2
+    # The frequencies follow cos(2 pi ng), which itself takes nodes to follow.
+    qubit_swing, guard_swing = sizes.charge_dispersion or (0.0, 0.0)
+    per_charge = math.tau * (0.5 + turn * (qubit_swing + _GUARD_SHARE * guard_swing))
+    widths = astuple(spread) * sizes.qubits
+    phases = np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.qubits) * widths
+    least = 3 if sizes.qubits == 1 else 2
     counts = tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
-    if not finer and math.prod(counts) > _MOST_MEMBERS:
+    if not finer and _size(counts) > _MOST_MEMBERS:
         raise InputError(
-            f"spread: too wide for a gate of {duration:g} ns, as it needs {math.prod(counts)} "
+            f"spread: too wide for a gate of {duration:g} ns, as it needs {_size(counts)} "
             f"samples and the limit is {_MOST_MEMBERS}; its half-widths are in GHz"
         )
     # Beyond three axes a finer rule would need hundreds of members.
@@ -80,25 +91,34 @@ def _members(widths: tuple[float, ...], counts: tuple[int, ...]) -> Ensemble:
     nodes, weights = _rule(counts)
     shifts = np.zeros((len(nodes), len(widths)))
     shifts[:, np.flatnonzero(widths)] = nodes
-    by_qubit = (shifts * widths).reshape(len(nodes), -1, 3).tolist()
+    by_qubit = (shifts * widths).reshape(len(nodes), -1, len(Shift._fields)).tolist()
     members = (tuple(Shift(*shift) for shift in member) for member in by_qubit)
     return tuple(zip(members, weights.tolist(), strict=True))
+
+
+def _size(counts: tuple[int, ...]) -> int:
+    """The nodes that `_rule` gives."""
+    if len(counts) > 3 and max(counts) == 2:
+        return 2 * len(counts)
+    return 14 * math.prod(counts[3:]) if counts[:3] == (3, 3, 3) else math.prod(counts)
 
 
 def _rule(counts: tuple[int, ...]) -> tuple[Reals, Reals]:
     """Nodes in the cube [-1, 1]^axes and weights that sum to 1."""
     axes = len(counts)
-    if counts == (3, 3, 3):
-        # Hammer and Wymore's rule has the product rule's degree, 5, with half the nodes.
-        faces = np.sqrt(19 / 30) * np.vstack([np.eye(3), -np.eye(3)])
-        corners = np.sqrt(19 / 33) * np.array(list(itertools.product((-1, 1), repeat=3)))
-        return np.vstack([faces, corners]), np.repeat([40 / 361, 121 / 2888], [6, 8])
     if axes > 3 and max(counts) == 2:
         # Stroud's rule of degree 3.
         angles = np.outer(np.arange(2 * axes), np.arange(1, axes, 2)) * np.pi / axes
         nodes = np.sqrt(2 / 3) * np.hstack([np.cos(angles), np.sin(angles)])
         return nodes, np.full(2 * axes, 0.5 / axes)
-    rules = [np.polynomial.legendre.leggauss(count) for count in counts]
-    nodes = np.array(list(itertools.product(*(rule[0] for rule in rules))))
-    weights = [math.prod(each) for each in itertools.product(*(rule[1] / 2 for rule in rules))]
-    return nodes, np.array(weights)
+    nodes, weights = np.zeros((1, 0)), np.ones(1)
+    if counts[:3] == (3, 3, 3):
+        # Hammer and Wymore's rule has the product rule's degree, 5, with half the nodes.
+        faces = np.sqrt(19 / 30) * np.vstack([np.eye(3), -np.eye(3)])
+        corners = np.sqrt(19 / 33) * np.array(list(itertools.product((-1, 1), repeat=3)))
+        nodes, weights = np.vstack([faces, corners]), np.repeat([40 / 361, 121 / 2888], [6, 8])
+    for count in counts[nodes.shape[1] :]:
+        places, shares = np.polynomial.legendre.leggauss(count)
+        nodes = np.array([[*node, place] for node in nodes for place in places])
+        weights = np.outer(weights, shares / 2).ravel()
+    return nodes, weights

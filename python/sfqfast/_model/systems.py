@@ -1,12 +1,14 @@
 """What the other layers may know of a system, whatever its kind."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from .. import _checks as check
+from .._errors import InputError, already_warned
+from . import cosine
 from .pair import CoupledPair
-from .qubits import Qubit, available_levels, truncated
+from .qubits import Qubit, Transmon, available_levels, is_cosine, truncated
 
 System = Qubit | CoupledPair
 
@@ -35,6 +37,8 @@ class Outline:
     """Of its qubits, in GHz."""
     entangling_time: float
     """The least that a CZ takes, in ns."""
+    charge_dispersion: tuple[float, float] | None
+    """The largest swings of f01 and of the anharmonicity with the offset charge, if it has one."""
 
 
 def as_system(value: object) -> System:
@@ -58,6 +62,7 @@ def outline(system: System) -> Outline:
     else:
         default, most, step = max(6, _reached_levels(system)), _MOST_LEVELS, 2
         entangling_time = math.inf
+    swings = [cosine.charge_dispersion(q.ej, q.ec) for q in qubits if is_cosine(q)]
     return Outline(
         lines=len(qubits),
         essential=2 ** len(qubits),
@@ -69,7 +74,25 @@ def outline(system: System) -> Outline:
         level_step=step,
         lowest_frequency=min(qubit.frequency for qubit in qubits),
         entangling_time=entangling_time,
+        charge_dispersion=max(swings, default=None),
     )
+
+
+def with_cosines(system: System) -> System:
+    """The system with a cosine transmon in place of each Duffing one."""
+
+    def converted(qubit: Qubit) -> Qubit:
+        return replace(qubit, model="cosine") if isinstance(qubit, Transmon) else qubit
+
+    with already_warned():
+        if isinstance(system, CoupledPair):
+            return replace(system, a=converted(system.a), b=converted(system.b))
+        return converted(system)
+
+
+def check_offset_charge(name: str, sizes: Outline) -> None:
+    if sizes.charge_dispersion is None:
+        raise InputError(f"{name}: only a Transmon with model='cosine' has an offset charge")
 
 
 def _reached_levels(qubit: Qubit) -> int:

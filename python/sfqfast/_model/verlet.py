@@ -54,7 +54,7 @@ def plain(hamiltonian: Hamiltonian, duration: float, steps: int) -> Complexes:
 
 
 def extrapolated(hamiltonian: Hamiltonian, knots: Sequence[float]) -> Complexes:
-    """As `plain`, to about 1e-13, for shapes that are polynomials between the knots.
+    """As `plain`, to about 1e-13, for shapes that are smooth between the knots.
 
     The scheme is symmetric, so each stage of Richardson extrapolation gains two orders.
     """

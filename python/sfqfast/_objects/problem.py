@@ -4,7 +4,7 @@ The two classes refer to each other, so they share a file.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,18 +15,19 @@ from .. import _checks as check
 from .._analysis import budget, qutip_export, robustness, summary
 from .._analysis.verification import Verification, verify
 from .._checks import Complexes, Reals, Seed, Symbols
-from .._errors import TruncationWarning, warn
+from .._errors import TruncationWarning, already_warned, warn
 from .._formats.disk import PathLike
 from .._formats.exports import export_sequence
 from .._model.device import Device
 from .._model.drive import Drive
 from .._model.gates import as_unitary
+from .._model.noise import Noise, Times
 from .._model.spectrum import Shift
 from .._model.spread import Spread
 from .._model.systems import System, as_system, outline
 from .._simulation import arguments, limits
-from .._simulation.figures import FIGURES, Figures, Scored, score
-from .._simulation.goal import FRAMES, Goal
+from .._simulation.figures import FIGURES, Figures, Scored
+from .._simulation.goal import FRAMES, Goal, ZAngles
 from .._simulation.sequences import SequenceLike, as_amplitudes
 from .._simulation.simulation import Simulation
 
@@ -34,6 +35,8 @@ from .._simulation.simulation import Simulation
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
     """Minimise `infidelity + leakage_weight * leakage` over sequences of pulses.
+
+    With `noise`, the total error takes the place of the infidelity.
 
     A problem is immutable and picklable, and one serves any number of threads.
 
@@ -45,12 +48,14 @@ class Problem:
         duration: instead of `slots`, the whole gate's time in ns.
         levels: how many to model on each qubit; by default 6, or 5 in a pair, or up to 16 for a
             `Qudit` whose operator reaches that far.
-        frame: "lab"; "rotating", at the nominal qubit frequencies; or "free_z", where a Z
-            rotation on each qubit after the gate is free.
-        leakage_weight: the weight of the time-averaged guard population.
+        frame: "lab"; "rotating", at the nominal qubit frequencies; "free_z", where a Z rotation
+            on each qubit after the gate is free; or "virtual_z", where one before it is free too.
+        leakage_weight: the weight of the time-averaged guard population; by default 0.01, or 0
+            with noise, which charges for it as the device does.
         guard_weights: one for each level above the qubit; by default 0.1, then 1.
         repeats: how often the register is played.
         spread: parameter errors over which every figure is averaged.
+        noise: decoherence and faulty pulses. A pulse is then spent only where it pays.
         time_steps: plain Störmer-Verlet steps a slot, as the paper's 10,000, in place of
             propagators that are accurate to 1e-12.
     """
@@ -66,6 +71,7 @@ class Problem:
     repeats: int
     spread: Spread | None
     time_steps: int | None
+    noise: Noise | None
 
     def __init__(
         self,
@@ -77,12 +83,18 @@ class Problem:
         duration: float | None = None,
         levels: int | None = None,
         frame: str = "lab",
-        leakage_weight: float = 0.01,
+        leakage_weight: float | None = None,
         guard_weights: ArrayLike | None = None,
         repeats: int = 1,
         spread: Spread | None = None,
+        noise: Noise | None = None,
         time_steps: int | None = None,
     ) -> None:
+        optional = {
+            "levels": levels,
+            "leakage_weight": leakage_weight,
+            "guard_weights": guard_weights,
+        }
         sizes = outline(as_system(system))
         drives = arguments.drives(drive, sizes.lines)
         repeats = check.whole("repeats", repeats, 1, limits.MOST_SLOTS)
@@ -91,6 +103,8 @@ class Problem:
             time_steps = check.whole("time_steps", time_steps, 1, limits.MOST_TIME_STEPS)
         if spread is not None and check.instance("spread", spread, Spread) == Spread():
             spread = None
+        if noise is not None and check.instance("noise", noise, Noise) == Noise():
+            noise = None
         simulation = Simulation(
             device=Device(system, drives, levels, (Shift(),) * sizes.qubits, time_steps),
             goal=Goal(
@@ -100,11 +114,12 @@ class Problem:
             ),
             slots=arguments.length(slots, duration, repeats, drives[0].clock),
             repeats=repeats,
-            leakage_weight=arguments.weight("leakage_weight", leakage_weight),
+            leakage_weight=arguments.leakage_weight(leakage_weight, noise),
             guard_weights=arguments.guard_weights(guard_weights, levels),
             spread=spread,
+            noise=noise,
         )
-        _fill(self, simulation)
+        _fill(self, simulation, [name for name, value in optional.items() if value is None])
 
     @property
     def clock(self) -> float:
@@ -127,20 +142,19 @@ class Problem:
         return [(lowest, 1) for lowest in self._simulation.device.lowest_amplitudes] * self.slots
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with some of the constructor's arguments changed."""
-        given = arguments_of(self)
+        """A copy with some of the constructor's arguments changed.
+
+        What was left to its default, such as `levels`, takes the new problem's default.
+        """
+        given = arguments_of(self) | dict.fromkeys(self._defaulted)
         check.known_keys("argument", changes, [*given, "duration"])
         if "duration" in changes:
             del given["slots"]
-        is_default = self.guard_weights == arguments.guard_weights(None, self.levels)
-        if is_default:
-            given["guard_weights"] = None
-        elif "levels" in changes:
-            count = arguments.levels(
-                changes["levels"], outline(as_system(changes.get("system", self.system)))
-            )
-            given["guard_weights"] = np.take(self.guard_weights, range(count - 2), mode="clip")
-        return Problem(**(given | changes))
+        wanted: dict[str, Any] = given | changes
+        if "guard_weights" not in changes and given["guard_weights"] is not None:
+            levels = arguments.levels(wanted["levels"], outline(as_system(wanted["system"])))
+            wanted["guard_weights"] = arguments.stretched(self.guard_weights, levels)
+        return Problem(**wanted)
 
     def __call__(self, x: SequenceLike, workers: int | None = None) -> Any:
         """The objective: a float for one sequence, an array for a batch along the first axis."""
@@ -155,7 +169,7 @@ class Problem:
     def evaluate(self, sequence: SequenceLike) -> "Evaluation":
         """Every figure of a sequence, and its unitary."""
         symbols = self._simulation.symbols("sequence", sequence)
-        return Evaluation(**evaluation_fields(self, score(self._simulation.engine, symbols)))
+        return Evaluation(**evaluation_fields(self, self._simulation.score(symbols)))
 
     def gradient(self, sequence: SequenceLike) -> Reals:
         """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient."""
@@ -203,7 +217,7 @@ class Problem:
         return hash(_contents(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (arguments_of(self),)
+        return _restore, (arguments_of(self), self._defaulted)
 
     def __repr__(self) -> str:
         target = self._simulation.goal.name or self.target.round(4).tolist()
@@ -212,6 +226,8 @@ class Problem:
 
     if TYPE_CHECKING:
         _simulation: ClassVar[Simulation]
+        _defaulted: ClassVar[tuple[str, ...]]
+        """The arguments that were left to their defaults."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,11 +241,13 @@ class Evaluation:
         sequence: int8 amplitudes in time order; read-only.
         infidelity: 1 - |Tr V†M|² / E², the paper's J1.
         leakage: the weighted guard population averaged over time, the paper's J2.
-        objective: infidelity + leakage_weight * leakage.
+        objective: infidelity + leakage_weight * leakage; with noise, the total error as the
+            search sees it takes the place of the infidelity.
         average_infidelity: 1 - (Tr M†M + |Tr V†M|²) / (E (E + 1)), which most papers quote.
         final_leakage: the mean population left outside the essential levels.
-        z_angles: in the frame "free_z", the angle of the `rz` that follows the gate on each
-            qubit; otherwise empty.
+        z_angles: in the frames "free_z" and "virtual_z", the angle of the `rz` that follows the
+            gate on each qubit; otherwise empty.
+        z_angles_before: in the frame "virtual_z", that of the `rz` before the gate.
     """
 
     problem: Problem
@@ -240,6 +258,7 @@ class Evaluation:
     average_infidelity: float
     final_leakage: float
     z_angles: tuple[float, ...]
+    z_angles_before: tuple[float, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         self.sequence.flags.writeable = False
@@ -256,9 +275,13 @@ class Evaluation:
 
         Gives a `TruncationWarning` if the model's own figure was too good.
         """
-        if self._verification.warning:
-            warn(self._verification.warning, TruncationWarning)
+        self._warn_if_flattered()
         return self._verification.infidelity
+
+    @property
+    def total_error(self) -> float:
+        """The verified average infidelity plus the problem's noise: what a device should show."""
+        return self.error_budget().total
 
     @property
     def is_verified(self) -> bool:
@@ -275,8 +298,8 @@ class Evaluation:
     def gate(self) -> Complexes:
         """Its block M on the essential levels, in the problem's frame."""
         goal, spectrum = self._simulation.goal, self._simulation.device.spectrum
-        phases = goal.frame_phases(spectrum, self.duration, self.z_angles)
-        return phases[:, None] * self._unitary[: len(phases), : len(phases)]
+        phases = goal.frame_phases(spectrum, self.duration, scored_of(self).z_angles)
+        return phases * self._unitary[: len(phases), : len(phases)]
 
     def sensitivity(
         self, parameter: str, offsets: ArrayLike | None = None, *, qubit: int | None = None
@@ -284,22 +307,39 @@ class Evaluation:
         """The infidelity as one parameter leaves its nominal value, while the frame stays put.
 
         Args:
-            parameter: "detuning" (GHz), "anharmonicity" (GHz) or "tip_angle" (relative).
-            offsets: by default 41, within 2 MHz, 10 MHz or 2 percent.
+            parameter: "detuning" (GHz), "anharmonicity" (GHz), "tip_angle" (relative) or, on a
+                cosine transmon, "offset_charge".
+            offsets: by default 41, within 2 MHz, 10 MHz, 2 percent or 0.25.
             qubit: 0 or 1 to shift one qubit of a pair; by default both shift together.
         """
         return robustness.scan(self._simulation, scored_of(self), parameter, offsets, qubit)
 
-    def jitter(self, sigma: float, *, samples: int = 200, rng: Seed = None) -> Reals:
+    def jitter(
+        self, sigma: float, *, samples: int = 200, rng: Seed = None, accumulate: bool = False
+    ) -> Reals:
         """The infidelity of each Monte Carlo sample, with Gaussian timing errors of `sigma` ns.
 
-        Each slot's error is independent, and the two lines of a pair share it.
+        Each slot's error is independent, and the two lines of a pair share it. With `accumulate`
+        it is each period's error, as a free-running clock's is: every later slot is late by it too.
         """
-        return robustness.jitter(self._simulation, scored_of(self), sigma, samples, rng)
+        return robustness.jitter(self._simulation, scored_of(self), sigma, samples, rng, accumulate)
 
-    def error_budget(self, t1: ArrayLike, t2: ArrayLike) -> budget.ErrorBudget:
-        """The average infidelity by cause, given T1 and T2 in ns (for a pair, one or two each)."""
-        return budget.error_budget(self._simulation, scored_of(self), t1, t2)
+    def error_budget(self, t1: Times = None, t2: Times = None) -> budget.ErrorBudget:
+        """`total_error` by cause.
+
+        T1 and T2 in ns (for a pair, one or two each) stand in for those of the problem's noise. On
+        a problem without noise, they are added to the model's own figures, not the verified ones.
+        """
+        if t1 is None and t2 is None:
+            self._warn_if_flattered()
+            return self._budget
+        times: dict[str, Any] = {
+            name: time for name, time in (("t1", t1), ("t2", t2)) if time is not None
+        }
+        noise = self.problem.noise
+        noisy = replace(self._simulation, noise=Noise(**asdict(noise or Noise()) | times))
+        figures = scored_of(self).figures if noise is None else self._verification
+        return budget.error_budget(noisy, self.sequence, figures)
 
     def to_qutip(self) -> Any:
         """The lab-frame Hamiltonian in rad/ns as a `qutip.QobjEvo`, whose propagator is `unitary`.
@@ -324,11 +364,19 @@ class Evaluation:
         return verify(self._simulation, scored_of(self))
 
     @cached_property
+    def _budget(self) -> budget.ErrorBudget:
+        return budget.error_budget(self._simulation, self.sequence, self._verification)
+
+    def _warn_if_flattered(self) -> None:
+        if self._verification.warning:
+            warn(self._verification.warning, TruncationWarning)
+
+    @cached_property
     def _unitary(self) -> Complexes:
         return self._simulation.unitary(self.sequence)
 
     def _rows(self) -> list[summary.Row]:
-        return summary.rows(self._simulation, scored_of(self), self._verification)
+        return summary.rows(self._simulation, scored_of(self), self._verification, self._budget)
 
     def __str__(self) -> str:
         return summary.as_text(self._rows())
@@ -341,7 +389,7 @@ class Evaluation:
         printer.text(str(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return _rebuild, (type(self), {one.name: getattr(self, one.name) for one in fields(self)})
 
 
 def simulation_of(problem: Problem) -> Simulation:
@@ -353,15 +401,25 @@ def verification_of(evaluation: Evaluation) -> Verification:
     return evaluation._verification  # noqa: SLF001 - the layers above share its cache
 
 
+def budget_of(evaluation: Evaluation) -> budget.ErrorBudget:
+    """The parts of the total error, likewise."""
+    return evaluation._budget  # noqa: SLF001 - the layers above share its cache
+
+
 def scored_of(evaluation: Evaluation) -> Scored:
     figures = Figures(*(getattr(evaluation, name) for name in FIGURES))
-    return Scored(evaluation.sequence, figures, evaluation.z_angles)
+    z_angles = ZAngles(evaluation.z_angles, evaluation.z_angles_before)
+    return Scored(evaluation.sequence, figures, z_angles)
 
 
 def evaluation_fields(problem: Problem, scored: Scored) -> dict[str, Any]:
     """The arguments of `Evaluation`."""
-    named = {"problem": problem, "sequence": scored.sequence, "z_angles": scored.z_angles}
-    return named | scored.figures._asdict()
+    named = {
+        "problem": problem,
+        "sequence": scored.sequence,
+    }
+    angles = {"z_angles": scored.z_angles.after, "z_angles_before": scored.z_angles.before}
+    return named | angles | scored.figures._asdict()
 
 
 def is_verified_within(evaluation: Evaluation, limit: float) -> bool:
@@ -371,7 +429,7 @@ def is_verified_within(evaluation: Evaluation, limit: float) -> bool:
 
 def arguments_of(problem: Problem) -> dict[str, Any]:
     """What poses the problem again."""
-    given = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    given = {one.name: getattr(problem, one.name) for one in fields(problem)}
     return given | {"target": simulation_of(problem).goal.name or problem.target}
 
 
@@ -379,11 +437,11 @@ def with_slots(problem: Problem, slots: object) -> Problem:
     """`problem.replace(slots=slots)` at a fraction of the cost, for sweeps."""
     length = arguments.length(slots, None, problem.repeats, problem.clock)
     copy = object.__new__(Problem)
-    _fill(copy, replace(simulation_of(problem), slots=length))
+    _fill(copy, replace(simulation_of(problem), slots=length), vars(problem)["_defaulted"])
     return copy
 
 
-def _fill(problem: Problem, simulation: Simulation) -> None:
+def _fill(problem: Problem, simulation: Simulation, defaulted: Sequence[str]) -> None:
     device = simulation.device
     vars(problem).update(
         system=device.system,
@@ -397,7 +455,9 @@ def _fill(problem: Problem, simulation: Simulation) -> None:
         repeats=simulation.repeats,
         spread=simulation.spread,
         time_steps=device.time_steps,
+        noise=simulation.noise,
         _simulation=simulation,
+        _defaulted=tuple(defaulted),
     )
 
 
@@ -406,5 +466,26 @@ def _contents(problem: Problem) -> tuple[Any, ...]:
     return tuple((arguments_of(problem) | {"target": (problem.target + 0).tobytes()}).values())
 
 
-def _restore(given: dict[str, Any]) -> Problem:
-    return Problem(**given)
+def with_presumed_defaults(problem: Problem) -> Problem:
+    """A stored problem does not say what its user chose; a default value is taken as no choice."""
+    defaults = {
+        "levels": simulation_of(problem).device.outline.default_levels,
+        "leakage_weight": arguments.leakage_weight(None, problem.noise),
+        "guard_weights": arguments.guard_weights(None, problem.levels),
+    }
+    defaulted = [name for name, value in defaults.items() if getattr(problem, name) == value]
+    _fill(problem, simulation_of(problem), defaulted)
+    return problem
+
+
+def _restore(given: dict[str, Any], defaulted: Sequence[str] | None = None) -> Problem:
+    with already_warned():
+        problem = Problem(**given)
+    if defaulted is None:
+        return with_presumed_defaults(problem)
+    _fill(problem, simulation_of(problem), defaulted)
+    return problem
+
+
+def _rebuild(kind: type[Evaluation], values: dict[str, Any]) -> Evaluation:
+    return kind(**values)

@@ -1,36 +1,76 @@
 """A problem as plain data and back: a TOML file's table, or the one inside a saved result."""
 
 import inspect
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, TypeVar
 
 from .. import _checks as check
 from .._checks import Complexes
-from .._errors import InputError
-from .._formats.documents import Document
+from .._errors import InputError, already_warned
+from .._formats.documents import Document, field
 from .._model.drive import Drive
+from .._model.noise import Noise
 from .._model.pair import CoupledPair
-from .._model.qubits import Qudit, Transmon
+from .._model.qubits import Qubit, Qudit, Transmon
 from .._model.spread import Spread
-from .._model.systems import System
-from .problem import Problem, arguments_of
+from .._model.systems import System, qubits_of
+from .problem import Problem, arguments_of, with_presumed_defaults
 
 T = TypeVar("T")
-_SYSTEMS = (CoupledPair, Qudit, Transmon)
+_SYSTEMS: tuple[Callable[..., System], ...] = (CoupledPair, Qudit, Transmon.from_circuit, Transmon)
+_CAPACITANCE = "coupling_capacitance"
+# What version 2 added to the parts. At these values they are left out, as version 1 has it.
+_ADDED: dict[type, Document] = {
+    Transmon: {"model": "duffing", "offset_charge": 0.25},
+    Drive: {"shape": "spline"},
+    Spread: {"offset_charge": 0.0},
+}
 
 
 def table_of(problem: Problem) -> Document:
     given, drive = arguments_of(problem), problem.drive
     table = given | {
         "system": _system_table(problem.system),
-        "drive": [asdict(one) for one in drive] if isinstance(drive, tuple) else asdict(drive),
+        "drive": [_part(one) for one in drive] if isinstance(drive, tuple) else _part(drive),
         "guard_weights": list(problem.guard_weights),
-        "spread": None if problem.spread is None else asdict(problem.spread),
+        "spread": None if problem.spread is None else _part(problem.spread),
+        "noise": None if problem.noise is None else noise_table(problem.noise),
     }
     if not isinstance(given["target"], str):
         table["target"] = _matrix_table(problem.target)
     return {key: value for key, value in table.items() if value is not None}
+
+
+def version_of(table: object) -> int:
+    """The lowest format version that holds a problem's table, or a part of one."""
+    if isinstance(table, list):
+        return max((version_of(part) for part in table if isinstance(part, dict)), default=1)
+    if not isinstance(table, dict):
+        return 1
+    new_keys = {"noise"}.union(*_ADDED.values())
+    if new_keys & table.keys() or table.get("frame") == "virtual_z":
+        return 2
+    return max(map(version_of, table.values()), default=1)
+
+
+def _part(part: Transmon | Drive | Spread) -> Document:
+    absent = _ADDED[type(part)]
+    table = {key: value for key, value in asdict(part).items() if absent.get(key) != value}
+    if isinstance(table.get("shape"), tuple):
+        table["shape"] = [list(row) for row in table["shape"]]
+    return table
+
+
+def noise_table(noise: Noise) -> Document:
+    table = {key: value for key, value in asdict(noise).items() if value}
+    for key, value in table.items():
+        if isinstance(value, tuple):
+            # JSON has no infinity.
+            table[key] = [None if time == math.inf else time for time in value]
+    return table
 
 
 def _system_table(system: System) -> Document:
@@ -39,7 +79,7 @@ def _system_table(system: System) -> Document:
         return {"a": a, "b": b, "coupling": system.coupling}
     if isinstance(system, Qudit):
         return {"energies": system.energies.tolist(), "operator": _matrix_table(system.operator)}
-    return asdict(system)
+    return _part(system)
 
 
 def _matrix_table(matrix: Complexes) -> Document:
@@ -49,21 +89,51 @@ def _matrix_table(matrix: Complexes) -> Document:
 
 def problem_from(table: object) -> Problem:
     def drive(value: object) -> Any:
-        if isinstance(value, list):
-            return [_construct(Drive, "drive", one) for one in value]
-        return _construct(Drive, "drive", value)
+        with already_warned():
+            system = _system(field(table, "system"))
+        return _drives(value, qubits_of(system))
 
     def spread(value: object) -> Spread:
         return _construct(Spread, "spread", value)
 
+    def noise(value: object) -> Noise:
+        return _construct(Noise, "noise", value)
+
     return _construct(
-        Problem, "", table, system=_system, drive=drive, target=_matrix, spread=spread
+        Problem, "", table, system=_system, drive=drive, target=_matrix, spread=spread, noise=noise
     )
 
 
+def stored_problem_from(table: object) -> Problem:
+    """From a table that `table_of` made, which spells out every default."""
+    return with_presumed_defaults(problem_from(table))
+
+
+def _drives(value: object, qubits: tuple[Qubit, ...]) -> Drive | list[Drive]:
+    """A coupling capacitance may stand in for a tip angle, which then depends on the qubit."""
+    tables = value if isinstance(value, list) else [value]
+    if not any(isinstance(table, dict) and _CAPACITANCE in table for table in tables):
+        drives = [_construct(Drive, "drive", table) for table in tables]
+        return drives if isinstance(value, list) else drives[0]
+    if len(tables) not in (1, len(qubits)):
+        raise InputError(f"drive: expected one table, or one for each of the {len(qubits)} qubits")
+    drives = []
+    for table, qubit in zip(itertools.cycle(tables), qubits):
+        keys = dict(check.instance("drive", table, dict))
+        if _CAPACITANCE in keys:
+            if "tip_angle" in keys or not isinstance(qubit, Transmon):
+                raise InputError(f"drive.{_CAPACITANCE}: needs a transmon, and no tip_angle")
+            keys["tip_angle"] = qubit.tip_angle(keys.pop(_CAPACITANCE))
+        drives.append(_construct(Drive, "drive", keys))
+    return drives
+
+
 def _system(table: object, name: str = "system") -> Any:
-    keys = set(check.instance(name, table, dict))
-    kind = max(reversed(_SYSTEMS), key=lambda kind: len(keys & set(_parameters(kind))))
+    table = check.instance(name, table, dict)
+    keys = set(table)
+    kind = max(reversed(_SYSTEMS), key=lambda kind: len(keys & _required(kind)))
+    if kind == Transmon.from_circuit and table.get("model") == "cosine":
+        table = {key: value for key, value in table.items() if key != "model"}
     qubits = {key: lambda value, key=key: _system(value, f"{name}.{key}") for key in "ab"}
     return _construct(kind, name, table, operator=_matrix, **qubits)
 
@@ -82,6 +152,10 @@ def _parameters(kind: Callable[..., object]) -> dict[str, inspect.Parameter]:
     return dict(inspect.signature(kind).parameters)
 
 
+def _required(kind: Callable[..., object]) -> set[str]:
+    return {key for key, one in _parameters(kind).items() if one.default is one.empty}
+
+
 def _construct(
     kind: Callable[..., T], name: str, table: object, **readers: Callable[..., Any]
 ) -> T:
@@ -91,7 +165,7 @@ def _construct(
     known = [prefix + key for key in parameters]
     if unknown := [prefix + key for key in table if key not in parameters]:
         # A key is often right, but under the wrong heading.
-        homes = {"system": Transmon, "drive": Drive}
+        homes = {"system": Transmon, "drive": Drive, "noise": Noise}
         elsewhere = {
             key: f"{home}.{key}" for home, part in homes.items() for key in _parameters(part)
         }

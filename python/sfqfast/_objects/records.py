@@ -1,21 +1,23 @@
 """An evaluation as plain data and back."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 from .. import _checks as check
 from .._errors import SfqWarning, warn
 from .._formats import documents
 from .._formats.documents import Document, field
-from .._simulation.figures import FIGURES, Figures, Scored, score
-from .problem import Evaluation, Problem, scored_of, simulation_of, verification_of
-from .problem_tables import table_of
+from .._simulation.figures import FIGURES, Figures, Scored
+from .problem import Evaluation, Problem, budget_of, scored_of, simulation_of, verification_of
+from .problem_tables import table_of, version_of
 
 _ROUNDING = 1e-11
 
 
 def opening(kind: str, problem: Problem) -> Document:
     """The first keys of a document."""
-    return documents.header(kind) | {"problem": table_of(problem)}
+    table = table_of(problem)
+    return documents.header(kind, version_of(table)) | {"problem": table}
 
 
 def evaluation_document(evaluation: Evaluation) -> Document:
@@ -28,13 +30,16 @@ def sequence_text(evaluation: Evaluation) -> str:
 
 
 def figures_record(evaluation: Evaluation) -> Document:
-    return {
+    record = {
         "slots": evaluation.problem.slots,
         "duration": evaluation.duration,
         "sequence": sequence_text(evaluation),
         **scored_of(evaluation).figures._asdict(),
         "z_angles": list(evaluation.z_angles),
     }
+    if evaluation.z_angles_before:
+        record["z_angles_before"] = list(evaluation.z_angles_before)
+    return record
 
 
 def verified_record(evaluation: Evaluation) -> Document:
@@ -43,14 +48,19 @@ def verified_record(evaluation: Evaluation) -> Document:
         "verified_infidelity": verification.infidelity,
         "verified_levels": verification.levels,
         "verification_note": "; ".join(filter(None, (verification.caveat, verification.warning))),
-    }
+    } | budget_record(evaluation)
+
+
+def budget_record(evaluation: Evaluation) -> Document:
+    budget = budget_of(evaluation)
+    return {"total_error": budget.total, "error_budget": asdict(budget) | {"total": budget.total}}
 
 
 def scored_from(record: Document, problem: Problem, path: Path) -> Scored:
     """The record's figures if its sequence gives them; if not, the true ones and a warning."""
     simulation = simulation_of(problem)
     sequence = simulation.symbols("sequence", field(record, "sequence"))
-    simulated = score(simulation.new_engine(), sequence)
+    simulated = simulation.score(sequence, simulation.new_engine())
     figures = Figures(*(check.real(name, field(record, name)) for name in FIGURES))
     rounding = _ROUNDING + 1e-14 * simulation.played_slots
     for name, stated, true in zip(FIGURES, figures, simulated.figures, strict=True):

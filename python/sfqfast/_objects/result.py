@@ -1,5 +1,6 @@
 """The outcome of a search."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from .. import _checks as check
 from .._analysis import advice, summary
+from .._analysis.budget import CAUSES
 from .._analysis.reach import slots_needed
 from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
 from .._checks import Reals
@@ -24,6 +26,7 @@ Records = np.recarray[Any, np.dtype[np.record]]
 _SCORES = [("infidelity", float), ("leakage", float), ("objective", float)]
 HISTORY = np.dtype([*_SCORES, ("radius", int), ("ratio", float)])
 STARTS = np.dtype([*_SCORES, ("iterations", int)])
+TRIALS = np.dtype([(name, float) for name in ("duration", "total_error", "floor", *CAUSES)])
 ENDINGS = {
     "done": "every start ran to its end",
     "shortest": "no length up to the problem's own was verified to do",
@@ -52,6 +55,7 @@ class Result(Evaluation):
     ending: str
     _history: Reals
     _starts: Reals
+    _trials: Reals | None = dataclasses.field(default=None, kw_only=True)
 
     @cached_property
     def history(self) -> Records:
@@ -66,6 +70,14 @@ class Result(Evaluation):
     def starts(self) -> Records:
         """Each start's final `infidelity`, `leakage` and `objective`, and its `iterations`."""
         return _records(self._starts, STARTS)
+
+    @cached_property
+    def trials(self) -> Records:
+        """From `design`, each length tried: its `duration`, `total_error` and `floor`, and the
+        parts of its `ErrorBudget`. From other searches, no rows.
+        """
+        empty = np.zeros((0, len(TRIALS.descr)))
+        return _records(empty if self._trials is None else self._trials, TRIALS)
 
     @property
     def iterations(self) -> int:
@@ -104,13 +116,16 @@ class Result(Evaluation):
         documents.save(path, result_document(self))
 
     def _advice(self) -> str:
-        reason = advice.out_of_reach(self._simulation)
+        simulation, figures = self._simulation, scored_of(self).figures
+        reason = advice.wrong_axis(simulation, figures) or advice.out_of_reach(simulation)
         if reason or self.ending in ("time", "callback"):
             return reason
-        return advice.remedies(self._simulation, scored_of(self).figures, self.method)
+        return advice.remedies(simulation, figures, self.method)
 
     def _rows(self) -> list[summary.Row]:
         effort = f"{len(self._starts)} starts, {self.iterations} iterations, {self.elapsed:.3g} s"
+        if len(self.trials):
+            effort = f"{len(self.trials)} lengths, {self.elapsed:.3g} s"
         return [
             *super()._rows(),
             ("search", f"{self.method}: {effort}"),
@@ -118,15 +133,22 @@ class Result(Evaluation):
         ]
 
 
-def concluded(result: Result, ending: str, elapsed: float) -> Result:
+def concluded(result: Result, ending: str, elapsed: float, trials: Reals | None = None) -> Result:
     """One length's result as that of a whole search. Its verification is kept."""
     whole = object.__new__(Result)
-    vars(whole).update(vars(result), ending=ending, elapsed=elapsed)
+    vars(whole).update(vars(result), ending=ending, elapsed=elapsed, _trials=trials)
+    vars(whole).pop("trials", None)
     return whole
 
 
 def result_document(result: Result) -> Document:
-    return records.opening(documents.RESULT, result.problem) | explained_record(result)
+    document = records.opening(documents.RESULT, result.problem) | explained_record(result)
+    return document | {"version": max(document["version"], record_version(result))}
+
+
+def record_version(result: Result) -> int:
+    """The lowest format version that holds how it was found."""
+    return 2 if len(result.trials) else 1
 
 
 def result_record(result: Result) -> Document:
@@ -156,18 +178,26 @@ def result_from(record: Document, problem: Problem, path: Path) -> Result:
         ending=check.choice("ending", field(record, "ending"), ENDINGS),
         _history=_table(record, "history", len(HISTORY.descr)),
         _starts=_table(record, "starts", len(STARTS.descr)),
+        _trials=_table(record, "trials", len(TRIALS.descr)) if "trials" in record else None,
     )
 
 
 def _search_record(result: Result) -> Document:
-    return {
+    record = {
         "method": result.method,
         "target_infidelity": result.target_infidelity,
         "elapsed": result.elapsed,
         "ending": result.ending,
-        "starts": structured_to_unstructured(result.starts, np.dtype(float)).tolist(),
-        "history": structured_to_unstructured(result.history, np.dtype(float)).tolist(),
+        "starts": _rows_of(result.starts),
+        "history": _rows_of(result.history),
     }
+    if len(result.trials):
+        record["trials"] = _rows_of(result.trials)
+    return record
+
+
+def _rows_of(table: Records) -> Any:
+    return structured_to_unstructured(table, np.dtype(float)).tolist()
 
 
 def _table(record: Document, key: str, columns: int) -> Reals:

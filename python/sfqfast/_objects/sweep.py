@@ -1,7 +1,7 @@
 """The results of one problem at many lengths."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks as check
+from .._analysis.budget import CAUSES
 from .._errors import InputError
 from .._formats import documents
 from .._formats.disk import PathLike, write_atomically
@@ -16,9 +17,9 @@ from .._formats.documents import Document, field
 from .._formats.exports import csv_table
 from .._simulation.figures import FIGURES
 from . import records
-from .problem import Problem, is_verified_within, scored_of, verification_of, with_slots
-from .problem_tables import problem_from, table_of
-from .result import Result, explained_record, result_from
+from .problem import Problem, budget_of, is_verified_within, scored_of, verification_of, with_slots
+from .problem_tables import stored_problem_from, table_of
+from .result import Result, explained_record, record_version, result_from
 
 
 class _Column:
@@ -40,6 +41,7 @@ class Sweep:
     duration = _Column()
     infidelity = _Column()
     verified_infidelity = _Column()
+    total_error = _Column()
     leakage = _Column()
     objective = _Column()
     average_infidelity = _Column()
@@ -73,7 +75,8 @@ class Sweep:
     def export(self, path: PathLike) -> None:
         """Write a CSV table with a row for each length."""
         names = ["slots", "duration_ns", *FIGURES]
-        names += ["iterations", "verified_infidelity", "success", "sequence"]
+        names += ["iterations", "verified_infidelity", "success", "sequence", "total_error"]
+        names += [f"{cause}_error" for cause in CAUSES]
         rows = [
             (
                 one.problem.slots,
@@ -83,6 +86,8 @@ class Sweep:
                 verification_of(one).infidelity,
                 one.success,
                 records.sequence_text(one),
+                budget_of(one).total,
+                *astuple(budget_of(one)),
             )
             for one in self
         ]
@@ -103,10 +108,14 @@ class Sweep:
         )
 
     def __str__(self) -> str:
-        titles = "infidelity", "verified", "leakage", "objective"
+        titles = ["infidelity", "verified", "leakage", "objective"]
+        if has_noise := any(one.problem.noise for one in self):
+            titles.append("total error")
         rows = [f"{'slots':>8} {'ns':>9}" + "".join(f" {title:>11}" for title in titles)]
         for one in self:
-            figures = one.infidelity, verification_of(one).infidelity, one.leakage, one.objective
+            figures = [one.infidelity, verification_of(one).infidelity, one.leakage, one.objective]
+            if has_noise:
+                figures.append(budget_of(one).total)
             rows.append(
                 f"{one.problem.slots:8} {one.duration:9.6g}"
                 + "".join(f" {x:11.3e}" for x in figures)
@@ -124,6 +133,7 @@ def sweep_document(sweep: Sweep) -> Document:
         record, table = explained_record(result), table_of(result.problem)
         if table != document["problem"] | {"slots": result.problem.slots}:
             record["problem"], document["version"] = table, 2
+        document["version"] = max(document["version"], record_version(result))
         document["results"].append(record)
     return document
 
@@ -135,6 +145,6 @@ def sweep_from(document: Document, shared: Problem, path: Path) -> Sweep:
     results = []
     for record in listed:
         slots = field(record, "slots")
-        problem = problem_from(record["problem"]) if "problem" in record else shared
+        problem = stored_problem_from(record["problem"]) if "problem" in record else shared
         results.append(result_from(record, with_slots(problem, slots), path))
     return Sweep(results)

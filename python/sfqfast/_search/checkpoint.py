@@ -19,7 +19,10 @@ def fingerprint(jobs: Sequence[Job], settings: Settings) -> str:
     Stored checkpoints depend on this text: a setting added later must stay out of it while it has
     its default value.
     """
-    digest = hashlib.sha256(json.dumps(asdict(settings) | {"seed": 0}, sort_keys=True).encode())
+    named = asdict(settings) | {"seed": 0}
+    if named["effort"] == 1:
+        del named["effort"]
+    digest = hashlib.sha256(json.dumps(named, sort_keys=True).encode())
     for job in jobs:
         digest.update(json.dumps(table_of(job.problem), sort_keys=True).encode())
         digest.update(b"" if job.initial is None else job.initial.tobytes())

@@ -7,7 +7,7 @@ from .. import _core
 from .._checks import Reals, Symbols
 from .._objects.problem import Problem, evaluation_fields, simulation_of
 from .._objects.result import Result
-from .._simulation.figures import Figures, Scored
+from .._simulation.figures import Report, from_report
 from .settings import Settings
 
 # Tables take up to a few megabytes for each device, so only this many are in use at a time.
@@ -19,8 +19,7 @@ class Found(NamedTuple):
 
     job: int
     sequence: Symbols
-    report: tuple[Sequence[float], Sequence[float]]
-    """The figures, and the free Z angles."""
+    report: Report
     history: Reals
     starts: Reals
     timed_out: bool
@@ -29,8 +28,8 @@ class Found(NamedTuple):
 
     def result(self, problem: Problem, settings: Settings) -> Result:
         ending = "callback" if self.halted else "time" if self.timed_out else "done"
-        figures, z_angles = self.report
-        scored = Scored(self.sequence.reshape(problem.shape), Figures(*figures), tuple(z_angles))
+        goal = simulation_of(problem).goal
+        scored = from_report(goal, self.sequence.reshape(problem.shape), self.report)
         return Result(
             **evaluation_fields(problem, scored),
             method=settings.method,

@@ -45,6 +45,8 @@ class Settings:
     target_infidelity: float | None
     max_time: float | None
     gives_up: bool = False
+    effort: float = 1.0
+    """The share of its usual work that the default method spends on a start."""
 
     @property
     def method(self) -> str:

@@ -5,6 +5,7 @@ import math
 from .. import _checks as check
 from .._errors import InputError
 from .._model.drive import Drive
+from .._model.noise import Noise
 from .._model.systems import Outline
 from .limits import MOST_SLOTS
 
@@ -75,10 +76,21 @@ def guard_weights(value: object, levels: int) -> tuple[float, ...]:
     if weights.shape != (levels - 2,):
         what = f"one weight for each of the {levels - 2} guard levels (levels={levels})"
         raise check.expected("guard_weights", what, value)
-    return tuple(weight("guard_weights", entry) for entry in weights.astype(float))
+    return tuple(_weight("guard_weights", entry) for entry in weights.astype(float))
 
 
-def weight(name: str, value: object) -> float:
+def stretched(weights: tuple[float, ...], levels: int) -> tuple[float, ...] | None:
+    """Guard weights for another number of levels. Added levels take the last."""
+    return (*weights, *[weights[-1]] * levels)[: levels - 2] if weights else None
+
+
+def leakage_weight(value: object, noise: Noise | None) -> float:
+    if value is None:
+        return 0.01 if noise is None else 0.0
+    return _weight("leakage_weight", value)
+
+
+def _weight(name: str, value: object) -> float:
     if (number := check.not_negative(name, value)) > 1e12:
         raise check.expected(name, "at most 1e12", value)
     return number

@@ -1,10 +1,11 @@
 """What the engine says of one sequence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .. import _core
 from .._checks import Symbols
+from .goal import Goal, ZAngles
 
 
 class Figures(NamedTuple):
@@ -26,9 +27,13 @@ class Scored:
 
     sequence: Symbols
     figures: Figures
-    z_angles: tuple[float, ...]
+    z_angles: ZAngles
 
 
-def score(engine: _core.Engine, sequence: Symbols) -> Scored:
-    figures, z_angles = engine.figures(sequence)
-    return Scored(sequence, Figures(*figures), tuple(z_angles))
+Report = tuple[Sequence[float], Sequence[float]]
+"""The figures and the free angles, as the engine gives them."""
+
+
+def from_report(goal: Goal, sequence: Symbols, report: Report) -> Scored:
+    figures, angles = report
+    return Scored(sequence, Figures(*figures), goal.z_angles(angles))

@@ -1,14 +1,25 @@
 """The target gate, and the frame in which it is judged."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Complexes
 from .._model.spectrum import Spectrum
 
-FRAMES = ("lab", "rotating", "free_z")
+# For each frame, the sides of the gate on which Z rotations are free: none, after it, or both.
+_FREE_SIDES = {"lab": 0, "rotating": 0, "free_z": 1, "virtual_z": 2}
+FRAMES = tuple(_FREE_SIDES)
+
+
+class ZAngles(NamedTuple):
+    """Of the `rz` on each qubit; empty on a side where there is none."""
+
+    after: tuple[float, ...] = ()
+    before: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,16 +30,23 @@ class Goal:
     frame: str = "lab"
 
     @property
-    def has_free_phases(self) -> bool:
-        return self.frame == "free_z"
+    def free_sides(self) -> int:
+        return _FREE_SIDES[self.frame]
 
-    def frame_phases(
-        self, spectrum: Spectrum, duration: float, z_angles: tuple[float, ...] = ()
-    ) -> Complexes:
-        """The phase that takes each essential level from the lab frame to the goal's."""
+    def z_angles(self, angles: Sequence[float]) -> ZAngles:
+        """From the engine's list."""
+        qubits = len(angles) // max(self.free_sides, 1)
+        return ZAngles(tuple(angles[:qubits]), tuple(angles[qubits:]))
+
+    def frame_phases(self, spectrum: Spectrum, duration: float, z_angles: ZAngles) -> Complexes:
+        """The phase that takes each entry of a gate from the lab frame to the goal's."""
+        after, before = (self._rz_diagonal(angles) for angles in z_angles)
         if self.frame == "rotating":
-            return np.exp(1j * spectrum.frame_rates * duration)
-        if z_angles:
-            turns = [np.exp(0.5j * angle * np.array([-1, 1])) for angle in z_angles]
-            return np.asarray(reduce(np.kron, turns), complex)
-        return np.ones(len(self.target), complex)
+            after = np.exp(1j * spectrum.frame_rates * duration)
+        return np.outer(after, before)
+
+    def _rz_diagonal(self, angles: tuple[float, ...]) -> Complexes:
+        if not angles:
+            return np.ones(len(self.target), complex)
+        turns = [np.exp(0.5j * angle * np.array([-1, 1])) for angle in angles]
+        return np.asarray(reduce(np.kron, turns), complex)

@@ -9,9 +9,12 @@ from .. import _core
 from .._checks import Complexes, Symbols
 from .._formats.exports import Pattern
 from .._model.device import Device, propagators
+from .._model.noise import Noise, check_first_order
 from .._model.spread import Ensemble, Spread, ensemble
 from . import limits
-from .goal import Goal
+from .figures import Figures, Scored, from_report
+from .goal import Goal, ZAngles
+from .prices import NoiseRates, Prices, noise_rates
 from .sequences import as_symbols
 
 
@@ -26,11 +29,15 @@ class Simulation:
     leakage_weight: float
     guard_weights: tuple[float, ...]
     spread: Spread | None
+    noise: Noise | None
 
     def __post_init__(self) -> None:
         state = 16 * (self.states + 3) * self.essential
         needed = self.played_slots * len(self.members()) * state
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
+        if self.noise is not None:
+            device = self.device
+            check_first_order(self.noise, device.outline.qubits, device.clock, self.duration)
 
     @property
     def essential(self) -> int:
@@ -54,9 +61,19 @@ class Simulation:
         """Of a sequence."""
         return (self.slots,) if self.device.lines == 1 else (self.slots, self.device.lines)
 
+    @property
+    def noise_rates(self) -> NoiseRates:
+        return noise_rates(self.device, self.noise or Noise(), self.guard_weights)
+
+    @property
+    def prices(self) -> Prices:
+        if self.noise is None:
+            return Prices(self.leakage_weight)
+        return self.noise_rates.prices(self.leakage_weight, self.duration)
+
     def members(self, *, finer: bool = False) -> Ensemble:
         """The shifted devices over which the figures are averaged."""
-        return ensemble(self.spread, self.device.outline.qubits, self.duration, finer=finer)
+        return ensemble(self.spread, self.device.outline, self.duration, finer=finer)
 
     def symbols(self, name: str, value: object, *, batch: bool = False) -> Symbols:
         """A checked sequence, from the argument called `name`."""
@@ -90,11 +107,9 @@ class Simulation:
             (_alphabet(replace(self.device, shifts=shifts), self.guard_weights, True), weight)
             for shifts, weight in self.members()
         ]
-        return self._assemble(self.device, alphabets, ())
+        return self._assemble(self.device, alphabets, ZAngles())
 
-    def scoring_engine(
-        self, levels: int, members: Ensemble, z_angles: tuple[float, ...]
-    ) -> _core.Engine:
+    def scoring_engine(self, levels: int, members: Ensemble, z_angles: ZAngles) -> _core.Engine:
         """An engine without slopes, on exact propagators of other devices.
 
         Free Z angles are held at `z_angles`: they are calibrated once, and are part of the gate.
@@ -106,20 +121,24 @@ class Simulation:
         ]
         return self._assemble(device, alphabets, z_angles)
 
+    def score(self, sequence: Symbols, engine: _core.Engine | None = None) -> Scored:
+        return from_report(self.goal, sequence, (engine or self.engine).figures(sequence))
+
+    def rescore(self, scored: Scored, levels: int, members: Ensemble) -> Figures:
+        """The figures of the same gate on other devices. Its leakage and objective mean nothing."""
+        engine = self.scoring_engine(levels, members, scored.z_angles)
+        return self.score(scored.sequence, engine).figures
+
     def _assemble(
         self,
         nominal: Device,
         alphabets: list[tuple[_core.Alphabet, float]],
-        z_angles: tuple[float, ...],
+        z_angles: ZAngles,
     ) -> _core.Engine:
-        target = self.goal.target
-        if self.goal.frame != "lab":
-            phases = self.goal.frame_phases(nominal.spectrum, self.duration, z_angles)
-            target = phases.conj()[:, None] * target
-        is_free = self.goal.has_free_phases and not z_angles
-        return _core.Engine(
-            alphabets, target, is_free, self.slots, self.repeats, self.leakage_weight
-        )
+        phases = self.goal.frame_phases(nominal.spectrum, self.duration, z_angles)
+        free_sides = 0 if z_angles.after else self.goal.free_sides
+        target = phases.conj() * self.goal.target
+        return _core.Engine(alphabets, target, free_sides, self.slots, self.repeats, self.prices)
 
 
 @lru_cache(maxsize=64)

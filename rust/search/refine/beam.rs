@@ -5,7 +5,7 @@
 use super::linear::Linear;
 use super::relax::Relaxation;
 use super::riccati::{Barrier, Leg, Policy, Rule};
-use crate::engine::{Lines, MAX_LINES};
+use crate::engine::{Engine, Lines, MAX_LINES};
 use crate::matrix::{Matrix, Product};
 use crate::simd::{Pack, Packed, ZERO};
 
@@ -18,8 +18,8 @@ const SYMBOL_BITS: u32 = 4;
 #[derive(Default)]
 pub struct Nodes {
     pub states: Vec<Pack>,
-    /// The leakage so far, in units of the objective.
-    pub leaks: Vec<f64>,
+    /// What the leakage and the pulses so far add to the objective.
+    pub costs: Vec<f64>,
     /// Each node's `gain . state` for the lines of the next slot.
     feedback: Vec<[f64; MAX_LINES]>,
     scores: Vec<f64>,
@@ -48,9 +48,11 @@ impl Beam {
             .iter()
             .map(|m| m.alphabet.steps.iter().map(oriented).collect())
             .collect();
+        let price = |symbol| engine.price_of(&engine.lines().amplitudes(symbol)[..lines]);
+        let pulse_prices: Vec<_> = (0..engine.lines().symbols()).map(price).collect();
         let mut nodes = Nodes {
             states: linear.state(leg.boundary(0)).flatten().copied().collect(),
-            leaks: vec![0.0],
+            costs: vec![0.0],
             feedback: vec![std::array::from_fn(|line| {
                 policy.rules.get(line).map_or(0.0, |rule| rule.offset)
             })],
@@ -63,7 +65,7 @@ impl Beam {
             }
             let first = leg.slot(step) * lines;
             let slot = Slot {
-                lines: engine.lines(),
+                engine,
                 rules: &policy.rules[step * lines..],
                 reference: &relaxation.point().amplitudes[first..],
                 barriers: std::array::from_fn(|line| relaxation.barrier(first + line % lines, 0.0)),
@@ -79,7 +81,14 @@ impl Beam {
                 .gains
                 .get((step + 1) * lines * size..(step + 2) * lines * size)
                 .unwrap_or(&[]);
-            let advance = Advance { linear, steps: &steps, gains, chosen: &chosen, old: &nodes };
+            let advance = Advance {
+                linear,
+                steps: &steps,
+                pulse_prices: &pulse_prices,
+                gains,
+                chosen: &chosen,
+                old: &nodes,
+            };
             vectorized!(|simd| match (engine.levels(), engine.carried()) {
                 (4, 2) => advance.run(simd, Product::square(4, 2), 2, &mut next),
                 (6, 2) => advance.run(simd, Product::square(6, 2), 2, &mut next),
@@ -93,7 +102,7 @@ impl Beam {
             links.push(chosen);
             std::mem::swap(&mut nodes, &mut next);
         }
-        nodes.states.truncate(nodes.leaks.len() * size);
+        nodes.states.truncate(nodes.costs.len() * size);
         Some((Self { leg: policy.leg, links }, nodes))
     }
 
@@ -116,7 +125,7 @@ fn split(link: u32) -> (usize, usize) {
 
 /// What the policy and the reference say about one slot, by line.
 struct Slot<'a> {
-    lines: &'a Lines,
+    engine: &'a Engine,
     rules: &'a [Rule],
     reference: &'a [f64],
     barriers: [Barrier; MAX_LINES],
@@ -128,14 +137,19 @@ impl Slot<'_> {
     /// gradient that it balances at a minimum, so an unfinished relaxation pulls no beam astray.
     fn score_children(&self, parents: &Nodes, scores: &mut Vec<f64>) {
         scores.clear();
-        for symbol in 0..self.lines.symbols() {
+        for symbol in 0..self.engine.lines().symbols() {
             let first = scores.len();
             scores.extend(&parents.scores);
             let mut earlier = 0.0;
-            for line in 0..self.lines.count() {
+            for line in 0..self.engine.lines().count() {
                 let rule = self.rules[line];
-                let change = f64::from(self.lines.amplitudes(symbol)[line]) - self.reference[line];
-                let fixed = change * (rule.curvature * change - self.barriers[line].slope);
+                let amplitude = f64::from(self.engine.lines().amplitudes(symbol)[line]);
+                let change = amplitude - self.reference[line];
+                // The gradient takes a pulse against the reference's sign for a saving.
+                let slope_at = |x| self.engine.price_slope(line, x);
+                let unforeseen = amplitude * (slope_at(amplitude) - slope_at(self.reference[line]));
+                let fixed =
+                    unforeseen + change * (rule.curvature * change - self.barriers[line].slope);
                 let shift = rule.cross * earlier - 2.0 * rule.offset;
                 let children = scores[first..].iter_mut().zip(&parents.feedback);
                 vectorized!(|_simd| for (score, feedback) in children {
@@ -178,6 +192,8 @@ struct Advance<'a> {
     linear: &'a Linear<'a>,
     /// By member, then by symbol.
     steps: &'a [Vec<Vec<Pack>>],
+    /// By symbol.
+    pulse_prices: &'a [f64],
     /// For the lines of the next slot, if there is one.
     gains: &'a [Pack],
     chosen: &'a [u32],
@@ -194,11 +210,11 @@ impl Advance<'_> {
         if new.states.len() < self.chosen.len() * size {
             new.states.resize(self.chosen.len() * size, ZERO);
         }
-        new.leaks.resize(self.chosen.len(), 0.0);
+        new.costs.resize(self.chosen.len(), 0.0);
         new.feedback.resize(self.chosen.len(), [0.0; MAX_LINES]);
         let lines = self.gains.len() / size;
-        let outputs = new.states.chunks_exact_mut(size).zip(&mut new.leaks).zip(&mut new.feedback);
-        for (&link, ((state, leak), feedback)) in self.chosen.iter().zip(outputs) {
+        let outputs = new.states.chunks_exact_mut(size).zip(&mut new.costs).zip(&mut new.feedback);
+        for (&link, ((state, cost), feedback)) in self.chosen.iter().zip(outputs) {
             let (parent, symbol) = split(link);
             let (mut guarded, mut sums) = (ZERO, [ZERO; MAX_LINES]);
             for (m, (member, steps)) in engine.members.iter().zip(self.steps).enumerate() {
@@ -224,7 +240,7 @@ impl Advance<'_> {
                     }
                 }
             }
-            *leak = self.old.leaks[parent] + price * simd.sum(guarded);
+            *cost = self.old.costs[parent] + self.pulse_prices[symbol] + price * simd.sum(guarded);
             *feedback = [simd.sum(sums[0]), if lines > 1 { simd.sum(sums[1]) } else { 0.0 }];
         }
     }

@@ -86,7 +86,8 @@ impl Cost {
     pub fn set_slot_cost(&mut self, linear: &Linear, boundary: usize, running: f64) {
         let (engine, levels) = (linear.engine, linear.engine.levels());
         // With repeats the features sum every pass, and this is only a guide to their leakage.
-        let price = engine.leak_price() * engine.essential() as f64 / engine.repeats as f64;
+        let price = engine.leak_price() * engine.essential() as f64
+            / (engine.repeats as f64 * engine.error_weights().0);
         let forms = engine.members.iter().enumerate().map(|(m, member)| {
             let mut form = member
                 .alphabet

@@ -2,14 +2,18 @@
 //!
 //! Everything is pulled back to time zero with the reference's propagator `U`, where an error made
 //! at one slot stays constant. A *feature* vector stacks that error over the members, scaled so
-//! that its squared length is the infidelity.
+//! that its squared length is the infidelity's part of the objective.
 
 use super::passes::Passes;
 use crate::C64;
-use crate::engine::{Engine, Workspace, overlap, unit};
+use crate::engine::{Engine, Workspace, unit};
 use crate::matrix::{Matrix, Product, adjoint_into, height};
 use crate::simd::{Pack, Packed, ZERO};
 use crate::vector::{add_scaled, dot, extend_basis, project_out, rescale};
+
+/// The squared length below which a free angle adds no direction: on a gate such as X, turning
+/// before it and after it are the same but for the gate's own error.
+const LEAST_GAUGE: f64 = 2e-3;
 
 pub struct Linear<'a> {
     pub engine: &'a Engine,
@@ -153,7 +157,9 @@ impl<'a> Linear<'a> {
     }
 
     fn scale(&self, m: usize) -> f64 {
-        (self.engine.members[m].weight / self.engine.essential() as f64).sqrt()
+        (self.engine.error_weights().0 * self.engine.members[m].weight
+            / self.engine.essential() as f64)
+            .sqrt()
     }
 
     /// One member's features for an error in the register.
@@ -205,29 +211,29 @@ impl<'a> Linear<'a> {
         let (levels, essential) = (engine.levels(), engine.essential());
         let part = self.feature_size() / members;
         let mut directions = vec![vec![ZERO; members * part]; members];
-        let mut shared = vec![vec![]; engine.goal.free_bits().len()];
+        let mut shared = vec![vec![]; engine.goal.free_bits().count()];
         self.residual.clear();
         self.gauge.clear();
         let mut target = Matrix::zeros(levels, essential);
         for (m, state) in space.finals.iter().enumerate() {
             let back = self.passes[m].whole.adjoint().scaled(self.scale(m).into());
-            engine.goal.write_target(
-                &space.phases,
-                unit(overlap(&space.diagonals[m].1, &space.phases)),
-                &mut target,
-            );
+            engine.goal.write_target(&space.phases, unit(space.overlap(m)), &mut target);
             self.residual.extend((&back * &state.clone().plus(-1.0, &target)).packs);
             let turned = (&back * state).scaled(C64::I);
             directions[m][m * part..][..part].copy_from_slice(&turned.packs);
             for (direction, bit) in shared.iter_mut().zip(engine.goal.free_bits()) {
-                let chosen = |i: usize| f64::from(i < essential && i & bit != 0);
-                let turned =
-                    Matrix::from_fn(levels, essential, |i, e| C64::I * chosen(i) * state[(i, e)]);
+                let chosen = |i, e| f64::from(i < essential && engine.goal.term(i, e) & bit != 0);
+                let turned = Matrix::from_fn(levels, essential, |i, e| {
+                    C64::I * chosen(i, e) * state[(i, e)]
+                });
                 direction.extend((&back * &turned).packs);
             }
         }
-        for direction in directions.into_iter().chain(shared) {
+        for direction in directions {
             extend_basis(&mut self.gauge, direction, 1e-12);
+        }
+        for direction in shared {
+            extend_basis(&mut self.gauge, direction, LEAST_GAUGE);
         }
     }
 }

@@ -15,10 +15,18 @@ const LARGEST_LOGIT: f64 = 12.0;
 const LARGEST_STEP: f64 = 2.0;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
 
-/// Amplitudes read as the means of random ones: the lowest value plus one or two biased coins.
+/// The amplitudes that a site may take: the lowest, plus the heads among some coins.
+#[derive(Clone, Copy)]
+struct Span {
+    lowest: f64,
+    coins: f64,
+}
+
+/// Amplitudes read as the means of random ones, whose coins are biased.
 #[derive(Clone, Default)]
 pub struct Point {
     pub amplitudes: Vec<f64>,
+    spans: Vec<Span>,
     logits: Vec<f64>,
     variances: Vec<f64>,
     entropy: f64,
@@ -29,16 +37,29 @@ impl Point {
     pub fn new(lines: &Lines, logits: &[f64], temperature: f64) -> Self {
         let mut point = Self { temperature, ..Self::default() };
         for (site, &logit) in logits.iter().enumerate() {
-            point.push(logit, lines.lowest_at(site));
+            let lowest = f64::from(lines.lowest_at(site));
+            point.push(logit, Span { lowest, coins: 1.0 - lowest });
+        }
+        point
+    }
+
+    /// The same amplitudes, each held to its present sign, which takes the kink out of its price.
+    pub fn with_signs_fixed(&self) -> Self {
+        let mut point = Self { temperature: self.temperature, ..Self::default() };
+        for &amplitude in &self.amplitudes {
+            let lowest = if amplitude < 0.0 { -1.0 } else { 0.0 };
+            let chance: f64 = amplitude - lowest;
+            point.push((chance / (1.0 - chance)).ln(), Span { lowest, coins: 1.0 });
         }
         point
     }
 
     /// Returns the amplitude.
-    fn push(&mut self, logit: f64, lowest: i8) -> f64 {
+    fn push(&mut self, logit: f64, span: Span) -> f64 {
         let logit = logit.clamp(-LARGEST_LOGIT, LARGEST_LOGIT);
-        let (coins, chance) = (f64::from(1 - lowest), 1.0 / (1.0 + (-logit).exp()));
-        let amplitude = f64::from(lowest) + coins * chance;
+        let (coins, chance) = (span.coins, 1.0 / (1.0 + (-logit).exp()));
+        let amplitude = span.lowest + coins * chance;
+        self.spans.push(span);
         self.logits.push(logit);
         self.amplitudes.push(amplitude);
         self.variances.push(coins * chance * (1.0 - chance));
@@ -78,6 +99,11 @@ impl<'a> Relaxation<'a> {
         self.point.temperature
     }
 
+    /// Without its fixed part, which no search can change.
+    pub fn objective(&self) -> f64 {
+        self.figures.objective - self.linear.engine.prices.fixed
+    }
+
     pub fn cool(&mut self, factor: f64) {
         self.point.temperature /= factor;
     }
@@ -110,7 +136,7 @@ impl<'a> Relaxation<'a> {
             });
             let damped = temperature + self.damping;
             let Some((point, figures, gain, length)) = accepted else {
-                if self.damping > 1e3 * temperature + self.figures.objective {
+                if self.damping > 1e3 * temperature + self.objective() {
                     return Some(step);
                 }
                 self.damping = 10.0 * damped;
@@ -141,8 +167,7 @@ impl<'a> Relaxation<'a> {
                 let force = length * rule.bias + 2.0 * along + rule.cross * change;
                 let wanted = -force * rule.inverse_hessian / self.point.variances[site];
                 let logit = self.point.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
-                change =
-                    point.push(logit, engine.lines().lowest_at(site)) - self.point.amplitudes[site];
+                change = point.push(logit, self.point.spans[site]) - self.point.amplitudes[site];
             }
             let (part, product) =
                 (size / engine.members.len(), Product::square(levels, engine.carried()));

@@ -17,6 +17,7 @@ const LEAST_WIDTH: usize = 8;
 const LOG_TERMINAL: std::ops::Range<f64> = 7.5..10.5;
 const LOG_RUNNING: std::ops::Range<f64> = -3.5..-1.5;
 /// Among pairs, infidelity counts this many times, since leakage is most of the objective by now.
+/// An averaged objective is the whole error, and is taken as it is.
 const INFIDELITY_WEIGHT: f64 = 3.0;
 const PAIRS_CHECKED: usize = 16;
 
@@ -45,19 +46,20 @@ pub fn round(
         let policy = Policy::new(linear, leg, weights, &barrier, stop)?;
         let (beam, ends) = Beam::search(relaxation, policy, &widths, stop)?;
         let features = linear.features_of(junction, &ends.states);
-        Some((beam, Cloud { features, costs: ends.leaks }))
+        Some((beam, Cloud { features, costs: ends.costs }))
     };
     let (early, first) = search(Leg { slots: 0..junction, forward: true })?;
     let (late, second) = search(Leg { slots: junction..engine.slots, forward: false })?;
+    let weight = if engine.prices.is_averaged { 1.0 } else { INFIDELITY_WEIGHT };
     let merit = |figures: &Figures| {
-        let weighted = figures.objective + (INFIDELITY_WEIGHT - 1.0) * figures.infidelity;
+        let weighted = figures.objective + (weight - 1.0) * figures.infidelity;
         (!watch.is_met(figures), weighted)
     };
     // The features of a repeated register are less exact, so more of its pairs are checked.
     let count = PAIRS_CHECKED + if engine.repeats == 1 { 0 } else { width / 32 };
     let mut best: Option<(Figures, Vec<i8>)> = None;
     let mut sequence = vec![0; engine.sites()];
-    for (a, b) in best_pairs(first, second, &linear.residual, INFIDELITY_WEIGHT, count, stop) {
+    for (a, b) in best_pairs(first, second, &linear.residual, weight, count, stop) {
         early.trace_back(engine.lines(), a, &mut sequence);
         late.trace_back(engine.lines(), b, &mut sequence);
         let figures = engine.figures(&sequence, space);

@@ -44,6 +44,8 @@ pub struct Refine<'a> {
     pub given: Option<&'a [i8]>,
     /// Whether to end once a relaxation shows that the target infidelity is out of reach.
     pub gives_up: bool,
+    /// Scales the nodes that are spent.
+    pub effort: f64,
     pub generator: Generator,
     pub space: &'a mut Workspace,
     pub watch: &'a Watch<'a>,
@@ -73,7 +75,7 @@ impl<'a> Refine<'a> {
         for attempt in 0..MOST_ATTEMPTS {
             let logits = self.random_logits(self.start + attempt);
             spent += self.node_cost() * self.attempt(logits)?;
-            if spent >= NODES_PER_START {
+            if spent >= self.effort * NODES_PER_START {
                 break;
             }
         }
@@ -125,11 +127,17 @@ impl<'a> Refine<'a> {
         let mut chosen = (f64::INFINITY, relaxation.point().clone());
         let (mut before, mut least_excess) = (f64::INFINITY, f64::INFINITY);
         let (mut steps, mut setbacks) = (0, 0);
+        let (engine, stop) = (self.engine, self.watch.stop);
+        if engine.prices.charges_pulses() && !engine.lines().is_binary() {
+            relaxation.settle(STEPS_PER_STAGE, stop)?;
+            relaxation = Relaxation::new(engine, relaxation.point().with_signs_fixed(), stop)?;
+        }
         loop {
             steps += relaxation
                 .settle(STEPS_PER_STAGE.min(STEPS_PER_ATTEMPT - steps), self.watch.stop)?;
-            let objective = relaxation.figures.objective;
-            let excess = self.round(&relaxation, PROBE_WIDTH)?.objective - objective;
+            let objective = relaxation.objective();
+            let excess =
+                self.round(&relaxation, PROBE_WIDTH)?.objective - relaxation.figures.objective;
             least_excess = least_excess.min(excess);
             // Wider beams remove most of a probe's excess.
             let promise = objective + excess / 3.0;
@@ -154,11 +162,13 @@ impl<'a> Refine<'a> {
 
     /// Later starts get wider beams, so that more of them buy more than repetition.
     fn width(&self, relaxation: &Relaxation) -> usize {
-        let effort = 1 << (self.start / 4).min(3);
+        let boost = 1 << (self.start / 4).min(3);
         let nodes = ROUNDING_NODES / self.node_cost().powf(0.25);
         let affordable = (nodes / nodes_per_width(self.engine.slots)) as usize;
         let fitting = MOST_BEAM_BYTES / (relaxation.linear.state_size() * size_of::<Pack>());
-        (effort * affordable.min(MOST_WIDTH)).min(fitting).max(PROBE_WIDTH)
+        ((self.effort * (boost * affordable.min(MOST_WIDTH)) as f64) as usize)
+            .min(fitting)
+            .max(PROBE_WIDTH)
     }
 
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
@@ -181,6 +191,7 @@ impl<'a> Refine<'a> {
         }
         self.best.history.push(Step { figures: kept, radius: 0, ratio: 0.0 });
         (self.watch.report)(&kept, &self.best.sequence);
-        (!is_met && kept.objective > PERFECT && !(self.watch.stop)()).then_some(())
+        (!is_met && kept.objective > self.engine.prices.fixed + PERFECT && !(self.watch.stop)())
+            .then_some(())
     }
 }

@@ -40,7 +40,8 @@ impl TrustRegion {
             let tried = knapsack.moves().len();
             if moved {
                 gradient.clear();
-                gradient.extend_from_slice(engine.gradient(space));
+                gradient.extend_from_slice(engine.gradient(sequence, space));
+                charge_new_pulses(engine, sequence, gradient);
                 knapsack.fill(engine.lines(), gradient, sequence, radius);
             } else {
                 knapsack.shrink(radius);
@@ -67,6 +68,18 @@ impl TrustRegion {
             }
             history.push(Step { figures, radius, ratio });
             (watch.report)(&figures, sequence);
+        }
+    }
+}
+
+/// An empty slot of a bipolar line pays for a pulse of either sign, which its slope cannot say.
+fn charge_new_pulses(engine: &Engine, sequence: &[i8], gradient: &mut [f64]) {
+    if engine.lines().is_binary() || !engine.prices.charges_pulses() {
+        return;
+    }
+    for (site, slope) in gradient.iter_mut().enumerate() {
+        if sequence[site] == 0 && engine.lines().lowest_at(site) < 0 {
+            *slope = (slope.abs() - engine.pulse_price(site)).max(0.0).copysign(*slope);
         }
     }
 }

@@ -1,0 +1,49 @@
+"""The noise that no sequence avoids: that of ideal two-level qubits with the fewest pulses."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Reals
+from .._simulation.simulation import Simulation
+from .reach import Turn, helpful_projections, needed_share, turns
+
+# A longer gate is taken to be copies of one this long, which has all the qubit's phases.
+_MOST_SLOTS = 4096
+_TRIED_LENGTHS = 48
+
+
+def floors(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
+    """For each register length. One that is too short pays for every pulse that would help."""
+    rates, played = simulation.noise_rates, lengths * simulation.repeats
+    total = rates.per_ns * played / simulation.device.clock
+    for turn in turns(simulation, lengths):
+        if price := rates.per_pulse[turn.line]:
+            total = total + price * _fewest_pulses(turn, played)
+    return np.asarray(total)
+
+
+def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
+    """The least floor and its length, up to the simulation's own; None if all are too short."""
+    lengths = np.arange(1, simulation.slots + 1)
+    lengths = lengths[needed_share(simulation, lengths) <= 1]
+    if len(lengths) == 0:
+        return None
+    # The floor falls steeply from the shortest length, and then changes slowly.
+    ranks = np.unique(np.geomspace(1, len(lengths), _TRIED_LENGTHS).round().astype(int)) - 1
+    values = floors(simulation, lengths[ranks])
+    return float(values.min()), int(lengths[ranks][values.argmin()])
+
+
+def _fewest_pulses(turn: Turn, played: NDArray[np.integer]) -> Reals:
+    """They take the slots that are most nearly in phase with the qubit."""
+    projections = helpful_projections(turn.drive, turn.rate, min(played.max(), _MOST_SLOTS))
+    counts = []
+    for slots, angle in zip(played.tolist(), turn.angles, strict=True):
+        copies = max(1, slots / _MOST_SLOTS)
+        best_first = -np.sort(-projections[:, :slots])
+        reached = copies * turn.drive.tip_angle * np.cumsum(best_first, axis=1).max(axis=0)
+        wanted = min(angle, reached[-1]) - 1e-6
+        counts.append(math.ceil(copies * np.searchsorted(np.append(0, reached), wanted)))
+    return np.array(counts, float)

@@ -1,0 +1,71 @@
+"""The transmon's circuit, H = 4 EC (n - ng)² - EJ cos φ, in the basis of charge states n."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .._checks import Complexes, Reals
+from .._errors import InputError
+
+FITTED_AT = 0.25
+"""The offset charge at which f01 and f12 are met: halfway through their swing with it."""
+# The anharmonicity over f01 is most negative at the first ratio EJ / EC. Below that, the circuit is
+# a charge qubit.
+LEAST_RATIO, MOST_RATIO = 7.0, 1e7
+
+
+def _hamiltonian(ratio: float, offset_charge: float, levels: int) -> tuple[Reals, Reals]:
+    """H / EC and the charges n - ng, on enough charge states for the lowest levels."""
+    spread_of_charge = (ratio / 8) ** 0.25
+    cutoff = math.ceil(spread_of_charge * (math.sqrt(2 * levels + 1) + 6) + levels / 2 + 4)
+    # A whole offset only renumbers the charge states.
+    charges = np.arange(-cutoff, cutoff + 1) - math.remainder(offset_charge, 1)
+    hops = np.eye(len(charges), k=1) + np.eye(len(charges), k=-1)
+    return np.diag(4 * charges**2) - ratio / 2 * hops, charges
+
+
+def transitions(ratio: float, offset_charge: float = FITTED_AT) -> tuple[float, float]:
+    """f01 and f12 - f01, in units of EC."""
+    e0, e1, e2 = np.linalg.eigvalsh(_hamiltonian(ratio, offset_charge, 3)[0])[:3].tolist()
+    return e1 - e0, e2 - 2 * e1 + e0
+
+
+@lru_cache(maxsize=1024)
+def fit(frequency: float, anharmonicity: float) -> tuple[float, float]:
+    """EJ and EC in GHz. The anharmonicity over f01 depends on their ratio alone."""
+
+    def relative_anharmonicity(ratio: float) -> float:
+        f01, difference = transitions(ratio)
+        return difference / f01
+
+    wanted = anharmonicity / frequency
+    # For a large ratio, the relative anharmonicity is just beyond -1 / sqrt(8 ratio).
+    strongest, weakest = relative_anharmonicity(LEAST_RATIO), -1.001 / math.sqrt(8 * MOST_RATIO)
+    if not strongest <= wanted <= weakest:
+        raise InputError(
+            f"anharmonicity: no cosine transmon at {frequency:g} GHz has {anharmonicity:g} GHz; "
+            f"it must be from {strongest * frequency:.4g} to {weakest * frequency:.2g} GHz"
+        )
+    low = max(LEAST_RATIO, 1 / (8 * wanted**2))
+    high = 2 * low + 20
+    while low < (ratio := (low + high) / 2) < high:
+        low, high = (ratio, high) if relative_anharmonicity(ratio) < wanted else (low, ratio)
+    ec = frequency / transitions(ratio)[0]
+    return ratio * ec, ec
+
+
+def eigenbasis(ej: float, ec: float, offset_charge: float, levels: int) -> tuple[Reals, Complexes]:
+    """The energies from 0 and the charge n - ng, phased so that its [k, k + 1] is i |n|."""
+    hamiltonian, charges = _hamiltonian(ej / ec, offset_charge, levels)
+    energies, vectors = np.linalg.eigh(hamiltonian)
+    charge = (vectors[:, :levels].T * charges) @ vectors[:, :levels]
+    phases = np.cumprod([1, *np.where(np.diag(charge, 1) < 0, -1j, 1j)])
+    phased = phases.conj()[:, None] * (charge + charge.T) / 2 * phases
+    return ec * (energies[:levels] - energies[0]), np.asarray(phased)
+
+
+def charge_dispersion(ej: float, ec: float) -> tuple[float, float]:
+    """How far f01 and the anharmonicity swing to either side with the offset charge, in GHz."""
+    swings = ec * abs(np.subtract(transitions(ej / ec, 0.0), transitions(ej / ec, 0.5))) / 2
+    return float(swings[0]), float(swings[1])

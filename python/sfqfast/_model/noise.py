@@ -1,0 +1,106 @@
+"""The incoherent errors of a device, as measured."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks as check
+from .._errors import InputError, warn
+
+Times = float | Sequence[float] | None
+_UNITS = "it is in ns, so 50 microseconds is 50_000"
+_LEAST_USUAL_TIME = 1000
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What a gate costs beside its coherent error. Each part is optional.
+
+    Args:
+        t1: the relaxation time in ns; one for all qubits, or one for each.
+        t2: the coherence time in ns, likewise. Above 2 t1, it is taken as 2 t1.
+        jitter: the standard deviation in ns of each slot's independent timing error.
+        missed: the chance that a pulse fails to fire.
+        pulse_error: a measured average infidelity for each pulse, such as from quasiparticles.
+    """
+
+    t1: Times = None
+    t2: Times = None
+    jitter: float = 0.0
+    missed: float = 0.0
+    pulse_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        t1, t2 = _times("t1", self.t1), _times("t2", self.t2)
+        if 1 < len(t1) != len(t2) > 1:
+            raise check.expected("t2", f"one time, or {len(t1)} as t1 has", self.t2)
+        if (too_long := np.isfinite(t2) & (t2 > 2 * t1)).any():
+            warn("t2: is above 2 * t1, which no qubit has, and is taken as 2 * t1")
+            t2 = np.where(too_long, 2 * t1, t2)
+        object.__setattr__(self, "t1", _stored(t1))
+        object.__setattr__(self, "t2", _stored(t2))
+        jitter = timing_error("jitter", 0 if self.jitter is None else self.jitter, most=0.1)
+        if jitter > 0.01:
+            warn(
+                f"jitter: {jitter:g} ns is improbably large; if it is in ps, give {jitter / 1e3:g}"
+            )
+        object.__setattr__(self, "jitter", jitter)
+        for name in "missed", "pulse_error":
+            given = getattr(self, name)
+            chance = 0.0 if given is None else check.fraction(name, given)
+            if chance > 0.02:
+                warn(f"{name}: {chance:g} is improbably large for one pulse; is it in percent?")
+            object.__setattr__(self, name, chance)
+
+
+def timing_error(name: str, value: object, most: float) -> float:
+    sigma = check.not_negative(name, value)
+    if sigma > most:
+        hint = f"if that is in ps, give {sigma / 1e3:g}"
+        raise check.expected(name, f"ns, at most {most:g}", sigma, hint)
+    if 0 < sigma < 1e-9:
+        raise check.expected(name, "ns", sigma, f"if that is in seconds, give {sigma * 1e9:g}")
+    return sigma
+
+
+def times_by_qubit(name: str, times: Times, qubits: int) -> check.Reals:
+    """Infinite where there is none."""
+    listed = np.atleast_1d(math.inf if times is None else times)
+    if len(listed) not in (1, qubits):
+        raise check.expected(name, "one time in ns, or one for each qubit", times)
+    return np.broadcast_to(listed, qubits)
+
+
+def check_first_order(noise: Noise, qubits: int, clock: float, duration: float) -> None:
+    """Costs are of first order, so the gate must be short and pulses must keep their order."""
+    timing_error("jitter", noise.jitter, most=0.5 / clock)
+    for name, times in ("t1", noise.t1), ("t2", noise.t2):
+        least = times_by_qubit(name, times, qubits).min()
+        if least <= duration:
+            raise InputError(f"{name}: {least:g} ns is within the gate's {duration:g} ns; {_UNITS}")
+        if _LEAST_USUAL_TIME <= least < 20 * duration:
+            warn(f"{name}: {least:g} ns is too short for a first-order budget to be accurate")
+
+
+def _times(name: str, value: object) -> check.Reals:
+    if value is None:
+        return np.array([math.inf])
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    listed = value if isinstance(value, list | tuple) and value else [value]
+    times = np.array(
+        [math.inf if t in (None, math.inf) else check.positive(name, t) for t in listed]
+    )
+    if times.min() < 1:
+        raise check.expected(name, "at least 1", times.min(), _UNITS)
+    if times.min() < _LEAST_USUAL_TIME:
+        warn(f"{name}: {times.min():g} ns is improbably short; {_UNITS}")
+    return times
+
+
+def _stored(times: check.Reals) -> Times:
+    if np.isinf(times).all():
+        return None
+    return float(times[0]) if len(times) == 1 else tuple(times.tolist())
