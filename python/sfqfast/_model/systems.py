@@ -60,7 +60,9 @@ def outline(system: System) -> Outline:
         # One swap of |11> with |20> and back, the fastest entangler of two transmons.
         entangling_time = 1 / (2 * math.sqrt(2) * max(abs(system.coupling), 1e-300))
     else:
-        default, most, step = max(6, _reached_levels(system)), _MOST_LEVELS, 2
+        # A cosine's charge also links levels that are not neighbours.
+        default = max(8 if is_cosine(system) else 6, _reached_levels(system))
+        most, step = _MOST_LEVELS, 2
         entangling_time = math.inf
     swings = [cosine.charge_dispersion(q.ej, q.ec) for q in qubits if is_cosine(q)]
     return Outline(
