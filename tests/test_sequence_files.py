@@ -10,7 +10,7 @@ FIXTURES = Path(__file__).with_name("fixtures")
 BITS = [0, 1, 1, 0, 1, 0, 0, 0, 1, 1]
 
 
-@pytest.mark.parametrize("suffix", ["txt", "hex", "csv", "npy", "mem"])
+@pytest.mark.parametrize("suffix", ["txt", "hex", "csv", "npy", "mem", "memh"])
 def test_stored_exports_still_open(suffix):
     problem = sfq.read_problem(FIXTURES / "problem-v1.toml")
     stored = sfq.load(FIXTURES / "result-v1.json")
@@ -24,7 +24,7 @@ def test_stored_exports_still_open(suffix):
 def test_every_export_reads_back(tmp_path, seed):
     problem = random_problem(seed).replace(slots=seed + 1 if seed != 3 else 2)
     evaluation = problem.evaluate(random_sequence(problem, seed))
-    for suffix in "txt", "hex", "csv", "npy", "mem":
+    for suffix in "txt", "hex", "csv", "npy", "mem", "memh":
         evaluation.export(path := tmp_path / f"s.{suffix}")
         assert np.array_equal(sfq.read_sequence(path, problem), evaluation.sequence), suffix
 
@@ -42,6 +42,7 @@ def test_bit_orders(tmp_path):
     assert exported(single, BITS, "hex") == ["68c0"]
     assert exported(single, BITS, "csv")[:2] == ["time_ns,slot,line,amplitude", "0.025,1,0,1"]
     assert exported(pair, [[1, -1], [0, 1]], "readmemb") == ["0111", "0001"]
+    assert exported(pair, [[1, -1], [0, 1]], "readmemh") == ["7", "1"]
 
 
 @pytest.mark.parametrize("saving", SAVINGS)

@@ -1,23 +1,24 @@
 """The sequence files and saved results that commands are given."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from .._checks import Symbols
-from .._errors import InputError
+from .._errors import InputError, SfqWarning, warn
+from .._formats import documents
 from .._formats.disk import blamed_on, decode
-from .._formats.sequence_file import is_json_object, parse_sequence
-from .._formats.sequence_text import Expected
-from .._objects.files import parse_saved, sequence_for
-from .._objects.problem import Evaluation, Problem, simulation_of
+from .._formats.sequence.common import Stored
+from .._formats.sequence.file import is_json_object, parse_sequence, read_bytes
+from .._objects.files import check_repeats, expected_by, parse_saved, sequence_for
+from .._objects.problem import Evaluation, Problem
 from .._objects.problem_tables import table_of
-from .._objects.result import Result
 from .._objects.sweep import Sweep
 from . import posing
 
 
 def initial(path: Path, problem: Problem) -> Symbols:
-    data = path.read_bytes()
+    data = read_bytes(path)
     saved = _saved(path, data)
     if isinstance(saved, Sweep):
         raise InputError(f"{path}: holds a sweep, not one sequence")
@@ -25,7 +26,7 @@ def initial(path: Path, problem: Problem) -> Symbols:
 
 
 def sequence_or_sweep(flags: argparse.Namespace) -> Evaluation | Sweep:
-    data = flags.file.read_bytes()
+    data = read_bytes(flags.file)
     saved = _saved(flags.file, data)
     if saved is None:
         return _evaluate_sequence(flags, data)
@@ -41,16 +42,38 @@ def sequence_or_sweep(flags: argparse.Namespace) -> Evaluation | Sweep:
 
 def _evaluate_sequence(flags: argparse.Namespace, data: bytes) -> Evaluation:
     table = posing.table_from(flags)
-    if posing.has_length(table):
-        problem = posing.pose(flags, table)
-        return problem.evaluate(sequence_for(problem, flags.file, data))
-    device = simulation_of(posing.pose(flags, table | {"slots": 1})).device
-    sequence = parse_sequence(flags.file, data, Expected(device.lines, device.clock))
-    problem = posing.pose(flags, table | {"slots": len(sequence)})
+    has_length = posing.has_length(table)
+    problem = posing.pose(flags, table if has_length else table | {"slots": 1})
+    expected = expected_by(problem) if has_length else replace(expected_by(problem), slots=None)
+    stored = parse_sequence(flags.file, data, expected)
+    changes = {} if has_length else {"slots": len(stored.sequence)}
+    if stored.repeats not in (None, problem.repeats):
+        changes["repeats"] = _settle_repeats(flags, stored, problem, is_stated="repeats" in table)
+    if changes:
+        problem = posing.pose(flags, table | changes)
     with blamed_on(flags.file):
-        return problem.evaluate(sequence)
+        return problem.evaluate(stored.sequence)
 
 
-def _saved(path: Path, data: bytes) -> Result | Sweep | None:
-    """What the file holds, unless it is no JSON object and so may be a bare sequence."""
-    return parse_saved(path, decode(path, data)) if is_json_object(path, data) else None
+def _settle_repeats(
+    flags: argparse.Namespace, stored: Stored, problem: Problem, is_stated: bool
+) -> int:
+    """A flag overrides the sequence's file, as it does any file. Two files must agree."""
+    states = f"{flags.file}: states repeats={stored.repeats}"
+    if flags.repeats is not None:
+        warn(f"{states}, and --repeats {problem.repeats} overrides that", SfqWarning)
+        return problem.repeats
+    if is_stated:
+        with blamed_on(flags.file):
+            check_repeats(stored, problem.repeats)
+    if flags.problem:
+        warn(f"{states}, which is used since {flags.problem} states none", SfqWarning)
+    return stored.repeats or 1
+
+
+def _saved(path: Path, data: bytes) -> Evaluation | Sweep | None:
+    """What the file holds, if it is a document that brings its own problem."""
+    text = decode(path, data) if is_json_object(data) else ""
+    if '"format"' not in text:
+        return None
+    return parse_saved(path, text, (documents.RESULT, documents.SWEEP, documents.EVALUATION))

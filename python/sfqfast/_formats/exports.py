@@ -20,6 +20,7 @@ SUFFIXES = {
     ".csv": "csv",
     ".npy": "npy",
     ".mem": "readmemb",
+    ".memh": "readmemh",
 }
 
 
@@ -96,6 +97,15 @@ def _readmemb(pattern: Pattern) -> str:
     return _preamble(pattern, "//", "readmemb", "one word a slot, and address 0 plays first") + text
 
 
+def _readmemh(pattern: Pattern) -> str:
+    words = _words(pattern)
+    width = words.shape[1]
+    values = words @ (1 << np.arange(width)[::-1])
+    spellings = np.array([f"{value:0{-(-width // 4)}x}\n" for value in range(1 << width)], "S")
+    order = "one word a slot, in hex, and address 0 plays first"
+    return _preamble(pattern, "//", "readmemh", order) + str(spellings[values].tobytes(), "ascii")
+
+
 def _pulse_times(pattern: Pattern) -> str:
     played = np.tile(pattern.by_line, (pattern.repeats, 1))
     slots, lines = np.nonzero(played)
@@ -115,4 +125,5 @@ _WRITERS: dict[str, Callable[[Pattern], str | bytes]] = {
     "csv": _pulse_times,
     "npy": _npy,
     "readmemb": _readmemb,
+    "readmemh": _readmemh,
 }

@@ -1,18 +1,21 @@
 """Reads files into the objects that users hold."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from .. import _checks as check
 from .._checks import Symbols
-from .._errors import already_warned
+from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats import documents
 from .._formats.disk import PathLike, as_path, blamed_on, read_text
-from .._formats.sequence_file import parse_sequence
-from .._formats.sequence_text import Expected
-from .problem import Problem, simulation_of
+from .._formats.sequence.common import Expected, Stored
+from .._formats.sequence.file import parse_sequence, read_bytes
+from .._simulation.limits import MOST_SLOTS
+from .problem import Evaluation, Problem, evaluation_fields, simulation_of
 from .problem_tables import problem_from
-from .result import Result, result_from
+from .records import scored_from
+from .result import result_from
 from .sweep import Sweep, sweep_from
 
 
@@ -23,15 +26,17 @@ def load(path: PathLike) -> Any:
     simulated ones are returned.
     """
     file = as_path("path", path)
-    return parse_saved(file, read_text(file))
+    return parse_saved(file, read_text(file), (documents.RESULT, documents.SWEEP))
 
 
-def parse_saved(path: Path, text: str) -> Result | Sweep:
+def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Evaluation | Sweep:
     with blamed_on(path), already_warned():
-        document = documents.from_json(text, (documents.RESULT, documents.SWEEP))
+        document = documents.from_json(text, kinds)
         problem = problem_from(documents.field(document, "problem"))
         if document["format"] == documents.RESULT:
             return result_from(document, problem, path)
+        if document["format"] == documents.EVALUATION:
+            return Evaluation(**evaluation_fields(problem, scored_from(document, problem, path)))
         return sweep_from(document, problem, path)
 
 
@@ -43,19 +48,39 @@ def read_problem(path: PathLike) -> Problem:
 
 
 def read_sequence(path: PathLike, problem: Problem | None = None) -> Symbols:
-    """The int8 sequence in a file that `export` wrote, or in text with any usual separators.
+    """The int8 sequence in an export, a saved result, or text as people and programs write it.
 
-    With `problem`, the sequence is checked against it. A pair's text and a table of pulse times
-    cannot be read without one.
+    With `problem`, the sequence and any repeats that the file states are checked against it. A
+    table of pulse times, and plain columns for several lines, cannot be read without one.
     """
     file = as_path("path", path)
-    if problem is None:
-        return parse_sequence(file, file.read_bytes(), Expected())
-    return sequence_for(check.instance("problem", problem, Problem), file, file.read_bytes())
+    if problem is not None:
+        return sequence_for(check.instance("problem", problem, Problem), file, read_bytes(file))
+    stored = parse_sequence(file, read_bytes(file), Expected(MOST_SLOTS))
+    if stored.repeats not in (None, 1):
+        warn(
+            f"{file}: holds a register that is played {stored.repeats} times, and one pass is "
+            f"returned; give a problem with repeats={stored.repeats}",
+            SfqWarning,
+        )
+    return stored.sequence
 
 
 def sequence_for(problem: Problem, path: Path, data: bytes) -> Symbols:
-    simulation = simulation_of(problem)
-    expected = Expected(simulation.device.lines, problem.clock, problem.slots, problem.repeats)
+    stored = parse_sequence(path, data, expected_by(problem))
     with blamed_on(path):
-        return simulation.symbols("sequence", parse_sequence(path, data, expected))
+        check_repeats(stored, problem.repeats)
+        return simulation_of(problem).symbols("sequence", stored.sequence)
+
+
+def expected_by(problem: Problem) -> Expected:
+    lines = simulation_of(problem).device.lines
+    return Expected(MOST_SLOTS, lines, problem.clock, problem.slots, problem.repeats)
+
+
+def check_repeats(stored: Stored, repeats: int) -> None:
+    if stored.repeats not in (None, repeats):
+        raise InputError(
+            f"states repeats={stored.repeats}, but the problem has repeats={repeats}; "
+            "change the problem, or export the register as .txt, which states none"
+        )

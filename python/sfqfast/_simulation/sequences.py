@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks as check
 from .._checks import Reals, Symbols
 from .._errors import InputError
-from .._formats.symbols import parse_symbols
+from .._formats.symbols import CELL_PREFIX, parse_symbols
 
 SequenceLike = ArrayLike | str
 
@@ -50,13 +50,15 @@ def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequ
 
 def _entries(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     value = getattr(value, "sequence", value)
-    if isinstance(value, str) and len(shape) == 2:
+    if isinstance(value, str) and len(shape) == 2 and CELL_PREFIX not in value:
         value = value.split()
     if isinstance(value, str):
         value = parse_symbols(name, value)
     elif isinstance(value, list | tuple) and value and all(isinstance(row, str) for row in value):
         rows = check.array(name, [parse_symbols(name, row) for row in value])
-        # A pair has a string for each line; otherwise the strings are symbols, or a batch.
+        if CELL_PREFIX in value[0]:
+            return rows
+        # Several lines have a string each; otherwise the strings are symbols, or a batch.
         return rows.T if len(shape) == 2 else rows.ravel() if rows.shape == (*shape, 1) else rows
     elif isinstance(value, list | tuple) and value and hasattr(value[0], "sequence"):
         value = [getattr(one, "sequence", one) for one in value]

@@ -1,0 +1,42 @@
+"""Comments, told from a spreadsheet's error cells."""
+
+import re
+
+from ..._errors import InputError
+from .common import line_at
+
+_MARKS = ("#", "%", "//", "/*", "(*", "```")
+# Error cells are capitals in every language: #N/A, #NV, #DIV/0!. A narrow column shows ###.
+_ERROR_CELL = r"""
+    (?: [^\s\d,;"\#=*+\-a-z][^\s,;"a-z]+ | [^\s,;"]+[!?] | (?i:n/a|error) )
+    (?= [ ]*(?:[,;"\t]|$) | [ ]+[-+\d] )
+    | \#+[,;\t]"""
+# Each branch starts with a plain character, which lets the search skip ahead.
+_COMMENT = re.compile(
+    rf"""
+      " (?<![^,;\t\n]") [^"\n\#%/]* (?P<in_cell>[\#%/]) [^"\n]* "
+    | /\*  [\s\S]*? (?:\*/|(?P<open_c>\Z))
+    | \(\* [\s\S]*? (?:\*\)|(?P<open_mathematica>\Z))
+    | %\{{[ ]*$ [\s\S]*? (?:%\}}|(?P<open_matlab>\Z))
+    | \#=\s [\s\S]*? (?:=\#|(?P<open_julia>\Z))
+    | ``` \w* [ ]* $
+    # A mark that touches a number is part of it, as in 1.#QNAN, 100% and 1//2, unless words follow.
+    | \# (?: (?<![\d.\#]\#) (?!{_ERROR_CELL}) | (?<=\d\#) (?=[ ]?[a-z]|[ ][A-Z]) ) .*
+    | %  (?: (?<![\d.]%)  | (?=[ ]?[A-Za-z]) ) .*
+    | // (?: (?<![\d.]//) | (?=[ ]?[A-Za-z]) ) .*
+    """,
+    re.VERBOSE | re.MULTILINE,
+)
+
+
+def without_comments(text: str) -> str:
+    """Every line keeps its number."""
+
+    def blank(comment: re.Match[str]) -> str:
+        if comment.lastgroup == "in_cell":
+            return comment[0]
+        if comment.lastgroup:
+            raise InputError(f"line {line_at(text, comment.start())}: this comment never ends")
+        return "\n" * comment[0].count("\n") or " "
+
+    return _COMMENT.sub(blank, text) if any(mark in text for mark in _MARKS) else text

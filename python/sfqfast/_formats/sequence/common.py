@@ -1,0 +1,91 @@
+"""What the readers of sequences are told, pass between them, and return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
+
+from ..._checks import Symbols
+from ..._errors import InputError
+
+MOST_LINES = 3
+MANY_SEQUENCES = (
+    "holds many sequences, as a sweep does, not one; "
+    "export the one that you want, or copy its cell of the column 'sequence' to a file"
+)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the reader is told of the sequence; `None` where the file alone must say."""
+
+    most_slots: int
+    lines: int | None = None
+    clock: float | None = None
+    slots: int | None = None
+    repeats: int = 1
+
+
+class Stored(NamedTuple):
+    """What a file holds."""
+
+    sequence: Symbols
+    repeats: int | None = None
+    """If the file states them."""
+    doubts: tuple[str, ...] = ()
+    """Where the reader chose between two meanings; the user is warned of each."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Pieces of text, and the line of the file on which each begins."""
+
+    texts: list[str]
+    numbers: Sequence[int]
+
+    @classmethod
+    def of(cls, text: str, first_line: int = 1) -> "Rows":
+        """The lines that are not blank."""
+        lines = text.rstrip("\n").split("\n")
+        every = cls(lines, range(first_line, first_line + len(lines)))
+        return every if all(map(str.strip, lines)) else every.where(list(map(str.strip, lines)))
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __getitem__(self, part: slice) -> "Rows":
+        if part.indices(len(self)) == (0, len(self), 1):
+            return self
+        return Rows(self.texts[part], self.numbers[part])
+
+    def where(self, is_kept: Sequence[object]) -> "Rows":
+        return Rows(list(compress(self.texts, is_kept)), list(compress(self.numbers, is_kept)))
+
+    def joined(self) -> str:
+        """One text, with each row on its own line counted from the first row's."""
+        lines = [""] * (self.numbers[-1] - self.numbers[0] + 1)
+        for number, text in zip(self.numbers, self.texts, strict=True):
+            lines[number - self.numbers[0]] = text
+        return "\n".join(lines)
+
+    def error(self, index: int, cause: object) -> InputError:
+        return InputError(f"line {self.numbers[index]}: {cause}")
+
+
+def line_at(text: str, position: int, first_line: int = 1) -> int:
+    return first_line + text.count("\n", 0, position)
+
+
+def by_slot(matrix: Symbols, lines: int | None) -> Symbols:
+    """A matrix with a column or a row for each line, as one with a column for each."""
+    allowed = range(1, MOST_LINES + 1) if lines is None else (lines,)
+    rows, columns = matrix.shape
+    if columns in allowed:
+        return matrix
+    if rows in allowed:
+        return matrix.T
+    wanted = lines or f"at most {MOST_LINES}"
+    raise InputError(
+        f"holds {rows} rows of {columns} values; expected a column or a row for each line "
+        f"({wanted})"
+    )

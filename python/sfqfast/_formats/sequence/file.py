@@ -1,0 +1,139 @@
+"""Tells the kinds of sequence file apart, and checks what their readers return."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ... import _checks as check
+from ..._checks import Symbols
+from ..._errors import FileFormatError, InputError, SfqWarning, warn
+from ..disk import blamed_on, decode
+from . import memory, records
+from .common import MOST_LINES, Expected, Stored, by_slot
+from .text import parse_text
+
+MOST_FILE_BYTES = 256 << 20
+_NPY_MAGIC = b"\x93NUMPY"
+_OTHER_MAGIC = {
+    b"MATLAB ": "a .mat file; save the array as text with writematrix(x, 'x.csv'), "
+    "or read it with scipy.io.loadmat",
+    b"PK\x03\x04": "a workbook or a zip archive, such as .xlsx or .npz; "
+    "save the sequence as .csv or .npy",
+    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as .csv",
+    b"\x89HDF": "an HDF5 file; save the sequence as .csv or .npy",
+    b"\x1f\x8b": "compressed; unpack it, or save the sequence as .csv or .npy",
+}
+# The room for headings and comments, in lines or in characters, when a file's size is judged.
+_ROOM = 100_000
+
+
+def read_bytes(path: Path) -> bytes:
+    """Refuses an oversized file unread, and an endless pipe at the limit. A sweep has no limit."""
+    with path.open("rb") as file:
+        data = file.read(256)
+        if b'"sfqfast-sweep"' in data:
+            return data + file.read()
+        if path.stat().st_size <= MOST_FILE_BYTES:
+            data += file.read(MOST_FILE_BYTES)
+            if len(data) <= MOST_FILE_BYTES:
+                return data
+    raise FileFormatError(
+        f"{path}: is over the limit of {MOST_FILE_BYTES >> 20} MiB for a sequence; "
+        "the longest one fits as .npy"
+    )
+
+
+def is_json_object(data: bytes) -> bool:
+    """In any encoding. Mathematica's lists begin with a brace too, but not with a key."""
+    start = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff")
+    return re.match(rb'\s*\{\s*("[A-Za-z_]|\}|$)', start) is not None
+
+
+def parse_sequence(path: Path, data: bytes, expected: Expected) -> Stored:
+    """The amplitudes in a file's bytes, by slot, and by line if there are several."""
+    with blamed_on(path):
+        stored = _parse(path, data, expected)
+        sequence = _checked(stored.sequence, expected)
+    for doubt in stored.doubts:
+        warn(f"{path}: {doubt}", SfqWarning)
+    return Stored(sequence, stored.repeats)
+
+
+def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
+    if data.startswith(_NPY_MAGIC):
+        return Stored(_from_npy(data, expected))
+    suffix = path.suffix.lower()
+    if suffix == ".mat" and b"\0" in data[:256]:
+        raise InputError(f"is {_OTHER_MAGIC[b'MATLAB ']}")
+    for magic, kind in _OTHER_MAGIC.items():
+        if data.startswith(magic) and b"\0" in data[:256]:
+            raise InputError(f"is {kind}")
+    _check_size(data, expected)
+    text = decode(path, data)
+    if is_json_object(data):
+        return records.parse_json(text, expected)
+    if memory.has_header(text):
+        return memory.parse_export(text, expected)
+    if suffix == ".hex":
+        raise InputError("hex without the sfqfast-hex line has no known bit order or length")
+    if suffix in memory.SUFFIXES:
+        return memory.parse_bare_memory(text, expected)
+    if records.is_report(text):
+        return records.parse_report(text)
+    return parse_text(text, expected, is_sheet=suffix in (".csv", ".tsv"))
+
+
+def _check_size(data: bytes, expected: Expected) -> None:
+    """Counts bytes, which takes a fraction of the time that decoding and parsing would."""
+    start = data[:_ROOM].replace(b"\0", b"")
+    if len(data) <= expected.most_slots or b"sfqfast-" in start:
+        # Our own files state their length.
+        return
+    count = data.count
+    most_values = expected.most_slots * (expected.lines or MOST_LINES) + _ROOM
+    if len(data.translate(None, b"01+- ,;\t\r\n[]\0")) < _ROOM:
+        # Nothing but bare symbols and whole numbers, of which -1 is one value.
+        values = count(b"0") + max(count(b"1"), count(b"+") + count(b"-"))
+        if values > most_values:
+            raise _too_long(values, expected)
+    # Only a table of pulses has a row for each line of a slot.
+    most_rows = most_values if b"line" in start else expected.most_slots + _ROOM
+    if (rows := count(b"\n")) > most_rows:
+        raise _too_long(rows, expected)
+
+
+def _too_long(count: int, expected: Expected) -> InputError:
+    return InputError(
+        f"holds {count:,} values or rows, and the limit is {expected.most_slots:,} slots"
+    )
+
+
+def _from_npy(data: bytes, expected: Expected) -> Symbols:
+    stream = io.BytesIO(data)
+    try:
+        loaded = np.load(stream, allow_pickle=False)
+    except Exception as error:
+        # The header is Python source, so damage raises nearly any kind of error.
+        raise InputError(f"is a damaged .npy file, or not one of numbers: {error}") from error
+    if stream.tell() != len(data):
+        raise InputError("is a damaged .npy file, or holds several arrays: bytes follow the first")
+    entries = check.array("sequence", loaded)
+    return by_slot(entries, expected.lines) if entries.ndim == 2 else entries
+
+
+def _checked(entries: Symbols, expected: Expected) -> Symbols:
+    if entries.size == 0 or entries.ndim not in (1, 2):
+        raise InputError("holds no sequence")
+    if len(entries) > expected.most_slots:
+        raise _too_long(entries.size, expected)
+    lines = entries.size // len(entries)
+    if lines > MOST_LINES or expected.lines not in (None, lines):
+        wanted = expected.lines or f"at most {MOST_LINES}"
+        raise InputError(f"holds a sequence for {lines} line(s), but the system has {wanted}")
+    if lines == 1:
+        entries = entries.ravel()
+    if (wrong := (entries != 0) & (entries != 1) & (entries != -1)).any():
+        raise InputError(f"sequence: expected -1, 0 or 1, got {check.first_where(entries, wrong)}")
+    return entries.astype(np.int8, order="C")

@@ -1,0 +1,107 @@
+"""Words of bits for hardware: the exports `hex`, `readmemb` and `readmemh`, and bare memories."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import _checks as check
+from ..._errors import InputError
+from ..documents import check_version
+from .comments import without_comments
+from .common import MOST_LINES, Expected, Stored, line_at
+
+SUFFIXES = (".mem", ".memb", ".memh", ".vmem")
+_KIND = re.compile(r"sfqfast-(hex|readmem[bh])\s+version=([0-9]+)")
+_LAYOUT = re.compile(
+    r" +slots=([0-9]+) +lines=([0-9]+) +bits=([12])(?: +repeats=([0-9]+))?[ \t,;]*$", re.M
+)
+_DIGIT_VALUES = bytes.maketrans(b"0123456789abcdef", bytes(range(16)))
+
+
+def has_header(text: str) -> bool:
+    """Even a damaged one, since the words mean something else without it."""
+    return "=" in text and bool(_KIND.search(text) or re.search(r"slots=\d+ lines=\d+ bits=", text))
+
+
+def parse_export(text: str, expected: Expected) -> Stored:
+    kind = _KIND.search(text)
+    if kind:
+        check_version(int(kind[2]), newest=1)
+    layout = _LAYOUT.match(text, kind.end()) if kind else None
+    if not kind or not layout:
+        line = line_at(text, kind.start() if kind else text.index("slots="))
+        raise InputError(f"line {line}: the header is damaged; export the sequence again")
+    if second := _KIND.search(text, kind.end()):
+        raise InputError(f"line {line_at(text, second.start())}: a second sequence begins")
+    slots = check.whole("slots", int(layout[1]), 1, expected.most_slots)
+    lines, bits = check.whole("lines", int(layout[2]), 1, MOST_LINES), int(layout[3])
+    repeats = layout[4] and check.whole("repeats", int(layout[4]), 1, expected.most_slots)
+
+    body, width = without_comments(text), lines * bits
+    if kind[1] == "hex":
+        stream = _stream(body, slots, width)
+    else:
+        stream = _words(body, width, 4 if kind[1] == "readmemh" else 1, f"{width}-bit words")
+        if len(stream) != slots:
+            raise InputError(f"expected a word for each of {slots} slots, got {len(stream)}")
+    planes = stream.reshape(slots, lines, bits).astype(np.int8)
+    amplitudes = planes[..., 0] if bits == 1 else planes[..., 1] - 2 * planes[..., 0]
+    if (is_unused := (amplitudes == -2).any(axis=1)).any():
+        raise InputError(f"slot {np.argmax(is_unused)} has the bits 10, which are no amplitude")
+    return Stored(amplitudes, repeats or None)
+
+
+def parse_bare_memory(text: str, expected: Expected) -> Stored:
+    """Only one bit for each line means the same in any radix and any order of packing."""
+    lines = expected.lines or 1
+    what = (
+        f"{lines}-bit binary words, one a slot (without the sfqfast header, "
+        "others have no known radix or bit order; a string of symbols belongs in a .txt file)"
+    )
+    return Stored(_words(without_comments(text), lines, 1, what).astype(np.int8))
+
+
+def _stream(body: str, slots: int, width: int) -> NDArray[np.uint8]:
+    if wrong := re.search(r"[^\s0-9a-fA-F]", body):
+        line = line_at(body, wrong.start())
+        raise InputError(f"line {line}: expected hex digits, got {wrong[0]!r}")
+    digits, count = "".join(body.split()), slots * width
+    if len(digits) != (wanted := 2 * -(-count // 8)):
+        raise InputError(f"expected {wanted} hex digits for {slots} slots, got {len(digits)}")
+    stream = np.unpackbits(np.frombuffer(bytes.fromhex(digits), np.uint8))
+    if stream[count:].any():
+        raise InputError(f"has pulses after the last of its {slots} slots, where zeros should pad")
+    return stream[:count]
+
+
+def _words(body: str, width: int, digit_bits: int, what: str) -> NDArray[np.uint8]:
+    """The bits of each word, the most significant first."""
+    body = _without_addresses(body)
+    length = -(-width // digit_bits)
+    radix = "x" if digit_bits == 4 else "b"
+    known = {f"{value:0{length}{radix}}" for value in range(1 << width)}
+    words = body.lower().replace("_", "").split()
+    if not known.issuperset(words):
+        tokens = re.finditer(r"\S+", body)
+        wrong = next(t for t in tokens if t[0].lower().replace("_", "") not in known)
+        line = line_at(body, wrong.start())
+        raise InputError(f"line {line}: got {wrong[0][:20]!r}, but expected {what}")
+    digits = np.frombuffer("".join(words).encode().translate(_DIGIT_VALUES), np.uint8)
+    bits = np.unpackbits(digits[:, None], axis=1)[:, -digit_bits:]
+    return bits.reshape(len(words), length * digit_bits)[:, -width:]
+
+
+def _without_addresses(body: str) -> str:
+    """An address such as @1f must be that of the next word."""
+    parts = re.split(r"@([0-9a-fA-F]+)(?=\s)", body)
+    words = 0
+    for index in range(1, len(parts), 2):
+        words += len(parts[index - 1].split())
+        if int(parts[index], 16) != words:
+            line = "".join(parts[:index]).count("\n") + 1
+            raise InputError(
+                f"line {line}: expected the address @{words:x}, got @{parts[index][:20]}; "
+                "list every slot in order"
+            )
+    return " ".join(parts[::2])

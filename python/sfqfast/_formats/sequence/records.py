@@ -1,0 +1,76 @@
+"""The sequence among a result's figures: in its JSON, or in the rows that a command prints."""
+
+import json
+import re
+
+import numpy as np
+
+from ... import _checks as check
+from ..._errors import InputError
+from .. import documents
+from ..symbols import is_value, parse_strings
+from .common import MANY_SEQUENCES, Expected, Rows, Stored
+
+_GATE_ROW = re.compile(r"gate\s.*\(([0-9]+) slots(?: x ([0-9]+))?, ([0-9]+) pulses\)")
+_SEQUENCE_ROW = re.compile(r"sequence\s+(?=[01+-])")
+
+
+def parse_json(text: str, expected: Expected) -> Stored:
+    if "sfqfast-" not in text and (stored := _lone_sequence(text)):
+        return stored
+    document = documents.from_json(text, (documents.RESULT, documents.EVALUATION, documents.SWEEP))
+    if document["format"] == documents.SWEEP:
+        raise InputError(f"{MANY_SEQUENCES}; load() opens it whole")
+    strings = check.instance("sequence", documents.field(document, "sequence"), str)
+    sequence = parse_strings("sequence", strings.split())
+    if (slots := documents.field(document, "slots")) != len(sequence):
+        raise InputError(f"states {slots!r} slots, but its sequence has {len(sequence)}")
+    problem = check.instance("problem", documents.field(document, "problem"), dict)
+    repeats = check.whole("repeats", problem.get("repeats", 1), 1, expected.most_slots)
+    return Stored(sequence, repeats)
+
+
+def _lone_sequence(text: str) -> Stored | None:
+    """Another program's object is read only if no other key could change what it means."""
+    try:
+        pairs = json.loads(text, object_pairs_hook=list)
+    except json.JSONDecodeError:
+        return None
+    if [key for key, _ in pairs] != ["sequence"]:
+        return None
+    value = pairs[0][1]
+    if isinstance(value, str):
+        return Stored(parse_strings("sequence", value.split()))
+    return Stored(check.array("sequence", value))
+
+
+def is_report(text: str) -> bool:
+    """By its gate row or, if that is damaged, by its infidelity row."""
+    start = text[:10_000]
+    return bool(_GATE_ROW.search(start) or re.search(r"(?m)^\s*infidelity {2,}\d\.\d+e", start))
+
+
+def parse_report(text: str) -> Stored:
+    rows = Rows.of(text)
+    texts = [row.strip() for row in rows.texts]
+    found = [index for index, row in enumerate(texts) if _SEQUENCE_ROW.match(row)]
+    if not found:
+        raise InputError("holds a result's figures without its sequence row; export the sequence")
+    if len(found) > 1:
+        raise rows.error(found[1], "a second sequence begins")
+    for index, row in enumerate(texts):
+        if all(is_value(word) and "." not in word for word in row.split()):
+            raise rows.error(index, "symbols outside the sequence row; keep that row on one line")
+    gate = next(filter(None, map(_GATE_ROW.match, texts)), None)
+    if gate is None:
+        raise InputError("holds a result's figures, but the gate row with its length is damaged")
+    sequence = parse_strings(f"line {rows.numbers[found[0]]}", texts[found[0]].split()[1:])
+    slots, repeats, pulses = int(gate[1]), int(gate[2] or 1), int(gate[3])
+    counted = int(np.count_nonzero(sequence)) * repeats
+    if (slots, pulses) != (len(sequence), counted):
+        raise rows.error(
+            found[0],
+            f"expected the gate row's {slots} slots and {pulses} pulses, "
+            f"got {len(sequence)} and {counted}",
+        )
+    return Stored(sequence, repeats)

@@ -1,0 +1,255 @@
+"""Tables: a row for each slot, or, as in the export `csv`, a row for each pulse."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._checks import Reals, Symbols
+from ..._errors import InputError
+from ..exports import PULSE_COLUMNS
+from ..symbols import amplitudes_of, remedy_for, stray_sign, symbols_of
+from .common import MANY_SEQUENCES, Expected, Rows, Stored
+
+_COUNTER = re.compile(r"slots?|index|idx|steps?|row|[ikn]|unnamed_0")
+_TIME = re.compile(r"t|time.*|t_.*")
+_NOTE = re.compile(r"(note|comment|remark|label|description)s?")
+_NANOSECONDS = {"ns": 1.0, "ps": 1e-3, "us": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9}
+# A time may be rounded by this fraction of a slot.
+_SLACK = 0.25
+# The name given to a first column that has none: the row numbers of pandas and R.
+_ROW_NUMBER = "index"
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    delimiter: str
+    counts_from_one: bool = False
+    """As R does."""
+
+
+def find_header(above: str, body: Rows, lines: int) -> Header | None:
+    """The columns' names, if `body` is a table below the line `above`, which may be empty."""
+    first = body.texts[0] if body else above
+    delimiter = next((mark for mark in ";\t," if mark in first.strip(" ")), " ")
+    if delimiter == " ":
+        above = re.sub(r" +(?=[(\[])", "", above)
+    names = [_name(cell) for cell in _cells(above, delimiter)]
+    if "infidelity" in names and ("sequence" in names or "slots" in names):
+        raise InputError(MANY_SEQUENCES)
+    if set(PULSE_COLUMNS) <= set(names):
+        return Header(names, delimiter)
+    cells = _cells(first.rstrip(" ,;\t"), delimiter)
+    if not body or len(cells) < 2:
+        return None
+    in_r = first.startswith('"1"')
+    if names[:1] == [""] and any(names):
+        return Header([_ROW_NUMBER, *names[1:]], delimiter, in_r)
+    is_as_wide = len(list(filter(None, names))) == len(cells)
+    has_known_name = any(form.fullmatch(n) for n in names for form in (_COUNTER, _TIME, _NOTE))
+    if has_known_name and (is_as_wide or (delimiter != " " and len(names) > 1)):
+        return Header(names, delimiter)
+    if _is_numbered(body, delimiter):
+        own = names[-(len(cells) - 1) :] if len(cells) - len(names) in (0, 1) else []
+        return Header([_ROW_NUMBER, *(own or ["value"] * (len(cells) - 1))], delimiter, in_r)
+    if is_as_wide and delimiter != " " and len(body) > lines:
+        return Header(names, delimiter)
+    return None
+
+
+def has_pandas_header(body: Rows) -> bool:
+    """Whether the first row is the names 0, 1, ... that pandas gives columns beside its index."""
+    names = re.fullmatch(
+        r'(""|\w*)[,;\t ] *"?0"?([,;\t ]+"?1"?([,;\t ]+"?2"?)?)?\s*', body.texts[0]
+    )
+    if not names or len(body) < 2 or names[1].isdigit():
+        return False
+    delimiter = next((mark for mark in ";\t," if mark in body.texts[1]), " ")
+    if delimiter == " ":
+        return not names[1] and _is_numbered(body[1:4], delimiter)
+    return names[1] in ("", '""') or _COUNTER.fullmatch(names[1]) is not None
+
+
+def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
+    names = header.names
+    if set(PULSE_COLUMNS) <= set(names):
+        if twice := [name for name in PULSE_COLUMNS if names.count(name) > 1]:
+            raise InputError(f"has two columns named {twice[0]!r}")
+        # Each pulse has its own place, so an empty row shifts nothing.
+        rows = rows.where([text.strip(" ,;\t") for text in rows.texts])
+        columns = dict(zip(names, _columns(header, rows), strict=True))
+        return Stored(_from_pulses(columns, rows, expected))
+    if "line" in names:
+        raise InputError(f"a table of pulses needs the columns {', '.join(PULSE_COLUMNS)}")
+
+    lines: list[tuple[str, Symbols]] = []
+    times, doubts, is_counted = [], [], False
+    for name, cells in zip(names, _columns(header, rows), strict=True):
+        if _COUNTER.fullmatch(name):
+            is_counted = True
+            starts_late = _check_slots(name, _numbers(cells, rows), rows)
+            if starts_late and not header.counts_from_one and len(rows) != expected.slots:
+                doubts.append(_late(name, rows))
+        elif _TIME.fullmatch(name):
+            times.append((name, _numbers(cells, rows)))
+        elif not _NOTE.fullmatch(name) and (name or any(map(str.strip, cells))):
+            lines.append((name, _amplitudes(cells, rows)))
+    _check_lines([name for name, _ in lines], expected.lines or 1)
+    sequence = np.stack([amplitudes for _, amplitudes in lines], axis=1)
+    for name, values in times:
+        if expected.clock is None and not is_counted:
+            if sequence.any(axis=1).all():
+                raise InputError("lists the times of pulses, which need a clock; give the problem")
+            doubts.append(f"without a problem, each row of the column {name!r} is taken for a slot")
+        starts_late = _check_slots(
+            name, _in_slots(name, values, expected.clock), rows, expected.clock
+        )
+        if starts_late and len(rows) != expected.slots:
+            doubts.append(_late(name, rows))
+    return Stored(sequence, doubts=tuple(doubts))
+
+
+def _name(cell: str) -> str:
+    """`Time (ns)` is `time_ns`."""
+    return "_".join(re.findall(r"[^\W_]+", cell.casefold()))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """Of a row's beginning, which is enough to tell a table from a long list."""
+    start = line.strip(" ")[:10_000]
+    return next(csv.reader([start], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _is_numbered(body: Rows, delimiter: str) -> bool:
+    """Whether the first column counts far enough to be no amplitude."""
+    first = [cell for text in body.texts[:3] for cell in _cells(text, delimiter)[:1]]
+    try:
+        return list(map(float, first)) in ([0, 1, 2], [1, 2, 3])
+    except ValueError:
+        return False
+
+
+def _columns(header: Header, rows: Rows) -> list[list[str]]:
+    width = len(header.names)
+    needed = max(i + 1 for i, name in enumerate(header.names) if name and not _NOTE.fullmatch(name))
+    texts = map(str.strip, rows.texts) if header.delimiter == " " else rows.texts
+    reader = csv.reader(texts, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    # One flat list, because a million small ones keep the garbage collector busy.
+    cells: list[str] = []
+    try:
+        for index, row in enumerate(reader):
+            if reader.line_num != index + 1:
+                raise rows.error(index, "a quoted cell runs past the end of the line")
+            if len(row) != width:
+                if len(row) < needed or any(map(str.strip, row[width:])):
+                    cause = f"expected {width} columns, got {len(row)}{remedy_for(row[0] or '0')}"
+                    raise rows.error(index, cause)
+                row = (row + [""] * width)[:width]
+            cells += row
+    except csv.Error as error:
+        raise rows.error(len(cells) // width, f"is not a row of a table: {error}") from None
+    return [cells[column::width] for column in range(width)]
+
+
+def _numbers(cells: list[str], rows: Rows) -> Reals:
+    has_commas = "," in "".join(cells)
+    pending = iter("\n".join(cells).replace(",", ".").split("\n") if has_commas else cells)
+    try:
+        return np.fromiter(map(float, pending), float, len(cells))
+    except ValueError:
+        index = len(cells) - len(list(pending)) - 1
+        cell = cells[index][:20]
+        remedy = remedy_for(cell) if ".." in cell else ""
+        raise rows.error(index, f"expected a number, got {cell!r}{remedy}") from None
+
+
+def _amplitudes(cells: list[str], rows: Rows) -> Symbols:
+    words = {cell: cell.strip(" '").replace(",", ".") for cell in dict.fromkeys(cells)}
+    words |= {cell: "0" for cell, word in words.items() if word == "-0"}
+    symbols, sign = {}, stray_sign(words.values())
+    for cell, word in words.items():
+        try:
+            symbols[cell] = symbols_of(word)
+            if len(symbols[cell]) > 1 or word == sign:
+                raise InputError(f"expected one amplitude, -1, 0 or 1, got {word[:20]!r}")
+        except InputError as cause:
+            raise rows.error(cells.index(cell), cause) from None
+    return amplitudes_of("".join(map(symbols.__getitem__, cells)))
+
+
+def _check_lines(names: list[str], lines: int) -> None:
+    if len(names) != lines:
+        count = "two" if len(names) == 2 else len(names)
+        raise InputError(
+            f"has {count} columns of amplitudes {names[:5]}, but {lines} line(s) are driven; "
+            "give the system, or keep one column for each line"
+        )
+    if len({name[:-1] for name in names}) == 1 and names != sorted(names):
+        raise InputError(f"the columns {names} are out of order; the first line's comes first")
+
+
+def _in_slots(name: str, times: Reals, clock: float | None) -> Reals:
+    """Without a clock, the usual step stands for a slot."""
+    if not np.isfinite(times).all() or len(times) < 2:
+        return times * (clock or 1)
+    if clock is None:
+        step = (times[-1] - times[0]) / (len(times) - 1)
+        return times / step if step > 0 else np.full(len(times), np.nan)
+    unit = name.rpartition("_")[2]
+    units = [unit] if unit in _NANOSECONDS else ["ns", "ps", "s"]
+    readings = [times * _NANOSECONDS[unit] * clock for unit in units]
+    return next((slots for slots in readings if abs(slots[1] - slots[0] - 1) < 0.5), readings[0])
+
+
+def _check_slots(name: str, slots: Reals, rows: Rows, clock: float | None = None) -> bool:
+    """Every slot has its row, in order. Returns whether they are counted from 1."""
+    first = 1 if abs(slots[0] - 1) < _SLACK else 0
+    if (wrong := ~(abs(slots - first - np.arange(len(slots))) < _SLACK)).any():
+        index = int(np.argmax(wrong))
+        at_clock = f" at a clock of {clock:g} GHz" if clock else ""
+        raise rows.error(
+            index,
+            f"the column {name!r} skips or repeats{at_clock}: expected slot {index + first}, got "
+            f"{slots[index]:.6g}; list every slot in order, or the pulses under the header "
+            + ",".join(PULSE_COLUMNS),
+        )
+    return first == 1
+
+
+def _late(name: str, rows: Rows) -> str:
+    return (
+        f"line {rows.numbers[0]}: the column {name!r} begins at slot 1, and that row is taken for "
+        "the first slot; count from 0, or give the problem's slots"
+    )
+
+
+def _from_pulses(columns: dict[str, list[str]], rows: Rows, expected: Expected) -> Symbols:
+    if expected.slots is None or expected.clock is None:
+        raise InputError(
+            "a table of pulse times does not hold the gate's length; give the problem's slots"
+        )
+    length, lines = expected.slots * expected.repeats, expected.lines or 1
+    time, slot, line = (_numbers(columns[name], rows) for name in PULSE_COLUMNS[:3])
+    is_slot = (slot == slot.round()) & (slot >= 0) & (slot < length)
+    for is_right, cause in (
+        (is_slot, f"{length} slots; give the slots and repeats that it was exported with"),
+        (np.isin(line, range(lines)), f"{lines} line(s)"),
+        (
+            abs(time - np.where(is_slot, slot, 0) / expected.clock) < _SLACK / expected.clock,
+            f"its slot at {expected.clock:g} GHz",
+        ),
+    ):
+        if not is_right.all():
+            raise rows.error(int(np.argmin(is_right)), f"this pulse does not fit {cause}")
+    places = (slot * lines + line).astype(int)
+    order = np.argsort(places, kind="stable")
+    if (is_again := np.diff(places[order]) == 0).any():
+        raise rows.error(int(order[1:][is_again].min()), "a second pulse in one slot of one line")
+    played = np.zeros(length * lines, np.int8)
+    played[places] = _amplitudes(columns["amplitude"], rows)
+    passes = played.reshape(expected.repeats, expected.slots, lines)
+    if (passes != passes[0]).any():
+        raise InputError(f"the pulses are not one register played {expected.repeats} times")
+    return np.asarray(passes[0])

@@ -1,0 +1,108 @@
+"""Sequences in text, as people and other programs write them.
+
+text := heading* (table | label? (cell | printout | listing))
+"""
+
+import math
+import re
+from collections import Counter
+
+import numpy as np
+
+from ..._errors import InputError
+from ..symbols import CELL_PREFIX, parse_symbols
+from . import headings, printouts, table
+from .comments import without_comments
+from .common import MANY_SEQUENCES, Expected, Rows, Stored
+from .listing import parse_listing
+
+
+def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> Stored:
+    """`is_sheet` says that a spreadsheet may have saved it, for which a blank line is a cell."""
+    rows = Rows.of(without_comments(text))
+    # Spreadsheets leave rows of separators at the end.
+    end = len(rows)
+    while end and not rows.texts[end - 1].strip(" \t,;"):
+        end -= 1
+    rows, size = printouts.take_size(rows[:end])
+    above, body = headings.split_headings(rows)
+    if above and printouts.begins_block(above.texts[-1]):
+        above, body = above[:-1], rows[len(above) - 1 :]
+    elif body and table.has_pandas_header(body):
+        above, body = rows[: len(above) + 1], body[1:]
+
+    last_heading = above.texts[-1] if above else ""
+    if header := table.find_header(last_heading, body, expected.lines or 1):
+        stored = table.parse_table(header, body, expected)
+    elif not body:
+        raise InputError(
+            f"holds no sequence: up to line {rows.numbers[-1]} it has only words"
+            if rows
+            else "holds no sequence"
+        )
+    elif CELL_PREFIX in body.texts[0]:
+        stored = _from_cell(body)
+    else:
+        stored, is_column = _from_values(body, size, expected)
+        # The right length shows that no value was lost.
+        if is_column and not size and len(stored.sequence) != expected.slots:
+            headings.check_above_column(above)
+            if gap := _gap(text, [*above.numbers[-1:], *body.numbers], is_sheet):
+                if is_sheet:
+                    raise InputError(gap)
+                stored = stored._replace(doubts=(*stored.doubts, gap))
+    if size and math.prod(size.shape) != stored.sequence.size:
+        stated, found = math.prod(size.shape), stored.sequence.size
+        raise InputError(f"line {size.line}: states {stated} values, but {found} follow")
+    return stored
+
+
+def _from_cell(body: Rows) -> Stored:
+    if sum(text.count(CELL_PREFIX) for text in body.texts) > 1:
+        raise InputError(MANY_SEQUENCES)
+    if len(body) > 1:
+        raise body.error(1, "values follow the sequence; keep its cell on one line")
+    return Stored(parse_symbols(f"line {body.numbers[0]}", body.texts[0].strip(" \t,;\"'")))
+
+
+def _from_values(
+    body: Rows, size: printouts.Size | None, expected: Expected
+) -> tuple[Stored, bool]:
+    """Also returns whether the values are one bare column."""
+    doubts: tuple[str, ...] = ()
+    if _has_numbered_columns(body):
+        doubts = (f"line {body.numbers[0]} was taken for the names that pandas gives columns",)
+        body = body[1:]
+    elif re.search(r"\[\s*[1-9]\d*\s*:\s*0\s*\].*=\s*\d+ ?'", body.texts[0][:200]):
+        doubts = ("the literal's leftmost bit was taken for slot 0, though its index is highest",)
+    unlabelled = headings.without_labels(body, expected.lines or 1)
+    rows, is_matrix = printouts.plain(unlabelled)
+    if not rows:
+        raise InputError("holds no sequence")
+    is_matrix |= size is not None and len(size.shape) == 2
+    stored = parse_listing(rows, is_matrix, expected)
+    is_column = rows is unlabelled and stored.sequence.size == len(rows) > 1
+    is_column &= stored.sequence.ndim == 1
+    return stored._replace(doubts=doubts + stored.doubts), is_column
+
+
+def _has_numbered_columns(body: Rows) -> bool:
+    """Without its index, pandas' header 0,1 shows only as whole numbers above floats or truths."""
+    if len(body) < 3 or not re.fullmatch(r'\s*"?0"?([,;\t ]+1([,;\t ]+2)?)?\s*', body.texts[0]):
+        return False
+    is_other_type = re.compile(r'(?i)([\s,;"]*(-?[01][.,]0+(e\+00)?|true|false))+[\s"]*').fullmatch
+    return all(map(is_other_type, set(body.texts[1:]))) and body.texts[1] not in ("0,0", "1,0")
+
+
+def _gap(text: str, numbers: list[int], is_sheet: bool) -> str | None:
+    """A blank line in a column may be an empty cell, unless the whole file is spaced so."""
+    if numbers[-1] - numbers[0] == len(numbers) - 1:
+        return None
+    is_blank = [not line.strip() or "###" in line[:3] for line in text.split("\n")]
+    blanks = np.diff(np.cumsum([0, *is_blank])[numbers])
+    usual = Counter(blanks.tolist()).most_common(1)[0][0] if len(blanks) > 2 else 0
+    if not (blanks > usual).any():
+        return None
+    line = numbers[int(np.argmax(blanks > usual))] + 1
+    fate = "is an empty cell" if is_sheet else "was skipped, but may be an empty cell"
+    return f"line {line}: this gap in the column {fate}; write 0 for no pulse, or delete the line"
