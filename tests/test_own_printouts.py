@@ -40,7 +40,7 @@ def test_every_printout_of_a_result_reads_back(run, name):
     for text in (
         Path("saved.json").read_text(),
         document,
-        run("evaluate saved.json --t1 1e5 --t2 1e5 --sensitivity detuning"),
+        run("evaluate saved.json --t1 1e5 --t2 1e5"),
         f"{result}\nanother row          1 of 10\nsequence             {strings}",
         strings,
         text_cell(strings.split()),
@@ -56,7 +56,7 @@ def test_every_printout_of_a_result_reads_back(run, name):
 def test_a_report_is_checked_against_its_gate_row(run):
     Path("s.txt").write_text("0110100011")
     report = run("evaluate s.txt --repeats 2")
-    Path("report.txt").write_text(report)
+    Path("report.txt").write_text(run("evaluate s.txt --repeats 2 --sensitivity detuning"))
     assert run("evaluate report.txt") == report
     for damaged, cause in (
         (report[:-2], "10 slots"),

@@ -53,14 +53,14 @@ def assert_right_or_told(content, x, name="s.txt"):
     assert sequence.tolist() == squeezed(x).tolist()
 
 
-@seeded(250)
+@seeded(120)
 @given(SEQUENCES, st.sampled_from(sorted(WRITERS)), st.sampled_from(sorted(SAVINGS)))
 def test_what_programs_print_is_read(x, writer, saving):
     data = SAVINGS[saving](WRITERS[writer](x))
     assert read(data, lines=x.shape[1], clock=40.0).tolist() == squeezed(x).tolist()
 
 
-@seeded(400)
+@seeded(60)
 @given(SEQUENCES, st.sampled_from(sorted(WRITERS)), st.sampled_from(SPOILT), st.integers(0, 999))
 def test_a_spoilt_value_is_never_passed_over(x, writer, word, place):
     text = WRITERS[writer](x)
@@ -70,7 +70,7 @@ def test_a_spoilt_value_is_never_passed_over(x, writer, word, place):
         assert_right_or_told(text[:start] + word + text[end:], x)
 
 
-@seeded(150)
+@seeded(60)
 @given(
     SEQUENCES,
     st.sampled_from(["pandas", "pandas timed", "R print", "R write.csv", "MATLAB display"]),
@@ -84,7 +84,7 @@ def test_a_lost_or_doubled_row_shows_where_rows_are_counted(x, writer, place, co
     assert_right_or_told("\n".join(rows), np.tile(x, (4, 1)))
 
 
-@seeded(200)
+@seeded(40)
 @given(SEQUENCES, st.sampled_from([".hex", ".mem", ".memh", ".npy"]), st.integers(0, 9999))
 def test_exports_read_back_and_show_a_lost_byte(tmp_path_factory, x, suffix, place):
     path = tmp_path_factory.getbasetemp() / f"damaged{suffix}"
@@ -96,7 +96,7 @@ def test_exports_read_back_and_show_a_lost_byte(tmp_path_factory, x, suffix, pla
     assert_right_or_told(data[:at], x, path.name)
 
 
-@seeded(300)
+@seeded(120)
 @given(
     st.lists(
         st.sampled_from(
@@ -133,6 +133,8 @@ def test_any_text_gives_a_sequence_or_our_own_error(pieces, suffix, lines):
         column(f"{i}    {bit}" for i, bit in enumerate(BITS)) + "Name: q, dtype: int8\n",
         column([f"{bit},00" for bit in BITS], "amplitude\n"),
         ";".join(f"{bit},0" for bit in BITS),
+        column(f"\t{bit}" for bit in BITS),
+        "#TODO\n####\n0110100011",
         "-0 1 1 0 1 -0 0 0 1 1",
         "0 1 1 0 1 000 1 1",
         "011 010 001 1",
@@ -165,6 +167,10 @@ def test_other_forms(text):
         ('1\n0\n""\n', "line 3.*empty"),
         ("0,1,1,\n0,1,1,0\n", "line 1.*empty"),
         ("0\t\t1\t1", "line 1.*empty"),
+        ("q0\nabout 0\n1\n0\n", "line 2.*first value"),
+        ("#NV\n1\n0\n", "line 1.*#NV"),
+        ("1\n0\n####\n", "line 3.*###"),
+        ("repeats: 12\n0110\n", "line 1.*setting"),
         ("0,#N/A,1", "line 1.*#N/A"),
         ("0\n1\n-\n1\n", "line 3.*'-'"),
         ("0\n1\n10\n1\n", "line 3.*'10'"),

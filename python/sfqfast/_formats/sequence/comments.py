@@ -8,9 +8,9 @@ from .common import line_at
 _MARKS = ("#", "%", "//", "/*", "(*", "```")
 # Error cells are capitals in every language: #N/A, #NV, #DIV/0!. A narrow column shows ###.
 _ERROR_CELL = r"""
-    (?: [^\s\d,;"\#=*+\-a-z][^\s,;"a-z]+ | [^\s,;"]+[!?] | (?i:n/a|error) )
-    (?= [ ]*(?:[,;"\t]|$) | [ ]+[-+\d] )
-    | \#+[,;\t]"""
+    (?: [^\s\d,;"\#=*+\-a-z][^\s,;"a-z]+ | [^\s,;"]+[!?] | \w/\w | Error | \#{2,11} )
+    (?= [ ]*(?:[,;"\t\])}]|$) | [ ]+[-+\d] )
+    | (?<=[,;]\#) [^\s,;]* [,;]"""
 # Each branch starts with a plain character, which lets the search skip ahead.
 _COMMENT = re.compile(
     rf"""

@@ -15,6 +15,7 @@ from .common import MANY_SEQUENCES, Expected, Rows, Stored
 _COUNTER = re.compile(r"slots?|index|idx|steps?|row|[ikn]|unnamed_0")
 _TIME = re.compile(r"t|time.*|t_.*")
 _NOTE = re.compile(r"(note|comment|remark|label|description)s?")
+_PANDAS_NAMES = re.compile(r'("?\w*"?)[,;\t ] *"?0"?([,;\t ]+"?1"?([,;\t ]+"?2"?)?)?[\s,;]*')
 _NANOSECONDS = {"ns": 1.0, "ps": 1e-3, "us": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9}
 # A time may be rounded by this fraction of a slot.
 _SLACK = 0.25
@@ -33,7 +34,7 @@ class Header:
 def find_header(above: str, body: Rows, lines: int) -> Header | None:
     """The columns' names, if `body` is a table below the line `above`, which may be empty."""
     first = body.texts[0] if body else above
-    delimiter = next((mark for mark in ";\t," if mark in first.strip(" ")), " ")
+    delimiter = next((mark for mark in ";\t," if mark in first.strip()), " ")
     if delimiter == " ":
         above = re.sub(r" +(?=[(\[])", "", above)
     names = [_name(cell) for cell in _cells(above, delimiter)]
@@ -59,17 +60,16 @@ def find_header(above: str, body: Rows, lines: int) -> Header | None:
     return None
 
 
-def has_pandas_header(body: Rows) -> bool:
-    """Whether the first row is the names 0, 1, ... that pandas gives columns beside its index."""
-    names = re.fullmatch(
-        r'(""|\w*)[,;\t ] *"?0"?([,;\t ]+"?1"?([,;\t ]+"?2"?)?)?\s*', body.texts[0]
-    )
-    if not names or len(body) < 2 or names[1].isdigit():
-        return False
-    delimiter = next((mark for mark in ";\t," if mark in body.texts[1]), " ")
-    if delimiter == " ":
-        return not names[1] and _is_numbered(body[1:4], delimiter)
-    return names[1] in ("", '""') or _COUNTER.fullmatch(names[1]) is not None
+def pandas_header(body: Rows, lines: int) -> Header | None:
+    """If the first row is the names 0, 1, ... that pandas gives columns beside its index."""
+    names = _PANDAS_NAMES.fullmatch(body.texts[0])
+    if not names or len(body) < 2:
+        return None
+    corner, above, start = names[1].strip('"'), body.texts[0], body[1:5]
+    is_printed = not any(mark in start.texts[0].strip() for mark in ";\t,")
+    if (corner and not _COUNTER.fullmatch(corner)) or (is_printed and not _is_numbered(start, " ")):
+        return None
+    return find_header(above, start, lines)
 
 
 def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
@@ -196,7 +196,8 @@ def _in_slots(name: str, times: Reals, clock: float | None) -> Reals:
         return times * (clock or 1)
     if clock is None:
         step = (times[-1] - times[0]) / (len(times) - 1)
-        return times / step if step > 0 else np.full(len(times), np.nan)
+        steps = np.diff(times, prepend=0) / step if step > 0 else np.full(len(times), np.nan)
+        return np.cumsum(steps.round())
     unit = name.rpartition("_")[2]
     units = [unit] if unit in _NANOSECONDS else ["ns", "ps", "s"]
     readings = [times * _NANOSECONDS[unit] * clock for unit in units]
@@ -212,8 +213,8 @@ def _check_slots(name: str, slots: Reals, rows: Rows, clock: float | None = None
         raise rows.error(
             index,
             f"the column {name!r} skips or repeats{at_clock}: expected slot {index + first}, got "
-            f"{slots[index]:.6g}; list every slot in order, or the pulses under the header "
-            + ",".join(PULSE_COLUMNS),
+            f"{slots[index]:.6g}; list every slot in order, under 'slot' or 'time_ns', "
+            "or the pulses under " + ",".join(PULSE_COLUMNS),
         )
     return first == 1
 

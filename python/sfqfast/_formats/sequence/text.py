@@ -28,11 +28,14 @@ def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> Stored:
     above, body = headings.split_headings(rows)
     if above and printouts.begins_block(above.texts[-1]):
         above, body = above[:-1], rows[len(above) - 1 :]
-    elif body and table.has_pandas_header(body):
-        above, body = rows[: len(above) + 1], body[1:]
+    lines = expected.lines or 1
+    header = table.pandas_header(body, lines) if body else None
+    if header:
+        body = body[1:]
+    else:
+        header = table.find_header(above.texts[-1] if above else "", body, lines)
 
-    last_heading = above.texts[-1] if above else ""
-    if header := table.find_header(last_heading, body, expected.lines or 1):
+    if header:
         stored = table.parse_table(header, body, expected)
     elif not body:
         raise InputError(
@@ -47,7 +50,8 @@ def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> Stored:
         # The right length shows that no value was lost.
         if is_column and not size and len(stored.sequence) != expected.slots:
             headings.check_above_column(above)
-            if gap := _gap(text, [*above.numbers[-1:], *body.numbers], is_sheet):
+            name = above.numbers[-1:] if is_sheet else []
+            if gap := _gap(text, [*name, *body.numbers], is_sheet):
                 if is_sheet:
                     raise InputError(gap)
                 stored = stored._replace(doubts=(*stored.doubts, gap))
@@ -98,7 +102,7 @@ def _gap(text: str, numbers: list[int], is_sheet: bool) -> str | None:
     """A blank line in a column may be an empty cell, unless the whole file is spaced so."""
     if numbers[-1] - numbers[0] == len(numbers) - 1:
         return None
-    is_blank = [not line.strip() or "###" in line[:3] for line in text.split("\n")]
+    is_blank = [not line.strip() for line in text.split("\n")]
     blanks = np.diff(np.cumsum([0, *is_blank])[numbers])
     usual = Counter(blanks.tolist()).most_common(1)[0][0] if len(blanks) > 2 else 0
     if not (blanks > usual).any():
