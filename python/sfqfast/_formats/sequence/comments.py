@@ -5,7 +5,7 @@ import re
 from ..._errors import InputError
 from .common import line_at
 
-_MARKS = ("#", "%", "//", "/*", "(*", "```")
+_MARKS = "#%/*`"
 # Error cells are capitals in every language: #N/A, #NV, #DIV/0!. A narrow column shows ###.
 _ERROR_CELL = r"""
     (?: [^\s\d,;"\#=*+\-a-z][^\s,;"a-z]+ | [^\s,;"]+[!?] | \w/\w | Error | \#{2,11} )

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -136,26 +137,31 @@ def _columns(header: Header, rows: Rows) -> list[list[str]]:
     needed = max(i + 1 for i, name in enumerate(header.names) if name and not _NOTE.fullmatch(name))
     texts = map(str.strip, rows.texts) if header.delimiter == " " else rows.texts
     reader = csv.reader(texts, delimiter=header.delimiter, skipinitialspace=True, strict=True)
-    # One flat list, because a million small ones keep the garbage collector busy.
-    cells: list[str] = []
+    columns: list[list[str]] = [[] for _ in range(width)]
+    done = 0
     try:
-        for index, row in enumerate(reader):
-            if reader.line_num != index + 1:
-                raise rows.error(index, "a quoted cell runs past the end of the line")
-            if len(row) != width:
-                if len(row) < needed or any(map(str.strip, row[width:])):
-                    cause = f"expected {width} columns, got {len(row)}{remedy_for(row[0] or '0')}"
-                    raise rows.error(index, cause)
-                row = (row + [""] * width)[:width]
-            cells += row
+        # In small blocks, because a million live lists keep the garbage collector busy.
+        while block := list(islice(reader, 256)):
+            if reader.line_num != done + len(block):
+                quotes = [text.count('"') % 2 for text in rows.texts[done : reader.line_num]]
+                raise rows.error(done + int(np.argmax(quotes)), "a quoted cell runs past its line")
+            if set(map(len, block)) != {width}:
+                for index, row in enumerate(block):
+                    if len(row) < needed or any(map(str.strip, row[width:])):
+                        remedy = remedy_for(row[0]) if ".." in row[0] else ""
+                        cause = f"expected {width} columns, got {len(row)}{remedy}"
+                        raise rows.error(done + index, cause)
+                    block[index] = (row + [""] * width)[:width]
+            for column, cells in zip(columns, zip(*block, strict=True), strict=True):
+                column += cells
+            done += len(block)
     except csv.Error as error:
-        raise rows.error(len(cells) // width, f"is not a row of a table: {error}") from None
-    return [cells[column::width] for column in range(width)]
+        raise rows.error(reader.line_num - 1, f"is not a row of a table: {error}") from None
+    return columns
 
 
 def _numbers(cells: list[str], rows: Rows) -> Reals:
-    has_commas = "," in "".join(cells)
-    pending = iter("\n".join(cells).replace(",", ".").split("\n") if has_commas else cells)
+    pending = map(str.replace, cells, repeat(","), repeat("."))
     try:
         return np.fromiter(map(float, pending), float, len(cells))
     except ValueError:
