@@ -1,11 +1,13 @@
 //! Eight-wide arithmetic on whichever instruction set the machine has, chosen at run time.
 
-use std::array::from_fn;
+use std::slice::{from_mut, from_ref};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd};
+
+use crate::C64;
 
 /// Eight reals, or four complex numbers with their parts interleaved: one cache line.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -13,6 +15,10 @@ use pulp::{Arch, Simd};
 pub struct Pack(pub [f64; 8]);
 
 pub const ZERO: Pack = Pack([0.0; 8]);
+
+/// The part of a pack that one register holds: four complex numbers on AVX-512, two on AVX2, and
+/// otherwise one. Kernels that would run out of registers with whole packs work on these.
+pub type Register<S> = <S as Simd>::c64s;
 
 static PATHS: LazyLock<Vec<(&str, Arch)>> = LazyLock::new(|| {
     let paths = [
@@ -78,69 +84,103 @@ macro_rules! vectorized {
     };
 }
 
-/// Applies one native operation to each of the registers that make up a pack.
+/// A `for` loop that is written out. Left to itself, the compiler keeps a long loop of sums, or
+/// unrolls it but then takes one sum after another, which spills their operands. Each use is slow
+/// to compile, so it is only for where the assembly shows the need.
+///
+/// The count is a constant up to 8. In `0..count as KNOWN`, a constant of 0 leaves a plain loop.
+macro_rules! unrolled {
+    (for $index:ident in 0..$count:ident as $known:ident $body:block) => {
+        if const { $known == 0 } {
+            #[allow(clippy::needless_range_loop)]
+            for $index in 0..$count $body
+        } else {
+            unrolled!(for $index in 0..$known $body);
+        }
+    };
+    (for $index:ident in 0..$known:ident $body:block) => {
+        const { assert!($known <= 8) };
+        unrolled!($index $known $body 0 1 2 3 4 5 6 7);
+    };
+    ($index:ident $known:ident $body:block $($value:literal)*) => {
+        $(if const { $value < $known } {
+            let $index: usize = $value;
+            $body
+        })*
+    };
+}
+
+/// Applies one native operation to each of the registers that make up its operands.
 macro_rules! by_register {
-    ($simd:ident.$op:ident($($pack:ident),*)) => {{
-        let mut out = ZERO;
-        let registers: &mut [Self::f64s] = cast_slice_mut(&mut out.0);
+    ($simd:ident.$op:ident($($operand:ident),*)) => {{
+        let mut out = T::zeroed();
+        let registers: &mut [Self::f64s] = cast_slice_mut(from_mut(&mut out));
         for (i, register) in registers.iter_mut().enumerate() {
-            *register = $simd.$op($(cast_slice::<f64, Self::f64s>(&$pack.0)[i]),*);
+            *register = $simd.$op($(cast_slice::<T, Self::f64s>(from_ref(&$operand))[i]),*);
         }
         out
     }};
 }
 
-/// Arithmetic on packs, so that each kernel is written once for every width.
+/// Arithmetic that lets each kernel be written once for every width. `T` is any whole number of
+/// registers, such as a [`Pack`].
 pub trait Packed: Simd {
     #[inline(always)]
     fn splat(self, value: f64) -> Pack {
-        let mut out = ZERO;
-        for register in cast_slice_mut::<f64, Self::f64s>(&mut out.0) {
+        self.splat_as(value)
+    }
+
+    #[inline(always)]
+    fn splat_as<T: Pod>(self, value: f64) -> T {
+        let mut out = T::zeroed();
+        for register in cast_slice_mut::<T, Self::f64s>(from_mut(&mut out)) {
             *register = self.splat_f64s(value);
         }
         out
     }
 
+    /// Adding to -0 changes nothing, not even a zero's sign, so the compiler drops that addition.
     #[inline(always)]
-    fn add(self, a: Pack, b: Pack) -> Pack {
+    fn empty_sum<T: Pod>(self) -> T {
+        self.splat_as(-0.0)
+    }
+
+    #[inline(always)]
+    fn add<T: Pod>(self, a: T, b: T) -> T {
         by_register!(self.add_f64s(a, b))
     }
 
     #[inline(always)]
-    fn sub(self, a: Pack, b: Pack) -> Pack {
+    fn sub<T: Pod>(self, a: T, b: T) -> T {
         by_register!(self.sub_f64s(a, b))
     }
 
     #[inline(always)]
-    fn mul(self, a: Pack, b: Pack) -> Pack {
+    fn mul<T: Pod>(self, a: T, b: T) -> T {
         by_register!(self.mul_f64s(a, b))
     }
 
     #[inline(always)]
-    fn min(self, a: Pack, b: Pack) -> Pack {
+    fn min<T: Pod>(self, a: T, b: T) -> T {
         by_register!(self.min_f64s(a, b))
     }
 
     /// `a * b + c`.
     #[inline(always)]
-    fn fma(self, a: Pack, b: Pack, c: Pack) -> Pack {
+    fn fma<T: Pod>(self, a: T, b: T, c: T) -> T {
         by_register!(self.mul_add_e_f64s(a, b, c))
     }
 
-    /// `a + i b`, for packs of complex numbers.
+    /// `c - a * b`.
     #[inline(always)]
-    fn add_times_i(self, a: Pack, b: Pack) -> Pack {
-        let signs = Pack([-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0]);
-        let mut swapped = b;
-        for register in cast_slice_mut::<f64, Self::c64s>(&mut swapped.0) {
-            *register = self.swap_re_im_c64s(*register);
-        }
-        self.fma(swapped, signs, a)
+    fn fnma<T: Pod>(self, a: T, b: T, c: T) -> T {
+        by_register!(self.negate_mul_add_e_f64s(a, b, c))
     }
 
+    /// `a + i b`, for complex numbers.
     #[inline(always)]
-    fn times_i(self, a: Pack) -> Pack {
-        self.add_times_i(ZERO, a)
+    fn add_times_i(self, a: Register<Self>, b: Register<Self>) -> Register<Self> {
+        self.fma(self.swap_re_im_c64s(b), self.splat_c64s(C64::new(-1.0, 1.0)), a)
     }
 
     /// Turns the lanes within each register.
@@ -172,19 +212,34 @@ pub trait Packed: Simd {
         self.reduce_min_f64s(least)
     }
 
-    /// The sums of neighbouring lanes: four of `a`, then four of `b`.
+    /// The sum of each of eight registers, at a third of the cost of eight separate sums.
     #[inline(always)]
-    fn pair_sums(self, a: Pack, b: Pack) -> Pack {
-        let both: [f64; 16] = bytemuck::cast([a, b]);
-        self.add(Pack(from_fn(|i| both[2 * i])), Pack(from_fn(|i| both[2 * i + 1])))
-    }
-
-    /// The sum of each of eight packs, at a third of the cost of eight separate sums.
-    #[inline(always)]
-    fn sums(self, p: [Pack; 8]) -> Pack {
-        let low = self.pair_sums(self.pair_sums(p[0], p[1]), self.pair_sums(p[2], p[3]));
-        let high = self.pair_sums(self.pair_sums(p[4], p[5]), self.pair_sums(p[6], p[7]));
-        self.pair_sums(low, high)
+    fn sums(self, totals: [Register<Self>; 8]) -> Pack {
+        // Each pair of totals shares a register, as its real and its imaginary parts.
+        let mut pairs = [totals[0]; 4];
+        for k in 0..4 {
+            let (mut first, mut second) = (totals[2 * k], totals[2 * k + 1]);
+            let a: &mut [C64] = cast_slice_mut(from_mut(&mut first));
+            let b: &mut [C64] = cast_slice_mut(from_mut(&mut second));
+            for lane in 0..Self::C64_LANES {
+                (a[lane].im, b[lane].re) = (b[lane].re, a[lane].im);
+            }
+            pairs[k] = self.add(first, second);
+        }
+        // Each round adds neighbouring complex numbers, until four are left.
+        for round in 0..Self::C64_LANES.ilog2() {
+            for k in 0..2 >> round {
+                let both: &[C64] = cast_slice(&pairs[2 * k..][..2]);
+                let mut halves = [pairs[0]; 2];
+                let parted: &mut [C64] = cast_slice_mut(&mut halves);
+                for lane in 0..Self::C64_LANES {
+                    parted[lane] = both[2 * lane];
+                    parted[Self::C64_LANES + lane] = both[2 * lane + 1];
+                }
+                pairs[k] = self.add(halves[0], halves[1]);
+            }
+        }
+        Pack(*cast_slice(&pairs).first_chunk().expect("four complex numbers"))
     }
 
     /// The real dot product, which for complex data is `Re <a, b>`.
@@ -226,5 +281,15 @@ pub fn reals(packs: &[Pack]) -> &[f64] {
 
 #[inline(always)]
 pub fn reals_mut(packs: &mut [Pack]) -> &mut [f64] {
+    cast_slice_mut(packs)
+}
+
+#[inline(always)]
+pub fn registers<S: Simd>(packs: &[Pack]) -> &[Register<S>] {
+    cast_slice(packs)
+}
+
+#[inline(always)]
+pub fn registers_mut<S: Simd>(packs: &mut [Pack]) -> &mut [Register<S>] {
     cast_slice_mut(packs)
 }

@@ -1,7 +1,12 @@
 //! Tables that let a sweep take a *word* of up to eight slots in one step.
 
+use std::array::from_fn;
+use std::sync::Arc;
+
 use super::alphabet::Alphabet;
 use super::lines::Lines;
+use super::sweeps::planar::planar;
+use crate::C64;
 use crate::matrix::{Matrix, height};
 use crate::simd::{Pack, ZERO};
 
@@ -10,15 +15,30 @@ pub const SIDE: usize = 4;
 /// Beyond this, fetching a longer word from memory costs more than it saves.
 const TABLE_BYTES: usize = 1 << 20;
 
+/// Whether the last pack of a column is at most half full. A matrix stacked below then puts its
+/// own last rows in the other half.
+#[inline(always)]
+pub const fn shares_pack(levels: usize) -> bool {
+    matches!(levels % 4, 1 | 2)
+}
+
+/// The packs in a column of one matrix stacked on another.
+#[inline(always)]
+pub const fn stacked_height(levels: usize) -> usize {
+    2 * height(levels) - shares_pack(levels) as usize
+}
+
 /// For each word, its product `M` and the leakage form `Q = sum F† W F` over its prefixes `F`.
 ///
 /// Whole words come first, by [`Lines::number`]. Single slots follow, to finish a sequence.
+/// All packs are planar.
 pub struct WordTable {
     /// Slots in a whole word: an even number.
     pub length: usize,
     pub whole: usize,
     /// `M` stacked on `Q`, so that one product gives both.
     pub stacked: Vec<Pack>,
+    /// `M†`, and last that of the empty word, which stands before the first boundary.
     pub adjoints: Vec<Pack>,
 }
 
@@ -45,9 +65,19 @@ impl WordTable {
         for (product, form) in words.iter().chain(&singles) {
             let tall = height(levels);
             for (top, bottom) in product.packs.chunks(tall).zip(form.packs.chunks(tall)) {
+                let start = table.stacked.len();
                 table.stacked.extend(top.iter().chain(bottom));
+                if shares_pack(levels) {
+                    table.stacked.pop();
+                    table.stacked[start + tall - 1].0[4..]
+                        .copy_from_slice(&bottom[tall - 1].0[..4]);
+                }
             }
             table.adjoints.extend(product.adjoint().packs);
+        }
+        table.adjoints.extend(Matrix::identity(levels, levels).packs);
+        for pack in table.stacked.iter_mut().chain(&mut table.adjoints) {
+            *pack = planar(*pack);
         }
         table
     }
@@ -75,54 +105,80 @@ impl WordTable {
 /// `Z = L X† - X L† + c X X†` is formed from the state `X` and costate `L` at the boundary nearest
 /// to the site, so `R` depends only on the few slots in between and the table stays in the L1
 /// cache. Its anti-Hermitian part is the site's generator, moved to the boundary; its Hermitian
-/// part accounts for the leakage in between.
+/// part accounts for the leakage in between. Rows are stored as the sweep stores `Z`: `Re + Im` of
+/// the first part in the low half of each pack, and of the second in the high.
 pub struct SlopeRows {
-    pub rows: Vec<Pack>,
-    /// For each word, the rows of its first sites and of its last; row 0, which is zero, pads them.
-    pub heads: Vec<[u16; SIDE]>,
-    pub tails: Vec<[u16; SIDE]>,
+    /// By word, with the empty word last.
+    pub words: Vec<WordRows>,
+}
+
+/// One `R`, in planar packs. Up to eight levels, they are held in place, so that an unrolled
+/// sweep reaches them with no bounds check.
+pub struct Row {
+    small: [Pack; 16],
+    large: Vec<Pack>,
+}
+
+impl Row {
+    fn new(matrix: &Matrix) -> Self {
+        let mut row = Self { small: [ZERO; 16], large: vec![] };
+        let packs: Vec<_> = matrix.packs.iter().copied().map(planar).collect();
+        match row.small.get_mut(..packs.len()) {
+            Some(small) => small.copy_from_slice(&packs),
+            None => row.large = packs,
+        }
+        row
+    }
+
+    #[inline(always)]
+    pub fn packs(&self, count: usize) -> &[Pack] {
+        if count <= self.small.len() { &self.small[..count] } else { &self.large[..count] }
+    }
+}
+
+/// The rows of a word's first sites and of its last, padded with rows of zeros: one cache line.
+/// A pointer, unlike an index, lets x86 merge each load from a row with its multiplication.
+#[derive(Clone)]
+#[repr(align(64))]
+pub struct WordRows {
+    pub head: [Arc<Row>; SIDE],
+    pub tail: [Arc<Row>; SIDE],
 }
 
 impl SlopeRows {
     pub fn new(alphabet: &Alphabet, table: &WordTable) -> Self {
         let symbols = alphabet.lines.symbols();
         let (lines, half) = (alphabet.lines.count(), table.length / 2);
-        let mut rows = vec![ZERO; alphabet.steps[0].packs.len()];
-        let after = Self::tabulate(alphabet, half, true, &mut rows);
-        let before = Self::tabulate(alphabet, half, false, &mut rows);
-        let mut heads = vec![[0; SIDE]; table.whole + symbols];
-        let mut tails = heads.clone();
-        for word in 0..table.whole {
-            let symbol = |slot: usize| word / symbols.pow(slot as u32) % symbols;
+        let after = Self::tabulate(alphabet, half, true);
+        let before = Self::tabulate(alphabet, half, false);
+        let zero = Arc::new(Row::new(&Matrix::zeros(alphabet.levels, alphabet.levels)));
+        let blank = WordRows { head: from_fn(|_| zero.clone()), tail: from_fn(|_| zero.clone()) };
+        let mut words = vec![blank; table.whole + symbols + 1];
+        for (number, word) in words[..table.whole].iter_mut().enumerate() {
+            let symbol = |slot: usize| number / symbols.pow(slot as u32) % symbols;
             let (mut head, mut tail) = (0, 0);
             for depth in 0..half {
                 head = head * symbols + symbol(depth);
                 tail = tail * symbols + symbol(table.length - 1 - depth);
-                for line in 0..lines {
-                    heads[word][depth * lines + line] = after[depth][head] + line as u16;
-                    tails[word][SIDE - (depth + 1) * lines + line] =
-                        before[depth][tail] + line as u16;
-                }
+                word.head[depth * lines..][..lines]
+                    .clone_from_slice(&after[depth][head * lines..][..lines]);
+                word.tail[SIDE - (depth + 1) * lines..][..lines]
+                    .clone_from_slice(&before[depth][tail * lines..][..lines]);
             }
         }
-        for (head, first) in heads[table.whole..].iter_mut().zip(&after[0]) {
-            (0..lines).for_each(|line| head[line] = first + line as u16);
+        for (word, rows) in words[table.whole..].iter_mut().zip(after[0].chunks(lines)) {
+            word.head[..lines].clone_from_slice(rows);
         }
-        Self { rows, heads, tails }
+        Self { words }
     }
 
-    /// Adds the rows for every run of symbols that leads away from a boundary, forward or back in
-    /// time. Returns the row of each run's first line, by depth and then by run.
-    fn tabulate(
-        alphabet: &Alphabet,
-        depth: usize,
-        forward: bool,
-        rows: &mut Vec<Pack>,
-    ) -> Vec<Vec<u16>> {
+    /// The rows for every run of symbols that leads away from a boundary, forward or back in time:
+    /// by depth, and then by run and line.
+    fn tabulate(alphabet: &Alphabet, depth: usize, forward: bool) -> Vec<Vec<Arc<Row>>> {
         let levels = alphabet.levels;
         let mut runs = vec![(Matrix::identity(levels, levels), Matrix::zeros(levels, levels))];
-        let mut numbers = vec![vec![]; depth];
-        for numbers in &mut numbers {
+        let mut rows = vec![vec![]; depth];
+        for rows in &mut rows {
             let mut longer = vec![];
             for (near, form) in &runs {
                 for (symbol, step) in alphabet.steps.iter().enumerate() {
@@ -130,22 +186,21 @@ impl SlopeRows {
                     let (early, late) = if forward { (near, &far) } else { (&far, near) };
                     let next_form = alphabet.leak_form(late).plus(1.0, form);
                     let (between, sign) = if forward { (form, -0.5) } else { (&next_form, 0.5) };
-                    numbers.push((rows.len() / step.packs.len()) as u16);
                     for line in 0..alphabet.lines.count() {
                         let generator = &late.adjoint() * &(alphabet.slope(symbol, line) * early);
                         let leak = between * &generator;
-                        let row = Matrix::zeros(levels, levels)
-                            .plus(0.25, &generator)
-                            .plus(-0.25, &generator.adjoint())
-                            .plus(sign, &leak)
-                            .plus(sign, &leak.adjoint());
-                        rows.extend(row.packs);
+                        let row = Matrix::from_fn(levels, levels, |i, j| {
+                            let skew = 0.25 * (generator[(i, j)] - generator[(j, i)].conj());
+                            let hermitian = sign * (leak[(i, j)] + leak[(j, i)].conj());
+                            C64::new(skew.re + skew.im, hermitian.re + hermitian.im)
+                        });
+                        rows.push(Arc::new(Row::new(&row)));
                     }
                     longer.push((far, next_form));
                 }
             }
             runs = longer;
         }
-        numbers
+        rows
     }
 }

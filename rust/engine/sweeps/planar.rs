@@ -1,0 +1,216 @@
+//! Complex arithmetic on *planar* packs: four real parts, and then their imaginary parts.
+//!
+//! Where each half of a pack has its own registers, a product by `i` is free. A complex sum then
+//! needs no shuffle and half the registers, which is what the sweeps are short of.
+
+use std::array::from_fn;
+
+use bytemuck::{Pod, Zeroable, cast, cast_slice};
+
+use crate::matrix::{Layout, Product};
+use crate::simd::{Pack, Packed, Register, registers, registers_mut};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct Half([f64; 4]);
+
+/// From interleaved parts.
+#[inline(always)]
+pub fn planar(pack: Pack) -> Pack {
+    Pack(from_fn(|i| pack.0[2 * (i % 4) + i / 4]))
+}
+
+#[inline(always)]
+pub fn interleaved(pack: Pack) -> Pack {
+    Pack(from_fn(|i| pack.0[4 * (i % 2) + i / 2]))
+}
+
+#[inline(always)]
+pub fn halves(pack: Pack) -> [Half; 2] {
+    cast(pack)
+}
+
+#[inline(always)]
+pub fn joined(low: Half, high: Half) -> Pack {
+    cast([low, high])
+}
+
+/// The last two numbers of a pack, moved to its start and followed by zeros.
+#[inline(always)]
+pub fn last_two(Pack(a): Pack) -> Pack {
+    Pack([a[2], a[3], 0.0, 0.0, a[6], a[7], 0.0, 0.0])
+}
+
+/// Whether one register holds a whole pack, so that its halves cannot be worked on apart.
+#[inline(always)]
+pub const fn is_wide<S: Packed>() -> bool {
+    S::F64_LANES == 8
+}
+
+/// `a + i factor b`.
+#[inline(always)]
+pub fn add_times_i<S: Packed>(simd: S, a: Pack, factor: f64, b: Pack) -> Pack {
+    let [re, im] = halves(b);
+    if const { is_wide::<S>() } {
+        simd.fma(joined(im, re), joined(Half([-factor; 4]), Half([factor; 4])), a)
+    } else {
+        let ([low, high], factor) = (halves(a), simd.splat_as(factor));
+        joined(simd.fnma(im, factor, low), simd.fma(re, factor, high))
+    }
+}
+
+/// `a - factor b` in the low half, and `a` in the high.
+#[inline(always)]
+pub fn sub_from_low<S: Packed>(simd: S, a: Pack, factor: f64, b: Half) -> Pack {
+    if const { is_wide::<S>() } {
+        simd.fnma(joined(b, Half::zeroed()), simd.splat(factor), a)
+    } else {
+        let [low, high] = halves(a);
+        joined(simd.fnma(b, simd.splat_as(factor), low), high)
+    }
+}
+
+/// `out = a x`, with each pack passed through `finish(column, row, pack)` if there is one. `N` is
+/// zero, or else the inner size of a product with two columns and at most four packs in each.
+#[inline(always)]
+pub fn product<S: Packed, const N: usize>(
+    simd: S,
+    sizes: Product,
+    (a, x, out): (&[Pack], &[Pack], &mut [Pack]),
+    finish: Option<impl Fn(usize, usize, Pack) -> Pack>,
+) {
+    let Product { height, columns, .. } = sizes;
+    if const { !is_wide::<S>() } {
+        for k in 0..columns / 2 {
+            strip::<S, N, 2>(simd, sizes, 2 * k, (a, x, out), &finish);
+        }
+        if const { N == 0 } && columns % 2 == 1 {
+            strip::<S, N, 1>(simd, sizes, columns - 1, (a, x, out), &finish);
+        }
+        return;
+    }
+    // A wide path needs a shuffle for a product by i in either layout, so the general tiles serve.
+    if const { N == 0 } {
+        sizes.apply_as::<S, Planar>(simd, 4 * height, a, x, out);
+    } else {
+        whole_columns::<S, N, 4>(simd, sizes, registers::<S>(a), x, registers_mut::<S>(out));
+    }
+    if let Some(finish) = finish {
+        for column in 0..columns {
+            for (row, pack) in out[column * height..][..height].iter_mut().enumerate() {
+                *pack = finish(column, row, *pack);
+            }
+        }
+    }
+}
+
+/// Two columns of at most `R` packs as one tile, for which a wide path has the registers.
+#[inline(always)]
+fn whole_columns<S: Packed, const N: usize, const R: usize>(
+    simd: S,
+    Product { height, stride, .. }: Product,
+    a: &[Register<S>],
+    x: &[Pack],
+    out: &mut [Register<S>],
+) {
+    let x = [Planar::pairs(x, N), Planar::pairs(&x[stride..], N)];
+    let mut sums = [[simd.empty_sum(); 4]; R];
+    unrolled!(for j in 0..N {
+        let factors = cast([Planar::entry(x[0], j), Planar::entry(x[1], j)]);
+        accumulate(simd, &mut sums, &a[j * height..][..height], factors);
+    });
+    unrolled!(for r in 0..R {
+        if r < height {
+            out[r] = Planar::add_times_i(simd, sums[r][0], sums[r][1]);
+            out[height + r] = Planar::add_times_i(simd, sums[r][2], sums[r][3]);
+        }
+    });
+}
+
+#[inline(always)]
+fn accumulate<S: Packed, const R: usize>(
+    simd: S,
+    sums: &mut [[Register<S>; 4]; R],
+    entries: &[Register<S>],
+    factors: [f64; 4],
+) {
+    unrolled!(for r in 0..R {
+        if let Some(&entry) = entries.get(r) {
+            for k in 0..4 {
+                sums[r][k] = simd.fma(entry, simd.splat_as(factors[k]), sums[r][k]);
+            }
+        }
+    });
+}
+
+/// The layout for the general tiles, where a register is a whole pack.
+struct Planar;
+
+impl Layout for Planar {
+    #[inline(always)]
+    fn pairs(column: &[Pack], entries: usize) -> &[[f64; 2]] {
+        cast_slice(&column[..entries.div_ceil(4)])
+    }
+
+    #[inline(always)]
+    fn entry(pairs: &[[f64; 2]], j: usize) -> [f64; 2] {
+        let pack = &pairs.as_flattened().as_chunks::<8>().0[j / 4];
+        [pack[j % 4], pack[4 + j % 4]]
+    }
+
+    #[inline(always)]
+    fn add_times_i<S: Packed>(simd: S, a: Register<S>, b: Register<S>) -> Register<S> {
+        cast(add_times_i(simd, cast(a), 1.0, cast(b)))
+    }
+}
+
+#[inline(always)]
+fn strip<S: Packed, const N: usize, const C: usize>(
+    simd: S,
+    sizes: Product,
+    column: usize,
+    (a, x, out): (&[Pack], &[Pack], &mut [Pack]),
+    finish: &Option<impl Fn(usize, usize, Pack) -> Pack>,
+) {
+    for k in 0..sizes.height / 2 {
+        tile::<S, N, 2, C>(simd, sizes, (2 * k, column), (a, x, out), finish);
+    }
+    if sizes.height % 2 == 1 {
+        tile::<S, N, 1, C>(simd, sizes, (sizes.height - 1, column), (a, x, out), finish);
+    }
+}
+
+/// `R` packs of `C` columns of the product, summed in registers.
+#[inline(always)]
+fn tile<S: Packed, const N: usize, const R: usize, const C: usize>(
+    simd: S,
+    Product { height, inner, stride, .. }: Product,
+    (row, column): (usize, usize),
+    (a, x, out): (&[Pack], &[Pack], &mut [Pack]),
+    finish: &Option<impl Fn(usize, usize, Pack) -> Pack>,
+) {
+    let mut sums = [[simd.empty_sum(); R]; C];
+    let mut factors: [&[[f64; 2]]; C] = [&[]; C];
+    for (c, factors) in factors.iter_mut().enumerate() {
+        *factors = Planar::pairs(&x[(column + c) * stride..], inner);
+    }
+    unrolled!(for j in 0..inner as N {
+        let entries = &a[j * height + row..j * height + row + R];
+        for c in 0..C {
+            let [re, im] = Planar::entry(factors[c], j);
+            for r in 0..R {
+                let sum = simd.fma(entries[r], simd.splat(re), sums[c][r]);
+                sums[c][r] = add_times_i(simd, sum, im, entries[r]);
+            }
+        }
+    });
+    for (c, sums) in sums.iter().enumerate() {
+        let out = &mut out[(column + c) * height + row..][..R];
+        for r in 0..R {
+            out[r] = match finish {
+                Some(finish) => finish(column + c, row + r, sums[r]),
+                None => sums[r],
+            };
+        }
+    }
+}
