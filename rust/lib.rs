@@ -5,10 +5,13 @@
 
 #[macro_use]
 pub mod simd;
+#[macro_use]
+mod shapes;
 pub mod engine;
 pub mod matrix;
 pub mod run;
 pub mod search;
+mod single;
 mod vector;
 
 #[cfg(feature = "python")]

@@ -1,6 +1,9 @@
 //! Real vectors of packs, for callers outside a vectorized kernel.
 
-use crate::simd::{Pack, Packed, reals_mut};
+use crate::simd::{Pack, Packed, ZERO, reals_mut};
+
+/// A squared length that is all rounding error.
+const NOTHING: f64 = 1e-18;
 
 pub fn dot(a: &[Pack], b: &[Pack]) -> f64 {
     vectorized!(|simd| simd.dot(a, b))
@@ -11,7 +14,7 @@ pub fn add_scaled(out: &mut [Pack], factor: f64, a: &[Pack]) {
     vectorized!(|simd| simd.add_scaled(out, factor, a))
 }
 
-pub fn rescale(vector: &mut [Pack], factor: f64) {
+fn rescale(vector: &mut [Pack], factor: f64) {
     reals_mut(vector).iter_mut().for_each(|x| *x *= factor);
 }
 
@@ -30,4 +33,37 @@ pub fn extend_basis(basis: &mut Vec<Vec<Pack>>, mut vector: Vec<Pack>, least: f6
         basis.push(vector);
     }
     squared > least
+}
+
+/// Up to `most` orthonormal directions in which some vectors of `size` packs are longest, longest
+/// first, by power iteration.
+pub fn principal_directions(mut sample: Vec<Pack>, size: usize, most: usize) -> Vec<Vec<Pack>> {
+    let mut basis = vec![];
+    vectorized!(|simd| while basis.len() < most {
+        let (mut longest, mut direction) = (NOTHING, vec![ZERO; size]);
+        for point in sample.chunks_exact(size) {
+            if simd.dot(point, point) > longest {
+                longest = simd.dot(point, point);
+                direction.copy_from_slice(point);
+            }
+        }
+        if longest == NOTHING {
+            break;
+        }
+        for _ in 0..2 {
+            let (mut next, scale) = (vec![ZERO; size], simd.dot(&direction, &direction).sqrt());
+            for point in sample.chunks_exact(size) {
+                simd.add_scaled(&mut next, simd.dot(point, &direction) / scale, point);
+            }
+            direction = next;
+        }
+        if !extend_basis(&mut basis, direction, 0.0) {
+            break;
+        }
+        let newest: &Vec<Pack> = &basis[basis.len() - 1];
+        for point in sample.chunks_exact_mut(size) {
+            simd.add_scaled(point, -simd.dot(point, newest), newest);
+        }
+    });
+    basis
 }

@@ -172,3 +172,32 @@ def test_shortest_verifies_each_length_once(monkeypatch):
     monkeypatch.setattr("sfqfast._objects.problem.verify", counted)
     assert sfq.shortest(pose(), 1e-3, **PLAIN).verified_infidelity <= 1e-3
     assert len(verified) == len(set(verified))
+
+
+@pytest.mark.parametrize(
+    ("gate", "multiple", "slots", "frequency"),
+    [("Y/2", 4, 400, 5), ("X", 4, 700, 4.6), ("Y/2", 6, 600, 5.3)],
+)
+def test_clocks_whose_pulses_make_a_lattice(gate, multiple, slots, frequency):
+    drive = sfq.Drive(0.03, multiple * frequency)
+    result = sfq.optimize(pose(gate, sfq.Transmon(frequency, -0.25), drive, slots=slots), rng=0)
+    assert true_infidelity(result) < 2e-6
+
+
+def test_a_spare_thread_changes_nothing():
+    one, two = (sfq.optimize(pose(), starts=1, rng=0, workers=n) for n in (1, 2))
+    assert np.array_equal(one.sequence, two.sequence)
+
+
+def test_a_sweep_gives_what_optimize_would():
+    for result in sfq.sweep(pose(), [200, 400, 480], rng=0, workers=3):
+        alone = sfq.optimize(result.problem, rng=0, workers=1)
+        assert np.array_equal(result.sequence, alone.sequence)
+        assert result.starts.tolist() == alone.starts.tolist()
+
+
+def test_a_gate_is_robust_over_three_spreads():
+    problem = pose(drive=sfq.Drive(0.06, 21.3), slots=500, spread=sfq.Spread(0.0005, 0.002, 0.01))
+    result = sfq.optimize(problem, starts=1, rng=0)
+    corner = true_infidelity(result, 7, detuning=0.0005, anharmonicity=-0.002, tip_angle=0.01)
+    assert corner < 2e-4

@@ -40,6 +40,7 @@ def test_a_saved_sweep_comes_back_whole(tmp_path, study):
     study.export(tmp_path / "s.csv")
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
     assert [float(row["infidelity"]) for row in rows] == study.infidelity.tolist()
+    assert rows[0]["sequence"].startswith("sfq:")
     assert study[0].problem(rows[0]["sequence"]) == study[0].objective
 
 

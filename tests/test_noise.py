@@ -114,7 +114,14 @@ def test_a_pulse_is_spent_only_where_it_pays(bipolar):
 def test_noise_reaches_a_pair_and_a_spread():
     noise = sfq.Noise([1e5, 5e4], pulse_error=1e-5)
     for problem in (
-        pose("X/2,I", sfq.CoupledPair(COSINE, PAIR.b, 0.001), FAST, slots=200, levels=3, frame="virtual_z"),
+        pose(
+            "X/2,I",
+            sfq.CoupledPair(COSINE, PAIR.b, 0.001),
+            FAST,
+            slots=200,
+            levels=3,
+            frame="virtual_z",
+        ),
         pose("X/2", drive=FAST, slots=200, frame="virtual_z", spread=sfq.Spread(1e-4)),
     ):
         lines = len(problem.shape)

@@ -72,7 +72,9 @@ def test_combined_features_match_the_twin(seed):
 
 
 def test_offset_charge_is_a_sensitivity_and_a_spread():
-    problem = pose(system=sfq.Transmon(4.5, -0.33, "cosine"), drive=sfq.Drive(0.05, 20, 0), slots=300)
+    problem = pose(
+        system=sfq.Transmon(4.5, -0.33, "cosine"), drive=sfq.Drive(0.05, 20, 0), slots=300
+    )
     result = sfq.optimize(problem, starts=1, rng=0)
     offsets = np.linspace(-0.24, 0.24, 25)
     scan = result.sensitivity("offset_charge", offsets).infidelity

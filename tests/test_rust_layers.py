@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 RUST = Path(__file__).parents[1] / "rust"
-LAYERS = ["bindings", "run", "search", "engine", "matrix", "vector", "simd"]
+LAYERS = ["bindings", "run", "search", "engine", "matrix", "vector", "single", "shapes", "simd"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

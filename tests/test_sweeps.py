@@ -1,5 +1,6 @@
 """Executors, checkpoints, interruptions and progress bars."""
 
+import functools
 import multiprocessing
 import os
 import pty
@@ -98,6 +99,10 @@ def test_dask_survives_a_killed_worker(wanted, tmp_path):
             == wanted
         )
         assert not victims
+        with ThreadPoolExecutor(2) as threads:
+            twin = functools.partial(sfq.sweep, pose(), LENGTHS[:100], executor=client, **PLAIN)
+            whole, _ = threads.submit(twin), threads.submit(twin, callback=lambda _: next(iter(())))
+            assert outcomes(whole.result()) == wanted[:100]
         flags = (
             "sweep --target X --tip-angle pi/100 --slots 200:236:4 --method trust-region --rng 0"
         )
@@ -171,8 +176,9 @@ def test_another_jobs_checkpoint_is_refused_untouched(tmp_path, change):
         assert path.read_bytes() == content
 
 
-def test_the_stored_checkpoint_still_resumes(tmp_path):
-    stored = Path(__file__).with_name("fixtures") / "checkpoint-v1.log"
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_checkpoint_still_resumes(tmp_path, version):
+    stored = Path(__file__).with_name("fixtures") / f"checkpoint-v{version}.log"
     (path := tmp_path / "sweep.log").write_bytes(stored.read_bytes())
     fresh = []
     sweep = sfq.sweep(pose(), [24, 32], checkpoint=path, callback=fresh.append, starts=2, **PLAIN)
@@ -180,13 +186,13 @@ def test_the_stored_checkpoint_still_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("call", "keeps"),
+    ("call", "is_kept"),
     [
         ("sfq.sweep(problem, [400] * 10**4, starts=1, callback=ready, checkpoint='c')", True),
         ("sfq.optimize(problem.replace(slots=10**5), starts=10**4, callback=ready)", False),
     ],
 )
-def test_ctrl_c_keeps_what_is_done(tmp_path, call, keeps):
+def test_ctrl_c_keeps_what_is_done(tmp_path, call, is_kept):
     code = f"""
 import functools
 announce = functools.cache(lambda: print("ready", flush=True))
@@ -202,8 +208,8 @@ except KeyboardInterrupt as interrupt:
     time.sleep(0.2)
     child.send_signal(signal.SIGINT)
     kept = int(child.communicate(timeout=60)[0])
-    assert (0 < kept < 10**4) == keeps
-    if keeps:
+    assert 0 < kept < 10**4
+    if is_kept:
         assert len((tmp_path / "c").read_text().splitlines()) == kept + 1
 
 

@@ -3,6 +3,7 @@
 Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
 """
 
+import sys
 from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from ._model.drive import Drive, pulse_of
 from ._objects.problem import Evaluation, budget_of, simulation_of
 from ._objects.result import Result
 from ._objects.sweep import Sweep
+from ._search.progress import in_notebook
 from ._simulation.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -193,11 +195,11 @@ def summary(result: Evaluation | Sweep) -> "Figure":
     if isinstance(result, Sweep):
         if not any(one.problem.noise for one in result):
             durations(result, (figure := _figure()).add_subplot())
-            return figure
+            return _shown_once(figure)
         left, right = (figure := _figure(figsize=(11, 4.4))).subplots(1, 2)
         budget(result, left)
         durations(result, right)
-        return figure
+        return _shown_once(figure)
     simulation = _simulation(result)
     figure = _figure(figsize=(12, 6.8))
     grid = figure.add_gridspec(3, 3, height_ratios=(1, 4, 4))
@@ -222,6 +224,22 @@ def summary(result: Evaluation | Sweep) -> "Figure":
     else:
         headline = f"total error {budget_of(result).total:.2e}"
     figure.suptitle(f"{name} in {result.duration:g} ns: {headline}")
+    return _shown_once(figure)
+
+
+def _shown_once(figure: "Figure") -> "Figure":
+    """A notebook draws a cell's last value, and then again every figure that is still open."""
+
+    def display_and_close() -> None:
+        from IPython.display import display
+        from matplotlib import pyplot
+
+        del vars(figure)["_ipython_display_"]
+        pyplot.close(figure)
+        display(figure)
+
+    if in_notebook() and "inline" in sys.modules["matplotlib"].get_backend():
+        vars(figure)["_ipython_display_"] = display_and_close
     return figure
 
 

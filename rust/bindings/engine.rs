@@ -168,7 +168,13 @@ impl PyEngine {
 
     fn figures(&self, sequence: &Bound<PyAny>) -> PyResult<Figures> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
-        Ok(figures(compute(py, |space| self.0.report(&sequence, space))))
+        let signals = Signals::default();
+        // A signal's handler may score sequences too, so this cannot borrow the thread's workspace.
+        let report = py.detach(|| {
+            self.0.report(&sequence, &mut Workspace::default(), &run::throttled(|| signals.poll()))
+        });
+        signals.raise()?;
+        Ok(figures(report.expect("only a signal stops it")))
     }
 
     fn flip_changes<'py>(

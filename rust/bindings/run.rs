@@ -35,6 +35,7 @@ impl From<Settings> for Options {
             trust_region: TrustRegion {
                 radius: settings.initial_radius,
                 acceptance: settings.acceptance_ratio,
+                most_iterations: usize::MAX,
             },
             refine: settings.refine,
             starts: settings.starts.max(1),
@@ -67,14 +68,19 @@ fn found<'py>(py: Python<'py>, finished: Finished) -> PyResult<Bound<'py, PyAny>
             .iter()
             .map(|(f, steps)| [f.infidelity, f.leakage, f.objective, *steps as f64]),
     );
+    let ending = match (finished.interrupted, finished.halted, finished.timed_out) {
+        (true, ..) => "interrupted",
+        (_, true, _) => "callback",
+        (.., true) => "time",
+        _ => "done",
+    };
     let fields = (
         finished.job,
         finished.best.sequence.into_pyarray(py),
         figures(finished.report),
         history.into_pyarray(py),
         starts.into_pyarray(py),
-        finished.timed_out,
-        finished.halted,
+        ending,
         finished.elapsed.as_secs_f64(),
     );
     Ok(fields.into_pyobject(py)?.into_any())

@@ -47,18 +47,9 @@ impl Hermite {
         Self { lowest: lines.lowest.clone(), size, coefficients }
     }
 
-    /// Writes the matrix of one slot's amplitudes.
-    pub fn step(&self, amplitudes: &[f64], out: &mut [Pack]) {
-        vectorized!(|simd| self.evaluate::<_, false>(simd, amplitudes, out))
-    }
-
-    /// Writes that matrix, and after it its derivative in each line's amplitude.
-    pub fn step_and_slopes(&self, amplitudes: &[f64], out: &mut [Pack]) {
-        vectorized!(|simd| self.evaluate::<_, true>(simd, amplitudes, out))
-    }
-
+    /// Writes the matrix of one slot's amplitudes and, with `SLOPES`, its derivative in each of them.
     #[inline(always)]
-    fn evaluate<S: Packed, const SLOPES: bool>(
+    pub fn evaluate<S: Packed, const SLOPES: bool>(
         &self,
         simd: S,
         amplitudes: &[f64],

@@ -33,7 +33,7 @@ pub struct Report {
 pub struct Workspace {
     words: Vec<u16>,
     pub(super) records: Vec<Pack>,
-    pub(super) scratch: Vec<Pack>,
+    scratch: Vec<Pack>,
     gradient: Vec<f64>,
     pub(super) costate: Matrix,
     /// Each member's final state, and its leakage summed over the slots.
@@ -80,15 +80,28 @@ impl Workspace {
 
 impl Engine {
     pub fn figures(&self, sequence: &[i8], space: &mut Workspace) -> Figures {
+        self.figures_unless(sequence, space, || false).expect("nothing stops it")
+    }
+
+    /// `None` if `stop` said so.
+    fn figures_unless(
+        &self,
+        sequence: &[i8],
+        space: &mut Workspace,
+        stop: impl Fn() -> bool,
+    ) -> Option<Figures> {
         self.load(sequence, space);
         space.reserve_records((STRETCH + 1) * sweeps::record_size(&space.costate));
         for (m, member) in self.members.iter().enumerate() {
             for words in (0..self.repeats).flat_map(|_| space.words.chunks(STRETCH)) {
+                if stop() {
+                    return None;
+                }
                 let state = &mut space.finals[m];
                 space.leaks[m] += sweeps::forward(member, words, state, &mut space.records);
             }
         }
-        self.figures_of_finals(space)
+        Some(self.figures_of_finals(space))
     }
 
     /// As [`Self::figures`], keeping the states that [`Self::gradient`] needs.
@@ -124,13 +137,19 @@ impl Engine {
         gradient
     }
 
-    pub fn report(&self, sequence: &[i8], space: &mut Workspace) -> Report {
-        let figures = self.figures(sequence, space);
+    /// `None` if `stop` said so.
+    pub fn report(
+        &self,
+        sequence: &[i8],
+        space: &mut Workspace,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<Report> {
+        let figures = self.figures_unless(sequence, space, stop)?;
         let final_leakage = self.final_leakage(space);
         let (of_infidelity, of_leakage) = self.goal.averaging_weights();
         let average_infidelity = of_infidelity * figures.infidelity + of_leakage * final_leakage;
         let angles = self.goal.free_bits().map(|bit| space.phases[bit].arg());
-        Report { figures, average_infidelity, final_leakage, angles: angles.collect() }
+        Some(Report { figures, average_infidelity, final_leakage, angles: angles.collect() })
     }
 
     /// Resets the workspace, and puts the sequence's words in it.

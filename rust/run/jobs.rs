@@ -1,18 +1,19 @@
 //! Hands out the starts of many problems, longest problem first, and gathers each one's best.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::start::{Job, Options};
 use super::threads::{share, worth_starting};
 use crate::engine::{Figures, Report};
-use crate::search::refine::is_exhaustive;
+use crate::search::refine::{RIVALS, is_exhaustive};
 use crate::search::trust_region::Scratch;
 use crate::search::{Outcome, Watch};
 
 /// Evaluations in a typical run of the trust region.
 const PASSES_PER_START: usize = 50;
+const PATIENCE: Duration = Duration::from_millis(10);
 
 pub struct Finished {
     pub job: usize,
@@ -22,6 +23,8 @@ pub struct Finished {
     pub starts: Vec<(Figures, usize)>,
     pub timed_out: bool,
     pub halted: bool,
+    /// Whether an abort cut it short.
+    pub interrupted: bool,
     pub elapsed: Duration,
 }
 
@@ -30,7 +33,8 @@ pub type Callback<'a> = &'a (dyn Fn(usize, &Figures, &[i8]) -> bool + Sync);
 
 pub struct Listener<'a> {
     /// Called on the calling thread, now and then and at the end, with the jobs that have finished
-    /// since and the count of finished starts. True aborts; unfinished jobs are then dropped.
+    /// since and the count of finished starts. True aborts; jobs that have begun then end
+    /// with their best so far.
     pub poll: &'a dyn Fn(Vec<Finished>, usize) -> bool,
     /// With a callback, starts run in order on the calling thread, so that a halt is reproducible.
     pub callback: Option<Callback<'a>>,
@@ -44,7 +48,10 @@ struct Tally {
     starts: Vec<(Figures, usize)>,
     /// With its rank: the first start to meet the target wins, and failing that the least objective.
     best: Option<((usize, u64, usize), Outcome)>,
+    /// By start, the objective that it expects, once it has said.
+    promises: Vec<Option<f64>>,
     timed_out: bool,
+    interrupted: bool,
 }
 
 #[derive(Default)]
@@ -64,6 +71,8 @@ struct Run<'a> {
     /// For each job, the first start to have met the target. Later starts are abandoned.
     met: Vec<AtomicUsize>,
     halted: AtomicBool,
+    promised: Condvar,
+    spare_threads: AtomicUsize,
 }
 
 pub fn optimize(jobs: &[Job], options: &Options, workers: usize, listener: &Listener) {
@@ -82,6 +91,8 @@ pub fn optimize(jobs: &[Job], options: &Options, workers: usize, listener: &List
         board: Mutex::new(board),
         met,
         halted: AtomicBool::new(false),
+        promised: Condvar::new(),
+        spare_threads: AtomicUsize::new(0),
     };
     let starts = if options.fill_time { usize::MAX } else { options.starts };
     let passes = if options.refine { usize::MAX } else { starts.saturating_mul(PASSES_PER_START) };
@@ -93,9 +104,14 @@ pub fn optimize(jobs: &[Job], options: &Options, workers: usize, listener: &List
         drop(board);
         (listener.poll)(finished, starts_done)
     };
-    share(worth_starting(workers, starts.saturating_mul(jobs.len()), work), &deliver, &|aborted| {
-        run.work(aborted)
+    let allowed = worth_starting(workers, usize::MAX, work);
+    let threads = allowed.min(starts.saturating_mul(jobs.len()));
+    run.spare_threads.store(allowed - threads, Relaxed);
+    share(threads, &deliver, &|aborted| {
+        run.work(aborted);
+        run.spare_threads.fetch_add(1, Relaxed);
     });
+    run.close_unfinished();
     deliver();
 }
 
@@ -122,26 +138,57 @@ impl Run<'_> {
     /// A job, the number of its next start, and when its first began.
     fn claim(&self) -> Option<(usize, usize, Instant)> {
         let mut board = self.board();
-        while let Some(&job) = board.waiting.last() {
-            let tally = &mut board.tallies[job];
-            if self.wants_more(job, tally) {
-                tally.claimed += 1;
-                tally.running += 1;
-                return Some((
-                    job,
-                    tally.claimed - 1,
-                    *tally.began.get_or_insert_with(Instant::now),
-                ));
+        let (mut idle, mut busy) = (None, None);
+        for place in (0..board.waiting.len()).rev() {
+            let job = board.waiting[place];
+            if !self.wants_more(job, &board.tallies[job]) {
+                board.waiting.remove(place);
+                self.close_if_done(&mut board, job);
+            } else if board.tallies[job].running == 0 || self.options.max_time.is_some() {
+                idle = Some(job);
+                break;
+            } else {
+                busy = busy.or(Some(job));
             }
-            board.waiting.pop();
-            self.close_if_done(&mut board, job);
         }
-        None
+        // Alone on a job, a thread waits for no rival, and wastes no start after the target is met.
+        let job = idle.or(busy)?;
+        let tally = &mut board.tallies[job];
+        tally.claimed += 1;
+        tally.running += 1;
+        tally.promises.push(None);
+        Some((job, tally.claimed - 1, *tally.began.get_or_insert_with(Instant::now)))
+    }
+
+    /// A start's first word is its last.
+    fn promise(&self, job: usize, start: usize, promise: f64) {
+        if self.options.refine {
+            self.board().tallies[job].promises[start].get_or_insert(promise);
+            self.promised.notify_all();
+        }
+    }
+
+    /// Waits for the promises of the earlier starts in this one's group, and returns the least.
+    fn compare(&self, job: usize, start: usize, promise: f64, stop: &dyn Fn() -> bool) -> f64 {
+        self.promise(job, start, promise);
+        while !stop() {
+            let board = self.board();
+            let mut rivals = board.tallies[job].promises[start / RIVALS * RIVALS..start].iter();
+            if let Some(least) =
+                rivals.try_fold(f64::INFINITY, |least, rival| Some(least.min((*rival)?)))
+            {
+                return least;
+            }
+            drop(self.promised.wait_timeout(board, PATIENCE));
+        }
+        f64::INFINITY
     }
 
     fn work(&self, aborted: &dyn Fn() -> bool) {
         let mut scratch = Scratch::default();
-        while let Some((job, start, began)) = self.claim() {
+        while !aborted()
+            && let Some((job, start, began)) = self.claim()
+        {
             let stop = || {
                 aborted()
                     || self.halted.load(Relaxed)
@@ -159,11 +206,12 @@ impl Run<'_> {
                 target_infidelity: self.options.target_infidelity,
                 stop: &stop,
                 report: &report,
+                compare: &|promise| self.compare(job, start, promise, &stop),
+                spare_threads: &self.spare_threads,
             };
             let outcome = self.options.run_start(&self.jobs[job], start, &mut scratch, &watch);
-            if aborted() {
-                return;
-            }
+            self.promise(job, start, f64::INFINITY);
+            let is_aborted = aborted();
             let figures = outcome.figures();
             let first = if watch.is_met(&figures) { start } else { usize::MAX };
             self.met[job].fetch_min(first, Relaxed);
@@ -171,6 +219,7 @@ impl Run<'_> {
             board.starts_done += 1;
             let tally = &mut board.tallies[job];
             tally.running -= 1;
+            tally.interrupted |= is_aborted;
             tally.timed_out |= self.is_late(began);
             tally.starts.resize(tally.claimed, Default::default());
             tally.starts[start] = (figures, outcome.history.len() - 1);
@@ -178,13 +227,22 @@ impl Run<'_> {
             if tally.best.as_ref().is_none_or(|best| rank < best.0) {
                 tally.best = Some((rank, outcome));
             }
-            if board.waiting.last() != Some(&job) {
+            if is_aborted || !self.wants_more(job, tally) {
                 self.close_if_done(&mut board, job);
             }
         }
     }
 
-    /// For a job that has left the waiting list.
+    /// After an abort, some jobs are left between two starts.
+    fn close_unfinished(&self) {
+        let mut board = self.board();
+        for job in std::mem::take(&mut board.waiting) {
+            board.tallies[job].interrupted |= self.wants_more(job, &board.tallies[job]);
+            self.close_if_done(&mut board, job);
+        }
+    }
+
+    /// For a job that wants no more starts.
     fn close_if_done(&self, board: &mut Board, job: usize) {
         let tally = &mut board.tallies[job];
         if let (0, Some(began)) = (tally.running, tally.began)
@@ -192,8 +250,12 @@ impl Run<'_> {
         {
             let mut starts = std::mem::take(&mut tally.starts);
             starts.truncate(first.saturating_add(1));
-            let report = self.jobs[job].engine.report(&best.sequence, &mut Default::default());
-            let (timed_out, halted) = (tally.timed_out, self.halted.load(Relaxed));
+            let report = self.jobs[job]
+                .engine
+                .report(&best.sequence, &mut Default::default(), &|| false)
+                .expect("nothing stops it");
+            let (timed_out, interrupted, halted) =
+                (tally.timed_out, tally.interrupted, self.halted.load(Relaxed));
             board.finished.push(Finished {
                 job,
                 best,
@@ -201,6 +263,7 @@ impl Run<'_> {
                 starts,
                 timed_out,
                 halted,
+                interrupted,
                 elapsed: began.elapsed(),
             });
         }

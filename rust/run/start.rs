@@ -1,6 +1,6 @@
 //! One start of one problem, which depends on the seed and its own number alone.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rand::{Rng, RngExt, SeedableRng};
 
@@ -8,6 +8,15 @@ use crate::engine::Engine;
 use crate::search::refine::Refine;
 use crate::search::trust_region::{Scratch, TrustRegion};
 use crate::search::{Generator, Outcome, Watch};
+
+/// Further runs of the trust region do not gain this factor on its first.
+const FAR: f64 = 30.0;
+/// A relaxation and its first rounding take about as long as this many runs of the trust region.
+const RUNS_PER_RELAXATION: u32 = 12;
+
+/// In the units of `Engine::work`: some tens of milliseconds.
+const OPENING_WORK: usize = 100_000_000;
+const LEAST_ITERATIONS: usize = 20;
 
 pub struct Job {
     pub engine: Engine,
@@ -23,7 +32,7 @@ pub struct Options {
     pub starts: usize,
     /// Whether further starts follow for as long as `max_time` lasts.
     pub fill_time: bool,
-    /// The trust region runs at least this often, shared among the starts.
+    /// The runs of the trust region, shared among the starts, unless refining leaves them far behind.
     pub plain_starts: usize,
     pub seed: u64,
     pub target_infidelity: Option<f64>,
@@ -43,36 +52,53 @@ impl Options {
         scratch: &mut Scratch,
         watch: &Watch,
     ) -> Outcome {
-        let engine = &job.engine;
+        let (engine, began) = (&job.engine, Instant::now());
         let given = job.initial.chunks_exact(engine.sites()).nth(start);
-        let mut descend = |number: usize, given: Option<&[i8]>| {
-            let sequence = given.map_or_else(
-                || random_sequence(engine, &mut self.generator(engine, number)),
-                <[i8]>::to_vec,
-            );
-            let mut outcome = Outcome { sequence, history: Vec::with_capacity(64) };
-            self.trust_region.run(
-                engine,
-                &mut outcome.sequence,
-                &mut outcome.history,
-                scratch,
-                watch,
-            );
-            outcome
+        // Ahead of a relaxation, a long run is only there to have a sequence to show.
+        let affordable = if self.refine {
+            (OPENING_WORK / engine.work()).max(LEAST_ITERATIONS)
+        } else {
+            usize::MAX
         };
-        let mut outcome = descend(start, given);
-        for number in (start + self.starts..self.plain_starts).step_by(self.starts) {
-            if watch.is_met(&outcome.figures()) || (watch.stop)() {
-                break;
-            }
-            let other = descend(number, None);
-            if watch.is_met(&other.figures())
-                || other.figures().objective < outcome.figures().objective
+        let opening = TrustRegion { most_iterations: affordable, ..self.trust_region };
+        let mut outcome = self.descend(opening, engine, start, given, scratch, watch);
+        let (first, took) = (outcome.figures(), began.elapsed());
+        let is_cut_short = outcome.history.len() > affordable;
+        let mut restarts = (start..self.plain_starts.max(start + 1))
+            .step_by(self.starts)
+            .skip(usize::from(!is_cut_short));
+        let is_over = |outcome: &Outcome| watch.is_met(&outcome.figures()) || (watch.stop)();
+        let mut restart = |outcome: &mut Outcome, scratch: &mut Scratch| {
+            while !is_over(outcome)
+                && let Some(number) = restarts.next()
             {
-                outcome = other;
+                let other = self.descend(
+                    self.trust_region,
+                    engine,
+                    number,
+                    given.filter(|_| number == start),
+                    scratch,
+                    watch,
+                );
+                if watch.is_met(&other.figures())
+                    || other.figures().objective < outcome.figures().objective
+                {
+                    *outcome = other;
+                }
             }
+        };
+        let is_near = |target: f64| first.infidelity < FAR * target;
+        if !self.refine
+            || (self.max_time.is_some() && !is_cut_short)
+            || watch.target_infidelity.is_some_and(is_near)
+        {
+            restart(&mut outcome, scratch);
         }
-        if self.refine && !watch.is_met(&outcome.figures()) && !(watch.stop)() {
+        let has_time = |limit: Duration| limit > RUNS_PER_RELAXATION * took;
+        if self.refine
+            && !is_over(&outcome)
+            && (!self.fill_time || self.max_time.is_none_or(has_time))
+        {
             let mut generator = self.generator(engine, start);
             generator.jump();
             let Self { starts, gives_up, effort, .. } = *self;
@@ -91,7 +117,29 @@ impl Options {
             }
             .run();
         }
+        if FAR * (outcome.figures().objective - engine.prices.fixed)
+            > first.objective - engine.prices.fixed
+        {
+            restart(&mut outcome, scratch);
+        }
         outcome
+    }
+
+    /// One run of the trust region, from a given sequence or else from the random one with a number.
+    fn descend(
+        &self,
+        method: TrustRegion,
+        engine: &Engine,
+        number: usize,
+        given: Option<&[i8]>,
+        scratch: &mut Scratch,
+        watch: &Watch,
+    ) -> Outcome {
+        let random = || random_sequence(engine, &mut self.generator(engine, number));
+        let (mut sequence, mut history) =
+            (given.map_or_else(random, <[i8]>::to_vec), Vec::with_capacity(64));
+        method.run(engine, &mut sequence, &mut history, scratch, watch);
+        Outcome { sequence, history }
     }
 
     fn generator(&self, engine: &Engine, start: usize) -> Generator {

@@ -1,5 +1,7 @@
 //! What every search is given, and what it leaves.
 
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
 use crate::engine::Figures;
 
 pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
@@ -33,10 +35,41 @@ pub struct Watch<'a> {
     pub stop: &'a dyn Fn() -> bool,
     /// Told of the present sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
+    /// Told once what objective this start expects to reach. Answers with the least that its rivals,
+    /// some of the earlier starts, expect; that does not depend on the threads.
+    pub compare: &'a dyn Fn(f64) -> f64,
+    /// The threads that the caller allows but has no use for just now.
+    pub spare_threads: &'a AtomicUsize,
 }
 
 impl Watch<'_> {
     pub fn is_met(&self, figures: &Figures) -> bool {
         self.target_infidelity.is_some_and(|target| figures.infidelity <= target)
+    }
+
+    /// Runs two tasks, side by side if a thread is spare. Each is given its own `stop`.
+    pub fn both<A, B: Send>(
+        &self,
+        first: impl FnOnce(&dyn Fn() -> bool) -> Option<A>,
+        second: impl Fn(&dyn Fn() -> bool) -> Option<B> + Sync,
+    ) -> Option<(A, B)> {
+        if self.spare_threads.fetch_update(Relaxed, Relaxed, |spare| spare.checked_sub(1)).is_err()
+        {
+            return Some((first(self.stop)?, second(self.stop)?));
+        }
+        let is_stopped = AtomicBool::new(false);
+        let both = std::thread::scope(|scope| {
+            let task = || second(&|| is_stopped.load(Relaxed));
+            let helper = std::thread::Builder::new().spawn_scoped(scope, task);
+            let own = first(self.stop);
+            is_stopped.store(own.is_none(), Relaxed);
+            let other = match helper {
+                Ok(helper) => helper.join().expect("a search does not panic"),
+                Err(_) => second(self.stop),
+            };
+            own.zip(other)
+        });
+        self.spare_threads.fetch_add(1, Relaxed);
+        both
     }
 }

@@ -4,7 +4,7 @@ from dataclasses import asdict, astuple, dataclass, fields
 
 import numpy as np
 
-from .._checks import Symbols
+from .._checks import Complexes, Reals, Symbols
 from .._model.jumps import jumps, loss
 from .._simulation.figures import Figures
 from .._simulation.simulation import Simulation
@@ -59,9 +59,15 @@ def error_budget(
     parts["pulses"] = simulation.noise.pulse_error * int(np.count_nonzero(played))
     for jump in jumps(simulation.device, simulation.noise):
         if jump.symbol is None:
-            rates = loss(states, jump.operator)
+            rates = _losses(states, jump.operator)
             cost = (rates[1:] + rates[:-1]).sum() / 2 / simulation.device.clock
         else:
-            cost = loss(states[:-1][(played == jump.symbol).all(axis=1)], jump.operator).sum()
+            cost = _losses(states[:-1][(played == jump.symbol).all(axis=1)], jump.operator).sum()
         parts[jump.cause] += float(jump.weight * cost)
     return ErrorBudget(**parts)
+
+
+def _losses(states: Complexes, operator: Complexes) -> Reals:
+    """In batches, so that a long gate needs little more memory and answers Ctrl-C."""
+    batches = np.array_split(states, 1 + states.size // 200_000)
+    return np.concatenate([loss(batch, operator) for batch in batches])

@@ -18,7 +18,8 @@ class _Train:
     amplitudes: Symbols
     drive: Drive
 
-    def at(self, t: float) -> float:
+    def at(self, t: float, args: object = None) -> float:
+        """QuTiP 4, and QuTiP 5 in its "dict" style, also pass `args`."""
         slot = int(t * self.drive.clock)
         within = t - slot / self.drive.clock
         pulse = pulse_of(self.drive)

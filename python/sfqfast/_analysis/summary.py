@@ -19,7 +19,11 @@ Row = tuple[str, str]
 
 
 def rows(
-    simulation: Simulation, scored: Scored, verification: Verification, budget: ErrorBudget
+    simulation: Simulation,
+    scored: Scored,
+    verification: Verification,
+    budget: ErrorBudget,
+    on_cosines: str,
 ) -> list[Row]:
     device, goal = simulation.device, simulation.goal
     length = f"{simulation.slots} slots"
@@ -31,14 +35,15 @@ def rows(
     infidelity = f"{figures.pop('infidelity'):.3e} on {device.levels} levels"
     if simulation.spread is not None:
         infidelity += ", averaged over the spread"
+    verified = f"{verification.infidelity:.3e} on {verification.levels} levels"
     return [
         ("gate", f"{gate} ({length}, {pulses} pulses), {goal.frame} frame"),
         ("system", repr(device.system)),
         *(("drive", _described(drive)) for drive in dict.fromkeys(device.drives)),
         *_noise_rows(simulation, budget),
         ("infidelity", infidelity),
-        ("verified infidelity", f"{verification.infidelity:.3e} on {verification.levels} levels"),
-        ("on a cosine transmon", _on_cosines(simulation, scored, verification)),
+        ("verified infidelity", "" if verification.is_skipped else verified),
+        ("on a cosine transmon", on_cosines),
         *((name.replace("_", " "), f"{value:.3e}") for name, value in figures.items()),
         ("z angles before", ", ".join(f"{angle:.6f}" for angle in scored.z_angles.before)),
         ("z angles", ", ".join(f"{angle:.6f}" for angle in scored.z_angles.after)),
@@ -71,7 +76,7 @@ def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
     ]
 
 
-def _on_cosines(simulation: Simulation, scored: Scored, verification: Verification) -> str:
+def on_cosines(simulation: Simulation, scored: Scored, verification: Verification) -> str:
     """The infidelity on real transmons of the same f01 and f12, if the model has Duffing ones."""
     try:
         system = with_cosines(simulation.device.system)

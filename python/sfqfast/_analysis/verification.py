@@ -22,16 +22,24 @@ class Verification:
     """Why the figure is not certain; empty if it is."""
     warning: str
     """What to do, if the model's own figure was too good."""
+    is_skipped: bool = False
+    """Whether these are only the model's own figures."""
 
 
 def has_spare_levels(simulation: Simulation) -> bool:
     return simulation.device.levels < simulation.device.outline.spare_levels_below
 
 
+def skipped(simulation: Simulation, scored: Scored) -> Verification:
+    figures, caveat = scored.figures, "not verified: interrupted; evaluate the result to verify it"
+    stated = figures.infidelity, figures.average_infidelity, figures.final_leakage
+    return Verification(*stated, simulation.device.levels, caveat, "", is_skipped=True)
+
+
 def verify(simulation: Simulation, scored: Scored) -> Verification:
     device, stated = simulation.device, scored.figures.infidelity
     step = device.outline.level_step
-    most = min(device.outline.available_levels, device.outline.most_levels + 2 * step)
+    most, bright = device.outline.most_verified_levels, device.outline.bright_levels
     members = simulation.members(finer=True)
     rounding = _ROUNDING + 1e-15 * simulation.played_slots
     levels, is_settled = device.levels, False
@@ -39,11 +47,15 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
     figures = scored.figures if is_exact else simulation.rescore(scored, levels, members)
     infidelity = at_own_levels = figures.infidelity
     while levels < most and not is_settled:
-        levels = int(min(levels + step, most))
+        # Levels that change nothing may have bright ones above them, so those all come first.
+        fewer, levels = levels, max(min(levels + step, most), min(bright, most - step))
         figures = simulation.rescore(scored, levels, members)
         previous, infidelity = infidelity, figures.infidelity
         is_settled = abs(infidelity - previous) <= _SETTLED * infidelity + rounding
+        is_settled &= fewer >= min(bright, most - step)
     caveat = "" if is_settled else f"had not settled at {levels} levels, the most available"
+    if bright > levels:
+        caveat = f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
     if not has_spare_levels(simulation):
         caveat = NO_SPARE_LEVELS
     warning = ""

@@ -4,6 +4,7 @@ import argparse
 import io
 import json
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from .. import plot
 from .._analysis.robustness import USUAL_RANGES
 from .._errors import InputError
+from .._formats import exports
 from .._formats.disk import blamed_on, write_atomically
 from .._formats.documents import Document
 from .._model.noise import Noise
@@ -30,7 +32,9 @@ def add_commands(commands: Any) -> None:
         commands, "plot", "draw a saved result, a sweep or any sequence", run_plot
     )
     for parser in scoring, drawing:
-        parser.add_argument("file", type=Path, metavar="FILE", help="saved JSON, or a sequence")
+        parser.add_argument(
+            "file", type=output.file_name, metavar="FILE", help="saved JSON, or a sequence"
+        )
         posing.add_flags(parser)
     add = scoring.add_argument
     add("--accumulate", action="store_true", help="the jitter adds up, as a free clock's does")
@@ -45,34 +49,46 @@ def add_commands(commands: Any) -> None:
     add("--sensitivity", choices=USUAL_RANGES, action="append", default=[], help="adds a scan")
     add(
         "--export",
-        type=Path,
+        type=output.file_name,
         action="append",
         default=[],
         metavar="FILE",
         help="write the sequence again",
     )
     drawing.add_argument(
-        "-o", "--output", type=Path, metavar="IMAGE", help="(FILE, ending in .png)"
+        "-o", "--output", type=output.file_name, metavar="IMAGE", help="(FILE, ending in .png)"
     )
 
 
 def run_evaluate(flags: argparse.Namespace) -> None:
+    output.check_outputs(flags.export, [flags.file, flags.problem])
     noise = posing.noise_flags(flags)
     found = reading.sequence_or_sweep(argparse.Namespace(**vars(flags) | dict.fromkeys(noise)))
     if isinstance(found, Sweep) and (noise or flags.sensitivity):
         raise InputError(f"{flags.file}: holds a sweep, and these analyses need one sequence")
     if flags.accumulate and noise.pop("jitter", None) is None:
         raise InputError("--accumulate: needs --jitter")
-    for path in flags.export:
-        found.export(path)
-    if isinstance(found, Sweep):
-        return output.show_sweep(flags, found)
+    for path in flags.export if not isinstance(found, Sweep) else ():
+        exports.format_of(path)
+    failure = output.write_all(partial(found.export, path) for path in flags.export)
+    output.say(
+        output.text_of_sweep(flags, found)
+        if isinstance(found, Sweep)
+        else _text(flags, found, noise)
+    )
+    if failure:
+        raise failure
+
+
+def _text(flags: argparse.Namespace, found: Evaluation, noise: Document) -> str:
     evaluation, added = _with_noise(found, noise)
     analyses = added | _analyses(flags, evaluation)
-    output.show(flags, evaluation, evaluation_document(evaluation) | analyses)
-    for title, table in analyses.items() if not flags.json else ():
-        if title not in ("noise", "total_error"):
-            _print_table(title, table)
+    parts = [output.text_of(flags, evaluation, evaluation_document(evaluation) | analyses)]
+    if not flags.json:
+        parts += [
+            _table(*item) for item in analyses.items() if item[0] not in ("noise", "total_error")
+        ]
+    return "\n\n".join(parts)
 
 
 def _with_noise(found: Evaluation, flagged: Document) -> tuple[Evaluation, Document]:
@@ -87,19 +103,18 @@ def _with_noise(found: Evaluation, flagged: Document) -> tuple[Evaluation, Docum
     return problem.evaluate(found.sequence), {"noise": noise_table(noise)} | budget_record(noisy)
 
 
-def _print_table(title: str, table: Document) -> None:
-    print(f"\n{title.replace('_', ' ')}")
+def _table(title: str, table: Document) -> str:
     if "offsets" in table:
         table = {f"{offset:+.6f}": value for offset, value in zip(*table.values(), strict=True)}
-    for name, value in table.items():
-        print(f"  {name:<19}{value:.3e}")
+    rows = (f"  {name:<19}{value:.3e}" for name, value in table.items())
+    return "\n".join([title.replace("_", " "), *rows])
 
 
 def run_plot(flags: argparse.Namespace) -> None:
     path = flags.output or flags.file.with_suffix(".png")
-    output.check_writable(path)
+    output.check_outputs([path], [flags.file, flags.problem])
     save_figure(plot.summary(reading.sequence_or_sweep(flags)), path)
-    print(json.dumps({"plot": str(path)}) if flags.json else f"wrote {path}")
+    output.say(json.dumps({"plot": str(path)}) if flags.json else f"wrote {path}")
 
 
 def save_figure(figure: Any, path: Path) -> None:

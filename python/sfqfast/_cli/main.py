@@ -11,10 +11,10 @@ from typing import NoReturn
 from .. import _checks as check
 from .. import _core
 from .._errors import InputError
-from . import inspecting, reproduce, searching
+from . import inspecting, reproduce, searching, signals
 from .output import UnmetError
 
-_UNMET, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_UNMET, _BAD_INPUT, _INTERRUPTED, _TERMINATED = 1, 2, 130, 143
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in searching, inspecting, reproduce:
         module.add_commands(commands)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), signals.termination_as_interrupt():
             warnings.showwarning = _show_warning
             flags, unknown = parser.parse_known_args(
                 _joined(sys.argv[1:] if arguments is None else arguments)
@@ -58,6 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
     except (InputError, ImportError) as error:
         return _say(f"error: {error}", _BAD_INPUT)
+    except signals.Terminated:
+        return _say("terminated", _TERMINATED)
     except KeyboardInterrupt:
         return _say("interrupted", _INTERRUPTED)
     except Exception as error:

@@ -2,13 +2,16 @@
 
 import argparse
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
+from .._formats.disk import as_path, check_writable
 from .._formats.documents import Document, to_json
 from .._objects.problem import Evaluation
+from .._objects.records import sequence_text
 from .._objects.sweep import Sweep, sweep_document
 
 
@@ -27,19 +30,56 @@ def add_command(
     return parser
 
 
-def show(flags: argparse.Namespace, evaluation: Evaluation, document: Document) -> None:
+def file_name(text: str) -> Path:
+    return as_path("a file's name", text)
+
+
+def say(text: str) -> None:
+    """Prints, with escapes for what the stream's encoding lacks, such as π in cp1252."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def text_of(flags: argparse.Namespace, evaluation: Evaluation, document: Document) -> str:
     if flags.json:
-        print(to_json(document), end="")
-    else:
-        print(f"{evaluation}\n{'sequence':<21}{document['sequence']}")
+        return to_json(document).rstrip()
+    return f"{evaluation}\n{'sequence':<21}{document['sequence']}"
 
 
-def show_sweep(flags: argparse.Namespace, sweep: Sweep) -> None:
-    print(to_json(sweep_document(sweep)).rstrip() if flags.json else sweep)
+def text_of_sweep(flags: argparse.Namespace, sweep: Sweep) -> str:
+    return to_json(sweep_document(sweep)).rstrip() if flags.json else str(sweep)
 
 
-def check_writable(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder, not a file")
-    if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise InputError(f"{path}: its folder does not exist or cannot be written")
+def sequences_of(sweep: Sweep) -> str:
+    return "\n".join(f"{one.problem.slots:8} {sequence_text(one)}" for one in sweep)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuses, before any work, what could not be written after it or would replace an input."""
+    taken = [(path, "is also an input or the checkpoint") for path in filter(None, inputs)]
+    for path in filter(None, outputs):
+        if path.exists() and not path.is_file() and not path.is_dir():
+            continue
+        for other, cause in taken:
+            are_both_there = path.exists() and other.exists()
+            if (
+                path.samefile(other)
+                if are_both_there
+                else os.path.realpath(path) == os.path.realpath(other)
+            ):
+                raise InputError(f"{path}: {cause}, and would be replaced; give another name")
+        check_writable(path)
+        taken.append((path, "is given for two outputs"))
+
+
+def write_all(writers: Iterable[Callable[[], object]]) -> OSError | None:
+    """Tries every one. Returns the first failure, after reporting any others."""
+    failures = []
+    for write in writers:
+        try:
+            write()
+        except OSError as error:
+            failures.append(error)
+    for later in failures[1:]:
+        print(f"sfqfast: error: {later.filename}: {later.strerror}", file=sys.stderr)
+    return failures[0] if failures else None

@@ -2,7 +2,6 @@
 
 import argparse
 import copy
-from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
@@ -13,6 +12,7 @@ from .._model.qubits import MODELS
 from .._objects.problem import Problem
 from .._objects.problem_tables import problem_from
 from .._simulation.goal import FRAMES
+from .output import file_name
 
 PAPER: Document = {
     "system": {"frequency": 5.0, "anharmonicity": -0.25},
@@ -56,7 +56,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
         "the problem", "Flags override the file. With neither, the values are the paper's."
     )
     add = group.add_argument
-    add("--problem", type=Path, metavar="TOML", help="a problem file")
+    add("--problem", type=file_name, metavar="TOML", help="a problem file")
     add("--target", "--gate", metavar="GATE", help="such as X, Y/2, 'rx(pi/3)', CZ or X,I (H)")
     if length:
         add("--slots", type=float, metavar="N", help="the sequence's length")

@@ -31,7 +31,9 @@ def add_commands(commands: Any) -> None:
     parser = output.add_command(
         commands, "reproduce", "rerun the paper's study, beside its figures", run
     )
-    parser.add_argument("--plots", type=Path, metavar="DIR", help="write the paper's pictures here")
+    parser.add_argument(
+        "--plots", type=output.file_name, metavar="DIR", help="write the paper's pictures here"
+    )
     parser.add_argument("--rng", "--seed", type=int, default=0, metavar="SEED", help="(0)")
     parser.add_argument("--workers", type=int, metavar="N", help="threads (one on each core)")
 

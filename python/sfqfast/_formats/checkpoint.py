@@ -7,30 +7,28 @@ from collections.abc import Iterable, Iterator
 
 from .._errors import CheckpointError
 from . import documents
-from .disk import PathLike, as_path, blamed_on, write_atomically
+from .disk import CHECKPOINT, PathLike, as_path, blamed_on
 from .documents import Document
 
-_FORMAT = "sfqfast-checkpoint"
+_MOST_HEADER_BYTES = 1 << 30
 
 
 class CheckpointFile:
-    """Opens or creates the file. Another job's is refused before anything is written."""
+    """Opens the file, or creates it with a header that has the `identity` of its job."""
 
-    def __init__(self, path: PathLike, job: str, seed: int, *, any_seed: bool) -> None:
+    def __init__(self, path: PathLike, identity: Document) -> None:
         self.path = as_path("checkpoint", path)
         if self.path.exists() and not self.path.is_file():
             raise CheckpointError(f"checkpoint: {self.path} is not a file")
         if not self.path.exists() or self.path.stat().st_size == 0:
-            first = documents.header(_FORMAT) | {"job": job, "seed": seed}
-            write_atomically(self.path, json.dumps(first) + "\n")
-        header = self._read_header()
-        self.seed: int = header["seed"]
-        if header.get("job") != job or not (any_seed or self.seed == seed):
-            differs = "problems or options differ" if header.get("job") != job else "rng differs"
-            raise CheckpointError(
-                f"checkpoint: {self.path} belongs to another job (its {differs}); "
-                "it is unchanged, so give another path or remove it"
-            )
+            # Of two jobs that get here at once, the first line decides, and the other is refused.
+            with self.path.open("ab", buffering=0) as self._file:
+                first = documents.header(CHECKPOINT, 2) | identity
+                self._append(json.dumps(first).encode() + b"\n")
+        self.header = self._read_header()
+
+    def open(self) -> None:
+        """Nothing is written until the caller has accepted the header and called this."""
         self._file = self.path.open("ab", buffering=0)
 
     def records(self) -> Iterator[Document]:
@@ -63,12 +61,14 @@ class CheckpointFile:
     def _read_header(self) -> Document:
         with self.path.open("rb") as file:
             try:
-                header = json.loads(file.readline(4096))
+                header = json.loads(
+                    file.readline(_MOST_HEADER_BYTES if file.peek(1)[:1] == b"{" else 1)
+                )
             except (ValueError, RecursionError):
                 header = None
         if (
             not isinstance(header, dict)
-            or header.get("format") != _FORMAT
+            or header.get("format") != CHECKPOINT
             or not isinstance(header.get("seed"), int)
         ):
             raise CheckpointError(f"checkpoint: {self.path} is not a checkpoint; it is unchanged")

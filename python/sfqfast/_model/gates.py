@@ -8,9 +8,11 @@ from .. import _checks as check
 from .._checks import Complexes
 from .._errors import InputError
 from .angles import parse_angle
+from .foreign_gates import as_matrix
 
 # Entries typed to three or four digits are this close to unitary.
 _TYPING_ERROR = 2e-3
+_LONGEST_NAME = 200
 _PAULIS = {"X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
 
 
@@ -62,25 +64,45 @@ def gate(name: str) -> Complexes:
 
     One qubit: `I X Y Z H S T SX SY`, the half turns `X/2 -X/2 Y/2 -Y/2 Z/2 -Z/2`, and
     `rx(pi/3)`, `ry(...)`, `rz(...)`. Two qubits: `CZ CNOT CX SWAP iSWAP sqrtiSWAP`, or one gate
-    for each qubit as in `X,I`. The suffix `dg` inverts a gate: `Sdg`, `Tdg`.
+    for each qubit as in `X,I`. The suffix `dg` inverts a gate, as in `Sdg`. `X90` and `X-90` are
+    turns in degrees, and `X**0.5` and `sqrtX` are powers.
     """
     key = re.sub(r"[\s_]", "", check.instance("target", name, str)).upper()
+    if len(key) > _LONGEST_NAME:
+        raise check.expected("target", f"a name of at most {_LONGEST_NAME} characters", name)
     if key in _NAMED:
         return np.array(_NAMED[key], complex)
     if len(parts := re.split("[,⊗]", key)) == 2 or re.fullmatch("[IXYZHST]{2}", key):
         first, second = parts if len(parts) == 2 else list(key)
         return np.asarray(np.kron(gate(first), gate(second)), complex)
-    if match := re.fullmatch(r"R([XYZ])\((.*)\)", key):
+    if match := re.fullmatch(r"R([XYZ])\(([^()]*)\)", key):
         return _rotation(match[1], parse_angle("target", match[2]))
-    if (match := re.fullmatch("(.+)(?:DG|†)", key)) and match[1] in _NAMED:
+    if match := re.fullmatch(r"([+-]?)([XYZ])(?:/([1-9]\d*)|([M+-]?)(\d{2,3}(?:\.\d+)?))", key):
+        sign, axis, divisor, inner_sign, degrees = match.groups()
+        angle = np.pi / int(divisor) if divisor else np.radians(float(degrees))
+        return _rotation(axis, -angle if (sign == "-") != (inner_sign in ("-", "M")) else angle)
+    if match := re.fullmatch(r"(.+)(?:\*\*|\^)\(?([+-]?[\d./]+)\)?", key):
+        return _power(gate(match[1]), parse_angle("target", match[2]))
+    if match := re.fullmatch("(.+?)(?:DG|†)", key):
         return gate(match[1]).conj().T
+    if match := re.fullmatch(r"(?:SQRT|√)(?:\((.+)\)|(.+))", key):
+        return _power(gate(match[1] or match[2]), 0.5)
     hint = f"the nearest is {check.nearest_name(key, _NAMED)!r}"
     raise check.expected("target", "a gate such as 'H', 'Y/2', 'rx(pi/3)' or 'CZ'", name, hint)
 
 
+def _power(matrix: Complexes, exponent: float) -> Complexes:
+    """With the eigenvalues' angles above -pi, up to pi: so X**0.5 is SX."""
+    values, vectors = np.linalg.eig(matrix)
+    angles = np.angle(values)
+    angles[angles < -np.pi + 1e-9] = np.pi
+    return np.asarray((vectors * np.exp(1j * exponent * angles)) @ np.linalg.inv(vectors))
+
+
 def as_unitary(target: object, size: int) -> Complexes:
     """The target as a read-only matrix, made exactly unitary if it was typed to a few digits."""
-    given = gate(target) if isinstance(target, str) else check.array("target", target, "biufc")
+    matrix_like = gate(target) if isinstance(target, str) else as_matrix(target)
+    given = check.array("target", matrix_like, "biufc")
     if given.size > 1 and given.size in given.shape:
         raise InputError(
             f"target: expected a {size}x{size} unitary, got a state vector of shape {given.shape}; "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .. import _checks as check
 from .._errors import warn
-from .qubits import Qubit
+from .qubits import Qubit, refused_system
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class CoupledPair:
     def __post_init__(self) -> None:
         for name, qubit in ("a", self.a), ("b", self.b):
             if not isinstance(qubit, Qubit):
-                raise check.expected(name, "a Transmon or a Qudit", qubit)
+                raise refused_system(name, "a Transmon or a Qudit", qubit)
         coupling = check.real("coupling", self.coupling)
         lower = min(self.a.frequency, self.b.frequency)
         if abs(coupling) >= lower / 2:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
-from . import cosine
+from . import cosine, from_scqubits
 
 MODELS = ("duffing", "cosine")
 _MOST_QUDIT_LEVELS = 1000
+# The relative error that a calculation in float32 leaves.
+_SINGLE_PRECISION = 1e-5
 # e² / 2h in fF GHz: a capacitance is this over its charging energy.
 _CAPACITANCE_TIMES_EC = 19.37022932
 
@@ -56,6 +58,8 @@ class Transmon:
             hint = f"a transmon's is negative, so give {-value:g}"
             if frequency / 2 < value < frequency:
                 hint = f"if that is f12, give {value - frequency:.6g}"
+            elif 1.5 * frequency < value:
+                hint = f"if that is f02, give {value - 2 * frequency:.6g}"
             raise check.expected("anharmonicity", what, value, f"{hint}, or use a Qudit")
         offset_charge = check.real("offset_charge", self.offset_charge)
         if check.choice("model", self.model, MODELS) == "cosine":
@@ -135,7 +139,7 @@ class Qudit:
         if spectrum.ndim != 1 or not 2 <= len(spectrum) <= _MOST_QUDIT_LEVELS:
             what = f"a list of 2 to {_MOST_QUDIT_LEVELS} levels"
             raise InputError(f"energies: expected {what}, got shape {spectrum.shape}")
-        if spectrum.imag.any():
+        if abs(spectrum.imag).max() > _SINGLE_PRECISION * abs(spectrum.real).max():
             raise check.expected("energies", "real numbers", energies)
         spectrum = spectrum.real.astype(float) - float(spectrum[0].real)
         _qubit_frequency("energies[1] - energies[0]", spectrum[1])
@@ -149,23 +153,18 @@ class Qudit:
     ) -> "Qudit":
         """The lowest levels of a scqubits qubit, in GHz whatever units scqubits is set to.
 
+        The levels are worked out again on a larger basis. If that changes them, there is a
+        `TruncationWarning`, and the basis grows until they have converged.
+
         Args:
             qubit: such as a `scqubits.Transmon` or `scqubits.Fluxonium`.
             levels: how many to keep; by default 20, or the qubit's `truncated_dim` if larger.
             operator: the qubit's method that gives the drive operator; by default the charge.
         """
-        if not hasattr(qubit, "matrixelement_table"):
-            raise check.expected("qubit", "a scqubits qubit", qubit)
-        check.choice("operator", operator, [n for n in dir(qubit) if n.endswith("_operator")])
-        from scqubits import to_standard_units
-
-        most = min(qubit.hilbertdim(), _MOST_QUDIT_LEVELS)
-        if levels is None:
-            levels = min(max(20, qubit.truncated_dim), most)
-        count = check.whole("levels", levels, 2, most)
-        energies, vectors = qubit.eigensys(evals_count=count)
-        matrix = qubit.matrixelement_table(operator, evecs=vectors, evals_count=count)
-        return cls(energies * (to_standard_units(1.0) / 1e9), matrix)
+        solved = cls(*from_scqubits.eigenbasis(qubit, levels, operator, _MOST_QUDIT_LEVELS))
+        qudit = cls(solved.energies, _with_fixed_phases(solved.operator))
+        vars(qudit)["_as_solved"] = solved
+        return qudit
 
     @property
     def frequency(self) -> float:
@@ -197,7 +196,7 @@ def _scaled(operator: object, levels: int) -> Complexes:
         what = f"a row and a column for each of the {levels} energies"
         raise InputError(f"operator: expected {what}, got shape {matrix.shape}")
     largest = abs(matrix).max()
-    if (error := abs(matrix - matrix.conj().T).max()) > 1e-8 * largest:
+    if (error := abs(matrix - matrix.conj().T).max()) > _SINGLE_PRECISION * largest:
         raise InputError(f"operator: not Hermitian, as it differs from its adjoint by {error:.3g}")
     matrix = (matrix + matrix.conj().T) / 2
     if (strength := abs(matrix[0, 1])) <= 1e-6 * largest:
@@ -213,7 +212,29 @@ def _scaled(operator: object, levels: int) -> Complexes:
     return np.asarray(matrix)
 
 
+def _with_fixed_phases(operator: Complexes) -> Complexes:
+    """An eigensolver's signs are arbitrary. Here each level's strongest link down is i |Q|."""
+    phases = np.ones(len(operator), complex)
+    for level in range(2, len(operator)):
+        links = phases[:level].conj() * operator[:level, level]
+        # Rounding must not choose between links that are equally strong.
+        link = links[np.argmax(abs(links) >= 0.99 * abs(links).max())]
+        phases[level] = 1j * abs(link) / link if link else 1
+    return np.asarray(phases.conj()[:, None] * operator * phases)
+
+
 Qubit = Transmon | Qudit
+
+
+def as_solved(qubit: Qubit) -> Qubit:
+    """Before `from_scqubits` fixed its phases."""
+    solved: Qubit = vars(qubit).get("_as_solved", qubit)
+    return solved
+
+
+def refused_system(name: str, what: str, value: object) -> InputError:
+    is_scqubits = type(value).__module__.startswith("scqubits")
+    return check.expected(name, what, value, "use Qudit.from_scqubits" if is_scqubits else "")
 
 
 def available_levels(qubit: Qubit) -> float:

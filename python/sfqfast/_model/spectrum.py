@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
-from .._errors import InputError
 from .pair import CoupledPair
 from .qubits import truncated
 from .systems import System, qubits_of
@@ -37,6 +36,8 @@ class Spectrum:
     sizes: tuple[int, ...]
     charges: tuple[Complexes, ...]
     """Each qubit's drive operator, on that qubit alone."""
+    ambiguity: str
+    """Why the essential states' names cannot be trusted; empty if they can."""
 
     def dressed(self, qubit: int, operator: NDArray[np.inexact]) -> Complexes:
         """An operator on one qubit, in the eigenbasis."""
@@ -92,27 +93,29 @@ def spectrum(system: System, levels: int, shifts: tuple[Shift, ...]) -> Spectrum
     sizes = tuple(map(len, energies))
     if isinstance(system, CoupledPair):
         drift = np.diag(np.add.outer(*energies).ravel()) + system.coupling * np.kron(*charges)
-        values, vectors, labels = _dress(drift, sizes[1])
+        values, vectors, labels, ambiguity = _dress(drift, sizes[1])
     else:
         values, vectors, labels = energies[0], np.eye(sizes[0], dtype=complex), np.arange(sizes[0])
-    return Spectrum(2 * np.pi * values, vectors, labels, sizes, tuple(charges))
+        ambiguity = ""
+    return Spectrum(2 * np.pi * values, vectors, labels, sizes, tuple(charges), ambiguity)
 
 
-def _dress(drift: Complexes, stride: int) -> tuple[Reals, Complexes, NDArray[np.intp]]:
+def _dress(drift: Complexes, stride: int) -> tuple[Reals, Complexes, NDArray[np.intp], str]:
     values, vectors = np.linalg.eigh(drift)
     essential = [0, 1, stride, stride + 1]
     labels = np.array(essential + [i for i in range(len(drift)) if i not in essential])
     shares = abs(vectors[labels]) ** 2
-    columns = np.empty(len(drift), np.intp)
+    columns, ambiguity = np.empty(len(drift), np.intp), ""
     for row, name in enumerate(("00", "01", "10", "11")):
-        second, first = np.argsort(shares[row])[-2:]
-        if shares[row, first] - shares[row, second] < _LEAST_MARGIN or first in columns[:row]:
-            raise InputError(
-                f"system: the dressed states cannot be told apart, as |{name}> is shared "
-                f"{shares[row, first]:.0%} to {shares[row, second]:.0%} between two eigenstates; "
-                "detune the qubits from this resonance, or lower the coupling"
+        ranked = np.argsort(-shares[row])
+        first, second = shares[row, ranked[:2]]
+        columns[row] = next(column for column in ranked if column not in columns[:row])
+        if not ambiguity and (first - second < _LEAST_MARGIN or columns[row] != ranked[0]):
+            ambiguity = (
+                f"the dressed states cannot be told apart, as |{name}> is shared {first:.0%} to "
+                f"{second:.0%} between two eigenstates; detune the qubits from this resonance, or "
+                "lower the coupling"
             )
-        columns[row] = first
     # Guard states may mix freely; their names only choose their leakage weights.
     shares[:4] = shares[:, columns[:4]] = -1
     for _ in labels[4:]:
@@ -120,4 +123,4 @@ def _dress(drift: Complexes, stride: int) -> tuple[Reals, Complexes, NDArray[np.
         columns[row] = column
         shares[row] = shares[:, column] = -1
     phases = np.exp(-1j * np.angle(vectors[labels, columns]))
-    return values[columns], vectors[:, columns] * phases, labels
+    return values[columns], vectors[:, columns] * phases, labels, ambiguity

@@ -4,16 +4,28 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from .. import _checks as check
 from .._errors import InputError, already_warned
 from . import cosine
 from .pair import CoupledPair
-from .qubits import Qubit, Transmon, available_levels, is_cosine, truncated
+from .qubits import (
+    Qubit,
+    Transmon,
+    as_solved,
+    available_levels,
+    is_cosine,
+    refused_system,
+    truncated,
+)
 
 System = Qubit | CoupledPair
 
 _MOST_LEVELS, _MOST_DEFAULT_LEVELS = 40, 16
-_NEGLIGIBLE_STRENGTH = 1e-5
+_MOST_PAIR_LEVELS = 10
+# Verification may go this far beyond the limit for a problem.
+_VERIFIED_BEYOND = 4
+# What levels that are left out may have, together, of the squared elements of Q from the qubit: by
+# default, by default in a pair, where they cost far more, and in a verified figure.
+_NEGLIGIBLE, _NEGLIGIBLE_IN_PAIR, _DARK = 1e-5, 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,9 @@ class Outline:
     """Asking for more than this adds nothing."""
     spare_levels_below: float
     """With fewer than this, every part of the system has a level left for verification."""
+    bright_levels: int
+    """The pulses reach next to nothing above these, however dark some of them are."""
+    most_verified_levels: int
     level_step: int
     """The levels that verification adds at a time."""
     lowest_frequency: float
@@ -43,7 +58,7 @@ class Outline:
 
 def as_system(value: object) -> System:
     if not isinstance(value, System):
-        raise check.expected("system", "a Transmon, a Qudit or a CoupledPair", value)
+        raise refused_system("system", "a Transmon, a Qudit or a CoupledPair", value)
     return value
 
 
@@ -56,12 +71,16 @@ def outline(system: System) -> Outline:
     qubits = qubits_of(system)
     available = [available_levels(qubit) for qubit in qubits]
     if isinstance(system, CoupledPair):
-        default, most, step = 5, 10, 1
+        reached = max(_reached_levels(qubit, _NEGLIGIBLE_IN_PAIR) for qubit in qubits)
+        default, most, step = min(max(5, reached), _MOST_PAIR_LEVELS), _MOST_PAIR_LEVELS, 1
         # One swap of |11> with |20> and back, the fastest entangler of two transmons.
         entangling_time = 1 / (2 * math.sqrt(2) * max(abs(system.coupling), 1e-300))
     else:
         # A cosine's charge also links levels that are not neighbours.
-        default = max(8 if is_cosine(system) else 6, _reached_levels(system))
+        default = max(
+            8 if is_cosine(system) else 6,
+            min(_reached_levels(system, _NEGLIGIBLE), _MOST_DEFAULT_LEVELS),
+        )
         most, step = _MOST_LEVELS, 2
         entangling_time = math.inf
     swings = [cosine.charge_dispersion(q.ej, q.ec) for q in qubits if is_cosine(q)]
@@ -73,6 +92,8 @@ def outline(system: System) -> Outline:
         most_levels=most,
         available_levels=max(available),
         spare_levels_below=min(available),
+        bright_levels=max(_reached_levels(qubit, _DARK) for qubit in qubits),
+        most_verified_levels=int(min(max(available), most + _VERIFIED_BEYOND)),
         level_step=step,
         lowest_frequency=min(qubit.frequency for qubit in qubits),
         entangling_time=entangling_time,
@@ -92,14 +113,22 @@ def with_cosines(system: System) -> System:
         return converted(system)
 
 
+def as_first_released(system: System) -> System:
+    """With the eigenvector signs that scqubits gave, as a checkpoint of version 1 knows it."""
+    if isinstance(system, CoupledPair):
+        with already_warned():
+            return replace(system, a=as_solved(system.a), b=as_solved(system.b))
+    return as_solved(system)
+
+
 def check_offset_charge(name: str, sizes: Outline) -> None:
     if sizes.charge_dispersion is None:
         raise InputError(f"{name}: only a Transmon with model='cosine' has an offset charge")
 
 
-def _reached_levels(qubit: Qubit) -> int:
+def _reached_levels(qubit: Qubit, negligible: float) -> int:
     """Pulses are broadband, so they drive every transition out of the qubit, however far off."""
-    most = int(min(_MOST_DEFAULT_LEVELS, available_levels(qubit)))
-    _, operator = truncated(qubit, _MOST_LEVELS)
+    available = available_levels(qubit)
+    _, operator = truncated(qubit, _MOST_LEVELS if available == math.inf else int(available))
     strengths = (abs(operator[:, :2]) ** 2).sum(axis=1)
-    return next((n for n in range(2, most) if strengths[n:].sum() < _NEGLIGIBLE_STRENGTH), most)
+    return next(n for n in range(2, len(strengths) + 1) if strengths[n:].sum() < negligible)

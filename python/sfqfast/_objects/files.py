@@ -13,7 +13,7 @@ from .._formats.sequence.common import Expected, Stored
 from .._formats.sequence.file import parse_sequence, read_bytes
 from .._simulation.limits import MOST_SLOTS
 from .problem import Evaluation, Problem, evaluation_fields, simulation_of
-from .problem_tables import problem_from
+from .problem_tables import problem_from, stored_problem_from
 from .records import scored_from
 from .result import result_from
 from .sweep import Sweep, sweep_from
@@ -32,7 +32,7 @@ def load(path: PathLike) -> Any:
 def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Evaluation | Sweep:
     with blamed_on(path), already_warned():
         document = documents.from_json(text, kinds)
-        problem = problem_from(documents.field(document, "problem"))
+        problem = stored_problem_from(documents.field(document, "problem"))
         if document["format"] == documents.RESULT:
             return result_from(document, problem, path)
         if document["format"] == documents.EVALUATION:

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._analysis import budget, qutip_export, robustness, summary
-from .._analysis.verification import Verification, verify
+from .._analysis.verification import Verification, skipped, verify
 from .._checks import Complexes, Reals, Seed, Symbols
-from .._errors import TruncationWarning, already_warned, warn
+from .._errors import InputError, TruncationWarning, already_warned, warn
 from .._formats.disk import PathLike
 from .._formats.exports import export_sequence
 from .._model.device import Device
@@ -43,11 +43,11 @@ class Problem:
     Args:
         system: a `Transmon`, `Qudit` or `CoupledPair`.
         drive: a `Drive`; a pair takes one for both lines, or one each on the same clock.
-        target: a gate's name (see `gate`), a unitary matrix or a QuTiP `Qobj`.
+        target: a gate's name (see `gate`), a unitary matrix, or a gate of QuTiP, Qiskit or Cirq.
         slots: the length of the sequence; with `repeats`, of the register.
         duration: instead of `slots`, the whole gate's time in ns.
-        levels: how many to model on each qubit; by default 6, or 5 in a pair, or up to 16 for a
-            `Qudit` whose operator reaches that far.
+        levels: how many to model on each qubit; by default 6, 8 for a cosine transmon, or 5 in
+            a pair; more for a qubit whose operator reaches further.
         frame: "lab"; "rotating", at the nominal qubit frequencies; "free_z", where a Z rotation
             on each qubit after the gate is free; or "virtual_z", where one before it is free too.
         leakage_weight: the weight of the time-averaged guard population; by default 0.01, or 0
@@ -119,6 +119,8 @@ class Problem:
             spread=spread,
             noise=noise,
         )
+        if ambiguity := simulation.device.spectrum.ambiguity:
+            raise InputError(f"system: {ambiguity}")
         _fill(self, simulation, [name for name, value in optional.items() if value is None])
 
     @property
@@ -349,9 +351,9 @@ class Evaluation:
         return qutip_export.to_qutip(self._simulation, self.sequence)
 
     def export(self, path: PathLike, format: str | None = None) -> None:
-        """Write the sequence as "bits", "hex", "csv" (pulse times), "npy" or "readmemb".
+        """Write the sequence as "bits", "hex", "csv", "npy", "readmemb" or "readmemh".
 
-        By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem.
+        By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem, .memh.
         """
         export_sequence(self._simulation.pattern(self.sequence), path, format)
 
@@ -367,6 +369,10 @@ class Evaluation:
     def _budget(self) -> budget.ErrorBudget:
         return budget.error_budget(self._simulation, self.sequence, self._verification)
 
+    @cached_property
+    def _on_cosines(self) -> str:
+        return summary.on_cosines(self._simulation, scored_of(self), self._verification)
+
     def _warn_if_flattered(self) -> None:
         if self._verification.warning:
             warn(self._verification.warning, TruncationWarning)
@@ -376,7 +382,9 @@ class Evaluation:
         return self._simulation.unitary(self.sequence)
 
     def _rows(self) -> list[summary.Row]:
-        return summary.rows(self._simulation, scored_of(self), self._verification, self._budget)
+        return summary.rows(
+            self._simulation, scored_of(self), self._verification, self._budget, self._on_cosines
+        )
 
     def __str__(self) -> str:
         return summary.as_text(self._rows())
@@ -399,6 +407,13 @@ def simulation_of(problem: Problem) -> Simulation:
 def verification_of(evaluation: Evaluation) -> Verification:
     """The verified figures, without the warning that users get."""
     return evaluation._verification  # noqa: SLF001 - the layers above share its cache
+
+
+def forgo_verification(evaluation: Evaluation) -> None:
+    """After an interrupt: what has not been worked out yet is left out of printouts and files."""
+    unverified = skipped(simulation_of(evaluation.problem), scored_of(evaluation))
+    vars(evaluation).setdefault("_verification", unverified)
+    vars(evaluation).setdefault("_on_cosines", "")
 
 
 def budget_of(evaluation: Evaluation) -> budget.ErrorBudget:
@@ -424,7 +439,10 @@ def evaluation_fields(problem: Problem, scored: Scored) -> dict[str, Any]:
 
 def is_verified_within(evaluation: Evaluation, limit: float) -> bool:
     """The model's figure comes first, since it costs nothing."""
-    return evaluation.infidelity <= limit and verification_of(evaluation).infidelity <= limit
+    if evaluation.infidelity > limit:
+        return False
+    verification = verification_of(evaluation)
+    return verification.infidelity <= limit and not verification.is_skipped
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:

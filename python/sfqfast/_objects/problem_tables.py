@@ -33,7 +33,7 @@ _ADDED: dict[type, Document] = {
 def table_of(problem: Problem) -> Document:
     given, drive = arguments_of(problem), problem.drive
     table = given | {
-        "system": _system_table(problem.system),
+        "system": system_table(problem.system),
         "drive": [_part(one) for one in drive] if isinstance(drive, tuple) else _part(drive),
         "guard_weights": list(problem.guard_weights),
         "spread": None if problem.spread is None else _part(problem.spread),
@@ -73,9 +73,9 @@ def noise_table(noise: Noise) -> Document:
     return table
 
 
-def _system_table(system: System) -> Document:
+def system_table(system: System) -> Document:
     if isinstance(system, CoupledPair):
-        a, b = _system_table(system.a), _system_table(system.b)
+        a, b = system_table(system.a), system_table(system.b)
         return {"a": a, "b": b, "coupling": system.coupling}
     if isinstance(system, Qudit):
         return {"energies": system.energies.tolist(), "operator": _matrix_table(system.operator)}

@@ -44,6 +44,9 @@ def figures_record(evaluation: Evaluation) -> Document:
 
 def verified_record(evaluation: Evaluation) -> Document:
     verification = verification_of(evaluation)
+    if verification.is_skipped:
+        unknown = dict.fromkeys(("verified_infidelity", "verified_levels", "total_error"))
+        return unknown | {"verification_note": verification.caveat}
     return {
         "verified_infidelity": verification.infidelity,
         "verified_levels": verification.levels,

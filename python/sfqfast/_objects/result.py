@@ -20,7 +20,7 @@ from .._formats import documents
 from .._formats.disk import PathLike
 from .._formats.documents import Document, field
 from . import records
-from .problem import Evaluation, Problem, evaluation_fields, scored_of
+from .problem import Evaluation, Problem, evaluation_fields, is_verified_within, scored_of
 
 Records = np.recarray[Any, np.dtype[np.record]]
 _SCORES = [("infidelity", float), ("leakage", float), ("objective", float)]
@@ -31,6 +31,7 @@ ENDINGS = {
     "done": "every start ran to its end",
     "shortest": "no length up to the problem's own was verified to do",
     "time": "max_time ran out",
+    "interrupted": "the search was interrupted",
     "callback": "the callback raised StopIteration",
 }
 # Without a target: the infidelity that counts as a gate, and the paper's stricter one, which
@@ -46,7 +47,7 @@ class Result(Evaluation):
         method: "auto" or "trust-region".
         target_infidelity: as given to the search.
         elapsed: seconds of wall time.
-        ending: why the search ended: "done", "shortest", "time" or "callback".
+        ending: why the search ended: "done", "shortest", "time", "callback" or "interrupted".
     """
 
     method: str
@@ -89,20 +90,29 @@ class Result(Evaluation):
         """Whether `target_infidelity` was met or, without one, a usable gate was found.
 
         Usable means an infidelity of at most 1e-2; or 1e-3, if the gate is too short to do better.
+        Both the model's figure and the verified one must do.
         """
         if self.target_infidelity is not None:
-            judged = self._verification if self.ending == "shortest" else self
-            return judged.infidelity <= self.target_infidelity
-        if self.ending == "callback" or self.infidelity > _USABLE:
+            limit = self.target_infidelity
+        elif self.ending in ("callback", "interrupted"):
             return False
-        return self.infidelity <= _GOOD or slots_needed(self._simulation) is None
+        elif is_verified_within(self, _GOOD):
+            return True
+        else:
+            limit = _USABLE if slots_needed(self._simulation) is None else _GOOD
+        return is_verified_within(self, limit)
 
     @property
     def message(self) -> str:
         """Why the search ended and, if it failed, what to try."""
         parts = [ENDINGS[self.ending]]
+        if self._verification.is_skipped:
+            return f"{parts[0]}; {self._verification.caveat}"
         if self.target_infidelity is not None:
-            parts[0] += f"; the infidelity is above the target of {self.target_infidelity:g}"
+            figure = (
+                "verified infidelity" if self.infidelity <= self.target_infidelity else "infidelity"
+            )
+            parts[0] += f"; the {figure} is above the target of {self.target_infidelity:g}"
             if self.success:
                 parts = [f"reached the target infidelity of {self.target_infidelity:g}"]
         if not self.success:
@@ -116,9 +126,11 @@ class Result(Evaluation):
         documents.save(path, result_document(self))
 
     def _advice(self) -> str:
+        if self._verification.warning and self.infidelity <= (self.target_infidelity or _GOOD):
+            return self._verification.warning
         simulation, figures = self._simulation, scored_of(self).figures
         reason = advice.wrong_axis(simulation, figures) or advice.out_of_reach(simulation)
-        if reason or self.ending in ("time", "callback"):
+        if reason or self.ending in ("time", "callback", "interrupted"):
             return reason
         return advice.remedies(simulation, figures, self.method)
 
@@ -148,7 +160,7 @@ def result_document(result: Result) -> Document:
 
 def record_version(result: Result) -> int:
     """The lowest format version that holds how it was found."""
-    return 2 if len(result.trials) else 1
+    return 2 if len(result.trials) or result.ending == "interrupted" else 1
 
 
 def result_record(result: Result) -> Document:

@@ -1,5 +1,6 @@
 """The results of one problem at many lengths."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -15,9 +16,18 @@ from .._formats import documents
 from .._formats.disk import PathLike, write_atomically
 from .._formats.documents import Document, field
 from .._formats.exports import csv_table
+from .._formats.symbols import text_cell
 from .._simulation.figures import FIGURES
 from . import records
-from .problem import Problem, budget_of, is_verified_within, scored_of, verification_of, with_slots
+from .problem import (
+    Problem,
+    budget_of,
+    is_verified_within,
+    scored_of,
+    simulation_of,
+    verification_of,
+    with_slots,
+)
 from .problem_tables import stored_problem_from, table_of
 from .result import Result, explained_record, record_version, result_from
 
@@ -83,10 +93,10 @@ class Sweep:
                 one.duration,
                 *scored_of(one).figures,
                 one.iterations,
-                verification_of(one).infidelity,
+                _if_verified(one, verification_of(one).infidelity),
                 one.success,
-                records.sequence_text(one),
-                budget_of(one).total,
+                text_cell(simulation_of(one.problem).pattern(one.sequence).strings),
+                _if_verified(one, budget_of(one).total),
                 *astuple(budget_of(one)),
             )
             for one in self
@@ -113,14 +123,23 @@ class Sweep:
             titles.append("total error")
         rows = [f"{'slots':>8} {'ns':>9}" + "".join(f" {title:>11}" for title in titles)]
         for one in self:
-            figures = [one.infidelity, verification_of(one).infidelity, one.leakage, one.objective]
+            figures = [
+                one.infidelity,
+                _if_verified(one, verification_of(one).infidelity),
+                one.leakage,
+                one.objective,
+            ]
             if has_noise:
-                figures.append(budget_of(one).total)
+                figures.append(_if_verified(one, budget_of(one).total))
             rows.append(
                 f"{one.problem.slots:8} {one.duration:9.6g}"
                 + "".join(f" {x:11.3e}" for x in figures)
             )
         return "\n".join(rows)
+
+
+def _if_verified(result: Result, figure: float) -> float:
+    return math.nan if verification_of(result).is_skipped else figure
 
 
 def sweep_document(sweep: Sweep) -> Document:

@@ -2,29 +2,118 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
+import numpy as np
+
+from .._errors import CheckpointError
 from .._formats.checkpoint import CheckpointFile
-from .._formats.disk import blamed_on
-from .._objects.problem_tables import table_of
+from .._formats.disk import PathLike, blamed_on
+from .._formats.documents import Document
+from .._model.systems import as_first_released
+from .._objects.problem import Problem
+from .._objects.problem_tables import system_table, table_of
 from .._objects.result import Result, result_from, result_record
 from .local import Job
 from .settings import Settings
 
+# Eigensolvers agree to about this, and a change this small moves no figure.
+_ROUNDING = 1e-10
+_ADDED_SETTINGS = ("effort",)
 
-def fingerprint(jobs: Sequence[Job], settings: Settings) -> str:
-    """Identifies all that fixes the results, apart from the seed.
 
-    Stored checkpoints depend on this text: a setting added later must stay out of it while it has
-    its default value.
+def opened(
+    path: PathLike, jobs: Sequence[Job], settings: Settings, *, any_seed: bool
+) -> CheckpointFile:
+    """Another job's checkpoint is refused before anything is written."""
+    identity = _identity(jobs, settings)
+    file = CheckpointFile(path, identity | {"seed": settings.seed})
+    if file.header["version"] == 1:
+        is_same = file.header.get("job") == _exact_fingerprint(jobs, settings)
+    else:
+        is_same = file.header.get("job") == identity["job"] and _are_close(
+            file.header.get("numbers"), identity["numbers"]
+        )
+    if not is_same or not (any_seed or file.header["seed"] == settings.seed):
+        differs = "rng differs" if is_same else "problems or options differ"
+        raise CheckpointError(
+            f"checkpoint: {file.path} belongs to another job (its {differs}); "
+            "it is unchanged, so give another path or remove it"
+        )
+    file.open()
+    return file
+
+
+def _identity(jobs: Sequence[Job], settings: Settings) -> Document:
+    """All that fixes the results, apart from the seed: real numbers in full, since a rerun may work
+    them out a little differently, and a digest of the rest.
     """
-    named = asdict(settings) | {"seed": 0}
-    if named["effort"] == 1:
-        del named["effort"]
-    digest = hashlib.sha256(json.dumps(named, sort_keys=True).encode())
+    digest, previous = _settings_digest(settings), None
+    numbers: list[Any] = []
     for job in jobs:
-        digest.update(json.dumps(table_of(job.problem), sort_keys=True).encode())
+        own: list[Any] = []
+        digest.update(
+            json.dumps(_without_reals(_comparable(job.problem), own), sort_keys=True).encode()
+        )
+        digest.update(b"" if job.initial is None else job.initial.tobytes())
+        # A sweep's lengths share their numbers, which are stored once.
+        if previous is None or not _are_close(previous, own):
+            numbers.append([job.number, previous := own])
+    return {"job": digest.hexdigest(), "numbers": numbers}
+
+
+def _comparable(problem: Problem) -> Document:
+    """Of a spectrum, only the levels in use count, and not the signs of their eigenvectors."""
+    table = table_of(problem)
+    for part in table["system"], table["system"].get("a", {}), table["system"].get("b", {}):
+        if "energies" in part:
+            kept = slice(problem.levels)
+            moduli = np.hypot(part["operator"]["real"], part["operator"]["imag"])
+            part.update(energies=part["energies"][kept], operator=moduli[kept, kept].tolist())
+    return table
+
+
+def _without_reals(value: Any, found: list[Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_reals(value[key], found) for key in sorted(value)}
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return [_without_reals(part, found) for part in value]
+    if isinstance(value, float):
+        found.append(value)
+    elif isinstance(value, list):
+        # Entries that should be zero are all rounding error, so all are moved away from zero.
+        entries = np.nan_to_num(np.ravel(np.array(value, float)))
+        found.append((entries + 1 + 2 * abs(entries).max(initial=0)).tolist())
+    else:
+        return value
+    return None
+
+
+def _are_close(first: Any, second: Any) -> bool:
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_are_close, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=_ROUNDING)
+    return bool(first == second)
+
+
+def _settings_digest(settings: Settings) -> "hashlib._Hash":
+    """Stored checkpoints depend on this text, so settings that came later stay out of it."""
+    named = {k: v for k, v in asdict(settings).items() if k not in _ADDED_SETTINGS} | {"seed": 0}
+    return hashlib.sha256(json.dumps(named, sort_keys=True).encode())
+
+
+def _exact_fingerprint(jobs: Sequence[Job], settings: Settings) -> str:
+    """How version 1 identifies a job."""
+    digest = _settings_digest(settings)
+    for job in jobs:
+        table = table_of(job.problem) | {
+            "system": system_table(as_first_released(job.problem.system))
+        }
+        digest.update(json.dumps(table, sort_keys=True).encode())
         digest.update(b"" if job.initial is None else job.initial.tobytes())
     return digest.hexdigest()
 

@@ -36,12 +36,18 @@ def design(
     `checkpoint`; `max_time` limits the whole search, and `starts` counts those of a full search.
     """
     search = LengthSearch("design", problem, options, executor)
-    ending = search.run(lambda: _design(search))
-    ranked = _ranked(search)
-    return concluded(ranked[0], ending, search.elapsed, _trials(ranked))
+
+    def choose(ending: str) -> Result:
+        ranked = _ranked(search)
+        return concluded(ranked[0], ending, search.elapsed, _trials(ranked))
+
+    def choose_at_once() -> Result:
+        return min(search.results, key=lambda result: result.objective)
+
+    return search.run(lambda: _explore(search), choose, choose_at_once)
 
 
-def _design(search: LengthSearch) -> None:
+def _explore(search: LengthSearch) -> None:
     quick = replace(search.settings, effort=_QUICK_EFFORT)
     if quick.refine:
         quick = replace(quick, starts=1, plain_starts=1)

@@ -12,8 +12,8 @@ from .. import _checks as check
 from .._analysis.reach import needed_share
 from .._errors import InputError, already_warned
 from .._objects.problem import Problem, simulation_of, verification_of, with_slots
-from .._objects.result import Result
-from . import local
+from .._objects.result import Result, concluded
+from . import interrupts, local
 from .many import run_jobs
 from .progress import progress_bar
 from .remote import Executor
@@ -72,14 +72,30 @@ class LengthSearch:
         order = np.argsort(self.shares[lengths - 1], kind="stable")
         return [int(length) for length in lengths[order][:count]]
 
-    def run(self, strategy: Callable[[], None]) -> str:
-        """Returns the ending: "done", unless the strategy was cut short."""
-        with progress_bar(self._options.get("progress"), None, "length") as self._show:
-            try:
-                strategy()
-            except _StopError as stop:
-                return str(stop)
-        return "done"
+    def run(
+        self,
+        explore: Callable[[], None],
+        choose: Callable[[str], Result],
+        choose_at_once: Callable[[], Result],
+    ) -> Result:
+        """`choose` is given the ending: "done", unless `explore` was cut short.
+
+        After Ctrl-C, what `choose_at_once` picks, verifying nothing, travels on the interrupt.
+        """
+        try:
+            with progress_bar(self._options.get("progress"), None, "length") as self._show:
+                try:
+                    explore()
+                except _StopError as stop:
+                    return choose(str(stop))
+                return choose("done")
+        except KeyboardInterrupt as interrupt:
+            self.results += interrupts.attached(interrupt)
+            best = (
+                [concluded(choose_at_once(), "interrupted", self.elapsed)] if self.results else []
+            )
+            interrupts.attach(interrupt, best)
+            raise
 
     def attempt(self, lengths: Sequence[int], settings: Settings) -> list[Result]:
         jobs = [local.Job(i, with_slots(self.problem, n), None) for i, n in enumerate(lengths)]

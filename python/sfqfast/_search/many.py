@@ -10,14 +10,13 @@ import numpy as np
 
 from .. import _checks as check
 from .._errors import InputError
-from .._formats.checkpoint import CheckpointFile
 from .._formats.disk import PathLike
 from .._objects.problem import Problem, with_slots
 from .._objects.result import Result
 from .._objects.sweep import Sweep
 from .._simulation.limits import MOST_PROBLEMS
-from . import local, remote
-from .checkpoint import fingerprint, keep, kept_results
+from . import interrupts, local, remote
+from .checkpoint import keep, kept_results, opened
 from .progress import progress_bar
 from .remote import Executor
 from .settings import Options, Settings, check_affordable, initial_batch, settle
@@ -56,7 +55,8 @@ def optimize_many(
 
     `max_time` and `target_infidelity` apply to each problem. The `callback` gets each finished
     `Result`, and `StopIteration` returns those finished so far. After Ctrl-C, they are the
-    `results` attribute of the `KeyboardInterrupt`.
+    `results` attribute of the `KeyboardInterrupt`, and `unfinished` has the best so far of the
+    problems that were under way.
 
     Args:
         problems: what to solve.
@@ -98,20 +98,20 @@ def run_jobs(
     for job in jobs:
         check_affordable(job.problem, settings)
     results: dict[int, Result] = {}
+    unfinished: list[Result] = []
     with ExitStack() as stack:
         show = stack.enter_context(progress_bar(options.get("progress"), len(jobs), "problem"))
         checkpoint = None
         if path is not None:
-            job_id = fingerprint(jobs, settings)
-            checkpoint = CheckpointFile(
-                path, job_id, settings.seed, any_seed=options.get("rng") is None
-            )
+            checkpoint = opened(path, jobs, settings, any_seed=options.get("rng") is None)
             stack.callback(checkpoint.close)
-            settings = replace(settings, seed=checkpoint.seed)
+            settings = replace(settings, seed=checkpoint.header["seed"])
             results = kept_results(checkpoint, jobs)
 
         def deliver(found: list[local.Found]) -> None:
             new = {one.job: one.result(jobs[one.job].problem, settings) for one in found}
+            unfinished.extend(result for result in new.values() if result.ending == "interrupted")
+            new = {job: result for job, result in new.items() if result.ending != "interrupted"}
             results.update(new)
             if checkpoint and new:
                 keep(checkpoint, new)
@@ -127,7 +127,7 @@ def run_jobs(
                     threads = 1 if options.get("workers") is None else workers
                     remote.run(remaining, settings, threads, deliver, executor)
         except KeyboardInterrupt as interrupt:
-            vars(interrupt)["results"] = [results[number] for number in sorted(results)]
+            interrupts.attach(interrupt, map(results.__getitem__, sorted(results)), unfinished)
             raise
     return [results[number] for number in sorted(results)]
 

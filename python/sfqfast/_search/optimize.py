@@ -8,7 +8,7 @@ from .. import _checks as check
 from .._checks import Seed, Symbols
 from .._objects.problem import Problem
 from .._objects.result import Result
-from . import local
+from . import interrupts, local
 from .progress import progress_bar
 from .settings import Options, check_affordable, initial_batch, settle
 
@@ -41,6 +41,8 @@ def optimize(
 ) -> Result:
     """The sequence with the least objective that the search finds.
 
+    After Ctrl-C, the `results` attribute of the `KeyboardInterrupt` holds the best so far.
+
     Args:
         problem: what to solve.
         method: "auto", the best there is, or "trust-region", the paper's Algorithm 1.
@@ -49,7 +51,7 @@ def optimize(
         initial: a sequence, a batch of them or a `Result`, for the first starts.
         rng: a seed or a NumPy `Generator`. It fixes the result whatever `workers` is.
         workers: the most threads to use; by default one on each core.
-        target_infidelity: stop at the first sequence that reaches it.
+        target_infidelity: stop at the first sequence that is verified to reach it.
         max_time: seconds after which to stop. Without `starts`, they are all used.
         callback: called with an `IntermediateResult` after each iteration; `StopIteration` ends
             the search with the best so far. Starts then run in order, on the calling thread.
@@ -82,14 +84,12 @@ def optimize(
         return False
 
     found: list[local.Found] = []
-    with progress_bar(progress, None if settings.fill_time else settings.starts, "start") as show:
-        jobs = [local.Job(0, problem, batch)]
-        local.run(
-            jobs,
-            settings,
-            check.workers(workers),
-            found.extend,
-            show,
-            None if callback is None else report,
-        )
+    total, jobs = None if settings.fill_time else settings.starts, [local.Job(0, problem, batch)]
+    try:
+        with progress_bar(progress, total, "start") as show:
+            listener = None if callback is None else report
+            local.run(jobs, settings, check.workers(workers), found.extend, show, listener)
+    except KeyboardInterrupt as interrupt:
+        interrupts.attach(interrupt, (one.result(problem, settings) for one in found))
+        raise
     return found[0].result(problem, settings)

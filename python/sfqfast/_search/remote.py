@@ -1,9 +1,17 @@
 """Runs problems on an executor: threads, processes or a Dask cluster."""
 
+import math
+import pickle
+import threading
 import time
+import uuid
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any, Protocol
 
+from .. import _core
+from .._errors import InputError, SfqWarning, warn
 from .._objects.problem import simulation_of
 from . import local
 from .local import Deliver, Found, Job
@@ -12,7 +20,7 @@ from .settings import Settings
 # A chunk should outlast the cost of sending it, yet not hold much unsaved work.
 _LEAST_SECONDS, _MOST_SECONDS = 0.02, 0.5
 _CHUNKS_WANTED = 256
-_POLL_SECONDS = 0.01
+_POLL_SECONDS, _GRACE_SECONDS, _PATIENT_SECONDS = 0.01, 0.5, 5.0
 
 
 class Executor(Protocol):
@@ -22,37 +30,97 @@ class Executor(Protocol):
 
 
 class _Chunk:
-    """Opaque, since Dask would search lists and dataclasses for tasks."""
+    """Jobs for one task. Opaque, since Dask would search lists and dataclasses for tasks."""
 
-    def __init__(self, jobs: list[Job], settings: Settings, workers: int) -> None:
-        self.jobs, self.settings, self.workers = jobs, settings, workers
+    def __init__(self, work: tuple[list[Job], Settings, int], stop: threading.Event) -> None:
+        self.version, self.work, self.stop = _core.VERSION, pickle.dumps(work), stop
+        # Dask takes equal tasks for one, so that cancelling one sweep's would cancel another's.
+        self.token = uuid.uuid4()
+
+    def __getstate__(self) -> dict[str, object]:
+        """An event reaches only the threads of this process."""
+        return vars(self) | {"stop": None}
+
+
+class _StoppedError(Exception):
+    """The caller no longer wants the chunk."""
 
 
 def _run_chunk(chunk: _Chunk) -> list[Found]:
+    if chunk.version != _core.VERSION:
+        raise _other_version(chunk.version, _core.VERSION)
     found: list[Found] = []
-    local.run(chunk.jobs, chunk.settings, chunk.workers, found.extend)
+
+    def deliver(new: list[Found]) -> None:
+        found.extend(new)
+        if chunk.stop is not None and chunk.stop.is_set():
+            raise _StoppedError
+
+    with suppress(_StoppedError):
+        jobs, settings, workers = pickle.loads(chunk.work)
+        local.run(jobs, settings, workers, deliver)
     return found
+
+
+def _other_version(ours: str, theirs: str) -> InputError:
+    return InputError(
+        f"executor: a worker has sfqfast {theirs}, and this process has {ours}; "
+        "install the same version on both"
+    )
 
 
 def run(
     jobs: Sequence[Job], settings: Settings, workers: int, deliver: Deliver, executor: Executor
 ) -> None:
     """As `local.run`. Futures need only `result()`; `done()` and `cancel()` are used if there."""
-    pending: dict[int, Any] = {}
+    pending: list[Any] = []
+    stop, look_for_workers_at = threading.Event(), time.monotonic() + _PATIENT_SECONDS
     try:
-        for number, chunk in enumerate(_chunks(jobs, settings)):
-            pending[number] = executor.submit(_run_chunk, _Chunk(chunk, settings, workers))
+        for chunk in _chunks(jobs, settings):
+            pending.append(executor.submit(_run_chunk, _Chunk((chunk, settings, workers), stop)))
         while pending:
-            for number, future in list(pending.items()):
-                if not hasattr(future, "done") or future.done():
-                    deliver(future.result())
-                    del pending[number]
+            for future in [one for one in pending if not hasattr(one, "done") or one.done()]:
+                deliver(_outcome(future))
+                pending.remove(future)
+            if time.monotonic() > look_for_workers_at:
+                look_for_workers_at += math.inf if _lacks_workers(executor) else _PATIENT_SECONDS
             if pending:
                 time.sleep(_POLL_SECONDS)
+    except KeyboardInterrupt:
+        _gather_after_interrupt(pending, stop, deliver)
+        raise
     finally:
-        for future in pending.values():
+        stop.set()
+        for future in pending:
             if hasattr(future, "cancel"):
                 future.cancel()
+
+
+def _outcome(future: Any) -> list[Found]:
+    try:
+        found: list[Found] = future.result()
+    except AttributeError as error:
+        # The first release has no check of its own, and fails in looking for this.
+        if "'_Chunk' object has no attribute 'jobs'" in str(error):
+            raise _other_version(_core.VERSION, "0.1.0") from error
+        raise
+    return found
+
+
+def _lacks_workers(executor: Any) -> bool:
+    """Warns if a Dask cluster has none. It may yet get some, so the search waits on."""
+    if is_lacking := hasattr(executor, "nthreads") and not executor.nthreads():
+        warn("executor: the cluster has no workers; waiting for one to join", SfqWarning)
+    return is_lacking
+
+
+def _gather_after_interrupt(pending: list[Any], stop: threading.Event, deliver: Deliver) -> None:
+    """Threads of this process stop at once, and hand over their best so far."""
+    stop.set()
+    running = [one for one in pending if isinstance(one, Future) and not one.cancel()]
+    for future in wait(running, timeout=_GRACE_SECONDS).done:
+        if future.exception() is None:
+            deliver(future.result())
 
 
 def _chunks(jobs: Sequence[Job], settings: Settings) -> Iterator[list[Job]]:

@@ -37,11 +37,7 @@ def shortest(
     strategy = _Shortest(
         search, check.fraction("infidelity", check.positive("infidelity", infidelity))
     )
-    ending = search.run(strategy.run)
-    if (best := strategy.best) is not None:
-        return concluded(best, "shortest", search.elapsed)
-    nearest = min(search.results, key=lambda result: verification_of(result).infidelity)
-    return concluded(nearest, "shortest" if ending == "done" else ending, search.elapsed)
+    return search.run(strategy.explore, strategy.choose, strategy.choose_at_once)
 
 
 class _Shortest:
@@ -49,13 +45,25 @@ class _Shortest:
         self.search, self.target = search, target
         self.settings = replace(search.settings, target_infidelity=target, gives_up=True)
         self.failed: set[int] = set()
+        self.best: Result | None = None
 
-    @property
-    def best(self) -> Result | None:
-        met = [result for result in self.search.results if is_verified_within(result, self.target)]
-        return min(met, key=lambda result: result.duration, default=None)
+    def choose(self, ending: str) -> Result:
+        self.keep_best(self.search.results)
+        if self.best is not None:
+            return concluded(self.best, "shortest", self.search.elapsed)
+        nearest = min(self.search.results, key=lambda result: verification_of(result).infidelity)
+        return concluded(nearest, "shortest" if ending == "done" else ending, self.search.elapsed)
 
-    def run(self) -> None:
+    def choose_at_once(self) -> Result:
+        return self.best or min(self.search.results, key=lambda result: result.infidelity)
+
+    def keep_best(self, results: Sequence[Result]) -> None:
+        for result in results:
+            is_shorter = self.best is None or result.duration < self.best.duration
+            if is_shorter and is_verified_within(result, self.target):
+                self.best = result
+
+    def explore(self) -> None:
         candidates = self.search.candidates(slack=3 * math.sqrt(self.target))
         window = max(self.search.window, _PROBES)
 
@@ -81,7 +89,7 @@ class _Shortest:
 
     def scan_down(self, candidates: list[int], patience: int) -> None:
         while True:
-            limit = best.problem.slots if (best := self.best) else math.inf
+            limit = self.best.problem.slots if self.best else math.inf
             below = [length for length in candidates if length < limit][-patience:]
             # Shortest first, since a success there makes the longer ones needless.
             if not any(self.attempt(below[i : i + 2]) for i in range(0, len(below), 2)):
@@ -91,6 +99,7 @@ class _Shortest:
         """Whether any of these lengths meets the target."""
         fresh = [length for length in lengths if length not in self.failed]
         results = self.search.attempt(fresh, self.settings)
+        self.keep_best(results)
         missed = [result for result in results if not is_verified_within(result, self.target)]
         self.failed |= {result.problem.slots for result in missed}
         is_met = len(missed) < len(results)

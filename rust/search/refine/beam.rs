@@ -2,32 +2,20 @@
 //!
 //! States are propagated exactly; only the ranking uses the linear model.
 
-use super::linear::Linear;
+use super::join::Cloud;
+use super::nodes::{Link, Nodes, Stepper};
 use super::relax::Relaxation;
-use super::riccati::{Barrier, Leg, Policy, Rule};
-use crate::engine::{Engine, Lines, MAX_LINES};
-use crate::matrix::{Matrix, Product};
-use crate::simd::{Pack, Packed, ZERO};
+use super::riccati::{Leg, Policy, Rule};
+use crate::engine::{Lines, MAX_LINES};
 
 /// The scores sampled to find the cut-off, which need not be exact.
-const SAMPLE: usize = 256;
-/// The low bits of a link hold a symbol, and the rest its parent.
-const SYMBOL_BITS: u32 = 4;
-
-/// The survivors at one boundary.
-#[derive(Default)]
-pub struct Nodes {
-    pub states: Vec<Pack>,
-    /// What the leakage and the pulses so far add to the objective.
-    pub costs: Vec<f64>,
-    /// Each node's `gain . state` for the lines of the next slot.
-    feedback: Vec<[f64; MAX_LINES]>,
-    scores: Vec<f64>,
-}
+const SAMPLE: usize = 96;
 
 pub struct Beam {
     leg: Leg,
-    links: Vec<Vec<u32>>,
+    /// Every step's survivors, and where each step's begin.
+    links: Vec<Link>,
+    starts: Vec<usize>,
 }
 
 impl Beam {
@@ -37,211 +25,118 @@ impl Beam {
         policy: Policy,
         width: &dyn Fn(usize) -> usize,
         stop: &dyn Fn() -> bool,
-    ) -> Option<(Self, Nodes)> {
-        let (linear, leg) = (&relaxation.linear, &policy.leg);
-        let engine = linear.engine;
-        let (lines, size) = (engine.lines().count(), linear.state_size());
-        let oriented =
-            |step: &Matrix| if leg.forward { step.clone() } else { step.adjoint() }.packs;
-        let steps: Vec<Vec<_>> = engine
-            .members
-            .iter()
-            .map(|m| m.alphabet.steps.iter().map(oriented).collect())
-            .collect();
-        let price = |symbol| engine.price_of(&engine.lines().amplitudes(symbol)[..lines]);
-        let pulse_prices: Vec<_> = (0..engine.lines().symbols()).map(price).collect();
-        let mut nodes = Nodes {
-            states: linear.state(leg.boundary(0)).flatten().copied().collect(),
-            costs: vec![0.0],
-            feedback: vec![std::array::from_fn(|line| {
-                policy.rules.get(line).map_or(0.0, |rule| rule.offset)
-            })],
-            scores: vec![0.0],
-        };
-        let (mut next, mut scores, mut links) = (Nodes::default(), vec![], vec![]);
-        for step in 0..leg.slots.len() {
-            if stop() {
+    ) -> Option<(Self, Cloud)> {
+        let (linear, leg) = (&relaxation.linear, policy.leg);
+        let lines = linear.engine.lines().count();
+        let mut stepper = Stepper::new(linear, leg.forward);
+        let (mut nodes, mut next) = (stepper.root(), Nodes::default());
+        let (mut scores, mut children) = (vec![0.0], vec![]);
+        let (mut links, mut starts) = (vec![], vec![]);
+        let mut gains = policy.gains.chunks_exact(lines * linear.state_size()).skip(1);
+        for (step, rules) in policy.rules.chunks_exact(lines).enumerate() {
+            if step % 8 == 0 && stop() {
                 return None;
             }
-            let first = leg.slot(step) * lines;
-            let slot = Slot {
-                engine,
-                rules: &policy.rules[step * lines..],
-                reference: &relaxation.point().amplitudes[first..],
-                barriers: std::array::from_fn(|line| relaxation.barrier(first + line % lines, 0.0)),
-            };
-            slot.score_children(&nodes, &mut scores);
-            let chosen = select(
+            score_children(
+                relaxation,
+                leg.slot(step) * lines,
+                rules,
+                &nodes,
                 &scores,
-                nodes.scores.len(),
-                width(leg.slots.len() - 1 - step),
-                &mut next.scores,
+                &mut children,
             );
-            let gains = policy
-                .gains
-                .get((step + 1) * lines * size..(step + 2) * lines * size)
-                .unwrap_or(&[]);
-            let advance = Advance {
-                linear,
-                steps: &steps,
-                pulse_prices: &pulse_prices,
-                gains,
-                chosen: &chosen,
-                old: &nodes,
-            };
-            vectorized!(|simd| match (engine.levels(), engine.carried()) {
-                (4, 2) => advance.run(simd, Product::square(4, 2), 2, &mut next),
-                (6, 2) => advance.run(simd, Product::square(6, 2), 2, &mut next),
-                (levels, carried) => advance.run(
-                    simd,
-                    Product::square(levels, carried),
-                    engine.essential(),
-                    &mut next
-                ),
-            });
-            links.push(chosen);
+            starts.push(links.len());
+            select(&children, width(leg.slots.len() - 1 - step), &mut scores, &mut links);
+            let (boundaries, chosen) =
+                ((leg.boundary(step), leg.boundary(step + 1)), &links[starts[step]..]);
+            stepper.advance(boundaries, gains.next().unwrap_or(&[]), chosen, &nodes, &mut next);
             std::mem::swap(&mut nodes, &mut next);
         }
-        nodes.states.truncate(nodes.costs.len() * size);
-        Some((Self { leg: policy.leg, links }, nodes))
+        let features = linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));
+        let costs = nodes.costs.iter().map(|&cost| cost.into()).collect();
+        Some((Self { leg, links, starts }, Cloud { features, costs }))
     }
 
     /// Writes the leg's part of the sequence that ends in a node.
     pub fn trace_back(&self, lines: &Lines, mut node: usize, sequence: &mut [i8]) {
         let count = lines.count();
-        for (step, links) in self.links.iter().enumerate().rev() {
+        let amplitudes: Vec<_> =
+            (0..lines.symbols()).map(|symbol| lines.amplitudes(symbol)).collect();
+        for (step, start) in self.starts.iter().enumerate().rev() {
             let symbol;
-            (node, symbol) = split(links[node]);
+            (node, symbol) = self.links[start + node].split();
             sequence[self.leg.slot(step) * count..][..count]
-                .copy_from_slice(&lines.amplitudes(symbol)[..count]);
+                .copy_from_slice(&amplitudes[symbol][..count]);
         }
     }
 }
 
-#[inline(always)]
-fn split(link: u32) -> (usize, usize) {
-    ((link >> SYMBOL_BITS) as usize, (link & ((1 << SYMBOL_BITS) - 1)) as usize)
-}
-
-/// What the policy and the reference say about one slot, by line.
-struct Slot<'a> {
-    engine: &'a Engine,
-    rules: &'a [Rule],
-    reference: &'a [f64],
-    barriers: [Barrier; MAX_LINES],
-}
-
-impl Slot<'_> {
-    /// Scores by symbol, then by parent: the cost of the choice, less that of the best real
-    /// amplitude, which the parent's score had assumed. The barrier's slope stands in for the
-    /// gradient that it balances at a minimum, so an unfinished relaxation pulls no beam astray.
-    fn score_children(&self, parents: &Nodes, scores: &mut Vec<f64>) {
-        scores.clear();
-        for symbol in 0..self.engine.lines().symbols() {
-            let first = scores.len();
-            scores.extend(&parents.scores);
-            let mut earlier = 0.0;
-            for line in 0..self.engine.lines().count() {
-                let rule = self.rules[line];
-                let amplitude = f64::from(self.engine.lines().amplitudes(symbol)[line]);
-                let change = amplitude - self.reference[line];
-                // The gradient takes a pulse against the reference's sign for a saving.
-                let slope_at = |x| self.engine.price_slope(line, x);
-                let unforeseen = amplitude * (slope_at(amplitude) - slope_at(self.reference[line]));
-                let fixed =
-                    unforeseen + change * (rule.curvature * change - self.barriers[line].slope);
-                let shift = rule.cross * earlier - 2.0 * rule.offset;
-                let children = scores[first..].iter_mut().zip(&parents.feedback);
-                vectorized!(|_simd| for (score, feedback) in children {
-                    let u = 2.0 * feedback[line % MAX_LINES] + shift;
-                    *score += fixed + u * (change + 0.5 * rule.inverse_hessian * u);
-                });
-                earlier = change;
-            }
+/// Scores by symbol, then by parent, for the slot whose first site is `first`: the cost of the
+/// choice, less that of the best real amplitude, which the parent's score had assumed.
+///
+/// The barrier's slope stands in for the gradient that it balances at a minimum, so an unfinished
+/// relaxation pulls no beam astray.
+fn score_children(
+    relaxation: &Relaxation,
+    first: usize,
+    rules: &[Rule],
+    parents: &Nodes,
+    scores: &[f32],
+    children: &mut Vec<f32>,
+) {
+    let engine = relaxation.linear.engine;
+    children.clear();
+    for symbol in 0..engine.lines().symbols() {
+        children.extend(scores);
+        let children = &mut children[symbol * scores.len()..];
+        let (amplitudes, mut changes) = (engine.lines().amplitudes(symbol), [0.0; MAX_LINES]);
+        for (line, rule) in rules.iter().enumerate() {
+            let (amplitude, reference) =
+                (f64::from(amplitudes[line]), relaxation.point().amplitudes[first + line]);
+            let change = amplitude - reference;
+            // The gradient takes a pulse against the reference's sign for a saving.
+            let unforeseen =
+                engine.price_slope(line, amplitude) - engine.price_slope(line, reference);
+            let slope = relaxation.barrier(first + line, 0.0).slope;
+            let fixed =
+                (amplitude * unforeseen + change * (rule.curvature * change - slope)) as f32;
+            let (crossed, half) =
+                (rule.crossed(&changes) as f32, (0.5 * rule.inverse_hessian) as f32);
+            changes[line] = change;
+            let pairs = children.iter_mut().zip(&parents.feedback[line]);
+            vectorized!(|_simd| for (score, feedback) in pairs {
+                let u = 2.0 * feedback + crossed;
+                *score += fixed + u * (change as f32 + half * u);
+            });
         }
     }
 }
 
-/// The links of about `width` children with the least scores, in the order of their parents.
-fn select(scores: &[f64], parents: usize, width: usize, kept: &mut Vec<f64>) -> Vec<u32> {
-    let mut limit = f64::INFINITY;
-    if scores.len() > width {
-        let mut sample: Vec<_> =
-            scores.iter().step_by(scores.len().div_ceil(SAMPLE)).copied().collect();
-        let rank = width * sample.len() / scores.len();
-        limit = *sample.select_nth_unstable_by(rank, f64::total_cmp).1;
+/// Replaces `scores` with those of about `width` children with the least, and adds their links.
+fn select(children: &[f32], width: usize, scores: &mut Vec<f32>, links: &mut Vec<Link>) {
+    let mut limit = f32::INFINITY;
+    if children.len() > width {
+        let (mut sample, stride) = ([0.0; SAMPLE], children.len().div_ceil(SAMPLE));
+        sample.iter_mut().zip(children.iter().step_by(stride)).for_each(|(a, &b)| *a = b);
+        let sample = &mut sample[..children.len().div_ceil(stride)];
+        let rank = width * sample.len() / children.len();
+        limit = *sample.select_nth_unstable_by(rank, f32::total_cmp).1;
     }
-    let mut links = vec![0; scores.len() + 1];
-    kept.resize(scores.len() + 1, 0.0);
-    let (mut count, symbols) = (0, scores.len() / parents);
-    for parent in 0..parents {
-        for symbol in 0..symbols {
-            let score = scores[symbol * parents + parent];
-            (links[count], kept[count]) = ((parent << SYMBOL_BITS | symbol) as u32, score);
+    let (parents, first) = (scores.len(), links.len());
+    // Ties could let the beam double at every slot.
+    let most = children.len().min(2 * width);
+    links.resize(first + most + 1, Link::default());
+    scores.resize(most + 1, 0.0);
+    let (kept, chosen, mut count) = (&mut scores[..=most], &mut links[first..][..=most], 0);
+    // Scores count from the cut-off, so that they keep their precision.
+    let origin = if limit.is_finite() { limit } else { 0.0 };
+    for (symbol, children) in children.chunks_exact(parents).enumerate() {
+        for (parent, &score) in children.iter().enumerate() {
+            let at = usize::min(count, most);
+            (chosen[at], kept[at]) = (Link::new(parent, symbol), score - origin);
             count += usize::from(score <= limit);
         }
     }
-    // Ties could let the beam double at every slot.
-    let count = count.clamp(1, 2 * width);
-    kept.truncate(count);
-    links[..count].to_vec()
-}
-
-/// Takes the chosen children through their slot.
-struct Advance<'a> {
-    linear: &'a Linear<'a>,
-    /// By member, then by symbol.
-    steps: &'a [Vec<Vec<Pack>>],
-    /// By symbol.
-    pulse_prices: &'a [f64],
-    /// For the lines of the next slot, if there is one.
-    gains: &'a [Pack],
-    chosen: &'a [u32],
-    old: &'a Nodes,
-}
-
-impl Advance<'_> {
-    #[inline(always)]
-    fn run<S: Packed>(&self, simd: S, product: Product, essential: usize, new: &mut Nodes) {
-        let engine = self.linear.engine;
-        let (part, tall) = (product.height * product.columns, product.height);
-        let size = part * engine.members.len();
-        let price = engine.leak_price() * engine.repeats as f64;
-        if new.states.len() < self.chosen.len() * size {
-            new.states.resize(self.chosen.len() * size, ZERO);
-        }
-        new.costs.resize(self.chosen.len(), 0.0);
-        new.feedback.resize(self.chosen.len(), [0.0; MAX_LINES]);
-        let lines = self.gains.len() / size;
-        let outputs = new.states.chunks_exact_mut(size).zip(&mut new.costs).zip(&mut new.feedback);
-        for (&link, ((state, cost), feedback)) in self.chosen.iter().zip(outputs) {
-            let (parent, symbol) = split(link);
-            let (mut guarded, mut sums) = (ZERO, [ZERO; MAX_LINES]);
-            for (m, (member, steps)) in engine.members.iter().zip(self.steps).enumerate() {
-                let state = &mut state[m * part..][..part];
-                product.apply(
-                    simd,
-                    &steps[symbol],
-                    &self.old.states[parent * size + m * part..][..part],
-                    state,
-                );
-                let (mut squares, guard) = (ZERO, &member.alphabet.guard[..tall]);
-                for i in 0..tall * essential {
-                    squares = simd.fma(simd.mul(state[i], guard[i % tall]), state[i], squares);
-                }
-                guarded = simd.fma(simd.splat(member.weight), squares, guarded);
-                for (line, sum) in sums.iter_mut().enumerate() {
-                    if line < lines {
-                        for (&x, &gain) in
-                            state.iter().zip(&self.gains[line * size + m * part..][..part])
-                        {
-                            *sum = simd.fma(x, gain, *sum);
-                        }
-                    }
-                }
-            }
-            *cost = self.old.costs[parent] + self.pulse_prices[symbol] + price * simd.sum(guarded);
-            *feedback = [simd.sum(sums[0]), if lines > 1 { simd.sum(sums[1]) } else { 0.0 }];
-        }
-    }
+    scores.truncate(count.clamp(1, most));
+    links.truncate(first + scores.len());
 }

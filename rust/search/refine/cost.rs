@@ -1,85 +1,94 @@
-//! The real symmetric matrix of a Riccati recursion: the cost to come, as a form on features.
+//! The real symmetric matrix `P` of a Riccati recursion: the cost to come, as a form on features.
 //!
-//! Its size is squared in the work, so it spans only the packs of a feature vector that the sites
-//! move most. What it leaves out, high guard levels at first, is then not corrected on purpose.
+//! Its size is squared in the work, so it spans only the entries that the sites move noticeably:
+//! vectors here are *compact*, with those entries alone. It is brought up to date once for a whole
+//! block of sites, by matrix products that keep it in the cache.
+
+use std::ops::Range;
+use std::slice::from_mut;
+
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::linear::Linear;
 use crate::C64;
 use crate::matrix::{Matrix, height};
-use crate::simd::{Pack, Packed, ZERO, reals, reals_mut};
-use crate::vector::add_scaled;
+use crate::simd::{Pack, Packed, ZERO, reals, reals_mut, registers, registers_mut};
 
-/// Up to the first number of packs the matrix fits the L2 cache. Only packs with a fair share of
-/// the busiest one's activity take it on to the second.
-const FREE_PACKS: usize = 32;
-const MOST_PACKS: usize = 96;
-const FAIR_SHARE: f64 = 3e-3;
+/// Complex entries.
+const MOST_ENTRIES: usize = 384;
+/// The sites in a block: a whole number of slots, however many lines there are.
+pub const BLOCK: usize = 12;
 
-/// A column of the matrix: a real that is not padding.
-#[derive(Clone, Copy)]
+/// A complex entry of a feature vector.
+#[derive(Clone)]
 struct Entry {
-    /// Its place in a feature vector, and among the kept packs.
-    feature: usize,
-    kept: usize,
-    /// The kept packs of the same member and essential column.
-    block: (usize, usize),
+    place: usize,
+    /// The entries of the same mode and essential column, which one slot's cost couples.
+    peers: Range<usize>,
+    /// Where its column of that cost begins.
+    column: usize,
+}
+
+impl Entry {
+    /// The packs of a compact vector that hold its peers.
+    fn packs(&self) -> Range<usize> {
+        self.peers.start / 4..self.peers.end.div_ceil(4)
+    }
 }
 
 pub struct Cost {
-    /// The packs of a feature vector that the matrix spans.
-    kept: Vec<usize>,
     entries: Vec<Entry>,
-    columns: Vec<Pack>,
-    /// For each entry, its block of one slot's cost.
+    /// The packs in a compact vector.
+    size: usize,
+    /// `P` as it was before this block, by column.
+    matrix: Vec<Pack>,
+    /// For each entry, its column of one slot's cost `C`, within its `packs`.
     slot_cost: Vec<Pack>,
-    /// The last product, and the weight with which its outer square has yet to join the matrix.
-    /// Joining during the next product halves the passes over memory.
-    product: Vec<Pack>,
-    previous: Vec<Pack>,
-    pending: f64,
-    expanded: Vec<Pack>,
+    /// For the block's sites: each response `r`, `P r`, and the weight of that product's square.
+    responses: Vec<Pack>,
+    products: Vec<Pack>,
+    weights: [f64; BLOCK],
+    factors: Vec<[f64; 4]>,
 }
 
 impl Cost {
-    /// `terminal` times the squared features, less the gauge directions.
-    pub fn new(linear: &Linear, terminal: f64) -> Self {
-        let (levels, tall) = (linear.engine.levels(), height(linear.engine.levels()));
-        let kept = busiest_packs(&linear.activity);
-        let mut entries = vec![];
-        for (place, &pack) in kept.iter().enumerate() {
-            let edge = |block: usize| kept.partition_point(|&other| other / tall < block);
-            let block = (edge(pack / tall), edge(pack / tall + 1));
-            let lanes = (0..8).filter(|lane| 8 * (pack % tall) + lane < 2 * levels);
-            entries.extend(lanes.map(|lane| Entry {
-                feature: 8 * pack + lane,
-                kept: 8 * place + lane,
-                block,
-            }));
+    /// `terminal` times the squared features, less the gauge directions. The entries that are left
+    /// out have together no more activity than `negligible`, unless there are too many.
+    pub fn new(linear: &Linear, terminal: f64, negligible: f64) -> Self {
+        let places = busiest(&linear.activity, negligible);
+        let column = 4 * height(linear.engine.levels());
+        let edge = |block: usize| places.partition_point(|&place| place / column < block);
+        let entry = |&place: &usize| Entry {
+            place,
+            peers: edge(place / column)..edge(place / column + 1),
+            column: 0,
+        };
+        let mut entries: Vec<_> = places.iter().map(entry).collect();
+        for i in 1..entries.len() {
+            entries[i].column = entries[i - 1].column + entries[i - 1].packs().len();
         }
-        let gauge: Vec<Vec<_>> = linear
-            .gauge
-            .iter()
-            .map(|whole| kept.iter().map(|&pack| whole[pack]).collect())
-            .collect();
-        let mut columns = vec![ZERO; entries.len() * kept.len()];
-        for (column, entry) in columns.chunks_exact_mut(kept.len()).zip(&entries) {
-            reals_mut(column)[entry.kept] = terminal;
-            for direction in &gauge {
-                add_scaled(column, -terminal * reals(direction)[entry.kept], direction);
+        let size = height(entries.len());
+        let mut matrix = vec![ZERO; 8 * size * size];
+        for (i, column) in matrix.chunks_exact_mut(size).enumerate() {
+            reals_mut(column)[i] = terminal;
+        }
+        let mut direction = vec![ZERO; size];
+        for whole in linear.gauge.iter().map(|direction| linear.modes.of_features(direction)) {
+            for (out, entry) in cast_slice_mut::<_, C64>(&mut direction).iter_mut().zip(&entries) {
+                *out = cast_slice(&whole)[entry.place];
+            }
+            for (column, &factor) in matrix.chunks_exact_mut(size).zip(reals(&direction)) {
+                crate::vector::add_scaled(column, -terminal * factor, &direction);
             }
         }
-        let (product, previous) = (vec![ZERO; kept.len()], vec![ZERO; kept.len()]);
-        let expanded = vec![ZERO; linear.feature_size()];
-        Self {
-            kept,
-            entries,
-            columns,
-            slot_cost: vec![],
-            product,
-            previous,
-            pending: 0.0,
-            expanded,
-        }
+        let block = || vec![ZERO; BLOCK * size];
+        let (responses, products, factors) = (block(), block(), vec![]);
+        let weights = [0.0; BLOCK];
+        Self { entries, size, matrix, slot_cost: vec![], responses, products, weights, factors }
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     /// One slot's cost: its leakage at a boundary, and `running` times the squared features.
@@ -88,69 +97,197 @@ impl Cost {
         // With repeats the features sum every pass, and this is only a guide to their leakage.
         let price = engine.leak_price() * engine.essential() as f64
             / (engine.repeats as f64 * engine.error_weights().0);
-        let forms = engine.members.iter().enumerate().map(|(m, member)| {
-            let mut form = member
-                .alphabet
-                .leak_form(&Matrix::from_packs(levels, linear.frame(boundary, m)))
-                .scaled(price.into());
-            (0..levels).for_each(|i| form[(i, i)] += running);
-            let turned = form.scaled(C64::I);
-            [form, turned]
-        });
-        let (forms, tall) = (forms.collect::<Vec<_>>(), height(levels));
+        // The members' leakage is so alike that the middle one's serves every mode.
+        let middle = engine.members.len() / 2;
+        let frame = Matrix::from_packs(levels, linear.frame(boundary, middle));
+        let form = engine.members[middle].alphabet.leak_form(&frame);
+        let column = 4 * height(levels);
         self.slot_cost.clear();
         for entry in &self.entries {
-            let (block, within) = (entry.feature / (8 * tall), entry.feature % (8 * tall));
-            let column = &forms[block / engine.essential()][within % 2].packs[within / 2 * tall..];
-            let packs = &self.kept[entry.block.0..entry.block.1];
-            self.slot_cost.extend(packs.iter().map(|pack| column[pack - block * tall]));
+            let first = self.slot_cost.len();
+            self.slot_cost.resize(first + entry.packs().len(), ZERO);
+            let out: &mut [C64] = cast_slice_mut(&mut self.slot_cost[first..]);
+            for (out, peer) in
+                out[entry.peers.start % 4..].iter_mut().zip(&self.entries[entry.peers.clone()])
+            {
+                *out = price * form[(peer.place % column, entry.place % column)];
+                *out += if peer.place == entry.place { running } else { 0.0 };
+            }
         }
     }
 
-    pub fn add_slot_cost(&mut self) {
-        let mut costs = &self.slot_cost[..];
-        let columns = self.columns.chunks_exact_mut(self.kept.len());
-        vectorized!(|simd| for (column, entry) in columns.zip(&self.entries) {
-            let block;
-            (block, costs) = costs.split_at(entry.block.1 - entry.block.0);
-            simd.add_scaled(&mut column[entry.block.0..], 1.0, block);
-        })
+    /// Begins a block of up to [`BLOCK`] sites.
+    pub fn begin_block(&mut self, linear: &Linear, sites: impl Iterator<Item = usize>) {
+        for (compact, site) in self.responses.chunks_exact_mut(self.size).zip(sites) {
+            let whole: &[C64] = cast_slice(linear.response(site));
+            for (out, entry) in cast_slice_mut::<_, C64>(compact).iter_mut().zip(&self.entries) {
+                *out = whole[entry.place];
+            }
+        }
+        self.products.fill(ZERO);
+        self.weights = [0.0; BLOCK];
+        let (rows, stride, responses) =
+            (2 * self.entries.len(), 8 * self.size, reals(&self.responses));
+        self.factors.clear();
+        for strip in responses.chunks_exact(4 * stride) {
+            self.factors.extend((0..rows).map(|row| [0, 1, 2, 3].map(|c| strip[c * stride + row])));
+        }
+        add_product(&mut self.products, &self.matrix[..rows * self.size], &self.factors, self.size);
     }
 
-    /// The matrix times a feature vector.
-    pub fn times(&mut self, vector: &[Pack]) -> &[Pack] {
-        std::mem::swap(&mut self.product, &mut self.previous);
-        self.product.fill(ZERO);
-        let (product, previous) = (&mut self.product[..], &self.previous[..]);
-        let (columns, pending) = (self.columns.chunks_exact_mut(product.len()), self.pending);
-        vectorized!(|simd| for (column, entry) in columns.zip(&self.entries) {
-            let update = simd.splat(pending * reals(previous)[entry.kept]);
-            let factor = simd.splat(reals(vector)[entry.feature]);
-            for ((value, &previous), sum) in column.iter_mut().zip(previous).zip(product.iter_mut())
+    #[inline(always)]
+    pub fn response(&self, site: usize) -> &[Pack] {
+        &self.responses[site * self.size..][..self.size]
+    }
+
+    #[inline(always)]
+    pub fn product(&self, site: usize) -> &[Pack] {
+        &self.products[site * self.size..][..self.size]
+    }
+
+    /// Completes `P r` for a site of the block, with what the block's earlier sites added to `P`
+    /// and the cost of so many slots.
+    #[inline(always)]
+    pub fn finish_product<S: Packed>(&mut self, simd: S, site: usize, slots: usize) {
+        let (earlier, product) = self.products.split_at_mut(site * self.size);
+        let product = &mut product[..self.size];
+        let response = &self.responses[site * self.size..][..self.size];
+        let mut first = 0;
+        while first < self.entries.len() {
+            let (entry, z) = (
+                &self.entries[first],
+                &cast_slice::<_, C64>(response)[self.entries[first].peers.clone()],
+            );
+            let columns = &self.slot_cost[entry.column..];
+            for (i, sum) in product[entry.packs()].iter_mut().enumerate() {
+                let (mut re, mut im) = (ZERO, ZERO);
+                for (column, z) in columns.chunks_exact(entry.packs().len()).zip(z) {
+                    re = simd.fma(column[i], simd.splat(z.re), re);
+                    im = simd.fma(column[i], simd.splat(z.im), im);
+                }
+                *sum = simd.fma(plus_times_i(simd, re, im), simd.splat(slots as f64), *sum);
+            }
+            first = entry.peers.end;
+        }
+        for (other, weight) in earlier.chunks_exact(self.size).zip(self.weights) {
+            simd.add_scaled(product, weight * simd.dot(other, response), other);
+        }
+    }
+
+    /// Adds `weight p p^T`, where `p` is the site's product.
+    pub fn add_square_of_product(&mut self, site: usize, weight: f64) {
+        self.weights[site] = weight;
+    }
+
+    /// Writes `sign` times a site's product into a whole feature vector.
+    #[inline(always)]
+    pub fn expand_product(&self, site: usize, sign: f64, whole: &mut [Pack]) {
+        let whole: &mut [C64] = cast_slice_mut(whole);
+        for (entry, z) in self.entries.iter().zip(cast_slice::<_, C64>(self.product(site))) {
+            whole[entry.place] = sign * z;
+        }
+    }
+
+    /// Adds to `P` the block's squares, and the cost of its slots.
+    pub fn end_block(&mut self, slots: usize) {
+        let (mut columns, products) =
+            (&self.slot_cost[..], reals(&self.products).as_chunks::<4>().0);
+        self.factors.resize(2 * self.size * BLOCK, [0.0; 4]);
+        vectorized!(|simd| {
+            for (strip, factors) in self.factors.chunks_exact_mut(BLOCK).enumerate() {
+                for (site, (factors, weight)) in factors.iter_mut().zip(self.weights).enumerate() {
+                    *factors = products[2 * self.size * site + strip].map(|x| weight * x);
+                }
+            }
+            let count = simd.splat(slots as f64);
+            for (entry, both) in
+                self.entries.iter().zip(self.matrix.chunks_exact_mut(2 * self.size))
             {
-                *value = simd.fma(update, previous, *value);
-                *sum = simd.fma(factor, *value, *sum);
+                for (i, &c) in entry.packs().zip(columns) {
+                    both[i] = simd.fma(c, count, both[i]);
+                    both[self.size + i] =
+                        simd.fma(plus_times_i(simd, ZERO, c), count, both[self.size + i]);
+                }
+                columns = &columns[entry.packs().len()..];
             }
         });
-        self.pending = 0.0;
-        for (&pack, &value) in self.kept.iter().zip(&self.product) {
-            self.expanded[pack] = value;
-        }
-        &self.expanded
-    }
-
-    /// Adds `weight p p^T`, where `p` is the last product.
-    pub fn add_square_of_product(&mut self, weight: f64) {
-        self.pending = weight;
+        add_product(&mut self.matrix, &self.products, &self.factors, self.size);
     }
 }
 
-/// In order, the packs of a feature vector that the matrix should span.
-fn busiest_packs(activity: &[f64]) -> Vec<usize> {
-    let mut packs: Vec<_> = (0..activity.len()).collect();
-    packs.sort_by(|&a, &b| activity[b].total_cmp(&activity[a]));
-    let fair = packs.partition_point(|&pack| activity[pack] > FAIR_SHARE * activity[packs[0]]);
-    packs.truncate(fair.clamp(FREE_PACKS, MOST_PACKS));
-    packs.sort_unstable();
-    packs
+/// `a + i b`.
+#[inline(always)]
+fn plus_times_i<S: Packed>(simd: S, mut a: Pack, b: Pack) -> Pack {
+    for (a, &b) in registers_mut::<S>(from_mut(&mut a)).iter_mut().zip(registers::<S>(&[b])) {
+        *a = simd.add_times_i(*a, b);
+    }
+    a
+}
+
+/// In order, the entries of a feature vector that the matrix should span.
+fn busiest(activity: &[f64], negligible: f64) -> Vec<usize> {
+    let mut places: Vec<_> = (0..activity.len()).collect();
+    places.sort_by(|&a, &b| activity[b].total_cmp(&activity[a]));
+    let mut left_out = 0.0;
+    while places.len() > 1 {
+        left_out += activity[places[places.len() - 1]];
+        if left_out > negligible && places.len() <= MOST_ENTRIES {
+            break;
+        }
+        places.pop();
+    }
+    places.sort_unstable();
+    places
+}
+
+/// `out += a b`, for real columns of `size` packs. `b` comes in strips of four columns, each by row.
+fn add_product(out: &mut [Pack], a: &[Pack], b: &[[f64; 4]], size: usize) {
+    vectorized!(|simd| {
+        let mut row = 0;
+        while row < size {
+            row += match size - row {
+                6.. if is_wide(simd) => add_strip::<_, 6>(simd, out, a, b, size, row),
+                3.. if is_wide(simd) => add_strip::<_, 3>(simd, out, a, b, size, row),
+                2.. if is_wide(simd) => add_strip::<_, 2>(simd, out, a, b, size, row),
+                _ => add_strip::<_, 1>(simd, out, a, b, size, row),
+            };
+        }
+    })
+}
+
+/// Whether one register holds a pack.
+#[inline(always)]
+fn is_wide<S: Packed>(_: S) -> bool {
+    S::F64_LANES == 8
+}
+
+/// `R` packs of every column, four columns at a time, summed in registers.
+#[inline(always)]
+fn add_strip<S: Packed, const R: usize>(
+    simd: S,
+    out: &mut [Pack],
+    a: &[Pack],
+    b: &[[f64; 4]],
+    size: usize,
+    row: usize,
+) -> usize {
+    assert!(row + R <= size);
+    for (columns, factors) in out.chunks_exact_mut(4 * size).zip(b.chunks_exact(a.len() / size)) {
+        let mut sums = [[ZERO; R]; 4];
+        for (column, factors) in a.chunks_exact(size).zip(factors) {
+            let entries = &column[row..][..R];
+            for (sums, &factor) in sums.iter_mut().zip(factors) {
+                let factor = simd.splat(factor);
+                for (sum, &entry) in sums.iter_mut().zip(entries) {
+                    *sum = simd.fma(entry, factor, *sum);
+                }
+            }
+        }
+        for (c, sums) in sums.into_iter().enumerate() {
+            for (out, sum) in columns[c * size + row..][..R].iter_mut().zip(sums) {
+                *out = simd.add(*out, sum);
+            }
+        }
+    }
+    R
 }

@@ -3,12 +3,14 @@
 use std::collections::BinaryHeap;
 
 use crate::simd::{Pack, Packed, ZERO, reals};
-use crate::vector::{add_scaled, dot, extend_basis, project_out};
+use crate::vector::{add_scaled, dot, principal_directions, project_out};
 
 /// The principal directions in which pairs are compared, eight at a time. Errors in the others are
 /// taken to be independent.
 const STAGES: usize = 3;
-const SAMPLE: usize = 128;
+const SAMPLE: usize = 48;
+/// The most pairs that are looked at, in eights, for each point of both clouds.
+const BLOCKS_PER_POINT: usize = 60;
 
 /// Points, each with a cost of its own.
 pub struct Cloud {
@@ -30,12 +32,18 @@ impl Cloud {
     /// Moves the mean to zero, and returns it.
     fn centre(&mut self) -> Vec<Pack> {
         let mut mean = vec![ZERO; self.features.len() / self.costs.len()];
-        self.points().for_each(|point| add_scaled(&mut mean, 1.0 / self.costs.len() as f64, point));
-        self.features.chunks_exact_mut(mean.len()).for_each(|point| add_scaled(point, -1.0, &mean));
+        vectorized!(|simd| {
+            for point in self.points() {
+                simd.add_scaled(&mut mean, 1.0 / self.costs.len() as f64, point);
+            }
+            for point in self.features.chunks_exact_mut(mean.len()) {
+                simd.add_scaled(point, -1.0, &mean);
+            }
+        });
         mean
     }
 
-    /// The points in the basis, sorted along its first direction. What lies outside the basis joins
+    /// The points in the basis. What lies outside the basis joins
     /// the cost, beside the constant `outside` that the pair's difference will hold.
     fn reduce(
         &self,
@@ -60,7 +68,6 @@ impl Cloud {
         });
         let least = points.iter().map(|point| point.cost).fold(f64::INFINITY, f64::min);
         points.iter_mut().for_each(|point| point.cost -= least);
-        points.sort_unstable_by(|a, b| a.first().total_cmp(&b.first()));
         points
     }
 }
@@ -92,19 +99,29 @@ pub fn best_pairs(
     let mut points = second.reduce(&basis, &vec![ZERO; gap.len()], &opposite, weight);
     let mut best = Best { heap: BinaryHeap::new(), count, bound: f64::INFINITY };
     // A first look at the cheapest points of each cloud tightens the bound for the rest.
-    queries.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    let mut blocks = transposed(&points);
+    sort_by(&mut queries, |query| query.cost);
+    sort_by(&mut points, Point::first);
+    let mut blocks = vec![];
+    let mut budget = BLOCKS_PER_POINT * (queries.len() + points.len());
     for (done, query) in queries.iter().enumerate() {
-        if query.cost >= best.bound || (done % 256 == 0 && stop()) {
+        if query.cost >= best.bound || budget == 0 || (done % 256 == 0 && stop()) {
             break;
         }
-        if done.is_power_of_two() {
+        if done == 0 || (done >= 16 && done.is_power_of_two()) {
             points.retain(|point| point.cost + query.cost < best.bound);
             blocks = transposed(&points);
         }
-        vectorized!(|simd| scan(simd, query, &points, &blocks, &mut best));
+        budget = budget
+            .saturating_sub(vectorized!(|simd| scan(simd, query, &points, &blocks, &mut best)));
     }
     best.heap.into_sorted_vec().into_iter().map(|(_, a, b)| (a, b)).collect()
+}
+
+/// Points are large, so this sorts their keys and moves each once.
+fn sort_by(points: &mut [Point], key: impl Fn(&Point) -> f64) {
+    // With its other bits flipped, a negative float orders as an integer does.
+    let ordered = |bits: i64| if bits < 0 { bits ^ i64::MAX } else { bits };
+    points.sort_by_cached_key(|point| ordered(key(point).to_bits() as i64));
 }
 
 struct Best {
@@ -137,6 +154,7 @@ fn transposed(points: &[Point]) -> Vec<[Pack; 9]> {
     points.chunks(8).map(block).collect()
 }
 
+/// Offers the query's good pairs. Returns the blocks that it looked at.
 #[inline(always)]
 fn scan<S: Packed>(
     simd: S,
@@ -144,7 +162,7 @@ fn scan<S: Packed>(
     points: &[Point],
     blocks: &[[Pack; 9]],
     best: &mut Best,
-) {
+) -> usize {
     let reach = (best.bound - query.cost).sqrt();
     let start =
         blocks.partition_point(|block| block[0].0[0] < query.first() - reach).saturating_sub(1);
@@ -176,35 +194,16 @@ fn scan<S: Packed>(
             }
         }
     }
+    end.saturating_sub(start)
 }
 
-/// The directions in which a sample of both clouds varies most, by power iteration.
+/// The directions in which a sample of both clouds varies most.
 fn principal_basis(first: &Cloud, second: &Cloud) -> Vec<Vec<Pack>> {
-    let sample = |cloud: &Cloud| -> Vec<Vec<Pack>> {
-        cloud.points().step_by(cloud.costs.len().div_ceil(SAMPLE)).map(<[Pack]>::to_vec).collect()
+    let sample = |cloud: &Cloud| -> Vec<Pack> {
+        cloud.points().step_by(cloud.costs.len().div_ceil(SAMPLE)).flatten().copied().collect()
     };
-    let mut sample = [sample(first), sample(second)].concat();
-    let mut basis = vec![];
-    while basis.len() < 8 * STAGES {
-        let longest = sample.iter().max_by(|a, b| dot(a, a).total_cmp(&dot(b, b)));
-        let mut direction = longest.expect("clouds are not empty").clone();
-        if dot(&direction, &direction) < 1e-18 {
-            break;
-        }
-        for _ in 0..3 {
-            let (mut next, scale) =
-                (vec![ZERO; direction.len()], dot(&direction, &direction).sqrt());
-            sample
-                .iter()
-                .for_each(|point| add_scaled(&mut next, dot(point, &direction) / scale, point));
-            direction = next;
-        }
-        if !extend_basis(&mut basis, direction, 0.0) {
-            break;
-        }
-        sample.iter_mut().for_each(|point| project_out(point, &basis[basis.len() - 1..]));
-    }
-    basis
+    let size = first.features.len() / first.costs.len();
+    principal_directions([sample(first), sample(second)].concat(), size, 8 * STAGES)
 }
 
 #[cfg(test)]

@@ -4,12 +4,14 @@
 //! at one slot stays constant. A *feature* vector stacks that error over the members, scaled so
 //! that its squared length is the infidelity's part of the objective.
 
+use super::modes::Modes;
 use super::passes::Passes;
 use crate::C64;
 use crate::engine::{Engine, Workspace, unit};
 use crate::matrix::{Matrix, Product, adjoint_into, height};
 use crate::simd::{Pack, Packed, ZERO};
-use crate::vector::{add_scaled, dot, extend_basis, project_out, rescale};
+use crate::vector::extend_basis;
+use bytemuck::cast_slice;
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
 /// before it and after it are the same but for the gate's own error.
@@ -25,11 +27,13 @@ pub struct Linear<'a> {
     pub gauge: Vec<Vec<Pack>>,
     /// `U` by boundary, then by member.
     frames: Vec<Pack>,
-    /// The features of a unit change of each site.
+    /// The features of a unit change of each site, by mode.
     responses: Vec<Pack>,
-    /// For each pack of a feature vector, its squared responses summed over the sites.
+    /// For each complex entry of a response, its square summed over the sites.
     pub activity: Vec<f64>,
+    pub modes: Modes,
     /// By member.
+    scales: Vec<f64>,
     passes: Vec<Passes>,
 }
 
@@ -37,7 +41,20 @@ impl<'a> Linear<'a> {
     /// Empty until [`Self::update`].
     pub fn new(engine: &'a Engine) -> Self {
         let (gradient, residual, gauge, frames, responses, activity, passes) = Default::default();
-        Self { engine, gradient, residual, gauge, frames, responses, activity, passes }
+        let share = engine.error_weights().0 / engine.essential() as f64;
+        let scales = engine.members.iter().map(|member| (share * member.weight).sqrt()).collect();
+        Self {
+            engine,
+            gradient,
+            residual,
+            gauge,
+            frames,
+            responses,
+            activity,
+            modes: Modes::default(),
+            scales,
+            passes,
+        }
     }
 
     /// `space` holds the relaxed evaluation of `amplitudes`. `None` if `stop` said so.
@@ -49,30 +66,21 @@ impl<'a> Linear<'a> {
     ) -> Option<()> {
         let engine = self.engine;
         self.gradient = engine.relaxed_gradient(amplitudes, space);
-        let generators = self.propagate(amplitudes, stop)?;
-        let register = |m| Matrix::from_packs(engine.levels(), self.frame(engine.slots, m));
-        let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
-        self.passes = (0..engine.members.len()).map(passes).collect();
-        let mut responses = std::mem::take(&mut self.responses);
-        responses.resize(engine.sites() * self.feature_size(), ZERO);
-        let parts = responses.chunks_exact_mut(height(engine.levels()) * engine.essential());
-        let errors = generators.chunks_exact(height(engine.levels()) * engine.carried());
-        for ((part, error), m) in parts.zip(errors).zip((0..engine.members.len()).cycle()) {
-            self.write_features(m, error, part);
-            if engine.repeats > 1 && stop() {
-                return None;
-            }
+        let (members, levels) = (engine.members.len(), engine.levels());
+        if self.frames.is_empty() {
+            self.frames = Matrix::identity(levels, levels).packs.repeat(members);
         }
-        let mut squares = vec![ZERO; self.feature_size()];
-        vectorized!(|simd| {
-            for response in responses.chunks_exact(squares.len()) {
-                for (sum, &x) in squares.iter_mut().zip(response) {
-                    *sum = simd.fma(x, x, *sum);
-                }
-            }
-        });
-        self.activity = squares.iter().map(|pack| pack.0.iter().sum()).collect();
-        self.responses = responses;
+        self.frames.resize((engine.slots + 1) * members * height(levels) * levels, ZERO);
+        self.responses.resize(engine.sites() * self.state_size(), ZERO);
+        with_shape!((levels, engine.carried()), |simd, shape| self
+            .propagate(simd, shape, amplitudes, stop))?;
+        let register = |m| Matrix::from_packs(levels, self.frame(engine.slots, m));
+        let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
+        self.passes = (0..members).map(passes).collect();
+        if engine.repeats > 1 {
+            self.sum_responses_over_passes(stop)?;
+        }
+        self.take_modes();
         self.measure_end(space);
         Some(())
     }
@@ -86,6 +94,7 @@ impl<'a> Linear<'a> {
         self.engine.members.len() * height(self.engine.levels()) * self.engine.carried()
     }
 
+    #[inline]
     pub fn frame(&self, boundary: usize, m: usize) -> &[Pack] {
         let square = height(self.engine.levels()) * self.engine.levels();
         &self.frames[(boundary * self.engine.members.len() + m) * square..][..square]
@@ -108,101 +117,119 @@ impl<'a> Linear<'a> {
     }
 
     /// Writes the gain whose dot product with a change of the state at `boundary` equals that of
-    /// `sign * features` with the change's features. Returns the gain's dot product with the
-    /// reference's state. `scratch` is as long as one member's state.
-    pub fn pull_back(
+    /// `by_member` with the change's unscaled features. `scratch` is as long as one member's state.
+    #[inline(always)]
+    pub fn push_forward<S: Packed>(
         &self,
+        simd: S,
+        product: Product,
         boundary: usize,
-        sign: f64,
-        features: &[Pack],
+        by_member: &[Pack],
         scratch: &mut [Pack],
         gain: &mut [Pack],
-    ) -> f64 {
-        let product = Product::square(self.engine.levels(), self.engine.carried());
-        let parts = features.chunks_exact(features.len() / self.passes.len());
-        let mut offset = 0.0;
-        for (m, (part, gain)) in parts.zip(gain.chunks_exact_mut(scratch.len())).enumerate() {
-            self.passes[m].apply_adjoint(part, scratch);
-            product.run(self.frame(boundary, m), scratch, gain);
-            rescale(gain, sign * self.scale(m));
-            offset += dot(gain, self.frame(boundary, m));
+    ) {
+        let part = by_member.len() / self.passes.len();
+        for (m, passes) in self.passes.iter().enumerate() {
+            let features = passes.apply_adjoint(&by_member[m * part..][..part], scratch);
+            let gain = &mut gain[m * product.height * product.columns..];
+            product.apply_rows(simd, product.inner, self.frame(boundary, m), features, gain);
         }
-        offset
     }
 
-    /// The features of how each state, at one boundary, differs from the reference; gauge removed.
-    pub fn features_of(&self, boundary: usize, states: &[Pack]) -> Vec<Pack> {
+    /// The features of deviations from the reference's state at one boundary; gauge removed.
+    pub fn features_of(&self, boundary: usize, deviations: &[Pack]) -> Vec<Pack> {
         let (levels, members) = (self.engine.levels(), self.engine.members.len());
         let (size, part) = (self.state_size() / members, self.feature_size() / members);
-        let inverses: Vec<_> = (0..members)
-            .map(|m| Matrix::from_packs(levels, self.frame(boundary, m)).adjoint())
-            .collect();
-        let mut features = vec![ZERO; states.len() / size * part];
-        let (mut change, mut error) = (vec![ZERO; size], vec![ZERO; size]);
+        let back = |m| {
+            let frame = Matrix::from_packs(levels, self.frame(boundary, m));
+            frame.adjoint().scaled(self.scales[m].into())
+        };
+        let backs: Vec<_> = (0..members).map(back).collect();
+        let mut features = vec![ZERO; deviations.len() / size * part];
+        let (product, mut error) =
+            (Product::square(levels, self.engine.carried()), vec![ZERO; size]);
         let parts = features.chunks_exact_mut(part).zip((0..members).cycle());
-        for (state, (part, m)) in states.chunks_exact(size).zip(parts) {
-            change.copy_from_slice(state);
-            add_scaled(&mut change, -1.0, self.frame(boundary, m));
-            Product::square(levels, self.engine.carried()).run(
-                &inverses[m].packs,
-                &change,
-                &mut error,
-            );
-            self.write_features(m, &error, part);
+        for (deviation, (part, m)) in deviations.chunks_exact(size).zip(parts) {
+            product.run(&backs[m].packs, deviation, &mut error);
+            self.passes[m].apply(&error, part);
         }
+        vectorized!(|simd| for one in features.chunks_exact_mut(members * part) {
+            for direction in &self.gauge {
+                simd.add_scaled(one, -simd.dot(one, direction), direction);
+            }
+        });
         features
-            .chunks_exact_mut(self.feature_size())
-            .for_each(|one| project_out(one, &self.gauge));
-        features
     }
 
-    fn scale(&self, m: usize) -> f64 {
-        (self.engine.error_weights().0 * self.engine.members[m].weight
-            / self.engine.essential() as f64)
-            .sqrt()
-    }
-
-    /// One member's features for an error in the register.
-    fn write_features(&self, m: usize, error: &[Pack], out: &mut [Pack]) {
-        self.passes[m].apply(error, out);
-        rescale(out, self.scale(m));
-    }
-
-    /// Fills the frames, and returns `U† (dD/dx) U` on the carried columns, by site and member.
-    fn propagate(&mut self, amplitudes: &[f64], stop: &dyn Fn() -> bool) -> Option<Vec<Pack>> {
+    /// Fills the frames, and the responses with `U† (dD/dx) U` on the carried columns.
+    #[inline(always)]
+    fn propagate<S: Packed>(
+        &mut self,
+        simd: S,
+        (levels, carried): (usize, usize),
+        amplitudes: &[f64],
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
         let engine = self.engine;
-        let (levels, lines, members) =
-            (engine.levels(), engine.lines().count(), engine.members.len());
-        let (square, size) = (height(levels) * levels, self.state_size() / members);
-        if self.frames.is_empty() {
-            self.frames = Matrix::identity(levels, levels).packs.repeat(members);
-        }
-        self.frames.resize((engine.slots + 1) * members * square, ZERO);
-        let mut generators = vec![ZERO; engine.sites() * self.state_size()];
+        let (lines, members) = (engine.lines().count(), engine.members.len());
+        let (square, size) = (height(levels) * levels, height(levels) * carried);
         let mut matrices = vec![ZERO; (1 + lines) * square];
         let (mut inverse, mut moved) = (vec![ZERO; square], vec![ZERO; size]);
-        let carry = Product::square(levels, engine.carried());
+        let carry = Product::square(levels, carried);
         for (k, slot) in amplitudes.chunks_exact(lines).enumerate() {
-            if k % 16 == 0 && stop() {
+            if k % 64 == 0 && stop() {
                 return None;
             }
             for (m, member) in engine.members.iter().enumerate() {
                 let (before, after) =
                     self.frames[(k * members + m) * square..].split_at_mut(members * square);
-                member.hermite().step_and_slopes(slot, &mut matrices);
-                Product::square(levels, levels).run(&matrices, before, after);
-                adjoint_into(levels, after, &mut inverse);
+                member.hermite().evaluate::<S, true>(simd, slot, &mut matrices);
+                Product::square(levels, levels).apply_rows(simd, levels, &matrices, before, after);
+                adjoint_into(levels, &after[..square], &mut inverse);
                 for line in 0..lines {
-                    carry.run(&matrices[(1 + line) * square..], before, &mut moved);
-                    carry.run(
-                        &inverse,
-                        &moved,
-                        &mut generators[((k * lines + line) * members + m) * size..],
+                    carry.apply_rows(
+                        simd,
+                        levels,
+                        &matrices[(1 + line) * square..],
+                        before,
+                        &mut moved,
                     );
+                    let response = &mut self.responses[((k * lines + line) * members + m) * size..];
+                    carry.apply_rows(simd, levels, &inverse, &moved, response);
                 }
             }
         }
-        Some(generators)
+        Some(())
+    }
+
+    fn sum_responses_over_passes(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {
+        let members = self.passes.len();
+        let mut summed = vec![ZERO; self.engine.sites() * self.feature_size()];
+        let parts = summed.chunks_exact_mut(self.feature_size() / members);
+        let errors = self.responses.chunks_exact(self.state_size() / members);
+        for ((part, error), passes) in parts.zip(errors).zip(self.passes.iter().cycle()) {
+            passes.apply(error, part);
+            if stop() {
+                return None;
+            }
+        }
+        self.responses = summed;
+        Some(())
+    }
+
+    /// Puts the responses in terms of modes, and measures their activity.
+    fn take_modes(&mut self) {
+        let size = self.feature_size();
+        self.modes = Modes::new(&self.responses, size / self.scales.len(), &self.scales);
+        let (mut squares, mut by_mode) = (vec![ZERO; size], vec![ZERO; size]);
+        vectorized!(|simd| for response in self.responses.chunks_exact_mut(size) {
+            self.modes.of_response(simd, response, &mut by_mode);
+            for ((sum, out), &x) in squares.iter_mut().zip(response).zip(&by_mode) {
+                (*sum, *out) = (simd.fma(x, x, *sum), x);
+            }
+        });
+        self.activity =
+            cast_slice::<Pack, [f64; 2]>(&squares).iter().map(|[re, im]| re + im).collect();
     }
 
     /// Finds the residual and the gauge from the final states.
@@ -216,7 +243,7 @@ impl<'a> Linear<'a> {
         self.gauge.clear();
         let mut target = Matrix::zeros(levels, essential);
         for (m, state) in space.finals.iter().enumerate() {
-            let back = self.passes[m].whole.adjoint().scaled(self.scale(m).into());
+            let back = self.passes[m].whole.adjoint().scaled(self.scales[m].into());
             engine.goal.write_target(&space.phases, unit(space.overlap(m)), &mut target);
             self.residual.extend((&back * &state.clone().plus(-1.0, &target)).packs);
             let turned = (&back * state).scaled(C64::I);

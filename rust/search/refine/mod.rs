@@ -1,18 +1,24 @@
 //! The default method. docs/methods.md gives its equations, with the names used here.
 //!
-//! `schedule` relaxes the amplitudes (`relax`) and rounds them (`round`). A rounding searches each
-//! half with a `beam` that a Riccati recursion guides (`linear`, `passes`, `riccati`, `cost`), and
-//! pairs up the halves whose errors cancel (`join`). `exact` needs no model.
+//! `schedule` relaxes the amplitudes (`cooling`, `relax`), at first on a `sketch`, and rounds them (`round`). A rounding searches each
+//! half with a `beam` of `nodes` that a Riccati recursion guides (`linear`, `passes`, `modes`, `riccati`, `cost`), and
+//! pairs up the halves whose errors cancel (`join`). `detour` helps on clocks that make a lattice,
+//! and `exact` needs no model.
 
 mod beam;
+mod cooling;
 mod cost;
+mod detour;
 mod exact;
 mod join;
 mod linear;
+mod modes;
+mod nodes;
 mod passes;
 mod relax;
 mod riccati;
 mod round;
 mod schedule;
+mod sketch;
 
-pub use schedule::{Refine, is_exhaustive};
+pub use schedule::{RIVALS, Refine, is_exhaustive};

@@ -36,19 +36,22 @@ impl Passes {
     }
 
     pub fn apply(&self, error: &[Pack], out: &mut [Pack]) {
-        self.multiply(0, error, out);
+        match &self.map {
+            Some([map, _]) => multiply(map, error, out),
+            None => out.copy_from_slice(error),
+        }
     }
 
-    pub fn apply_adjoint(&self, features: &[Pack], out: &mut [Pack]) {
-        self.multiply(1, features, out);
+    /// The answer is in `scratch`, or is `features` itself.
+    #[inline]
+    pub fn apply_adjoint<'a>(&self, features: &'a [Pack], scratch: &'a mut [Pack]) -> &'a [Pack] {
+        let Some([_, adjoint]) = &self.map else { return features };
+        multiply(adjoint, features, scratch);
+        scratch
     }
+}
 
-    fn multiply(&self, which: usize, x: &[Pack], out: &mut [Pack]) {
-        let Some(matrix) = self.map.as_ref().map(|map| &map[which]) else {
-            return out.copy_from_slice(x);
-        };
-        let product =
-            Product { height: out.len(), inner: matrix.columns, columns: 1, stride: x.len() };
-        product.run(&matrix.packs, x, out);
-    }
+fn multiply(matrix: &Matrix, x: &[Pack], out: &mut [Pack]) {
+    let product = Product { height: out.len(), inner: matrix.columns, columns: 1, stride: x.len() };
+    product.run(&matrix.packs, x, out);
 }

@@ -6,12 +6,13 @@
 
 use super::linear::Linear;
 use super::riccati::{Barrier, Leg, Policy, Weights};
-use crate::engine::{Engine, Figures, Lines, Workspace};
-use crate::matrix::{Matrix, Product};
-use crate::simd::ZERO;
-use crate::vector::dot;
+use crate::engine::{Engine, Figures, Lines, MAX_LINES, Workspace};
+use crate::matrix::Product;
+use crate::simd::{Packed, ZERO};
 
 const LARGEST_LOGIT: f64 = 12.0;
+/// A step that gains less than this share of the objective is the last.
+const SLOW: f64 = 3e-4;
 const LARGEST_STEP: f64 = 2.0;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
 
@@ -48,8 +49,20 @@ impl Point {
         let mut point = Self { temperature: self.temperature, ..Self::default() };
         for &amplitude in &self.amplitudes {
             let lowest = if amplitude < 0.0 { -1.0 } else { 0.0 };
-            let chance: f64 = amplitude - lowest;
-            point.push((chance / (1.0 - chance)).ln(), Span { lowest, coins: 1.0 });
+            point.push(logit_of(amplitude - lowest), Span { lowest, coins: 1.0 });
+        }
+        point
+    }
+
+    /// The same point with its first amplitudes moved, as far as their spans allow.
+    pub fn shifted(&self, changes: &[f64]) -> Self {
+        let mut point = Self { temperature: self.temperature, ..Self::default() };
+        for (site, &span) in self.spans.iter().enumerate() {
+            let logit = changes.get(site).map_or(self.logits[site], |change| {
+                let chance = (self.amplitudes[site] + change - span.lowest) / span.coins;
+                logit_of(chance.clamp(1e-3, 1.0 - 1e-3))
+            });
+            point.push(logit, span);
         }
         point
     }
@@ -72,12 +85,18 @@ impl Point {
     }
 }
 
+fn logit_of(chance: f64) -> f64 {
+    (chance / (1.0 - chance)).ln()
+}
+
 pub struct Relaxation<'a> {
     point: Point,
     pub figures: Figures,
     pub linear: Linear<'a>,
     /// Added to the temperature in the barriers, to shorten steps that the model cannot vouch for.
-    damping: f64,
+    pub damping: f64,
+    /// The first sites, which steps leave as they are.
+    held: usize,
     space: Workspace,
 }
 
@@ -88,7 +107,7 @@ impl<'a> Relaxation<'a> {
         let figures = engine.relaxed(&point.amplitudes, &mut space);
         let mut linear = Linear::new(engine);
         linear.update(&point.amplitudes, &mut space, stop)?;
-        Some(Self { point, figures, linear, damping: 1.0 / engine.sites() as f64, space })
+        Some(Self { point, figures, linear, damping: 1.0 / engine.sites() as f64, held: 0, space })
     }
 
     pub fn point(&self) -> &Point {
@@ -104,6 +123,15 @@ impl<'a> Relaxation<'a> {
         self.figures.objective - self.linear.engine.prices.fixed
     }
 
+    /// Moves to another point, whose first `held` sites then stay put.
+    pub fn move_to(&mut self, point: Point, held: usize, stop: &dyn Fn() -> bool) -> Option<()> {
+        self.figures = self.linear.engine.relaxed(&point.amplitudes, &mut self.space);
+        self.linear.update(&point.amplitudes, &mut self.space, stop)?;
+        (self.point, self.held) = (point, held);
+        self.damping = 1.0 / self.linear.engine.sites() as f64;
+        Some(())
+    }
+
     pub fn cool(&mut self, factor: f64) {
         self.point.temperature /= factor;
     }
@@ -114,22 +142,28 @@ impl<'a> Relaxation<'a> {
         Barrier { slope: self.temperature() * self.point.logits[site], stiffness }
     }
 
-    /// Steps until an undamped one would gain less than the temperature. Returns the steps taken.
+    /// Steps until an undamped one would gain less than the temperature, or little at all.
+    /// Returns the steps taken.
     pub fn settle(&mut self, most_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
         let (engine, temperature) = (self.linear.engine, self.temperature());
         for step in 1..=most_steps {
             let whole = Leg { slots: 0..engine.slots, forward: true };
-            let weights = Weights { terminal: 1.0, running: 0.0 };
+            // Features whose curvature is below the barrier's do not bend a step.
+            let weights =
+                Weights { terminal: 1.0, running: 0.0, negligible: temperature + self.damping };
             let policy = Policy::new(
                 &self.linear,
                 whole,
                 weights,
-                &|site| self.barrier(site, self.damping),
+                &|site| {
+                    self.barrier(site, if site < self.held { f64::INFINITY } else { self.damping })
+                },
                 stop,
             )?;
             let energy = self.point.free_energy(&self.figures);
             let accepted = STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
-                let point = self.steer(&policy, length);
+                let point = with_shape!((engine.levels(), engine.carried()), |simd, shape| self
+                    .steer(simd, shape, &policy, length));
                 let figures = engine.relaxed(&point.amplitudes, &mut self.space);
                 let gain = energy - point.free_energy(&figures);
                 (gain > 0.0).then_some((point, figures, gain, length))
@@ -145,7 +179,7 @@ impl<'a> Relaxation<'a> {
             self.linear.update(&point.amplitudes, &mut self.space, stop)?;
             (self.point, self.figures) = (point, figures);
             self.damping = if length == 1.0 { self.damping / 4.0 } else { 0.7 * damped / length };
-            if gain * damped < length * temperature * temperature {
+            if gain * damped < length * temperature * temperature.max(SLOW * self.objective()) {
                 return Some(step);
             }
         }
@@ -153,27 +187,45 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Plays the policy, so that each site reacts to what the earlier ones really did.
-    fn steer(&self, policy: &Policy, length: f64) -> Point {
-        let (engine, size) = (self.linear.engine, self.linear.state_size());
-        let (levels, lines) = (engine.levels(), engine.lines().count());
+    #[inline(always)]
+    fn steer<S: Packed>(
+        &self,
+        simd: S,
+        (levels, carried): (usize, usize),
+        policy: &Policy,
+        length: f64,
+    ) -> Point {
+        let (engine, size, reference) = (self.linear.engine, self.linear.state_size(), &self.point);
+        let (lines, product) = (engine.lines().count(), Product::square(levels, carried));
+        let part = product.height * carried;
         let mut state: Vec<_> = self.linear.state(0).flatten().copied().collect();
-        let (mut next, mut step) = (vec![ZERO; size], Matrix::zeros(levels, levels).packs);
+        let (mut next, mut step) = (vec![ZERO; size], vec![ZERO; product.height * levels]);
         let mut point = Point::new(engine.lines(), &[], self.temperature());
-        for first in (0..engine.sites()).step_by(lines) {
-            let mut change = 0.0;
-            for site in first..first + lines {
-                let rule = policy.rules[site];
-                let along = dot(&policy.gains[site * size..][..size], &state) - rule.offset;
-                let force = length * rule.bias + 2.0 * along + rule.cross * change;
-                let wanted = -force * rule.inverse_hessian / self.point.variances[site];
-                let logit = self.point.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
-                change = point.push(logit, self.point.spans[site]) - self.point.amplitudes[site];
+        for slot in 0..engine.slots {
+            let mut changes = [0.0; MAX_LINES];
+            for (line, site) in (slot * lines..(slot + 1) * lines).enumerate() {
+                let (rule, mut along) = (policy.rules[site], ZERO);
+                for m in 0..engine.members.len() {
+                    let gain = &policy.gains[site * size + m * part..][..part];
+                    let (state, frame) =
+                        (&state[m * part..][..part], &self.linear.frame(slot, m)[..part]);
+                    for i in 0..part {
+                        along = simd.fma(gain[i], simd.sub(state[i], frame[i]), along);
+                    }
+                }
+                let force = length * rule.bias + 2.0 * simd.sum(along) + rule.crossed(&changes);
+                let wanted = -force * rule.inverse_hessian / reference.variances[site];
+                let logit = reference.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
+                changes[line] =
+                    point.push(logit, reference.spans[site]) - reference.amplitudes[site];
             }
-            let (part, product) =
-                (size / engine.members.len(), Product::square(levels, engine.carried()));
             for (m, member) in engine.members.iter().enumerate() {
-                member.hermite().step(&point.amplitudes[first..], &mut step);
-                product.run(&step, &state[m * part..], &mut next[m * part..]);
+                member.hermite().evaluate::<S, false>(
+                    simd,
+                    &point.amplitudes[slot * lines..],
+                    &mut step,
+                );
+                product.apply_rows(simd, levels, &step, &state[m * part..], &mut next[m * part..]);
             }
             std::mem::swap(&mut state, &mut next);
         }

@@ -5,15 +5,17 @@
 
 use std::ops::Range;
 
-use super::cost::Cost;
+use super::cost::{BLOCK, Cost};
 use super::linear::Linear;
-use crate::simd::{Pack, ZERO};
-use crate::vector::{add_scaled, dot};
+use crate::engine::MAX_LINES;
+use crate::matrix::Product;
+use crate::simd::{Pack, Packed, ZERO};
 
-/// Slots between updates of the leakage form, which changes slowly at time zero.
-const FORM_STRIDE: usize = 8;
+/// Blocks between updates of the leakage form, which changes slowly at time zero.
+const FORM_STRIDE: usize = 3;
 
 /// A run of slots, and the direction in which it is travelled.
+#[derive(Clone)]
 pub struct Leg {
     pub slots: Range<usize>,
     pub forward: bool,
@@ -36,6 +38,8 @@ impl Leg {
 pub struct Weights {
     pub terminal: f64,
     pub running: f64,
+    /// The activity that the recursion may ignore.
+    pub negligible: f64,
 }
 
 /// A site's cost `slope d + stiffness d^2` for moving by `d`, beside its effect on the objective.
@@ -46,15 +50,14 @@ pub struct Barrier {
 }
 
 /// How the cost to come depends on a site's change `d`: `(bias + u) d + (curvature + stiffness)
-/// d^2`, where `u = 2 (gain . state - offset) + cross d'` and `d'` is the slot's earlier change.
+/// d^2`, where `u = 2 gain . (state - reference) + cross . (the slot's earlier changes)`.
 #[derive(Clone, Copy, Default)]
 pub struct Rule {
     pub bias: f64,
     pub curvature: f64,
     /// `1 / (2 (curvature + stiffness))`.
     pub inverse_hessian: f64,
-    pub offset: f64,
-    pub cross: f64,
+    pub cross: [f64; MAX_LINES],
 }
 
 /// The rules and gains of a leg, by step and then by line.
@@ -73,40 +76,69 @@ impl Policy {
         barrier: &dyn Fn(usize) -> Barrier,
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
-        let (lines, size) = (linear.engine.lines().count(), linear.state_size());
+        let engine = linear.engine;
+        let (lines, size) = (engine.lines().count(), linear.state_size());
         let mut rules = vec![Rule::default(); leg.slots.len() * lines];
         let mut gains = vec![ZERO; rules.len() * size];
-        let mut cost = Cost::new(linear, weights.terminal);
-        let mut slope = vec![ZERO; linear.feature_size()];
-        let mut scratch = vec![ZERO; size / linear.engine.members.len()];
+        let mut cost = Cost::new(linear, weights.terminal, weights.negligible);
+        let (mut slope, mut whole) = (vec![ZERO; cost.size()], vec![ZERO; linear.feature_size()]);
+        let mut by_member = whole.clone();
+        let mut scratch = vec![ZERO; size / engine.members.len()];
         // Travelling backwards, a change shows in the state with the opposite sign.
         let sign = if leg.forward { 1.0 } else { -1.0 };
-        for (done, step) in (0..leg.slots.len()).rev().enumerate() {
+        // The recursion runs against the direction of travel: (step, line), last first.
+        let order: Vec<_> = (0..rules.len()).rev().map(|i| (i / lines, i % lines)).collect();
+        let site = |&(step, line): &(usize, usize)| leg.slot(step) * lines + line;
+        for (done, block) in order.chunks(BLOCK).enumerate() {
             if done % FORM_STRIDE == 0 {
                 if stop() {
                     return None;
                 }
-                cost.set_slot_cost(linear, leg.boundary(step + 1), weights.running);
+                let middle = (block[0].0 + 1).saturating_sub(FORM_STRIDE * BLOCK / lines / 2);
+                cost.set_slot_cost(linear, leg.boundary(middle), weights.running);
             }
-            cost.add_slot_cost();
-            let first = leg.slot(step) * lines;
-            for line in (0..lines).rev() {
-                let (response, barrier) = (linear.response(first + line), barrier(first + line));
-                let weighted = cost.times(response);
-                let curvature = dot(weighted, response).max(0.0);
+            cost.begin_block(linear, block.iter().map(site));
+            vectorized!(|simd| for (j, at @ &(step, line)) in block.iter().enumerate() {
+                cost.finish_product(simd, j, block[0].0 - step + 1);
+                let (response, weighted, barrier) =
+                    (cost.response(j), cost.product(j), barrier(site(at)));
+                let curvature = simd.dot(weighted, response).max(0.0);
                 let inverse_hessian = 0.5 / (curvature + barrier.stiffness);
-                let bias = linear.gradient[first + line] + barrier.slope + dot(&slope, response);
-                let cross =
-                    if line > 0 { 2.0 * dot(weighted, linear.response(first)) } else { 0.0 };
-                add_scaled(&mut slope, -2.0 * inverse_hessian * bias, weighted);
-                let index = step * lines + line;
-                let gain = &mut gains[index * size..][..size];
-                let offset =
-                    linear.pull_back(leg.boundary(step), sign, weighted, &mut scratch, gain);
-                rules[index] = Rule { bias, curvature, inverse_hessian, offset, cross };
-                cost.add_square_of_product(-2.0 * inverse_hessian);
-            }
+                let bias = linear.gradient[site(at)] + barrier.slope + simd.dot(&slope, response);
+                let mut cross = [0.0; MAX_LINES];
+                for (earlier, cross) in cross[..line].iter_mut().enumerate() {
+                    *cross = 2.0 * simd.dot(weighted, cost.response(j + line - earlier));
+                }
+                simd.add_scaled(&mut slope, -2.0 * inverse_hessian * bias, weighted);
+                cost.add_square_of_product(j, -2.0 * inverse_hessian);
+                rules[step * lines + line] = Rule { bias, curvature, inverse_hessian, cross };
+            });
+            with_shape!((engine.levels(), engine.carried()), |simd, shape| {
+                for (j, &(step, line)) in block.iter().enumerate() {
+                    cost.expand_product(j, sign, &mut whole);
+                    linear.modes.to_members(simd, &whole, &mut by_member);
+                    let gain = &mut gains[(step * lines + line) * size..][..size];
+                    let product = Product::square(shape.0, shape.1);
+                    linear.push_forward(
+                        simd,
+                        product,
+                        leg.boundary(step),
+                        &by_member,
+                        &mut scratch,
+                        gain,
+                    );
+                }
+            });
+            cost.end_block(block.len() / lines);
         }
         Some(Self { leg, rules, gains })
+    }
+}
+
+impl Rule {
+    /// The part of `u` that comes from the changes of the slot's earlier lines.
+    #[inline]
+    pub fn crossed(&self, changes: &[f64]) -> f64 {
+        self.cross.iter().zip(changes).map(|(cross, change)| cross * change).sum()
     }
 }

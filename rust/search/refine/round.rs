@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::beam::Beam;
-use super::join::{Cloud, best_pairs};
+use super::join::best_pairs;
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
 use crate::engine::{Figures, Workspace};
@@ -11,7 +11,7 @@ use crate::search::{Generator, Watch};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER: usize = 50;
-const LEAST_WIDTH: usize = 8;
+const LEAST_WIDTH: usize = 16;
 /// The cost of one pulse's worth of deviation, in units of the temperature: at the junction, where
 /// it packs both clouds tightly, and in every slot, where it keeps the linear model true.
 const LOG_TERMINAL: std::ops::Range<f64> = 7.5..10.5;
@@ -19,6 +19,8 @@ const LOG_RUNNING: std::ops::Range<f64> = -3.5..-1.5;
 /// Among pairs, infidelity counts this many times, since leakage is most of the objective by now.
 /// An averaged objective is the whole error, and is taken as it is.
 const INFIDELITY_WEIGHT: f64 = 3.0;
+/// Features are left uncorrected if all that the sites can do to them is this share of the objective.
+const NEGLIGIBLE: f64 = 1e-3;
 const PAIRS_CHECKED: usize = 16;
 
 /// The nodes that both beams visit, for each node of their final width.
@@ -39,17 +41,21 @@ pub fn round(
     let junction = (engine.slots as f64 * generator.random_range(0.35..0.65)).round() as usize;
     let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
     let mut draw = |logarithms| unit * f64::exp(generator.random_range(logarithms));
-    let weights = Weights { terminal: draw(LOG_TERMINAL), running: draw(LOG_RUNNING) };
+    let weights = Weights {
+        terminal: draw(LOG_TERMINAL),
+        running: draw(LOG_RUNNING),
+        negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
+    };
     let barrier = |site| relaxation.barrier(site, 0.0);
     let widths = |remaining: usize| (width * TAPER / (TAPER + remaining)).max(LEAST_WIDTH);
-    let search = |leg: Leg| {
+    let search = |leg: Leg, stop: &dyn Fn() -> bool| {
         let policy = Policy::new(linear, leg, weights, &barrier, stop)?;
-        let (beam, ends) = Beam::search(relaxation, policy, &widths, stop)?;
-        let features = linear.features_of(junction, &ends.states);
-        Some((beam, Cloud { features, costs: ends.costs }))
+        Beam::search(relaxation, policy, &widths, stop)
     };
-    let (early, first) = search(Leg { slots: 0..junction, forward: true })?;
-    let (late, second) = search(Leg { slots: junction..engine.slots, forward: false })?;
+    let ((early, first), (late, second)) = watch.both(
+        |stop| search(Leg { slots: 0..junction, forward: true }, stop),
+        |stop| search(Leg { slots: junction..engine.slots, forward: false }, stop),
+    )?;
     let weight = if engine.prices.is_averaged { 1.0 } else { INFIDELITY_WEIGHT };
     let merit = |figures: &Figures| {
         let weighted = figures.objective + (weight - 1.0) * figures.infidelity;

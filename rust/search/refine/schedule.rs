@@ -1,9 +1,11 @@
-//! One start: cools a relaxation, rounds it, and keeps whatever beats the best so far.
+//! One start: cools relaxations, rounds the most promising, and keeps whatever beats the best so far.
 //!
-//! Effort is counted in beam nodes, never in seconds, so that a seed fixes the result.
+//! Effort is counted in steps and beam nodes, never in seconds, so that a seed fixes the result.
 
 use rand::RngExt;
 
+use super::cooling::{Stage, cool};
+use super::detour::Lattice;
 use super::exact;
 use super::relax::{Point, Relaxation};
 use super::round::{nodes_per_width, round};
@@ -11,26 +13,54 @@ use crate::engine::{Engine, Figures, Workspace};
 use crate::search::{Generator, Outcome, Step, Watch};
 use crate::simd::Pack;
 
-/// The first temperature, times the number of sites.
-const FIRST_TEMPERATURE: f64 = 3e-3;
-const COOLING: f64 = 5.0;
-const STEPS_PER_STAGE: usize = 30;
-const STEPS_PER_ATTEMPT: usize = 50;
-/// The width of the beams that tell how well each temperature rounds.
-const PROBE_WIDTH: usize = 128;
-/// The nodes of one final rounding, and limits on its width.
-const ROUNDING_NODES: f64 = 6e5;
+/// Starts come in groups of rivals, and each later group has wider beams.
+pub const RIVALS: usize = 4;
+
+/// The width of the beams that tell how well a relaxation rounds.
+const PROBE_WIDTH: usize = 160;
+/// The share of a probe's excess over its relaxation that wide beams leave.
+const EXCESS_LEFT: f64 = 0.2;
+/// A wide rounding must be able to gain this share of the objective.
+const WORTHWHILE: f64 = 0.025;
+/// The nodes of one wide rounding, and limits on its width.
+const ROUNDING_NODES: f64 = 4e5;
 const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
 const ROUNDINGS: usize = 2;
-/// A slot of a relaxation step costs about this many nodes.
-const NODES_PER_STEP: f64 = 30.0;
-/// A start makes further attempts until it has spent this many nodes.
-const NODES_PER_START: f64 = 1.5e6;
+const MOST_ROUNDINGS: usize = 6;
+/// A start makes further attempts until it has relaxed this many slots, counting each step's.
+const SLOTS_PER_START: f64 = 6e3;
 const MOST_ATTEMPTS: usize = 4;
+/// On a lattice: the detours that are tried, and how many that work are enough.
+const DETOURS: usize = 10;
+const GOOD_DETOURS: usize = 2;
+/// A rounding whose infidelity is this many times the relaxation's can be bettered.
+const ROUGH: f64 = 1.5;
+/// Each flip takes a pass over the slots, so large problems get fewer: this much `Engine::work`.
+const FLIP_WORK: usize = 10_000_000;
 const MOST_FLIPS: usize = 16;
 /// An objective that is all rounding error.
 const PERFECT: f64 = 1e-14;
+
+/// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
+#[derive(Clone)]
+struct Candidate {
+    point: Point,
+    relaxed: f64,
+    probed: f64,
+}
+
+impl Candidate {
+    /// The objective that wide beams should reach.
+    fn promise(&self) -> f64 {
+        self.probed.min(self.relaxed + EXCESS_LEFT * (self.probed - self.relaxed))
+    }
+
+    /// Whether rounding costs more than is left of the objective.
+    fn rounds_badly(&self) -> bool {
+        self.probed > 2.0 * self.relaxed
+    }
+}
 
 pub fn is_exhaustive(engine: &Engine) -> bool {
     exact::enumerable(engine).is_some()
@@ -64,29 +94,65 @@ impl<'a> Refine<'a> {
         }
         // Idling is the best way to make some gates, and lies where entropy never leads.
         self.try_sequence(vec![0; engine.sites()])?;
-        if let Some(given) = self.given {
-            let leaning = |(site, &amplitude): (usize, &i8)| {
-                let lowest = f64::from(engine.lines().lowest_at(site));
-                4.0 * (f64::from(amplitude) - lowest) / (1.0 - lowest) - 2.0
-            };
-            self.attempt(given.iter().enumerate().map(leaning).collect())?;
+        let (mut relaxation, mut candidate) = self.best_attempt()?;
+        if let Some(lattice) =
+            Lattice::of(engine).filter(|_| candidate.promise() > 1.05 * candidate.relaxed)
+        {
+            candidate = self.best_detour(&mut relaxation, candidate, &lattice)?;
         }
-        let mut spent = 0.0;
-        for attempt in 0..MOST_ATTEMPTS {
-            let logits = self.random_logits(self.start + attempt);
-            spent += self.node_cost() * self.attempt(logits)?;
-            if spent >= self.effort * NODES_PER_START {
-                break;
-            }
-        }
-        let mut sequence = self.best.sequence.clone();
-        for _ in 0..MOST_FLIPS {
-            if !exact::flip_best(engine, &mut sequence, self.watch.stop) {
-                break;
-            }
-            self.try_sequence(sequence.clone())?;
+        let rivals = (self.watch.compare)(candidate.promise());
+        self.round_widely(&mut relaxation, &candidate, rivals)?;
+        // A flip moves the gate by a whole response, which cannot help one that is much nearer.
+        if self.objective() > relaxation.linear.mean_square_response() / 8.0
+            && self.objective() <= 1.02 * rivals
+        {
+            self.descend()?;
         }
         Some(())
+    }
+
+    /// The best so far, without its fixed part.
+    fn objective(&self) -> f64 {
+        self.best.figures().objective - self.engine.prices.fixed
+    }
+
+    /// Whether the best so far falls short of a target that the relaxation meets.
+    fn could_meet_target(&self, relaxation: &Relaxation) -> bool {
+        self.watch.is_met(&relaxation.figures)
+    }
+
+    fn best_attempt(&mut self) -> Option<(Relaxation<'a>, Candidate)> {
+        let engine = self.engine;
+        let (mut best, mut spent): (Option<(Relaxation, Candidate)>, f64) = (None, 0.0);
+        let mut given = self.given.map(|given| leaning_logits(engine, given));
+        for attempt in 0..MOST_ATTEMPTS {
+            let is_given = given.is_some();
+            let logits = given.take().unwrap_or_else(|| self.random_logits(self.start + attempt));
+            let stop = self.watch.stop;
+            let mut on_stage = |relaxation: &Relaxation| {
+                if self.could_meet_target(relaxation) {
+                    self.probe(relaxation)?;
+                }
+                Some(())
+            };
+            let (mut relaxation, stages, steps) = cool(engine, &logits, &mut on_stage, stop)?;
+            let is_hopeless = self
+                .watch
+                .target_infidelity
+                .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
+            let candidate = self.best_stage(&mut relaxation, stages)?;
+            if is_hopeless && self.gives_up {
+                return None;
+            }
+            if best.as_ref().is_none_or(|best| candidate.promise() < best.1.promise()) {
+                best = Some((relaxation, candidate));
+            }
+            spent += self.node_cost() * (steps * engine.played()) as f64;
+            if !is_given && spent >= self.effort * SLOTS_PER_START {
+                break;
+            }
+        }
+        best
     }
 
     /// Every other attempt starts sparse, which tends to leak less.
@@ -99,59 +165,116 @@ impl<'a> Refine<'a> {
         (0..self.engine.sites()).map(logit).collect()
     }
 
-    /// Returns the nodes spent.
-    fn attempt(&mut self, logits: Vec<f64>) -> Option<f64> {
-        let (engine, stop) = (self.engine, self.watch.stop);
-        let point = Point::new(engine.lines(), &logits, FIRST_TEMPERATURE / engine.sites() as f64);
-        let (point, least, steps) = self.cool(Relaxation::new(engine, point, stop)?)?;
-        let mut spent = (steps * engine.played()) as f64 * NODES_PER_STEP;
-        if self.gives_up
-            && self.watch.target_infidelity.is_some_and(|target| least.infidelity > 2.0 * target)
+    /// Cooling lowers the relaxed objective, but leaves less room for rounding. This probes from the
+    /// coldest stage up, for as long as that could pay.
+    fn best_stage(
+        &mut self,
+        relaxation: &mut Relaxation,
+        mut stages: Vec<Stage>,
+    ) -> Option<Candidate> {
+        // Where the last stage gained next to nothing, the room that it took is worth more.
+        let is_needless =
+            |warmer: &mut Stage| warmer.objective < (1.0 + WORTHWHILE) * relaxation.objective();
+        if !self.engine.prices.is_averaged
+            && let Some(warmer) = stages.pop_if(is_needless)
         {
-            return None;
+            relaxation.move_to(warmer.point, 0, self.watch.stop)?;
         }
-        if least.objective < self.best.figures().objective {
-            let relaxation = Relaxation::new(engine, point, stop)?;
-            let width = self.width(&relaxation);
-            for _ in 0..ROUNDINGS {
-                self.round(&relaxation, width)?;
-                spent += width as f64 * nodes_per_width(engine.slots);
+        let (mut best, mut setbacks) = (self.probe(relaxation)?, 0);
+        while let Some(Stage { point, objective: relaxed }) = stages.pop() {
+            if setbacks == 2 || relaxed > (1.0 - WORTHWHILE) * best.promise() {
+                break;
+            }
+            relaxation.move_to(point, 0, self.watch.stop)?;
+            let candidate = self.probe(relaxation)?;
+            setbacks += 1;
+            if candidate.promise() < best.promise() {
+                (best, setbacks) = (candidate, 0);
             }
         }
-        Some(spent)
+        Some(best)
     }
 
-    /// Cooling lowers the relaxed objective, but leaves less room for rounding. Returns the point
-    /// that promises most, the coldest figures and the steps taken.
-    fn cool(&mut self, mut relaxation: Relaxation<'a>) -> Option<(Point, Figures, usize)> {
-        let mut chosen = (f64::INFINITY, relaxation.point().clone());
-        let (mut before, mut least_excess) = (f64::INFINITY, f64::INFINITY);
-        let (mut steps, mut setbacks) = (0, 0);
-        let (engine, stop) = (self.engine, self.watch.stop);
-        if engine.prices.charges_pulses() && !engine.lines().is_binary() {
-            relaxation.settle(STEPS_PER_STAGE, stop)?;
-            relaxation = Relaxation::new(engine, relaxation.point().with_signs_fixed(), stop)?;
-        }
-        loop {
-            steps += relaxation
-                .settle(STEPS_PER_STAGE.min(STEPS_PER_ATTEMPT - steps), self.watch.stop)?;
-            let objective = relaxation.objective();
-            let excess =
-                self.round(&relaxation, PROBE_WIDTH)?.objective - relaxation.figures.objective;
-            least_excess = least_excess.min(excess);
-            // Wider beams remove most of a probe's excess.
-            let promise = objective + excess / 3.0;
-            setbacks += 1;
-            if promise < chosen.0 {
-                (chosen, setbacks) = ((promise, relaxation.point().clone()), 0);
+    fn best_detour(
+        &mut self,
+        relaxation: &mut Relaxation,
+        direct: Candidate,
+        lattice: &Lattice,
+    ) -> Option<Candidate> {
+        let (mut best, mut found) = (direct.clone(), 0);
+        for _ in 0..(self.effort.sqrt() * DETOURS as f64).ceil() as usize {
+            if !lattice.relax_detour(
+                relaxation,
+                &direct.point,
+                &mut self.generator,
+                self.watch.stop,
+            )? {
+                continue;
             }
-            let is_flat = before - objective < (0.02 * objective).max(0.03 * least_excess);
-            if is_flat || setbacks == 2 || steps == STEPS_PER_ATTEMPT || objective < PERFECT {
-                return Some((chosen.1, relaxation.figures, steps));
+            let candidate = self.probe(relaxation)?;
+            if candidate.probed < best.probed {
+                best = candidate;
             }
-            before = objective;
-            relaxation.cool(COOLING);
+            found += 1;
+            if found == GOOD_DETOURS {
+                break;
+            }
         }
+        Some(best)
+    }
+
+    fn probe(&mut self, relaxation: &Relaxation) -> Option<Candidate> {
+        let probed = self.round(relaxation, PROBE_WIDTH)?.objective - self.engine.prices.fixed;
+        Some(Candidate {
+            point: relaxation.point().clone(),
+            relaxed: relaxation.objective(),
+            probed,
+        })
+    }
+
+    /// Rounds for as long as the relaxation is well below the best so far and what `rivals` promise.
+    fn round_widely(
+        &mut self,
+        relaxation: &mut Relaxation,
+        candidate: &Candidate,
+        rivals: f64,
+    ) -> Option<()> {
+        let is_first = rivals == f64::INFINITY;
+        let is_limited_by_rounding = candidate.rounds_badly() || self.engine.prices.is_averaged;
+        let roundings = if is_limited_by_rounding { self.short_roundings() } else { ROUNDINGS };
+        for done in 0..roundings {
+            let can_gain = candidate.relaxed < (1.0 - WORTHWHILE) * self.objective().min(rivals);
+            // The infidelity may be a small part of the objective, and still be what is wanted.
+            let is_rough = self.best.figures().infidelity > ROUGH * relaxation.figures.infidelity;
+            let leads = candidate.relaxed < rivals && candidate.promise() < rivals;
+            let is_wanted = (done == 0 && (is_first || leads) && is_rough)
+                || self.could_meet_target(relaxation);
+            if !can_gain && !is_wanted {
+                break;
+            }
+            if relaxation.point().amplitudes != candidate.point.amplitudes {
+                relaxation.move_to(candidate.point.clone(), 0, self.watch.stop)?;
+            }
+            self.round(relaxation, self.width(relaxation))?;
+        }
+        Some(())
+    }
+
+    /// Short gates get more roundings, since each is cheap and luck decides.
+    fn short_roundings(&self) -> usize {
+        let each = MOST_WIDTH as f64 * nodes_per_width(self.engine.slots) * self.node_cost();
+        ((3.0 * ROUNDING_NODES / each) as usize).clamp(ROUNDINGS, MOST_ROUNDINGS)
+    }
+
+    fn descend(&mut self) -> Option<()> {
+        let mut sequence = self.best.sequence.clone();
+        for _ in 0..(FLIP_WORK / self.engine.work()).clamp(1, MOST_FLIPS) {
+            if !exact::flip_best(self.engine, &mut sequence, self.watch.stop) {
+                break;
+            }
+            self.try_sequence(sequence.clone())?;
+        }
+        Some(())
     }
 
     /// Relative to a node of one qubit on six levels, or 1 if it is smaller.
@@ -162,7 +285,7 @@ impl<'a> Refine<'a> {
 
     /// Later starts get wider beams, so that more of them buy more than repetition.
     fn width(&self, relaxation: &Relaxation) -> usize {
-        let boost = 1 << (self.start / 4).min(3);
+        let boost = 1 << (self.start / RIVALS).min(3);
         let nodes = ROUNDING_NODES / self.node_cost().powf(0.25);
         let affordable = (nodes / nodes_per_width(self.engine.slots)) as usize;
         let fitting = MOST_BEAM_BYTES / (relaxation.linear.state_size() * size_of::<Pack>());
@@ -194,4 +317,13 @@ impl<'a> Refine<'a> {
         (!is_met && kept.objective > self.engine.prices.fixed + PERFECT && !(self.watch.stop)())
             .then_some(())
     }
+}
+
+/// Logits that lean towards a sequence.
+fn leaning_logits(engine: &Engine, sequence: &[i8]) -> Vec<f64> {
+    let leaning = |(site, &amplitude): (usize, &i8)| {
+        let lowest = f64::from(engine.lines().lowest_at(site));
+        4.0 * (f64::from(amplitude) - lowest) / (1.0 - lowest) - 2.0
+    };
+    sequence.iter().enumerate().map(leaning).collect()
 }

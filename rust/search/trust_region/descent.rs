@@ -9,6 +9,7 @@ pub struct TrustRegion {
     /// `None` for the number of sites.
     pub radius: Option<usize>,
     pub acceptance: f64,
+    pub most_iterations: usize,
 }
 
 /// Buffers that one thread keeps from run to run.
@@ -36,7 +37,11 @@ impl TrustRegion {
         let mut figures = engine.record(sequence, space);
         history.push(Step { figures, radius, ratio: 0.0 });
         let (mut moved, mut ratio) = (true, 0.0);
-        while radius >= 1 && !watch.is_met(&figures) && !(watch.stop)() {
+        while radius >= 1
+            && history.len() <= self.most_iterations
+            && !watch.is_met(&figures)
+            && !(watch.stop)()
+        {
             let tried = knapsack.moves().len();
             if moved {
                 gradient.clear();

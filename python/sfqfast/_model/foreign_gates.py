@@ -1,0 +1,44 @@
+"""Gates from Qiskit, Cirq and QuTiP, as matrices with the first qubit most significant."""
+
+from typing import Any
+
+from .._errors import InputError
+
+_CHANNEL = "target: expected a gate, got a superoperator or channel; give its unitary"
+
+
+def as_matrix(target: Any) -> Any:
+    """Anything else comes back as it is. No package is imported unless the target is its own."""
+    lineage = type(target).__mro__
+    packages = {str(kind.__module__).partition(".")[0] for kind in lineage}
+    if "qiskit" in packages:
+        return _from_qiskit(target, {kind.__name__ for kind in lineage})
+    if "cirq" in packages:
+        return _from_cirq(target)
+    if "qutip" in packages and getattr(target, "issuper", False):
+        raise InputError(_CHANNEL)
+    return target
+
+
+def _from_qiskit(target: Any, kinds: set[str]) -> Any:
+    from qiskit import QiskitError
+    from qiskit.quantum_info import Operator
+
+    if "QuantumChannel" in kinds:
+        raise InputError(_CHANNEL)
+    if "QuantumState" in kinds:
+        raise InputError("target: expected a gate, got a state; give the gate that prepares it")
+    try:
+        # Qiskit's qubit 0 is the least significant.
+        return Operator(target).reverse_qargs().data
+    except (QiskitError, TypeError) as error:
+        raise InputError(f"target: Qiskit cannot give its unitary: {error}") from error
+
+
+def _from_cirq(target: Any) -> Any:
+    import cirq
+
+    if not cirq.has_unitary(target):
+        raise InputError(f"target: Cirq has no unitary for {target!s:.60}")
+    # Within a circuit, an operation's qubits take their own order and not that of its arguments.
+    return cirq.unitary(cirq.Circuit(target) if isinstance(target, cirq.Operation) else target)

@@ -1,0 +1,60 @@
+//! A cheaper engine on the busiest levels alone, for the many early steps of a large relaxation.
+
+use crate::engine::{Alphabet, Engine, Member};
+use crate::matrix::{Matrix, height};
+use crate::simd::reals;
+
+/// Below this many levels times members, a sketch saves too little.
+const LEAST_SIZE: usize = 20;
+
+/// On the levels that these amplitudes fill most: at least so many, and whole packs of them.
+/// `None` if that saves little.
+pub fn sketch(whole: &Engine, amplitudes: &[f64], levels: usize) -> Option<Engine> {
+    let levels = 4 * height(levels.max(2 * whole.essential()));
+    if whole.levels() * whole.members.len() < LEAST_SIZE || 5 * levels > 4 * whole.levels() {
+        return None;
+    }
+    let (mut kept, populations): (Vec<_>, _) =
+        ((0..whole.levels()).collect(), populations(whole, amplitudes));
+    kept[whole.essential()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
+    let member =
+        |old: &Member| Member::new(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight);
+    Some(Engine { members: whole.members.iter().map(member).collect(), ..whole.clone() })
+}
+
+/// Each level's population, summed over the register's slots.
+fn populations(engine: &Engine, amplitudes: &[f64]) -> Vec<f64> {
+    let (levels, essential, member) = (engine.levels(), engine.essential(), &engine.members[0]);
+    let (mut state, mut step) =
+        (Matrix::identity(levels, essential), Matrix::zeros(levels, levels));
+    let mut sums = vec![0.0; levels];
+    for slot in amplitudes.chunks_exact(engine.lines().count()) {
+        vectorized!(|simd| member.hermite().evaluate::<_, false>(simd, slot, &mut step.packs));
+        state = &step * &state;
+        for (level, sum) in sums.iter_mut().enumerate() {
+            *sum += (0..essential).map(|e| state[(level, e)].norm_sqr()).sum::<f64>();
+        }
+    }
+    sums
+}
+
+/// By Newton's iteration, for a matrix that shortens what it acts on.
+fn nearest_unitary(matrix: Matrix) -> Matrix {
+    (0..8).fold(matrix, |m, _| m.scaled(1.5.into()).plus(-0.5, &(&m * &(&m.adjoint() * &m))))
+}
+
+/// The matrices among some levels, made unitary again, as if the others were not there.
+fn restricted(alphabet: &Alphabet, kept: &[usize]) -> Alphabet {
+    let block = |matrix: &Matrix| {
+        Matrix::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i], kept[j])])
+    };
+    let steps: Vec<_> = alphabet.steps.iter().map(|step| nearest_unitary(block(step))).collect();
+    let mut slopes = vec![];
+    for (i, slope) in alphabet.slopes.iter().enumerate() {
+        let step = &steps[i / alphabet.lines.count()];
+        let generator = &step.adjoint() * &block(slope);
+        slopes.push(step * &generator.scaled(0.5.into()).plus(-0.5, &generator.adjoint()));
+    }
+    let guard: Vec<_> = kept.iter().map(|&level| reals(&alphabet.guard)[2 * level]).collect();
+    Alphabet::new(alphabet.lines.clone(), steps, slopes, &guard).expect("the sizes fit each other")
+}
