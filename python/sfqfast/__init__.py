@@ -14,6 +14,7 @@ from ._errors import (
     SfqWarning,
     TruncationWarning,
 )
+from ._formats.program import Program
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
 from ._model.noise import Noise
@@ -25,6 +26,7 @@ from ._objects.files import load, read_problem, read_sequence
 from ._objects.problem import Evaluation, Problem
 from ._objects.result import Result
 from ._objects.sweep import Sweep
+from ._search.compact import compact
 from ._search.design import design
 from ._search.knapsack import knapsack
 from ._search.many import optimize_many, sweep
@@ -47,6 +49,7 @@ __all__ = [
     "IntermediateResult",
     "Noise",
     "Problem",
+    "Program",
     "Qudit",
     "Result",
     "Scan",
@@ -55,6 +58,7 @@ __all__ = [
     "Sweep",
     "Transmon",
     "TruncationWarning",
+    "compact",
     "design",
     "gate",
     "get_simd",

@@ -12,6 +12,7 @@ __all__ = [
     "get_simd",
     "knapsack",
     "optimize",
+    "programs",
     "set_simd",
     "simd_paths",
 ]
@@ -61,6 +62,14 @@ def optimize(
     workers: int,
     deliver: Callable[[list[Any], int], None],
     callback: Callable[..., bool] | None,
+) -> None: ...
+def programs(
+    rough: Engine,
+    exact: Engine,
+    storage: object,
+    settings: object,
+    workers: int,
+    deliver: Callable[[list[Any]], None],
 ) -> None: ...
 def knapsack(
     gradient: _Reals, sequence: _Symbols, radius: int, lowest: Sequence[int]

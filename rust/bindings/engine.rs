@@ -91,13 +91,15 @@ struct PyPrices {
     is_averaged: bool,
     leakage: f64,
     pulses: Vec<f64>,
+    toggles: Vec<f64>,
     fixed: f64,
 }
 
 impl From<PyPrices> for Prices {
-    fn from(PyPrices { is_averaged, leakage, pulses, fixed }: PyPrices) -> Self {
-        let pulses = std::array::from_fn(|line| pulses.get(line).copied().unwrap_or(0.0));
-        Self { is_averaged, leakage, pulses, fixed }
+    fn from(PyPrices { is_averaged, leakage, pulses, toggles, fixed }: PyPrices) -> Self {
+        let by_line =
+            |prices: Vec<f64>| std::array::from_fn(|line| prices.get(line).copied().unwrap_or(0.0));
+        Self { is_averaged, leakage, pulses: by_line(pulses), toggles: by_line(toggles), fixed }
     }
 }
 

@@ -32,7 +32,7 @@ mod _core {
     #[pymodule_export]
     use super::engine::{PyAlphabet, PyEngine};
     #[pymodule_export]
-    use super::run::{knapsack, optimize};
+    use super::run::{knapsack, optimize, programs};
     #[pymodule_export]
     use super::{get_simd, set_simd, simd_paths};
 

@@ -11,6 +11,7 @@ use super::engine::{PyEngine, figures};
 use super::signals::Signals;
 use crate::engine::{Figures, Lines, MAX_LINES};
 use crate::run::{self, Finished, Job, Listener, Options};
+use crate::search::program::{Lengths, Limits};
 use crate::search::trust_region::{Knapsack, TrustRegion};
 
 /// The attributes of Python's `Settings`.
@@ -126,6 +127,41 @@ pub fn optimize(
         let listener = Listener { poll: &poll, callback: callback.is_some().then_some(&report) };
         run::optimize(&jobs, &settings.into(), workers, &listener);
     });
+    signals.raise()
+}
+
+/// The attributes of Python's `Storage`.
+#[derive(FromPyObject)]
+pub struct Storage {
+    bits: usize,
+    fewest_slots: usize,
+    price_per_slot: f64,
+    frame_rates: Vec<f64>,
+    floor: f64,
+}
+
+/// Calls `deliver` with the best few programs as (head, body, count, tail), also after a signal.
+#[pyfunction]
+pub fn programs(
+    rough: &PyEngine,
+    exact: PyRef<PyEngine>,
+    storage: Storage,
+    settings: Settings,
+    workers: usize,
+    deliver: Py<PyAny>,
+) -> PyResult<()> {
+    let (py, engines) = (exact.py(), [&rough.0, &exact.0]);
+    let Storage { bits, fewest_slots, price_per_slot, frame_rates, floor } = storage;
+    let [lowest] = exact.0.lines().lowest[..] else { return Err(refused("lines")) };
+    let (symbol_bits, most_slots) = (if lowest < 0 { 2 } else { 1 }, exact.0.slots);
+    let limits = Limits { bits, symbol_bits, lowest, fewest_slots, most_slots };
+    let (lengths, signals) =
+        (Lengths { price: price_per_slot, frame_rates, floor }, Signals::default());
+    let found = py.detach(|| {
+        run::programs(engines, &limits, &lengths, &settings.into(), workers, &|| signals.poll())
+    });
+    let parts = found.into_iter().map(|one| (one.head, one.body, one.count, one.tail));
+    deliver.call1(py, (parts.collect::<Vec<_>>(),))?;
     signals.raise()
 }
 

@@ -27,7 +27,7 @@ impl Alphabet {
         if !(1..=MAX_LINES).contains(&lines.count())
             || lines.lowest.iter().any(|x| !(-1..=0).contains(x))
         {
-            return Err("lowest: expected one or two lines that start at 0 or -1".into());
+            return Err("lowest: expected one to three lines that start at 0 or -1".into());
         }
         if steps.len() != lines.symbols() || slopes.len() != steps.len() * lines.count() {
             return Err("steps: expected one for each symbol, with a slope for each line".into());

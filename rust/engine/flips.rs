@@ -105,6 +105,14 @@ impl Engine {
                 cut.retreat(&cut.alphabet.steps[symbol], &adjoints[m][symbol], earlier, &guards[m]);
             }
         }
+        for (site, changes) in
+            changes.iter_mut().enumerate().filter(|_| self.prices.charges_toggles())
+        {
+            // Only a line of 0 and 1 has a price on toggles, which is linear in each site.
+            let (slope, is_on) =
+                (self.toggle_slope(site, |site| sequence[site].into()), sequence[site] == 1);
+            changes[if is_on { 1 } else { 2 }] += if is_on { -slope } else { slope };
+        }
         Some(changes)
     }
 }

@@ -13,13 +13,19 @@ pub enum Freedom {
 
 #[derive(Clone)]
 pub struct Goal {
-    /// Of size 2 or 4: the essential levels are the first ones.
+    /// Where the first levels should end up, a column each: a gate, or one state to prepare.
     pub target: Matrix,
     pub freedom: Freedom,
 }
 
 impl Goal {
+    /// The levels that are followed through the gate.
     pub fn essential(&self) -> usize {
+        self.target.columns
+    }
+
+    /// The levels that they may end in.
+    pub fn subspace(&self) -> usize {
         self.target.rows
     }
 
@@ -33,7 +39,7 @@ impl Goal {
     }
 
     fn term_count(&self) -> usize {
-        self.term(self.essential() - 1, self.essential() - 1) + 1
+        self.term(self.subspace() - 1, self.essential() - 1) + 1
     }
 
     /// Each free angle's bit in a term's number: those after the gate, then those before it.
@@ -46,7 +52,7 @@ impl Goal {
         terms.clear();
         terms.resize(self.term_count(), C64::default());
         for e in 0..self.essential() {
-            for i in 0..self.essential() {
+            for i in 0..self.subspace() {
                 terms[self.term(i, e)] += state[(i, e)] * self.target[(i, e)].conj();
             }
         }
@@ -58,7 +64,7 @@ impl Goal {
 
     /// The mean population outside the essential levels.
     pub fn final_leakage(&self, state: &Matrix) -> f64 {
-        let outside = |e| (self.essential()..state.rows).map(move |i| state[(i, e)].norm_sqr());
+        let outside = |e| (self.subspace()..state.rows).map(move |i| state[(i, e)].norm_sqr());
         (0..self.essential()).flat_map(outside).fold(0.0, |sum, x| sum + x)
             / self.essential() as f64
     }
@@ -66,14 +72,15 @@ impl Goal {
     /// The weights of the infidelity and of the final leakage in the average infidelity.
     pub fn averaging_weights(&self) -> (f64, f64) {
         let size = self.essential() as f64;
-        (size / (size + 1.0), 1.0 / (size + 1.0))
+        // One state has nothing to average over.
+        if self.essential() == 1 { (1.0, 0.0) } else { (size / (size + 1.0), 1.0 / (size + 1.0)) }
     }
 
     /// Writes `factor` times the state that the phases turn into the target.
     pub fn write_target(&self, phases: &[C64], factor: C64, out: &mut Matrix) {
         out.packs.fill(Default::default());
         for e in 0..self.essential() {
-            for i in 0..self.essential() {
+            for i in 0..self.subspace() {
                 out[(i, e)] = factor * phases[self.term(i, e)].conj() * self.target[(i, e)];
             }
         }

@@ -33,7 +33,9 @@ impl Hermite {
                 let matrix = derivative(
                     alphabet,
                     lines.number(&node),
-                    [0, 1].map(|line| digit(datum, line) % 2 == 1),
+                    &(0..lines.count())
+                        .filter(|&line| digit(datum, line) % 2 == 1)
+                        .collect::<Vec<_>>(),
                 );
                 for (term, power) in powers.iter_mut().enumerate() {
                     let factor = (0..lines.count())
@@ -73,16 +75,27 @@ impl Hermite {
             }
             return;
         }
-        for (i, patch) in cubics[4 * cell * size..][..4 * size].chunks_exact(4).enumerate() {
-            let (mut values, mut slopes) = ([ZERO; 4], [ZERO; 4]);
-            for power in 0..4 {
-                (values[power], slopes[power]) = horner(simd, patch[power], t[0]);
+        if amplitudes.len() == 2 {
+            for (i, patch) in cubics[4 * cell * size..][..4 * size].chunks_exact(4).enumerate() {
+                let [value, first, second] = bicubic(simd, patch, t);
+                out[i] = value;
+                if SLOPES {
+                    (out[size + i], out[2 * size + i]) = (first, second);
+                }
             }
-            let (value, second_slope) = horner(simd, values, t[1]);
+            return;
+        }
+        for (i, block) in cubics[16 * cell * size..][..16 * size].chunks_exact(16).enumerate() {
+            let mut powers = [[ZERO; 4]; 3];
+            for (power, patch) in block.chunks_exact(4).enumerate() {
+                [powers[0][power], powers[1][power], powers[2][power]] = bicubic(simd, patch, t);
+            }
+            let (value, third) = horner(simd, powers[0], t[2]);
             out[i] = value;
             if SLOPES {
-                out[size + i] = horner(simd, slopes, t[1]).0;
-                out[2 * size + i] = second_slope;
+                out[size + i] = horner(simd, powers[1], t[2]).0;
+                out[2 * size + i] = horner(simd, powers[2], t[2]).0;
+                out[3 * size + i] = third;
             }
         }
     }
@@ -96,18 +109,28 @@ fn horner<S: Packed>(simd: S, powers: [Pack; 4], t: Pack) -> (Pack, Pack) {
     (simd.fma(first, t, powers[0]), simd.fma(simd.fma(powers[3], t, second), t, first))
 }
 
-/// A symbol's matrix, differentiated in the chosen lines.
-fn derivative(alphabet: &Alphabet, symbol: usize, lines: [bool; 2]) -> Matrix {
-    let slope = |line| alphabet.slope(symbol, line);
-    match lines {
-        [false, false] => alphabet.steps[symbol].clone(),
-        [true, false] => slope(0).clone(),
-        [false, true] => slope(1).clone(),
-        // Exact if the two lines' generators commute, as they very nearly do.
-        [true, true] => {
-            let inverse = alphabet.steps[symbol].adjoint();
-            let ordered = |a, b| slope(a) * &(&inverse * slope(b));
-            ordered(0, 1).plus(1.0, &ordered(1, 0)).scaled(0.5.into())
-        }
+/// A cubic in each of the first two amplitudes, and its derivative in each.
+#[inline(always)]
+fn bicubic<S: Packed>(simd: S, patch: &[[Pack; 4]], t: [Pack; MAX_LINES]) -> [Pack; 3] {
+    let (mut values, mut slopes) = ([ZERO; 4], [ZERO; 4]);
+    for power in 0..4 {
+        (values[power], slopes[power]) = horner(simd, patch[power], t[0]);
+    }
+    let (value, second_slope) = horner(simd, values, t[1]);
+    [value, horner(simd, slopes, t[1]).0, second_slope]
+}
+
+/// A symbol's matrix, differentiated once in each of some lines. With several, this is the mean over
+/// their orders, which is exact if their generators commute, as they very nearly do.
+fn derivative(alphabet: &Alphabet, symbol: usize, lines: &[usize]) -> Matrix {
+    let step = &alphabet.steps[symbol];
+    match *lines {
+        [] => step.clone(),
+        [line] => alphabet.slope(symbol, line).clone(),
+        _ => lines.iter().fold(Matrix::zeros(step.rows, step.rows), |sum, &line| {
+            let others: Vec<_> = lines.iter().copied().filter(|&other| other != line).collect();
+            let rest = &step.adjoint() * &derivative(alphabet, symbol, &others);
+            sum.plus(1.0 / lines.len() as f64, &(alphabet.slope(symbol, line) * &rest))
+        }),
     }
 }

@@ -1,7 +1,7 @@
 //! The control lines of a slot, and the symbols that their amplitudes number.
 
 /// The most control lines that a slot may have.
-pub const MAX_LINES: usize = 2;
+pub const MAX_LINES: usize = 3;
 
 /// The control lines of a slot. Each takes whole amplitudes from its lowest (0 or -1) up to 1.
 ///
@@ -32,7 +32,8 @@ impl Lines {
 
     #[inline]
     pub fn lowest_at(&self, site: usize) -> i8 {
-        self.lowest[site & (self.count() - 1)]
+        // A division would be felt in the loops over sites.
+        self.lowest[if self.count() == 3 { site % 3 } else { site & (self.count() - 1) }]
     }
 
     /// The amplitudes of one or more whole slots, read as one number with the last slot most

@@ -2,7 +2,7 @@
 
 use super::lines::{Lines, MAX_LINES};
 
-/// `objective = gate error + leakage * (mean guard population) + pulses . (counts) + fixed`.
+/// `objective = gate error + leakage * (mean guard population) + the pulses + the toggles + fixed`.
 #[derive(Clone, Copy, Default)]
 pub struct Prices {
     /// Whether the gate's error is its average infidelity, and not the plain one.
@@ -10,12 +10,18 @@ pub struct Prices {
     pub leakage: f64,
     /// By line, for each played slot whose amplitude is not zero.
     pub pulses: [f64; MAX_LINES],
+    /// By line, for each change between 0 and 1.
+    pub toggles: [f64; MAX_LINES],
     pub fixed: f64,
 }
 
 impl Prices {
     pub fn charges_pulses(&self) -> bool {
         self.pulses.iter().any(|&price| price > 0.0)
+    }
+
+    pub fn charges_toggles(&self) -> bool {
+        self.toggles.iter().any(|&price| price > 0.0)
     }
 
     /// For one pass of some whole slots.

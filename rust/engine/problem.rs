@@ -1,9 +1,10 @@
 //! What is to be scored: devices, a goal and a length.
 
-use super::goal::Goal;
+use super::goal::{Freedom, Goal};
 use super::lines::Lines;
 use super::member::Member;
 use super::prices::Prices;
+use crate::matrix::Matrix;
 
 /// A whole problem. It is cheap to make, since the tables belong to the members.
 #[derive(Clone)]
@@ -25,9 +26,12 @@ impl Engine {
         if self.members.is_empty() || !self.members.iter().all(alike) {
             return Err("members: expected at least one, all with the same lines and levels".into());
         }
-        let size = self.essential();
-        if ![2, 4].contains(&size) || self.goal.target.columns != size || size > self.levels() {
-            return Err("target: expected a 2x2 or 4x4 matrix within the levels".into());
+        let Matrix { rows, columns, .. } = self.goal.target;
+        if !(1..=self.levels().min(8)).contains(&rows) || ![1, rows].contains(&columns) {
+            return Err("target: expected a square or a column of up to 8 of the levels".into());
+        }
+        if self.goal.freedom != Freedom::None && !rows.is_power_of_two() {
+            return Err("target: free angles need a level for each setting of some bits".into());
         }
         if self.slots == 0 || self.repeats == 0 {
             return Err("slots and repeats: expected at least 1".into());
@@ -84,6 +88,40 @@ impl Engine {
     /// The price of some whole slots of the register.
     pub fn price_of(&self, sequence: &[i8]) -> f64 {
         self.prices.of_sequence(self.lines(), sequence) * self.repeats as f64
+    }
+
+    /// The price of all the toggles, from amplitudes of 0 before the first slot to the same after the
+    /// last. Between real amplitudes `x` and `y`, it is the mean for independent coins.
+    pub fn toggle_price(&self, amplitude: impl Fn(usize) -> f64) -> f64 {
+        if !self.prices.charges_toggles() {
+            return 0.0;
+        }
+        let halves = (0..self.sites()).map(|site| {
+            let (count, neighbours) = self.neighbours(site, &amplitude);
+            let x = amplitude(site);
+            self.prices.toggles[site % self.lines().count()] * x * (count - neighbours)
+        });
+        halves.sum()
+    }
+
+    /// Its derivative in one site's amplitude.
+    pub fn toggle_slope(&self, site: usize, amplitude: impl Fn(usize) -> f64) -> f64 {
+        let (count, neighbours) = self.neighbours(site, &amplitude);
+        self.prices.toggles[site % self.lines().count()] * (count - 2.0 * neighbours)
+    }
+
+    /// How many neighbours in time a site has over all the passes, and the sum of their amplitudes.
+    fn neighbours(&self, site: usize, amplitude: &impl Fn(usize) -> f64) -> (f64, f64) {
+        let (lines, passes, sites) = (self.lines().count(), self.repeats as f64, self.sites());
+        if self.slots == 1 {
+            // A lone slot meets only itself, which makes no toggle.
+            return (2.0, 0.0);
+        }
+        let before = if site < lines { passes - 1.0 } else { passes }
+            * amplitude((site + sites - lines) % sites);
+        let after = if site + lines >= sites { passes - 1.0 } else { passes }
+            * amplitude((site + lines) % sites);
+        (2.0 * passes, before + after)
     }
 
     /// Roughly the multiplications in one pass of the essential columns, slot by slot.

@@ -13,6 +13,7 @@ impl Engine {
         space.reset(self);
         let prices = amplitudes.iter().enumerate().map(|(site, &x)| x * self.price_slope(site, x));
         space.spent = if self.prices.charges_pulses() { prices.sum() } else { 0.0 };
+        space.spent += self.toggle_price(|site| amplitudes[site]);
         let pass = self.played() * space.costate.packs.len();
         space.reserve_records(self.members.len() * pass);
         let passes = space.records.chunks_exact_mut(pass);
@@ -48,7 +49,7 @@ impl Engine {
                 sweep.run(simd, shape, costate, &mut gradient)
             });
         }
-        self.add_price_slopes(amplitudes.iter().copied(), &mut gradient);
+        self.add_price_slopes(|site| amplitudes[site], &mut gradient);
         gradient
     }
 }

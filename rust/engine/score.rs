@@ -39,7 +39,7 @@ pub struct Workspace {
     /// Each member's final state, and its leakage summed over the slots.
     pub finals: Vec<Matrix>,
     pub(super) leaks: Vec<f64>,
-    /// The price of the pulses.
+    /// The price of the pulses and the toggles.
     pub(super) spent: f64,
     pub terms: Vec<Terms>,
     pub phases: Vec<C64>,
@@ -133,7 +133,7 @@ impl Engine {
             }
         }
         let gradient = &mut space.gradient[SIDE..][..self.sites()];
-        self.add_price_slopes(sequence.iter().map(|&amplitude| amplitude.into()), gradient);
+        self.add_price_slopes(|site| sequence[site].into(), gradient);
         gradient
     }
 
@@ -155,7 +155,7 @@ impl Engine {
     /// Resets the workspace, and puts the sequence's words in it.
     fn load(&self, sequence: &[i8], space: &mut Workspace) {
         space.reset(self);
-        space.spent = self.price_of(sequence);
+        space.spent = self.price_of(sequence) + self.toggle_price(|site| sequence[site].into());
         self.members[0].words().encode(self.lines(), sequence, &mut space.words);
     }
 
@@ -193,14 +193,11 @@ impl Engine {
         members.map(|(member, state)| member.weight * self.goal.final_leakage(state)).sum()
     }
 
-    pub(super) fn add_price_slopes(
-        &self,
-        amplitudes: impl Iterator<Item = f64>,
-        gradient: &mut [f64],
-    ) {
-        if self.prices.charges_pulses() {
-            for (site, (entry, amplitude)) in gradient.iter_mut().zip(amplitudes).enumerate() {
-                *entry += self.price_slope(site, amplitude);
+    pub(super) fn add_price_slopes(&self, amplitude: impl Fn(usize) -> f64, gradient: &mut [f64]) {
+        if self.prices.charges_pulses() || self.prices.charges_toggles() {
+            for (site, entry) in gradient.iter_mut().enumerate() {
+                *entry +=
+                    self.price_slope(site, amplitude(site)) + self.toggle_slope(site, &amplitude);
             }
         }
     }
@@ -213,7 +210,7 @@ impl Engine {
         self.goal.write_target(&space.phases, factor, &mut space.costate);
         let factor = 2.0 * weight * of_leakage / essential as f64;
         for e in 0..essential {
-            for i in essential..self.levels() {
+            for i in self.goal.subspace()..self.levels() {
                 space.costate[(i, e)] = factor * space.finals[m][(i, e)];
             }
         }

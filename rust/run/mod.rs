@@ -2,10 +2,12 @@
 
 mod batch;
 mod jobs;
+mod programs;
 mod start;
 mod threads;
 
 pub use batch::objectives;
 pub use jobs::{Finished, Listener, optimize};
+pub use programs::programs;
 pub use start::{Job, Options};
 pub use threads::throttled;

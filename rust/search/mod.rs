@@ -1,8 +1,10 @@
 //! Improves a sequence from one start.
 //!
 //! [`trust_region`] is the paper's method, and [`refine`], the default, goes on from there.
+//! [`program`] looks for sequences that are short to store.
 
 mod outcome;
+pub mod program;
 pub mod refine;
 pub mod trust_region;
 

@@ -10,7 +10,10 @@ fn cases() -> Vec<Twin> {
     for levels in 2..=10 {
         cases.push(Twin::new(levels as u64, &[0], levels, 14 + levels, 1));
     }
-    for (seed, lowest) in [&[0][..], &[-1], &[0, 0], &[-1, 0], &[-1, -1]].into_iter().enumerate() {
+    for (seed, lowest) in [&[0][..], &[-1], &[0, 0], &[-1, 0], &[-1, -1], &[0, 0, 0], &[0, -1, 0]]
+        .into_iter()
+        .enumerate()
+    {
         for (levels, slots, repeats) in [(4, 1, 1), (6, 11, 3), (9, 8, 1)] {
             cases.push(Twin::new(seed as u64, lowest, levels, slots, repeats));
         }

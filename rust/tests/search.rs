@@ -62,9 +62,9 @@ fn the_knapsack_takes_the_best_moves_and_breaks_ties_by_site() {
 fn searches_descend_and_do_not_depend_on_the_threads() {
     let _turn = exclusive();
     for (lowest, levels, slots, repeats) in
-        [(&[0][..], 3, 150, 1), (&[-1], 3, 40, 2), (&[0, -1], 5, 60, 1)]
+        [(&[0][..], 3, 150, 1), (&[-1], 3, 40, 2), (&[0, -1], 5, 60, 1), (&[0, 0, 0], 7, 30, 1)]
     {
-        let twin = Twin::new(1, lowest, levels, slots, repeats);
+        let twin = Twin::new(lowest.len() as u64 + 1, lowest, levels, slots, repeats);
         let (plain, refined) = (solve(&twin, false, 1), solve(&twin, true, 1));
         assert!(refined.best.figures().objective <= plain.best.figures().objective);
         for (refine, best) in [(false, plain.best), (true, refined.best)] {

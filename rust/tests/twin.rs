@@ -45,7 +45,10 @@ pub struct Twin {
 impl Twin {
     pub fn new(seed: u64, lowest: &[i8], levels: usize, slots: usize, repeats: usize) -> Self {
         let mut random = Generator::seed_from_u64(seed);
-        let (lines, essential) = (Lines { lowest: lowest.to_vec() }, 2 * lowest.len());
+        let (lines, essential) = (
+            Lines { lowest: lowest.to_vec() },
+            (2 * lowest.len()).min(levels) - usize::from(seed == 5),
+        );
         let drift = exponential(&generator_of(levels, 1.0, &mut random));
         let kicks = lowest.iter().map(|_| generator_of(levels, 0.1, &mut random)).collect();
         let guard =
@@ -56,7 +59,9 @@ impl Twin {
         let mut prices = Prices { leakage: 0.3, ..Prices::default() };
         if seed.is_multiple_of(2) {
             let pulses = std::array::from_fn(|line| 1e-3 * (line + 1) as f64);
-            prices = Prices { is_averaged: true, pulses, fixed: 0.02, ..prices };
+            let toggles =
+                std::array::from_fn(|line| if lowest.get(line) == Some(&0) { 2e-3 } else { 0.0 });
+            prices = Prices { is_averaged: true, pulses, toggles, fixed: 0.02, ..prices };
         }
         let engine = Engine { members: vec![], goal, slots, repeats, prices };
         let mut twin = Self { engine, drift, kicks, guard, random };
@@ -119,7 +124,16 @@ impl Twin {
             spent +=
                 prices.pulses[line] * if engine.lines().lowest[line] < 0 { x.abs() } else { *x };
         }
-        1.0 - fidelity + prices.leakage * leakage + engine.repeats as f64 * spent + prices.fixed
+        spent *= engine.repeats as f64;
+        for (line, price) in prices.toggles[..self.kicks.len()].iter().enumerate() {
+            let register: Vec<_> =
+                amplitudes.iter().skip(line).step_by(self.kicks.len()).copied().collect();
+            let passes = if engine.slots == 1 { 1 } else { engine.repeats };
+            let played = [&[0.0], &register.repeat(passes)[..], &[0.0]].concat();
+            spent +=
+                price * played.windows(2).map(|x| x[0] + x[1] - 2.0 * x[0] * x[1]).sum::<f64>();
+        }
+        1.0 - fidelity + prices.leakage * leakage + spent + prices.fixed
     }
 }
 

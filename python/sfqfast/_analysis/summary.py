@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from .._errors import InputError
+from .._formats.program import Program
 from .._model.drive import Drive
 from .._model.systems import with_cosines
 from .._simulation.figures import Scored
@@ -50,6 +51,12 @@ def rows(
         ("note", verification.caveat),
         ("warning", verification.warning),
     ]
+
+
+def program_row(program: Program) -> Row:
+    tail = "the head reversed" if program.is_mirrored else f"a tail of {len(program.tail)}"
+    body = f"a body of {len(program.body)} played {program.count} times"
+    return "program", f"a head of {len(program.head)} slots, {body}, and {tail}"
 
 
 def as_text(table: Iterable[Row]) -> str:

@@ -24,8 +24,8 @@ _MOST_PAIR_LEVELS = 10
 # Verification may go this far beyond the limit for a problem.
 _VERIFIED_BEYOND = 4
 # What levels that are left out may have, together, of the squared elements of Q from the qubit: by
-# default, by default in a pair, where they cost far more, and in a verified figure.
-_NEGLIGIBLE, _NEGLIGIBLE_IN_PAIR, _DARK = 1e-5, 1e-3, 1e-6
+# default, by default in a pair, where they cost far more, in a first search, and when verified.
+_NEGLIGIBLE, _NEGLIGIBLE_IN_PAIR, _NEGLIGIBLE_AT_FIRST, _DARK = 1e-5, 1e-3, 1e-2, 1e-6
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Outline:
     """The states that the target acts on."""
     qubits: int
     default_levels: int
+    rough_levels: int
+    """Enough for a first search."""
     most_levels: int
     """The limit for a problem."""
     available_levels: float
@@ -89,6 +91,7 @@ def outline(system: System) -> Outline:
         essential=2 ** len(qubits),
         qubits=len(qubits),
         default_levels=int(min(default, max(available))),
+        rough_levels=max(4, *(_reached_levels(qubit, _NEGLIGIBLE_AT_FIRST) for qubit in qubits)),
         most_levels=most,
         available_levels=max(available),
         spare_levels_below=min(available),

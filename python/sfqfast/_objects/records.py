@@ -3,10 +3,14 @@
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from .. import _checks as check
-from .._errors import SfqWarning, warn
+from .._checks import Symbols
+from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.documents import Document, field
+from .._formats.program import Program
 from .._simulation.figures import FIGURES, Figures, Scored
 from .problem import Evaluation, Problem, budget_of, scored_of, simulation_of, verification_of
 from .problem_tables import table_of, version_of
@@ -57,6 +61,26 @@ def verified_record(evaluation: Evaluation) -> Document:
 def budget_record(evaluation: Evaluation) -> Document:
     budget = budget_of(evaluation)
     return {"total_error": budget.total, "error_budget": asdict(budget) | {"total": budget.total}}
+
+
+def program_record(program: Program) -> Document:
+    """The parts' lengths. Their symbols are in the sequence."""
+    lengths = {name: len(getattr(program, name)) for name in ("head", "body", "tail")}
+    return lengths | {"count": program.count}
+
+
+def program_from(record: Document, sequence: Symbols) -> Program:
+    given = check.instance("program", field(record, "program"), dict)
+    head, body, count, tail = (
+        check.whole(f"program.{name}", field(given, name), 0, len(sequence))
+        for name in ("head", "body", "count", "tail")
+    )
+    if head + body * count + tail == len(sequence):
+        parts = sequence[:head], sequence[head : head + body], sequence[len(sequence) - tail :]
+        program = Program(parts[0], parts[1], count, parts[2])
+        if np.array_equal(program.played, sequence):
+            return program
+    raise InputError("program: does not play the sequence")
 
 
 def scored_from(record: Document, problem: Problem, path: Path) -> Scored:

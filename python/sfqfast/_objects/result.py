@@ -19,6 +19,7 @@ from .._errors import InputError
 from .._formats import documents
 from .._formats.disk import PathLike
 from .._formats.documents import Document, field
+from .._formats.program import Program
 from . import records
 from .problem import Evaluation, Problem, evaluation_fields, is_verified_within, scored_of
 
@@ -30,13 +31,14 @@ TRIALS = np.dtype([(name, float) for name in ("duration", "total_error", "floor"
 ENDINGS = {
     "done": "every start ran to its end",
     "shortest": "no length up to the problem's own was verified to do",
+    "bits": "no program of these bits was verified to do",
     "time": "max_time ran out",
     "interrupted": "the search was interrupted",
     "callback": "the callback raised StopIteration",
 }
 # Without a target: the infidelity that counts as a gate, and the paper's stricter one, which
 # applies when the gate is too short to improve.
-_USABLE, _GOOD = 1e-2, 1e-3
+_USABLE, GOOD = 1e-2, 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +49,9 @@ class Result(Evaluation):
         method: "auto" or "trust-region".
         target_infidelity: as given to the search.
         elapsed: seconds of wall time.
-        ending: why the search ended: "done", "shortest", "time", "callback" or "interrupted".
+        ending: why the search ended: "done", "shortest", "bits", "time", "callback" or
+            "interrupted".
+        program: from `compact`, the `Program` that plays the sequence; otherwise None.
     """
 
     method: str
@@ -57,6 +61,8 @@ class Result(Evaluation):
     _history: Reals
     _starts: Reals
     _trials: Reals | None = dataclasses.field(default=None, kw_only=True)
+    program: Program | None = dataclasses.field(default=None, kw_only=True)
+    _bits_needed: int | None = dataclasses.field(default=None, kw_only=True)
 
     @cached_property
     def history(self) -> Records:
@@ -89,17 +95,18 @@ class Result(Evaluation):
     def success(self) -> bool:
         """Whether `target_infidelity` was met or, without one, a usable gate was found.
 
-        Usable means an infidelity of at most 1e-2; or 1e-3, if the gate is too short to do better.
-        Both the model's figure and the verified one must do.
+        Usable means an infidelity of at most 1e-2; or 1e-3, if the gate is too short to do better
+        or is a program. Both the model's figure and the verified one must do.
         """
         if self.target_infidelity is not None:
             limit = self.target_infidelity
         elif self.ending in ("callback", "interrupted"):
             return False
-        elif is_verified_within(self, _GOOD):
+        elif is_verified_within(self, GOOD):
             return True
         else:
-            limit = _USABLE if slots_needed(self._simulation) is None else _GOOD
+            is_cramped = self.program is not None or slots_needed(self._simulation) is not None
+            limit = GOOD if is_cramped else _USABLE
         return is_verified_within(self, limit)
 
     @property
@@ -126,7 +133,9 @@ class Result(Evaluation):
         documents.save(path, result_document(self))
 
     def _advice(self) -> str:
-        if self._verification.warning and self.infidelity <= (self.target_infidelity or _GOOD):
+        if self._bits_needed is not None:
+            return f"{self._bits_needed} bits would reach {self.target_infidelity or GOOD:g}"
+        if self._verification.warning and self.infidelity <= (self.target_infidelity or GOOD):
             return self._verification.warning
         simulation, figures = self._simulation, scored_of(self).figures
         reason = advice.wrong_axis(simulation, figures) or advice.out_of_reach(simulation)
@@ -138,19 +147,28 @@ class Result(Evaluation):
         effort = f"{len(self._starts)} starts, {self.iterations} iterations, {self.elapsed:.3g} s"
         if len(self.trials):
             effort = f"{len(self.trials)} lengths, {self.elapsed:.3g} s"
+        stored = []
+        if self.program is not None:
+            effort, stored = f"{self.elapsed:.3g} s", [summary.program_row(self.program)]
         return [
             *super()._rows(),
+            *stored,
             ("search", f"{self.method}: {effort}"),
             ("success" if self.success else "failure", self.message),
         ]
 
 
 def concluded(result: Result, ending: str, elapsed: float, trials: Reals | None = None) -> Result:
-    """One length's result as that of a whole search. Its verification is kept."""
-    whole = object.__new__(Result)
-    vars(whole).update(vars(result), ending=ending, elapsed=elapsed, _trials=trials)
-    vars(whole).pop("trials", None)
-    return whole
+    """One length's result as that of a whole search."""
+    return amended(result, ending=ending, elapsed=elapsed, _trials=trials)
+
+
+def amended(result: Result, **changes: Any) -> Result:
+    """The same gate, with another account of its search. Its verification is kept."""
+    copy = object.__new__(Result)
+    vars(copy).update(vars(result), **changes)
+    vars(copy).pop("trials", None)
+    return copy
 
 
 def result_document(result: Result) -> Document:
@@ -160,7 +178,7 @@ def result_document(result: Result) -> Document:
 
 def record_version(result: Result) -> int:
     """The lowest format version that holds how it was found."""
-    return 2 if len(result.trials) or result.ending == "interrupted" else 1
+    return 2 if len(result.trials) or result.program or result.ending == "interrupted" else 1
 
 
 def result_record(result: Result) -> Document:
@@ -181,7 +199,7 @@ def explained_record(result: Result) -> Document:
 
 def result_from(record: Document, problem: Problem, path: Path) -> Result:
     scored = records.scored_from(record, problem, path)
-    target = field(record, "target_infidelity")
+    target, needed = field(record, "target_infidelity"), record.get("bits_needed")
     return Result(
         **evaluation_fields(problem, scored),
         method=check.instance("method", field(record, "method"), str),
@@ -191,6 +209,8 @@ def result_from(record: Document, problem: Problem, path: Path) -> Result:
         _history=_table(record, "history", len(HISTORY.descr)),
         _starts=_table(record, "starts", len(STARTS.descr)),
         _trials=_table(record, "trials", len(TRIALS.descr)) if "trials" in record else None,
+        program=records.program_from(record, scored.sequence) if "program" in record else None,
+        _bits_needed=None if needed is None else check.whole("bits_needed", needed, 1, 10**9),
     )
 
 
@@ -205,6 +225,9 @@ def _search_record(result: Result) -> Document:
     }
     if len(result.trials):
         record["trials"] = _rows_of(result.trials)
+    if result.program is not None:
+        record["program"] = records.program_record(result.program)
+        record["bits_needed"] = vars(result)["_bits_needed"]
     return record
 
 

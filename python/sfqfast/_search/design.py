@@ -44,23 +44,23 @@ def design(
     def choose_at_once() -> Result:
         return min(search.results, key=lambda result: result.objective)
 
-    return search.run(lambda: _explore(search), choose, choose_at_once)
+    return search.run(lambda: explore_lengths(search, problem.slots), choose, choose_at_once)
 
 
-def _explore(search: LengthSearch) -> None:
+def explore_lengths(search: LengthSearch, longest: int) -> None:
+    """Adds the most promising lengths up to `longest` to the search's results."""
     quick = replace(search.settings, effort=_QUICK_EFFORT)
     if quick.refine:
         quick = replace(quick, starts=1, plain_starts=1)
-    _attempt_if_promising(search, _survey(search), quick)
+    _attempt_if_promising(search, _survey(search, longest), quick)
     for _ in range(2):
-        _attempt_if_promising(search, _neighbours(search, _NEIGHBOURS // 2), quick)
-    ranked = _ranked(search)[:_FINALISTS]
-    search.attempt([result.problem.slots for result in ranked], search.settings)
+        _attempt_if_promising(search, _neighbours(search, longest, _NEIGHBOURS // 2), quick)
+    search.attempt(_best_lengths(search, longest)[:_FINALISTS], search.settings)
 
 
-def _survey(search: LengthSearch) -> list[int]:
+def _survey(search: LengthSearch, longest: int) -> list[int]:
     """Lengths that lie ever further apart, each the roomiest of its window."""
-    candidates, longest = search.candidates(), search.problem.slots
+    candidates = search.candidates()
     if len(candidates) == 0:
         return [longest]
     lengths: list[int] = []
@@ -73,12 +73,15 @@ def _survey(search: LengthSearch) -> list[int]:
     return sorted(set(lengths))
 
 
-def _neighbours(search: LengthSearch, count: int) -> list[int]:
+def _neighbours(search: LengthSearch, longest: int, count: int) -> list[int]:
     """Untried lengths, spread evenly round the best so far."""
-    best, tried = _ranked(search)[0].problem.slots, [r.problem.slots for r in search.results]
+    tried = _best_lengths(search, longest)
+    if not tried:
+        return []
+    best = tried[0]
     candidates = search.candidates()
     is_near = abs(candidates - best) <= max(_NEARBY * best, count)
-    near = np.setdiff1d(candidates[is_near], tried)
+    near = np.setdiff1d(candidates[is_near & (candidates <= longest)], tried)
     groups = np.array_split(near, count)
     return [length for group in groups for length in search.roomiest(group, 1)]
 
@@ -98,6 +101,10 @@ def _attempt_if_promising(search: LengthSearch, lengths: list[int], settings: Se
         flattered = [r for r in results if verification_of(r).warning and r.objective < best]
         if search.tighten(flattered):
             search.attempt([result.problem.slots for result in flattered], settings)
+
+
+def _best_lengths(search: LengthSearch, longest: int) -> list[int]:
+    return [result.problem.slots for result in _ranked(search) if result.problem.slots <= longest]
 
 
 def _ranked(search: LengthSearch) -> list[Result]:

@@ -1,4 +1,4 @@
-"""The gate's duration as an unknown: what `shortest` and `design` share."""
+"""The gate's duration as an unknown: what `shortest`, `design` and `compact` share."""
 
 import math
 import time
@@ -40,6 +40,7 @@ class LengthSearch:
                 raise InputError(f"{option}: does not apply to {name}")
         self.problem = check.instance("problem", problem, Problem)
         self.settings = replace(settle(options, None), fill_time=False)
+        self.workers = check.workers(options.get("workers"))
         self.results: list[Result] = []
         """Every attempt so far."""
         self.shares = needed_share(simulation_of(problem), np.arange(1, problem.slots + 1))
@@ -101,12 +102,16 @@ class LengthSearch:
         jobs = [local.Job(i, with_slots(self.problem, n), None) for i, n in enumerate(lengths)]
         if not jobs:
             return []
-        if (left := self._deadline - time.perf_counter()) < math.inf:
-            settings = replace(settings, max_time=max(left / len(jobs), 1e-6))
         quiet = Options(workers=self._options.get("workers"), progress=False)
-        results = run_jobs(jobs, settings, quiet, self._executor, None)
+        results = run_jobs(jobs, self.within_time(settings, len(jobs)), quiet, self._executor, None)
         self.record(results)
         return results
+
+    def within_time(self, settings: Settings, shares: int = 1) -> Settings:
+        """With an equal share of the time that is left."""
+        if (left := self._deadline - time.perf_counter()) == math.inf:
+            return settings
+        return replace(settings, max_time=max(left / shares, 1e-6))
 
     def record(self, results: Sequence[Result]) -> None:
         self.results += results

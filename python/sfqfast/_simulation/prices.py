@@ -26,6 +26,7 @@ class Prices:
     """Whether the gate's error is its average infidelity."""
     pulses: tuple[float, ...] = ()
     fixed: float = 0.0
+    toggles: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

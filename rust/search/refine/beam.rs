@@ -6,6 +6,7 @@ use super::join::Cloud;
 use super::nodes::{Link, Nodes, Stepper};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Rule};
+use super::toggles::Toggles;
 use crate::engine::{Lines, MAX_LINES};
 
 /// The scores sampled to find the cut-off, which need not be exact.
@@ -45,11 +46,19 @@ impl Beam {
                 &scores,
                 &mut children,
             );
+            let parents = starts.last().map_or(0..0, |&start| start..links.len());
+            let toggles = Toggles::new(relaxation, &leg, step);
+            if let Some(toggles) = &toggles {
+                toggles.add_to_scores(&links[parents.clone()], &mut children);
+            }
             starts.push(links.len());
             select(&children, width(leg.slots.len() - 1 - step), &mut scores, &mut links);
             let (boundaries, chosen) =
                 ((leg.boundary(step), leg.boundary(step + 1)), &links[starts[step]..]);
             stepper.advance(boundaries, gains.next().unwrap_or(&[]), chosen, &nodes, &mut next);
+            if let Some(toggles) = &toggles {
+                toggles.add_to_costs(&links[parents], chosen, &mut next.costs);
+            }
             std::mem::swap(&mut nodes, &mut next);
         }
         let features = linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));

@@ -143,8 +143,9 @@ impl Cooling<'_> {
     /// Whether stages colder than this settled one would gain little.
     fn is_cold_enough(&self, relaxation: &Relaxation) -> bool {
         let (engine, objective) = (relaxation.linear.engine, relaxation.objective());
-        let price =
-            (0..engine.lines().count()).map(|line| engine.pulse_price(line)).fold(0.0, f64::max);
+        let price = (0..engine.lines().count())
+            .map(|line| engine.pulse_price(line) + engine.prices.toggles[line])
+            .fold(0.0, f64::max);
         let gain = self.stages.last().map_or(f64::INFINITY, |warmer| warmer.objective - objective);
         // Above a pulse's price, entropy still buys pulses that do nothing.
         let is_wasteful =

@@ -39,7 +39,7 @@ pub struct Lattice {
 
 impl Lattice {
     pub fn of(engine: &Engine) -> Option<Self> {
-        if (engine.essential(), engine.lines().count(), engine.repeats) != (2, 1, 1) {
+        if (engine.goal.subspace(), engine.lines().count(), engine.repeats) != (2, 1, 1) {
             return None;
         }
         let idle = &engine.members[0].alphabet.steps[engine.lines().number(&[0])];

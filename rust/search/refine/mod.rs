@@ -20,5 +20,6 @@ mod riccati;
 mod round;
 mod schedule;
 mod sketch;
+mod toggles;
 
 pub use schedule::{RIVALS, Refine, is_exhaustive};

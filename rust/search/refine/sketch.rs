@@ -10,13 +10,13 @@ const LEAST_SIZE: usize = 20;
 /// On the levels that these amplitudes fill most: at least so many, and whole packs of them.
 /// `None` if that saves little.
 pub fn sketch(whole: &Engine, amplitudes: &[f64], levels: usize) -> Option<Engine> {
-    let levels = 4 * height(levels.max(2 * whole.essential()));
+    let levels = 4 * height(levels.max(2 * whole.goal.subspace()));
     if whole.levels() * whole.members.len() < LEAST_SIZE || 5 * levels > 4 * whole.levels() {
         return None;
     }
     let (mut kept, populations): (Vec<_>, _) =
         ((0..whole.levels()).collect(), populations(whole, amplitudes));
-    kept[whole.essential()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
+    kept[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
     let member =
         |old: &Member| Member::new(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight);
     Some(Engine { members: whole.members.iter().map(member).collect(), ..whole.clone() })
