@@ -142,7 +142,8 @@ def test_a_channel_is_no_gate():
     ("name", "same"),
     [
         ("X90", "X/2"), ("y-90", "-Y/2"), ("-X90", "-X/2"), ("Xm90", "-X/2"), ("X180", "X"),
-        ("X**0.5", "SX"), ("Z^(1/4)", "T"), ("sqrt(Y)", "SY"), ("X**-0.5", "SXdg"), ("X/4", "rx(pi/4)"),
+        ("X**0.5", "SX"), ("Z^(1/4)", "T"), ("sqrt(Y)", "SY"), ("X**-0.5", "SXdg"),
+        ("X/4", "rx(pi/4)"), ("X,I,I", "XII"),
         ("rx(pi/3)dg", "rx(-pi/3)"), ("iSWAP**0.5", "sqrtiSWAP"), ("X90,I", "X/2,I"),
     ],
 )  # fmt: skip

@@ -17,10 +17,12 @@ from ._errors import (
 from ._formats.program import Program
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
+from ._model.hamiltonian import Hamiltonian
 from ._model.noise import Noise
 from ._model.pair import CoupledPair
 from ._model.qubits import Qudit, Transmon
 from ._model.spread import Spread
+from ._model.switch import Switch
 from ._objects import old_pickles as _old_pickles
 from ._objects.files import load, read_problem, read_sequence
 from ._objects.problem import Evaluation, Problem
@@ -44,6 +46,7 @@ __all__ = [
     "ErrorBudget",
     "Evaluation",
     "FileFormatError",
+    "Hamiltonian",
     "ImprobableValueWarning",
     "InputError",
     "IntermediateResult",
@@ -56,6 +59,7 @@ __all__ = [
     "SfqWarning",
     "Spread",
     "Sweep",
+    "Switch",
     "Transmon",
     "TruncationWarning",
     "compact",

@@ -95,8 +95,9 @@ def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
 
 
 def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
-    """A bar for each pulse: black, or red if negative. A pair has a row for each qubit."""
-    rows, ax = _simulation(result).played(result.sequence).T, _axes(ax)
+    """A row for each line, with a bar for each slot that is on: black, or red if negative."""
+    simulation = _simulation(result)
+    rows, ax = simulation.played(result.sequence).T, _axes(ax)
     colours = np.array([[1, 1, 1], [0, 0, 0], [0.8, 0.1, 0.1]])
     for line, row in enumerate(rows):
         ax.imshow(
@@ -105,7 +106,11 @@ def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
             extent=(0, result.duration, line + 0.45, line - 0.45),
         )
     ax.set(xlabel="time (ns)", ylim=(len(rows) - 0.55, -0.45))
-    ax.set_yticks(range(len(rows)), ["pulses"] if len(rows) == 1 else ["qubit a", "qubit b"])
+    names = ["pulses"] if len(rows) == 1 else ["qubit a", "qubit b"]
+    if simulation.device.outline.is_generic:
+        lines = enumerate(simulation.device.drives)
+        names = [f"{type(line).__name__.lower()} {number}" for number, line in lines]
+    ax.set_yticks(range(len(rows)), names)
     return ax
 
 
@@ -167,7 +172,7 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
     """One qubit's path from level `initial`, in the frame that turns with it, on 3D axes."""
     simulation = _simulation(result)
     if simulation.essential != 2:
-        raise InputError("result: a Bloch path needs one qubit, not a pair")
+        raise InputError("result: a Bloch path needs one qubit, with two essential states")
     states = simulation.trajectory(result.sequence)[:, :2, check.whole("initial", initial, 0, 1)]
     device = simulation.device
     turned = device.spectrum.qubit_rates[0] * np.arange(len(states)) / device.clock
@@ -211,14 +216,15 @@ def summary(result: Evaluation | Sweep) -> "Figure":
         budget(result, figure.add_subplot(grid[2, 0]))
     elif isinstance(result, Result):
         convergence(result, figure.add_subplot(grid[2, 0]))
-    else:
-        pulse(simulation.device.drives[0], figure.add_subplot(grid[2, 0]))
-    sensitivity(result, figure.add_subplot(grid[2, 1]))
+    elif isinstance(first := simulation.device.drives[0], Drive):
+        pulse(first, figure.add_subplot(grid[2, 0]))
+    scanned = ["tip_angle"] if simulation.device.outline.is_generic else ["detuning", "tip_angle"]
+    sensitivity(result, figure.add_subplot(grid[2, 1]), parameter=scanned[0])
     if simulation.essential == 2:
         bloch(result, figure.add_subplot(grid[2, 2], projection="3d"))
-    else:
-        sensitivity(result, figure.add_subplot(grid[2, 2]), parameter="tip_angle")
-    name = simulation.goal.name or "Gate"
+    elif len(scanned) > 1:
+        sensitivity(result, figure.add_subplot(grid[2, 2]), parameter=scanned[1])
+    name = simulation.goal.name or ("Gate" if simulation.goal.target.ndim == 2 else "State")
     if simulation.noise is None:
         headline = f"infidelity {result.infidelity:.1e} in the model"
     else:

@@ -79,7 +79,7 @@ def remedies(simulation: Simulation, figures: Figures, method: str) -> str:
         ideas.append("the default method")
     if simulation.repeats > 1:
         ideas.append("a register that lasts a whole number of qubit periods")
-    if not simulation.goal.free_sides:
+    if not simulation.goal.free_sides and simulation.essential in (2, 4, 8):
         ideas.append("frame='free_z'")
     if simulation.leakage_weight * figures.leakage > figures.infidelity:
         ideas.append("a smaller leakage_weight")

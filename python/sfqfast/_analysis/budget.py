@@ -22,7 +22,8 @@ class ErrorBudget:
         dephasing: pure dephasing, at the rate 1/T2 - 1/(2 T1).
         jitter: the timing errors of the pulses.
         missed: pulses that fail to fire.
-        pulses: the measured error of each pulse, times their number.
+        pulses: the measured error of each pulse, times their number; and likewise of toggles.
+        jumps: the jump operators of a `Hamiltonian`.
     """
 
     coherent: float
@@ -32,6 +33,7 @@ class ErrorBudget:
     jitter: float = 0.0
     missed: float = 0.0
     pulses: float = 0.0
+    jumps: float = 0.0
 
     @property
     def total(self) -> float:
@@ -53,14 +55,18 @@ def error_budget(
     parts = dict.fromkeys(CAUSES, 0.0)
     parts["coherent"] = max(figures.average_infidelity - figures.final_leakage, 0.0)
     parts["leakage"] = figures.final_leakage
+    device = simulation.device
+    if any(device.toggle_errors):
+        parts["pulses"] = float(simulation.toggles(sequence) @ device.toggle_errors)
     if simulation.noise is None:
         return ErrorBudget(**parts)
-    states, played = simulation.trajectory(sequence), simulation.played(sequence)
-    parts["pulses"] = simulation.noise.pulse_error * int(np.count_nonzero(played))
-    for jump in jumps(simulation.device, simulation.noise):
+    states = simulation.trajectory(sequence)[:, :, : simulation.goal.columns.shape[1]]
+    played = simulation.played(sequence)
+    parts["pulses"] += simulation.noise.pulse_error * simulation.pulses(sequence)
+    for jump in jumps(device, simulation.noise):
         if jump.symbol is None:
             rates = _losses(states, jump.operator)
-            cost = (rates[1:] + rates[:-1]).sum() / 2 / simulation.device.clock
+            cost = (rates[1:] + rates[:-1]).sum() / 2 / device.clock
         else:
             cost = _losses(states[:-1][(played == jump.symbol).all(axis=1)], jump.operator).sum()
         parts[jump.cause] += float(jump.weight * cost)

@@ -17,6 +17,9 @@ _TRIED_LENGTHS = 48
 def floors(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     """For each register length. One that is too short pays for every pulse that would help."""
     rates, played = simulation.noise_rates, lengths * simulation.repeats
+    if simulation.goal.target.ndim == 1:
+        # One state may stay where noise cannot touch it.
+        return np.zeros(len(lengths))
     total = rates.per_ns * played / simulation.device.clock
     for turn in turns(simulation, lengths):
         if price := rates.per_pulse[turn.line]:
@@ -25,10 +28,10 @@ def floors(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
 
 
 def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
-    """The least floor and its length, up to the simulation's own; None if all are too short."""
+    """The least floor and its length, up to the simulation's own; None if none is known to do."""
     lengths = np.arange(1, simulation.slots + 1)
     lengths = lengths[needed_share(simulation, lengths) <= 1]
-    if len(lengths) == 0:
+    if len(lengths) == 0 or simulation.device.outline.is_generic:
         return None
     # The floor falls steeply from the shortest length, and then changes slowly.
     ranks = np.unique(np.geomspace(1, len(lengths), _TRIED_LENGTHS).round().astype(int)) - 1

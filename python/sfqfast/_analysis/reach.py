@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,14 +28,17 @@ class Turn:
 
 
 def turns(simulation: Simulation, lengths: NDArray[np.integer]) -> list[Turn]:
-    """One for each line, or none if the target entangles the qubits."""
+    """One for each line, or none if the target entangles the qubits or no qubit is known."""
     device, goal, played = simulation.device, simulation.goal, lengths * simulation.repeats
+    if device.outline.is_generic:
+        return []
     found = []
     for line, gate in enumerate(_local_factors(goal.target)):
         rate = float(device.spectrum.qubit_rates[line] / device.clock)
         drifted = rate * played if goal.frame == "lab" else np.zeros(len(played))
         angles = _turning_angles(gate, None if goal.free_sides else drifted)
-        found.append(Turn(line, device.drives[line], rate, gate, angles * np.ones(len(played))))
+        drive = cast(Drive, device.drives[line])
+        found.append(Turn(line, drive, rate, gate, angles * np.ones(len(played))))
     return found
 
 
@@ -44,6 +48,8 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
     """
     device, played = simulation.device, lengths * simulation.repeats
+    if device.outline.is_generic:
+        return np.zeros(len(lengths))
     needs = [t.angles / _angle_per_slot(t.drive, t.rate) for t in turns(simulation, lengths)]
     if needs:
         return np.asarray(np.max(needs, axis=0) / played)

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Reals, Seed
+from .._model.jumps import check_only_pulses
 from .._model.noise import timing_error
 from .._model.spectrum import Shift
 from .._model.spread import nominal
-from .._model.systems import check_offset_charge
+from .._model.systems import check_shift
 from .._simulation.figures import Scored
 from .._simulation.simulation import Simulation
 
@@ -33,10 +34,9 @@ def scan(
     offsets: ArrayLike | None,
     qubit: int | None,
 ) -> Scan:
-    qubits = range(simulation.device.outline.qubits)
+    qubits = range(simulation.device.lines)
     usual = USUAL_RANGES[check.choice("parameter", parameter, USUAL_RANGES)]
-    if parameter == "offset_charge":
-        check_offset_charge("parameter", simulation.device.outline)
+    check_shift("parameter", parameter, simulation.device.outline)
     shifted = qubits if qubit is None else [check.whole("qubit", qubit, 0, qubits[-1])]
     if offsets is None:
         offsets = np.linspace(-usual, usual, 41)
@@ -59,10 +59,11 @@ def jitter(
     simulation: Simulation, scored: Scored, sigma: float, samples: int, rng: Seed, accumulate: bool
 ) -> Reals:
     device, accumulate = simulation.device, check.flag("accumulate", accumulate)
+    check_only_pulses("sigma", device)
     # Beyond half a slot, pulses would often change places.
     sigma = timing_error("sigma", sigma, most=0.5 / device.clock)
     count, generator = check.whole("samples", samples, 1, 10_000_000), check.generator(rng)
-    members = nominal(device.outline.qubits)
+    members = nominal(device.lines)
     engine = simulation.scoring_engine(device.levels, members, scored.z_angles)
     rates = device.spectrum.rates.tolist()
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._formats.program import Program
-from .._model.drive import Drive
+from .._model.noise import Noise
+from .._model.switch import Line, Switch
 from .._model.systems import with_cosines
 from .._simulation.figures import Scored
 from .._simulation.goal import ZAngles
@@ -30,15 +31,18 @@ def rows(
     length = f"{simulation.slots} slots"
     if simulation.repeats > 1:
         length += f" x {simulation.repeats}"
-    pulses = np.count_nonzero(scored.sequence) * simulation.repeats
-    gate = f"{goal.name or 'matrix'} in {simulation.duration:g} ns"
+    if not device.is_switched.all():
+        length += f", {simulation.pulses(scored.sequence)} pulses"
+    if device.is_switched.any():
+        length += f", {simulation.toggles(scored.sequence).sum():.0f} toggles"
+    gate = f"{goal.label} in {simulation.duration:g} ns"
     figures = scored.figures._asdict()
     infidelity = f"{figures.pop('infidelity'):.3e} on {device.levels} levels"
     if simulation.spread is not None:
         infidelity += ", averaged over the spread"
     verified = f"{verification.infidelity:.3e} on {verification.levels} levels"
     return [
-        ("gate", f"{gate} ({length}, {pulses} pulses), {goal.frame} frame"),
+        ("gate", f"{gate} ({length}), {goal.frame} frame"),
         ("system", repr(device.system)),
         *(("drive", _described(drive)) for drive in dict.fromkeys(device.drives)),
         *_noise_rows(simulation, budget),
@@ -65,7 +69,7 @@ def as_text(table: Iterable[Row]) -> str:
 
 
 def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
-    if simulation.noise is None:
+    if simulation.noise is None and not any(simulation.device.toggle_errors):
         return []
     floor = f"about {floors(simulation, np.array([simulation.slots]))[0]:.2e} at this length"
     lowest = lowest_floor(simulation)
@@ -74,7 +78,9 @@ def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
     elif lowest[1] < simulation.slots:
         time = simulation.duration * lowest[1] / simulation.slots
         floor += f", and {lowest[0]:.2e} at {time:.3g} ns"
-    given = {name: value for name, value in asdict(simulation.noise).items() if value}
+    given = {name: value for name, value in asdict(simulation.noise or Noise()).items() if value}
+    if "jumps" in given:
+        given["jumps"] = f"{len(given['jumps'])} operators"
     return [
         ("noise", ", ".join(f"{name}={value}" for name, value in given.items())),
         ("total error", f"{budget.total:.3e}"),
@@ -97,7 +103,9 @@ def on_cosines(simulation: Simulation, scored: Scored, verification: Verificatio
     return f"{infidelity:.3e} is the infidelity; the other figures are the Duffing model's"
 
 
-def _described(drive: Drive) -> str:
+def _described(drive: Line) -> str:
+    if isinstance(drive, Switch):
+        return f"a switch of {drive.strength:.6g} GHz, clocked at {drive.clock:g} GHz"
     shape = drive.shape if isinstance(drive.shape, str) else "sampled"
     kind = "pulses" if shape == "spline" else f"{shape} pulses"
     pulses = f"{drive.pulse_width:g} ns {kind}" if drive.pulse_width else "ideal kicks"

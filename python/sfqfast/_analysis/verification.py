@@ -46,6 +46,11 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
     is_exact = simulation.spread is None and device.time_steps is None
     figures = scored.figures if is_exact else simulation.rescore(scored, levels, members)
     infidelity = at_own_levels = figures.infidelity
+    # A Hamiltonian is the whole truth, so with all its states there is nothing left to settle.
+    is_whole = device.outline.is_generic and most == device.outline.available_levels
+    if is_whole:
+        figures = simulation.rescore(scored, most, members) if levels < most else figures
+        levels, infidelity, is_settled = most, figures.infidelity, True
     while levels < most and not is_settled:
         # Levels that change nothing may have bright ones above them, so those all come first.
         fewer, levels = levels, max(min(levels + step, most), min(bright, most - step))
@@ -54,7 +59,7 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
         is_settled = abs(infidelity - previous) <= _SETTLED * infidelity + rounding
         is_settled &= fewer >= min(bright, most - step)
     caveat = "" if is_settled else f"had not settled at {levels} levels, the most available"
-    if bright > levels:
+    if bright > levels and not is_whole:
         caveat = f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
     if not has_spare_levels(simulation):
         caveat = NO_SPARE_LEVELS
@@ -64,6 +69,8 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
     if infidelity > _FLATTERED * stated + rounding + immaterial:
         if infidelity > _FLATTERED**0.5 * at_own_levels:
             enough = min(max(levels - step, device.levels + 1), device.outline.most_levels)
+            if device.outline.is_generic:
+                enough = min(device.levels + step, levels, device.outline.most_levels)
             cause = f"truncation at {device.levels} levels"
             remedy = f"optimize again with levels={enough}, starting from this result"
         elif device.time_steps is not None:

@@ -3,12 +3,13 @@
 import argparse
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from .. import plot
 from .._errors import InputError
 from .._formats.documents import Document
-from .._objects.problem import simulation_of, verification_of
+from .._model.drive import Drive
+from .._objects.problem import verification_of
 from .._objects.problem_tables import problem_from
 from .._objects.result import Result
 from .._objects.sweep import Sweep
@@ -123,7 +124,5 @@ def _draw(folder: Path, name: str, study: Sweep) -> None:
         ax.figure.set_size_inches((10, 1.8) if kind == "barcode" else (6, 4))
         save_figure(ax.figure, folder / f"{name}-{kind}.png")
     if name == "H-pi300":
-        save_figure(
-            plot.pulse(simulation_of(result.problem).device.drives[0]).figure, folder / "pulse.png"
-        )
+        save_figure(plot.pulse(cast(Drive, result.problem.drive)).figure, folder / "pulse.png")
         save_figure(plot.bloch(result).figure, folder / "bloch.png")

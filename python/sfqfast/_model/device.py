@@ -2,15 +2,21 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from .._errors import InputError
 from . import verlet
 from .drive import Drive, pulse_of
 from .spectrum import Shift, Spectrum, spectrum
+from .switch import Line, Switch, angle_of
 from .systems import Outline, System, outline
+
+Propagators = tuple[Complexes, Complexes]
+"""D by symbol, and B by symbol and line."""
 
 
 @dataclass(frozen=True)
@@ -18,18 +24,18 @@ class Device:
     """All that the propagators depend on."""
 
     system: System
-    drives: tuple[Drive, ...]
+    drives: tuple[Line, ...]
     levels: int
     shifts: tuple[Shift, ...]
     time_steps: int | None = None
 
     @property
     def spectrum(self) -> Spectrum:
-        return spectrum(self.system, self.levels, self.shifts)
+        return spectrum(self.system, self.drives, self.levels, self.shifts)
 
     @property
     def outline(self) -> Outline:
-        return outline(self.system)
+        return outline(self.system, self.drives)
 
     @property
     def lines(self) -> int:
@@ -44,34 +50,41 @@ class Device:
         return [drive.lowest_amplitude for drive in self.drives]
 
     @property
+    def is_switched(self) -> NDArray[np.bool_]:
+        """By line: whether it is a `Switch`, and so has no pulses."""
+        return np.array([isinstance(line, Switch) for line in self.drives])
+
+    @property
+    def toggle_errors(self) -> tuple[float, ...]:
+        return tuple(line.toggle_error if isinstance(line, Switch) else 0.0 for line in self.drives)
+
+    @property
     def symbols(self) -> list[tuple[int, ...]]:
         """The amplitudes, by line, that a slot can have: in the order of the propagators."""
         return list(itertools.product(*(range(lowest, 2) for lowest in self.lowest_amplitudes)))
 
     @property
     def kicks(self) -> Complexes:
-        """Each line's (tip angle / 2) Q, in the eigenbasis."""
+        """Each line's term in the eigenbasis, summed over a slot: (tip angle / 2) Q for a drive."""
         lines = zip(self.drives, self.shifts, self.spectrum.charges, strict=True)
         return np.array(
             [
-                self.spectrum.dressed(line, drive.tip_angle * (1 + shift.tip_angle) / 2 * charge)
+                self.spectrum.dressed(line, angle_of(drive) * (1 + shift.tip_angle) * charge)
                 for line, (drive, shift, charge) in enumerate(lines)
             ]
         )
 
 
-def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Complexes]:
-    """D by symbol, and B by symbol and line. Without `slopes`, B is not worked out."""
+def propagators(device: Device, *, slopes: bool = True) -> Propagators:
+    """Without `slopes`, B means nothing."""
     amplitudes = np.array(device.symbols, float)
     steps, derivatives = _after_kicks(device, amplitudes, slopes)
-    # Ideal kicks come first, and those of different qubits commute.
-    for line, (drive, kick) in enumerate(zip(device.drives, device.kicks, strict=True)):
-        if drive.pulse_width == 0:
-            values, vectors = np.linalg.eigh(kick)
-            phases = np.exp(-1j * amplitudes[:, line, None, None] * values)
-            turns = (vectors * phases) @ vectors.conj().T
-            steps, derivatives = steps @ turns, derivatives @ turns[:, None]
-            derivatives[:, line] = steps @ (-1j * kick)
+    is_ideal = np.array([isinstance(one, Drive) and not one.pulse_width for one in device.drives])
+    if is_ideal.any():
+        kicks = _exponential(
+            0 * device.spectrum.rates, device.kicks * is_ideal[:, None, None], amplitudes
+        )
+        steps, derivatives = _product((steps, derivatives), kicks)
     defect = steps.conj().swapaxes(1, 2) @ steps - np.eye(steps.shape[1])
     if device.time_steps is None:
         # A Newton step to the nearest unitary, so that rounding does not grow with the length.
@@ -81,27 +94,51 @@ def propagators(device: Device, *, slopes: bool = True) -> tuple[Complexes, Comp
     return steps, derivatives
 
 
-def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> tuple[Complexes, Complexes]:
-    """The slot without its ideal kicks: pulses of finite width, then free drift."""
-    rates, (symbols, lines) = device.spectrum.rates, amplitudes.shape
-    pulses, slot = [pulse_of(drive) for drive in device.drives], 1 / device.clock
-    knots = np.unique(np.concatenate([pulse.knots for pulse in pulses])).tolist()
+def signals(device: Device, times: Reals) -> Reals:
+    """By time within a slot that is on, then by line: what multiplies the line's kick, in 1/ns."""
+    return np.stack(
+        [
+            pulse_of(line).at(times) if isinstance(line, Drive) else np.full_like(times, line.clock)
+            for line in device.drives
+        ],
+        axis=-1,
+    )
 
-    def shapes(times: Reals) -> Reals:
-        return np.stack([pulse.at(times) for pulse in pulses], axis=1)
 
+def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> Propagators:
+    """The slot without its ideal kicks: pulses of finite width, then drift under the switches."""
+    rates, kicks, slot = device.spectrum.rates, device.kicks, 1 / device.clock
+    pulses = [pulse_of(line) for line in device.drives if isinstance(line, Drive)]
+    knots = np.unique(np.concatenate([[0.0], *(pulse.knots for pulse in pulses)])).tolist()
     cases = verlet.stepped(amplitudes) if slopes else amplitudes
-    hamiltonian = verlet.Hamiltonian(rates, device.kicks, shapes, cases)
-    drift = np.exp(-1j * rates * (slot - knots[-1]))[:, None]
+    hamiltonian = verlet.Hamiltonian(rates, kicks, partial(signals, device), cases)
+
+    def by_symbol(step_and_slope: Complexes) -> Propagators:
+        steps, derivatives = step_and_slope.reshape(2, len(amplitudes), -1, *kicks.shape[1:])
+        return steps[:, 0], np.broadcast_to(derivatives, (len(amplitudes), *kicks.shape)).copy()
+
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
-            step_and_slope = verlet.plain(hamiltonian, slot, device.time_steps)
-    elif knots[-1] > 0:
-        step_and_slope = drift * verlet.extrapolated(hamiltonian, knots)
-    else:
-        step_and_slope = np.zeros((2, len(cases), len(rates), len(rates)), complex)
-        step_and_slope[0] = drift * np.eye(len(rates))
-    step_and_slope = step_and_slope.reshape(2, symbols, -1, len(rates), len(rates))
-    return step_and_slope[0, :, 0], np.broadcast_to(
-        step_and_slope[1], (symbols, lines, *step_and_slope.shape[3:])
-    ).copy()
+            return by_symbol(verlet.plain(hamiltonian, slot, device.time_steps))
+    rest = slot - knots[-1]
+    drift = _exponential(
+        rates * rest, kicks * device.is_switched[:, None, None] * rest / slot, amplitudes
+    )
+    if knots[-1] == 0:
+        return drift
+    return _product(drift, by_symbol(verlet.extrapolated(hamiltonian, knots)))
+
+
+def _exponential(phases: Reals, terms: Complexes, amplitudes: Reals) -> Propagators:
+    """exp(-i (diag(phases) + amplitudes . terms)), and its slopes after Daleckii and Krein."""
+    values, vectors = np.linalg.eigh(np.diag(phases) + np.tensordot(amplitudes, terms, 1))
+    adjoints = vectors.conj().swapaxes(1, 2)
+    steps = (vectors * np.exp(-1j * values)[:, None]) @ adjoints
+    means, gaps = (values[:, :, None] + values[:, None]) / 2, values[:, :, None] - values[:, None]
+    quotients = -1j * np.exp(-1j * means) * np.sinc(gaps / (2 * np.pi))
+    vectors, adjoints = vectors[:, None], adjoints[:, None]
+    return steps, vectors @ (quotients[:, None] * (adjoints @ terms @ vectors)) @ adjoints
+
+
+def _product(later: Propagators, earlier: Propagators) -> Propagators:
+    return later[0] @ earlier[0], later[1] @ earlier[0][:, None] + later[0][:, None] @ earlier[1]

@@ -33,7 +33,7 @@ class Drive:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tip_angle", _tip_angle(self.tip_angle))
-        object.__setattr__(self, "clock", _clock(self.clock))
+        object.__setattr__(self, "clock", as_clock(self.clock))
         slot = 1 / self.clock
         if isinstance(self.shape, str):
             width = _pulse_width(self.pulse_width, slot)
@@ -62,7 +62,7 @@ def _tip_angle(value: object) -> float:
     return angle
 
 
-def _clock(value: object) -> float:
+def as_clock(value: object) -> float:
     clock = check.gigahertz("clock", value, usual=150, most=1000)
     unit, scale = ("seconds", 1e-9) if clock < 1e-6 else ("ns", 1)
     hint = f"if that is the period in {unit}, give {scale / clock:.6g}"

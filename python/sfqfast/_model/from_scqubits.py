@@ -1,4 +1,4 @@
-"""A scqubits qubit's energies and drive operator, on a basis that is large enough."""
+"""Energies and operators from scqubits, on a basis that is large enough."""
 
 import copy
 import math
@@ -35,7 +35,7 @@ def eigenbasis(qubit: Any, levels: object, operator: str, most_levels: int) -> E
     given, found = _cutoffs(qubit), _solved(qubit, count, operator)
     cutoffs, is_converged = given, not given
     for round_number in range(_MOST_ROUNDS if given else 0):
-        larger = {name: math.ceil(_GROWTH * size) + 2 for name, size in cutoffs.items()}
+        larger = _larger(cutoffs)
         finer = _with_cutoffs(qubit, larger)
         if round_number > 0 and finer.hilbertdim() > _MOST_STATES:
             break
@@ -51,6 +51,37 @@ def eigenbasis(qubit: Any, levels: object, operator: str, most_levels: int) -> E
             TruncationWarning,
         )
     return found
+
+
+def is_space(value: object) -> bool:
+    return any(kind.__name__ == "HilbertSpace" for kind in type(value).__mro__)
+
+
+def space_operators(space: Any, controls: list[Any]) -> tuple[Any, list[Any]]:
+    """A `HilbertSpace`'s drift in GHz, and the controls with each subsystem's method wrapped."""
+    from scqubits import identity_wrap, to_standard_units
+
+    parts, gigahertz = list(space.subsystem_list), to_standard_units(1.0) / 1e9
+    for part in parts:
+        if cutoffs := _cutoffs(part):
+            finer = _with_cutoffs(part, _larger(cutoffs))
+            gaps = [np.diff(one.eigenvals(evals_count=2))[0] for one in (part, finer)]
+            if abs(gaps[0] - gaps[1]) * gigahertz > _QUBIT_TOLERANCE:
+                cause = f"a {type(part).__name__}'s basis cutoff {_named(cutoffs)} is too small"
+                warn(f"drift: {cause} for its levels to converge; raise it", TruncationWarning)
+
+    def wrapped(control: Any) -> Any:
+        if not hasattr(control, "__self__"):
+            return control
+        if not any(control.__self__ is part for part in parts):
+            raise InputError(f"controls: this {control.__name__} is of no subsystem of the drift")
+        return identity_wrap(control(), control.__self__, parts)
+
+    return space.hamiltonian() * gigahertz, [wrapped(control) for control in controls]
+
+
+def _larger(cutoffs: dict[str, int]) -> dict[str, int]:
+    return {name: math.ceil(_GROWTH * size) + 2 for name, size in cutoffs.items()}
 
 
 def _solved(qubit: Any, count: int, operator: str) -> Eigenbasis:

@@ -1,6 +1,8 @@
 """Target gates: by name, by angle or as a matrix."""
 
 import re
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from .._checks import Complexes
 from .._errors import InputError
 from .angles import parse_angle
 from .foreign_gates import as_matrix
+from .hamiltonian import Hamiltonian
+from .systems import System
 
 # Entries typed to three or four digits are this close to unitary.
 _TYPING_ERROR = 2e-3
@@ -56,6 +60,8 @@ _NAMED: dict[str, object] = {
     "SWAP": _exchange(0, 1),
     "ISWAP": _exchange(0, 1j),
     "SQRTISWAP": _exchange(0.5**0.5, 0.5**0.5 * 1j),
+    "CCZ": np.diag([1, 1, 1, 1, 1, 1, 1, -1]),
+    "CCX": np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]],
 }
 
 
@@ -63,18 +69,18 @@ def gate(name: str) -> Complexes:
     """The matrix of a named gate, in either case.
 
     One qubit: `I X Y Z H S T SX SY`, the half turns `X/2 -X/2 Y/2 -Y/2 Z/2 -Z/2`, and
-    `rx(pi/3)`, `ry(...)`, `rz(...)`. Two qubits: `CZ CNOT CX SWAP iSWAP sqrtiSWAP`, or one gate
-    for each qubit as in `X,I`. The suffix `dg` inverts a gate, as in `Sdg`. `X90` and `X-90` are
-    turns in degrees, and `X**0.5` and `sqrtX` are powers.
+    `rx(pi/3)`, `ry(...)`, `rz(...)`. Two qubits: `CZ CNOT CX SWAP iSWAP sqrtiSWAP`. Three: `CCZ
+    CCX`. Commas join gates on different qubits, as in `X,I` or `CZ,I`. The suffix `dg` inverts a
+    gate, as in `Sdg`. `X90` and `X-90` are turns in degrees, and `X**0.5` and `sqrtX` are powers.
     """
     key = re.sub(r"[\s_]", "", check.instance("target", name, str)).upper()
     if len(key) > _LONGEST_NAME:
         raise check.expected("target", f"a name of at most {_LONGEST_NAME} characters", name)
     if key in _NAMED:
         return np.array(_NAMED[key], complex)
-    if len(parts := re.split("[,⊗]", key)) == 2 or re.fullmatch("[IXYZHST]{2}", key):
-        first, second = parts if len(parts) == 2 else list(key)
-        return np.asarray(np.kron(gate(first), gate(second)), complex)
+    if len(parts := re.split("[,⊗]", key)) in (2, 3) or re.fullmatch("[IXYZHST]{2}|[IXYZ]{3}", key):
+        factors: list[Any] = [gate(part) for part in (parts if len(parts) > 1 else key)]
+        return np.asarray(reduce(np.kron, factors), complex)
     if match := re.fullmatch(r"R([XYZ])\(([^()]*)\)", key):
         return _rotation(match[1], parse_angle("target", match[2]))
     if match := re.fullmatch(r"([+-]?)([XYZ])(?:/([1-9]\d*)|([M+-]?)(\d{2,3}(?:\.\d+)?))", key):
@@ -99,6 +105,32 @@ def _power(matrix: Complexes, exponent: float) -> Complexes:
     return np.asarray((vectors * np.exp(1j * exponent * angles)) @ np.linalg.inv(vectors))
 
 
+def as_target(target: object, system: System, size: int) -> Complexes:
+    """A unitary on the `size` essential states or, on a `Hamiltonian`, a ket among them."""
+    if isinstance(system, Hamiltonian) and not isinstance(target, str):
+        given = check.array("target", as_matrix(target), "biufc")
+        if given.shape in ((given.size,), (given.size, 1)) and given.shape != (size, size):
+            return _as_ket(given.ravel().astype(complex), system)
+    return as_unitary(target, size)
+
+
+def _as_ket(ket: Complexes, system: Hamiltonian) -> Complexes:
+    essential, size = len(system.states), len(system.drift)
+    if len(ket) not in (essential, size):
+        what = f"a ket of the {essential} essential states, or of all {size}"
+        raise InputError(f"target: expected {what}, got {len(ket)} amplitudes")
+    if abs((norm := np.linalg.norm(ket)) - 1) > _TYPING_ERROR:
+        raise InputError(f"target: expected a ket of norm 1, got a norm of {norm:.6g}")
+    if len(ket) > essential:
+        outside = np.setdiff1d(np.flatnonzero(abs(ket) > 1e-9), system.states)
+        if len(outside):
+            raise InputError(f"target: has a share of state {outside[0]}; add that to `states`")
+        ket = ket[list(system.states)]
+    ket = ket / norm if abs(norm - 1) > 1e-14 else ket
+    ket.flags.writeable = False
+    return ket
+
+
 def as_unitary(target: object, size: int) -> Complexes:
     """The target as a read-only matrix, made exactly unitary if it was typed to a few digits."""
     matrix_like = gate(target) if isinstance(target, str) else as_matrix(target)
@@ -106,13 +138,16 @@ def as_unitary(target: object, size: int) -> Complexes:
     if given.size > 1 and given.size in given.shape:
         raise InputError(
             f"target: expected a {size}x{size} unitary, got a state vector of shape {given.shape}; "
-            "give the gate that prepares the state"
+            "give the gate that prepares the state, or pose the system as a Hamiltonian"
         )
     if given.shape != (size, size):
         hint = {
             (2, 2): "; name a gate for each qubit, as in 'X,I', or use numpy.kron",
-            (4, 4): "; a two-qubit gate needs a CoupledPair, and guard levels are left out",
-        }.get(given.shape, "")
+            (
+                4,
+                4,
+            ): "; a two-qubit gate needs a CoupledPair, and guard levels are left out",
+        }.get(given.shape if size in (2, 4, 8) else (), "")
         raise InputError(f"target: expected a {size}x{size} unitary, got shape {given.shape}{hint}")
     matrix = np.array(given, complex, order="C")
     left, values, right = np.linalg.svd(matrix)

@@ -6,8 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from .._checks import Complexes, Reals
+from .._errors import InputError, warn
 from .device import Device, propagators
-from .noise import Noise, times_by_qubit
+from .noise import Noise, check_first_order, times_by_qubit
+from .operators import as_operator
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,7 @@ class Jump:
     weight: float
     """A rate in 1/ns or, for a jump with a symbol, a weight for each slot that has the symbol."""
     operator: Complexes
+    """Rows beyond its columns lead out of the levels that are kept."""
     symbol: tuple[int, ...] | None = None
 
 
@@ -26,22 +29,61 @@ def loss(states: Complexes, jump: Complexes) -> Reals:
     With X the E essential columns, that is |LX|²/E - (|Tr X†LX|² + |X†LX|²) / (E (E + 1)).
     """
     size, jumped = states.shape[2], jump @ states
-    inside = states.conj().swapaxes(1, 2) @ jumped
+    inside = states.conj().swapaxes(1, 2) @ jumped[:, : states.shape[1]]
     kept = abs(np.trace(inside, axis1=1, axis2=2)) ** 2 + (abs(inside) ** 2).sum(axis=(1, 2))
     lost = (abs(jumped) ** 2).sum(axis=(1, 2)) / size - kept / (size * (size + 1))
     return np.asarray(np.maximum(lost, 0))
 
 
+def check_noise(device: Device, noise: Noise, duration: float) -> None:
+    """Refuses what has no meaning on the device, or is too strong for a cost of first order."""
+    if device.outline.is_generic and (noise.t1 or noise.t2):
+        raise InputError(
+            "t1, t2: a Hamiltonian does not say which operators relax and dephase it; "
+            "give them as Noise(jumps=[...])"
+        )
+    if noise.jumps and not device.outline.is_generic:
+        raise InputError("jumps: these need a Hamiltonian; for this system, give t1 and t2")
+    if noise.jitter:
+        check_only_pulses("jitter", device)
+    if (noise.missed or noise.pulse_error) and device.is_switched.all():
+        raise InputError("missed, pulse_error: a Switch has no pulses; give it a toggle_error")
+    check_first_order(noise, device.lines, device.clock, duration)
+    resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)[None]
+    given = (jump for jump in jumps(device, noise) if jump.cause == "jumps")
+    if (cost := duration * sum(loss(resting, jump.operator)[0] for jump in given)) > 0.02:
+        message = f"jumps: cost {cost:.2g} in {duration:g} ns, too much for a first-order budget"
+        if cost > 0.5:
+            raise InputError(f"{message}; their rates are in 1/ns")
+        warn(f"{message} to be accurate")
+
+
+def check_only_pulses(name: str, device: Device) -> None:
+    if device.is_switched.any():
+        raise InputError(f"{name}: timing errors are modelled for pulses, and not for a Switch")
+
+
 @lru_cache(maxsize=64)
 def jumps(device: Device, noise: Noise) -> tuple[Jump, ...]:
-    found = [*_decoherence(device, noise)]
+    found = _given(device, noise) if device.outline.is_generic else _decoherence(device, noise)
     if noise.jitter or noise.missed:
         found += _faulty_pulses(device, noise)
     return tuple(jump for jump in found if jump.weight > 0)
 
 
+def _given(device: Device, noise: Noise) -> list[Jump]:
+    vectors, found = device.spectrum.vectors, []
+    for index, jump in enumerate(noise.jumps):
+        jumped = as_operator(f"jumps[{index}]", jump, len(vectors)) @ vectors
+        inside = vectors.conj().T @ jumped
+        # What leaves the kept levels is lost wherever it goes, so only its size matters.
+        outside = np.linalg.qr(jumped - vectors @ inside, mode="r")
+        found.append(Jump("jumps", 1.0, np.vstack([inside, outside])))
+    return found
+
+
 def _decoherence(device: Device, noise: Noise) -> list[Jump]:
-    spectrum, qubits = device.spectrum, device.outline.qubits
+    spectrum, qubits = device.spectrum, device.lines
     t1, t2 = times_by_qubit("t1", noise.t1, qubits), times_by_qubit("t2", noise.t2, qubits)
     return [
         jump
@@ -61,7 +103,7 @@ def _faulty_pulses(device: Device, noise: Noise) -> list[Jump]:
         undo = step.conj().T
         if any(symbol):
             found.append(Jump("jitter", noise.jitter**2, drift - undo @ drift @ step, symbol))
-        for line in np.flatnonzero(symbol):
+        for line in np.flatnonzero(symbol * ~device.is_switched):
             without = (*symbol[:line], 0, *symbol[line + 1 :])
             found.append(Jump("missed", noise.missed, undo @ steps[without], symbol))
     return found

@@ -3,18 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import _checks as check
 from .._errors import InputError, warn
+from . import operators
 
 Times = float | Sequence[float] | None
 _UNITS = "it is in ns, so 50 microseconds is 50_000"
 _LEAST_USUAL_TIME = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Noise:
     """What a gate costs beside its coherent error. Each part is optional.
 
@@ -24,6 +27,8 @@ class Noise:
         jitter: the standard deviation in ns of each slot's independent timing error.
         missed: the chance that a pulse fails to fire.
         pulse_error: a measured average infidelity for each pulse, such as from quasiparticles.
+        jumps: for a `Hamiltonian`, in place of `t1` and `t2`: Lindblad operators on its bare
+            states, each with the root of its rate in 1/ns, as QuTiP's `c_ops` are.
     """
 
     t1: Times = None
@@ -31,6 +36,7 @@ class Noise:
     jitter: float = 0.0
     missed: float = 0.0
     pulse_error: float = 0.0
+    jumps: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         t1, t2 = _times("t1", self.t1), _times("t2", self.t2)
@@ -53,6 +59,20 @@ class Noise:
             if chance > 0.02:
                 warn(f"{name}: {chance:g} is improbably large for one pulse; is it in percent?")
             object.__setattr__(self, name, chance)
+        listed = enumerate(operators.as_list("jumps", () if self.jumps is None else self.jumps))
+        jumps = tuple(operators.as_operator(f"jumps[{i}]", jump) for i, jump in listed)
+        object.__setattr__(self, "jumps", jumps)
+
+    @cached_property
+    def _contents(self) -> tuple[Any, ...]:
+        figures = self.t1, self.t2, self.jitter, self.missed, self.pulse_error
+        return *figures, operators.digest(self.jumps)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Noise) and self._contents == other._contents
+
+    def __hash__(self) -> int:
+        return hash(self._contents)
 
 
 def timing_error(name: str, value: object, most: float) -> float:

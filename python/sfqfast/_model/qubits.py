@@ -233,8 +233,10 @@ def as_solved(qubit: Qubit) -> Qubit:
 
 
 def refused_system(name: str, what: str, value: object) -> InputError:
-    is_scqubits = type(value).__module__.startswith("scqubits")
-    return check.expected(name, what, value, "use Qudit.from_scqubits" if is_scqubits else "")
+    hint = "use Qudit.from_scqubits" if type(value).__module__.startswith("scqubits") else ""
+    if from_scqubits.is_space(value) or hasattr(value, "isherm"):
+        hint = "use Hamiltonian(drift, controls, states)"
+    return check.expected(name, what, value, hint)
 
 
 def available_levels(qubit: Qubit) -> float:

@@ -11,7 +11,7 @@ from .. import _checks as check
 from .._checks import Reals
 from .._errors import InputError
 from .spectrum import Shift
-from .systems import Outline, check_offset_charge
+from .systems import Outline, check_shift
 
 Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 """Each member's shifts, by qubit, and its weight."""
@@ -30,7 +30,7 @@ class Spread:
     Args:
         detuning: of the qubit frequency, in GHz.
         anharmonicity: in GHz.
-        tip_angle: relative, so 0.01 is one percent.
+        tip_angle: relative, so 0.01 is one percent; it scales the strength of a `Switch` too.
         offset_charge: of a cosine transmon, in Cooper pairs; 0.25 about the default covers all.
     """
 
@@ -55,8 +55,8 @@ class Spread:
         object.__setattr__(self, "offset_charge", charge)
 
 
-def nominal(qubits: int) -> Ensemble:
-    return (((Shift(),) * qubits, 1.0),)
+def nominal(lines: int) -> Ensemble:
+    return (((Shift(),) * lines, 1.0),)
 
 
 def ensemble(
@@ -64,16 +64,17 @@ def ensemble(
 ) -> Ensemble:
     """A quadrature rule for the mean over the spread; `finer` gives another, to check it with."""
     if spread is None:
-        return nominal(sizes.qubits)
-    if spread.offset_charge:
-        check_offset_charge("spread", sizes)
+        return nominal(sizes.lines)
+    for parameter in Shift._fields:
+        if getattr(spread, parameter):
+            check_shift("spread", parameter, sizes)
     turn = math.tau * duration
     # The frequencies follow cos(2 pi ng), which itself takes nodes to follow.
     qubit_swing, guard_swing = sizes.charge_dispersion or (0.0, 0.0)
     per_charge = math.tau * (0.5 + turn * (qubit_swing + _GUARD_SHARE * guard_swing))
-    widths = astuple(spread) * sizes.qubits
-    phases = np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.qubits) * widths
-    least = 3 if sizes.qubits == 1 else 2
+    widths = astuple(spread) * sizes.lines
+    phases = np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.lines) * widths
+    least = 3 if sizes.lines == 1 else 2
     counts = tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
     if not finer and _size(counts) > _MOST_MEMBERS:
         raise InputError(

@@ -4,8 +4,11 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
+
 from .._errors import InputError, already_warned
 from . import cosine
+from .hamiltonian import Hamiltonian, dressed_of
 from .pair import CoupledPair
 from .qubits import (
     Qubit,
@@ -16,8 +19,10 @@ from .qubits import (
     refused_system,
     truncated,
 )
+from .ranking import ranking
+from .switch import Line
 
-System = Qubit | CoupledPair
+System = Qubit | CoupledPair | Hamiltonian
 
 _MOST_LEVELS, _MOST_DEFAULT_LEVELS = 40, 16
 _MOST_PAIR_LEVELS = 10
@@ -26,6 +31,10 @@ _VERIFIED_BEYOND = 4
 # What levels that are left out may have, together, of the squared elements of Q from the qubit: by
 # default, by default in a pair, where they cost far more, in a first search, and when verified.
 _NEGLIGIBLE, _NEGLIGIBLE_IN_PAIR, _NEGLIGIBLE_AT_FIRST, _DARK = 1e-5, 1e-3, 1e-2, 1e-6
+# Of a Hamiltonian's dressed states: the most that are all kept if they can be reached at all, the
+# most that are kept by default, in a problem and in verification, and the least population kept.
+_FEW_STATES, _MOST_DEFAULT_STATES, _MOST_STATES, _MOST_VERIFIED_STATES = 25, 40, 64, 256
+_LEAST_POPULATION = 1e-7
 
 
 @dataclass(frozen=True)
@@ -35,10 +44,12 @@ class Outline:
     lines: int
     essential: int
     """The states that the target acts on."""
-    qubits: int
+    is_generic: bool
+    """Whether it is only matrices. If not, each line drives a qubit whose model is known."""
     default_levels: int
     rough_levels: int
     """Enough for a first search."""
+    least_levels: int
     most_levels: int
     """The limit for a problem."""
     available_levels: float
@@ -60,16 +71,22 @@ class Outline:
 
 def as_system(value: object) -> System:
     if not isinstance(value, System):
-        raise refused_system("system", "a Transmon, a Qudit or a CoupledPair", value)
+        raise refused_system("system", "a Transmon, a Qudit, a CoupledPair or a Hamiltonian", value)
     return value
 
 
-def qubits_of(system: System) -> tuple[Qubit, ...]:
+def lines_of(system: System) -> int:
+    return len(system.controls if isinstance(system, Hamiltonian) else qubits_of(system))
+
+
+def qubits_of(system: Qubit | CoupledPair) -> tuple[Qubit, ...]:
     return (system.a, system.b) if isinstance(system, CoupledPair) else (system,)
 
 
 @lru_cache(maxsize=64)
-def outline(system: System) -> Outline:
+def outline(system: System, lines: tuple[Line, ...]) -> Outline:
+    if isinstance(system, Hamiltonian):
+        return _generic_outline(system, lines)
     qubits = qubits_of(system)
     available = [available_levels(qubit) for qubit in qubits]
     if isinstance(system, CoupledPair):
@@ -89,9 +106,10 @@ def outline(system: System) -> Outline:
     return Outline(
         lines=len(qubits),
         essential=2 ** len(qubits),
-        qubits=len(qubits),
+        is_generic=False,
         default_levels=int(min(default, max(available))),
         rough_levels=max(4, *(_reached_levels(qubit, _NEGLIGIBLE_AT_FIRST) for qubit in qubits)),
+        least_levels=2,
         most_levels=most,
         available_levels=max(available),
         spare_levels_below=min(available),
@@ -104,6 +122,35 @@ def outline(system: System) -> Outline:
     )
 
 
+def _generic_outline(system: Hamiltonian, lines: tuple[Line, ...]) -> Outline:
+    size, essential = len(system.drift), len(system.states)
+    populations, least = ranking(system, lines).populations, max(essential, 2)
+
+    def reached(population: float) -> int:
+        return min(max(int((populations > population).sum()), least), _MOST_DEFAULT_STATES)
+
+    default = reached(0 if size <= _FEW_STATES else _LEAST_POPULATION)
+    gaps = np.diff(np.sort(dressed_of(system).energies[:essential]))
+    return Outline(
+        lines=len(lines),
+        essential=essential,
+        is_generic=True,
+        default_levels=default,
+        rough_levels=reached(_LEAST_POPULATION**0.5),
+        least_levels=least,
+        most_levels=_MOST_STATES,
+        available_levels=size,
+        spare_levels_below=math.inf,
+        bright_levels=min(size, _MOST_VERIFIED_STATES // 2),
+        most_verified_levels=min(size, _MOST_VERIFIED_STATES),
+        level_step=max(2, default // 2),
+        # Gaps that are small beside the clock belong to a rotating frame, or lie between qubits.
+        lowest_frequency=float(min(gaps[gaps > lines[0].clock / 50], default=math.inf)),
+        entangling_time=0.0,
+        charge_dispersion=None,
+    )
+
+
 def with_cosines(system: System) -> System:
     """The system with a cosine transmon in place of each Duffing one."""
 
@@ -113,7 +160,7 @@ def with_cosines(system: System) -> System:
     with already_warned():
         if isinstance(system, CoupledPair):
             return replace(system, a=converted(system.a), b=converted(system.b))
-        return converted(system)
+        return system if isinstance(system, Hamiltonian) else converted(system)
 
 
 def as_first_released(system: System) -> System:
@@ -121,11 +168,17 @@ def as_first_released(system: System) -> System:
     if isinstance(system, CoupledPair):
         with already_warned():
             return replace(system, a=as_solved(system.a), b=as_solved(system.b))
-    return as_solved(system)
+    return system if isinstance(system, Hamiltonian) else as_solved(system)
 
 
-def check_offset_charge(name: str, sizes: Outline) -> None:
-    if sizes.charge_dispersion is None:
+def check_shift(name: str, parameter: str, sizes: Outline) -> None:
+    """Refuses a parameter that the system does not have."""
+    if sizes.is_generic and parameter != "tip_angle":
+        raise InputError(
+            f"{name}: a Hamiltonian has no {parameter} of its own, and only its lines' strengths "
+            "(tip_angle) can vary; evaluate the sequence on a Hamiltonian with the shifted drift"
+        )
+    if parameter == "offset_charge" and sizes.charge_dispersion is None:
         raise InputError(f"{name}: only a Transmon with model='cosine' has an offset charge")
 
 

@@ -4,7 +4,7 @@ The two classes refer to each other, so they share a file.
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,15 +19,15 @@ from .._errors import InputError, TruncationWarning, already_warned, warn
 from .._formats.disk import PathLike
 from .._formats.exports import export_sequence
 from .._model.device import Device
-from .._model.drive import Drive
-from .._model.gates import as_unitary
+from .._model.gates import as_target
 from .._model.noise import Noise, Times
 from .._model.spectrum import Shift
 from .._model.spread import Spread
+from .._model.switch import Line
 from .._model.systems import System, as_system, outline
 from .._simulation import arguments, limits
 from .._simulation.figures import FIGURES, Figures, Scored
-from .._simulation.goal import FRAMES, Goal, ZAngles
+from .._simulation.goal import Goal, ZAngles
 from .._simulation.sequences import SequenceLike, as_amplitudes
 from .._simulation.simulation import Simulation
 
@@ -41,18 +41,22 @@ class Problem:
     A problem is immutable and picklable, and one serves any number of threads.
 
     Args:
-        system: a `Transmon`, `Qudit` or `CoupledPair`.
-        drive: a `Drive`; a pair takes one for both lines, or one each on the same clock.
+        system: a `Transmon`, `Qudit`, `CoupledPair` or `Hamiltonian`.
+        drive: a `Drive` or, on a `Hamiltonian`, a `Switch`; one for all lines, or one each on the
+            same clock.
         target: a gate's name (see `gate`), a unitary matrix, or a gate of QuTiP, Qiskit or Cirq.
+            On a `Hamiltonian` it may be a ket, to be reached from the first of its states.
         slots: the length of the sequence; with `repeats`, of the register.
         duration: instead of `slots`, the whole gate's time in ns.
         levels: how many to model on each qubit; by default 6, 8 for a cosine transmon, or 5 in
-            a pair; more for a qubit whose operator reaches further.
+            a pair; more for a qubit whose operator reaches further. For a `Hamiltonian`, the
+            dressed states to keep, up to 64; by default those that its lines can reach.
         frame: "lab"; "rotating", at the nominal qubit frequencies; "free_z", where a Z rotation
             on each qubit after the gate is free; or "virtual_z", where one before it is free too.
         leakage_weight: the weight of the time-averaged guard population; by default 0.01, or 0
             with noise, which charges for it as the device does.
-        guard_weights: one for each level above the qubit; by default 0.1, then 1.
+        guard_weights: one for each level above the qubit; by default 0.1, then 1. A `Hamiltonian`
+            takes two: for states one transition away, and for those beyond.
         repeats: how often the register is played.
         spread: parameter errors over which every figure is averaged.
         noise: decoherence and faulty pulses. A pulse is then spent only where it pays.
@@ -61,7 +65,7 @@ class Problem:
     """
 
     system: System
-    drive: Drive | tuple[Drive, ...]
+    drive: Line | tuple[Line, ...]
     target: Complexes
     slots: int
     levels: int
@@ -76,7 +80,7 @@ class Problem:
     def __init__(
         self,
         system: System,
-        drive: Drive | Sequence[Drive],
+        drive: Line | Sequence[Line],
         target: str | ArrayLike,
         *,
         slots: int | None = None,
@@ -95,8 +99,8 @@ class Problem:
             "leakage_weight": leakage_weight,
             "guard_weights": guard_weights,
         }
-        sizes = outline(as_system(system))
-        drives = arguments.drives(drive, sizes.lines)
+        drives = arguments.drives(drive, as_system(system))
+        sizes = outline(system, drives)
         repeats = check.whole("repeats", repeats, 1, limits.MOST_SLOTS)
         levels = arguments.levels(levels, sizes)
         if time_steps is not None:
@@ -106,16 +110,16 @@ class Problem:
         if noise is not None and check.instance("noise", noise, Noise) == Noise():
             noise = None
         simulation = Simulation(
-            device=Device(system, drives, levels, (Shift(),) * sizes.qubits, time_steps),
+            device=Device(system, drives, levels, (Shift(),) * sizes.lines, time_steps),
             goal=Goal(
-                target=as_unitary(target, sizes.essential),
+                target=as_target(target, system, sizes.essential),
                 name=target if isinstance(target, str) else None,
-                frame=check.choice("frame", frame, FRAMES),
+                frame=arguments.frame(frame, sizes.essential),
             ),
             slots=arguments.length(slots, duration, repeats, drives[0].clock),
             repeats=repeats,
             leakage_weight=arguments.leakage_weight(leakage_weight, noise),
-            guard_weights=arguments.guard_weights(guard_weights, levels),
+            guard_weights=arguments.guard_weights(guard_weights, levels, sizes),
             spread=spread,
             noise=noise,
         )
@@ -135,8 +139,13 @@ class Problem:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of a sequence: (slots,), or (slots, 2) for a pair."""
+        """Of a sequence: (slots,), or (slots, lines) if there are several."""
         return self._simulation.shape
+
+    @property
+    def basis(self) -> tuple[int, ...]:
+        """The index of the bare state that names each level of `populations` and `unitary`."""
+        return tuple(sorted(self._simulation.device.spectrum.labels.tolist()))
 
     @property
     def bounds(self) -> list[tuple[int, int]]:
@@ -154,8 +163,10 @@ class Problem:
             del given["slots"]
         wanted: dict[str, Any] = given | changes
         if "guard_weights" not in changes and given["guard_weights"] is not None:
-            levels = arguments.levels(wanted["levels"], outline(as_system(wanted["system"])))
-            wanted["guard_weights"] = arguments.stretched(self.guard_weights, levels)
+            system = as_system(wanted["system"])
+            sizes = outline(system, arguments.drives(wanted["drive"], system))
+            levels = arguments.levels(wanted["levels"], sizes)
+            wanted["guard_weights"] = arguments.stretched(self.guard_weights, levels, sizes)
         return Problem(**wanted)
 
     def __call__(self, x: SequenceLike, workers: int | None = None) -> Any:
@@ -207,7 +218,7 @@ class Problem:
     def populations(self, sequence: SequenceLike) -> Reals:
         """`[t, level, initial]`: populations after t slots on the nominal device, from t = 0.
 
-        A pair's levels are its dressed states, in the order 00, 01, 02, ..., 10, 11, ...
+        Levels are dressed states in the order of `basis`: for a pair 00, 01, 02, ..., 10, 11, ...
         """
         states = self._simulation.trajectory(self._simulation.symbols("sequence", sequence))
         return np.asarray(abs(states[:, self._simulation.device.spectrum.product_order]) ** 2)
@@ -236,7 +247,8 @@ class Problem:
 class Evaluation:
     """What `Problem.evaluate` returns. With a spread, each figure is the mean over it.
 
-    Below, M is the gate on the E essential levels and V is the target.
+    Below, M is the gate on the E essential levels and V is the target. For a ket, both
+    infidelities are 1 - |<target|M|first state>|².
 
     Attributes:
         problem: the problem that the figures belong to.
@@ -312,7 +324,7 @@ class Evaluation:
             parameter: "detuning" (GHz), "anharmonicity" (GHz), "tip_angle" (relative) or, on a
                 cosine transmon, "offset_charge".
             offsets: by default 41, within 2 MHz, 10 MHz, 2 percent or 0.25.
-            qubit: 0 or 1 to shift one qubit of a pair; by default both shift together.
+            qubit: the number of one line, to shift it and its qubit alone; by default all shift.
         """
         return robustness.scan(self._simulation, scored_of(self), parameter, offsets, qubit)
 
@@ -339,7 +351,7 @@ class Evaluation:
             name: time for name, time in (("t1", t1), ("t2", t2)) if time is not None
         }
         noise = self.problem.noise
-        noisy = replace(self._simulation, noise=Noise(**asdict(noise or Noise()) | times))
+        noisy = replace(self._simulation, noise=replace(noise or Noise(), **times))
         figures = scored_of(self).figures if noise is None else self._verification
         return budget.error_budget(noisy, self.sequence, figures)
 
@@ -486,10 +498,11 @@ def _contents(problem: Problem) -> tuple[Any, ...]:
 
 def with_presumed_defaults(problem: Problem) -> Problem:
     """A stored problem does not say what its user chose; a default value is taken as no choice."""
+    sizes = simulation_of(problem).device.outline
     defaults = {
-        "levels": simulation_of(problem).device.outline.default_levels,
+        "levels": sizes.default_levels,
         "leakage_weight": arguments.leakage_weight(None, problem.noise),
-        "guard_weights": arguments.guard_weights(None, problem.levels),
+        "guard_weights": arguments.guard_weights(None, problem.levels, sizes),
     }
     defaulted = [name for name, value in defaults.items() if getattr(problem, name) == value]
     _fill(problem, simulation_of(problem), defaulted)

@@ -32,7 +32,7 @@ _GROWTH, _PROBING_EFFORT = 1.25, 0.5
 
 
 def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
-    """The one-qubit gate with the lowest `total_error` found that can be stored in `bits`.
+    """The gate of one line with the lowest `total_error` found that can be stored in `bits`.
 
     The result's `sequence` is its `program` played out, and is at most as long as the problem.
     Each stored symbol takes a bit, or two on a bipolar line, and so does each binary digit of the
@@ -45,6 +45,8 @@ def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
     search = LengthSearch("compact", problem, options, None)
     if len(problem.shape) > 1:
         raise InputError(f"problem: compact takes one line, but this has {problem.shape[1]}")
+    if any(simulation_of(problem).device.toggle_errors):
+        raise InputError("toggle_error: compact cannot price toggles; leave it at 0")
     if problem.repeats > 1:
         raise InputError("problem: compact chooses the repeats itself, so give repeats=1")
     if not search.settings.refine:
@@ -178,5 +180,4 @@ def _rough(simulation: Simulation) -> Simulation:
     levels = device.outline.rough_levels
     if levels >= device.levels:
         return simulation
-    weights = simulation.guard_weights[: levels - device.levels]
-    return replace(simulation, device=replace(device, levels=levels), guard_weights=weights)
+    return replace(simulation, device=replace(device, levels=levels))

@@ -58,7 +58,7 @@ class LengthSearch:
     def window(self) -> int:
         """The lengths over which the qubit's phase at the end, where that matters, goes round."""
         device = simulation_of(self.problem).device
-        period = math.ceil(device.clock / device.outline.lowest_frequency)
+        period = max(math.ceil(device.clock / device.outline.lowest_frequency), 1)
         return period if self.problem.frame == "lab" else 1
 
     def candidates(self, slack: float = 0.0) -> NDArray[np.intp]:
@@ -130,7 +130,11 @@ class LengthSearch:
         outline = simulation_of(self.problem).device.outline
         verified = [verification_of(result) for result in flattered]
         enough = max((one.levels for one in verified), default=0)
-        most = min(outline.most_levels, outline.available_levels, self.problem.levels + 2)
+        most = min(
+            outline.most_levels,
+            outline.available_levels,
+            self.problem.levels + max(outline.level_step, 2),
+        )
         levels = int(min(most, enough))
         is_material = any(
             one.infidelity > 1.01 * result.infidelity

@@ -1,28 +1,43 @@
 """Checks of the arguments of `Problem` that depend on each other."""
 
 import math
+from typing import Any
 
 from .. import _checks as check
 from .._errors import InputError
-from .._model.drive import Drive
+from .._model.hamiltonian import Hamiltonian
 from .._model.noise import Noise
-from .._model.systems import Outline
+from .._model.switch import Line, Switch
+from .._model.systems import Outline, System, lines_of
+from .goal import FRAMES
 from .limits import MOST_SLOTS
 
+_RUNGS = 4
 
-def drives(drive: object, lines: int) -> tuple[Drive, ...]:
-    if isinstance(drive, Drive):
-        return (drive,) * lines
-    given = tuple(drive) if isinstance(drive, list | tuple) else ()
-    if len(given) != lines or not all(isinstance(one, Drive) for one in given):
+
+def drives(drive: object, system: System) -> tuple[Line, ...]:
+    lines, is_generic = lines_of(system), isinstance(system, Hamiltonian)
+    given: tuple[Any, ...] = tuple(drive) if isinstance(drive, list | tuple) else (drive,) * lines
+    if len(given) != lines or not all(isinstance(one, Line) for one in given):
         what = "a Drive" if lines == 1 else "a Drive, or one for each qubit"
+        if is_generic:
+            what = f"a Drive or a Switch, or one for each of the {lines} controls"
         raise check.expected("drive", what, drive)
-    if given[0].clock != given[-1].clock:
-        raise InputError(
-            f"drive: both lines must share one clock, got {given[0].clock:g} "
-            f"and {given[1].clock:g} GHz"
-        )
+    if not is_generic and any(isinstance(one, Switch) for one in given):
+        raise InputError("drive: a Switch needs a Hamiltonian, which says what it switches")
+    if len(clocks := dict.fromkeys(f"{one.clock!r}".removesuffix(".0") for one in given)) > 1:
+        raise InputError(f"drive: the lines must share one clock, got {' and '.join(clocks)} GHz")
     return given
+
+
+def frame(value: object, essential: int) -> str:
+    name = check.choice("frame", value, FRAMES)
+    if name not in ("lab", "rotating") and essential not in (2, 4, 8):
+        raise InputError(
+            f"frame: {name!r} turns qubits, so it needs 2, 4 or 8 states and not {essential}; "
+            "use 'lab' or 'rotating'"
+        )
+    return name
 
 
 def length(slots: object, duration: object, repeats: int, clock: float) -> int:
@@ -60,14 +75,16 @@ def length(slots: object, duration: object, repeats: int, clock: float) -> int:
 def levels(value: object, outline: Outline) -> int:
     if value is None:
         return outline.default_levels
-    count = check.whole("levels", value, 2, outline.most_levels)
+    count = check.whole("levels", value, outline.least_levels, outline.most_levels)
     if count > outline.available_levels:
-        raise check.expected("levels", f"at most the Qudit's {outline.available_levels}", value)
+        owner = "Hamiltonian" if outline.is_generic else "Qudit"
+        raise check.expected("levels", f"at most the {owner}'s {outline.available_levels}", value)
     return count
 
 
-def guard_weights(value: object, levels: int) -> tuple[float, ...]:
-    """One weight for each level above the qubit's two."""
+def guard_weights(value: object, levels: int, outline: Outline) -> tuple[float, ...]:
+    """One weight for each level above the qubit's two; or, if no qubit is known, for each rung."""
+    levels = _RUNGS if outline.is_generic else levels
     if value is None:
         return (0.1, *[1.0] * levels)[: levels - 2]
     weights = check.array("guard_weights", value)
@@ -75,12 +92,17 @@ def guard_weights(value: object, levels: int) -> tuple[float, ...]:
         weights = weights[2:]
     if weights.shape != (levels - 2,):
         what = f"one weight for each of the {levels - 2} guard levels (levels={levels})"
+        if outline.is_generic:
+            what = "two weights: for states one transition away, and for those beyond"
         raise check.expected("guard_weights", what, value)
     return tuple(_weight("guard_weights", entry) for entry in weights.astype(float))
 
 
-def stretched(weights: tuple[float, ...], levels: int) -> tuple[float, ...] | None:
+def stretched(
+    weights: tuple[float, ...], levels: int, outline: Outline
+) -> tuple[float, ...] | None:
     """Guard weights for another number of levels. Added levels take the last."""
+    levels = _RUNGS if outline.is_generic else levels
     return (*weights, *[weights[-1]] * levels)[: levels - 2] if weights else None
 
 

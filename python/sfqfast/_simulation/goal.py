@@ -25,13 +25,24 @@ class ZAngles(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Goal:
     target: Complexes
+    """A unitary, or a ket to reach from the first state."""
     name: str | None = None
     """As the user gave it, unless the target came as a matrix."""
     frame: str = "lab"
 
     @property
     def free_sides(self) -> int:
-        return _FREE_SIDES[self.frame]
+        # Before a ket's one initial state, a Z rotation is only a global phase.
+        return min(_FREE_SIDES[self.frame], self.target.ndim)
+
+    @property
+    def columns(self) -> Complexes:
+        """Where each state that is followed should end."""
+        return self.target.reshape(len(self.target), -1)
+
+    @property
+    def label(self) -> str:
+        return self.name or ("matrix" if self.target.ndim == 2 else "state")
 
     def z_angles(self, angles: Sequence[float]) -> ZAngles:
         """From the engine's list."""

@@ -56,7 +56,10 @@ def noise_rates(device: Device, noise: Noise, guard_weights: tuple[float, ...]) 
 
     per_ns = cost(resting[None], None)
     alone = [tuple(symbol) for symbol in np.eye(device.lines, dtype=int).tolist()]
-    per_pulse = tuple(cost(resting[None], symbol) + noise.pulse_error for symbol in alone)
+    per_pulse = tuple(
+        0.0 if is_switch else cost(resting[None], symbol) + noise.pulse_error
+        for symbol, is_switch in zip(alone, device.is_switched, strict=True)
+    )
     # One price serves all guard levels: that of the mixture which the pulses excite.
     strengths = (abs(device.kicks) ** 2).sum(axis=0)[:, : resting.shape[1]]
     strengths[: resting.shape[1]] = 0

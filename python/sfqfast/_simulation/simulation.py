@@ -6,10 +6,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from .. import _core
-from .._checks import Complexes, Symbols
+from .._checks import Complexes, Reals, Symbols
 from .._formats.exports import Pattern
 from .._model.device import Device, propagators
-from .._model.noise import Noise, check_first_order
+from .._model.jumps import check_noise
+from .._model.noise import Noise
 from .._model.spread import Ensemble, Spread, ensemble
 from . import limits
 from .figures import Figures, Scored, from_report
@@ -36,8 +37,7 @@ class Simulation:
         needed = self.played_slots * len(self.members()) * state
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
         if self.noise is not None:
-            device = self.device
-            check_first_order(self.noise, device.outline.qubits, device.clock, self.duration)
+            check_noise(self.device, self.noise, self.duration)
 
     @property
     def essential(self) -> int:
@@ -67,9 +67,10 @@ class Simulation:
 
     @property
     def prices(self) -> Prices:
-        if self.noise is None:
-            return Prices(self.leakage_weight)
-        return self.noise_rates.prices(self.leakage_weight, self.duration)
+        prices = Prices(self.leakage_weight)
+        if self.noise is not None:
+            prices = self.noise_rates.prices(self.leakage_weight, self.duration)
+        return replace(prices, toggles=self.device.toggle_errors)
 
     def members(self, *, finer: bool = False) -> Ensemble:
         """The shifted devices over which the figures are averaged."""
@@ -85,6 +86,16 @@ class Simulation:
     def played(self, sequence: Symbols) -> Symbols:
         """The amplitudes of every repeat, by slot and then by line."""
         return np.tile(sequence.reshape(self.slots, -1), (self.repeats, 1))
+
+    def pulses(self, sequence: Symbols) -> int:
+        """How many the drives play."""
+        driven = sequence.reshape(self.slots, -1)[:, ~self.device.is_switched]
+        return int(np.count_nonzero(driven)) * self.repeats
+
+    def toggles(self, sequence: Symbols) -> Reals:
+        """By line: how often a switch changes, from off before the gate to off after it."""
+        changes = np.diff(self.played(sequence), axis=0, prepend=0, append=0)
+        return np.asarray(np.count_nonzero(changes, axis=0) * self.device.is_switched, float)
 
     def trajectory(self, sequence: Symbols) -> Complexes:
         """The essential columns on the nominal device, at every boundary between slots."""
@@ -137,7 +148,8 @@ class Simulation:
     ) -> _core.Engine:
         phases = self.goal.frame_phases(nominal.spectrum, self.duration, z_angles)
         free_sides = 0 if z_angles.after else self.goal.free_sides
-        target = phases.conj() * self.goal.target
+        columns = self.goal.columns
+        target = phases.conj()[:, : columns.shape[1]] * columns
         return _core.Engine(alphabets, target, free_sides, self.slots, self.repeats, self.prices)
 
 

@@ -1,0 +1,64 @@
+"""A Hamiltonian's dressed states, in the order in which its lines reach them."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Complexes, Reals
+from .hamiltonian import Hamiltonian, dressed_of
+from .switch import Line, Switch, angle_of
+
+# Off resonance, a gate's slots add up like a random walk of this many steps.
+_WALK = 100
+# A weak line works for longer: its strongest link is taken to move at least this population.
+_LEAST_TRANSFER = 0.05
+
+
+class Ranking(NamedTuple):
+    order: NDArray[np.intp]
+    """Of the dressed states. The essential ones stay first."""
+    populations: Reals
+    """A rough guess at what a gate puts in each, in that order."""
+    steps: NDArray[np.intp]
+    """By state and then by line: the transitions on the likeliest way there."""
+
+
+@lru_cache(maxsize=16)
+def ranking(system: Hamiltonian, lines: tuple[Line, ...]) -> Ranking:
+    """Dijkstra's search, where a path's population is the product of its transfers."""
+    transfers = np.array(
+        [_transfers(system, *pair) for pair in zip(system.controls, lines, strict=True)]
+    )
+    size, essential = len(system.drift), len(system.states)
+    populations = (np.arange(size) < essential).astype(float)
+    # States that nothing reaches count as far away.
+    steps = np.outer(np.arange(size) >= essential, 2 * np.eye(len(lines), dtype=np.intp)[0])
+    order, is_open = [], np.ones(size, bool)
+    for _ in range(size):
+        state = int(np.argmax(np.where(is_open, populations, -1)))
+        order.append(state)
+        is_open[state] = False
+        for line, row in enumerate(populations[state] * transfers[:, state]):
+            # Rounding must not choose between paths that are equally likely.
+            row = row.astype(np.float32).astype(float)
+            is_better = is_open & (row > populations)
+            populations[is_better], steps[is_better] = row[is_better], steps[state]
+            steps[is_better, line] += 1
+    return Ranking(np.array(order), populations[order], steps[order])
+
+
+def _transfers(system: Hamiltonian, control: Complexes, line: Line) -> Reals:
+    """The share of one state's population that the line may move to another."""
+    energies, vectors, *_ = dressed_of(system)
+    operator = vectors.conj().T @ control @ vectors
+    links = _WALK * abs(angle_of(line) * (operator - np.diag(np.diag(operator)))) ** 2
+    links[abs(operator) < 1e-12 * abs(operator).max()] = 0
+    if 0 < (strongest := links[: len(system.states)].max()) < _LEAST_TRANSFER:
+        links *= _LEAST_TRANSFER / strongest
+    if isinstance(line, Switch):
+        # Held on, it also mixes states that are near in energy, however weak their link.
+        shares = abs(np.linalg.eigh(np.diag(energies) + line.strength * operator)[1]) ** 2
+        links = np.maximum(links, shares @ shares.T)
+    return np.asarray(np.where(links < 1e-20, 0, np.minimum(links, 0.5)))
