@@ -38,6 +38,8 @@ bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/scaling.py
 	$(BIN)/python benches/gates.py
 	$(BIN)/python benches/quality.py
+	$(BIN)/python benches/grape.py
+	$(BIN)/python benches/devices.py
 
 packages: .venv/built
 	PATH="$(BIN):$$PATH" bash .ci/packages

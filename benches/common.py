@@ -24,6 +24,17 @@ def paper_problem(
     return sfq.Problem(QUBIT, sfq.Drive(tip_angle, 40.0), gate, slots=slots, levels=levels)
 
 
+def random_problem(seed: int) -> sfq.Problem:
+    """Lengths run from 1.5 to 4 times what an X gate needs."""
+    random = np.random.default_rng(seed)
+    qubit = sfq.Transmon(random.uniform(4, 6), -random.uniform(0.18, 0.33))
+    drive = sfq.Drive(np.exp(random.uniform(np.log(0.015), np.log(0.05))), random.uniform(15, 45))
+    w, x, y, z = (point := random.normal(size=4)) / np.linalg.norm(point)
+    target = [[w + 1j * z, y + 1j * x], [-y + 1j * x, w - 1j * z]]
+    slots = int(random.uniform(1.5, 4) * np.pi**2 / drive.tip_angle)
+    return sfq.Problem(qubit, drive, target, slots=slots)
+
+
 def random_bits(*shape: int) -> np.ndarray:
     return np.random.default_rng(0).integers(0, 2, shape, dtype=np.int8)
 

@@ -10,21 +10,10 @@ from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
 import sfqfast as sfq
-from common import begin, print_head, print_row
+from common import begin, print_head, print_row, random_problem
 from sfqfast._objects.problem import verification_of
 
-CASES, BUDGETS, THREADS = 24, (0.03, 0.3, 3.0), 2
-
-
-def random_problem(seed: int) -> sfq.Problem:
-    """Lengths run from 1.5 to 4 times what an X gate needs."""
-    random = np.random.default_rng(seed)
-    qubit = sfq.Transmon(random.uniform(4, 6), -random.uniform(0.18, 0.33))
-    drive = sfq.Drive(np.exp(random.uniform(np.log(0.015), np.log(0.05))), random.uniform(15, 45))
-    w, x, y, z = (point := random.normal(size=4)) / np.linalg.norm(point)
-    target = [[w + 1j * z, y + 1j * x], [-y + 1j * x, w - 1j * z]]
-    slots = int(random.uniform(1.5, 4) * np.pi**2 / drive.tip_angle)
-    return sfq.Problem(qubit, drive, target, slots=slots)
+CASES, BUDGETS, THREADS = 24, (0.01, 0.1, 1.0), 2
 
 
 class Batched(PymooProblem):

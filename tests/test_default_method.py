@@ -121,7 +121,7 @@ def test_an_unreachable_target_says_how_long_it_needs(gate, frame):
     enough = sfq.sweep(
         problem, range(needed + 12, needed + 19), starts=1, rng=0, target_infidelity=1e-3
     )
-    assert enough.success.any()
+    assert enough.infidelity.min() <= 1e-3
     assert not sfq.optimize(problem.replace(slots=int(0.9 * needed)), starts=1, rng=0).success
 
 

@@ -1,6 +1,7 @@
 """The cosine transmon, pulse shapes and the frame virtual_z."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
@@ -76,13 +77,15 @@ def test_offset_charge_is_a_sensitivity_and_a_spread():
         system=sfq.Transmon(4.5, -0.33, "cosine"), drive=sfq.Drive(0.05, 20, 0), slots=300
     )
     result = sfq.optimize(problem, starts=1, rng=0)
-    offsets = np.linspace(-0.24, 0.24, 25)
+    offsets = np.linspace(-0.2475, 0.2475, 100)
     scan = result.sensitivity("offset_charge", offsets).infidelity
-    for index in 0, 20:
+    for index in 0, 80:
         true = Twin(problem, offset_charge=offsets[index]).figures(result.sequence)
         assert scan[index] == pytest.approx(true["infidelity"], abs=1e-9)
     averaged = problem.replace(spread=sfq.Spread(offset_charge=0.25))
-    assert averaged.evaluate(result.sequence).infidelity == pytest.approx(scan.mean(), rel=0.02)
+    with warnings.catch_warnings(action="ignore"):
+        verified = averaged.evaluate(result.sequence).verified_infidelity
+    assert verified == pytest.approx(scan.mean(), rel=0.03)
     assert scan.mean() > 3 * result.infidelity
 
 

@@ -20,9 +20,9 @@ def test_imports_go_down_the_layers(layer):
 
 @pytest.mark.parametrize("module", sorted(RUST.rglob("mod.rs")), ids=lambda path: path.parent.name)
 def test_no_folder_has_a_circle(module):
-    siblings = {
-        file.stem: file.read_text() for file in module.parent.glob("*.rs") if file != module
-    }
+    files = [file for file in module.parent.glob("*.rs") if file.stem not in ("mod", "tests")]
+    siblings = {file.stem: file.read_text() for file in files}
+    siblings |= {file.parent.name: file.read_text() for file in module.parent.glob("*/mod.rs")}
     uses = {
         name: set(re.findall(r"^use super::(\w+|\{)", text, re.M))
         for name, text in siblings.items()

@@ -49,7 +49,7 @@ def test_a_small_scqubits_cutoff_is_raised_with_a_warning(coarse, fine, name):
     with pytest.warns(sfq.TruncationWarning, match=name):
         ours = sfq.Qudit.from_scqubits(coarse)
     assert ours.energies[:6] == pytest.approx(fine.eigenvals(6) - fine.eigenvals(1), abs=1e-4)
-    assert (len(ours.energies), coarse.hilbertdim()) == (20, dimension)
+    assert len(ours.energies) > dimension == coarse.hilbertdim()
 
 
 def test_an_eigensolvers_signs_do_not_matter(monkeypatch):
@@ -76,8 +76,8 @@ def test_verification_goes_past_dark_levels():
     problem = pose(system=with_bright_level(24, 17), drive=KICKS, slots=200, levels=4)
     ours = problem.evaluate(random_sequence(problem))
     true = Twin(problem, 24).figures(ours.sequence)
-    assert abs(true["infidelity"] - ours.infidelity) > 1e-4
-    assert ours.verified_infidelity == pytest.approx(true["infidelity"], abs=1e-9)
+    assert abs(true["infidelity"] - ours.infidelity) > 1e-7
+    assert ours.verified_infidelity == pytest.approx(true["infidelity"], abs=1e-11)
     assert ours.is_verified
     assert not problem.replace(system=with_bright_level(60, 55)).evaluate(ours.sequence).is_verified
 

@@ -77,7 +77,12 @@ def space_operators(space: Any, controls: list[Any]) -> tuple[Any, list[Any]]:
             raise InputError(f"controls: this {control.__name__} is of no subsystem of the drift")
         return identity_wrap(control(), control.__self__, parts)
 
-    return space.hamiltonian() * gigahertz, [wrapped(control) for control in controls]
+    # Not `space.hamiltonian()`, whose bare part fails in scqubits 4.3 beside QuTiP 5.3.
+    drift = space.interaction_hamiltonian()
+    for part in parts:
+        energies = np.diag(part.eigenvals(evals_count=part.truncated_dim))
+        drift = drift + identity_wrap(energies, part, parts, op_in_eigenbasis=True)
+    return drift * gigahertz, [wrapped(control) for control in controls]
 
 
 def _larger(cutoffs: dict[str, int]) -> dict[str, int]:

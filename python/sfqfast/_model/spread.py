@@ -84,6 +84,10 @@ def ensemble(
     # Beyond three axes a finer rule would need hundreds of members.
     if finer and len(counts) <= 3:
         counts = tuple(count + 1 for count in counts)
+    if finer and spread.offset_charge and sizes.lines == 1:
+        # High levels swing so far with the charge that they cross narrow resonances.
+        dense = min(_MOST_MEMBERS, 4 * _MOST_MEMBERS // _size(counts[:-1]))
+        counts = (*counts[:-1], max(counts[-1], dense))
     return _members(widths, counts)
 
 

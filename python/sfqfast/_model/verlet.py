@@ -73,6 +73,8 @@ def extrapolated(hamiltonian: Hamiltonian, knots: Sequence[float]) -> Complexes:
         for start, end in itertools.pairwise(knots)
     ]
     coarse = np.concatenate([*pieces, knots[-1:]])
+    # Rounding grows with the work, and no stage gets below it.
+    tolerance = _TOLERANCE * max(1, len(coarse) * len(rates) / 400)
     row: list[Complexes] = []
     for stage, steps in enumerate(_STAGES):
         places = np.arange((len(coarse) - 1) * steps + 1) / steps
@@ -80,7 +82,7 @@ def extrapolated(hamiltonian: Hamiltonian, knots: Sequence[float]) -> Complexes:
         above, row = row, [_complex_pair(_flow(hamiltonian, rates, grid))]
         for order, estimate in enumerate(above, 1):
             row.append(row[-1] + (row[-1] - estimate) / ((steps / _STAGES[stage - order]) ** 2 - 1))
-        if above and abs(row[-1] - row[-2]).max() < _TOLERANCE:
+        if above and abs(row[-1] - row[-2]).max() < tolerance:
             break
     return np.asarray(np.exp(-1j * middle * knots[-1]) * row[-1])
 

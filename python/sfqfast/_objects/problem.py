@@ -53,8 +53,8 @@ class Problem:
             dressed states to keep, up to 64; by default those that its lines can reach.
         frame: "lab"; "rotating", at the nominal qubit frequencies; "free_z", where a Z rotation
             on each qubit after the gate is free; or "virtual_z", where one before it is free too.
-        leakage_weight: the weight of the time-averaged guard population; by default 0.01, or 0
-            with noise, which charges for it as the device does.
+        leakage_weight: the weight of the time-averaged guard population; by default 0.01, 1e-4
+            with a `Switch`, or 0 with noise, which charges for it as the device does.
         guard_weights: one for each level above the qubit; by default 0.1, then 1. A `Hamiltonian`
             takes two: for states one transition away, and for those beyond.
         repeats: how often the register is played.
@@ -118,7 +118,7 @@ class Problem:
             ),
             slots=arguments.length(slots, duration, repeats, drives[0].clock),
             repeats=repeats,
-            leakage_weight=arguments.leakage_weight(leakage_weight, noise),
+            leakage_weight=arguments.leakage_weight(leakage_weight, noise, drives),
             guard_weights=arguments.guard_weights(guard_weights, levels, sizes),
             spread=spread,
             noise=noise,
@@ -498,10 +498,11 @@ def _contents(problem: Problem) -> tuple[Any, ...]:
 
 def with_presumed_defaults(problem: Problem) -> Problem:
     """A stored problem does not say what its user chose; a default value is taken as no choice."""
-    sizes = simulation_of(problem).device.outline
+    device = simulation_of(problem).device
+    sizes = device.outline
     defaults = {
         "levels": sizes.default_levels,
-        "leakage_weight": arguments.leakage_weight(None, problem.noise),
+        "leakage_weight": arguments.leakage_weight(None, problem.noise, device.drives),
         "guard_weights": arguments.guard_weights(None, problem.levels, sizes),
     }
     defaulted = [name for name, value in defaults.items() if getattr(problem, name) == value]

@@ -106,9 +106,11 @@ def stretched(
     return (*weights, *[weights[-1]] * levels)[: levels - 2] if weights else None
 
 
-def leakage_weight(value: object, noise: Noise | None) -> float:
+def leakage_weight(value: object, noise: Noise | None, lines: tuple[Line, ...]) -> float:
     if value is None:
-        return 0.01 if noise is None else 0.0
+        # A switch makes its gate by way of other states, so their population is hardly a fault.
+        usual = 1e-4 if any(isinstance(line, Switch) for line in lines) else 0.01
+        return usual if noise is None else 0.0
     return _weight("leakage_weight", value)
 
 

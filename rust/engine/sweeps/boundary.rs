@@ -7,7 +7,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::entry;
 use super::planar::{add_times_i, halves, is_wide, joined, sub_from_low};
 use crate::engine::tables::{Row, SIDE};
 use crate::matrix::height;
@@ -170,4 +169,9 @@ fn add_products<S: Packed, const K: usize>(
             totals[lane] = simd.fma(rows[lane][i], z[i], totals[lane]);
         }
     }
+}
+
+#[inline(always)]
+pub fn entry(table: &[Pack], index: usize, size: usize) -> &[Pack] {
+    &table[index * size..(index + 1) * size]
 }

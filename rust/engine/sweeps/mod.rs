@@ -5,7 +5,7 @@ pub mod planar;
 #[cfg(test)]
 mod tests;
 
-use self::boundary::{Boundary, TERMS, entries};
+use self::boundary::{Boundary, TERMS, entries, entry};
 use self::planar::{interleaved, last_two, planar, product};
 use super::member::Member;
 use super::tables::{SIDE, shares_pack, stacked_height};
@@ -39,11 +39,6 @@ fn unrolled_shape<S: Packed>(_: S, state: &Matrix) -> (usize, usize) {
 #[inline(always)]
 fn shape<const N: usize, const E: usize>(state: &Matrix) -> (usize, usize) {
     (if N == 0 { state.rows } else { N }, if E == 0 { state.columns } else { E })
-}
-
-#[inline(always)]
-fn entry(table: &[Pack], index: usize, size: usize) -> &[Pack] {
-    &table[index * size..(index + 1) * size]
 }
 
 /// The packs in the record of one boundary: the state there, stacked on `Q X` of the word before.

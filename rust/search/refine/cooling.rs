@@ -12,6 +12,8 @@ const STEPS_PER_STAGE: usize = 30;
 const AFFORDABLE_WORK: usize = 200_000_000;
 const FEWEST_STEPS: usize = 38;
 const MOST_STEPS: usize = 50;
+/// Steps that take the objective below this share earn more, up to twice the most.
+const FALLING: f64 = 0.5;
 /// Cooling ends when a stage gains less than this share of the objective.
 const FLAT: f64 = 0.015;
 /// No rounding reaches this share of what one site does.
@@ -129,12 +131,16 @@ impl Cooling<'_> {
             relaxation.cool(COOLING);
         }
         let allowed = most_steps.min(self.most_steps - self.steps);
+        let before = relaxation.objective();
         let steps = relaxation.settle(allowed, self.stop)?;
         (self.point, self.damping) = (relaxation.point().clone(), Some(relaxation.damping));
         self.steps += steps;
         self.steps_in_stage += steps;
         if steps < allowed || self.steps_in_stage >= STEPS_PER_STAGE {
             (self.steps_in_stage, self.is_cold) = (0, self.is_cold_enough(relaxation));
+        }
+        if self.steps == self.most_steps && relaxation.objective() < FALLING * before {
+            self.most_steps = (self.most_steps + STEPS_PER_CHECK).min(2 * MOST_STEPS);
         }
         self.is_cold |= self.steps == self.most_steps;
         Some(())

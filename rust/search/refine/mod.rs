@@ -2,7 +2,7 @@
 //!
 //! `schedule` relaxes the amplitudes (`cooling`, `relax`), at first on a `sketch`, and rounds them (`round`). A rounding searches each
 //! half with a `beam` of `nodes` that a Riccati recursion guides (`linear`, `passes`, `modes`, `riccati`, `cost`), and
-//! pairs up the halves whose errors cancel (`join`). `detour` helps on clocks that make a lattice,
+//! pairs up the halves whose errors cancel (`join`) at a `junction`. `detour` helps on clocks that make a lattice,
 //! and `exact` needs no model.
 
 mod beam;
@@ -11,6 +11,7 @@ mod cost;
 mod detour;
 mod exact;
 mod join;
+mod junction;
 mod linear;
 mod modes;
 mod nodes;

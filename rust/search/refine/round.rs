@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::beam::Beam;
 use super::join::best_pairs;
+use super::junction::{self, Junction};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
 use crate::engine::{Figures, Workspace};
@@ -38,12 +39,12 @@ pub fn round(
 ) -> Option<(Figures, Vec<i8>)> {
     let (linear, stop) = (&relaxation.linear, watch.stop);
     let engine = linear.engine;
-    let junction = (engine.slots as f64 * generator.random_range(0.35..0.65)).round() as usize;
+    let Junction { slot: junction, quietness } = junction::choose(linear, generator);
     let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
     let mut draw = |logarithms| unit * f64::exp(generator.random_range(logarithms));
     let weights = Weights {
-        terminal: draw(LOG_TERMINAL),
-        running: draw(LOG_RUNNING),
+        terminal: draw(LOG_TERMINAL) * quietness.sqrt(),
+        running: draw(LOG_RUNNING) * quietness,
         negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
     };
     let barrier = |site| relaxation.barrier(site, 0.0);

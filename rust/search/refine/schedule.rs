@@ -7,6 +7,7 @@ use rand::RngExt;
 use super::cooling::{Stage, cool};
 use super::detour::Lattice;
 use super::exact;
+use super::junction::is_uneven;
 use super::relax::{Point, Relaxation};
 use super::round::{nodes_per_width, round};
 use crate::engine::{Engine, Figures, Workspace};
@@ -31,6 +32,7 @@ const MOST_ROUNDINGS: usize = 6;
 /// A start makes further attempts until it has relaxed this many slots, counting each step's.
 const SLOTS_PER_START: f64 = 6e3;
 const MOST_ATTEMPTS: usize = 4;
+const TRAPPED: f64 = 1e-3;
 /// On a lattice: the detours that are tried, and how many that work are enough.
 const DETOURS: usize = 10;
 const GOOD_DETOURS: usize = 2;
@@ -140,6 +142,9 @@ impl<'a> Refine<'a> {
                 .watch
                 .target_infidelity
                 .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
+            // A gate that passes through other states has many local minima, worth another attempt.
+            let is_trapped =
+                relaxation.figures.infidelity > TRAPPED && is_uneven(&relaxation.linear);
             let candidate = self.best_stage(&mut relaxation, stages)?;
             if is_hopeless && self.gives_up {
                 return None;
@@ -148,7 +153,7 @@ impl<'a> Refine<'a> {
                 best = Some((relaxation, candidate));
             }
             spent += self.node_cost() * (steps * engine.played()) as f64;
-            if !is_given && spent >= self.effort * SLOTS_PER_START {
+            if !is_given && !is_trapped && spent >= self.effort * SLOTS_PER_START {
                 break;
             }
         }

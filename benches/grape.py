@@ -1,0 +1,68 @@
+"""The route without sfqfast: GRAPE from qutip-qtrl on real amplitudes, then sum-up rounding."""
+
+import time
+
+import numpy as np
+import qutip
+from qutip_qtrl.pulseoptim import optimize_pulse_unitary
+
+import sfqfast as sfq
+from common import begin, print_head, print_row, random_problem
+from sfqfast._objects.problem import simulation_of, verification_of
+
+CASES = 8
+
+
+def grape(problem: sfq.Problem) -> tuple[np.ndarray, float]:
+    """Amplitudes from 0 to 1, and their infidelity in GRAPE's own model."""
+    device, slot = simulation_of(problem).device, 1 / problem.clock
+    rates = device.spectrum.rates
+    # GRAPE holds a control for its whole slot. That acts like a weaker pulse at the slot's middle.
+    control = device.kicks[0] / slot / np.sinc(rates[1] * slot / (2 * np.pi))
+    delay = np.exp(-1j * rates[:2] * (slot - problem.drive.pulse_width) / 2)
+    target = np.zeros((problem.levels, problem.levels), complex)
+    target[:2, :2] = delay.conj()[:, None] * problem.target * delay
+    found = optimize_pulse_unitary(
+        qutip.Qobj(np.diag(rates)),
+        [qutip.Qobj(control)],
+        qutip.qeye(problem.levels),
+        qutip.Qobj(target),
+        problem.slots,
+        problem.duration,
+        amp_lbound=0,
+        amp_ubound=1,
+        fid_err_targ=1e-7,
+        init_pulse_type="ZERO",
+        pulse_offset=0.5,
+    )
+    return found.final_amps[:, 0], 1 - (1 - found.fid_err) ** 2
+
+
+def sum_up_rounded(amplitudes: np.ndarray) -> np.ndarray:
+    """Keeps the running sum of the pulses within a half of that of the amplitudes."""
+    return np.diff(np.floor(np.cumsum(amplitudes) + 0.5), prepend=0)
+
+
+def main() -> None:
+    begin(f"Beside GRAPE and sum-up rounding, over {CASES} random problems, on one thread")
+    rows: dict[str, list[tuple[float, float]]] = {}
+    for problem in map(random_problem, range(CASES)):
+        began = time.perf_counter()
+        amplitudes, unrounded = grape(problem)
+        took = time.perf_counter() - began
+        rounded = verification_of(problem.evaluate(sum_up_rounded(amplitudes))).infidelity
+        rows.setdefault("GRAPE, before rounding", []).append((unrounded, took))
+        rows.setdefault("GRAPE, rounded", []).append((rounded, took))
+        for name, method in ("Algorithm 1", "trust-region"), ("default", "auto"):
+            found = sfq.optimize(problem, method=method, workers=1, rng=0, progress=False)
+            rows.setdefault(name, []).append((verification_of(found).infidelity, found.elapsed))
+    print_head("search", "median infidelity", "worst", "median time")
+    for name, row in rows.items():
+        errors, times = np.transpose(row)
+        print_row(
+            name, f"{np.median(errors):.1e}", f"{max(errors):.1e}", f"{np.median(times):.2g} s"
+        )
+
+
+if __name__ == "__main__":
+    main()
