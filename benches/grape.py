@@ -10,7 +10,7 @@ import sfqfast as sfq
 from common import begin, print_head, print_row, random_problem
 from sfqfast._objects.problem import simulation_of, verification_of
 
-CASES = 8
+CASES, MOST_SECONDS = 4, 30
 
 
 def grape(problem: sfq.Problem) -> tuple[np.ndarray, float]:
@@ -32,6 +32,7 @@ def grape(problem: sfq.Problem) -> tuple[np.ndarray, float]:
         amp_lbound=0,
         amp_ubound=1,
         fid_err_targ=1e-7,
+        max_wall_time=MOST_SECONDS,
         init_pulse_type="ZERO",
         pulse_offset=0.5,
     )
@@ -46,7 +47,9 @@ def sum_up_rounded(amplitudes: np.ndarray) -> np.ndarray:
 def main() -> None:
     begin(f"Beside GRAPE and sum-up rounding, over {CASES} random problems, on one thread")
     rows: dict[str, list[tuple[float, float]]] = {}
-    for problem in map(random_problem, range(CASES)):
+    for drawn in map(random_problem, range(CASES)):
+        # Strong pulses keep the gates short enough for GRAPE to converge.
+        problem = drawn.replace(drive=sfq.Drive(0.06, drawn.clock), slots=400)
         began = time.perf_counter()
         amplitudes, unrounded = grape(problem)
         took = time.perf_counter() - began

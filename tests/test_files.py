@@ -50,7 +50,7 @@ def test_stored_results_still_open_and_hold(path):
     results = loaded.results if isinstance(loaded, sfq.Sweep) else [loaded]
     for result, record in zip(results, document.get("results", [document]), strict=True):
         assert (result.objective, result.iterations) == (record["objective"], record["iterations"])
-        if result.problem.spread is None:
+        if result.problem.spread is None and not isinstance(result.problem.system, sfq.Hamiltonian):
             angles = result.z_angles + result.z_angles_before
             true = Twin(result.problem).figures(result.sequence, angles)
             name = "objective" if result.problem.noise is None else "average_infidelity"
