@@ -2,14 +2,16 @@
 
 import io
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks as check
-from .._checks import Symbols
+from .._checks import Reals, Symbols
+from . import spice
 from .disk import PathLike, as_path, write_atomically
+from .program import Program
 from .symbols import format_symbols
 
 PULSE_COLUMNS = ("time_ns", "slot", "line", "amplitude")
@@ -21,6 +23,9 @@ SUFFIXES = {
     ".npy": "npy",
     ".mem": "readmemb",
     ".memh": "readmemh",
+    ".prog": "program",
+    ".cir": "spice",
+    ".sp": "spice",
 }
 
 
@@ -33,6 +38,10 @@ class Pattern:
     """By line: 0, or -1 if it is bipolar."""
     repeats: int
     clock: float
+    program: Program | None = None
+    """If the sequence is stored as one."""
+    waveforms: Sequence[Reals | None] = ()
+    """By line: one pulse as rows of time in ns and height, or None if the line has no pulses."""
 
     @property
     def by_line(self) -> Symbols:
@@ -75,6 +84,14 @@ def _words(pattern: Pattern) -> NDArray[np.uint8]:
     return np.stack(planes, axis=-1).reshape(len(lines), -1).astype(np.uint8)
 
 
+def _hex_words(pattern: Pattern) -> str:
+    words = _words(pattern)
+    width = words.shape[1]
+    values = words @ (1 << np.arange(width)[::-1])
+    spellings = np.array([f"{value:0{-(-width // 4)}x}\n" for value in range(1 << width)], "S")
+    return str(spellings[values].tobytes(), "ascii")
+
+
 def _preamble(pattern: Pattern, mark: str, kind: str, order: str) -> str:
     slots, lines = pattern.by_line.shape
     bits = 2 if pattern.is_bipolar else 1
@@ -98,12 +115,34 @@ def _readmemb(pattern: Pattern) -> str:
 
 
 def _readmemh(pattern: Pattern) -> str:
-    words = _words(pattern)
-    width = words.shape[1]
-    values = words @ (1 << np.arange(width)[::-1])
-    spellings = np.array([f"{value:0{-(-width // 4)}x}\n" for value in range(1 << width)], "S")
     order = "one word a slot, in hex, and address 0 plays first"
-    return _preamble(pattern, "//", "readmemh", order) + str(spellings[values].tobytes(), "ascii")
+    return _preamble(pattern, "//", "readmemh", order) + _hex_words(pattern)
+
+
+def _program_image(pattern: Pattern) -> str:
+    """A sequence that is no program is all body, and its repeats are the count."""
+    nothing = pattern.sequence[:0]
+    program = pattern.program or Program(nothing, pattern.sequence, pattern.repeats, nothing)
+    is_mirrored = program.is_mirrored and len(program.head) > 0
+    controls = {
+        "slots in the head": len(program.head),
+        "slots in the body": len(program.body),
+        "count of the body": program.count,
+        "slots in the tail": len(program.tail),
+        "1 if the tail is the head reversed, and not stored": int(is_mirrored),
+    }
+    stored = np.concatenate([program.head, program.body, nothing if is_mirrored else program.tail])
+    order = "in hex: five control words, then one word a slot of the head, the body and the tail"
+    return (
+        _preamble(pattern, "//", "program", order)
+        + "".join(f"{value:x} // {meaning}\n" for meaning, value in controls.items())
+        + _hex_words(replace(pattern, sequence=stored))
+    )
+
+
+def _spice(pattern: Pattern) -> str:
+    played = np.tile(pattern.by_line, (pattern.repeats, 1))
+    return spice.sources(played, pattern.clock, pattern.waveforms)
 
 
 def _pulse_times(pattern: Pattern) -> str:
@@ -126,4 +165,6 @@ _WRITERS: dict[str, Callable[[Pattern], str | bytes]] = {
     "npy": _npy,
     "readmemb": _readmemb,
     "readmemh": _readmemh,
+    "program": _program_image,
+    "spice": _spice,
 }

@@ -25,6 +25,7 @@ _OTHER_MAGIC = {
     b"\x89HDF": "an HDF5 file; save the sequence as .csv or .npy",
     b"\x1f\x8b": "compressed; unpack it, or save the sequence as .csv or .npy",
 }
+_SPICE_SOURCE = re.compile(r"(?im)^\* sfqfast-spice |^[vi]\S* .* pwl ?\(")
 # The room for headings and comments, in lines or in characters, when a file's size is judged.
 _ROOM = 100_000
 
@@ -74,10 +75,17 @@ def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
     text = decode(path, data)
     if is_json_object(data):
         return records.parse_json(text, expected)
+    if _SPICE_SOURCE.search(text[:_ROOM]):
+        raise InputError(
+            "is a SPICE source, which holds voltages and is not read back; "
+            "export the sequence as .txt or .mem too"
+        )
     if memory.has_header(text):
         return memory.parse_export(text, expected)
     if suffix == ".hex":
         raise InputError("hex without the sfqfast-hex line has no known bit order or length")
+    if suffix == ".prog":
+        raise InputError("a program without the sfqfast-program line has no known layout")
     if suffix in memory.SUFFIXES:
         return memory.parse_bare_memory(text, expected)
     if records.is_report(text):

@@ -1,0 +1,57 @@
+"""Pulses of one flux quantum as piecewise-linear voltage sources, for JoSIM and ngspice."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import Reals, Symbols
+from .._errors import InputError
+
+FLUX_QUANTUM = 2.067833848e-15
+"""h / 2e, in volt seconds."""
+_FEMTOSECONDS_PER_NS = 1_000_000
+_POINTS_PER_ROW = 4
+_MOST_POINTS = 10_000_000
+
+
+def sources(played: Symbols, clock: float, waveforms: Sequence[Reals | None]) -> str:
+    """`played` is by slot, then by line. Line n is the source VSFQn, from node sfqn to ground."""
+    slots, lines = played.shape
+    shapes = [waveform for waveform in waveforms if waveform is not None]
+    if len(shapes) != lines:
+        raise InputError("format: a SPICE source needs a Drive's pulse shape for every line")
+    points = int(np.count_nonzero(played, axis=0) @ [len(shape) for shape in shapes])
+    if points > _MOST_POINTS:
+        raise InputError(
+            f"format: a SPICE source would take {points:,} points, and the limit is "
+            f"{_MOST_POINTS:,}; export the pulses' times as .csv"
+        )
+    rows = [
+        f"* sfqfast-spice version=1 slots={slots} lines={lines} clock={clock:.12g}GHz",
+        f"* each pulse has the area {FLUX_QUANTUM} V s; they end by {slots / clock:.12g} ns",
+    ]
+    for line, shape in enumerate(shapes):
+        corners = _corners(played[:, line], clock, shape)
+        starts = range(0, len(corners), _POINTS_PER_ROW)
+        rows.append(f"VSFQ{line} sfq{line} 0 PWL(0 0")
+        rows += ["+ " + " ".join(corners[start : start + _POINTS_PER_ROW]) for start in starts]
+        rows[-1] += ")"
+    return "\n".join(rows) + "\n"
+
+
+def _corners(amplitudes: Symbols, clock: float, shape: Reals) -> list[str]:
+    """Each one's time and voltage, after time zero.
+
+    Times are whole femtoseconds before the area is set, so that printing them changes no area.
+    """
+    offsets, heights = np.round(shape[:, 0] * _FEMTOSECONDS_PER_NS), shape[:, 1]
+    area = 1e-15 * np.diff(offsets) @ (heights[1:] + heights[:-1]) / 2
+    slots = np.flatnonzero(amplitudes)
+    starts = np.round(np.append(slots, len(amplitudes)) / clock * _FEMTOSECONDS_PER_NS)
+    times = np.append(np.add.outer(starts[:-1], offsets), starts[-1])
+    # Adding zero turns -0.0 into 0.0.
+    volts = np.append(np.outer(amplitudes[slots], heights * FLUX_QUANTUM / area), 0) + 0
+    # Times must rise, and a pulse that fills its slot ends where the next begins.
+    is_later = np.diff(np.maximum.accumulate(times), prepend=0) > 0
+    corners = zip(times[is_later].tolist(), volts[is_later].tolist(), strict=True)
+    return [f"{time / 1000:.3f}p {voltage:.9g}" for time, voltage in corners]
