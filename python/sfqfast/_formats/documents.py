@@ -1,4 +1,4 @@
-"""Versioned documents: JSON for results and sweeps, and TOML for problems."""
+"""Versioned documents: JSON for results, sweeps and gate sets, and TOML for problems."""
 
 import json
 import tomllib
@@ -13,6 +13,7 @@ from .disk import PathLike, blamed_on, read_text, write_atomically
 
 NEWEST_VERSION = 2
 RESULT, SWEEP, EVALUATION = "sfqfast-result", "sfqfast-sweep", "sfqfast-evaluation"
+GATE_SET = "sfqfast-gate-set"
 Document = dict[str, Any]
 
 
@@ -35,7 +36,7 @@ def field(record: object, key: str) -> Any:
 
 
 def to_json(document: Document) -> str:
-    """One line for each key, and for each of a sweep's results."""
+    """One line for each key, and for each result of a sweep or a gate set."""
 
     def text(key: str, value: Any) -> str:
         if key == "results":
@@ -50,6 +51,8 @@ def from_json(text: str, kinds: Collection[str]) -> Document:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"is not a saved result or sweep, or is cut short: {error}") from error
+    if isinstance(document, dict) and document.get("format") == GATE_SET and GATE_SET not in kinds:
+        raise InputError("holds a gate set, not one sequence; load() it, and save or export a gate")
     if not isinstance(document, dict) or str(document.get("format")) not in kinds:
         raise InputError(
             f'is not a saved result or sweep: its "format" is not {" or ".join(kinds)}'

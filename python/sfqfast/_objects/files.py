@@ -12,6 +12,7 @@ from .._formats.disk import PathLike, as_path, blamed_on, read_text
 from .._formats.sequence.common import Expected, Stored
 from .._formats.sequence.file import parse_sequence, read_bytes
 from .._simulation.limits import MOST_SLOTS
+from .gate_set import gate_set_from
 from .problem import Evaluation, Problem, evaluation_fields, simulation_of
 from .problem_tables import problem_from, stored_problem_from
 from .records import scored_from
@@ -20,24 +21,32 @@ from .sweep import Sweep, sweep_from
 
 
 def load(path: PathLike) -> Any:
-    """The `Result` or `Sweep` in a file that its `save` wrote.
+    """The `Result`, `Sweep` or `GateSet` in a file that its `save` wrote.
 
     Each sequence is simulated again. If the file's figures differ, there is a warning, and the
     simulated ones are returned.
     """
     file = as_path("path", path)
-    return parse_saved(file, read_text(file), (documents.RESULT, documents.SWEEP))
+    kinds = documents.RESULT, documents.SWEEP, documents.GATE_SET
+    with blamed_on(file), already_warned():
+        document = documents.from_json(read_text(file), kinds)
+        if document["format"] == documents.GATE_SET:
+            return gate_set_from(document, file)
+        return _saved_in(document, file)
 
 
 def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Evaluation | Sweep:
     with blamed_on(path), already_warned():
-        document = documents.from_json(text, kinds)
-        problem = stored_problem_from(documents.field(document, "problem"))
-        if document["format"] == documents.RESULT:
-            return result_from(document, problem, path)
-        if document["format"] == documents.EVALUATION:
-            return Evaluation(**evaluation_fields(problem, scored_from(document, problem, path)))
-        return sweep_from(document, problem, path)
+        return _saved_in(documents.from_json(text, kinds), path)
+
+
+def _saved_in(document: documents.Document, path: Path) -> Evaluation | Sweep:
+    problem = stored_problem_from(documents.field(document, "problem"))
+    if document["format"] == documents.RESULT:
+        return result_from(document, problem, path)
+    if document["format"] == documents.EVALUATION:
+        return Evaluation(**evaluation_fields(problem, scored_from(document, problem, path)))
+    return sweep_from(document, problem, path)
 
 
 def read_problem(path: PathLike) -> Problem:

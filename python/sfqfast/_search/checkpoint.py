@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import CheckpointError
+from .._errors import CheckpointError, already_warned
 from .._formats.checkpoint import CheckpointFile
 from .._formats.disk import PathLike, blamed_on
 from .._formats.documents import Document
 from .._model.systems import as_first_released
 from .._objects.problem import Problem
-from .._objects.problem_tables import system_table, table_of
+from .._objects.problem_tables import stored_problem_from, system_table, table_of
 from .._objects.result import Result, result_from, result_record
 from .local import Job
 from .settings import Settings
@@ -26,13 +26,16 @@ _ADDED_SETTINGS = ("effort",)
 
 
 def opened(
-    path: PathLike, jobs: Sequence[Job], settings: Settings, *, any_seed: bool
+    path: PathLike, jobs: Sequence[Job], settings: Settings, *, any_seed: bool, name: str = ""
 ) -> CheckpointFile:
-    """Another job's checkpoint is refused before anything is written."""
-    identity = _identity(jobs, settings)
+    """Another job's checkpoint is refused before anything is written.
+
+    `name` tells other searches of the same problems from `optimize`.
+    """
+    identity = _identity(jobs, settings, name)
     file = CheckpointFile(path, identity | {"seed": settings.seed})
     if file.header["version"] == 1:
-        is_same = file.header.get("job") == _exact_fingerprint(jobs, settings)
+        is_same = not name and file.header.get("job") == _exact_fingerprint(jobs, settings)
     else:
         is_same = file.header.get("job") == identity["job"] and _are_close(
             file.header.get("numbers"), identity["numbers"]
@@ -47,11 +50,12 @@ def opened(
     return file
 
 
-def _identity(jobs: Sequence[Job], settings: Settings) -> Document:
+def _identity(jobs: Sequence[Job], settings: Settings, name: str) -> Document:
     """All that fixes the results, apart from the seed: real numbers in full, since a rerun may work
     them out a little differently, and a digest of the rest.
     """
     digest, previous = _settings_digest(settings), None
+    digest.update(name.encode())
     numbers: list[Any] = []
     for job in jobs:
         own: list[Any] = []
@@ -119,12 +123,26 @@ def _exact_fingerprint(jobs: Sequence[Job], settings: Settings) -> str:
 
 
 def kept_results(file: CheckpointFile, jobs: Sequence[Job]) -> dict[int, Result]:
+    def problem_of(record: Document) -> Problem:
+        if "problem" not in record:
+            return jobs[int(record["job"])].problem
+        with already_warned():
+            return stored_problem_from(record["problem"])
+
     with blamed_on(file.path):
         return {
-            record["job"]: result_from(record, jobs[record["job"]].problem, file.path)
+            record["job"]: result_from(record, problem_of(record), file.path)
             for record in file.records()
         }
 
 
-def keep(file: CheckpointFile, results: Mapping[int, Result]) -> None:
-    file.add({"job": job} | result_record(result) for job, result in results.items())
+def keep(
+    file: CheckpointFile, results: Mapping[int, Result], *, with_problems: bool = False
+) -> None:
+    """`with_problems` is for searches that choose a length or levels of their own."""
+
+    def record(job: int, result: Result) -> Document:
+        own = {"problem": table_of(result.problem)} if with_problems else {}
+        return {"job": job} | own | result_record(result)
+
+    file.add(record(job, result) for job, result in results.items())

@@ -93,8 +93,7 @@ def run_jobs(
 ) -> list[Result]:
     """The jobs are numbered from 0."""
     workers, tell = check.workers(options.get("workers")), _Listener(options.get("callback")).tell
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise check.expected("executor", "an object with a submit method", executor)
+    remote.check_executor(executor)
     for job in jobs:
         check_affordable(job.problem, settings)
     results: dict[int, Result] = {}

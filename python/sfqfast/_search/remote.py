@@ -5,11 +5,12 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, Protocol
 
+from .. import _checks as check
 from .. import _core
 from .._errors import InputError, SfqWarning, warn
 from .._objects.problem import simulation_of
@@ -29,10 +30,19 @@ class Executor(Protocol):
     def submit(self, function: Any, /, *arguments: Any) -> Any: ...
 
 
-class _Chunk:
-    """Jobs for one task. Opaque, since Dask would search lists and dataclasses for tasks."""
+def check_executor(executor: Executor | None) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise check.expected("executor", "an object with a submit method", executor)
 
-    def __init__(self, work: tuple[list[Job], Settings, int], stop: threading.Event) -> None:
+
+Task = Callable[..., list[Any]]
+"""Takes its arguments, then a function that says whether the caller has lost interest."""
+
+
+class _Chunk:
+    """A task and its arguments. Opaque, since Dask would search lists and dataclasses for tasks."""
+
+    def __init__(self, work: tuple[Task, tuple[Any, ...]], stop: threading.Event) -> None:
         self.version, self.work, self.stop = _core.VERSION, pickle.dumps(work), stop
         # Dask takes equal tasks for one, so that cancelling one sweep's would cancel another's.
         self.token = uuid.uuid4()
@@ -46,18 +56,24 @@ class _StoppedError(Exception):
     """The caller no longer wants the chunk."""
 
 
-def _run_chunk(chunk: _Chunk) -> list[Found]:
+def _run_chunk(chunk: _Chunk) -> Any:
     if chunk.version != _core.VERSION:
         raise _other_version(chunk.version, _core.VERSION)
+    task, arguments = pickle.loads(chunk.work)
+    return task(*arguments, lambda: chunk.stop is not None and chunk.stop.is_set())
+
+
+def _solve(
+    jobs: list[Job], settings: Settings, workers: int, is_stopped: Callable[[], bool]
+) -> list[Found]:
     found: list[Found] = []
 
     def deliver(new: list[Found]) -> None:
         found.extend(new)
-        if chunk.stop is not None and chunk.stop.is_set():
+        if is_stopped():
             raise _StoppedError
 
     with suppress(_StoppedError):
-        jobs, settings, workers = pickle.loads(chunk.work)
         local.run(jobs, settings, workers, deliver)
     return found
 
@@ -72,12 +88,26 @@ def _other_version(ours: str, theirs: str) -> InputError:
 def run(
     jobs: Sequence[Job], settings: Settings, workers: int, deliver: Deliver, executor: Executor
 ) -> None:
-    """As `local.run`. Futures need only `result()`; `done()` and `cancel()` are used if there."""
+    """As `local.run`."""
+    arguments = ((chunk, settings, workers) for chunk in _chunks(jobs, settings))
+    distribute(_solve, arguments, deliver, executor)
+
+
+def distribute(
+    task: Task,
+    arguments: Iterable[tuple[Any, ...]],
+    deliver: Callable[[list[Any]], None],
+    executor: Executor,
+) -> None:
+    """Runs the task on each of the arguments, and delivers its outcomes on this thread.
+
+    Futures need only `result()`; `done()` and `cancel()` are used if there.
+    """
     pending: list[Any] = []
     stop, look_for_workers_at = threading.Event(), time.monotonic() + _PATIENT_SECONDS
     try:
-        for chunk in _chunks(jobs, settings):
-            pending.append(executor.submit(_run_chunk, _Chunk((chunk, settings, workers), stop)))
+        for given in arguments:
+            pending.append(executor.submit(_run_chunk, _Chunk((task, given), stop)))
         while pending:
             for future in [one for one in pending if not hasattr(one, "done") or one.done()]:
                 deliver(_outcome(future))
@@ -96,9 +126,9 @@ def run(
                 future.cancel()
 
 
-def _outcome(future: Any) -> list[Found]:
+def _outcome(future: Any) -> list[Any]:
     try:
-        found: list[Found] = future.result()
+        found: list[Any] = future.result()
     except AttributeError as error:
         # The first release has no check of its own, and fails in looking for this.
         if "'_Chunk' object has no attribute 'jobs'" in str(error):
@@ -114,7 +144,9 @@ def _lacks_workers(executor: Any) -> bool:
     return is_lacking
 
 
-def _gather_after_interrupt(pending: list[Any], stop: threading.Event, deliver: Deliver) -> None:
+def _gather_after_interrupt(
+    pending: list[Any], stop: threading.Event, deliver: Callable[[list[Any]], None]
+) -> None:
     """Threads of this process stop at once, and hand over their best so far."""
     stop.set()
     running = [one for one in pending if isinstance(one, Future) and not one.cancel()]

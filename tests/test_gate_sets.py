@@ -1,0 +1,183 @@
+import json
+import pickle
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sfqfast as sfq
+from cases import NOISE, PAIR, PLAIN, pose
+from twin import Twin
+
+FIXTURES = Path(__file__).with_name("fixtures")
+QUBIT = sfq.Transmon(4.7231, -0.305)
+DRIVE = sfq.Drive(0.06, 25.0)
+NAMES = ["X/2", "Y/2", "T"]
+QUICK = {"starts": 1, "rng": 0, "workers": 1}
+
+
+def small(frame, qubit=QUBIT, drive=DRIVE, **options):
+    return pose("X", qubit, drive, frame=frame, **({"slots": 250, "levels": 4} | options))
+
+
+def true_infidelity(stream, word):
+    """Up to a final Z, on the twin."""
+    product = reduce(lambda done, name: sfq.gate(name) @ done, word, np.eye(2))
+    block = Twin(stream.problem).states(stream.sequence)[-1][:2]
+    return 1 - abs(np.diag(block @ product.conj().T)).sum() ** 2 / 4
+
+
+def with_changes(gates, **changes):
+    """The same sequences on another problem, from searches that are stopped at once."""
+
+    def stop(_):
+        raise StopIteration
+
+    def moved(result):
+        problem = result.problem.replace(**changes)
+        return sfq.optimize(problem, initial=result.sequence, callback=stop, **PLAIN)
+
+    return sfq.GateSet({name: moved(result) for name, result in gates.items()})
+
+
+@pytest.fixture(scope="module")
+def virtual():
+    return sfq.gate_set(small("virtual_z"), NAMES, **QUICK)
+
+
+@pytest.mark.parametrize("frame", ["lab", "rotating", "free_z", "virtual_z"])
+def test_gates_of_any_frame_compose(frame):
+    gates = sfq.gate_set(small(frame, slots=400), NAMES, **QUICK)
+    word = np.random.default_rng(1).choice(NAMES, 20)
+    stream = gates.play(word)
+    assert stream.infidelity == pytest.approx(true_infidelity(stream, word), abs=1e-8)
+    assert stream.infidelity < 1e-3
+    if frame == "lab":
+        assert len(stream.sequence) == 20 * 400
+
+
+def test_repeats_bipolar_drives_and_spreads_compose():
+    drive, spread = sfq.Drive(0.06, 25.0, bipolar=True), sfq.Spread(tip_angle=1e-3)
+    problem = small("virtual_z", drive=drive, slots=90, repeats=2, spread=spread)
+    gates = sfq.gate_set(problem, ["X/2", "S"], **QUICK)
+    stream = gates.play(word := ["X/2", "S", "X/2"])
+    assert stream.problem.spread == spread
+    assert (stream.sequence < 0).sum() == 4 * (gates["X/2"].sequence < 0).sum() > 0
+    assert true_infidelity(stream, word) < 1e-3
+
+
+def test_leftover_phases_do_not_pile_up():
+    """With 24 phases to choose from, each wait is out by up to 0.13 radians."""
+    problem = small("virtual_z", sfq.Transmon(25 * 5 / 24, -0.305))
+    gates = sfq.gate_set(problem, ["X", "rz(0.1)"], **QUICK)
+    stream = gates.play(word := ["X", "rz(0.1)"] * 10)
+    assert true_infidelity(stream, word) < 1e-3
+
+
+def test_z_gates_of_a_free_frame_are_only_waits(virtual):
+    assert virtual["T"].sequence.tolist() == [0]
+    assert virtual["T"].success
+    for word in [], ["T", "T"]:
+        stream = virtual.play(word)
+        assert stream.sequence.tolist() == [0]
+        assert stream.infidelity < 1e-12
+
+
+def test_noise_shortens_the_waits_and_is_in_the_figure(virtual):
+    word = ["X/2", "T", "Y/2"] * 4
+    noisy = with_changes(virtual, noise=sfq.Noise(t1=2e4, t2=2e4))
+    stream = noisy.play(word)
+    assert stream.duration < virtual.play(word).duration
+    assert stream.total_error > 0.5 * stream.duration / 2e4
+
+
+def test_a_commensurate_clock_says_what_it_lacks():
+    on_4_f01 = sfq.Transmon(6.25, -0.305)
+    gates = sfq.gate_set(small("free_z", on_4_f01), ["X/2", "rz(0.4)"], **QUICK)
+    with pytest.warns(sfq.SfqWarning, match="lacks the phase that 'X/2' needs"):
+        stream = gates.play(word := ["rz(0.4)", "X/2"])
+    assert stream.infidelity == pytest.approx(true_infidelity(stream, word), abs=1e-8)
+    assert stream.infidelity > 1e-2
+
+
+def test_the_error_per_clifford(virtual):
+    noisy = with_changes(virtual, noise=NOISE)
+    alone = sfq.GateSet({"X/2": noisy["X/2"]})
+    # With a free Z, 4 Cliffords need no X/2, 16 need one and 4 need two.
+    assert "from 1 gates" in str(alone)
+    one = alone["X/2"].total_error
+    assert one < alone.error_per_clifford() < 3 * one
+    in_lab = sfq.gate_set(small("lab"), ["X/2", "Y/2", "-X/2", "-Y/2", "X", "Y"], **PLAIN)
+    # The usual 45 gates for 24 Cliffords, less the identity's.
+    assert f"from {44 / 24:.3g} gates" in str(in_lab)
+    with pytest.raises(sfq.InputError, match="only 4 of the 24 Cliffords"):
+        sfq.GateSet({"X/2": in_lab["X/2"]}).error_per_clifford()
+    assert sfq.gate_set(small("lab"), ["H", "T"], **PLAIN).error_per_clifford() > 0
+
+
+def test_each_gate_is_what_its_own_search_gives(virtual):
+    alone = sfq.optimize(small("virtual_z").replace(target="Y/2"), **QUICK)
+    assert np.array_equal(virtual["Y/2"].sequence, alone.sequence)
+    noisy = small("virtual_z", noise=NOISE, slots=140)
+    assert len(sfq.gate_set(noisy, {"mine": sfq.rx(0.5)}, **PLAIN)["mine"].trials)
+    programs = sfq.gate_set(noisy, ["X/2", "Z"], bits=40, **QUICK)
+    assert all(np.array_equal(one.program.played, one.sequence) for one in programs.values())
+
+
+def test_pairs_play_from_the_lab_frame_only():
+    problem = pose("CZ", PAIR, slots=20, levels=3)
+    gates = sfq.gate_set(problem, ["X,I", "CZ"], starts=1, **PLAIN)
+    stream = gates.play(["CZ", "X,I"])
+    assert np.allclose(stream.unitary, gates["X,I"].unitary @ gates["CZ"].unitary)
+    assert np.allclose(stream.problem.target, sfq.gate("X,I") @ sfq.gate("CZ"))
+    with pytest.raises(sfq.InputError, match="frame='lab'"):
+        with_changes(gates, frame="free_z").play(["CZ"])
+    with pytest.raises(sfq.InputError, match="one qubit only"):
+        gates.error_per_clifford()
+
+
+def test_saving_and_pickling(virtual, tmp_path):
+    virtual.save(path := tmp_path / "set.json")
+    for copy in sfq.load(path), pickle.loads(pickle.dumps(virtual)):
+        assert list(copy) == NAMES
+        assert np.array_equal(copy.play(NAMES).sequence, virtual.play(NAMES).sequence)
+    with pytest.raises(sfq.FileFormatError, match="holds a gate set"):
+        sfq.read_sequence(path)
+    document = json.loads(path.read_text())
+    for results in [], [{}], document["results"] * 2:
+        path.write_text(json.dumps(document | {"results": results}))
+        with pytest.raises(sfq.FileFormatError):
+            sfq.load(path)
+
+
+def test_a_stored_gate_set_still_plays():
+    gates = sfq.load(FIXTURES / "gate-set-v2.json")
+    assert true_infidelity(gates.play(word := ["X/2", "T", "X/2"]), word) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("gates", "options", "message"),
+    [
+        ("X/2", {}, "gates: expected a list"),
+        ([], {}, "gates: is empty"),
+        (["X", "X"], {}, "'X' is given twice"),
+        (["X", "Q/2"], {}, "gates: 'Q/2'"),
+        (["CZ"], {}, "gates: 'CZ'"),
+        (["X"], {"bits": 1}, "bits"),
+        (["X"], {"initial": "0101"}, "initial"),
+        (["X"], {"strats": 1}, "starts"),
+    ],
+)
+def test_bad_arguments(gates, options, message):
+    with pytest.raises(sfq.InputError, match=message):
+        sfq.gate_set(small("lab"), gates, **options)
+
+
+def test_bad_words_and_mixed_devices(virtual, result):
+    with pytest.raises(sfq.InputError, match="the nearest is 'X/2'"):
+        virtual.play(["x/2"])
+    with pytest.raises(sfq.InputError, match="names: expected a list"):
+        virtual.play("X/2")
+    with pytest.raises(sfq.InputError, match="another system"):
+        sfq.GateSet({**virtual, "X": result})
