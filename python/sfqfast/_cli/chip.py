@@ -1,0 +1,101 @@
+"""The command `chip`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any, cast
+
+from .._errors import InputError
+from .._formats import chip_folder
+from .._formats.documents import Document
+from .._objects.chip import possible_files, writers
+from .._search.chip import ChipSearch
+from .._search.settings import METHODS, Options
+from . import output, posing, signals
+from .cluster import connected
+
+_SEARCH_KEYS = ("method", "starts", "rng", "workers", "max_time", "target_infidelity")
+_FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", "coupling")
+
+
+def add_commands(commands: Any) -> None:
+    parser = output.add_command(commands, "chip", "find gates for each qubit of a table", run_chip)
+    add = parser.add_argument
+    columns = "name,frequency,anharmonicity, and optionally t1_us,t2_us,tip_angle"
+    add("table", type=output.file_name, metavar="TABLE", help=f"a CSV of {columns}")
+    add("--gates", required=True, metavar="LIST", help="such as X/2,Y/2")
+    add("-o", "--output", required=True, type=output.file_name, metavar="DIR", help="a folder")
+    add("--bits", type=float, metavar="N", help="store each gate as a program of at most N bits")
+    posing.add_flags(parser)
+    add = parser.add_argument_group("the search").add_argument
+    add("--method", choices=METHODS, help="trust-region is the paper's (auto)")
+    add("--starts", type=float, metavar="N", help="independent searches for each gate")
+    add("--rng", "--seed", type=int, metavar="SEED", help="makes the results reproducible")
+    add("--workers", type=int, metavar="N", help="threads (one on each core)")
+    add("--max-time", type=float, metavar="SECONDS", help="the time to spend on each gate")
+    add("--target-infidelity", type=float, metavar="J1", help="with --bits, or without noise")
+    add("--checkpoint", type=output.file_name, metavar="FILE", help="keeps gates; a rerun resumes")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+
+
+def run_chip(flags: argparse.Namespace) -> None:
+    """However the search ends, what is done is written."""
+    search = _posed_search(flags)
+    _prepare_folder(flags, possible_files(search.keys, flags.output))
+    stopped: BaseException | None = None
+    try:
+        with connected(flags.scheduler) as executor:
+            search.run(executor, flags.checkpoint)
+    except (KeyboardInterrupt, Exception) as error:
+        stopped = error
+    with signals.deferred():
+        found = search.so_far()
+        if stopped and not found:
+            raise stopped
+        failure = output.write_all(writers(found, flags.output))
+    table = flags.output / chip_folder.TABLE
+    wrote = "" if failure else f"\nwrote {table}"
+    output.say(json.dumps({"gates": found.rows}) if flags.json else f"{found}{wrote}")
+    if problem := failure or stopped:
+        raise problem
+    if failures := found.failures:
+        (qubit, gate), cause = next(iter(failures.items()))
+        count = f"{len(failures)} of {len(search.keys)} gates failed, as {table} lists"
+        raise output.UnmetError(f"{count}; {gate} on {qubit}: {cause}")
+
+
+def _posed_search(flags: argparse.Namespace) -> ChipSearch:
+    table = _template_table(flags)
+    template = posing.pose(flags, table)
+    drive = table["drive"][0] if isinstance(table["drive"], list) else table["drive"]
+    gates = [name.strip() for name in flags.gates.split(",")]
+    options = cast(Options, {k: v for k in _SEARCH_KEYS if (v := vars(flags)[k]) is not None})
+    capacitance = drive.get("coupling_capacitance")
+    return ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)
+
+
+def _template_table(flags: argparse.Namespace) -> Document:
+    """The problem that all qubits share, with a stand-in for the system and for the target."""
+    for key in _FROM_THE_TABLE:
+        if vars(flags)[key] is not None:
+            raise InputError(f"--{key}: does not apply to chip, whose table gives the qubits")
+    if flags.target is not None:
+        raise InputError("--target: does not apply to chip; list the gates after --gates")
+    if flags.model not in (None, "cosine"):
+        raise InputError("--model: a chip's qubits are cosine transmons")
+    table = posing.table_from(flags)
+    given, system = table.get("system", {}), posing.PAPER["system"] | {"model": "cosine"}
+    if not isinstance(given, dict) or given.keys() - {*system, "ej", "ec", "offset_charge"}:
+        raise InputError("system: a chip's qubits are single transmons, which its table gives")
+    if "offset_charge" in given:
+        system["offset_charge"] = given["offset_charge"]
+    return table | {"system": system, "target": "X"}
+
+
+def _prepare_folder(flags: argparse.Namespace, files: list[Path]) -> None:
+    if flags.output.exists() and not flags.output.is_dir():
+        raise InputError(f"{flags.output}: is a file, and -o needs a folder")
+    flags.output.mkdir(parents=True, exist_ok=True)
+    # One at a time, since they are known to differ and there may be thousands.
+    for path in files:
+        output.check_outputs([path], [flags.table, flags.problem, flags.checkpoint])

@@ -1,0 +1,69 @@
+"""The files of a compiled chip: their names, the table and the picture."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+
+TABLE, PICTURE = "gates.csv", "errors.png"
+_LONGEST_PART = 60
+_MOST_LABELS = 48
+
+
+def file_stems(pairs: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """For each qubit and gate. They are plain ASCII, and differ even where case does not count."""
+    stems, taken = {}, set()
+    for qubit, gate in pairs:
+        # The hyphen also keeps a qubit called CON or NUL from naming a device on Windows.
+        stem = wanted = f"{_plain(qubit)}-{_plain(re.sub('^-', 'm', gate))}"
+        copies = 1
+        while stem.lower() in taken:
+            copies += 1
+            stem = f"{wanted}-{copies}"
+        taken.add(stem.lower())
+        stems[qubit, gate] = stem
+    return stems
+
+
+def table_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def picture(qubits: Sequence[str], errors: Mapping[str, Sequence[float]]) -> bytes | None:
+    """A PNG of each gate's error by qubit, with NaN for none. It needs Matplotlib."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        return None
+    figure = Figure(figsize=(min(max(6, 0.3 * len(qubits)), 14), 4.4), layout="constrained")
+    ax = figure.add_subplot()
+    curves = [ax.plot(values, "o", markersize=4)[0] for values in errors.values()]
+    if any(value > 0 for values in errors.values() for value in values):
+        ax.set_yscale("log")
+    labelled = range(0, len(qubits), 1 + (len(qubits) - 1) // _MOST_LABELS)
+    ax.set_xticks(labelled, [_label(qubits[place]) for place in labelled], rotation=90)
+    ax.set(xlabel="qubit", ylabel="total error", xlim=(-1, len(qubits)))
+    ax.grid(axis="y", which="both", alpha=0.3)
+    figure.legend(curves, [_label(name) for name in errors], loc="outside right upper")
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return image.getvalue()
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_LONGEST_PART] or "_"
+
+
+def _cell(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
+def _label(name: str) -> str:
+    """Matplotlib would take dollars for mathematics, and its font lacks most scripts."""
+    return re.sub(r"[^ -\u04ff]", "?", name[:20]).replace("$", r"\$")

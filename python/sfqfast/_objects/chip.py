@@ -1,0 +1,192 @@
+"""The gate sets of a chip's qubits."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from .._analysis.composition import z_rotations
+from .._errors import SfqWarning, warn
+from .._formats import chip_folder
+from .._formats.chip_table import briefly
+from .._formats.disk import PathLike, as_path, write_atomically
+from .._formats.documents import Document
+from .._formats.exports import export_sequence
+from .gate_set import GateSet, clifford_cost
+from .problem import budget_of, scored_of, simulation_of, verification_of
+from .result import Result
+
+COLUMNS = (
+    *("name", "gate", "duration", "total_error", "file", "slots", "pulses", "bits"),
+    *("z_before", "z_after", "verified_infidelity", "error_per_clifford", "gate_set"),
+    *("success", "message"),
+)
+Key = tuple[str, str]
+"""A qubit's name and a gate's."""
+# Stands in for a gate's name in that of the file with all of a qubit's gates. No gate has it.
+_WHOLE_SET = "\0set"
+
+
+class Chip(Mapping[str, GateSet]):
+    """What `chip` returns: each qubit's `GateSet` by its name, in the table's order.
+
+    A gate whose search raised an error is left out of its set, and a qubit with none is left out.
+    """
+
+    def __init__(self, outcomes: Mapping[Key, Result | str | None]) -> None:
+        """Each is a result, or why there is none, or None if its search never ended."""
+        self._outcomes = dict(outcomes)
+        found: dict[str, dict[str, Result]] = {}
+        for (qubit, gate), outcome in outcomes.items():
+            if isinstance(outcome, Result):
+                found.setdefault(qubit, {})[gate] = outcome
+        self._sets = {qubit: GateSet(results) for qubit, results in found.items()}
+
+    @property
+    def failures(self) -> dict[Key, str]:
+        """By qubit and gate: why a search gave no result, or one that is no success."""
+        return {
+            key: outcome if isinstance(outcome, str) else outcome.message
+            for key, outcome in self._outcomes.items()
+            if isinstance(outcome, str) or (outcome is not None and not outcome.success)
+        }
+
+    @cached_property
+    def rows(self) -> list[Document]:
+        """Those of gates.csv, one for each qubit and gate; `pandas.DataFrame` takes them."""
+        stems, rows = _stems(list(self._outcomes)), []
+        costs = {qubit: clifford_cost(gates) for qubit, gates in self.items()}
+        for (qubit, gate), outcome in self._outcomes.items():
+            row: Document = dict.fromkeys(COLUMNS) | {"name": qubit, "gate": gate, "success": False}
+            if isinstance(outcome, Result):
+                row |= _figures(outcome)
+                row["file"] = stems[qubit, gate] + _image_suffix(outcome)
+                row["gate_set"] = stems[qubit, _WHOLE_SET] + ".json"
+                if not isinstance(cost := costs[qubit], str):
+                    row["error_per_clifford"] = cost.error
+                    row["message"] = row["message"] or cost.caveat
+            if outcome is not None:
+                rows.append(row | {"message": outcome} if isinstance(outcome, str) else row)
+        return rows
+
+    def export(self, folder: PathLike) -> None:
+        """Write gates.csv, each gate's memory image, each qubit's gate set and errors.png."""
+        for write in writers(self, as_path("folder", folder)):
+            write()
+
+    def __getitem__(self, name: str) -> GateSet:
+        return self._sets[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sets)
+
+    def __len__(self) -> int:
+        return len(self._sets)
+
+    def __repr__(self) -> str:
+        return f"Chip({len(self)} qubits)"
+
+    def __str__(self) -> str:
+        gates = list(dict.fromkeys(gate for _, gate in self._outcomes))
+        width = max(len(name) for name in [*gates, "Clifford"])
+        lines = [f"{'gate':<{width}} {'qubits':>6} {'median error':>12} {'worst':>10}"]
+        for name, errors in _errors(self).items():
+            worst = max(errors, key=errors.__getitem__)
+            figures = f"{np.median(list(errors.values())):12.3e} {errors[worst]:10.3e}"
+            lines.append(f"{name:<{width}} {len(errors):6} {figures} on {worst}")
+        if failed := [f"{gate} on {qubit}" for qubit, gate in self.failures]:
+            lines.append(f"failed: {briefly(failed)}")
+        if left := sum(outcome is None for outcome in self._outcomes.values()):
+            lines.append(f"not finished: {left} of {len(self._outcomes)} gates")
+        return "\n".join(lines)
+
+
+def possible_files(keys: Sequence[Key], folder: Path) -> list[Path]:
+    """All that `export` may write for these gates."""
+    names = [chip_folder.TABLE, chip_folder.PICTURE]
+    for (_, gate), stem in _stems(keys).items():
+        names += [f"{stem}.json"] if gate == _WHOLE_SET else [f"{stem}.mem", f"{stem}.prog"]
+    return [folder / name for name in names]
+
+
+def writers(chip: Chip, folder: Path) -> list[Callable[[], object]]:
+    """One for each file, so that a caller may go on after one fails."""
+    found = [row for row in chip.rows if row["file"]]
+    sets = {row["gate_set"]: chip[row["name"]] for row in found}
+    table = chip_folder.table_text(COLUMNS, chip.rows)
+    return [
+        partial(folder.mkdir, parents=True, exist_ok=True),
+        *(partial(_write_image, chip[r["name"]][r["gate"]], folder / r["file"]) for r in found),
+        partial(write_atomically, folder / chip_folder.TABLE, table),
+        *(partial(gates.save, folder / name) for name, gates in sets.items()),
+        partial(_draw, chip, folder / chip_folder.PICTURE),
+    ]
+
+
+def _stems(keys: Sequence[Key]) -> dict[Key, str]:
+    """They depend on what was asked for, not on what was found, so a rerun keeps every name."""
+    qubits = dict.fromkeys(qubit for qubit, _ in keys)
+    return chip_folder.file_stems([*keys, *((qubit, _WHOLE_SET) for qubit in qubits)])
+
+
+def _image_suffix(result: Result) -> str:
+    """Only a program's image holds a count."""
+    return ".prog" if result.program or result.problem.repeats > 1 else ".mem"
+
+
+def _write_image(result: Result, path: Path) -> None:
+    pattern = simulation_of(result.problem).pattern(result.sequence)
+    export_sequence(replace(pattern, program=result.program), path, None)
+
+
+def _figures(result: Result) -> Document:
+    simulation = simulation_of(result.problem)
+    symbols, count = result.problem.slots, result.problem.repeats
+    if result.program is not None:
+        symbols, count = result.program.stored_symbols, result.program.count
+    count_bits = count.bit_length() if _image_suffix(result) == ".prog" else 0
+    symbol_bits = 2 if min(simulation.device.lowest_amplitudes) < 0 else 1
+    before, after = z_rotations(simulation, scored_of(result).z_angles)
+    return {
+        "duration": result.duration,
+        "total_error": budget_of(result).total,
+        "slots": simulation.played_slots,
+        "pulses": int(np.count_nonzero(simulation.played(result.sequence))),
+        "bits": symbols * symbol_bits + count_bits,
+        "z_before": before,
+        "z_after": after,
+        "verified_infidelity": verification_of(result).infidelity,
+        "success": result.success,
+        "message": "" if result.success else result.message,
+    }
+
+
+def _errors(chip: Chip) -> dict[str, dict[str, float]]:
+    """By gate and then by qubit, with the error per Clifford last."""
+    errors: dict[str, dict[str, float]] = {}
+    for row in chip.rows:
+        # A free Z rotation has next to no error, and would squash the picture of the others.
+        if row["pulses"]:
+            errors.setdefault(row["gate"], {})[row["name"]] = row["total_error"]
+    for row in chip.rows:
+        if row["error_per_clifford"] is not None:
+            errors.setdefault("Clifford", {})[row["name"]] = row["error_per_clifford"]
+    return errors
+
+
+def _draw(chip: Chip, path: Path) -> None:
+    qubits = list(dict.fromkeys(row["name"] for row in chip.rows))
+    errors = {
+        name: [by_qubit.get(qubit, math.nan) for qubit in qubits]
+        for name, by_qubit in _errors(chip).items()
+    }
+    if not errors:
+        return
+    if (image := chip_folder.picture(qubits, errors)) is None:
+        note = 'is skipped, since it needs Matplotlib: install sfqfast with its "plot" extra'
+        warn(f"{path}: {note}", SfqWarning)
+    else:
+        write_atomically(path, image)

@@ -1,0 +1,124 @@
+"""A gate set for each qubit in a chip's table."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+from .. import _checks as check
+from .._errors import InputError, SfqWarning, already_warned, warn
+from .._formats.chip_table import QubitRow, briefly, read_chip_table
+from .._formats.disk import PathLike, as_path, blamed_on
+from .._model.angles import parse_angle
+from .._model.drive import Drive
+from .._model.noise import Noise, times_by_qubit
+from .._model.qubits import Transmon
+from .._objects.chip import Chip, Key
+from .._objects.problem import Problem
+from .gate_sets import Gates, GateSearch, gate_problems, targets_of
+from .remote import Executor
+from .settings import Options
+
+
+def chip(
+    table: PathLike,
+    problem: Problem,
+    gates: Gates,
+    *,
+    bits: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: PathLike | None = None,
+    **options: Unpack[Options],
+) -> Chip:
+    """`gate_set` for each row of a CSV table, whose cosine transmon takes the system's place.
+
+    The columns are `name`, `frequency` and `anharmonicity`, and optionally T1, T2 and the tip
+    angle, which replace the problem's. Units stand in the header, as in `t1_us` or `T1 (µs)`.
+
+    Gates are found side by side on `workers` threads; the other arguments are those of `gate_set`.
+    A search that fails does not end the others: see `Chip.failures`. After Ctrl-C, what is done is
+    the `chip` attribute of the `KeyboardInterrupt`.
+    """
+    template = check.instance("problem", problem, Problem)
+    search = ChipSearch(as_path("table", table), template, gates, bits, options)
+    try:
+        search.run(executor, checkpoint)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["chip"] = search.so_far()
+        raise
+    return search.so_far()
+
+
+class ChipSearch:
+    """Poses every problem at once, so that a bad row is named before any search.
+
+    A `coupling_capacitance` sets the tip angle of each qubit whose row gives none.
+    """
+
+    def __init__(
+        self,
+        table: Path,
+        template: Problem,
+        gates: Gates,
+        bits: int | None,
+        options: Options,
+        coupling_capacitance: float | None = None,
+    ) -> None:
+        check.instance("the problem's system", template.system, Transmon)
+        targets, rows = targets_of(gates), read_chip_table(table)
+        # A bad gate is no row's fault.
+        gate_problems(template, targets)
+        posed: dict[Key, Problem] = {}
+        for row in rows:
+            with blamed_on(table):
+                qubit = _pose(row, template, coupling_capacitance)
+            posed |= {(row.name, gate): one for gate, one in gate_problems(qubit, targets).items()}
+        _warn_of_times(table, rows, template)
+        self.keys = list(posed)
+        self._search = GateSearch(list(posed.values()), bits, options)
+
+    def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
+        self._search.run(executor, checkpoint, side_by_side=True)
+
+    def so_far(self) -> Chip:
+        outcomes = self._search.results | self._search.failures
+        return Chip({key: outcomes.get(number) for number, key in enumerate(self.keys)})
+
+
+def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) -> Problem:
+    assert isinstance(template.system, Transmon)
+    assert isinstance(template.drive, Drive)
+    try:
+        qubit = Transmon(row.frequency, row.anharmonicity, "cosine", template.system.offset_charge)
+        drive, (t1, t2) = template.drive, _times(row, template)
+        if row.tip_angle is not None:
+            drive = replace(drive, tip_angle=parse_angle("tip_angle", row.tip_angle))
+        elif coupling_capacitance is not None:
+            drive = replace(drive, tip_angle=qubit.tip_angle(coupling_capacitance))
+        # The times are the row's own, and any doubts about the rest have been voiced.
+        times = Noise(t1=t1, t2=t2 if t2 == math.inf else min(t2, 2 * t1))
+        with already_warned():
+            noise = replace(template.noise or Noise(), t1=times.t1, t2=times.t2)
+        return template.replace(system=qubit, drive=drive, noise=noise)
+    except InputError as error:
+        raise InputError(f"line {row.line} ({row.name[:40]}): {error}") from error
+
+
+def _times(row: QubitRow, template: Problem) -> tuple[float, float]:
+    """T1 and T2: the row's, or else the problem's, or else infinite."""
+    noise = template.noise or Noise()
+    t1 = times_by_qubit("t1", noise.t1, 1)[0] if row.t1 is None else row.t1
+    t2 = times_by_qubit("t2", noise.t2, 1)[0] if row.t2 is None else row.t2
+    return float(t1), float(t2)
+
+
+def _warn_of_times(table: Path, rows: list[QubitRow], template: Problem) -> None:
+    """Once for the whole table."""
+    times = {row.name: _times(row, template) for row in rows}
+    if too_long := [name for name, (t1, t2) in times.items() if 2 * t1 < t2 < math.inf]:
+        warn(f"{table}: T2 is above 2 T1, and is taken as 2 T1, for {briefly(too_long)}")
+    for place, label in enumerate(("T1", "T2")):
+        lacking = [name for name, both in times.items() if both[place] == math.inf]
+        if 0 < len(lacking) < len(rows):
+            cause = f"has no {label} for {briefly(lacking)}, whose errors leave it out"
+            warn(f"{table}: {cause}", SfqWarning)
