@@ -24,12 +24,16 @@ from ._model.qubits import Qudit, Transmon
 from ._model.spread import Spread
 from ._model.switch import Switch
 from ._objects import old_pickles as _old_pickles
+from ._objects.chip import Chip
 from ._objects.files import load, read_problem, read_sequence
+from ._objects.gate_set import GateSet
 from ._objects.problem import Evaluation, Problem
 from ._objects.result import Result
 from ._objects.sweep import Sweep
+from ._search.chip import chip
 from ._search.compact import compact
 from ._search.design import design
+from ._search.gate_sets import gate_set
 from ._search.knapsack import knapsack
 from ._search.many import optimize_many, sweep
 from ._search.optimize import IntermediateResult, optimize
@@ -41,11 +45,13 @@ _old_pickles.register()
 
 __all__ = [
     "CheckpointError",
+    "Chip",
     "CoupledPair",
     "Drive",
     "ErrorBudget",
     "Evaluation",
     "FileFormatError",
+    "GateSet",
     "Hamiltonian",
     "ImprobableValueWarning",
     "InputError",
@@ -62,9 +68,11 @@ __all__ = [
     "Switch",
     "Transmon",
     "TruncationWarning",
+    "chip",
     "compact",
     "design",
     "gate",
+    "gate_set",
     "get_simd",
     "knapsack",
     "load",
