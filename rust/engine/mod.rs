@@ -7,6 +7,7 @@ mod hermite;
 mod lines;
 mod member;
 mod phases;
+mod planar;
 mod prices;
 mod problem;
 mod relaxed;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::alphabet::Alphabet;
 use super::lines::Lines;
-use super::sweeps::planar::planar;
+use super::planar::planar;
 use crate::C64;
 use crate::matrix::{Matrix, height};
 use crate::simd::{Pack, ZERO};

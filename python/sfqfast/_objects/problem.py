@@ -363,9 +363,11 @@ class Evaluation:
         return qutip_export.to_qutip(self._simulation, self.sequence)
 
     def export(self, path: PathLike, format: str | None = None) -> None:
-        """Write the sequence as "bits", "hex", "csv", "npy", "readmemb" or "readmemh".
+        """Write the sequence as "bits", "hex", "csv", "npy", "readmemb", "readmemh", "program" or
+        "spice".
 
-        By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem, .memh.
+        By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem, .memh,
+        .prog, .cir or .sp.
         """
         export_sequence(self._simulation.pattern(self.sequence), path, format)
 

@@ -14,14 +14,22 @@ from .._analysis import advice, summary
 from .._analysis.budget import CAUSES
 from .._analysis.reach import slots_needed
 from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
-from .._checks import Reals
+from .._checks import Reals, Symbols
 from .._errors import InputError
 from .._formats import documents
 from .._formats.disk import PathLike
 from .._formats.documents import Document, field
+from .._formats.exports import export_sequence
 from .._formats.program import Program
 from . import records
-from .problem import Evaluation, Problem, evaluation_fields, is_verified_within, scored_of
+from .problem import (
+    Evaluation,
+    Problem,
+    evaluation_fields,
+    is_verified_within,
+    scored_of,
+    simulation_of,
+)
 
 Records = np.recarray[Any, np.dtype[np.record]]
 _SCORES = [("infidelity", float), ("leakage", float), ("objective", float)]
@@ -132,6 +140,11 @@ class Result(Evaluation):
         """Write versioned JSON that holds the whole problem, atomically. `load` reads it."""
         documents.save(path, result_document(self))
 
+    def export(self, path: PathLike, format: str | None = None) -> None:
+        """As `Evaluation.export`. The format "program" keeps a program's parts."""
+        pattern = self._simulation.pattern(self.sequence)
+        export_sequence(dataclasses.replace(pattern, program=self.program), path, format)
+
     def _advice(self) -> str:
         if self._bits_needed is not None:
             return f"{self._bits_needed} bits would reach {self.target_infidelity or GOOD:g}"
@@ -156,6 +169,22 @@ class Result(Evaluation):
             ("search", f"{self.method}: {effort}"),
             ("success" if self.success else "failure", self.message),
         ]
+
+
+def without_search(problem: Problem, sequence: Symbols) -> Result:
+    """A sequence that came by other means, as one start of no iterations."""
+    simulation = simulation_of(problem)
+    scored = simulation.score(sequence, simulation.new_engine())
+    scores = scored.figures.infidelity, scored.figures.leakage, scored.figures.objective
+    return Result(
+        **evaluation_fields(problem, scored),
+        method="auto",
+        target_infidelity=None,
+        elapsed=0.0,
+        ending="done",
+        _history=np.array([[*scores, 0, 0]]),
+        _starts=np.array([[*scores, 0]]),
+    )
 
 
 def concluded(result: Result, ending: str, elapsed: float, trials: Reals | None = None) -> Result:

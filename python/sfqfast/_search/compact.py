@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
-import numpy as np
-
 from .. import _checks as check
 from .. import _core
 from .._analysis.floor import lowest_floor
@@ -14,12 +12,11 @@ from .._formats.program import Program
 from .._objects.problem import (
     Problem,
     budget_of,
-    evaluation_fields,
     is_verified_within,
     simulation_of,
     with_slots,
 )
-from .._objects.result import GOOD, Result, amended, concluded
+from .._objects.result import GOOD, Result, amended, concluded, without_search
 from .._simulation.simulation import Simulation
 from .design import explore_lengths
 from .lengths import LengthSearch
@@ -142,19 +139,7 @@ class _Compact:
 
     def _result(self, program: Program) -> Result:
         problem = with_slots(self.search.problem, len(program.played))
-        simulation = simulation_of(problem)
-        scored = simulation.score(program.played, simulation.new_engine())
-        scores = scored.figures.infidelity, scored.figures.leakage, scored.figures.objective
-        return Result(
-            **evaluation_fields(problem, scored),
-            method="auto",
-            target_infidelity=None,
-            elapsed=self.search.elapsed,
-            ending="done",
-            _history=np.array([[*scores, 0, 0]]),
-            _starts=np.array([[*scores, 0]]),
-            program=program,
-        )
+        return amended(without_search(problem, program.played), program=program)
 
 
 def _program_of(result: Result) -> Program:

@@ -16,8 +16,8 @@ from .._errors import InputError, already_warned
 from .._formats.disk import PathLike
 from .._formats.program import Program
 from .._objects.gate_set import GateSet, names_in
-from .._objects.problem import Problem, budget_of, evaluation_fields, simulation_of
-from .._objects.result import Result
+from .._objects.problem import Problem, budget_of, simulation_of
+from .._objects.result import Result, amended, without_search
 from . import interrupts, remote
 from .checkpoint import keep, kept_results, opened
 from .compact import compact
@@ -155,6 +155,8 @@ def _check_applies(problems: Sequence[Problem], bits: int | None, options: Optio
     has_noise = any(problem.noise for problem in problems)
     if bits is None and has_noise and options.get("target_infidelity") is not None:
         raise InputError("target_infidelity: does not apply with noise, unless bits are given")
+    if bits is not None and len(problems[0].shape) > 1:
+        raise InputError("bits: a program serves one line, and this system has several")
     if bits is not None and problems[0].repeats > 1:
         raise InputError("bits: a program chooses its own repeats, so give repeats=1")
     if bits is not None and options.get("method", "auto") != "auto":
@@ -194,18 +196,12 @@ def _attempt_until_stopped(
 def _empty_slot(problem: Problem, as_program: bool) -> Result:
     with already_warned():
         brief = problem.replace(slots=1, repeats=1)
-    scored = simulation_of(brief).score(np.zeros(brief.shape, np.int8))
-    scores = scored.figures.infidelity, scored.figures.leakage, scored.figures.objective
-    nothing = scored.sequence[:0]
-    return Result(
-        **evaluation_fields(brief, scored),
-        method="auto",
-        target_infidelity=None,
-        elapsed=0.0,
-        ending="done",
-        _history=np.array([[*scores, 0, 0]]),
-        _starts=np.array([[*scores, 0]]),
-        program=Program(scored.sequence, nothing, 0, nothing) if as_program else None,
+    result = without_search(brief, np.zeros(brief.shape, np.int8))
+    nothing = result.sequence[:0]
+    return (
+        amended(result, program=Program(result.sequence, nothing, 0, nothing))
+        if as_program
+        else result
     )
 
 

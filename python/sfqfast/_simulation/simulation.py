@@ -12,6 +12,7 @@ from .._model.device import Device, propagators
 from .._model.jumps import check_noise
 from .._model.noise import Noise
 from .._model.spread import Ensemble, Spread, ensemble
+from .._model.waveforms import waveform
 from . import limits
 from .figures import Figures, Scored, from_report
 from .goal import Goal, ZAngles
@@ -81,7 +82,8 @@ class Simulation:
         return as_symbols(name, value, self.shape, self.device.lowest_amplitudes, batch=batch)
 
     def pattern(self, sequence: Symbols) -> Pattern:
-        return Pattern(sequence, self.device.lowest_amplitudes, self.repeats, self.device.clock)
+        lowest, shapes = self.device.lowest_amplitudes, list(map(waveform, self.device.drives))
+        return Pattern(sequence, lowest, self.repeats, self.device.clock, waveforms=shapes)
 
     def played(self, sequence: Symbols) -> Symbols:
         """The amplitudes of every repeat, by slot and then by line."""

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::planar::{add_times_i, halves, is_wide, joined, sub_from_low};
+use crate::engine::planar::{add_times_i, halves, is_wide, joined, sub_from_low};
 use crate::engine::tables::{Row, SIDE};
 use crate::matrix::height;
 use crate::simd::{Pack, Packed, Register, registers};

@@ -1,13 +1,12 @@
 //! The forward and adjoint sweeps over words: the hot loops of the objective and its gradient.
 
 mod boundary;
-pub mod planar;
 #[cfg(test)]
 mod tests;
 
 use self::boundary::{Boundary, TERMS, entries, entry};
-use self::planar::{interleaved, last_two, planar, product};
 use super::member::Member;
+use super::planar::{interleaved, last_two, planar, product};
 use super::tables::{SIDE, shares_pack, stacked_height};
 use crate::matrix::{Matrix, Product, height};
 use crate::simd::{Pack, Packed, ZERO};
