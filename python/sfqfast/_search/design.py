@@ -18,8 +18,7 @@ from .settings import Options, Settings
 _FIRST_STEP, _GROWTH = 0.04, 1.4
 _AT_ONCE = 2
 # Lengths tried near the best so far, and the share of it that counts as near.
-_NEIGHBOURS, _NEARBY = 16, 0.08
-_FINALISTS = 2
+_NEIGHBOURS, _NEARBY = 12, 0.08
 _QUICK_EFFORT = 0.1
 
 
@@ -30,7 +29,7 @@ def design(
 
     A longer gate has less coherent error and needs fewer pulses, but decoheres more. Quick searches
     survey the lengths whose floor is below the best error so far, and then those near the best; the
-    best few get a full search. The result's `trials` lists them all.
+    best gets a full search. The result's `trials` lists them all.
 
     The options are those of `optimize_many`, except `initial`, `target_infidelity` and
     `checkpoint`; `max_time` limits the whole search, and `starts` counts those of a full search.
@@ -55,7 +54,7 @@ def explore_lengths(search: LengthSearch, longest: int) -> None:
     _attempt_if_promising(search, _survey(search, longest), quick)
     for _ in range(2):
         _attempt_if_promising(search, _neighbours(search, longest, _NEIGHBOURS // 2), quick)
-    search.attempt(_best_lengths(search, longest)[:_FINALISTS], search.settings)
+    search.attempt(_best_lengths(search, longest)[:1], search.settings)
 
 
 def _survey(search: LengthSearch, longest: int) -> list[int]:
