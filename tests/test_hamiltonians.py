@@ -253,6 +253,16 @@ def test_the_default_keeps_what_is_reached_and_verification_adds_the_rest():
     assert verified == pytest.approx(true_infidelity(problem, result.sequence), abs=1e-10)
 
 
+def test_a_large_system_is_verified_on_its_most_reached_states():
+    drift, charges, _ = chain([5, 7], 17, 0.05)
+    problem = sfq.Problem(sfq.Hamiltonian(drift, charges[0], [0, 17]), KICKS, "X", slots=12)
+    ours = problem.evaluate(random_sequence(problem))
+    assert ours.is_verified
+    assert ours.verified_infidelity == pytest.approx(
+        true_infidelity(problem, ours.sequence), abs=1e-9
+    )
+
+
 def test_degenerate_states_keep_their_names():
     drift, charges, _ = chain([5, 5], 3, 0)
     system = sfq.Hamiltonian(drift, charges, [(0, 0), (0, 1), (1, 0), (1, 1)], dims=(3, 3))
@@ -338,7 +348,7 @@ def test_everything_is_saved_exported_and_drawn(seed, tmp_path):
     assert len(sfq.plot.summary(result).axes) >= 6
 
 
-def test_a_problem_file(tmp_path):
+def test_a_problem_file(tmp_path, capsys):
     (path := tmp_path / "problem.toml").write_text("""
         version = 2
         target = [0, 1]
@@ -354,6 +364,8 @@ def test_a_problem_file(tmp_path):
         system, sfq.Switch(0.2, 25, 1e-6), [0, 1], slots=100
     )
     assert main(["optimize", str(path), "--rng", "0"]) == 0
+    assert main(["optimize", str(path), "--frequency", "5"]) == 2
+    assert "does not apply to a Hamiltonian" in capsys.readouterr().err
 
 
 def posed(system=None, drive=KICKS, target="X", **options):

@@ -38,8 +38,8 @@ def skipped(simulation: Simulation, scored: Scored) -> Verification:
 
 def verify(simulation: Simulation, scored: Scored) -> Verification:
     device, stated = simulation.device, scored.figures.infidelity
-    step = device.outline.level_step
     most, bright = device.outline.most_verified_levels, device.outline.bright_levels
+    step = bright if device.outline.is_generic else device.outline.level_step
     members = simulation.members(finer=True)
     rounding = _ROUNDING + 1e-15 * simulation.played_slots
     levels, is_settled = device.levels, False
@@ -70,7 +70,8 @@ def verify(simulation: Simulation, scored: Scored) -> Verification:
         if infidelity > _FLATTERED**0.5 * at_own_levels:
             enough = min(max(levels - step, device.levels + 1), device.outline.most_levels)
             if device.outline.is_generic:
-                enough = min(device.levels + step, levels, device.outline.most_levels)
+                more = device.levels + device.outline.level_step
+                enough = min(more, levels, device.outline.most_levels)
             cause = f"truncation at {device.levels} levels"
             remedy = f"optimize again with levels={enough}, starting from this result"
         elif device.time_steps is not None:

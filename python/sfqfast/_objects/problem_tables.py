@@ -237,7 +237,10 @@ def _construct(
             key: f"{home}.{key}" for home, part in homes.items() for key in _parameters(part)
         }
         elsewhere |= {key: key for key in _parameters(Problem)}
-        if place := elsewhere.get(unknown[0].removeprefix(prefix)):
+        place = elsewhere.get(unknown[0].removeprefix(prefix))
+        if place == unknown[0]:
+            raise InputError(f"{place}: does not apply to a {kind.__qualname__.partition('.')[0]}")
+        if place:
             where = repr(place) if "." in place else f"{place!r}, above the first [heading]"
             raise InputError(f"unknown key {unknown[0]!r}; the nearest is {where}")
         check.known_keys("key", unknown, known)

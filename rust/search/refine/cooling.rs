@@ -16,6 +16,9 @@ const MOST_STEPS: usize = 50;
 const FALLING: f64 = 0.5;
 /// Cooling ends when a stage gains less than this share of the objective.
 const FLAT: f64 = 0.015;
+const FLAT_ON_SKETCH: f64 = 0.1;
+/// The share of what one site does that rounding leaves of a large system.
+const ROUNDED: f64 = 2e-3;
 /// No rounding reaches this share of what one site does.
 const UNREACHABLE: f64 = 1e-6;
 /// The share of the levels that a sketch keeps.
@@ -54,6 +57,7 @@ pub fn cool<'a>(
         steps: 0,
         steps_in_stage: 0,
         most_steps,
+        levels: engine.levels(),
         is_cold: false,
         stop,
     };
@@ -110,6 +114,8 @@ struct Cooling<'a> {
     steps: usize,
     steps_in_stage: usize,
     most_steps: usize,
+    /// Of the whole engine.
+    levels: usize,
     is_cold: bool,
     stop: &'a dyn Fn() -> bool,
 }
@@ -157,6 +163,10 @@ impl Cooling<'_> {
         let is_wasteful =
             relaxation.temperature() > price && price * engine.sites() as f64 > FLAT * objective;
         let is_perfect = objective < UNREACHABLE * relaxation.linear.mean_square_response();
-        (gain < FLAT * objective && !is_wasteful) || is_perfect
+        // A sketch leaves no warmer stages to go back to, so it must not use up the rounding's room.
+        let is_limited_by_rounding = engine.levels() < self.levels
+            && relaxation.figures.infidelity < ROUNDED * relaxation.linear.mean_square_response();
+        let flat = if is_limited_by_rounding { FLAT_ON_SKETCH } else { FLAT };
+        (gain < flat * objective && !is_wasteful) || is_perfect
     }
 }
