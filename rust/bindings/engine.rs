@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use ndarray::{ArrayD, IxDyn};
+use ndarray::{Array1, Axis};
 use numpy::{
     IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3,
 };
@@ -111,11 +111,6 @@ impl PyEngine {
     fn sequence(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
         arrays::sequence(&self.0, sequence).ok_or_else(|| refused("sequence"))
     }
-
-    fn by_site<'py>(&self, py: Python<'py>, values: Vec<f64>) -> Bound<'py, PyArrayDyn<f64>> {
-        let array = ArrayD::from_shape_vec(IxDyn(&arrays::shape(&self.0)), values);
-        array.expect("one value for each site").into_pyarray(py)
-    }
 }
 
 #[pymethods]
@@ -161,11 +156,13 @@ impl PyEngine {
 
     fn gradient<'py>(&self, sequence: &Bound<'py, PyAny>) -> Option<Bound<'py, PyArrayDyn<f64>>> {
         let (py, sequence) = (sequence.py(), arrays::sequence(&self.0, sequence)?);
-        let gradient = compute(py, |space| {
+        let (padded, sites) = compute(py, |space| {
             self.0.record(&sequence, space);
-            self.0.gradient(&sequence, space).to_vec()
+            self.0.owned_gradient(&sequence, space)
         });
-        Some(self.by_site(py, gradient))
+        let entries = Array1::from(padded).slice_axis_move(Axis(0), sites.into());
+        let by_site = entries.into_shape_with_order(arrays::shape(&self.0));
+        Some(by_site.expect("one entry for each site").into_pyarray(py))
     }
 
     fn figures(&self, sequence: &Bound<PyAny>) -> PyResult<Figures> {

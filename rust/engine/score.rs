@@ -1,5 +1,7 @@
 //! The objective and the relaxed gradient of a sequence of symbols.
 
+use std::ops::Range;
+
 use super::member::Member;
 use super::phases::{self, Terms};
 use super::problem::Engine;
@@ -135,6 +137,16 @@ impl Engine {
         let gradient = &mut space.gradient[SIDE..][..self.sites()];
         self.add_price_slopes(|site| sequence[site].into(), gradient);
         gradient
+    }
+
+    /// The same, in the workspace's own buffer, which saves a copy. The sites are at the range.
+    pub fn owned_gradient(
+        &self,
+        sequence: &[i8],
+        space: &mut Workspace,
+    ) -> (Vec<f64>, Range<usize>) {
+        self.gradient(sequence, space);
+        (std::mem::take(&mut space.gradient), SIDE..SIDE + self.sites())
     }
 
     /// `None` if `stop` said so.

@@ -29,6 +29,8 @@ const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
 const ROUNDINGS: usize = 2;
 const MOST_ROUNDINGS: usize = 6;
+/// A large system whose probe is this many times its relaxation gets the most, and wider ones.
+const CROWDED: f64 = 5.0;
 /// A start makes further attempts until it has relaxed this many slots, counting each step's.
 const SLOTS_PER_START: f64 = 6e3;
 const MOST_ATTEMPTS: usize = 4;
@@ -247,6 +249,9 @@ impl<'a> Refine<'a> {
         let is_first = rivals == f64::INFINITY;
         let is_limited_by_rounding = candidate.rounds_badly() || self.engine.prices.is_averaged;
         let roundings = if is_limited_by_rounding { self.short_roundings() } else { ROUNDINGS };
+        // With many features to cancel, rounding can be nearly all of the error, and only effort helps.
+        let is_crowded = self.node_cost() > 2.0 && candidate.probed > CROWDED * candidate.relaxed;
+        let (roundings, boost) = if is_crowded { (MOST_ROUNDINGS, 3) } else { (roundings, 1) };
         for done in 0..roundings {
             let can_gain = candidate.relaxed < (1.0 - WORTHWHILE) * self.objective().min(rivals);
             // The infidelity may be a small part of the objective, and still be what is wanted.
@@ -260,7 +265,7 @@ impl<'a> Refine<'a> {
             if relaxation.point().amplitudes != candidate.point.amplitudes {
                 relaxation.move_to(candidate.point.clone(), 0, self.watch.stop)?;
             }
-            self.round(relaxation, self.width(relaxation))?;
+            self.round(relaxation, self.width(relaxation, boost))?;
         }
         Some(())
     }
@@ -289,8 +294,8 @@ impl<'a> Refine<'a> {
     }
 
     /// Later starts get wider beams, so that more of them buy more than repetition.
-    fn width(&self, relaxation: &Relaxation) -> usize {
-        let boost = 1 << (self.start / RIVALS).min(3);
+    fn width(&self, relaxation: &Relaxation, boost: usize) -> usize {
+        let boost = boost << (self.start / RIVALS).min(3);
         let nodes = ROUNDING_NODES / self.node_cost().powf(0.25);
         let affordable = (nodes / nodes_per_width(self.engine.slots)) as usize;
         let fitting = MOST_BEAM_BYTES / (relaxation.linear.state_size() * size_of::<Pack>());
