@@ -17,7 +17,7 @@ test-python: .venv/built .venv/group-test
 	$(BIN)/pytest
 
 test-rust:
-	cargo test --release --locked
+	cargo test --locked
 
 lint: .venv/built .venv/group-lint .venv/group-test
 	$(BIN)/ruff check

@@ -164,19 +164,9 @@ fn add_products<S: Packed, const K: usize>(
     range: Range<usize>,
     totals: &mut [Register<S>; 2 * SIDE],
 ) {
-    let per_pack = 8 / S::F64_LANES;
-    for i in range.clone() {
-        for lane in SIDE - K..SIDE {
+    for i in range {
+        for lane in SIDE - K..SIDE + K {
             totals[lane] = simd.fma(rows[lane][i], z[i], totals[lane]);
-        }
-        for lane in SIDE + 1..SIDE + K {
-            totals[lane] = simd.fma(rows[lane][i], z[i], totals[lane]);
-        }
-    }
-    // No leakage lies between a boundary and the next site, so its high halves are zero.
-    for pack in range.start / per_pack..range.end / per_pack {
-        for i in pack * per_pack..pack * per_pack + per_pack.div_ceil(2) {
-            totals[SIDE] = simd.fma(rows[SIDE][i], z[i], totals[SIDE]);
         }
     }
 }
