@@ -4,7 +4,7 @@ The two classes refer to each other, so they share a file.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -351,7 +351,7 @@ class Evaluation:
             name: time for name, time in (("t1", t1), ("t2", t2)) if time is not None
         }
         noise = self.problem.noise
-        noisy = replace(self._simulation, noise=replace(noise or Noise(), **times))
+        noisy = replace(self._simulation, noise=Noise(**asdict(noise or Noise()) | times))
         figures = scored_of(self).figures if noise is None else self._verification
         return budget.error_budget(noisy, self.sequence, figures)
 
