@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(BIN)/python
-SOURCES := $(shell find rust -name '*.rs' -not -path 'rust/tests/*') Cargo.toml Cargo.lock
+SOURCES := $(shell find rust -type f -not -path '*/tests/*') Cargo.toml Cargo.lock
 
 .PHONY: run test test-python test-rust lint format bench packages
 .SECONDARY:
@@ -17,7 +17,7 @@ test-python: .venv/built .venv/group-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-rust:
-	cargo test --locked
+	cargo test --locked --workspace --exclude sfqfast
 
 lint: .venv/built .venv/group-lint .venv/group-test
 	$(BIN)/ruff check
@@ -25,13 +25,13 @@ lint: .venv/built .venv/group-lint .venv/group-test
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml sfqfast._core
-	cargo fmt --check
-	cargo clippy --locked --all-targets --features python -- -D warnings
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
 
 format: .venv/group-lint
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
-	cargo fmt
+	cargo fmt --all
 
 bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/speed.py
@@ -40,6 +40,7 @@ bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/quality.py
 	$(BIN)/python benches/grape.py
 	$(BIN)/python benches/devices.py
+	$(BIN)/python benches/league.py
 
 packages: .venv/built
 	PATH="$(BIN):$$PATH" bash .ci/packages

@@ -1,4 +1,4 @@
-"""import-linter holds the Python to its layers; this does the same for the Rust."""
+"""Cargo holds the Rust crates to their layers; this looks for circles within each."""
 
 import re
 from graphlib import TopologicalSorter
@@ -7,20 +7,20 @@ from pathlib import Path
 import pytest
 
 RUST = Path(__file__).parents[1] / "rust"
-LAYERS = ["bindings", "run", "search", "engine", "matrix", "vector", "single", "shapes", "simd"]
+FOLDERS = sorted([*RUST.rglob("mod.rs"), *RUST.rglob("lib.rs")])
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_go_down_the_layers(layer):
-    files = [*RUST.glob(f"{layer}.rs"), *RUST.glob(f"{layer}/**/*.rs")]
-    used = {name for file in files for name in re.findall(r"crate::([a-z]+)", file.read_text())}
+def test_no_search_imports_the_runner():
+    files = [file for file in RUST.glob("search/**/*.rs") if file.parent.name != "run"]
     assert files
-    assert used <= set(LAYERS[LAYERS.index(layer) :])
+    assert not [file for file in files if "crate::run" in file.read_text()]
 
 
-@pytest.mark.parametrize("module", sorted(RUST.rglob("mod.rs")), ids=lambda path: path.parent.name)
+@pytest.mark.parametrize("module", FOLDERS, ids=lambda path: path.parent.name)
 def test_no_folder_has_a_circle(module):
-    files = [file for file in module.parent.glob("*.rs") if file.stem not in ("mod", "tests")]
+    files = [
+        file for file in module.parent.glob("*.rs") if file.stem not in ("lib", "mod", "tests")
+    ]
     siblings = {file.stem: file.read_text() for file in files}
     siblings |= {file.parent.name: file.read_text() for file in module.parent.glob("*/mod.rs")}
     uses = {

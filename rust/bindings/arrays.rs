@@ -1,17 +1,23 @@
 //! Copies NumPy arrays in, so that the work can go on without the GIL while Python changes them.
 
+use algebra::vectorized;
+use numpy::ndarray::ArrayView2;
 use numpy::{
     Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray3, PyUntypedArray, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::C64;
-use crate::engine::{Engine, Lines};
-use crate::matrix::Matrix;
+use algebra::C64;
+use algebra::matrix::Matrix;
+use engine::{Engine, Lines};
+
+pub fn matrix(array: ArrayView2<C64>) -> Matrix {
+    Matrix::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
+}
 
 pub fn matrices(stack: PyReadonlyArray3<C64>) -> Vec<Matrix> {
-    stack.as_array().outer_iter().map(Matrix::from_array).collect()
+    stack.as_array().outer_iter().map(matrix).collect()
 }
 
 /// The shape of one sequence.

@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use ndarray::Array2;
+use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
-use super::engine::{PyEngine, figures};
+use super::scoring::{PyEngine, figures};
 use super::signals::Signals;
-use crate::engine::{Figures, Lines, MAX_LINES};
-use crate::run::{self, Finished, Job, Listener, Options};
-use crate::search::program::{Lengths, Limits};
-use crate::search::trust_region::{Knapsack, TrustRegion};
+use engine::{Figures, Lines, MAX_LINES};
+use search::program::{Lengths, Limits};
+use search::run::{self, Finished, Job, Listener, Options};
+use search::trust_region::{Knapsack, TrustRegion};
 
 /// The attributes of Python's `Settings`.
 #[derive(FromPyObject)]

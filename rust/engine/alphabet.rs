@@ -1,8 +1,10 @@
 //! The matrices that a slot can apply.
 
 use super::lines::{Lines, MAX_LINES};
-use crate::matrix::{Matrix, height};
-use crate::simd::{Pack, Packed, ZERO, reals_mut};
+use algebra::matrix::{Matrix, height};
+use algebra::simd::{Pack, Packed, ZERO, reals_mut};
+use algebra::vector::weighted_norm;
+use algebra::vectorized;
 
 /// One device.
 pub struct Alphabet {
@@ -51,15 +53,18 @@ impl Alphabet {
     /// `out += factor W x`, where `W` holds the guard weights.
     pub fn add_guarded(&self, out: &mut [Pack], factor: f64, x: &[Pack]) {
         vectorized!(|simd| {
-            for ((out, &x), &weight) in out.iter_mut().zip(x).zip(self.guard.iter().cycle()) {
-                *out = simd.fma(simd.mul(weight, simd.splat(factor)), x, *out);
+            let tall = self.guard.len();
+            for (out, x) in out.chunks_exact_mut(tall).zip(x.chunks_exact(tall)) {
+                for ((out, &x), &weight) in out.iter_mut().zip(x).zip(&self.guard) {
+                    *out = simd.fma(simd.mul(weight, simd.splat(factor)), x, *out);
+                }
             }
         })
     }
 
     /// The weighted guard population of some columns.
     pub fn leak(&self, x: &[Pack]) -> f64 {
-        vectorized!(|simd| simd.weighted_norm(&self.guard, x))
+        weighted_norm(&self.guard, x)
     }
 
     /// `x† W x`.

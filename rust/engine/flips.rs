@@ -4,7 +4,7 @@ use super::alphabet::Alphabet;
 use super::lines::MAX_LINES;
 use super::problem::Engine;
 use super::score::Workspace;
-use crate::matrix::Matrix;
+use algebra::matrix::Matrix;
 
 /// One member's register, cut open at a slot.
 struct Cut<'a> {

@@ -1,7 +1,7 @@
 //! The target, and the overlap of final states with it.
 
-use crate::C64;
-use crate::matrix::Matrix;
+use algebra::C64;
+use algebra::matrix::Matrix;
 
 /// Where a phase on each bit of an essential level's number is free.
 #[derive(Clone, Copy, PartialEq)]

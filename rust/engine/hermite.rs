@@ -2,8 +2,9 @@
 
 use super::alphabet::Alphabet;
 use super::lines::MAX_LINES;
-use crate::matrix::Matrix;
-use crate::simd::{Pack, Packed, ZERO};
+use algebra::matrix::Matrix;
+use algebra::simd::{Pack, Packed, ZERO};
+use algebra::vectorized;
 
 /// The polynomial's coefficients on each unit cell of amplitudes.
 pub struct Hermite {
@@ -49,9 +50,18 @@ impl Hermite {
         Self { lowest: lines.lowest.clone(), size, coefficients }
     }
 
-    /// Writes the matrix of one slot's amplitudes and, with `SLOPES`, its derivative in each of them.
+    /// Writes the matrix of one slot's amplitudes.
+    pub fn write_step(&self, amplitudes: &[f64], out: &mut [Pack]) {
+        vectorized!(|simd| self.evaluate::<_, false>(simd, amplitudes, out))
+    }
+
+    /// Writes that matrix, and then its derivative in each amplitude.
+    pub fn write_step_and_slopes(&self, amplitudes: &[f64], out: &mut [Pack]) {
+        vectorized!(|simd| self.evaluate::<_, true>(simd, amplitudes, out))
+    }
+
     #[inline(always)]
-    pub fn evaluate<S: Packed, const SLOPES: bool>(
+    fn evaluate<S: Packed, const SLOPES: bool>(
         &self,
         simd: S,
         amplitudes: &[f64],

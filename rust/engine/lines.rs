@@ -13,19 +13,23 @@ pub struct Lines {
 }
 
 impl Lines {
+    #[inline]
     pub fn count(&self) -> usize {
         self.lowest.len()
     }
 
     /// How many amplitudes a line takes.
+    #[inline]
     pub fn values(&self, line: usize) -> usize {
         (2 - self.lowest[line]) as usize
     }
 
+    #[inline]
     pub fn symbols(&self) -> usize {
         (0..self.count()).map(|line| self.values(line)).product()
     }
 
+    #[inline]
     pub fn is_binary(&self) -> bool {
         self.lowest.iter().all(|&lowest| lowest == 0)
     }
@@ -49,6 +53,7 @@ impl Lines {
         number
     }
 
+    #[inline]
     pub fn amplitudes(&self, mut symbol: usize) -> [i8; MAX_LINES] {
         let mut amplitudes = [0; MAX_LINES];
         for line in (0..self.count()).rev() {

@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::C64;
+use algebra::C64;
 
 const ONE: C64 = C64::new(1.0, 0.0);
 const MOST_ROUNDS: usize = 200;
@@ -40,7 +40,7 @@ pub fn find_best(members: &[Terms], phases: &mut Vec<C64>) {
     if angles == 1 {
         turn_one(members, 1, phases);
     }
-    if angles < 2 {
+    if angles < 2 || matches!(members, [only] if align_four(&only.values, phases)) {
         return;
     }
     scan(members, phases);
@@ -60,6 +60,30 @@ pub fn find_best(members: &[Terms], phases: &mut Vec<C64>) {
             break;
         }
     }
+}
+
+/// The quick way for four terms: the overlap is `|t0 + b t1| + |t2 + b t3|` for the best first
+/// phase. While the two halves want phases `b` within a right angle of each other, as those of a
+/// nearly unitary qubit do, that has one maximum. False if they do not.
+fn align_four(terms: &[C64], phases: &mut [C64]) -> bool {
+    let &[t0, t1, t2, t3] = terms else { return false };
+    let (p, q) = (t0 * t1.conj(), t2 * t3.conj());
+    if (p * q.conj()).re < 0.0 {
+        return false;
+    }
+    let mut b = unit(p + q);
+    for _ in 0..MOST_ROUNDS {
+        let (u, v) = (t0 + b * t1, t2 + b * t3);
+        let pull = p * v.norm_sqr().sqrt() + q * u.norm_sqr().sqrt();
+        // The overlap falls short by the square of this angle.
+        if (pull * b.conj()).im.abs() <= 1e-8 * pull.l1_norm() {
+            let a = unit(u * v.conj());
+            phases.copy_from_slice(&[ONE, b, a, a * b]);
+            return true;
+        }
+        b = unit(pull);
+    }
+    false
 }
 
 /// Several angles can have several local optima, so this tries a grid of all but the last.

@@ -3,12 +3,13 @@
 //! Where each half of a pack has its own registers, a product by `i` is free. A complex sum then
 //! needs no shuffle and half the registers, which is what the sweeps are short of.
 
+use algebra::unrolled;
 use std::array::from_fn;
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice};
 
-use crate::matrix::{Layout, Product};
-use crate::simd::{Pack, Packed, Register, registers, registers_mut};
+use algebra::matrix::{Layout, Product};
+use algebra::simd::{Pack, Packed, Register, registers, registers_mut};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
@@ -79,7 +80,7 @@ pub fn product<S: Packed, const N: usize>(
     (a, x, out): (&[Pack], &[Pack], &mut [Pack]),
     finish: Option<impl Fn(usize, usize, Pack) -> Pack>,
 ) {
-    let Product { height, columns, .. } = sizes;
+    let (height, columns) = (sizes.height(), sizes.columns);
     if const { !is_wide::<S>() } {
         for k in 0..columns / 2 {
             strip::<S, N, 2>(simd, sizes, 2 * k, (a, x, out), &finish);
@@ -91,7 +92,7 @@ pub fn product<S: Packed, const N: usize>(
     }
     // A wide path needs a shuffle for a product by i in either layout, so the general tiles serve.
     if const { N == 0 } {
-        sizes.apply_as::<S, Planar>(simd, 4 * height, a, x, out);
+        sizes.apply::<S, Planar>(simd, a, x, out);
     } else {
         whole_columns::<S, N, 4>(simd, sizes, registers::<S>(a), x, registers_mut::<S>(out));
     }
@@ -108,12 +109,12 @@ pub fn product<S: Packed, const N: usize>(
 #[inline(always)]
 fn whole_columns<S: Packed, const N: usize, const R: usize>(
     simd: S,
-    Product { height, stride, .. }: Product,
+    sizes: Product,
     a: &[Register<S>],
     x: &[Pack],
     out: &mut [Register<S>],
 ) {
-    let x = [Planar::pairs(x, N), Planar::pairs(&x[stride..], N)];
+    let (height, x) = (sizes.height(), [Planar::pairs(x, N), Planar::pairs(&x[sizes.stride..], N)]);
     let mut sums = [[simd.empty_sum(); 4]; R];
     unrolled!(for j in 0..N {
         let factors = cast([Planar::entry(x[0], j), Planar::entry(x[1], j)]);
@@ -172,11 +173,11 @@ fn strip<S: Packed, const N: usize, const C: usize>(
     (a, x, out): (&[Pack], &[Pack], &mut [Pack]),
     finish: &Option<impl Fn(usize, usize, Pack) -> Pack>,
 ) {
-    for k in 0..sizes.height / 2 {
+    for k in 0..sizes.height() / 2 {
         tile::<S, N, 2, C>(simd, sizes, (2 * k, column), (a, x, out), finish);
     }
-    if sizes.height % 2 == 1 {
-        tile::<S, N, 1, C>(simd, sizes, (sizes.height - 1, column), (a, x, out), finish);
+    if sizes.height() % 2 == 1 {
+        tile::<S, N, 1, C>(simd, sizes, (sizes.height() - 1, column), (a, x, out), finish);
     }
 }
 
@@ -184,11 +185,12 @@ fn strip<S: Packed, const N: usize, const C: usize>(
 #[inline(always)]
 fn tile<S: Packed, const N: usize, const R: usize, const C: usize>(
     simd: S,
-    Product { height, inner, stride, .. }: Product,
+    sizes: Product,
     (row, column): (usize, usize),
     (a, x, out): (&[Pack], &[Pack], &mut [Pack]),
     finish: &Option<impl Fn(usize, usize, Pack) -> Pack>,
 ) {
+    let (height, Product { inner, stride, .. }) = (sizes.height(), sizes);
     let mut sums = [[simd.empty_sum(); R]; C];
     let mut factors: [&[[f64; 2]]; C] = [&[]; C];
     for (c, factors) in factors.iter_mut().enumerate() {

@@ -16,15 +16,18 @@ pub struct Prices {
 }
 
 impl Prices {
+    #[inline]
     pub fn charges_pulses(&self) -> bool {
         self.pulses.iter().any(|&price| price > 0.0)
     }
 
+    #[inline]
     pub fn charges_toggles(&self) -> bool {
         self.toggles.iter().any(|&price| price > 0.0)
     }
 
     /// For one pass of some whole slots.
+    #[inline]
     pub fn of_sequence(&self, lines: &Lines, sequence: &[i8]) -> f64 {
         if !self.charges_pulses() {
             return 0.0;
@@ -39,6 +42,7 @@ impl Prices {
 
     /// The slope of a site's price in its real amplitude, which is 0 at a bipolar line's kink.
     /// The price itself is this times the amplitude.
+    #[inline]
     pub fn slope(&self, lines: &Lines, site: usize, amplitude: f64) -> f64 {
         let price = self.pulses[site % lines.count()];
         match lines.lowest_at(site) {

@@ -4,7 +4,7 @@ use super::goal::{Freedom, Goal};
 use super::lines::Lines;
 use super::member::Member;
 use super::prices::Prices;
-use crate::matrix::Matrix;
+use algebra::matrix::Matrix;
 
 /// A whole problem. It is cheap to make, since the tables belong to the members.
 #[derive(Clone)]
@@ -39,33 +39,40 @@ impl Engine {
         Ok(self)
     }
 
+    #[inline]
     pub fn lines(&self) -> &Lines {
         &self.members[0].alphabet.lines
     }
 
+    #[inline]
     pub fn levels(&self) -> usize {
         self.members[0].alphabet.levels
     }
 
+    #[inline]
     pub fn essential(&self) -> usize {
         self.goal.essential()
     }
 
     /// The amplitudes in a sequence.
+    #[inline]
     pub fn sites(&self) -> usize {
         self.slots * self.lines().count()
     }
 
+    #[inline]
     pub fn played(&self) -> usize {
         self.slots * self.repeats
     }
 
     /// The columns of the register's propagator that matter: a later pass may start from any level.
+    #[inline]
     pub fn carried(&self) -> usize {
         if self.repeats == 1 { self.essential() } else { self.levels() }
     }
 
     /// The weight in the objective of one slot's leakage.
+    #[inline]
     pub fn leak_price(&self) -> f64 {
         self.prices.leakage / self.played() as f64
     }
@@ -81,11 +88,13 @@ impl Engine {
     }
 
     /// The slope of that price at a real amplitude.
+    #[inline]
     pub fn price_slope(&self, site: usize, amplitude: f64) -> f64 {
         self.prices.slope(self.lines(), site, amplitude) * self.repeats as f64
     }
 
     /// The price of some whole slots of the register.
+    #[inline]
     pub fn price_of(&self, sequence: &[i8]) -> f64 {
         self.prices.of_sequence(self.lines(), sequence) * self.repeats as f64
     }

@@ -7,9 +7,9 @@ use super::phases::{self, Terms};
 use super::problem::Engine;
 use super::sweeps::{self, Backward};
 use super::tables::SIDE;
-use crate::C64;
-use crate::matrix::Matrix;
-use crate::simd::{Pack, ZERO};
+use algebra::C64;
+use algebra::matrix::Matrix;
+use algebra::simd::{Pack, ZERO};
 
 /// Words swept between returns to the start of the records, which so stay in the L1 cache.
 const STRETCH: usize = 32;
@@ -43,13 +43,13 @@ pub struct Workspace {
     pub(super) leaks: Vec<f64>,
     /// The price of the pulses and the toggles.
     pub(super) spent: f64,
-    pub terms: Vec<Terms>,
+    terms: Vec<Terms>,
     pub phases: Vec<C64>,
 }
 
 impl Workspace {
     /// Puts every member in its initial state.
-    pub(super) fn reset(&mut self, engine: &Engine) {
+    pub fn reset(&mut self, engine: &Engine) {
         let (levels, essential) = (engine.levels(), engine.essential());
         if (self.costate.rows, self.costate.columns) != (levels, essential) {
             self.costate = Matrix::zeros(levels, essential);
@@ -158,8 +158,7 @@ impl Engine {
     ) -> Option<Report> {
         let figures = self.figures_unless(sequence, space, stop)?;
         let final_leakage = self.final_leakage(space);
-        let (of_infidelity, of_leakage) = self.goal.averaging_weights();
-        let average_infidelity = of_infidelity * figures.infidelity + of_leakage * final_leakage;
+        let average_infidelity = self.average_infidelity(figures.infidelity, space);
         let angles = self.goal.free_bits().map(|bit| space.phases[bit].arg());
         Some(Report { figures, average_infidelity, final_leakage, angles: angles.collect() })
     }
@@ -173,30 +172,65 @@ impl Engine {
 
     /// The figures of the workspace's final states and summed leakage.
     pub(super) fn figures_of_finals(&self, space: &mut Workspace) -> Figures {
-        let members = || self.members.iter().zip(&space.finals);
+        let mut leakage = 0.0;
+        for ((member, state), leak) in self.members.iter().zip(&space.finals).zip(&space.leaks) {
+            // The trapezoidal rule gives the last slot half its weight.
+            leakage += member.weight * (leak - 0.5 * member.alphabet.leak(&state.packs));
+        }
+        self.combine(self.infidelity_of_finals(space), leakage / self.played() as f64, space)
+    }
+
+    /// The objective's term for the gate itself, for a search that works out `space.finals` in a
+    /// way of its own. `None` if that is sure to exceed `limit`, which is far quicker to tell.
+    pub fn gate_error_below(&self, limit: f64, space: &mut Workspace) -> Option<f64> {
+        self.write_terms(space);
+        // No phases do better than to align every term.
+        let least = |terms: &Terms| {
+            let aligned: f64 = terms.values.iter().map(|term| term.norm_sqr().sqrt()).sum();
+            terms.weight * self.goal.infidelity(aligned.into())
+        };
+        let may_do = self.error_weights().0 * space.terms.iter().map(least).sum::<f64>() <= limit;
+        may_do.then(|| self.error_from(self.infidelity_of_finals(space), space))
+    }
+
+    fn write_terms(&self, space: &mut Workspace) {
         space.terms.resize_with(self.members.len(), Terms::default);
-        for (terms, (member, state)) in space.terms.iter_mut().zip(members()) {
+        for ((terms, member), state) in space.terms.iter_mut().zip(&self.members).zip(&space.finals)
+        {
             terms.weight = member.weight;
             self.goal.write_terms(state, &mut terms.values);
         }
+    }
+
+    /// Leaves the best free phases in the workspace.
+    pub(super) fn infidelity_of_finals(&self, space: &mut Workspace) -> f64 {
+        self.write_terms(space);
         phases::find_best(&space.terms, &mut space.phases);
-        let (mut infidelity, mut leakage) = (0.0, 0.0);
-        for (m, (member, state)) in members().enumerate() {
-            infidelity += member.weight * self.goal.infidelity(space.overlap(m));
-            // The trapezoidal rule gives the last slot half its weight.
-            leakage += member.weight * (space.leaks[m] - 0.5 * member.alphabet.leak(&state.packs));
+        space
+            .terms
+            .iter()
+            .map(|terms| terms.weight * self.goal.infidelity(terms.overlap(&space.phases)))
+            .sum()
+    }
+
+    fn error_from(&self, infidelity: f64, space: &Workspace) -> f64 {
+        if self.prices.is_averaged {
+            self.average_infidelity(infidelity, space)
+        } else {
+            infidelity
         }
-        self.combine(infidelity, leakage / self.played() as f64, space)
+    }
+
+    fn average_infidelity(&self, infidelity: f64, space: &Workspace) -> f64 {
+        let (of_infidelity, of_leakage) = self.goal.averaging_weights();
+        of_infidelity * infidelity + of_leakage * self.final_leakage(space)
     }
 
     pub(super) fn combine(&self, infidelity: f64, leakage: f64, space: &Workspace) -> Figures {
         let (infidelity, leakage) = (infidelity.max(0.0), leakage.max(0.0));
-        let mut error = infidelity;
-        if self.prices.is_averaged {
-            let (of_infidelity, of_leakage) = self.error_weights();
-            error = of_infidelity * infidelity + of_leakage * self.final_leakage(space);
-        }
-        let objective = error + self.prices.leakage * leakage + space.spent + self.prices.fixed;
+        let priced = self.prices.leakage * leakage;
+        let objective =
+            self.error_from(infidelity, space) + priced + space.spent + self.prices.fixed;
         Figures { infidelity, leakage, objective }
     }
 

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::alphabet::Alphabet;
 use super::lines::Lines;
 use super::planar::planar;
-use crate::C64;
-use crate::matrix::{Matrix, height};
-use crate::simd::{Pack, ZERO};
+use algebra::C64;
+use algebra::matrix::{Matrix, height};
+use algebra::simd::{Pack, ZERO};
 
 /// The gradient entries that one side of a boundary between words can give.
 pub const SIDE: usize = 4;

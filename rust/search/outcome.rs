@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use crate::engine::Figures;
+use engine::Figures;
 
 pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 

@@ -4,13 +4,14 @@
 //! either kind, the real matrix `Re + Im` loses nothing and keeps inner products, and it costs half
 //! as much to form. `Z` holds that of `A` in the low half of each pack and that of `H` in the high.
 
+use algebra::unrolled;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::engine::planar::{add_times_i, halves, is_wide, joined, sub_from_low};
-use crate::engine::tables::{Row, SIDE};
-use crate::matrix::height;
-use crate::simd::{Pack, Packed, Register, registers};
+use crate::planar::{add_times_i, halves, is_wide, joined, sub_from_low};
+use crate::tables::{Row, SIDE};
+use algebra::matrix::height;
+use algebra::simd::{Pack, Packed, Register, registers};
 
 /// The packs that [`Boundary::terms`] gives.
 pub const TERMS: usize = 3;

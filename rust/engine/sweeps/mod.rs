@@ -8,30 +8,27 @@ use self::boundary::{Boundary, TERMS, entries, entry};
 use super::member::Member;
 use super::planar::{interleaved, last_two, planar, product};
 use super::tables::{SIDE, shares_pack, stacked_height};
-use crate::matrix::{Matrix, Product, height};
-use crate::simd::{Pack, Packed, ZERO};
+use algebra::matrix::{Matrix, Product, height};
+use algebra::pulp::Arch;
+use algebra::simd::{Pack, Packed, ZERO, chosen};
+use algebra::vectorized;
 
 /// Runs a kernel with its sizes as constants for the common shapes, which unrolls it. Zeros stand
 /// for sizes that are known only at run time, as they always are on the scalar path: unrolling
 /// that one is not worth its time to compile.
 macro_rules! by_shape {
-    ($state:expr, $kernel:ident($($argument:expr),*)) => {
-        vectorized!(|simd| match unrolled_shape(simd, $state) {
-            (2, 2) => $kernel::<_, 2, 2>(simd, $($argument),*),
-            (3, 2) => $kernel::<_, 3, 2>(simd, $($argument),*),
-            (4, 2) => $kernel::<_, 4, 2>(simd, $($argument),*),
-            (5, 2) => $kernel::<_, 5, 2>(simd, $($argument),*),
-            (6, 2) => $kernel::<_, 6, 2>(simd, $($argument),*),
-            (7, 2) => $kernel::<_, 7, 2>(simd, $($argument),*),
-            (8, 2) => $kernel::<_, 8, 2>(simd, $($argument),*),
-            _ => $kernel::<_, 0, 0>(simd, $($argument),*),
-        })
+    ($state:expr, $kernel:ident $arguments:tt) => {
+        by_shape!($state, $kernel $arguments, 2 3 4 5 6 7 8)
     };
-}
-
-#[inline(always)]
-fn unrolled_shape<S: Packed>(_: S, state: &Matrix) -> (usize, usize) {
-    if S::F64_LANES == 1 { (0, 0) } else { (state.rows, state.columns) }
+    ($state:expr, $kernel:ident $arguments:tt, $($levels:literal)*) => {
+        match ($state.rows, $state.columns, matches!(chosen().1, Arch::Scalar)) {
+            $(($levels, 2, false) => by_shape!($kernel $arguments, $levels, 2),)*
+            _ => by_shape!($kernel $arguments, 0, 0),
+        }
+    };
+    ($kernel:ident($($argument:expr),*), $levels:literal, $columns:literal) => {
+        vectorized!(|simd| $kernel::<_, $levels, $columns>(simd, $($argument),*))
+    };
 }
 
 /// The levels and the columns.
@@ -72,7 +69,7 @@ fn forward_kernel<S: Packed, const N: usize, const E: usize>(
     }
     let (levels, columns) = shape::<N, E>(state);
     let (tall, stride) = (height(levels), stacked_height(levels));
-    let sizes = Product { height: stride, inner: levels, columns, stride };
+    let sizes = Product { rows: 4 * stride, inner: levels, columns, stride };
     let (first, mut rest) = records.split_at_mut(stride * columns);
     first.fill(ZERO);
     for e in 0..columns {

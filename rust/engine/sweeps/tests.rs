@@ -1,8 +1,8 @@
 //! The sweeps on any number of columns, against the same columns taken two at a time.
 
 use super::*;
-use crate::engine::{Alphabet, Lines};
-use crate::{C64, simd};
+use crate::{Alphabet, Lines};
+use algebra::{C64, simd};
 
 fn arbitrary(rows: usize, columns: usize, seed: usize) -> Matrix {
     let size = 1.0 / (rows as f64).sqrt();

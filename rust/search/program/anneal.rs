@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use super::layout::{Limits, Program};
 use super::scorer::Scorer;
-use crate::search::Generator;
+use crate::Generator;
 
 const TEMPERATURES: std::ops::Range<f64> = 0.25..0.55;
 /// Steps between changes of temperature.
@@ -37,7 +37,8 @@ impl Walk {
     ) {
         let (mut middle, mut new_middle) = (vec![], vec![]);
         scorer.write_middle(&self.present, &mut middle);
-        let (mut error, mut temperature) = (scorer.error(&self.present, &middle), 0.0);
+        let first = scorer.error_below(f64::INFINITY, &self.present, &middle);
+        let (mut error, mut temperature) = (first.expect("no limit"), 0.0);
         for step in 0..=steps {
             if error < self.least_error {
                 (self.best, self.least_error) = (self.present.clone(), error);
@@ -55,13 +56,9 @@ impl Walk {
             if is_middle_new {
                 scorer.write_middle(program, &mut new_middle);
             }
-            let new_error =
-                scorer.error(program, if is_middle_new { &new_middle } else { &middle });
-            // A ratio above thirty passes too seldom to be worth its logarithm.
-            let ratio = new_error / error;
-            if ratio <= 1.0
-                || (ratio < 30.0 && generator.random::<f64>() < ratio.powf(-1.0 / temperature))
-            {
+            let limit = error * generator.random::<f64>().powf(-temperature);
+            let tried = if is_middle_new { &new_middle } else { &middle };
+            if let Some(new_error) = scorer.error_below(limit, program, tried) {
                 error = new_error;
                 if is_middle_new {
                     std::mem::swap(&mut middle, &mut new_middle);

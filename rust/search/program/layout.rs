@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use crate::search::Generator;
+use crate::Generator;
 
 #[derive(Clone, Copy)]
 pub struct Limits {

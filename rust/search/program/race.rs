@@ -3,8 +3,8 @@
 use super::anneal::Walk;
 use super::layout::{Limits, Program};
 use super::scorer::{Lengths, Scorer};
-use crate::engine::Engine;
-use crate::search::Generator;
+use crate::Generator;
+use engine::Engine;
 
 const LAYOUTS: usize = 243;
 const FIRST_STEPS: f64 = 1500.0;

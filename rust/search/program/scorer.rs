@@ -1,13 +1,14 @@
-//! The error of a program, at the cost of a few matrix products.
+//! Plays a program in a few matrix products, and asks the engine for its error.
+
+use algebra::matrix::{Interleaved, Matrix, Product};
+use algebra::simd::Pack;
+use algebra::vectorized;
+use engine::{Alphabet, Engine, Workspace};
 
 use super::layout::Program;
-use crate::C64;
-use crate::engine::{Engine, Terms, find_best};
-use crate::matrix::{Matrix, Product, height};
-use crate::simd::{Pack, Packed, ZERO};
 
 /// The most words of one length in the table.
-const WORDS: usize = 81;
+const WORDS: usize = 256;
 
 /// How the objective depends on a program's length.
 #[derive(Clone, Default)]
@@ -20,155 +21,120 @@ pub struct Lengths {
     pub floor: f64,
 }
 
+/// One member's product of every word up to some length.
+struct Words {
+    length: usize,
+    symbols: usize,
+    lowest: i8,
+    /// Appending the digit `d` to word `w` gives word `symbols * w + d + 1`, and word 0 is empty.
+    products: Vec<Matrix>,
+}
+
+impl Words {
+    fn new(alphabet: &Alphabet) -> Self {
+        let (symbols, lowest) = (alphabet.lines.symbols(), alphabet.lines.lowest[0]);
+        let length = WORDS.ilog(symbols);
+        let mut products = vec![Matrix::identity(alphabet.levels, alphabet.levels)];
+        for word in 0..(0..length).map(|length| symbols.pow(length)).sum() {
+            let longer: Vec<_> = alphabet.steps.iter().map(|step| step * &products[word]).collect();
+            products.extend(longer);
+        }
+        Self { length: length as usize, symbols, lowest, products }
+    }
+
+    /// The factors that make the propagator of some symbols, in time order.
+    #[inline]
+    fn of(&self, symbols: &[i8]) -> impl Iterator<Item = &Matrix> {
+        let append = |number, &x: &i8| self.symbols * number + (x - self.lowest) as usize + 1;
+        symbols.chunks(self.length).map(move |word| &self.products[word.iter().fold(0, append)])
+    }
+}
+
+/// Writes the first columns of the product of some factors, of which the first acts first.
+fn multiply<'a, const USUAL_COLUMNS: usize>(
+    mut factors: impl Iterator<Item = &'a Matrix>,
+    out: &mut Matrix,
+    spare: &mut Matrix,
+) {
+    let (first, size) = (factors.next().expect("a factor"), out.packs.len());
+    if (out.rows, out.columns) == (4, USUAL_COLUMNS) {
+        // Most steps are on four levels, where a call would cost as much as the product.
+        return vectorized!(|simd| {
+            let mut state: [Pack; USUAL_COLUMNS] = *first.packs.first_chunk().expect("a square");
+            for factor in factors {
+                let old = state;
+                Product::square(4, USUAL_COLUMNS).apply::<_, Interleaved>(
+                    simd,
+                    &factor.packs,
+                    &old,
+                    &mut state,
+                );
+            }
+            out.packs.copy_from_slice(&state);
+        });
+    }
+    out.packs.copy_from_slice(&first.packs[..size]);
+    factors.for_each(|factor| out.multiply_by(factor, spare));
+}
+
 /// Scores programs of one line on an engine, whose own length and price for leakage it ignores.
 pub struct Scorer<'a> {
     engine: &'a Engine,
     lengths: &'a Lengths,
-    word_length: usize,
-    /// By member, the product of every word up to that length. Appending the digit `d` to word `w`
-    /// gives word `symbols * w + d + 1`, and word 0 is empty.
-    words: Vec<Vec<Pack>>,
-    scratch: [Vec<Pack>; 3],
-    state: Matrix,
-    terms: Vec<Terms>,
-    phases: Vec<C64>,
+    words: Vec<Words>,
+    space: Workspace,
+    /// Scratch: for the essential columns, and for whole propagators.
+    columns: Matrix,
+    squares: [Matrix; 2],
 }
 
 impl<'a> Scorer<'a> {
     pub fn new(engine: &'a Engine, lengths: &'a Lengths) -> Self {
-        let (levels, symbols) = (engine.levels(), engine.lines().symbols());
-        let word_length = WORDS.ilog(symbols) as usize;
-        let table = |steps: &[Matrix]| {
-            let mut words = vec![Matrix::identity(levels, levels)];
-            for word in 0..(0..word_length).map(|length| symbols.pow(length as u32)).sum() {
-                let longer: Vec<_> = steps.iter().map(|step| step * &words[word]).collect();
-                words.extend(longer);
-            }
-            words.into_iter().flat_map(|word| word.packs).collect()
-        };
-        let words = engine.members.iter().map(|member| table(&member.alphabet.steps)).collect();
-        let terms =
-            engine.members.iter().map(|m| Terms { weight: m.weight, values: vec![] }).collect();
-        let scratch = std::array::from_fn(|_| vec![ZERO; height(levels) * levels]);
-        let state = Matrix::zeros(levels, engine.essential());
-        Self { engine, lengths, word_length, words, scratch, state, terms, phases: vec![] }
+        let words = engine.members.iter().map(|member| Words::new(&member.alphabet)).collect();
+        let (mut space, levels) = (Workspace::default(), engine.levels());
+        space.reset(engine);
+        let (columns, square) = (space.finals[0].clone(), Matrix::zeros(levels, levels));
+        Self { engine, lengths, words, space, columns, squares: [square.clone(), square] }
     }
 
     /// Writes each member's propagator for the body with all its repeats.
-    pub fn write_middle(&mut self, program: &Program, middle: &mut Vec<Pack>) {
-        let levels = self.engine.levels();
-        middle.resize(self.words.len() * height(levels) * levels, ZERO);
-        vectorized!(|simd| match levels {
-            4 => self.middle_kernel(simd, 4, program, middle),
-            _ => self.middle_kernel(simd, levels, program, middle),
-        })
-    }
-
-    /// The objective above its floor.
-    pub fn error(&mut self, program: &Program, middle: &[Pack]) -> f64 {
-        let (engine, mut leakage) = (self.engine, 0.0);
-        for m in 0..self.words.len() {
-            vectorized!(|simd| match (engine.levels(), engine.essential()) {
-                (4, 2) => self.play(simd, (4, 2), m, program, middle),
-                shape => self.play(simd, shape, m, program, middle),
-            });
-            for (i, rate) in
-                self.lengths.frame_rates.iter().enumerate().filter(|rate| *rate.1 != 0.0)
-            {
-                let phase = C64::cis(rate * program.slots() as f64);
-                (0..engine.essential()).for_each(|e| self.state[(i, e)] *= phase);
+    pub fn write_middle(&mut self, program: &Program, middle: &mut Vec<Matrix>) {
+        let [body, spare] = &mut self.squares;
+        middle.resize_with(self.words.len(), || spare.clone());
+        for (words, power) in self.words.iter().zip(middle) {
+            if program.count == 0 {
+                power.packs.copy_from_slice(&words.products[0].packs);
+                continue;
             }
-            engine.goal.write_terms(&self.state, &mut self.terms[m].values);
-            leakage += self.terms[m].weight * engine.goal.final_leakage(&self.state);
-        }
-        let infidelity = if let [only] = &self.terms[..] {
-            // A gate on two levels that is nearly unitary lets free angles align all its terms.
-            let aligned: f64 = only.values.iter().map(|term| term.norm_sqr().sqrt()).sum();
-            engine.goal.infidelity(aligned.into())
-        } else {
-            find_best(&self.terms, &mut self.phases);
-            self.terms
-                .iter()
-                .map(|t| t.weight * engine.goal.infidelity(t.overlap(&self.phases)))
-                .sum()
-        };
-        let (of_infidelity, of_leakage) = engine.goal.averaging_weights();
-        let price = |part: &[i8]| engine.prices.of_sequence(engine.lines(), part);
-        let pulses = price(&program.head)
-            + program.count as f64 * price(&program.body)
-            + price(&program.tail);
-        let noise = pulses + self.lengths.price * program.slots() as f64 - self.lengths.floor;
-        (of_infidelity * infidelity + of_leakage * leakage).max(1e-14) + noise.max(0.0)
-    }
-
-    /// Takes `columns` through some symbols, with `spare` as scratch.
-    #[inline(always)]
-    fn apply<S: Packed>(
-        &self,
-        simd: S,
-        product: Product,
-        m: usize,
-        symbols: &[i8],
-        columns: &mut [Pack],
-        spare: &mut [Pack],
-    ) {
-        let (square, size) = (product.height * product.inner, product.height * product.columns);
-        let (base, lowest) = (self.engine.lines().symbols(), self.engine.lines().lowest[0]);
-        for word in symbols.chunks(self.word_length) {
-            let number =
-                word.iter().fold(0, |number, &x| base * number + (x - lowest) as usize + 1);
-            product.apply(simd, &self.words[m][number * square..], columns, spare);
-            columns[..size].copy_from_slice(&spare[..size]);
-        }
-    }
-
-    #[inline(always)]
-    fn middle_kernel<S: Packed>(
-        &mut self,
-        simd: S,
-        levels: usize,
-        program: &Program,
-        middle: &mut [Pack],
-    ) {
-        let (product, square) = (Product::square(levels, levels), height(levels) * levels);
-        let [mut body, mut spare, unused] = std::mem::take(&mut self.scratch);
-        for (m, power) in middle.chunks_exact_mut(square).enumerate() {
-            body[..square].copy_from_slice(&self.words[m][..square]);
-            self.apply(simd, product, m, &program.body, &mut body, &mut spare);
-            power.copy_from_slice(if program.count == 0 {
-                &self.words[m][..square]
-            } else {
-                &body[..square]
-            });
-            for bit in (0..program.count.max(1).ilog2()).rev() {
-                product.apply(simd, power, power, &mut spare);
+            multiply::<4>(words.of(&program.body), body, spare);
+            power.packs.copy_from_slice(&body.packs);
+            for bit in (0..program.count.ilog2()).rev() {
+                Product::square(body.rows, body.rows).run(
+                    &power.packs,
+                    &power.packs,
+                    &mut spare.packs,
+                );
+                std::mem::swap(&mut power.packs, &mut spare.packs);
                 if program.count >> bit & 1 == 1 {
-                    product.apply(simd, &body, &spare, power);
-                } else {
-                    power.copy_from_slice(&spare[..square]);
+                    power.multiply_by(body, spare);
                 }
             }
         }
-        self.scratch = [body, spare, unused];
     }
 
-    /// Leaves one member's final columns in `state`.
-    #[inline(always)]
-    fn play<S: Packed>(
-        &mut self,
-        simd: S,
-        (levels, columns): (usize, usize),
-        m: usize,
-        program: &Program,
-        middle: &[Pack],
-    ) {
-        let (product, tall) = (Product::square(levels, columns), height(levels));
-        let [mut early, mut late, mut spare] = std::mem::take(&mut self.scratch);
-        early[..tall * columns].copy_from_slice(&self.words[m][..tall * columns]);
-        self.apply(simd, product, m, &program.head, &mut early, &mut spare);
-        product.apply(simd, &middle[m * tall * levels..], &early, &mut late);
-        self.apply(simd, product, m, &program.tail, &mut late, &mut spare);
-        self.state.packs[..tall * columns].copy_from_slice(&late[..tall * columns]);
-        self.scratch = [early, late, spare];
+    /// The objective above its floor, if that is within `limit`.
+    pub fn error_below(&mut self, limit: f64, program: &Program, middle: &[Matrix]) -> Option<f64> {
+        let (engine, slots) = (self.engine, program.slots() as f64);
+        for ((words, middle), state) in self.words.iter().zip(middle).zip(&mut self.space.finals) {
+            let factors = words.of(&program.head).chain([middle]).chain(words.of(&program.tail));
+            multiply::<2>(factors, state, &mut self.columns);
+            state.turn_rows(&self.lengths.frame_rates, slots);
+        }
+        let coherent = engine.gate_error_below(limit, &mut self.space)?.max(1e-14);
+        let pulses = engine.price_of(&program.head)
+            + program.count as f64 * engine.price_of(&program.body)
+            + engine.price_of(&program.tail);
+        let noise = pulses + self.lengths.price * slots - self.lengths.floor;
+        Some(coherent + noise.max(0.0)).filter(|&error| error <= limit)
     }
 }

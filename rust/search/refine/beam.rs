@@ -7,7 +7,8 @@ use super::nodes::{Link, Nodes, Stepper};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Rule};
 use super::toggles::Toggles;
-use crate::engine::{Lines, MAX_LINES};
+use algebra::vectorized;
+use engine::{Lines, MAX_LINES};
 
 /// The scores sampled to find the cut-off, which need not be exact.
 const SAMPLE: usize = 96;

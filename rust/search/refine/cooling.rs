@@ -2,7 +2,7 @@
 
 use super::relax::{Point, Relaxation};
 use super::sketch::sketch;
-use crate::engine::{Engine, Workspace};
+use engine::{Engine, Workspace};
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;

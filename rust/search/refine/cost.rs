@@ -4,15 +4,16 @@
 //! vectors here are *compact*, with those entries alone. It is brought up to date once for a whole
 //! block of sites, by matrix products that keep it in the cache.
 
+use algebra::vectorized;
 use std::ops::Range;
 use std::slice::from_mut;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::linear::Linear;
-use crate::C64;
-use crate::matrix::{Matrix, height};
-use crate::simd::{Pack, Packed, ZERO, reals, reals_mut, registers, registers_mut};
+use algebra::C64;
+use algebra::matrix::{Matrix, height};
+use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut, registers, registers_mut};
 
 /// Complex entries.
 const MOST_ENTRIES: usize = 384;
@@ -78,7 +79,7 @@ impl Cost {
                 *out = cast_slice(&whole)[entry.place];
             }
             for (column, &factor) in matrix.chunks_exact_mut(size).zip(reals(&direction)) {
-                crate::vector::add_scaled(column, -terminal * factor, &direction);
+                algebra::vector::add_scaled(column, -terminal * factor, &direction);
             }
         }
         let block = || vec![ZERO; BLOCK * size];

@@ -9,9 +9,9 @@ use std::f64::consts::TAU;
 use rand::RngExt;
 
 use super::relax::{Point, Relaxation};
-use crate::C64;
-use crate::engine::Engine;
-use crate::search::Generator;
+use crate::Generator;
+use algebra::C64;
+use engine::Engine;
 
 /// The radians by which the lattice may turn during the gate.
 const MOST_DRIFT: f64 = 1.0;

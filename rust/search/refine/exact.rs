@@ -1,7 +1,7 @@
 //! Searches that use the exact objective alone.
 
-use crate::engine::{Engine, Figures, Workspace};
-use crate::search::Watch;
+use crate::Watch;
+use engine::{Engine, Figures, Workspace};
 
 /// About a second of one core, in the units of [`Engine::work`]. Up to twenty binary slots, being
 /// sure of the optimum is worth more.

@@ -1,9 +1,10 @@
 //! Finds the pairs, one from each of two clouds, whose errors cancel best.
 
+use algebra::vectorized;
 use std::collections::BinaryHeap;
 
-use crate::simd::{Pack, Packed, ZERO, reals};
-use crate::vector::{add_scaled, dot, principal_directions, project_out};
+use algebra::simd::{Pack, Packed, ZERO, reals};
+use algebra::vector::{add_scaled, dot, principal_directions, project_out};
 
 /// The principal directions in which pairs are compared, eight at a time. Errors in the others are
 /// taken to be independent.
@@ -211,7 +212,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::search::Generator;
+    use crate::Generator;
 
     #[test]
     fn finds_the_pairs_that_brute_force_finds() {

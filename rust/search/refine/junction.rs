@@ -7,8 +7,8 @@
 use rand::RngExt;
 
 use super::linear::Linear;
-use crate::search::Generator;
-use crate::vector::dot;
+use crate::Generator;
+use algebra::vector::dot;
 
 const CANDIDATES: usize = 12;
 /// The slots on each side of a junction that count as near.

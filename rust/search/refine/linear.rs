@@ -6,12 +6,13 @@
 
 use super::modes::Modes;
 use super::passes::Passes;
-use crate::C64;
-use crate::engine::{Engine, Workspace, unit};
-use crate::matrix::{Matrix, Product, adjoint_into, height};
-use crate::simd::{Pack, Packed, ZERO};
-use crate::vector::extend_basis;
+use algebra::C64;
+use algebra::matrix::{Matrix, Product, adjoint_into, height};
+use algebra::simd::{Pack, Packed, ZERO};
+use algebra::vector::extend_basis;
+use algebra::vectorized;
 use bytemuck::cast_slice;
+use engine::{Engine, Workspace, unit};
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
 /// before it and after it are the same but for the gate's own error.
@@ -72,8 +73,7 @@ impl<'a> Linear<'a> {
         }
         self.frames.resize((engine.slots + 1) * members * height(levels) * levels, ZERO);
         self.responses.resize(engine.sites() * self.state_size(), ZERO);
-        with_shape!((levels, engine.carried()), |simd, shape| self
-            .propagate(simd, shape, amplitudes, stop))?;
+        self.propagate(amplitudes, stop)?;
         let register = |m| Matrix::from_packs(levels, self.frame(engine.slots, m));
         let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
         self.passes = (0..members).map(passes).collect();
@@ -118,21 +118,19 @@ impl<'a> Linear<'a> {
 
     /// Writes the gain whose dot product with a change of the state at `boundary` equals that of
     /// `by_member` with the change's unscaled features. `scratch` is as long as one member's state.
-    #[inline(always)]
-    pub fn push_forward<S: Packed>(
+    pub fn push_forward(
         &self,
-        simd: S,
-        product: Product,
         boundary: usize,
         by_member: &[Pack],
         scratch: &mut [Pack],
         gain: &mut [Pack],
     ) {
+        let product = Product::square(self.engine.levels(), self.engine.carried());
         let part = by_member.len() / self.passes.len();
         for (m, passes) in self.passes.iter().enumerate() {
             let features = passes.apply_adjoint(&by_member[m * part..][..part], scratch);
-            let gain = &mut gain[m * product.height * product.columns..];
-            product.apply_rows(simd, product.inner, self.frame(boundary, m), features, gain);
+            let gain = &mut gain[m * product.height() * product.columns..];
+            product.run(self.frame(boundary, m), features, gain);
         }
     }
 
@@ -162,15 +160,8 @@ impl<'a> Linear<'a> {
     }
 
     /// Fills the frames, and the responses with `U† (dD/dx) U` on the carried columns.
-    #[inline(always)]
-    fn propagate<S: Packed>(
-        &mut self,
-        simd: S,
-        (levels, carried): (usize, usize),
-        amplitudes: &[f64],
-        stop: &dyn Fn() -> bool,
-    ) -> Option<()> {
-        let engine = self.engine;
+    fn propagate(&mut self, amplitudes: &[f64], stop: &dyn Fn() -> bool) -> Option<()> {
+        let (engine, levels, carried) = (self.engine, self.engine.levels(), self.engine.carried());
         let (lines, members) = (engine.lines().count(), engine.members.len());
         let (square, size) = (height(levels) * levels, height(levels) * carried);
         let mut matrices = vec![ZERO; (1 + lines) * square];
@@ -183,19 +174,13 @@ impl<'a> Linear<'a> {
             for (m, member) in engine.members.iter().enumerate() {
                 let (before, after) =
                     self.frames[(k * members + m) * square..].split_at_mut(members * square);
-                member.hermite().evaluate::<S, true>(simd, slot, &mut matrices);
-                Product::square(levels, levels).apply_rows(simd, levels, &matrices, before, after);
+                member.hermite().write_step_and_slopes(slot, &mut matrices);
+                Product::square(levels, levels).run(&matrices, before, after);
                 adjoint_into(levels, &after[..square], &mut inverse);
                 for line in 0..lines {
-                    carry.apply_rows(
-                        simd,
-                        levels,
-                        &matrices[(1 + line) * square..],
-                        before,
-                        &mut moved,
-                    );
+                    carry.run(&matrices[(1 + line) * square..], before, &mut moved);
                     let response = &mut self.responses[((k * lines + line) * members + m) * size..];
-                    carry.apply_rows(simd, levels, &inverse, &moved, response);
+                    carry.run(&inverse, &moved, response);
                 }
             }
         }
@@ -223,7 +208,7 @@ impl<'a> Linear<'a> {
         self.modes = Modes::new(&self.responses, size / self.scales.len(), &self.scales);
         let (mut squares, mut by_mode) = (vec![ZERO; size], vec![ZERO; size]);
         vectorized!(|simd| for response in self.responses.chunks_exact_mut(size) {
-            self.modes.of_response(simd, response, &mut by_mode);
+            self.modes.of_response(response, &mut by_mode);
             for ((sum, out), &x) in squares.iter_mut().zip(response).zip(&by_mode) {
                 (*sum, *out) = (simd.fma(x, x, *sum), x);
             }

@@ -1,8 +1,9 @@
 //! The members of a spread respond nearly alike, so a few combinations of them say it all: their
 //! mean, their first-order sensitivities, and so on. These *modes* keep the Riccati matrix small.
 
-use crate::simd::{Pack, Packed, ZERO, reals, reals_mut};
-use crate::vector::principal_directions;
+use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut};
+use algebra::vector::principal_directions;
+use algebra::vectorized;
 
 /// The sites whose responses choose the modes.
 const SAMPLE: usize = 12;
@@ -47,36 +48,26 @@ impl Modes {
     }
 
     /// Unscaled features by member, as features by mode.
-    #[inline(always)]
-    pub fn of_response<S: Packed>(&self, simd: S, response: &[Pack], out: &mut [Pack]) {
-        self.combine(simd, &self.scaled, (self.members, 1), response, out);
+    pub fn of_response(&self, response: &[Pack], out: &mut [Pack]) {
+        self.combine(&self.scaled, (self.members, 1), response, out);
     }
 
     /// The adjoint of that.
-    #[inline(always)]
-    pub fn to_members<S: Packed>(&self, simd: S, by_mode: &[Pack], out: &mut [Pack]) {
-        self.combine(simd, &self.scaled, (1, self.members), by_mode, out);
+    pub fn to_members(&self, by_mode: &[Pack], out: &mut [Pack]) {
+        self.combine(&self.scaled, (1, self.members), by_mode, out);
     }
 
     /// Features by member, as features by mode.
     pub fn of_features(&self, features: &[Pack]) -> Vec<Pack> {
         let mut out = vec![ZERO; features.len()];
-        vectorized!(|simd| self.combine(simd, &self.plain, (self.members, 1), features, &mut out));
+        self.combine(&self.plain, (self.members, 1), features, &mut out);
         out
     }
 
     /// `strides` lead through `factors` from one part of `out` to the next, and of `parts`.
-    #[inline(always)]
-    fn combine<S: Packed>(
-        &self,
-        simd: S,
-        factors: &[f64],
-        strides: (usize, usize),
-        parts: &[Pack],
-        out: &mut [Pack],
-    ) {
+    fn combine(&self, factors: &[f64], strides: (usize, usize), parts: &[Pack], out: &mut [Pack]) {
         let part = parts.len() / self.members;
-        for (i, out) in out.chunks_exact_mut(part).enumerate() {
+        vectorized!(|simd| for (i, out) in out.chunks_exact_mut(part).enumerate() {
             // Two packs at a time, since one running sum would wait on itself.
             for (first, out) in (0..part).step_by(2).zip(out.chunks_mut(2)) {
                 let (mut sums, last) = ([ZERO; 2], first + out.len() - 1);
@@ -89,6 +80,6 @@ impl Modes {
                 }
                 (out[0], out[last - first]) = (sums[0], sums[1]);
             }
-        }
+        });
     }
 }

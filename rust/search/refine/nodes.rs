@@ -4,15 +4,16 @@
 //! precision. Under a symbol's matrix `D` that is still exact: `deviation <- D deviation + offset`,
 //! where `offset = D reference - next reference`.
 
+use algebra::pulp::Simd;
+use algebra::vectorized;
 use bytemuck::{cast_slice, cast_slice_mut};
-use pulp::Simd;
 
 use super::linear::Linear;
-use crate::C64;
-use crate::engine::MAX_LINES;
-use crate::matrix::{Matrix, Product, height};
-use crate::simd::{Pack, ZERO, reals_mut};
-use crate::single::{Singles, narrowed};
+use algebra::C64;
+use algebra::matrix::{Matrix, Product, height};
+use algebra::simd::{Pack, ZERO, reals_mut};
+use algebra::single::{Singles, narrowed};
+use engine::MAX_LINES;
 
 /// The low bits of a link hold a symbol, and the rest its parent.
 const SYMBOL_BITS: u32 = 5;
@@ -149,13 +150,33 @@ impl<'a> Stepper<'a> {
         }));
         new.feedback.iter_mut().for_each(|line| line.resize(chosen.len(), 0.0));
         let (members, lines) = (engine.members.len(), engine.lines().count());
-        with_shape!((engine.levels(), engine.carried()), |simd, shape| {
-            if (members, lines) == (1, 1) {
-                self.run(simd, shape, (1, 1), samples_leakage, chosen, old, new);
-            } else {
-                self.run(simd, shape, (members, lines), samples_leakage, chosen, old, new);
+        let sizes = [engine.levels(), engine.carried(), members, lines];
+        // Constant sizes unroll the kernel, for one qubit on its default levels.
+        match sizes {
+            [6, 2, 1, 1] => {
+                vectorized!(|simd| self.run(simd, [6, 2, 1, 1], samples_leakage, chosen, old, new))
             }
-        });
+            [8, 2, 1, 1] => {
+                vectorized!(|simd| self.run(simd, [8, 2, 1, 1], samples_leakage, chosen, old, new))
+            }
+            [6, 2, ..] => vectorized!(|simd| self.run(
+                simd,
+                [6, 2, members, lines],
+                samples_leakage,
+                chosen,
+                old,
+                new
+            )),
+            [8, 2, ..] => vectorized!(|simd| self.run(
+                simd,
+                [8, 2, members, lines],
+                samples_leakage,
+                chosen,
+                old,
+                new
+            )),
+            _ => vectorized!(|simd| self.run(simd, sizes, samples_leakage, chosen, old, new)),
+        }
     }
 
     fn prepare(&mut self, from: usize, to: usize, samples_leakage: bool) {
@@ -163,12 +184,12 @@ impl<'a> Stepper<'a> {
         let (levels, members) = (engine.levels(), engine.members.len());
         let (product, part) =
             (Product::square(levels, engine.carried()), engine.carried() * self.tall);
-        let moved = &mut self.scratch[..product.height * product.columns];
+        let moved = &mut self.scratch[..product.height() * product.columns];
         for (i, (step, offset)) in
             self.steps.iter().zip(self.offsets.chunks_exact_mut(part)).enumerate()
         {
             product.run(&step.packs, linear.frame(from, i % members), moved);
-            crate::vector::add_scaled(moved, -1.0, linear.frame(to, i % members));
+            algebra::vector::add_scaled(moved, -1.0, linear.frame(to, i % members));
             narrow(levels, moved, offset);
         }
         if samples_leakage {
@@ -182,12 +203,10 @@ impl<'a> Stepper<'a> {
     }
 
     #[inline(always)]
-    #[expect(clippy::too_many_arguments, reason = "the sizes come as constants")]
     fn run<S: Simd>(
         &self,
         simd: S,
-        (levels, columns): (usize, usize),
-        (members, lines): (usize, usize),
+        [levels, columns, members, lines]: [usize; 4],
         samples_leakage: bool,
         chosen: &[Link],
         old: &Nodes,

@@ -1,7 +1,7 @@
 //! How an error in a register reaches the gate, when every pass makes it again.
 
-use crate::matrix::{Matrix, Product, height};
-use crate::simd::Pack;
+use algebra::matrix::{Matrix, Product, height};
+use algebra::simd::Pack;
 
 /// The map `e -> sum R^-j e R^j P` over the passes `j` of a register `R`, where `P` picks the
 /// essential columns. It acts on matrices as flat vectors, padding included.
@@ -52,6 +52,6 @@ impl Passes {
 }
 
 fn multiply(matrix: &Matrix, x: &[Pack], out: &mut [Pack]) {
-    let product = Product { height: out.len(), inner: matrix.columns, columns: 1, stride: x.len() };
+    let product = Product { rows: matrix.rows, inner: matrix.columns, columns: 1, stride: x.len() };
     product.run(&matrix.packs, x, out);
 }

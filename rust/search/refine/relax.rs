@@ -6,9 +6,10 @@
 
 use super::linear::Linear;
 use super::riccati::{Barrier, Leg, Policy, Weights};
-use crate::engine::{Engine, Figures, Lines, MAX_LINES, Workspace};
-use crate::matrix::Product;
-use crate::simd::{Packed, ZERO};
+use algebra::matrix::Product;
+use algebra::simd::ZERO;
+use algebra::vector::dot_of_difference;
+use engine::{Engine, Figures, Lines, MAX_LINES, Workspace};
 
 const LARGEST_LOGIT: f64 = 12.0;
 /// A step that gains less than this share of the objective is the last.
@@ -162,8 +163,7 @@ impl<'a> Relaxation<'a> {
             )?;
             let energy = self.point.free_energy(&self.figures);
             let accepted = STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
-                let point = with_shape!((engine.levels(), engine.carried()), |simd, shape| self
-                    .steer(simd, shape, &policy, length));
+                let point = self.steer(&policy, length);
                 let figures = engine.relaxed(&point.amplitudes, &mut self.space);
                 let gain = energy - point.free_energy(&figures);
                 (gain > 0.0).then_some((point, figures, gain, length))
@@ -187,45 +187,32 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Plays the policy, so that each site reacts to what the earlier ones really did.
-    #[inline(always)]
-    fn steer<S: Packed>(
-        &self,
-        simd: S,
-        (levels, carried): (usize, usize),
-        policy: &Policy,
-        length: f64,
-    ) -> Point {
+    fn steer(&self, policy: &Policy, length: f64) -> Point {
         let (engine, size, reference) = (self.linear.engine, self.linear.state_size(), &self.point);
-        let (lines, product) = (engine.lines().count(), Product::square(levels, carried));
-        let part = product.height * carried;
+        let (lines, product) =
+            (engine.lines().count(), Product::square(engine.levels(), engine.carried()));
+        let part = product.height() * product.columns;
         let mut state: Vec<_> = self.linear.state(0).flatten().copied().collect();
-        let (mut next, mut step) = (vec![ZERO; size], vec![ZERO; product.height * levels]);
+        let (mut next, mut step) = (vec![ZERO; size], vec![ZERO; product.height() * product.inner]);
         let mut point = Point::new(engine.lines(), &[], self.temperature());
         for slot in 0..engine.slots {
             let mut changes = [0.0; MAX_LINES];
             for (line, site) in (slot * lines..(slot + 1) * lines).enumerate() {
-                let (rule, mut along) = (policy.rules[site], ZERO);
+                let (rule, mut along) = (policy.rules[site], 0.0);
                 for m in 0..engine.members.len() {
                     let gain = &policy.gains[site * size + m * part..][..part];
-                    let (state, frame) =
-                        (&state[m * part..][..part], &self.linear.frame(slot, m)[..part]);
-                    for i in 0..part {
-                        along = simd.fma(gain[i], simd.sub(state[i], frame[i]), along);
-                    }
+                    along +=
+                        dot_of_difference(gain, &state[m * part..], self.linear.frame(slot, m));
                 }
-                let force = length * rule.bias + 2.0 * simd.sum(along) + rule.crossed(&changes);
+                let force = length * rule.bias + 2.0 * along + rule.crossed(&changes);
                 let wanted = -force * rule.inverse_hessian / reference.variances[site];
                 let logit = reference.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
                 changes[line] =
                     point.push(logit, reference.spans[site]) - reference.amplitudes[site];
             }
             for (m, member) in engine.members.iter().enumerate() {
-                member.hermite().evaluate::<S, false>(
-                    simd,
-                    &point.amplitudes[slot * lines..],
-                    &mut step,
-                );
-                product.apply_rows(simd, levels, &step, &state[m * part..], &mut next[m * part..]);
+                member.hermite().write_step(&point.amplitudes[slot * lines..], &mut step);
+                product.run(&step, &state[m * part..], &mut next[m * part..]);
             }
             std::mem::swap(&mut state, &mut next);
         }

@@ -3,13 +3,13 @@
 //! Each later site is modelled as a real amplitude held by the entropy's barrier. That makes the problem
 //! linear-quadratic, so a Riccati recursion gives the cost and the best correction in closed form.
 
+use algebra::vectorized;
 use std::ops::Range;
 
 use super::cost::{BLOCK, Cost};
 use super::linear::Linear;
-use crate::engine::MAX_LINES;
-use crate::matrix::Product;
-use crate::simd::{Pack, Packed, ZERO};
+use algebra::simd::{Pack, Packed, ZERO};
+use engine::MAX_LINES;
 
 /// Blocks between updates of the leakage form, which changes slowly at time zero.
 const FORM_STRIDE: usize = 3;
@@ -113,22 +113,12 @@ impl Policy {
                 cost.add_square_of_product(j, -2.0 * inverse_hessian);
                 rules[step * lines + line] = Rule { bias, curvature, inverse_hessian, cross };
             });
-            with_shape!((engine.levels(), engine.carried()), |simd, shape| {
-                for (j, &(step, line)) in block.iter().enumerate() {
-                    cost.expand_product(j, sign, &mut whole);
-                    linear.modes.to_members(simd, &whole, &mut by_member);
-                    let gain = &mut gains[(step * lines + line) * size..][..size];
-                    let product = Product::square(shape.0, shape.1);
-                    linear.push_forward(
-                        simd,
-                        product,
-                        leg.boundary(step),
-                        &by_member,
-                        &mut scratch,
-                        gain,
-                    );
-                }
-            });
+            for (j, &(step, line)) in block.iter().enumerate() {
+                cost.expand_product(j, sign, &mut whole);
+                linear.modes.to_members(&whole, &mut by_member);
+                let gain = &mut gains[(step * lines + line) * size..][..size];
+                linear.push_forward(leg.boundary(step), &by_member, &mut scratch, gain);
+            }
             cost.end_block(block.len() / lines);
         }
         Some(Self { leg, rules, gains })

@@ -7,8 +7,8 @@ use super::join::best_pairs;
 use super::junction::{self, Junction};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
-use crate::engine::{Figures, Workspace};
-use crate::search::{Generator, Watch};
+use crate::{Generator, Watch};
+use engine::{Figures, Workspace};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER: usize = 50;

@@ -10,9 +10,9 @@ use super::exact;
 use super::junction::is_uneven;
 use super::relax::{Point, Relaxation};
 use super::round::{nodes_per_width, round};
-use crate::engine::{Engine, Figures, Workspace};
-use crate::search::{Generator, Outcome, Step, Watch};
-use crate::simd::Pack;
+use crate::{Generator, Outcome, Step, Watch};
+use algebra::simd::Pack;
+use engine::{Engine, Figures, Workspace};
 
 /// Starts come in groups of rivals, and each later group has wider beams.
 pub const RIVALS: usize = 4;

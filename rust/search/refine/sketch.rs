@@ -1,8 +1,8 @@
 //! A cheaper engine on the busiest levels alone, for the many early steps of a large relaxation.
 
-use crate::engine::{Alphabet, Engine, Member};
-use crate::matrix::{Matrix, height};
-use crate::simd::reals;
+use algebra::matrix::{Matrix, height};
+use algebra::simd::reals;
+use engine::{Alphabet, Engine, Member};
 
 /// Below this many levels times members, a sketch saves too little.
 const LEAST_SIZE: usize = 20;
@@ -29,7 +29,7 @@ fn populations(engine: &Engine, amplitudes: &[f64]) -> Vec<f64> {
         (Matrix::identity(levels, essential), Matrix::zeros(levels, levels));
     let mut sums = vec![0.0; levels];
     for slot in amplitudes.chunks_exact(engine.lines().count()) {
-        vectorized!(|simd| member.hermite().evaluate::<_, false>(simd, slot, &mut step.packs));
+        member.hermite().write_step(slot, &mut step.packs);
         state = &step * &state;
         for (level, sum) in sums.iter_mut().enumerate() {
             *sum += (0..essential).map(|e| state[(level, e)].norm_sqr()).sum::<f64>();

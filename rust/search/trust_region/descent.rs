@@ -1,8 +1,8 @@
 //! The trust region's iterations: a step, its ratio of actual to predicted gain, a new radius.
 
 use super::knapsack::Knapsack;
-use crate::engine::{Engine, Workspace};
-use crate::search::{Step, Watch};
+use crate::{Step, Watch};
+use engine::{Engine, Workspace};
 
 #[derive(Clone, Copy)]
 pub struct TrustRegion {

@@ -1,7 +1,8 @@
 //! The trust-region subproblem: the moves, at most `radius` of them, that lower a linear model most.
 
-use crate::engine::Lines;
-use crate::simd::{Pack, Packed, ZERO, reals, reals_mut};
+use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut};
+use algebra::vectorized;
+use engine::Lines;
 
 /// Packs of running minima that bound the changes worth keeping.
 const MINIMA: usize = 8;

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use super::start::{Job, Options};
 use super::threads::{share, worth_starting};
-use crate::engine::{Figures, Report};
-use crate::search::refine::{RIVALS, is_exhaustive};
-use crate::search::trust_region::Scratch;
-use crate::search::{Outcome, Watch};
+use crate::refine::{RIVALS, is_exhaustive};
+use crate::trust_region::Scratch;
+use crate::{Outcome, Watch};
+use engine::{Figures, Report};
 
 /// Evaluations in a typical run of the trust region.
 const PASSES_PER_START: usize = 50;

@@ -20,7 +20,7 @@ pub use alphabet::Alphabet;
 pub use goal::{Freedom, Goal};
 pub use lines::{Lines, MAX_LINES};
 pub use member::Member;
-pub use phases::{Terms, find_best, unit};
+pub use phases::unit;
 pub use prices::Prices;
 pub use problem::Engine;
 pub use score::{Figures, Report, Workspace};

@@ -1,6 +1,7 @@
 //! Real vectors of packs, for callers outside a vectorized kernel.
 
 use crate::simd::{Pack, Packed, ZERO, reals_mut};
+use crate::vectorized;
 
 /// A squared length that is all rounding error.
 const NOTHING: f64 = 1e-18;
@@ -9,9 +10,33 @@ pub fn dot(a: &[Pack], b: &[Pack]) -> f64 {
     vectorized!(|simd| simd.dot(a, b))
 }
 
+/// `a . (b - c)`, over the length of `a`.
+pub fn dot_of_difference(a: &[Pack], b: &[Pack], c: &[Pack]) -> f64 {
+    vectorized!(|simd| {
+        let mut total = ZERO;
+        for ((&a, &b), &c) in a.iter().zip(b).zip(c) {
+            total = simd.fma(a, simd.sub(b, c), total);
+        }
+        simd.sum(total)
+    })
+}
+
 /// `out += factor * a`.
 pub fn add_scaled(out: &mut [Pack], factor: f64, a: &[Pack]) {
     vectorized!(|simd| simd.add_scaled(out, factor, a))
+}
+
+/// `sum weights * x^2` over the columns of `x`, each as long as `weights`.
+pub fn weighted_norm(weights: &[Pack], x: &[Pack]) -> f64 {
+    vectorized!(|simd| {
+        let mut total = ZERO;
+        for column in x.chunks_exact(weights.len()) {
+            for (&x, &weight) in column.iter().zip(weights) {
+                total = simd.fma(simd.mul(x, weight), x, total);
+            }
+        }
+        simd.sum(total)
+    })
 }
 
 fn rescale(vector: &mut [Pack], factor: f64) {

@@ -57,29 +57,34 @@ pub fn once<T, F: FnOnce() -> T>(closure: F) -> F {
     closure
 }
 
-/// Compiles the body once for each path. All that it calls with `$simd` must be `inline(always)`.
+/// A function of its own, as the other paths have.
+#[inline(never)]
+pub fn on_scalars<T>(body: impl FnOnce(pulp::Scalar) -> T) -> T {
+    body(pulp::Scalar::new())
+}
+
+/// Compiles the body once for each path. All that it calls with `$simd` must be `inline(always)`,
+/// and the time to compile grows faster than the body, so keep each use to one small kernel.
+#[macro_export]
 macro_rules! vectorized {
     (|$simd:ident| $body:expr) => {
         match $crate::simd::chosen().1 {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(
+            $crate::pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(
                 #[inline(always)]
                 || $body,
             )),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::once(
+            $crate::pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::once(
                 #[inline(always)]
                 || $body,
             )),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::once(
+            $crate::pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::once(
                 #[inline(always)]
                 || $body,
             )),
-            _ => {
-                let $simd = pulp::Scalar::new();
-                $body
-            }
+            _ => $crate::simd::on_scalars(|$simd| $body),
         }
     };
 }
@@ -89,20 +94,21 @@ macro_rules! vectorized {
 /// to compile, so it is only for where the assembly shows the need.
 ///
 /// The count is a constant up to 8. In `0..count as KNOWN`, a constant of 0 leaves a plain loop.
+#[macro_export]
 macro_rules! unrolled {
     (for $index:ident in 0..$count:ident as $known:ident $body:block) => {
         if const { $known == 0 } {
             #[allow(clippy::needless_range_loop)]
             for $index in 0..$count $body
         } else {
-            unrolled!(for $index in 0..$known $body);
+            $crate::unrolled!(for $index in 0..$known $body);
         }
     };
-    (for $index:ident in 0..$known:ident $body:block) => {
+    (for $index:ident in 0..$known:tt $body:block) => {
         const { assert!($known <= 8) };
-        unrolled!($index $known $body 0 1 2 3 4 5 6 7);
+        $crate::unrolled!($index $known $body 0 1 2 3 4 5 6 7);
     };
-    ($index:ident $known:ident $body:block $($value:literal)*) => {
+    ($index:ident $known:tt $body:block $($value:literal)*) => {
         $(if const { $value < $known } {
             let $index: usize = $value;
             $body
@@ -110,14 +116,16 @@ macro_rules! unrolled {
     };
 }
 
-/// Applies one native operation to each of the registers that make up its operands.
+/// Applies one native operation to each of the registers that make up its operands. A loop here
+/// would be copied to every use, and take half of the build's time to unroll.
 macro_rules! by_register {
-    ($simd:ident.$op:ident($($operand:ident),*)) => {{
+    ($simd:ident.$op:ident($($operand:ident),* $(; $scalar:ident)?)) => {{
         let mut out = T::zeroed();
         let registers: &mut [Self::f64s] = cast_slice_mut(from_mut(&mut out));
-        for (i, register) in registers.iter_mut().enumerate() {
-            *register = $simd.$op($(cast_slice::<T, Self::f64s>(from_ref(&$operand))[i]),*);
-        }
+        $(let $operand: &[Self::f64s] = cast_slice(from_ref(&$operand));)*
+        unrolled!(for i in 0..{ size_of::<T>() / size_of::<Self::f64s>() } {
+            registers[i] = $simd.$op($($operand[i]),* $($scalar)?);
+        });
         out
     }};
 }
@@ -132,11 +140,7 @@ pub trait Packed: Simd {
 
     #[inline(always)]
     fn splat_as<T: Pod>(self, value: f64) -> T {
-        let mut out = T::zeroed();
-        for register in cast_slice_mut::<T, Self::f64s>(from_mut(&mut out)) {
-            *register = self.splat_f64s(value);
-        }
-        out
+        by_register!(self.splat_f64s(; value))
     }
 
     /// Adding to -0 changes nothing, not even a zero's sign, so the compiler drops that addition.
@@ -259,16 +263,6 @@ pub trait Packed: Simd {
         for (out, &a) in out.iter_mut().zip(a) {
             *out = self.fma(factor, a, *out);
         }
-    }
-
-    /// `sum weights * x^2` over the columns of `x`, each as long as `weights`.
-    #[inline(always)]
-    fn weighted_norm(self, weights: &[Pack], x: &[Pack]) -> f64 {
-        let mut total = ZERO;
-        for (&x, &weight) in x.iter().zip(weights.iter().cycle()) {
-            total = self.fma(self.mul(x, weight), x, total);
-        }
-        self.sum(total)
     }
 }
 

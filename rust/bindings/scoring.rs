@@ -2,9 +2,10 @@
 
 use std::cell::RefCell;
 
-use ndarray::{Array1, Axis};
+use numpy::ndarray::{Array1, Axis};
 use numpy::{
-    IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayDyn, PyReadonlyArray2, PyReadonlyArray3,
+    IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayDyn, PyArrayMethods, PyReadonlyArray2,
+    PyReadonlyArray3,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
@@ -12,9 +13,9 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
 use super::signals::Signals;
-use crate::engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Report, Workspace};
-use crate::matrix::Matrix;
-use crate::{C64, run};
+use algebra::C64;
+use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Report, Workspace};
+use search::run;
 
 /// A thread keeps its workspace between calls unless it grew beyond this.
 const KEPT_BYTES: usize = 8 << 20;
@@ -61,7 +62,8 @@ impl PyAlphabet {
 
     fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArray2<C64>>> {
         let (py, sequence) = (sequence.py(), self.played(sequence)?);
-        Ok(py.detach(|| self.0.alphabet.unitary(&sequence).to_array()).into_pyarray(py))
+        let unitary = py.detach(|| self.0.alphabet.unitary(&sequence));
+        PyArray1::from_iter(py, unitary.entries()).reshape([unitary.rows; 2])
     }
 
     fn states<'py>(
@@ -70,7 +72,10 @@ impl PyAlphabet {
         columns: usize,
     ) -> PyResult<Bound<'py, PyArray3<C64>>> {
         let (py, sequence) = (sequence.py(), self.played(sequence)?);
-        Ok(py.detach(|| self.0.alphabet.states(&sequence, columns)).into_pyarray(py))
+        let (states, levels) =
+            (py.detach(|| self.0.alphabet.states(&sequence, columns)), self.0.alphabet.levels);
+        let times = states.len() / (levels * columns);
+        states.into_pyarray(py).reshape([times, levels, columns])
     }
 }
 
@@ -131,7 +136,7 @@ impl PyEngine {
             1 => Freedom::After,
             _ => Freedom::BeforeAndAfter,
         };
-        let goal = Goal { target: Matrix::from_array(target.as_array()), freedom };
+        let goal = Goal { target: arrays::matrix(target.as_array()), freedom };
         let engine = Engine { members, goal, slots, repeats, prices: prices.into() };
         engine.checked().map(Self).map_err(PyValueError::new_err)
     }

@@ -1,5 +1,5 @@
 //! Tests of the core on random matrices, with no physics and no Python.
 
-mod engine;
+mod scoring;
 mod search;
 mod twin;

@@ -4,10 +4,10 @@ use std::time::{Duration, Instant};
 
 use rand::{Rng, RngExt, SeedableRng};
 
-use crate::engine::Engine;
-use crate::search::refine::Refine;
-use crate::search::trust_region::{Scratch, TrustRegion};
-use crate::search::{Generator, Outcome, Watch};
+use crate::refine::Refine;
+use crate::trust_region::{Scratch, TrustRegion};
+use crate::{Generator, Outcome, Watch};
+use engine::Engine;
 
 /// Further runs of the trust region do not gain this factor on its first.
 const FAR: f64 = 30.0;

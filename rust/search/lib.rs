@@ -6,6 +6,7 @@
 mod outcome;
 pub mod program;
 pub mod refine;
+pub mod run;
 pub mod trust_region;
 
 pub use outcome::{Generator, Outcome, Step, Watch};

@@ -1,11 +1,11 @@
 use std::cell::RefCell;
 
+use algebra::simd;
+use engine::Lines;
 use rand::{RngExt, SeedableRng};
-use sfqfast::engine::Lines;
-use sfqfast::run::{Finished, Job, Listener, Options, optimize};
-use sfqfast::search::Generator;
-use sfqfast::search::trust_region::{Knapsack, TrustRegion};
-use sfqfast::simd;
+use sfqfast_search::Generator;
+use sfqfast_search::run::{Finished, Job, Listener, Options, optimize};
+use sfqfast_search::trust_region::{Knapsack, TrustRegion};
 
 use crate::twin::{Twin, exclusive, reals};
 

@@ -2,12 +2,12 @@
 
 use std::sync::{Mutex, MutexGuard};
 
+use algebra::C64;
+use algebra::matrix::Matrix;
+use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
-use sfqfast::C64;
-use sfqfast::engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices};
-use sfqfast::matrix::Matrix;
-use sfqfast::search::Generator;
+use sfqfast_search::Generator;
 
 type Dense = Array2<C64>;
 
@@ -15,6 +15,14 @@ type Dense = Array2<C64>;
 pub fn exclusive() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+}
+
+fn matrix(dense: &Dense) -> Matrix {
+    Matrix::from_fn(dense.nrows(), dense.ncols(), |i, j| dense[(i, j)])
+}
+
+fn dense(matrix: &Matrix) -> Dense {
+    Dense::from_shape_fn((matrix.rows, matrix.columns), |index| matrix[index])
 }
 
 fn generator_of(size: usize, scale: f64, random: &mut Generator) -> Dense {
@@ -53,8 +61,7 @@ impl Twin {
         let kicks = lowest.iter().map(|_| generator_of(levels, 0.1, &mut random)).collect();
         let guard =
             (0..levels).map(|i| f64::from(i >= essential) * random.random::<f64>()).collect();
-        let target =
-            Matrix::from_array(exponential(&generator_of(essential, 1.0, &mut random)).view());
+        let target = matrix(&exponential(&generator_of(essential, 1.0, &mut random)));
         let goal = Goal { target, freedom: Freedom::None };
         let mut prices = Prices { leakage: 0.3, ..Prices::default() };
         if seed.is_multiple_of(2) {
@@ -68,11 +75,9 @@ impl Twin {
         let (mut steps, mut slopes) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {
             let amplitudes = lines.amplitudes(symbol).map(f64::from);
-            steps.push(Matrix::from_array(twin.slot(&amplitudes, None).view()));
-            slopes.extend(
-                (0..lines.count())
-                    .map(|line| Matrix::from_array(twin.slot(&amplitudes, Some(line)).view())),
-            );
+            steps.push(matrix(&twin.slot(&amplitudes, None)));
+            slopes
+                .extend((0..lines.count()).map(|line| matrix(&twin.slot(&amplitudes, Some(line)))));
         }
         let alphabet = Alphabet::new(lines, steps, slopes, &twin.guard).unwrap();
         twin.engine.members.push(Member::new(alphabet));
@@ -102,14 +107,14 @@ impl Twin {
         let (engine, essential) = (&self.engine, self.engine.essential());
         let steps: Vec<_> =
             amplitudes.chunks(self.kicks.len()).map(|x| self.slot(x, None)).collect();
-        let mut state = Matrix::identity(engine.levels(), essential).to_array();
+        let mut state = dense(&Matrix::identity(engine.levels(), essential));
         let (mut total, mut last) = (0.0, 0.0);
         for step in steps.iter().cycle().take(engine.played()) {
             state = step.dot(&state);
             last = state.indexed_iter().map(|((i, _), z)| self.guard[i] * z.norm_sqr()).sum();
             total += last;
         }
-        let target = engine.goal.target.to_array();
+        let target = dense(&engine.goal.target);
         let overlap: C64 = target.indexed_iter().map(|(at, v)| v.conj() * state[at]).sum();
         let leakage = (total - last / 2.0) / engine.played() as f64;
         let (prices, size) = (engine.prices, essential as f64);

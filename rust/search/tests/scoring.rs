@@ -1,6 +1,6 @@
+use algebra::simd;
+use engine::Workspace;
 use rand::RngExt;
-use sfqfast::engine::Workspace;
-use sfqfast::simd;
 
 use crate::twin::{Twin, central_difference, exclusive, reals};
 

@@ -8,9 +8,9 @@ use rand::{Rng, SeedableRng};
 
 use super::start::Options;
 use super::threads::{share, worth_starting};
-use crate::engine::Engine;
-use crate::search::Generator;
-use crate::search::program::{Lengths, Limits, Program, race};
+use crate::Generator;
+use crate::program::{Lengths, Limits, Program, race};
+use engine::Engine;
 
 /// Each start's finalists, in the order of the starts. After an abort, the best so far.
 pub fn programs(

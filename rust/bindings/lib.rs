@@ -1,14 +1,14 @@
 //! The extension module `sfqfast._core`. Python explains bad input; this layer only refuses it.
 
 mod arrays;
-mod engine;
 mod run;
+mod scoring;
 mod signals;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::simd;
+use algebra::simd;
 
 /// The instruction sets that this machine can use, widest first.
 #[pyfunction]
@@ -30,9 +30,9 @@ fn set_simd(path: &str) -> PyResult<()> {
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::engine::{PyAlphabet, PyEngine};
-    #[pymodule_export]
     use super::run::{knapsack, optimize, programs};
+    #[pymodule_export]
+    use super::scoring::{PyAlphabet, PyEngine};
     #[pymodule_export]
     use super::{get_simd, set_simd, simd_paths};
 

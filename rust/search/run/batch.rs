@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use super::threads::{share, worth_starting};
-use crate::engine::{Engine, Workspace};
+use engine::{Engine, Workspace};
 
 /// The work that a thread claims at a time: some tens of microseconds.
 const CLAIM: usize = 1_000_000;

@@ -3,11 +3,10 @@
 use std::ops::{Index, IndexMut, Mul};
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use ndarray::{Array2, ArrayView2};
 
 use crate::C64;
 use crate::simd::{Pack, Packed, Register, ZERO, reals, registers, registers_mut};
-use crate::vector;
+use crate::{vector, vectorized};
 
 /// The packs in a column of `rows` complex numbers.
 #[inline(always)]
@@ -16,7 +15,7 @@ pub const fn height(rows: usize) -> usize {
 }
 
 /// Where the parts of the four complex numbers lie within a pack.
-pub(crate) trait Layout {
+pub trait Layout {
     /// The pairs of reals that hold a column's first entries.
     fn pairs(column: &[Pack], entries: usize) -> &[[f64; 2]];
     /// The real and the imaginary part of one of those.
@@ -26,7 +25,7 @@ pub(crate) trait Layout {
 }
 
 /// The layout of a [`Matrix`].
-struct Interleaved;
+pub struct Interleaved;
 
 impl Layout for Interleaved {
     #[inline(always)]
@@ -48,8 +47,8 @@ impl Layout for Interleaved {
 /// The sizes in `out = a x`. Constant sizes unroll the kernel.
 #[derive(Clone, Copy)]
 pub struct Product {
-    /// Packs in a column of `a` and of `out`.
-    pub height: usize,
+    /// Of `a` and of `out`. Narrow paths skip the padding below them.
+    pub rows: usize,
     /// Columns of `a`.
     pub inner: usize,
     /// Columns of `x` and of `out`.
@@ -62,45 +61,37 @@ impl Product {
     /// A square matrix of `levels` rows times `columns` columns.
     #[inline(always)]
     pub const fn square(levels: usize, columns: usize) -> Self {
-        let height = height(levels);
-        Self { height, inner: levels, columns, stride: height }
+        Self { rows: levels, inner: levels, columns, stride: height(levels) }
     }
 
+    /// The packs in a column of `a` and of `out`.
     #[inline(always)]
-    pub fn apply<S: Packed>(self, simd: S, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
-        self.apply_rows(simd, 4 * self.height, a, x, out);
+    pub const fn height(self) -> usize {
+        height(self.rows)
     }
 
-    /// As [`Self::apply`], where `a` has only so many `rows`. Narrow paths then skip its padding,
-    /// which on AVX2 is a quarter of the work at five or six rows.
-    #[inline(always)]
-    pub fn apply_rows<S: Packed>(
-        self,
-        simd: S,
-        rows: usize,
-        a: &[Pack],
-        x: &[Pack],
-        out: &mut [Pack],
-    ) {
-        self.apply_as::<S, Interleaved>(simd, rows, a, x, out);
+    pub fn run(self, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
+        match (self.rows, self.inner) {
+            (4, 4) => unrolled_product::<4>(self.columns, a, x, out),
+            (6, 6) => unrolled_product::<6>(self.columns, a, x, out),
+            (8, 8) => unrolled_product::<8>(self.columns, a, x, out),
+            _ => self.run_any(a, x, out),
+        }
     }
 
-    /// As [`Self::apply_rows`], in any layout.
+    #[inline(never)]
+    fn run_any(self, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
+        vectorized!(|simd| self.apply::<_, Interleaved>(simd, a, x, out))
+    }
+
+    /// As [`Self::run`], within a kernel and in any layout.
     #[inline(always)]
-    pub(crate) fn apply_as<S: Packed, L: Layout>(
-        self,
-        simd: S,
-        rows: usize,
-        a: &[Pack],
-        x: &[Pack],
-        out: &mut [Pack],
-    ) {
-        debug_assert_eq!(height(rows), self.height);
-        let a = registers::<S>(&a[..self.height * self.inner]);
-        let filled = rows.div_ceil(S::C64_LANES);
-        if filled * S::C64_LANES < 4 * self.height {
+    pub fn apply<S: Packed, L: Layout>(self, simd: S, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
+        let a = registers::<S>(&a[..self.height() * self.inner]);
+        let filled = self.rows.div_ceil(S::C64_LANES);
+        if filled * S::C64_LANES < 4 * self.height() {
             for column in 1..self.columns + 1 {
-                out[column * self.height - 1] = ZERO;
+                out[column * self.height() - 1] = ZERO;
             }
         }
         // A tile takes 2 R C registers for its sums, and R + 1 for its operands. Counted loops let
@@ -131,7 +122,7 @@ impl Product {
         x: &[Pack],
         out: &mut [Register<S>],
     ) {
-        let tall = self.height * (4 / S::C64_LANES);
+        let tall = self.height() * (4 / S::C64_LANES);
         let out = &mut out[column * tall..][..C * tall];
         let mut factors: [&[[f64; 2]]; C] = [&[]; C];
         for (c, factors) in factors.iter_mut().enumerate() {
@@ -169,7 +160,7 @@ impl Product {
         factors: [&[[f64; 2]]; C],
         out: &mut [Register<S>],
     ) {
-        let tall = self.height * (4 / S::C64_LANES);
+        let tall = self.height() * (4 / S::C64_LANES);
         let mut sums = [[[simd.empty_sum(); R]; 2]; C];
         for (j, column) in (0..self.inner).zip(a.chunks_exact(tall)) {
             let entries = &column[row..][..R];
@@ -186,26 +177,12 @@ impl Product {
             }
         }
     }
+}
 
-    /// As [`Self::apply`], for callers outside a vectorized kernel.
-    pub fn run(self, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
-        // Each shape has its own function, so that a small product pays for no other's set-up.
-        match (self.height, self.stride) {
-            (1, 1) if self.inner == 4 => {
-                vectorized!(|simd| Self::square(4, self.columns).apply(simd, a, x, out))
-            }
-            (1, 1) => {
-                vectorized!(|simd| Self { height: 1, stride: 1, ..self }.apply(simd, a, x, out))
-            }
-            (2, 2) if self.inner == 6 && has_six_rows(a) => {
-                vectorized!(|simd| Self::square(6, self.columns).apply_rows(simd, 6, a, x, out))
-            }
-            (2, 2) => {
-                vectorized!(|simd| Self { height: 2, stride: 2, ..self }.apply(simd, a, x, out))
-            }
-            _ => vectorized!(|simd| self.apply(simd, a, x, out)),
-        }
-    }
+/// For the levels that one qubit usually has. Apart, each shape pays for no other's set-up.
+#[inline(never)]
+fn unrolled_product<const N: usize>(columns: usize, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
+    vectorized!(|simd| Product::square(N, columns).apply::<_, Interleaved>(simd, a, x, out))
 }
 
 /// `sums += factor * entries`.
@@ -220,12 +197,6 @@ fn accumulate<S: Packed, const R: usize>(
     for r in 0..R {
         sums[r] = simd.fma(entries[r], factor, sums[r]);
     }
-}
-
-/// Whether six columns of two packs are zero below the sixth row, as at the default size.
-fn has_six_rows(a: &[Pack]) -> bool {
-    let below = a[..12].chunks_exact(2).flat_map(|column| &column[1].0[4..]);
-    f64::from_bits(below.fold(0, |bits, entry| bits | entry.to_bits())) == 0.0
 }
 
 /// Writes the conjugate transpose of the square matrix `a`.
@@ -270,16 +241,29 @@ impl Matrix {
         Self::from_fn(rows, columns, |i, j| f64::from(i == j).into())
     }
 
-    pub fn from_array(array: ArrayView2<C64>) -> Self {
-        Self::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
-    }
-
-    pub fn to_array(&self) -> Array2<C64> {
-        Array2::from_shape_fn((self.rows, self.columns), |index| self[index])
+    /// Row by row.
+    pub fn entries(&self) -> impl Iterator<Item = C64> {
+        (0..self.rows).flat_map(move |i| (0..self.columns).map(move |j| self[(i, j)]))
     }
 
     pub fn adjoint(&self) -> Self {
         Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)].conj())
+    }
+
+    /// Becomes `square * self`. `spare` is scratch of the same size.
+    #[inline]
+    pub fn multiply_by(&mut self, square: &Self, spare: &mut Self) {
+        Product::square(self.rows, self.columns).run(&square.packs, &self.packs, &mut spare.packs);
+        std::mem::swap(&mut self.packs, &mut spare.packs);
+    }
+
+    /// Multiplies each of the first rows by `exp(i rate time)`.
+    pub fn turn_rows(&mut self, rates: &[f64], time: f64) {
+        for (i, rate) in rates.iter().enumerate().take(self.rows).filter(|(_, rate)| **rate != 0.0)
+        {
+            let phase = C64::cis(rate * time);
+            (0..self.columns).for_each(|e| self[(i, e)] *= phase);
+        }
     }
 
     /// `self + factor * other`.
@@ -304,10 +288,9 @@ impl Mul for &Matrix {
     fn mul(self, x: &Matrix) -> Matrix {
         let mut out = Matrix::zeros(self.rows, x.columns);
         let sizes = Product {
-            height: height(self.rows),
             inner: self.columns,
-            columns: x.columns,
             stride: height(x.rows),
+            ..Product::square(self.rows, x.columns)
         };
         sizes.run(&self.packs, &x.packs, &mut out.packs);
         out

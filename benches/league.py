@@ -1,0 +1,173 @@
+"""A league of random problems of each kind, to judge a change of the default method.
+
+Save the figures before the change, and hold those after it against them:
+
+    python benches/league.py --save before.json
+    python benches/league.py --against before.json
+
+With `--rng 1` and no change, the second run shows how much is luck.
+"""
+
+import argparse
+import json
+import warnings
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+
+import sfqfast as sfq
+from common import begin, print_head, print_row
+
+Random = np.random.Generator
+
+
+def between(random: Random, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def transmon(random: Random, frequency: float | None = None) -> sfq.Transmon:
+    model = str(random.choice(["duffing", "cosine"]))
+    return sfq.Transmon(frequency or random.uniform(4, 6), -random.uniform(0.19, 0.32), model)
+
+
+def unitary(random: Random, size: int) -> np.ndarray:
+    return np.linalg.qr(random.normal(size=(size, size, 2)) @ [1, 1j])[0]
+
+
+def one_qubit(random: Random, room: tuple[float, float], bipolar: bool = False) -> sfq.Problem:
+    """`room` bounds the length, in units of what an X gate needs."""
+    drive = sfq.Drive(between(random, 0.018, 0.05), random.uniform(16, 42), bipolar=bipolar)
+    slots = int(random.uniform(*room) * np.pi**2 / drive.tip_angle / (1 + bipolar))
+    gates = ["X", "H", "X/2", "Y/2", unitary(random, 2)]
+    frame = str(random.choice(["lab", "rotating", "free_z", "virtual_z"]))
+    return sfq.Problem(transmon(random), drive, gates[random.integers(5)], slots=slots, frame=frame)
+
+
+def noise(random: Random) -> sfq.Noise:
+    t1, jitter = between(random, 3e4, 3e5), between(random, 2e-4, 1.5e-3)
+    return sfq.Noise(t1, t1 * random.uniform(0.4, 1.6), jitter, 0, between(random, 1e-7, 3e-6))
+
+
+def long(random: Random) -> sfq.Problem:
+    return one_qubit(random, (2, 5))
+
+
+def short(random: Random) -> sfq.Problem:
+    return one_qubit(random, (0.6, 1.1)).replace(target="X/2", frame="virtual_z")
+
+
+def bipolar(random: Random) -> sfq.Problem:
+    return one_qubit(random, (2, 4), bipolar=True)
+
+
+def noisy(random: Random) -> sfq.Problem:
+    problem = one_qubit(random, (1.2, 2.2), bipolar=random.random() < 0.25)
+    return problem.replace(frame="virtual_z", noise=noise(random))
+
+
+def repeated(random: Random) -> sfq.Problem:
+    problem, repeats = one_qubit(random, (1.5, 2.5)), int(random.integers(2, 5))
+    slots, frequency = problem.slots // repeats, problem.system.frequency
+    periods = round(slots * frequency / problem.clock)
+    drive = sfq.Drive(problem.drive.tip_angle, slots * frequency / periods)
+    return problem.replace(drive=drive, slots=slots, repeats=repeats, frame="virtual_z")
+
+
+def spread(random: Random) -> sfq.Problem:
+    widths = between(random, 2e-4, 1.5e-3), 0, random.choice([0, 0.005])
+    return one_qubit(random, (3, 4.5)).replace(spread=sfq.Spread(*widths))
+
+
+def even_clock(random: Random) -> sfq.Problem:
+    problem = one_qubit(random, (1.5, 3.5))
+    clock = random.choice([3, 4, 4, 6]) * problem.system.frequency
+    return problem.replace(drive=sfq.Drive(problem.drive.tip_angle, clock))
+
+
+def pair(random: Random) -> sfq.Problem:
+    first = transmon(random, random.uniform(4.7, 5.3))
+    second = transmon(random, first.frequency - random.uniform(0.09, 0.17))
+    return sfq.Problem(
+        sfq.CoupledPair(first, second, random.uniform(0.018, 0.026)),
+        sfq.Drive(random.uniform(0.028, 0.04), random.uniform(22, 28)),
+        str(random.choice(["CZ", "CNOT"])),
+        slots=int(random.integers(1100, 1400)),
+        frame=str(random.choice(["free_z", "virtual_z"])),
+    )
+
+
+def qutrit(random: Random) -> sfq.Problem:
+    levels, qubit = np.arange(9), transmon(random)
+    energies = qubit.frequency * levels + qubit.anharmonicity * levels * (levels - 1) / 2
+    # A transmon's charge also links every third level, weakly.
+    lowering = np.diag(np.sqrt(levels[1:]), 1)
+    charge = lowering + 0.012 * np.linalg.matrix_power(lowering, 3)
+    system = sfq.Hamiltonian(np.diag(energies), [charge + charge.T], [0, 1, 2])
+    drive = sfq.Drive(random.uniform(0.028, 0.04), random.uniform(22, 28), 0)
+    return sfq.Problem(system, drive, unitary(random, 3), slots=int(random.integers(1300, 1700)))
+
+
+def coupler(random: Random) -> sfq.Problem:
+    first, lowering = random.uniform(4.5, 5.3), np.diag(np.sqrt([1, 2, 3]), 1)
+    frequencies = first, first + random.uniform(1.8, 2), first + random.uniform(0.232, 0.248)
+    modes = [reduce(np.kron, np.roll([lowering, np.eye(4), np.eye(4)], n, 0)) for n in range(3)]
+    drift = sum(
+        frequency * b.T @ b + anharmonicity / 2 * b.T @ b.T @ b @ b
+        for b, frequency, anharmonicity in zip(
+            modes, frequencies, (-0.25, -0.2, -0.25), strict=True
+        )
+    )
+    a, c, b = (mode + mode.T for mode in modes)
+    drift += 0.1 * (a + b) @ c + 0.006 * a @ b
+    system = sfq.Hamiltonian(drift, [modes[1].T @ modes[1]], [0, 1, 16, 17])
+    switch = sfq.Switch(-random.uniform(0.95, 1.1), 25.0, random.choice([0, 0, 1e-8]))
+    return sfq.Problem(system, switch, "CZ", slots=int(random.integers(1000, 1200)), frame="free_z")
+
+
+KINDS: dict[Callable[[Random], sfq.Problem], int] = {
+    **{long: 32, short: 32, bipolar: 16, noisy: 32, repeated: 16, spread: 8, even_clock: 24},
+    **{pair: 6, qutrit: 8, coupler: 6},
+}
+
+
+def solve(problem: sfq.Problem, rng: int) -> tuple[float, float, float]:
+    """The verified objective and infidelity, and the seconds that the search took on one thread."""
+    starts = 4 if len(problem.target) == 2 else 2
+    result = sfq.optimize(problem, starts=starts, rng=rng, workers=1, progress=False)
+    verified = result.verified_infidelity
+    error = result.total_error if problem.noise else result.objective - result.infidelity + verified
+    return error, verified, result.elapsed
+
+
+def mean(values: np.ndarray) -> float:
+    """Geometric."""
+    return float(np.exp(np.log(values).mean()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinds", nargs="*", help=", ".join(kind.__name__ for kind in KINDS))
+    parser.add_argument("--save", type=Path)
+    parser.add_argument("--against", type=Path)
+    parser.add_argument("--seed", type=int, default=0, help="of the problems")
+    parser.add_argument("--rng", type=int, default=0, help="of the searches")
+    flags, figures = parser.parse_args(), {}
+    before = json.loads(flags.against.read_text()) if flags.against else None
+    warnings.simplefilter("ignore", sfq.TruncationWarning)
+    begin("The league" + (f", over {flags.against}" if before else ""))
+    print_head("kind", "problems", "error", "worst", "infidelity", "time" if before else "seconds")
+    for number, (kind, count) in enumerate(KINDS.items()):
+        if (name := kind.__name__) in (flags.kinds or [name]):
+            random = np.random.default_rng([flags.seed, number])
+            figures[name] = [solve(kind(random), flags.rng) for _ in range(count)]
+            errors, *others = np.divide(figures[name], before[name] if before else 1).T
+            cells = mean(errors), max(errors), *map(mean, others)
+            print_row(name, count, *(f"{cell:.3g}" for cell in cells))
+    if flags.save:
+        flags.save.write_text(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,9 @@
+//! Small dense matrices and vectors, on whichever instruction set the machine has.
+
+pub mod matrix;
+pub mod simd;
+pub mod single;
+pub mod vector;
+
+pub use num_complex::Complex64 as C64;
+pub use pulp;
