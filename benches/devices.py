@@ -5,7 +5,6 @@ import numpy as np
 import sfqfast as sfq
 from common import begin, print_head, print_row
 from sfqfast._analysis.floor import lowest_floor
-from sfqfast._objects.problem import budget_of, simulation_of
 
 CASES = 24
 
@@ -41,7 +40,7 @@ def main() -> None:
     begin(f"Total error over the floor, on {CASES} random devices")
     rows: dict[str, list[tuple[float, float, float]]] = {}
     for problem, angle in map(random_device, range(CASES)):
-        floor, _ = lowest_floor(simulation_of(problem))
+        floor, _ = lowest_floor(problem._simulation)
         found = {
             "`design`": sfq.design(problem, rng=0, progress=False),
             "`design` by Algorithm 1": sfq.design(
@@ -50,7 +49,7 @@ def main() -> None:
             "an even pulse train": even_train(problem, angle),
         }
         for name, one in found.items():
-            total = budget_of(one).total
+            total = one._record.budget.total
             rows.setdefault(name, []).append((total, total / floor, getattr(one, "elapsed", 0)))
     print_head("sequence", "median total error", "median over the floor", "worst", "median time")
     for name, row in rows.items():

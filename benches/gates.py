@@ -4,7 +4,6 @@ import numpy as np
 
 import sfqfast as sfq
 from common import QUBIT, begin, paper_problem, print_head, print_row
-from sfqfast._objects.problem import verification_of
 
 STRONG, KICKED = sfq.Drive("pi/100", 40.0), sfq.Drive(0.032, 25.0, 0)
 PAIR = sfq.CoupledPair(QUBIT, sfq.Transmon(4.8, -0.25), 0.02)
@@ -44,7 +43,7 @@ def print_result(name: str, result: sfq.Result, plain: sfq.Result) -> None:
     figures = (
         result.verified_infidelity,
         result.objective,
-        verification_of(plain).infidelity,
+        plain._record.verification.infidelity,
         plain.objective,
     )
     cells = [f"{figure:.1e}" for figure in figures]

@@ -8,14 +8,13 @@ from qutip_qtrl.pulseoptim import optimize_pulse_unitary
 
 import sfqfast as sfq
 from common import begin, print_head, print_row, random_problem
-from sfqfast._objects.problem import simulation_of, verification_of
 
 CASES, MOST_SECONDS = 4, 30
 
 
 def grape(problem: sfq.Problem) -> tuple[np.ndarray, float]:
     """Amplitudes from 0 to 1, and their infidelity in GRAPE's own model."""
-    device, slot = simulation_of(problem).device, 1 / problem.clock
+    device, slot = problem._simulation.device, 1 / problem.clock
     rates = device.spectrum.rates
     # GRAPE holds a control for its whole slot. That acts like a weaker pulse at the slot's middle.
     control = device.kicks[0] / slot / np.sinc(rates[1] * slot / (2 * np.pi))
@@ -53,12 +52,12 @@ def main() -> None:
         began = time.perf_counter()
         amplitudes, unrounded = grape(problem)
         took = time.perf_counter() - began
-        rounded = verification_of(problem.evaluate(sum_up_rounded(amplitudes))).infidelity
+        rounded = problem.evaluate(sum_up_rounded(amplitudes))._record.verification.infidelity
         rows.setdefault("GRAPE, before rounding", []).append((unrounded, took))
         rows.setdefault("GRAPE, rounded", []).append((rounded, took))
         for name, method in ("Algorithm 1", "trust-region"), ("default", "auto"):
             found = sfq.optimize(problem, method=method, workers=1, rng=0, progress=False)
-            rows.setdefault(name, []).append((verification_of(found).infidelity, found.elapsed))
+            rows.setdefault(name, []).append((found._record.verification.infidelity, found.elapsed))
     print_head("search", "median infidelity", "worst", "median time")
     for name, row in rows.items():
         errors, times = np.transpose(row)

@@ -58,6 +58,12 @@ def short(random: Random) -> sfq.Problem:
     return one_qubit(random, (0.6, 1.1)).replace(target="X/2", frame="virtual_z")
 
 
+def coarse(random: Random) -> sfq.Problem:
+    """A few strong pulses, just too many to try every sequence."""
+    drive = sfq.Drive(random.uniform(0.12, 0.3), random.uniform(8, 20))
+    return short(random).replace(drive=drive, slots=int(random.integers(24, 70)), frame="free_z")
+
+
 def bipolar(random: Random) -> sfq.Problem:
     return one_qubit(random, (2, 4), bipolar=True)
 
@@ -127,7 +133,16 @@ def coupler(random: Random) -> sfq.Problem:
 
 
 KINDS: dict[Callable[[Random], sfq.Problem], int] = {
-    **{long: 32, short: 32, bipolar: 16, noisy: 32, repeated: 16, spread: 8, even_clock: 24},
+    **{
+        long: 32,
+        short: 32,
+        coarse: 32,
+        bipolar: 16,
+        noisy: 32,
+        repeated: 16,
+        spread: 8,
+        even_clock: 24,
+    },
     **{pair: 6, qutrit: 8, coupler: 6},
 }
 
@@ -158,9 +173,9 @@ def main() -> None:
     warnings.simplefilter("ignore", sfq.TruncationWarning)
     begin("The league" + (f", over {flags.against}" if before else ""))
     print_head("kind", "problems", "error", "worst", "infidelity", "time" if before else "seconds")
-    for number, (kind, count) in enumerate(KINDS.items()):
+    for kind, count in KINDS.items():
         if (name := kind.__name__) in (flags.kinds or [name]):
-            random = np.random.default_rng([flags.seed, number])
+            random = np.random.default_rng([flags.seed, *name.encode()])
             figures[name] = [solve(kind(random), flags.rng) for _ in range(count)]
             errors, *others = np.divide(figures[name], before[name] if before else 1).T
             cells = mean(errors), max(errors), *map(mean, others)

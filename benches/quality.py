@@ -11,7 +11,6 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
 import sfqfast as sfq
 from common import begin, print_head, print_row, random_problem
-from sfqfast._objects.problem import verification_of
 
 CASES, BUDGETS, THREADS = 24, (0.01, 0.1, 1.0), 2
 
@@ -61,7 +60,7 @@ def main() -> None:
         for name in "default", "Algorithm 1, restarted", "pymoo GA":
             found = [solve(name, problem, seconds) for problem in problems]
             columns = (
-                [verification_of(one).infidelity for one in found],
+                [one._record.verification.infidelity for one in found],
                 [one.objective for one in found],
             )
             print_row(

@@ -11,7 +11,6 @@ import numpy as np
 
 import sfqfast as sfq
 from sfqfast._model.device import propagators
-from sfqfast._objects.problem import simulation_of
 
 jax.config.update("jax_enable_x64", True)
 
@@ -32,7 +31,7 @@ class Reference(NamedTuple):
 
 
 def model_of(problem: sfq.Problem) -> Model:
-    steps, slopes = propagators(simulation_of(problem).device)
+    steps, slopes = propagators(problem._simulation.device)
     prices = np.array([0, 0, *problem.guard_weights]) * problem.leakage_weight / problem.slots
     return Model(steps, slopes[:, 0].copy(), np.eye(problem.levels, 2) @ problem.target, prices)
 

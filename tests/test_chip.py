@@ -11,7 +11,7 @@ import sfqfast as sfq
 from cases import SAVINGS
 from sfqfast._cli.main import main
 from sfqfast._formats.chip_table import read_chip_table
-from sfqfast._search import gate_sets
+from sfqfast._runner import runner
 from twin import Twin
 
 HEADER = "name,frequency,anharmonicity,t1_us,t2_us\n"
@@ -49,13 +49,13 @@ def rows():
 
 
 def on_qubit_b(monkeypatch, action):
-    def find(problem, *rest):
-        if problem.system.frequency == 4.9183:
+    def solve(jobs, *rest):
+        if any(job.simulation.device.system.frequency == 4.9183 for job in jobs.values()):
             action()
-        return real(problem, *rest)
+        return real(jobs, *rest)
 
-    real = gate_sets._find
-    monkeypatch.setattr(gate_sets, "_find", find)
+    real = runner.solve
+    monkeypatch.setattr(runner, "solve", solve)
 
 
 def test_the_folder_holds_what_the_table_says():
@@ -177,7 +177,7 @@ def test_tables_as_spreadsheets_save_them(data):
     ],
 )
 def test_bad_tables_are_named_before_any_search(monkeypatch, text, message):
-    monkeypatch.delattr(gate_sets, "_find")
+    monkeypatch.delattr(runner, "solve")
     with pytest.raises(sfq.FileFormatError, match=message):
         sfq.chip(table(text), PROBLEM, ["X/2"])
 
@@ -197,7 +197,7 @@ def test_a_table_gets_one_warning_of_each_kind():
     ["-o chip.csv", "-o .", "--frequency 5", "--model duffing", "--checkpoint out/gates.csv"],
 )
 def test_bad_flags_and_outputs_are_refused_before_any_search(monkeypatch, flags):
-    monkeypatch.delattr(gate_sets.GateSearch, "run")
+    monkeypatch.delattr(runner.Runner, "run")
     Path("gates.csv").mkdir()
     monkeypatch.setattr("sfqfast._cli.chip.connected", lambda _: pytest.fail("searched"))
     assert run(TABLE, *flags.split()) == 2

@@ -106,7 +106,7 @@ def test_truncation_is_caught():
     result = sfq.optimize(pose(levels=2), starts=1, rng=0)
     with pytest.warns(sfq.TruncationWarning, match=r"optimize again with levels=\d"):
         assert result.verified_infidelity == pytest.approx(true_infidelity(result, 12), rel=2e-3)
-    assert "flattered" in str(result)
+    assert "underestimate" in str(result)
 
 
 @pytest.mark.parametrize(
@@ -164,12 +164,12 @@ def test_shortest_takes_the_guard_levels_short_cut_to_a_phase():
 
 
 def test_shortest_verifies_each_length_once(monkeypatch):
-    def counted(simulation, scored):
-        verified.append((simulation.slots, simulation.device.levels))
-        return verify(simulation, scored)
+    def counted(scored):
+        verified.append((scored.simulation.slots, scored.simulation.device.levels))
+        return verify(scored)
 
     verified = []
-    monkeypatch.setattr("sfqfast._objects.problem.verify", counted)
+    monkeypatch.setattr("sfqfast._analysis.gate.verify", counted)
     assert sfq.shortest(pose(), 1e-3, **PLAIN).verified_infidelity <= 1e-3
     assert len(verified) == len(set(verified))
 

@@ -8,7 +8,8 @@ from scipy.stats import qmc
 
 import sfqfast as sfq
 from cases import PAIR, pose, random_problem, random_sequence, real_problem
-from sfqfast._objects.problem import with_slots
+from sfqfast._objects.problem import problem_of
+from sfqfast._simulation.posing import with_slots
 from twin import Twin
 
 SEEDS = range(30)
@@ -161,7 +162,7 @@ def test_problems_are_immutable_values(seed):
     assert (copy, hash(copy), copy(random_sequence(copy))) == (problem, hash(problem), objective)
     assert (
         problem.replace(duration=2 * problem.duration)
-        == with_slots(problem, 2 * problem.slots)
+        == problem_of(with_slots(problem._simulation, 2 * problem.slots))
         != problem
     )
     with pytest.raises(AttributeError):

@@ -1,6 +1,7 @@
 """Interrupts, outputs that fail or collide, and what the library leaves behind in its host."""
 
 import contextlib
+import hashlib
 import io
 import json
 import os
@@ -23,8 +24,9 @@ from cases import PLAIN, pose
 from sfqfast import _core
 from sfqfast._cli.main import main
 from sfqfast._formats.checkpoint import CheckpointFile
-from sfqfast._objects.problem import simulation_of
-from sfqfast._search import checkpoint, local, remote, settings
+from sfqfast._functions.options import settle
+from sfqfast._runner import job_keys, old_checkpoints, remote
+from sfqfast._search.job import Job
 from sfqfast._simulation.goal import ZAngles
 
 QUICK = "--target X --tip-angle pi/100 --slots 400 --method trust-region --rng 0"
@@ -88,7 +90,7 @@ def test_an_interrupted_verification_keeps_the_result(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("sfqfast._objects.problem.verify", interrupted)
+        patch.setattr("sfqfast._analysis.gate.verify", interrupted)
         assert main(f"optimize {QUICK} -o r.json".split()) == 130
     assert json.loads(Path("r.json").read_text())["success"] is False
     assert sfq.load("r.json").objective == sfq.optimize(pose(), **PLAIN).objective
@@ -97,7 +99,7 @@ def test_an_interrupted_verification_keeps_the_result(monkeypatch):
 def test_a_long_evaluation_hears_ctrl_c():
     """Without that, this would run for minutes."""
     problem = pose(slots=100, repeats=20_000, levels=40, drive=sfq.Drive(0.03, 40, 0))
-    simulation = simulation_of(problem)
+    simulation = problem._simulation
     engine = simulation.scoring_engine(40, simulation.members() * 2000, ZAngles())
     with signal_after(0.1), pytest.raises(KeyboardInterrupt):
         engine.figures(np.ones(100, np.int8))
@@ -200,8 +202,9 @@ def test_a_version_1_checkpoint_knows_a_scqubits_qubit_by_its_own_signs():
     qubit = scqubits.Transmon(EJ=15, EC=0.25, ng=0.2, ncut=30)
     energies, vectors = qubit.eigensys(evals_count=20)
     as_released = sfq.Qudit(energies, qubit.matrixelement_table("n_operator", vectors, 20))
-    options = settings.settle(PLAIN, None)
-    job = checkpoint._exact_fingerprint([local.Job(0, pose(system=as_released), None)], options)
+    options = settle(PLAIN)
+    text = old_checkpoints._exact_text(Job(pose(system=as_released)._simulation))
+    job = hashlib.sha256(job_keys.options_text(options, "") + text).hexdigest()
     header = {"format": "sfqfast-checkpoint", "version": 1, "job": job, "seed": options.seed}
     Path("c.log").write_text(json.dumps(header) + "\n")
     assert sfq.Qudit.from_scqubits(qubit) != as_released

@@ -6,12 +6,11 @@ import scqubits
 import sfqfast as sfq
 from cases import DRIVE, PAIR, QUBIT, pose, random_qudit, random_sequence
 from sfqfast._model.device import propagators
-from sfqfast._objects.problem import simulation_of
 from twin import Twin
 
 
 def device_of(problem):
-    return simulation_of(problem).device
+    return problem._simulation.device
 
 
 def in_engine_order(problem, matrix):

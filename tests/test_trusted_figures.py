@@ -13,7 +13,6 @@ import scqubits
 
 import sfqfast as sfq
 from cases import PAIR, PLAIN, QUBIT, pose, random_sequence
-from sfqfast._objects.problem import verification_of
 from twin import Twin
 
 KICKS = sfq.Drive(0.05, 20, 0)
@@ -88,7 +87,7 @@ def test_success_rests_on_the_verified_figure(target):
     result = sfq.optimize(problem, starts=1, rng=0, target_infidelity=target)
     assert result.infidelity <= 1e-4
     assert not result.success
-    assert "flattered" in result.message
+    assert "underestimate" in result.message
 
 
 def test_a_target_that_verification_just_misses_is_searched_again():
@@ -96,7 +95,7 @@ def test_a_target_that_verification_just_misses_is_searched_again():
     runs = (
         sfq.optimize(problem, method="trust-region", rng=seed, starts=200) for seed in range(20)
     )
-    first = next(r for r in runs if 1.001 < verification_of(r).infidelity / r.infidelity < 1.2)
+    first = next(r for r in runs if 1.001 < r._record.verification.infidelity / r.infidelity < 1.2)
     target = 1.0001 * first.infidelity
     again = sfq.optimize(problem, initial=first, rng=0, target_infidelity=target)
     assert again.success

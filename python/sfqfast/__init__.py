@@ -15,6 +15,10 @@ from ._errors import (
     TruncationWarning,
 )
 from ._formats.program import Program
+from ._functions.chip import chip
+from ._functions.gate_sets import gate_set
+from ._functions.knapsack import knapsack
+from ._functions.searches import compact, design, optimize, optimize_many, shortest, sweep
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
 from ._model.hamiltonian import Hamiltonian
@@ -25,19 +29,13 @@ from ._model.spread import Spread
 from ._model.switch import Switch
 from ._objects import old_pickles as _old_pickles
 from ._objects.chip import Chip
+from ._objects.evaluation import Evaluation
 from ._objects.files import load, read_problem, read_sequence
 from ._objects.gate_set import GateSet
-from ._objects.problem import Evaluation, Problem
+from ._objects.problem import Problem
 from ._objects.result import Result
 from ._objects.sweep import Sweep
-from ._search.chip import chip
-from ._search.compact import compact
-from ._search.design import design
-from ._search.gate_sets import gate_set
-from ._search.knapsack import knapsack
-from ._search.many import optimize_many, sweep
-from ._search.optimize import IntermediateResult, optimize
-from ._search.shortest import shortest
+from ._search.optimize import IntermediateResult
 from ._simd import get_simd, set_simd, simd_paths
 
 __version__ = _core.VERSION

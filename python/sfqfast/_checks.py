@@ -26,6 +26,12 @@ def expected(name: str, what: str, value: object, hint: str = "") -> InputError:
     return InputError(f"{name}: expected {what}, got {shown}" + (f"; {hint}" if hint else ""))
 
 
+def freeze(frozen: object, **checked: object) -> None:
+    """Sets the attributes of a frozen dataclass, while it is being made."""
+    for name, value in checked.items():
+        object.__setattr__(frozen, name, value)
+
+
 def instance(name: str, value: object, kind: type[T]) -> T:
     if not isinstance(value, kind):
         raise expected(name, f"a {kind.__name__}", value)
@@ -87,6 +93,11 @@ def generator(rng: Seed) -> np.random.Generator:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise expected("rng", "None, a seed of 0 or more, or a NumPy Generator", rng) from error
+
+
+def seed(rng: Seed) -> int:
+    """One for the engine."""
+    return int(generator(rng).integers(1 << 53))
 
 
 def nearest_name(name: object, known: Iterable[str]) -> str:

@@ -64,12 +64,11 @@ def optimize(
     callback: Callable[..., bool] | None,
 ) -> None: ...
 def programs(
-    rough: Engine,
-    exact: Engine,
+    engines: Sequence[Engine],
     storage: object,
     settings: object,
     workers: int,
-    deliver: Callable[[list[Any]], None],
+    deliver: Callable[[Sequence[Any]], None],
 ) -> None: ...
 def knapsack(
     gradient: _Reals, sequence: _Symbols, radius: int, lowest: Sequence[int]

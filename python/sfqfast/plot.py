@@ -15,10 +15,10 @@ from ._analysis.budget import CAUSES
 from ._analysis.floor import floors
 from ._errors import InputError
 from ._model.drive import Drive, pulse_of
-from ._objects.problem import Evaluation, budget_of, simulation_of
+from ._objects.evaluation import Evaluation
 from ._objects.result import Result
 from ._objects.sweep import Sweep
-from ._search.progress import in_notebook
+from ._runner.progress import in_notebook
 from ._simulation.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -106,11 +106,7 @@ def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
             extent=(0, result.duration, line + 0.45, line - 0.45),
         )
     ax.set(xlabel="time (ns)", ylim=(len(rows) - 0.55, -0.45))
-    names = ["pulses"] if len(rows) == 1 else ["qubit a", "qubit b"]
-    if simulation.device.outline.is_generic:
-        lines = enumerate(simulation.device.drives)
-        names = [f"{type(line).__name__.lower()} {number}" for number, line in lines]
-    ax.set_yticks(range(len(rows)), names)
+    ax.set_yticks(range(len(rows)), simulation.device.outline.line_names)
     return ax
 
 
@@ -135,14 +131,14 @@ def budget(result: Evaluation | Sweep, ax: "Axes | None" = None) -> "Axes":
     ax = _axes(ax)
     if isinstance(result, Sweep):
         ordered = sorted(result, key=lambda one: one.duration)
-        parts = np.array([astuple(budget_of(one)) for one in ordered]).T
+        parts = np.array([astuple(one._record.budget) for one in ordered]).T
         lowest = [floors(_simulation(one), np.array([one.problem.slots]))[0] for one in ordered]
         _stacked_causes(ax, [one.duration for one in ordered], parts, lowest)
     elif isinstance(result, Result) and len(trials := result.trials) > 1:
         parts = np.array([trials[cause] for cause in CAUSES])
         _stacked_causes(ax, trials.duration, parts, trials.floor)
     else:
-        shares = asdict(budget_of(check.instance("result", result, Evaluation)))
+        shares = asdict(check.instance("result", result, Evaluation)._record.budget)
         for index, (cause, share) in enumerate(shares.items()):
             if share:
                 ax.barh(cause, share, color=f"C{index}")
@@ -218,7 +214,9 @@ def summary(result: Evaluation | Sweep) -> "Figure":
         convergence(result, figure.add_subplot(grid[2, 0]))
     elif isinstance(first := simulation.device.drives[0], Drive):
         pulse(first, figure.add_subplot(grid[2, 0]))
-    scanned = ["tip_angle"] if simulation.device.outline.is_generic else ["detuning", "tip_angle"]
+    scanned = [
+        one for one in ("detuning", "tip_angle") if one in simulation.device.outline.parameters
+    ]
     sensitivity(result, figure.add_subplot(grid[2, 1]), parameter=scanned[0])
     if simulation.essential == 2:
         bloch(result, figure.add_subplot(grid[2, 2], projection="3d"))
@@ -228,7 +226,7 @@ def summary(result: Evaluation | Sweep) -> "Figure":
     if simulation.noise is None:
         headline = f"infidelity {result.infidelity:.1e} in the model"
     else:
-        headline = f"total error {budget_of(result).total:.2e}"
+        headline = f"total error {result._record.budget.total:.2e}"
     figure.suptitle(f"{name} in {result.duration:g} ns: {headline}")
     return _shown_once(figure)
 
@@ -262,7 +260,7 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 
 def _simulation(result: Evaluation) -> Simulation:
-    return simulation_of(check.instance("result", result, Evaluation).problem)
+    return check.instance("result", result, Evaluation).problem._simulation
 
 
 def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[str]]:

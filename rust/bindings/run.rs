@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
-use super::scoring::{PyEngine, figures};
+use super::scoring::{self, PyEngine};
 use super::signals::Signals;
 use engine::{Figures, Lines, MAX_LINES};
+use search::Step;
 use search::program::{Lengths, Limits};
 use search::run::{self, Finished, Job, Listener, Options};
 use search::trust_region::{Knapsack, TrustRegion};
@@ -57,34 +58,30 @@ fn table<const N: usize>(rows: impl Iterator<Item = [f64; N]>) -> Array2<f64> {
     rows.collect::<Vec<_>>().into()
 }
 
-/// The fields of Python's `Found`, after the job's number.
-fn found<'py>(py: Python<'py>, finished: Finished) -> PyResult<Bound<'py, PyAny>> {
-    let history = table(finished.best.history.iter().map(|step| {
-        let figures = step.figures;
-        [figures.infidelity, figures.leakage, figures.objective, step.radius as f64, step.ratio]
+/// The fields of Python's `Found` that say how it was reached.
+#[derive(IntoPyObject)]
+struct Account<'py> {
+    history: Bound<'py, PyArray2<f64>>,
+    starts: Bound<'py, PyArray2<f64>>,
+    ending: &'static str,
+    elapsed: f64,
+}
+
+/// The job's number, its sequence, that one's figures, and the account.
+fn found(
+    py: Python,
+    finished: Finished,
+) -> (usize, Bound<PyArray1<i8>>, scoring::Figures, Account) {
+    let Finished { job, best, report, starts, ending, elapsed } = finished;
+    let history = table(best.history.iter().map(|&Step { figures: f, radius, ratio }| {
+        [f.infidelity, f.leakage, f.objective, radius as f64, ratio]
     }));
     let starts = table(
-        finished
-            .starts
-            .iter()
-            .map(|(f, steps)| [f.infidelity, f.leakage, f.objective, *steps as f64]),
+        starts.iter().map(|(f, steps)| [f.infidelity, f.leakage, f.objective, *steps as f64]),
     );
-    let ending = match (finished.interrupted, finished.halted, finished.timed_out) {
-        (true, ..) => "interrupted",
-        (_, true, _) => "callback",
-        (.., true) => "time",
-        _ => "done",
-    };
-    let fields = (
-        finished.job,
-        finished.best.sequence.into_pyarray(py),
-        figures(finished.report),
-        history.into_pyarray(py),
-        starts.into_pyarray(py),
-        ending,
-        finished.elapsed.as_secs_f64(),
-    );
-    Ok(fields.into_pyobject(py)?.into_any())
+    let (history, starts) = (history.into_pyarray(py), starts.into_pyarray(py));
+    let account = Account { history, starts, ending, elapsed: elapsed.as_secs_f64() };
+    (job, best.sequence.into_pyarray(py), scoring::figures(report), account)
 }
 
 /// Calls `deliver(finished, starts_done)` as jobs finish, and `callback(start, figures, sequence)`,
@@ -110,7 +107,7 @@ pub fn optimize(
         signals.poll();
         signals.attempt(|py| {
             let finished = finished.into_iter().map(|one| found(py, one));
-            deliver.call1(py, (finished.collect::<PyResult<Vec<_>>>()?, starts_done)).map(drop)
+            deliver.call1(py, (finished.collect::<Vec<_>>(), starts_done)).map(drop)
         })
     };
     let report = |start: usize, figures: &Figures, sequence: &[i8]| {
@@ -140,28 +137,28 @@ pub struct Storage {
     floor: f64,
 }
 
-/// Calls `deliver` with the best few programs as (head, body, count, tail), also after a signal.
+/// Calls `deliver` now and then with nothing, and at the end with the best few programs as (head,
+/// body, count, tail), also after a signal. The `engines` are a rough one and an exact one.
 #[pyfunction]
 pub fn programs(
-    rough: &PyEngine,
-    exact: PyRef<PyEngine>,
+    engines: [PyRef<PyEngine>; 2],
     storage: Storage,
     settings: Settings,
     workers: usize,
     deliver: Py<PyAny>,
 ) -> PyResult<()> {
-    let (py, engines) = (exact.py(), [&rough.0, &exact.0]);
+    let (py, engines) = (engines[0].py(), engines.each_ref().map(|engine| &engine.0));
     let Storage { bits, fewest_slots, price_per_slot, frame_rates, floor } = storage;
-    let [lowest] = exact.0.lines().lowest[..] else { return Err(refused("lines")) };
-    let (symbol_bits, most_slots) = (if lowest < 0 { 2 } else { 1 }, exact.0.slots);
+    let [lowest] = engines[1].lines().lowest[..] else { return Err(refused("lines")) };
+    let (symbol_bits, most_slots) = (if lowest < 0 { 2 } else { 1 }, engines[1].slots);
     let limits = Limits { bits, symbol_bits, lowest, fewest_slots, most_slots };
     let (lengths, signals) =
         (Lengths { price: price_per_slot, frame_rates, floor }, Signals::default());
-    let found = py.detach(|| {
-        run::programs(engines, &limits, &lengths, &settings.into(), workers, &|| signals.poll())
-    });
+    let poll = || signals.poll() || signals.attempt(|py| deliver.call1(py, ((),)).map(drop));
+    let found =
+        py.detach(|| run::programs(engines, &limits, &lengths, &settings.into(), workers, &poll));
     let parts = found.into_iter().map(|one| (one.head, one.body, one.count, one.tail));
-    deliver.call1(py, (parts.collect::<Vec<_>>(),))?;
+    signals.attempt(|py| deliver.call1(py, (parts.collect::<Vec<_>>(),)).map(drop));
     signals.raise()
 }
 

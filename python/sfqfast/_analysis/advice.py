@@ -1,12 +1,11 @@
 """What to try when a search has failed."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from .._model.drive import pulse_of
-from .._simulation.figures import Figures
+from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
 from .reach import Turn, slots_needed, turns
 
@@ -35,7 +34,7 @@ def wrong_axis(simulation: Simulation, figures: Figures) -> str:
     """If the failure is that the pulses all turn about one axis, which is not the target's."""
     if simulation.goal.frame == "virtual_z":
         return ""
-    too_short = out_of_reach(replace(simulation, goal=replace(simulation.goal, frame="virtual_z")))
+    too_short = out_of_reach(simulation.in_frame("virtual_z"))
     for turn in turns(simulation, np.array([simulation.slots])):
         least = _infidelity_about_one_axis(simulation, turn, bool(too_short))
         # Unless the gate is too short as well, the axis must explain much of the error.

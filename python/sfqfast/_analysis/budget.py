@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Complexes, Reals, Symbols
 from .._model.jumps import jumps, loss
-from .._simulation.figures import Figures
+from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
 from .verification import Verification
 

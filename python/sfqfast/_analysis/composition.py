@@ -5,14 +5,14 @@ rz(-2 pi f01 / clock), so the right wait supplies the Z rotation that is missing
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._checks import Complexes, Reals
 from .._model.gates import rz
-from .._simulation.goal import ZAngles
+from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
 
 LONGEST_WAIT = 4096
@@ -48,8 +48,9 @@ def is_free_z(simulation: Simulation) -> bool:
     return bool(simulation.goal.free_sides and target.shape == (2, 2) and abs(target[0, 1]) < 1e-12)
 
 
-def z_rotations(simulation: Simulation, z_angles: ZAngles) -> tuple[float, float]:
+def z_rotations(gate: Scored) -> tuple[float, float]:
     """The angles of the `rz` before and after a gate's slots that make its target, in any frame."""
+    simulation, z_angles = gate.simulation, gate.z_angles
     before = z_angles.before[0] if z_angles.before else 0.0
     after = z_angles.after[0] if z_angles.after else 0.0
     if simulation.goal.frame == "rotating":
@@ -57,9 +58,13 @@ def z_rotations(simulation: Simulation, z_angles: ZAngles) -> tuple[float, float
     return before, after
 
 
-def step_of(simulation: Simulation, z_angles: ZAngles) -> Step:
-    before, after = z_rotations(simulation, z_angles)
-    return Step(simulation.goal.target, rz(-after) @ simulation.goal.target @ rz(-before))
+def is_only_a_wait(gate: Scored) -> bool:
+    return is_free_z(gate.simulation) and not gate.sequence.any()
+
+
+def step_of(gate: Scored) -> Step:
+    (before, after), target = z_rotations(gate), gate.simulation.goal.target
+    return Step(target, None if is_only_a_wait(gate) else rz(-after) @ target @ rz(-before))
 
 
 def turns_per_slot(simulation: Simulation) -> float:
@@ -92,13 +97,17 @@ def waits(simulation: Simulation, steps: Iterable[Step]) -> list[Wait]:
     return chosen
 
 
-def lacking_phase(simulation: Simulation, name: str, wait: Wait) -> str:
-    return (
-        f"the clock lacks the phase that {name!r} needs: a slot is "
-        f"{turns_per_slot(simulation):.6g} of the qubit's period, and the best wait of up to "
-        f"{LONGEST_WAIT} slots adds an error of {wait.error:.1e}; make the gates in the frame "
-        "'rotating' or 'lab', or use a clock that is not commensurate with the qubit"
-    )
+def lacking_phase(simulation: Simulation, names: Sequence[str], chosen: Sequence[Wait]) -> str:
+    """Of the first gate for which no wait will do; empty if there is none."""
+    for name, wait in zip(names, chosen, strict=True):
+        if wait.is_lacking:
+            return (
+                f"the clock lacks the phase that {name!r} needs: a slot is "
+                f"{turns_per_slot(simulation):.6g} of the qubit's period, and the best wait of up "
+                f"to {LONGEST_WAIT} slots adds an error of {wait.error:.1e}; make the gates in the "
+                "frame 'rotating' or 'lab', or use a clock that is not commensurate with the qubit"
+            )
+    return ""
 
 
 def _errors_by_wait(gate: Complexes, phases: Complexes, rest: Complexes) -> Reals:

@@ -31,7 +31,7 @@ def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
     """The least floor and its length, up to the simulation's own; None if none is known to do."""
     lengths = np.arange(1, simulation.slots + 1)
     lengths = lengths[needed_share(simulation, lengths) <= 1]
-    if len(lengths) == 0 or simulation.device.outline.is_generic:
+    if len(lengths) == 0 or not simulation.device.outline.qubits:
         return None
     # The floor falls steeply from the shortest length, and then changes slowly.
     ranks = np.unique(np.geomspace(1, len(lengths), _TRIED_LENGTHS).round().astype(int)) - 1

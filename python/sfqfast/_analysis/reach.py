@@ -30,10 +30,8 @@ class Turn:
 def turns(simulation: Simulation, lengths: NDArray[np.integer]) -> list[Turn]:
     """One for each line, or none if the target entangles the qubits or no qubit is known."""
     device, goal, played = simulation.device, simulation.goal, lengths * simulation.repeats
-    if device.outline.is_generic:
-        return []
     found = []
-    for line, gate in enumerate(_local_factors(goal.target)):
+    for line, gate in enumerate(_local_factors(goal.target) if device.outline.qubits else []):
         rate = float(device.spectrum.qubit_rates[line] / device.clock)
         drifted = rate * played if goal.frame == "lab" else np.zeros(len(played))
         angles = _turning_angles(gate, None if goal.free_sides else drifted)
@@ -48,7 +46,7 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
     """
     device, played = simulation.device, lengths * simulation.repeats
-    if device.outline.is_generic:
+    if not device.outline.qubits:
         return np.zeros(len(lengths))
     needs = [t.angles / _angle_per_slot(t.drive, t.rate) for t in turns(simulation, lengths)]
     if needs:

@@ -12,8 +12,7 @@ from .._model.noise import timing_error
 from .._model.spectrum import Shift
 from .._model.spread import nominal
 from .._model.systems import check_shift
-from .._simulation.figures import Scored
-from .._simulation.simulation import Simulation
+from .._simulation.scored import Scored
 
 USUAL_RANGES = {"detuning": 0.002, "anharmonicity": 0.01, "tip_angle": 0.02, "offset_charge": 0.25}
 
@@ -27,44 +26,36 @@ class Scan:
     infidelity: Reals
 
 
-def scan(
-    simulation: Simulation,
-    scored: Scored,
-    parameter: str,
-    offsets: ArrayLike | None,
-    qubit: int | None,
-) -> Scan:
-    qubits = range(simulation.device.lines)
+def scan(scored: Scored, parameter: str, offsets: ArrayLike | None, qubit: int | None) -> Scan:
+    device = scored.simulation.device
+    qubits = range(device.lines)
     usual = USUAL_RANGES[check.choice("parameter", parameter, USUAL_RANGES)]
-    check_shift("parameter", parameter, simulation.device.outline)
+    check_shift("parameter", parameter, device.outline)
     shifted = qubits if qubit is None else [check.whole("qubit", qubit, 0, qubits[-1])]
     if offsets is None:
         offsets = np.linspace(-usual, usual, 41)
     values = np.atleast_1d(check.array("offsets", offsets)).astype(float)
     if values.ndim != 1 or len(values) == 0 or abs(values).max() >= 1:
-        unit = {"tip_angle": "relative", "offset_charge": "in Cooper pairs"}.get(
-            parameter, "in GHz"
-        )
+        units = {"tip_angle": "relative", "offset_charge": "in Cooper pairs"}
+        unit = units.get(parameter, "in GHz")
         raise check.expected("offsets", f"a list of values between -1 and 1, {unit}", offsets)
 
     def infidelity_at(offset: float) -> float:
         shift = Shift(**{parameter: offset})
         shifts = tuple(shift if one in shifted else Shift() for one in qubits)
-        return simulation.rescore(scored, simulation.device.levels, ((shifts, 1.0),)).infidelity
+        return scored.rescore(device.levels, ((shifts, 1.0),)).infidelity
 
     return Scan(parameter, values, np.array([infidelity_at(value) for value in values.tolist()]))
 
 
-def jitter(
-    simulation: Simulation, scored: Scored, sigma: float, samples: int, rng: Seed, accumulate: bool
-) -> Reals:
+def jitter(scored: Scored, sigma: float, samples: int, rng: Seed, accumulate: bool) -> Reals:
+    simulation = scored.simulation
     device, accumulate = simulation.device, check.flag("accumulate", accumulate)
     check_only_pulses("sigma", device)
     # Beyond half a slot, pulses would often change places.
     sigma = timing_error("sigma", sigma, most=0.5 / device.clock)
     count, generator = check.whole("samples", samples, 1, 10_000_000), check.generator(rng)
-    members = nominal(device.lines)
-    engine = simulation.scoring_engine(device.levels, members, scored.z_angles)
+    engine = simulation.scoring_engine(device.levels, nominal(device.lines), scored.z_angles)
     rates = device.spectrum.rates.tolist()
 
     def delays() -> Reals:

@@ -10,57 +10,52 @@ from .._formats.program import Program
 from .._model.noise import Noise
 from .._model.switch import Line, Switch
 from .._model.systems import with_cosines
-from .._simulation.figures import Scored
 from .._simulation.goal import ZAngles
+from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
 from .budget import ErrorBudget
 from .floor import floors, lowest_floor
-from .verification import Verification
+from .gate import Gate
 
 Row = tuple[str, str]
 
 
-def rows(
-    simulation: Simulation,
-    scored: Scored,
-    verification: Verification,
-    budget: ErrorBudget,
-    on_cosines: str,
-) -> list[Row]:
+def rows(gate: Gate) -> list[Row]:
+    simulation, verification = gate.simulation, gate.verification
     device, goal = simulation.device, simulation.goal
     length = f"{simulation.slots} slots"
     if simulation.repeats > 1:
         length += f" x {simulation.repeats}"
     if not device.is_switched.all():
-        length += f", {simulation.pulses(scored.sequence)} pulses"
+        length += f", {simulation.pulses(gate.sequence)} pulses"
     if device.is_switched.any():
-        length += f", {simulation.toggles(scored.sequence).sum():.0f} toggles"
-    gate = f"{goal.label} in {simulation.duration:g} ns"
-    figures = scored.figures._asdict()
+        length += f", {simulation.toggles(gate.sequence).sum():.0f} toggles"
+    figures = gate.figures._asdict()
     infidelity = f"{figures.pop('infidelity'):.3e} on {device.levels} levels"
     if simulation.spread is not None:
         infidelity += ", averaged over the spread"
     verified = f"{verification.infidelity:.3e} on {verification.levels} levels"
     return [
-        ("gate", f"{gate} ({length}), {goal.frame} frame"),
+        ("gate", f"{goal.label} in {simulation.duration:g} ns ({length}), {goal.frame} frame"),
         ("system", repr(device.system)),
         *(("drive", _described(drive)) for drive in dict.fromkeys(device.drives)),
-        *_noise_rows(simulation, budget),
+        *_noise_rows(simulation, gate.budget),
         ("infidelity", infidelity),
         ("verified infidelity", "" if verification.is_skipped else verified),
-        ("on a cosine transmon", on_cosines),
+        ("on a cosine transmon", "" if gate.is_hurried else _on_cosines(gate)),
         *((name.replace("_", " "), f"{value:.3e}") for name, value in figures.items()),
-        ("z angles before", ", ".join(f"{angle:.6f}" for angle in scored.z_angles.before)),
-        ("z angles", ", ".join(f"{angle:.6f}" for angle in scored.z_angles.after)),
+        ("z angles before", ", ".join(f"{angle:.6f}" for angle in gate.z_angles.before)),
+        ("z angles", ", ".join(f"{angle:.6f}" for angle in gate.z_angles.after)),
         ("note", verification.caveat),
         ("warning", verification.warning),
+        ("program", _program(gate.program) if gate.program else ""),
     ]
 
 
-def program_row(program: Program) -> Row:
+def _program(program: Program) -> str:
     tail = "the head reversed" if program.is_mirrored else f"a tail of {len(program.tail)}"
     body = f"a body of {len(program.body)} played {program.count} times"
-    return "program", f"a head of {len(program.head)} slots, {body}, and {tail}"
+    return f"a head of {len(program.head)} slots, {body}, and {tail}"
 
 
 def as_text(table: Iterable[Row]) -> str:
@@ -89,17 +84,18 @@ def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
     ]
 
 
-def on_cosines(simulation: Simulation, scored: Scored, verification: Verification) -> str:
+def _on_cosines(gate: Gate) -> str:
     """The infidelity on real transmons of the same f01 and f12, if the model has Duffing ones."""
+    simulation = gate.simulation
     try:
         system = with_cosines(simulation.device.system)
         if system == simulation.device.system:
             return ""
         real = replace(simulation, device=replace(simulation.device, system=system), noise=None)
-        engine = real.scoring_engine(verification.levels, real.members(), ZAngles())
+        engine = real.scoring_engine(gate.verification.levels, real.members(), ZAngles())
     except InputError as error:
         return f"none: {error}"
-    infidelity = real.score(scored.sequence, engine).figures.infidelity
+    infidelity = Figures(*engine.figures(gate.sequence)[0]).infidelity
     return f"{infidelity:.3e} is the infidelity; the other figures are the Duffing model's"
 
 

@@ -3,18 +3,16 @@
 import argparse
 import json
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from .._errors import InputError
 from .._formats import chip_folder
 from .._formats.documents import Document
+from .._functions.chip import ChipSearch
 from .._objects.chip import possible_files, writers
-from .._search.chip import ChipSearch
-from .._search.settings import METHODS, Options
-from . import output, posing, signals
+from . import output, posing, search_flags, signals
 from .cluster import connected
 
-_SEARCH_KEYS = ("method", "starts", "rng", "workers", "max_time", "target_infidelity")
 _FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", "coupling")
 
 
@@ -27,15 +25,7 @@ def add_commands(commands: Any) -> None:
     add("-o", "--output", required=True, type=output.file_name, metavar="DIR", help="a folder")
     add("--bits", type=float, metavar="N", help="store each gate as a program of at most N bits")
     posing.add_flags(parser)
-    add = parser.add_argument_group("the search").add_argument
-    add("--method", choices=METHODS, help="trust-region is the paper's (auto)")
-    add("--starts", type=float, metavar="N", help="independent searches for each gate")
-    add("--rng", "--seed", type=int, metavar="SEED", help="makes the results reproducible")
-    add("--workers", type=int, metavar="N", help="threads (one on each core)")
-    add("--max-time", type=float, metavar="SECONDS", help="the time to spend on each gate")
-    add("--target-infidelity", type=float, metavar="J1", help="with --bits, or without noise")
-    add("--checkpoint", type=output.file_name, metavar="FILE", help="keeps gates; a rerun resumes")
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    search_flags.add(parser, *search_flags.USUAL, *search_flags.LONG_RUNS)
 
 
 def run_chip(flags: argparse.Namespace) -> None:
@@ -69,8 +59,7 @@ def _posed_search(flags: argparse.Namespace) -> ChipSearch:
     template = posing.pose(flags, table)
     drive = table["drive"][0] if isinstance(table["drive"], list) else table["drive"]
     gates = [name.strip() for name in flags.gates.split(",")]
-    options = cast(Options, {k: v for k in _SEARCH_KEYS if (v := vars(flags)[k]) is not None})
-    capacitance = drive.get("coupling_capacitance")
+    options, capacitance = search_flags.options(flags), drive.get("coupling_capacitance")
     return ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)
 
 

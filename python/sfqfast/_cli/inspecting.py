@@ -17,46 +17,34 @@ from .._formats import exports
 from .._formats.disk import blamed_on, write_atomically
 from .._formats.documents import Document
 from .._model.noise import Noise
-from .._objects.problem import Evaluation
-from .._objects.problem_tables import noise_table
-from .._objects.records import budget_record, evaluation_document
+from .._objects.evaluation import Evaluation
 from .._objects.sweep import Sweep
+from .._search.records import budget_record
+from .._simulation.table import noise_table
 from . import output, posing, reading
+from .output import add_command, file_name
 
 
 def add_commands(commands: Any) -> None:
-    scoring = output.add_command(
+    scoring = add_command(
         commands, "evaluate", "score a saved result or any sequence", run_evaluate
     )
-    drawing = output.add_command(
+    drawing = add_command(
         commands, "plot", "draw a saved result, a sweep or any sequence", run_plot
     )
     for parser in scoring, drawing:
         parser.add_argument(
-            "file", type=output.file_name, metavar="FILE", help="saved JSON, or a sequence"
+            "file", type=file_name, metavar="FILE", help="saved JSON, or a sequence"
         )
         posing.add_flags(parser)
     add = scoring.add_argument
     add("--accumulate", action="store_true", help="the jitter adds up, as a free clock's does")
-    add(
-        "--samples",
-        type=float,
-        default=200,
-        metavar="N",
-        help="in the Monte Carlo of --jitter (200)",
-    )
+    add("--samples", type=float, default=200, metavar="N", help="of --jitter's Monte Carlo (200)")
     add("--rng", "--seed", type=int, metavar="SEED", help="of the jitter")
     add("--sensitivity", choices=USUAL_RANGES, action="append", default=[], help="adds a scan")
-    add(
-        "--export",
-        type=output.file_name,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="write the sequence again",
-    )
+    output.add_export(scoring, "the sequence, in the format of its suffix")
     drawing.add_argument(
-        "-o", "--output", type=output.file_name, metavar="IMAGE", help="(FILE, ending in .png)"
+        "-o", "--output", type=file_name, metavar="IMAGE", help="(FILE, ending in .png)"
     )
 
 
@@ -72,9 +60,7 @@ def run_evaluate(flags: argparse.Namespace) -> None:
         exports.format_of(path)
     failure = output.write_all(partial(found.export, path) for path in flags.export)
     output.say(
-        output.text_of_sweep(flags, found)
-        if isinstance(found, Sweep)
-        else _text(flags, found, noise)
+        output.text_of(flags, found) if isinstance(found, Sweep) else _text(flags, found, noise)
     )
     if failure:
         raise failure
@@ -83,7 +69,7 @@ def run_evaluate(flags: argparse.Namespace) -> None:
 def _text(flags: argparse.Namespace, found: Evaluation, noise: Document) -> str:
     evaluation, added = _with_noise(found, noise)
     analyses = added | _analyses(flags, evaluation)
-    parts = [output.text_of(flags, evaluation, evaluation_document(evaluation) | analyses)]
+    parts = [output.text_of(flags, evaluation, analyses)]
     if not flags.json:
         parts += [
             _table(*item) for item in analyses.items() if item[0] not in ("noise", "total_error")
@@ -100,7 +86,9 @@ def _with_noise(found: Evaluation, flagged: Document) -> tuple[Evaluation, Docum
     noisy = problem.replace(noise=noise).evaluate(found.sequence)
     if problem.noise is not None:
         return noisy, {}
-    return problem.evaluate(found.sequence), {"noise": noise_table(noise)} | budget_record(noisy)
+    return problem.evaluate(found.sequence), {"noise": noise_table(noise)} | budget_record(
+        noisy._record
+    )
 
 
 def _table(title: str, table: Document) -> str:

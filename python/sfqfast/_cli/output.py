@@ -10,9 +10,9 @@ from typing import Any
 from .._errors import InputError
 from .._formats.disk import as_path, check_writable
 from .._formats.documents import Document, to_json
-from .._objects.problem import Evaluation
-from .._objects.records import sequence_text
+from .._objects.evaluation import Evaluation
 from .._objects.sweep import Sweep, sweep_document
+from .._search.records import document_of
 
 
 class UnmetError(Exception):
@@ -30,6 +30,17 @@ def add_command(
     return parser
 
 
+def add_export(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--export",
+        type=file_name,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"also write {what}",
+    )
+
+
 def file_name(text: str) -> Path:
     return as_path("a file's name", text)
 
@@ -40,18 +51,19 @@ def say(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def text_of(flags: argparse.Namespace, evaluation: Evaluation, document: Document) -> str:
+def text_of(
+    flags: argparse.Namespace, found: Evaluation | Sweep, more: Document | None = None
+) -> str:
+    """`more` is added to an evaluation's JSON."""
+    if isinstance(found, Sweep):
+        return to_json(sweep_document(found)).rstrip() if flags.json else str(found)
     if flags.json:
-        return to_json(document).rstrip()
-    return f"{evaluation}\n{'sequence':<21}{document['sequence']}"
-
-
-def text_of_sweep(flags: argparse.Namespace, sweep: Sweep) -> str:
-    return to_json(sweep_document(sweep)).rstrip() if flags.json else str(sweep)
+        return to_json(document_of(found._record) | (more or {})).rstrip()
+    return f"{found}\n{'sequence':<21}{' '.join(found._record.strings)}"
 
 
 def sequences_of(sweep: Sweep) -> str:
-    return "\n".join(f"{one.problem.slots:8} {sequence_text(one)}" for one in sweep)
+    return "\n".join(f"{one.problem.slots:8} {' '.join(one._record.strings)}" for one in sweep)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:

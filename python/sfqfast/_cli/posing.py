@@ -10,7 +10,7 @@ from .._formats.documents import Document, read_toml
 from .._model.pulses import SHAPES
 from .._model.qubits import MODELS
 from .._objects.problem import Problem
-from .._objects.problem_tables import problem_from
+from .._objects.problem_file import problem_from
 from .._simulation.goal import FRAMES
 from .output import file_name
 

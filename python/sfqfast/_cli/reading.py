@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from .._checks import Symbols
 from .._errors import InputError, SfqWarning, warn
@@ -10,10 +11,11 @@ from .._formats import documents
 from .._formats.disk import blamed_on, decode
 from .._formats.sequence.common import Stored
 from .._formats.sequence.file import is_json_object, parse_sequence, read_bytes
+from .._objects.evaluation import Evaluation
 from .._objects.files import check_repeats, expected_by, parse_saved, sequence_for
-from .._objects.problem import Evaluation, Problem
-from .._objects.problem_tables import table_of
+from .._objects.problem import Problem
 from .._objects.sweep import Sweep
+from .._simulation.table import table_of
 from . import posing
 
 
@@ -30,7 +32,7 @@ def sequence_or_sweep(flags: argparse.Namespace) -> Evaluation | Sweep:
     saved = _saved(flags.file, data)
     if saved is None:
         return _evaluate_sequence(flags, data)
-    own = table_of((saved[0] if isinstance(saved, Sweep) else saved).problem)
+    own = table_of((saved[0] if isinstance(saved, Sweep) else saved).problem._simulation)
     table = posing.table_from(flags, own)
     if table == own:
         return saved
@@ -76,4 +78,5 @@ def _saved(path: Path, data: bytes) -> Evaluation | Sweep | None:
     text = decode(path, data) if is_json_object(data) else ""
     if '"format"' not in text:
         return None
-    return parse_saved(path, text, (documents.RESULT, documents.SWEEP, documents.EVALUATION))
+    kinds = documents.RESULT, documents.SWEEP, documents.EVALUATION
+    return cast(Evaluation | Sweep, parse_saved(path, text, kinds))

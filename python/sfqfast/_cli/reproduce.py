@@ -8,13 +8,12 @@ from typing import Any, cast
 from .. import plot
 from .._errors import InputError
 from .._formats.documents import Document
+from .._functions.searches import sweep
 from .._model.drive import Drive
-from .._objects.problem import verification_of
-from .._objects.problem_tables import problem_from
+from .._objects.problem_file import problem_from
 from .._objects.result import Result
 from .._objects.sweep import Sweep
-from .._search.many import sweep
-from . import output
+from . import output, search_flags
 from .inspecting import save_figure
 from .posing import PAPER
 
@@ -35,8 +34,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--plots", type=output.file_name, metavar="DIR", help="write the paper's pictures here"
     )
-    parser.add_argument("--rng", "--seed", type=int, default=0, metavar="SEED", help="(0)")
-    parser.add_argument("--workers", type=int, metavar="N", help="threads (one on each core)")
+    search_flags.add(parser, "rng", "workers")
+    parser.set_defaults(rng=0)
 
 
 def run(flags: argparse.Namespace) -> None:
@@ -68,7 +67,7 @@ def _row(gate: str, divisor: int, study: Sweep) -> Document:
         "tip_angle": f"pi/{divisor}",
         "infidelity": longest.infidelity,
         "paper_infidelity_below": _BOUNDS[divisor] if is_reported else None,
-        "verified_infidelity": verification_of(longest).infidelity,
+        "verified_infidelity": longest._record.verification.infidelity,
         "iterations": longest.iterations,
         "paper_iterations": _ITERATIONS[divisor] if is_reported else None,
         "shortest_ns": shortest,
@@ -77,17 +76,8 @@ def _row(gate: str, divisor: int, study: Sweep) -> Document:
 
 
 def _table(rows: list[Document]) -> str:
-    titles = (
-        "gate",
-        "tip angle",
-        "infidelity",
-        "paper",
-        "verified",
-        "iterations",
-        "paper",
-        "shortest",
-        "paper",
-    )
+    titles = ["gate", "tip angle", "infidelity", "paper", "verified"]
+    titles += ["iterations", "paper", "shortest", "paper"]
     forms = ("{}", "{}", "{:.1e}", "<{:.0e}", "{:.1e}", "{}", "~{}", "{:g} ns", "~{} ns")
     cells = [
         [

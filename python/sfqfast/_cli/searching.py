@@ -3,97 +3,45 @@
 import argparse
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from .. import _checks as check
 from .._errors import InputError
 from .._formats import exports
-from .._objects.problem import forgo_verification
-from .._objects.result import Result, result_document
+from .._functions.options import Options
+from .._functions.searches import design, optimize, shortest, sweep
+from .._objects.result import Result
 from .._objects.sweep import Sweep
-from .._search import interrupts
-from .._search.design import design
-from .._search.many import sweep
-from .._search.optimize import optimize
-from .._search.settings import METHODS, Options
-from .._search.shortest import shortest
-from . import output, posing, reading, signals
+from . import output, posing, reading, search_flags, signals
 from .cluster import connected
-
-_SEARCH_KEYS = (
-    "method",
-    "starts",
-    "rng",
-    "workers",
-    "max_time",
-    "initial_radius",
-    "acceptance_ratio",
-    "target_infidelity",
-)
+from .output import file_name
 
 
 def add_commands(commands: Any) -> None:
-    parser = _add_command(
-        commands, "optimize", "find the best sequence of one length", run_optimize
-    )
-    parser.add_argument(
-        "--initial",
-        type=output.file_name,
-        metavar="FILE",
-        help="a sequence or result to start from",
-    )
-    parser = _add_command(
+    summary = "find the best sequence of one length"
+    add = _add_command(commands, "optimize", summary, run_optimize, "target_infidelity")
+    add("--initial", type=file_name, metavar="FILE", help="a sequence or result to start from")
+    add = _add_command(
         commands, "shortest", "find the shortest gate that is good enough", run_shortest
     )
-    parser.add_argument("--infidelity", type=float, default=1e-4, help="to be verified (1e-4)")
+    add("--infidelity", type=float, default=1e-4, help="to be verified (1e-4)")
     _add_command(commands, "design", "find the length with the lowest total error", run_design)
-    parser = _add_command(commands, "sweep", "optimize at each of many lengths", run_sweep)
-    add = parser.add_argument
-    add(
-        "--slots",
-        dest="lengths",
-        required=True,
-        metavar="LIST",
-        help="such as 200,400 or FIRST:LAST:STEP, with LAST included",
-    )
-    add(
-        "--checkpoint",
-        type=output.file_name,
-        metavar="FILE",
-        help="keeps each result; a rerun resumes",
-    )
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    summary = "optimize at each of many lengths"
+    add = _add_command(commands, "sweep", summary, run_sweep, *search_flags.LONG_RUNS)
+    forms = "such as 200,400 or FIRST:LAST:STEP, with LAST included"
+    add("--slots", dest="lengths", required=True, metavar="LIST", help=forms)
 
 
-def _add_command(commands: Any, name: str, summary: str, run: Any) -> argparse.ArgumentParser:
+def _add_command(commands: Any, name: str, summary: str, run: Any, *more_flags: str) -> Any:
+    """Returns the function that adds a flag to it."""
     parser = output.add_command(commands, name, summary, run)
-    parser.add_argument(
-        "file", nargs="?", type=output.file_name, metavar="TOML", help="the same as --problem"
-    )
+    add = parser.add_argument
+    add("file", nargs="?", type=file_name, metavar="TOML", help="the same as --problem")
     posing.add_flags(parser, length=name != "sweep")
-    add = parser.add_argument_group("the search").add_argument
-    add("--method", choices=METHODS, help="trust-region is the paper's (auto)")
-    add("--starts", type=float, metavar="N", help="independent searches")
-    add("--rng", "--seed", type=int, metavar="SEED", help="makes the result reproducible")
-    add("--workers", type=int, metavar="N", help="threads (one on each core)")
-    add("--max-time", type=float, metavar="SECONDS", help="the time to spend")
-    add("--initial-radius", type=float, metavar="N", help="of the trust region")
-    add("--acceptance-ratio", type=float, metavar="R", help="of the trust region (0.75)")
-    if name not in ("shortest", "design"):
-        add("--target-infidelity", type=float, metavar="J1", help="stop when it is reached")
-    parser.add_argument(
-        "-o", "--output", type=output.file_name, metavar="JSON", help="save the outcome"
-    )
-    kinds = ".csv" if name == "sweep" else ", ".join(exports.SUFFIXES)
-    parser.add_argument(
-        "--export",
-        type=output.file_name,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=f"also write {kinds}",
-    )
-    return parser
+    search_flags.add(parser, *search_flags.USUAL, *search_flags.TRUST_REGION, *more_flags)
+    add("-o", "--output", type=file_name, metavar="JSON", help="save the outcome")
+    output.add_export(parser, ".csv" if name == "sweep" else ", ".join(exports.SUFFIXES))
+    return add
 
 
 def run_optimize(flags: argparse.Namespace) -> None:
@@ -131,14 +79,14 @@ def _search_and_write(flags: argparse.Namespace, search: Callable[[], Result | S
     found, interrupt = None, None
     try:
         found = search()
-        text = _text(flags, found)
+        text = output.text_of(flags, found)
     except KeyboardInterrupt as caught:
         interrupt = caught
-        if found is None and not (found := _salvaged(flags, interrupts.attached(caught))):
+        if found is None and not (found := _salvaged(flags, caught)):
             raise
         for result in found if isinstance(found, Sweep) else [found]:
-            forgo_verification(result)
-        text = _text(flags, found)
+            result._record.is_hurried = True
+        text = output.text_of(flags, found)
     writers = [partial(found.save, flags.output)] if flags.output else []
     with signals.deferred():
         failure = output.write_all(writers + [partial(found.export, path) for path in flags.export])
@@ -151,16 +99,11 @@ def _search_and_write(flags: argparse.Namespace, search: Callable[[], Result | S
         raise output.UnmetError(found.message)
 
 
-def _salvaged(flags: argparse.Namespace, results: list[Result]) -> Result | Sweep | None:
+def _salvaged(flags: argparse.Namespace, interrupt: KeyboardInterrupt) -> Result | Sweep | None:
+    results: list[Result] = getattr(interrupt, "results", []) + getattr(interrupt, "unfinished", [])
     if "lengths" in flags:
         return Sweep(sorted(results, key=lambda result: result.duration)) if results else None
     return results[0] if results else None
-
-
-def _text(flags: argparse.Namespace, found: Result | Sweep) -> str:
-    if isinstance(found, Sweep):
-        return output.text_of_sweep(flags, found)
-    return output.text_of(flags, found, result_document(found))
 
 
 def _options(flags: argparse.Namespace) -> Options:
@@ -174,8 +117,7 @@ def _options(flags: argparse.Namespace) -> Options:
         exports.format_of(path)
     inputs = [vars(flags).get(name) for name in ("problem", "initial", "checkpoint")]
     output.check_outputs([flags.output, *flags.export], inputs)
-    given = {k: v for k, v in vars(flags).items() if k in _SEARCH_KEYS and v is not None}
-    return cast(Options, given)
+    return search_flags.options(flags)
 
 
 def _lengths(text: str) -> range | list[int]:

@@ -3,18 +3,18 @@
 import json
 import os
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from .._errors import CheckpointError
 from . import documents
-from .disk import CHECKPOINT, PathLike, as_path, blamed_on
+from .disk import CHECKPOINT, PathLike, as_path, blamed_on, replace_file
 from .documents import Document
 
 _MOST_HEADER_BYTES = 1 << 30
 
 
 class CheckpointFile:
-    """Opens the file, or creates it with a header that has the `identity` of its job."""
+    """Opens the file, or creates it with a header that has the `identity` of its search."""
 
     def __init__(self, path: PathLike, identity: Document) -> None:
         self.path = as_path("checkpoint", path)
@@ -23,28 +23,28 @@ class CheckpointFile:
         if not self.path.exists() or self.path.stat().st_size == 0:
             # Of two jobs that get here at once, the first line decides, and the other is refused.
             with self.path.open("ab", buffering=0) as self._file:
-                first = documents.header(CHECKPOINT, 2) | identity
-                self._append(json.dumps(first).encode() + b"\n")
+                self._append(_header_line(identity))
         self.header = self._read_header()
 
-    def open(self) -> None:
-        """Nothing is written until the caller has accepted the header and called this."""
-        self._file = self.path.open("ab", buffering=0)
-
-    def records(self) -> Iterator[Document]:
+    def records(self) -> list[Document]:
         """Those that are whole. Torn and damaged ones are left to be found again."""
-        line = b""
         with self.path.open("rb") as file:
-            for line in file:
-                checksum, _, text = line.rstrip().partition(b" ")
-                if text and checksum == _checksum(text):
-                    yield json.loads(text)
-        if not line.endswith(b"\n"):
+            parts = (line.rstrip().partition(b" ") for line in file)
+            return [json.loads(text) for mark, _, text in parts if text and mark == _checksum(text)]
+
+    def rewrite(self, identity: Document, records: Iterable[Document]) -> None:
+        """In the newest version, whole or not at all."""
+        replace_file(self.path.resolve(), _header_line(identity) + _lines(records))
+
+    def open(self) -> None:
+        """Nothing is appended until the caller has accepted the header and called this."""
+        self._file = self.path.open("a+b", buffering=0)
+        self._file.seek(-1, os.SEEK_END)
+        if self._file.read(1) != b"\n":
             self._append(b"\n")
 
     def add(self, records: Iterable[Document]) -> None:
-        texts = (json.dumps(record).encode() for record in records)
-        self._append(b"".join(_checksum(text) + b" " + text + b"\n" for text in texts))
+        self._append(_lines(records))
 
     def close(self) -> None:
         self._file.close()
@@ -75,6 +75,15 @@ class CheckpointFile:
         with blamed_on(self.path):
             documents.check_version(header.get("version"))
         return header
+
+
+def _header_line(identity: Document) -> bytes:
+    return json.dumps(documents.header(CHECKPOINT, 3) | identity).encode() + b"\n"
+
+
+def _lines(records: Iterable[Document]) -> bytes:
+    texts = (json.dumps(record).encode() for record in records)
+    return b"".join(_checksum(text) + b" " + text + b"\n" for text in texts)
 
 
 def _checksum(text: bytes) -> bytes:

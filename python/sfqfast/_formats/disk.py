@@ -108,7 +108,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
         ):
             given.write_bytes(data)
         else:
-            _replace(given.resolve(), data)
+            replace_file(given.resolve(), data)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(given)) from error
 
@@ -123,7 +123,7 @@ def _open_descriptor(path: Path) -> int | None:
     return None
 
 
-def _replace(target: Path, data: bytes) -> None:
+def replace_file(target: Path, data: bytes) -> None:
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:

@@ -11,7 +11,7 @@ from .. import _core
 from .._errors import InputError
 from .disk import PathLike, blamed_on, read_text, write_atomically
 
-NEWEST_VERSION = 2
+NEWEST_VERSION, _NEWEST_PROBLEM_VERSION = 3, 2
 RESULT, SWEEP, EVALUATION = "sfqfast-result", "sfqfast-sweep", "sfqfast-evaluation"
 GATE_SET = "sfqfast-gate-set"
 Document = dict[str, Any]
@@ -68,5 +68,5 @@ def save(path: PathLike, document: Document) -> None:
 def read_toml(path: Path) -> Document:
     with blamed_on(path):
         table = tomllib.loads(read_text(path))
-        check_version(table.pop("version", 1))
+        check_version(table.pop("version", 1), _NEWEST_PROBLEM_VERSION)
         return table

@@ -41,7 +41,7 @@ class Pattern:
     program: Program | None = None
     """If the sequence is stored as one."""
     waveforms: Sequence[Reals | None] = ()
-    """By line: one pulse as rows of time in ns and height, or None if the line has no pulses."""
+    """For SPICE alone, by line: one pulse as rows of time in ns and height, if it has pulses."""
 
     @property
     def by_line(self) -> Symbols:
@@ -51,10 +51,6 @@ class Pattern:
     @property
     def is_bipolar(self) -> bool:
         return min(self.lowest_amplitudes) < 0
-
-    @property
-    def strings(self) -> list[str]:
-        return format_symbols(self.sequence, self.lowest_amplitudes)
 
 
 def format_of(path: PathLike, format: str | None = None) -> str:
@@ -74,7 +70,7 @@ def csv_table(rows: Iterable[Iterable[object]]) -> str:
 
 
 def _bits(pattern: Pattern) -> str:
-    return "\n".join(pattern.strings) + "\n"
+    return "\n".join(format_symbols(pattern.sequence, pattern.lowest_amplitudes)) + "\n"
 
 
 def _words(pattern: Pattern) -> NDArray[np.uint8]:

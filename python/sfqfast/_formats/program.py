@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Symbols
+from .._checks import Symbols, freeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Program:
         for name in "head", "body", "tail":
             part = np.array(getattr(self, name), np.int8)
             part.flags.writeable = False
-            object.__setattr__(self, name, part)
+            freeze(self, **{name: part})
 
     @property
     def is_mirrored(self) -> bool:

@@ -32,17 +32,15 @@ class Drive:
     shape: str | pulses.Samples = "spline"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "tip_angle", _tip_angle(self.tip_angle))
-        object.__setattr__(self, "clock", as_clock(self.clock))
+        check.freeze(self, tip_angle=_tip_angle(self.tip_angle), clock=as_clock(self.clock))
         slot = 1 / self.clock
         if isinstance(self.shape, str):
             width = _pulse_width(self.pulse_width, slot)
             pulses.check_fit(check.choice("shape", self.shape, pulses.SHAPES), width, slot)
         else:
             width, samples = _sampled(self.pulse_width, self.shape, slot)
-            object.__setattr__(self, "shape", samples)
-        object.__setattr__(self, "pulse_width", width)
-        object.__setattr__(self, "bipolar", check.flag("bipolar", self.bipolar))
+            check.freeze(self, shape=samples)
+        check.freeze(self, pulse_width=width, bipolar=check.flag("bipolar", self.bipolar))
 
     @property
     def lowest_amplitude(self) -> int:

@@ -143,10 +143,7 @@ def as_unitary(target: object, size: int) -> Complexes:
     if given.shape != (size, size):
         hint = {
             (2, 2): "; name a gate for each qubit, as in 'X,I', or use numpy.kron",
-            (
-                4,
-                4,
-            ): "; a two-qubit gate needs a CoupledPair, and guard levels are left out",
+            (4, 4): "; a two-qubit gate needs a CoupledPair, and guard levels are left out",
         }.get(given.shape if size in (2, 4, 8) else (), "")
         raise InputError(f"target: expected a {size}x{size} unitary, got shape {given.shape}{hint}")
     matrix = np.array(given, complex, order="C")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -55,11 +55,9 @@ class Hamiltonian:
         if dims is None:
             dims = drift.dims[0] if hasattr(drift, "isherm") else [len(matrix)]
         sizes = _dims(dims, len(matrix))
-        vars(self).update(
-            drift=matrix,
-            controls=tuple(_control(i, one, len(matrix)) for i, one in enumerate(listed)),
-            states=_states(states, sizes),
-            dims=sizes,
+        controls = tuple(_control(i, one, len(matrix)) for i, one in enumerate(listed))
+        check.freeze(
+            self, drift=matrix, controls=controls, states=_states(states, sizes), dims=sizes
         )
         dressed = dressed_of(self)
         if dressed.ambiguity:
@@ -85,11 +83,9 @@ class Hamiltonian:
         return f"Hamiltonian({size} states, {len(self.controls)} controls, states={self.states})"
 
 
+@lru_cache(maxsize=16)
 def dressed_of(system: Hamiltonian) -> Dressed:
-    if "_dressed" not in vars(system):
-        vars(system)["_dressed"] = dress(system.drift, list(system.states), system.dims)
-    dressed: Dressed = vars(system)["_dressed"]
-    return dressed
+    return dress(system.drift, list(system.states), system.dims)
 
 
 def _control(index: int, value: object, size: int) -> Complexes:

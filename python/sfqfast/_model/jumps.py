@@ -37,12 +37,12 @@ def loss(states: Complexes, jump: Complexes) -> Reals:
 
 def check_noise(device: Device, noise: Noise, duration: float) -> None:
     """Refuses what has no meaning on the device, or is too strong for a cost of first order."""
-    if device.outline.is_generic and (noise.t1 or noise.t2):
+    if not device.outline.qubits and (noise.t1 or noise.t2):
         raise InputError(
             "t1, t2: a Hamiltonian does not say which operators relax and dephase it; "
             "give them as Noise(jumps=[...])"
         )
-    if noise.jumps and not device.outline.is_generic:
+    if noise.jumps and device.outline.qubits:
         raise InputError("jumps: these need a Hamiltonian; for this system, give t1 and t2")
     if noise.jitter:
         check_only_pulses("jitter", device)
@@ -65,7 +65,7 @@ def check_only_pulses(name: str, device: Device) -> None:
 
 @lru_cache(maxsize=64)
 def jumps(device: Device, noise: Noise) -> tuple[Jump, ...]:
-    found = _given(device, noise) if device.outline.is_generic else _decoherence(device, noise)
+    found = _given(device, noise) + _decoherence(device, noise)
     if noise.jitter or noise.missed:
         found += _faulty_pulses(device, noise)
     return tuple(jump for jump in found if jump.weight > 0)
@@ -83,7 +83,7 @@ def _given(device: Device, noise: Noise) -> list[Jump]:
 
 
 def _decoherence(device: Device, noise: Noise) -> list[Jump]:
-    spectrum, qubits = device.spectrum, device.lines
+    spectrum, qubits = device.spectrum, device.outline.qubits
     t1, t2 = times_by_qubit("t1", noise.t1, qubits), times_by_qubit("t2", noise.t2, qubits)
     return [
         jump

@@ -45,23 +45,20 @@ class Noise:
         if (too_long := np.isfinite(t2) & (t2 > 2 * t1)).any():
             warn("t2: is above 2 * t1, which no qubit has, and is taken as 2 * t1")
             t2 = np.where(too_long, 2 * t1, t2)
-        object.__setattr__(self, "t1", _stored(t1))
-        object.__setattr__(self, "t2", _stored(t2))
         jitter = timing_error("jitter", 0 if self.jitter is None else self.jitter, most=0.1)
         if jitter > 0.01:
             warn(
                 f"jitter: {jitter:g} ns is improbably large; if it is in ps, give {jitter / 1e3:g}"
             )
-        object.__setattr__(self, "jitter", jitter)
         for name in "missed", "pulse_error":
             given = getattr(self, name)
             chance = 0.0 if given is None else check.fraction(name, given)
             if chance > 0.02:
                 warn(f"{name}: {chance:g} is improbably large for one pulse; is it in percent?")
-            object.__setattr__(self, name, chance)
+            check.freeze(self, **{name: chance})
         listed = enumerate(operators.as_list("jumps", () if self.jumps is None else self.jumps))
         jumps = tuple(operators.as_operator(f"jumps[{i}]", jump) for i, jump in listed)
-        object.__setattr__(self, "jumps", jumps)
+        check.freeze(self, t1=_stored(t1), t2=_stored(t2), jitter=jitter, jumps=jumps)
 
     @cached_property
     def _contents(self) -> tuple[Any, ...]:

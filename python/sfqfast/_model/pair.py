@@ -35,4 +35,4 @@ class CoupledPair:
             raise check.expected("coupling", what, coupling, check.in_other_units(coupling))
         if abs(coupling) > lower / 10:
             warn(f"coupling: {coupling:g} GHz is improbably strong; is it in MHz or rad/ns?")
-        object.__setattr__(self, "coupling", coupling)
+        check.freeze(self, coupling=coupling)

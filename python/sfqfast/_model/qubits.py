@@ -73,9 +73,7 @@ class Transmon:
             )
         elif value == 0:
             warn("anharmonicity: 0 makes a harmonic oscillator, which cannot serve as a qubit")
-        object.__setattr__(self, "frequency", frequency)
-        object.__setattr__(self, "anharmonicity", value)
-        object.__setattr__(self, "offset_charge", offset_charge)
+        check.freeze(self, frequency=frequency, anharmonicity=value, offset_charge=offset_charge)
 
     @classmethod
     def from_circuit(
@@ -143,9 +141,9 @@ class Qudit:
             raise check.expected("energies", "real numbers", energies)
         spectrum = spectrum.real.astype(float) - float(spectrum[0].real)
         _qubit_frequency("energies[1] - energies[0]", spectrum[1])
-        for name, value in ("energies", spectrum), ("operator", _scaled(operator, len(spectrum))):
-            value.flags.writeable = False
-            object.__setattr__(self, name, value)
+        matrix = _scaled(operator, len(spectrum))
+        spectrum.flags.writeable = matrix.flags.writeable = False
+        check.freeze(self, energies=spectrum, operator=matrix)
 
     @classmethod
     def from_scqubits(
@@ -163,7 +161,7 @@ class Qudit:
         """
         solved = cls(*from_scqubits.eigenbasis(qubit, levels, operator, _MOST_QUDIT_LEVELS))
         qudit = cls(solved.energies, _with_fixed_phases(solved.operator))
-        vars(qudit)["_as_solved"] = solved
+        check.freeze(qudit, _as_solved=solved)
         return qudit
 
     @property
@@ -228,8 +226,7 @@ Qubit = Transmon | Qudit
 
 def as_solved(qubit: Qubit) -> Qubit:
     """Before `from_scqubits` fixed its phases."""
-    solved: Qubit = vars(qubit).get("_as_solved", qubit)
-    return solved
+    return getattr(qubit, "_as_solved", qubit)
 
 
 def refused_system(name: str, what: str, value: object) -> InputError:

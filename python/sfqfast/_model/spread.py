@@ -45,14 +45,13 @@ class Spread:
             if width > 0.2:
                 what = "a half-width in GHz, at most 0.2"
                 raise check.expected(name, what, width, check.in_other_units(width))
-            object.__setattr__(self, name, width)
+            check.freeze(self, **{name: width})
         if (relative := check.not_negative("tip_angle", self.tip_angle)) >= 1:
             hint = f"if that is in percent, give {relative / 100:g}"
             raise check.expected("tip_angle", "a relative half-width below 1", relative, hint)
-        object.__setattr__(self, "tip_angle", relative)
         if (charge := check.not_negative("offset_charge", self.offset_charge)) > 0.5:
             raise check.expected("offset_charge", "a half-width of at most 0.5", charge)
-        object.__setattr__(self, "offset_charge", charge)
+        check.freeze(self, tip_angle=relative, offset_charge=charge)
 
 
 def nominal(lines: int) -> Ensemble:

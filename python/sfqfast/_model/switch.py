@@ -29,9 +29,8 @@ class Switch:
         if strength == 0:
             raise check.expected("strength", "GHz, other than 0", strength)
         size = check.gigahertz("strength", abs(strength), usual=20, most=100)
-        object.__setattr__(self, "strength", math.copysign(size, strength))
-        object.__setattr__(self, "clock", as_clock(self.clock))
-        object.__setattr__(self, "toggle_error", check.fraction("toggle_error", self.toggle_error))
+        clock, error = as_clock(self.clock), check.fraction("toggle_error", self.toggle_error)
+        check.freeze(self, strength=math.copysign(size, strength), clock=clock, toggle_error=error)
 
     @property
     def lowest_amplitude(self) -> int:

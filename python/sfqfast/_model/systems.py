@@ -44,8 +44,13 @@ class Outline:
     lines: int
     essential: int
     """The states that the target acts on."""
-    is_generic: bool
-    """Whether it is only matrices. If not, each line drives a qubit whose model is known."""
+    qubits: int
+    """The lines that each drive a qubit whose model is known: all, or of a Hamiltonian none."""
+    line_names: tuple[str, ...]
+    parameters: tuple[str, ...]
+    """Those that a spread or a scan may vary."""
+    guard_rungs: int | None
+    """How many guard weights it takes, unless that is one for each level above a qubit's two."""
     default_levels: int
     rough_levels: int
     """Enough for a first search."""
@@ -59,12 +64,16 @@ class Outline:
     bright_levels: int
     """The pulses reach next to nothing above these, however dark some of them are."""
     most_verified_levels: int
-    level_step: int
+    is_complete: bool
+    """Whether those are all the states that there are, so that nothing is left to settle."""
+    verification_step: int
     """The levels that verification adds at a time."""
+    level_step: int
+    """The levels that a search adds, when it turns out to have had too few."""
     lowest_frequency: float
     """Of its qubits, in GHz."""
     entangling_time: float
-    """The least that a CZ takes, in ns."""
+    """The least that a CZ takes, in ns; 0 if that is not known."""
     charge_dispersion: tuple[float, float] | None
     """The largest swings of f01 and of the anharmonicity with the offset charge, if it has one."""
 
@@ -86,7 +95,7 @@ def qubits_of(system: Qubit | CoupledPair) -> tuple[Qubit, ...]:
 @lru_cache(maxsize=64)
 def outline(system: System, lines: tuple[Line, ...]) -> Outline:
     if isinstance(system, Hamiltonian):
-        return _generic_outline(system, lines)
+        return _outline_of_matrices(system, lines)
     qubits = qubits_of(system)
     available = [available_levels(qubit) for qubit in qubits]
     if isinstance(system, CoupledPair):
@@ -106,7 +115,10 @@ def outline(system: System, lines: tuple[Line, ...]) -> Outline:
     return Outline(
         lines=len(qubits),
         essential=2 ** len(qubits),
-        is_generic=False,
+        qubits=len(qubits),
+        line_names=("pulses",) if len(qubits) == 1 else ("qubit a", "qubit b"),
+        parameters=("detuning", "anharmonicity", "tip_angle", *["offset_charge"] * bool(swings)),
+        guard_rungs=None,
         default_levels=int(min(default, max(available))),
         rough_levels=max(4, *(_reached_levels(qubit, _NEGLIGIBLE_AT_FIRST) for qubit in qubits)),
         least_levels=2,
@@ -115,14 +127,16 @@ def outline(system: System, lines: tuple[Line, ...]) -> Outline:
         spare_levels_below=min(available),
         bright_levels=max(_reached_levels(qubit, _DARK) for qubit in qubits),
         most_verified_levels=int(min(max(available), most + _VERIFIED_BEYOND)),
-        level_step=step,
+        is_complete=False,
+        verification_step=step,
+        level_step=2,
         lowest_frequency=min(qubit.frequency for qubit in qubits),
         entangling_time=entangling_time,
         charge_dispersion=max(swings, default=None),
     )
 
 
-def _generic_outline(system: Hamiltonian, lines: tuple[Line, ...]) -> Outline:
+def _outline_of_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Outline:
     size, essential = len(system.drift), len(system.states)
     populations, least = ranking(system, lines).populations, max(essential, 2)
 
@@ -134,7 +148,10 @@ def _generic_outline(system: Hamiltonian, lines: tuple[Line, ...]) -> Outline:
     return Outline(
         lines=len(lines),
         essential=essential,
-        is_generic=True,
+        qubits=0,
+        line_names=tuple(f"{type(line).__name__.lower()} {n}" for n, line in enumerate(lines)),
+        parameters=("tip_angle",),
+        guard_rungs=2,
         default_levels=default,
         rough_levels=reached(_LEAST_POPULATION**0.5),
         least_levels=least,
@@ -143,6 +160,8 @@ def _generic_outline(system: Hamiltonian, lines: tuple[Line, ...]) -> Outline:
         spare_levels_below=math.inf,
         bright_levels=min(size, _MOST_VERIFIED_STATES // 2),
         most_verified_levels=min(size, _MOST_VERIFIED_STATES),
+        is_complete=size <= _MOST_VERIFIED_STATES,
+        verification_step=min(size, _MOST_VERIFIED_STATES // 2),
         level_step=max(2, default // 2),
         # Gaps that are small beside the clock belong to a rotating frame, or lie between qubits.
         lowest_frequency=float(min(gaps[gaps > lines[0].clock / 50], default=math.inf)),
@@ -173,13 +192,14 @@ def as_first_released(system: System) -> System:
 
 def check_shift(name: str, parameter: str, sizes: Outline) -> None:
     """Refuses a parameter that the system does not have."""
-    if sizes.is_generic and parameter != "tip_angle":
-        raise InputError(
-            f"{name}: a Hamiltonian has no {parameter} of its own, and only its lines' strengths "
-            "(tip_angle) can vary; evaluate the sequence on a Hamiltonian with the shifted drift"
-        )
-    if parameter == "offset_charge" and sizes.charge_dispersion is None:
+    if parameter in sizes.parameters:
+        return
+    if sizes.qubits:
         raise InputError(f"{name}: only a Transmon with model='cosine' has an offset charge")
+    raise InputError(
+        f"{name}: a Hamiltonian has no {parameter} of its own, and only its lines' strengths "
+        "(tip_angle) can vary; evaluate the sequence on a Hamiltonian with the shifted drift"
+    )
 
 
 def _reached_levels(qubit: Qubit, negligible: float) -> int:

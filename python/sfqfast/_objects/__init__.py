@@ -1,1 +1,1 @@
-"""What users hold: problems, evaluations, results and sweeps. They delegate the work."""
+"""What users hold. Each object wraps a simulation or a record of the layers below."""

@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from .._analysis.composition import z_rotations
+from .._analysis.streams import clifford_cost
 from .._errors import SfqWarning, warn
 from .._formats import chip_folder
 from .._formats.chip_table import briefly
 from .._formats.disk import PathLike, as_path, write_atomically
 from .._formats.documents import Document
-from .._formats.exports import export_sequence
-from .gate_set import GateSet, clifford_cost
-from .problem import budget_of, scored_of, simulation_of, verification_of
+from .gate_set import GateSet
 from .result import Result
 
 COLUMNS = (
@@ -58,7 +56,7 @@ class Chip(Mapping[str, GateSet]):
     def rows(self) -> list[Document]:
         """Those of gates.csv, one for each qubit and gate; `pandas.DataFrame` takes them."""
         stems, rows = _stems(list(self._outcomes)), []
-        costs = {qubit: clifford_cost(gates) for qubit, gates in self.items()}
+        costs = {qubit: clifford_cost(gates._record) for qubit, gates in self.items()}
         for (qubit, gate), outcome in self._outcomes.items():
             row: Document = dict.fromkeys(COLUMNS) | {"name": qubit, "gate": gate, "success": False}
             if isinstance(outcome, Result):
@@ -119,7 +117,7 @@ def writers(chip: Chip, folder: Path) -> list[Callable[[], object]]:
     table = chip_folder.table_text(COLUMNS, chip.rows)
     return [
         partial(folder.mkdir, parents=True, exist_ok=True),
-        *(partial(_write_image, chip[r["name"]][r["gate"]], folder / r["file"]) for r in found),
+        *(partial(chip[r["name"]][r["gate"]].export, folder / r["file"]) for r in found),
         partial(write_atomically, folder / chip_folder.TABLE, table),
         *(partial(gates.save, folder / name) for name, gates in sets.items()),
         partial(_draw, chip, folder / chip_folder.PICTURE),
@@ -137,28 +135,23 @@ def _image_suffix(result: Result) -> str:
     return ".prog" if result.program or result.problem.repeats > 1 else ".mem"
 
 
-def _write_image(result: Result, path: Path) -> None:
-    pattern = simulation_of(result.problem).pattern(result.sequence)
-    export_sequence(replace(pattern, program=result.program), path, None)
-
-
 def _figures(result: Result) -> Document:
-    simulation = simulation_of(result.problem)
+    gate, simulation = result._record, result.problem._simulation
     symbols, count = result.problem.slots, result.problem.repeats
     if result.program is not None:
         symbols, count = result.program.stored_symbols, result.program.count
     count_bits = count.bit_length() if _image_suffix(result) == ".prog" else 0
     symbol_bits = 2 if min(simulation.device.lowest_amplitudes) < 0 else 1
-    before, after = z_rotations(simulation, scored_of(result).z_angles)
+    before, after = z_rotations(gate)
     return {
         "duration": result.duration,
-        "total_error": budget_of(result).total,
+        "total_error": gate.budget.total,
         "slots": simulation.played_slots,
         "pulses": int(np.count_nonzero(simulation.played(result.sequence))),
         "bits": symbols * symbol_bits + count_bits,
         "z_before": before,
         "z_after": after,
-        "verified_infidelity": verification_of(result).infidelity,
+        "verified_infidelity": gate.verification.infidelity,
         "success": result.success,
         "message": "" if result.success else result.message,
     }

@@ -9,15 +9,18 @@ from .._checks import Symbols
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats import documents
 from .._formats.disk import PathLike, as_path, blamed_on, read_text
+from .._formats.documents import field
 from .._formats.sequence.common import Expected, Stored
 from .._formats.sequence.file import parse_sequence, read_bytes
+from .._search.records import found_from, gate_from
 from .._simulation.limits import MOST_SLOTS
-from .gate_set import gate_set_from
-from .problem import Evaluation, Problem, evaluation_fields, simulation_of
-from .problem_tables import problem_from, stored_problem_from
-from .records import scored_from
-from .result import result_from
-from .sweep import Sweep, sweep_from
+from .._simulation.posing import with_slots
+from .evaluation import Evaluation, wrapped
+from .gate_set import GateSet
+from .problem import Problem, problem_of
+from .problem_file import problem_from, stored_simulation
+from .result import result_of
+from .sweep import Sweep
 
 
 def load(path: PathLike) -> Any:
@@ -27,26 +30,38 @@ def load(path: PathLike) -> Any:
     simulated ones are returned.
     """
     file = as_path("path", path)
-    kinds = documents.RESULT, documents.SWEEP, documents.GATE_SET
-    with blamed_on(file), already_warned():
-        document = documents.from_json(read_text(file), kinds)
-        if document["format"] == documents.GATE_SET:
-            return gate_set_from(document, file)
-        return _saved_in(document, file)
+    with blamed_on(file):
+        text = read_text(file)
+    return parse_saved(file, text, (documents.RESULT, documents.SWEEP, documents.GATE_SET))
 
 
-def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Evaluation | Sweep:
+def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Any:
     with blamed_on(path), already_warned():
-        return _saved_in(documents.from_json(text, kinds), path)
+        document = documents.from_json(text, kinds)
+        if document["format"] == documents.GATE_SET:
+            return _gate_set(check.instance("results", field(document, "results"), list), path)
+        shared = stored_simulation(field(document, "problem"))
+        if document["format"] == documents.RESULT:
+            return result_of(found_from(document, shared, path))
+        if document["format"] == documents.EVALUATION:
+            return wrapped(Evaluation, problem_of(shared), gate_from(document, shared, path))
+        if not (records := check.instance("results", field(document, "results"), list)):
+            raise InputError("results: is empty")
+        results = []
+        for record in records:
+            slots = field(record, "slots")
+            own = stored_simulation(record["problem"]) if "problem" in record else shared
+            results.append(result_of(found_from(record, with_slots(own, slots), path)))
+        return Sweep(results)
 
 
-def _saved_in(document: documents.Document, path: Path) -> Evaluation | Sweep:
-    problem = stored_problem_from(documents.field(document, "problem"))
-    if document["format"] == documents.RESULT:
-        return result_from(document, problem, path)
-    if document["format"] == documents.EVALUATION:
-        return Evaluation(**evaluation_fields(problem, scored_from(document, problem, path)))
-    return sweep_from(document, problem, path)
+def _gate_set(records: list[Any], path: Path) -> GateSet:
+    found = {}
+    for record in records:
+        if (name := check.instance("name", field(record, "name"), str)) in found:
+            raise InputError(f"name: {name!r} is given twice")
+        found[name] = found_from(record, stored_simulation(field(record, "problem")), path)
+    return GateSet({name: result_of(one) for name, one in found.items()})
 
 
 def read_problem(path: PathLike) -> Problem:
@@ -79,11 +94,11 @@ def sequence_for(problem: Problem, path: Path, data: bytes) -> Symbols:
     stored = parse_sequence(path, data, expected_by(problem))
     with blamed_on(path):
         check_repeats(stored, problem.repeats)
-        return simulation_of(problem).symbols("sequence", stored.sequence)
+        return problem._simulation.symbols("sequence", stored.sequence)
 
 
 def expected_by(problem: Problem) -> Expected:
-    lines = simulation_of(problem).device.lines
+    lines = problem._simulation.device.lines
     return Expected(MOST_SLOTS, lines, problem.clock, problem.slots, problem.repeats)
 
 

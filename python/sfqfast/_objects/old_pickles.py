@@ -3,12 +3,12 @@
 import sys
 
 from .._analysis import budget, qutip_export, robustness
-from . import problem, result, sweep
+from . import evaluation, problem, result, sweep
 
 _MOVED = {
     "sfqfast._problem.problem": problem,
     "sfqfast._results.budget": budget,
-    "sfqfast._results.evaluation": problem,
+    "sfqfast._results.evaluation": evaluation,
     "sfqfast._results.hamiltonian": qutip_export,
     "sfqfast._results.result": result,
     "sfqfast._results.robustness": robustness,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,13 @@ from .._analysis.budget import CAUSES
 from .._errors import InputError
 from .._formats import documents
 from .._formats.disk import PathLike, write_atomically
-from .._formats.documents import Document, field
+from .._formats.documents import Document
 from .._formats.exports import csv_table
 from .._formats.symbols import text_cell
-from .._simulation.figures import FIGURES
-from . import records
-from .problem import (
-    Problem,
-    budget_of,
-    is_verified_within,
-    scored_of,
-    simulation_of,
-    verification_of,
-    with_slots,
-)
-from .problem_tables import stored_problem_from, table_of
-from .result import Result, explained_record, record_version, result_from
+from .._search.records import explained_record, record_version
+from .._simulation.scored import FIGURES
+from .._simulation.table import table_of, version_of
+from .result import Result
 
 
 class _Column:
@@ -69,7 +59,7 @@ class Sweep:
         """The shortest result within the infidelity: the model's, or if `verified` that too."""
         limit = check.fraction("infidelity", infidelity)
         for result in sorted(self, key=lambda result: (result.duration, result.infidelity)):
-            if is_verified_within(result, limit) if verified else result.infidelity <= limit:
+            if result._record.is_verified_within(limit) if verified else result.infidelity <= limit:
                 return result
         best = min(self, key=lambda result: result.infidelity)
         reaches = "is verified to reach" if verified else "reaches"
@@ -84,24 +74,14 @@ class Sweep:
 
     def export(self, path: PathLike) -> None:
         """Write a CSV table with a row for each length."""
-        names = ["slots", "duration_ns", *FIGURES]
-        names += ["iterations", "verified_infidelity", "success", "sequence", "total_error"]
-        names += [f"{cause}_error" for cause in CAUSES]
-        rows = [
-            (
-                one.problem.slots,
-                one.duration,
-                *scored_of(one).figures,
-                one.iterations,
-                _if_verified(one, verification_of(one).infidelity),
-                one.success,
-                text_cell(simulation_of(one.problem).pattern(one.sequence).strings),
-                _if_verified(one, budget_of(one).total),
-                *astuple(budget_of(one)),
-            )
-            for one in self
-        ]
-        write_atomically(path, csv_table([names, *rows]))
+        names = ["slots", "duration_ns", *FIGURES, "iterations", "verified_infidelity", "success"]
+        names += ["sequence", "total_error", *(f"{cause}_error" for cause in CAUSES)]
+        rows: list[list[Any]] = [names]
+        for one in self:
+            gate, (verified, total) = one._record, _verified_and_total(one)
+            row = [one.problem.slots, one.duration, *gate.figures, one.iterations, verified]
+            rows.append([*row, one.success, text_cell(gate.strings), total, *astuple(gate.budget)])
+        write_atomically(path, csv_table(rows))
 
     def __len__(self) -> int:
         return len(self.results)
@@ -119,51 +99,32 @@ class Sweep:
 
     def __str__(self) -> str:
         titles = ["infidelity", "verified", "leakage", "objective"]
-        if has_noise := any(one.problem.noise for one in self):
-            titles.append("total error")
+        titles += ["total error"] * any(one.problem.noise for one in self)
         rows = [f"{'slots':>8} {'ns':>9}" + "".join(f" {title:>11}" for title in titles)]
         for one in self:
-            figures = [
-                one.infidelity,
-                _if_verified(one, verification_of(one).infidelity),
-                one.leakage,
-                one.objective,
-            ]
-            if has_noise:
-                figures.append(_if_verified(one, budget_of(one).total))
-            rows.append(
-                f"{one.problem.slots:8} {one.duration:9.6g}"
-                + "".join(f" {x:11.3e}" for x in figures)
-            )
+            verified, total = _verified_and_total(one)
+            figures = one.infidelity, verified, one.leakage, one.objective, total
+            cells = "".join(f" {figure:11.3e}" for figure in figures[: len(titles)])
+            rows.append(f"{one.problem.slots:8} {one.duration:9.6g}{cells}")
         return "\n".join(rows)
 
 
-def _if_verified(result: Result, figure: float) -> float:
-    return math.nan if verification_of(result).is_skipped else figure
+def _verified_and_total(result: Result) -> tuple[float, float]:
+    gate = result._record
+    if gate.verification.is_skipped:
+        return math.nan, math.nan
+    return gate.verification.infidelity, gate.budget.total
 
 
 def sweep_document(sweep: Sweep) -> Document:
     """A result whose problem is not the first one's at another length holds its own."""
     if not sweep.results:
         raise InputError("results: is empty, so there is nothing to save")
-    document = records.opening(documents.SWEEP, sweep[0].problem)
-    document["results"] = []
+    shared, records = table_of(sweep[0].problem._simulation), []
     for result in sweep:
-        record, table = explained_record(result), table_of(result.problem)
-        if table != document["problem"] | {"slots": result.problem.slots}:
-            record["problem"], document["version"] = table, 2
-        document["version"] = max(document["version"], record_version(result))
-        document["results"].append(record)
-    return document
-
-
-def sweep_from(document: Document, shared: Problem, path: Path) -> Sweep:
-    listed = check.instance("results", field(document, "results"), list)
-    if not listed:
-        raise InputError("results: is empty")
-    results = []
-    for record in listed:
-        slots = field(record, "slots")
-        problem = stored_problem_from(record["problem"]) if "problem" in record else shared
-        results.append(result_from(record, with_slots(problem, slots), path))
-    return Sweep(results)
+        table = table_of(result.problem._simulation)
+        own = {} if table == shared | {"slots": result.problem.slots} else {"problem": table}
+        records.append(explained_record(result._record) | own)
+    is_mixed = any("problem" in record for record in records)
+    version = max(2 if is_mixed else version_of(shared), *map(record_version, records))
+    return documents.header(documents.SWEEP, version) | {"problem": shared, "results": records}

@@ -1,1 +1,1 @@
-"""Runs the engine's searches on one problem or many."""
+"""The searches: functions from a simulation to plain records."""

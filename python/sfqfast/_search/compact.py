@@ -1,26 +1,19 @@
 """The best gate that fits a number of stored bits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any
 
-from .. import _checks as check
 from .. import _core
 from .._analysis.floor import lowest_floor
 from .._errors import InputError
 from .._formats.program import Program
-from .._objects.problem import (
-    Problem,
-    budget_of,
-    is_verified_within,
-    simulation_of,
-    with_slots,
-)
-from .._objects.result import GOOD, Result, amended, concluded, without_search
+from .._simulation.posing import with_slots
 from .._simulation.simulation import Simulation
-from .design import explore_lengths
-from .lengths import LengthSearch
-from .settings import Options, Settings
+from .design import Design
+from .found import GOOD, Found, without_search
+from .job import Settings, Watch
 
 # Beyond this, a walk gains less from more symbols than it loses by having to visit them.
 _MOST_WALKED_BITS = 96
@@ -28,32 +21,20 @@ _MOST_WALKED_BITS = 96
 _GROWTH, _PROBING_EFFORT = 1.25, 0.5
 
 
-def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
-    """The gate of one line with the lowest `total_error` found that can be stored in `bits`.
+def compact(bits: int, simulation: Simulation, settings: Settings, watch: Watch) -> Found:
+    return _Compact(bits, simulation, settings, watch).run()
 
-    The result's `sequence` is its `program` played out, and is at most as long as the problem.
-    Each stored symbol takes a bit, or two on a bipolar line, and so does each binary digit of the
-    count; a tail that is the head reversed is free.
 
-    `success` means a verified infidelity of at most `target_infidelity`, by default 1e-3. If more
-    bits would reach that, the message says how many. The other options are those of `design`.
-    """
-    target = options.pop("target_infidelity", None)
-    search = LengthSearch("compact", problem, options, None)
-    if len(problem.shape) > 1:
-        raise InputError(f"problem: compact takes one line, but this has {problem.shape[1]}")
-    if any(simulation_of(problem).device.toggle_errors):
-        raise InputError("toggle_error: compact cannot price toggles; leave it at 0")
-    if problem.repeats > 1:
-        raise InputError("problem: compact chooses the repeats itself, so give repeats=1")
-    if not search.settings.refine:
-        raise InputError("method: compact has a search of its own, so leave method at 'auto'")
-    strategy = _Compact(
-        search,
-        check.whole("bits", bits, 2, 10**9),
-        None if target is None else check.fraction("target_infidelity", target),
-    )
-    return search.run(strategy.explore, strategy.choose, strategy.choose_at_once)
+def check_programmable(name: str, simulation: Simulation, settings: Settings) -> None:
+    """`name` is the argument to blame."""
+    if (lines := simulation.device.lines) > 1:
+        raise InputError(f"{name}: a program serves one line, but this system has {lines}")
+    if any(simulation.device.toggle_errors):
+        raise InputError("toggle_error: a program's search cannot price toggles; leave it at 0")
+    if simulation.repeats > 1:
+        raise InputError(f"{name}: a program chooses its own repeats, so give repeats=1")
+    if not settings.refine:
+        raise InputError("method: programs have a search of their own, so leave it at 'auto'")
 
 
 @dataclass(frozen=True)
@@ -67,84 +48,81 @@ class Storage:
     floor: float
 
 
-class _Compact:
-    def __init__(self, search: LengthSearch, bits: int, target: float | None) -> None:
-        self.search, self.bits, self.target = search, bits, target
-        self.limit = GOOD if target is None else target
-        self.symbol_bits = 1 - search.problem.bounds[0][0]
-        self.candidates = search.candidates()
+class _Compact(Design):
+    def __init__(self, bits: int, simulation: Simulation, settings: Settings, watch: Watch) -> None:
+        super().__init__(simulation, settings, watch)
+        self.bits, self.limit = bits, GOOD if self.target is None else self.target
+        self.symbol_bits = 1 - simulation.device.lowest_amplitudes[0]
+        self.fewest_slots = min(self.candidates().tolist(), default=None)
 
     def explore(self) -> None:
-        search, settings = self.search, self.search.settings
-        self._walk(min(self.bits, _MOST_WALKED_BITS), settings)
+        self._walk(min(bits := self.bits, _MOST_WALKED_BITS), self.settings)
         self._spell_out(self.bits // self.symbol_bits)
-        bits = self.bits
-        while len(self.candidates) and bits < _MOST_WALKED_BITS and not self._good_ones():
+        while self.fewest_slots and bits < _MOST_WALKED_BITS and not self._good_ones():
             bits = min(max(math.ceil(_GROWTH * bits), bits + 4), _MOST_WALKED_BITS)
-            self._walk(bits, replace(settings, starts=2, effort=_PROBING_EFFORT))
-        if not self._good_ones() and self.bits < self.symbol_bits * search.problem.slots:
-            self._spell_out(search.problem.slots)
+            self._walk(bits, replace(self.settings, starts=2, effort=_PROBING_EFFORT))
+        if not self._good_ones() and self.bits < self.symbol_bits * self.simulation.slots:
+            self._spell_out(self.simulation.slots)
 
-    def choose(self, ending: str) -> Result:
+    def choose(self, ending: str) -> Found:
         # A gate that meets the target beats one whose total error is lower only for being shorter.
         good = self._good_ones()
-        fitting = self._fitting(good) or self._fitting(self.search.results)
-        best = self._as_program(min(fitting, key=lambda result: budget_of(result).total))
-        if good and not is_verified_within(best, self.limit):
-            ending, best = "bits", amended(best, _bits_needed=min(map(self._bits_of, good)))
-        return concluded(best, ending, self.search.elapsed)
+        fitting = self._fitting(good) or self._fitting(self.attempts)
+        best = self._as_program(min(fitting, key=lambda found: found.budget.total))
+        if good and not best.is_verified_within(self.limit):
+            return replace(best, ending="bits", bits_needed=min(map(self._bits_of, good)))
+        return replace(best, ending=ending)
 
-    def choose_at_once(self) -> Result:
-        fitting = self._fitting(self.search.results)
-        return self._as_program(min(fitting, key=lambda result: result.objective))
+    def choose_at_once(self) -> Found:
+        fitting = self._fitting(self.attempts)
+        return self._as_program(min(fitting, key=lambda found: found.figures.objective))
 
-    def _good_ones(self) -> list[Result]:
-        return [one for one in self.search.results if is_verified_within(one, self.limit)]
+    def _good_ones(self) -> list[Found]:
+        return [found for found in self.attempts if found.is_verified_within(self.limit)]
 
-    def _fitting(self, results: list[Result]) -> list[Result]:
-        return [result for result in results if self._bits_of(result) <= self.bits]
+    def _fitting(self, attempts: list[Found]) -> list[Found]:
+        return [found for found in attempts if self._bits_of(found) <= self.bits]
 
-    def _bits_of(self, result: Result) -> int:
-        program = _program_of(result)
+    def _bits_of(self, found: Found) -> int:
+        program = program_of(found)
         return program.stored_symbols * self.symbol_bits + program.count.bit_length()
 
-    def _as_program(self, result: Result) -> Result:
-        return amended(result, program=_program_of(result), target_infidelity=self.target)
+    def _as_program(self, found: Found) -> Found:
+        return replace(found, program=program_of(found), target_infidelity=self.target)
 
     def _spell_out(self, most_slots: int) -> None:
         """Ordinary sequences, which are all head."""
-        if len(self.candidates) and self.candidates[0] <= most_slots:
-            explore_lengths(self.search, min(most_slots, self.search.problem.slots))
+        if self.fewest_slots and self.fewest_slots <= most_slots:
+            self.explore_up_to(min(most_slots, self.simulation.slots))
 
     def _walk(self, bits: int, settings: Settings) -> None:
-        search, simulation = self.search, simulation_of(self.search.problem)
-        fewest = int(self.candidates[0]) if len(self.candidates) else simulation.slots
+        simulation, new = self.simulation, []
+
+        def receive(finalists: Sequence[Any]) -> None:
+            for program in (Program(*parts) for parts in finalists):
+                played = with_slots(simulation, len(program.played))
+                new.append(without_search(played, program.played, program))
+            self.tick()
+
         # The walk turns the frame itself, since the angle depends on each program's length.
-        frame = simulation.goal.frame.replace("rotating", "lab")
-        exact = replace(simulation, goal=replace(simulation.goal, frame=frame))
-        found: list[Any] = []
+        exact = simulation.in_frame(simulation.goal.frame.replace("rotating", "lab"))
+        levels = min(exact.device.outline.rough_levels, exact.device.levels)
+        rough = replace(exact, device=replace(exact.device, levels=levels))
+        # Programs are ranked by their total error, with noise or without.
+        engines = [one.engine(replace(one.prices, is_averaged=True)) for one in (rough, exact)]
+        storage = _storage(simulation, bits, self.fewest_slots or simulation.slots)
         try:
             _core.programs(
-                _rough(exact).new_engine(),
-                exact.new_engine(),
-                _storage(simulation, bits, fewest),
-                search.within_time(settings),
-                search.workers,
-                found.extend,
+                engines, storage, self.within_time(settings), self.watch.workers, receive
             )
-        except KeyboardInterrupt:
-            search.results += [self._result(Program(*parts)) for parts in found]
-            raise
-        search.record([self._result(Program(*parts)) for parts in found])
-
-    def _result(self, program: Program) -> Result:
-        problem = with_slots(self.search.problem, len(program.played))
-        return amended(without_search(problem, program.played), program=program)
+        finally:
+            self.attempts += new
+        self.announce(new)
 
 
-def _program_of(result: Result) -> Program:
-    nothing = result.sequence[:0]
-    return result.program or Program(result.sequence, nothing, 0, nothing)
+def program_of(found: Found) -> Program:
+    nothing = found.sequence[:0]
+    return found.program or Program(found.sequence, nothing, 0, nothing)
 
 
 def _storage(simulation: Simulation, bits: int, fewest_slots: int) -> Storage:
@@ -157,12 +135,3 @@ def _storage(simulation: Simulation, bits: int, fewest_slots: int) -> Storage:
         frame_rates=(device.spectrum.frame_rates / device.clock).tolist() if is_rotating else [],
         floor=0.0 if floor is None else floor[0],
     )
-
-
-def _rough(simulation: Simulation) -> Simulation:
-    """The same with only the levels that matter most, where a walk's steps are cheap."""
-    device = simulation.device
-    levels = device.outline.rough_levels
-    if levels >= device.levels:
-        return simulation
-    return replace(simulation, device=replace(device, levels=levels))

@@ -2,22 +2,20 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks as check
 from .._analysis.reach import needed_share
-from .._errors import InputError, already_warned
-from .._objects.problem import Problem, simulation_of, verification_of, with_slots
-from .._objects.result import Result, concluded
-from . import interrupts, local
-from .many import run_jobs
-from .progress import progress_bar
-from .remote import Executor
-from .settings import Options, Settings, settle
+from .._errors import already_warned
+from .._simulation.posing import reposed, with_slots
+from .._simulation.simulation import Simulation
+from .found import Found
+from .job import Job, Settings, Watch
+from .optimize import check_affordable, optimize
 
 # The estimates of what a gate needs are approximate, so shorter gates are tried too: a little
 # shorter than its flip of the qubit needs, and much shorter for its phase, to which the guard
@@ -29,83 +27,75 @@ class _StopError(Exception):
     """Time ran out, or the callback said so."""
 
 
-class LengthSearch:
-    """Solves one problem at the lengths that a strategy asks for, within one `max_time`."""
+class LengthSearch(ABC):
+    """Solves one simulation at the lengths that a subclass asks for, within one `max_time`."""
 
-    def __init__(
-        self, name: str, problem: Problem, options: Options, executor: Executor | None
-    ) -> None:
-        for option in "initial", "target_infidelity":
-            if options.get(option) is not None:
-                raise InputError(f"{option}: does not apply to {name}")
-        self.problem = check.instance("problem", problem, Problem)
-        self.settings = replace(settle(options, None), fill_time=False)
-        self.workers = check.workers(options.get("workers"))
-        self.results: list[Result] = []
-        """Every attempt so far."""
-        self.shares = needed_share(simulation_of(problem), np.arange(1, problem.slots + 1))
-        """By length, from 1: how much of it the target needs."""
-        self._options, self._executor = options, executor
+    def __init__(self, simulation: Simulation, settings: Settings, watch: Watch) -> None:
+        self.simulation, self.watch, self.target = simulation, watch, settings.target_infidelity
+        self.settings = replace(settings, fill_time=False, target_infidelity=None)
+        self.attempts: list[Found] = []
+        self._shares = needed_share(simulation, np.arange(1, simulation.slots + 1))
         self._began = time.perf_counter()
-        self._deadline = self._began + (self.settings.max_time or math.inf)
-        self._show: Callable[[int], None] = lambda count: None
+        self._deadline = self._began + (settings.max_time or math.inf)
 
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._began
+    @abstractmethod
+    def explore(self) -> None:
+        """Makes the attempts."""
+
+    @abstractmethod
+    def choose(self, ending: str) -> Found:
+        """The best of them. The ending is "done", unless `explore` was cut short."""
+
+    def choose_at_once(self) -> Found:
+        """After an interrupt, without verifying any."""
+        return min(self.attempts, key=lambda found: found.figures.objective)
+
+    def run(self) -> Found:
+        try:
+            try:
+                self.explore()
+            except _StopError as stop:
+                return self._timed(self.choose(str(stop)))
+            return self._timed(self.choose("done"))
+        except KeyboardInterrupt:
+            if self.attempts:
+                best = replace(self.choose_at_once(), ending="interrupted")
+                self.watch.deliver({0: self._timed(best)})
+            raise
 
     @property
     def window(self) -> int:
         """The lengths over which the qubit's phase at the end, where that matters, goes round."""
-        device = simulation_of(self.problem).device
+        device = self.simulation.device
         period = max(math.ceil(device.clock / device.outline.lowest_frequency), 1)
-        return period if self.problem.frame == "lab" else 1
+        return period if self.simulation.goal.frame == "lab" else 1
 
     def candidates(self, slack: float = 0.0) -> NDArray[np.intp]:
         """The lengths that may be long enough, if the gate can fall short by the share `slack`."""
-        simulation, lengths = simulation_of(self.problem), np.arange(1, self.problem.slots + 1)
-        flips_alone = replace(simulation, goal=replace(simulation.goal, frame="free_z"))
-        can_flip = needed_share(flips_alone, lengths) <= _MOST_FLIP_SHARE + slack
-        return lengths[can_flip & (self.shares <= _MOST_SHARE + slack)]
+        lengths = np.arange(1, self.simulation.slots + 1)
+        for_the_flip = needed_share(self.simulation.in_frame("free_z"), lengths)
+        can_flip = for_the_flip <= _MOST_FLIP_SHARE + slack
+        return lengths[can_flip & (self._shares <= _MOST_SHARE + slack)]
 
-    def roomiest(self, lengths: NDArray[np.intp], count: int) -> list[int]:
-        """Those with the most room to spare."""
-        order = np.argsort(self.shares[lengths - 1], kind="stable")
+    def with_most_margin(self, lengths: NDArray[np.intp], count: int) -> list[int]:
+        """The lengths of which the target needs the smallest share."""
+        order = np.argsort(self._shares[lengths - 1], kind="stable")
         return [int(length) for length in lengths[order][:count]]
 
-    def run(
-        self,
-        explore: Callable[[], None],
-        choose: Callable[[str], Result],
-        choose_at_once: Callable[[], Result],
-    ) -> Result:
-        """`choose` is given the ending: "done", unless `explore` was cut short.
-
-        After Ctrl-C, what `choose_at_once` picks, verifying nothing, travels on the interrupt.
-        """
-        try:
-            with progress_bar(self._options.get("progress"), None, "length") as self._show:
-                try:
-                    explore()
-                except _StopError as stop:
-                    return choose(str(stop))
-                return choose("done")
-        except KeyboardInterrupt as interrupt:
-            self.results += interrupts.attached(interrupt)
-            best = (
-                [concluded(choose_at_once(), "interrupted", self.elapsed)] if self.results else []
-            )
-            interrupts.attach(interrupt, best)
-            raise
-
-    def attempt(self, lengths: Sequence[int], settings: Settings) -> list[Result]:
-        jobs = [local.Job(i, with_slots(self.problem, n), None) for i, n in enumerate(lengths)]
+    def attempt(self, lengths: Sequence[int], settings: Settings) -> list[Found]:
+        jobs = dict(enumerate(Job(with_slots(self.simulation, length)) for length in lengths))
         if not jobs:
             return []
-        quiet = Options(workers=self._options.get("workers"), progress=False)
-        results = run_jobs(jobs, self.within_time(settings, len(jobs)), quiet, self._executor, None)
-        self.record(results)
-        return results
+        for job in jobs.values():
+            check_affordable(job.simulation, settings)
+        results: dict[int, Found] = {}
+        try:
+            watch = Watch(self.watch.workers, results.update, lambda _: self.tick())
+            (self.watch.solver or optimize)(jobs, self.within_time(settings, len(jobs)), watch)
+        finally:
+            self.attempts += (new := [results[number] for number in sorted(results)])
+        self.announce(new)
+        return new
 
     def within_time(self, settings: Settings, shares: int = 1) -> Settings:
         """With an equal share of the time that is left."""
@@ -113,35 +103,35 @@ class LengthSearch:
             return settings
         return replace(settings, max_time=max(left / shares, 1e-6))
 
-    def record(self, results: Sequence[Result]) -> None:
-        self.results += results
-        self._show(len(self.results))
-        if (callback := self._options.get("callback")) is not None:
-            try:
-                for result in results:
-                    callback(result)
-            except StopIteration:
-                raise _StopError("callback") from None
+    def tick(self) -> None:
+        self.watch.tick(len(self.attempts))
+
+    def announce(self, new: Sequence[Found]) -> None:
+        self.tick()
+        if self.watch.report and any(map(self.watch.report, new)):
+            raise _StopError("callback")
         if time.perf_counter() >= self._deadline:
             raise _StopError("time")
 
-    def tighten(self, flattered: Sequence[Result]) -> bool:
+    def add_levels(self, underestimated: Sequence[Found]) -> bool:
         """Takes more levels from now on, if there are any that would change these figures."""
-        outline = simulation_of(self.problem).device.outline
-        verified = [verification_of(result) for result in flattered]
-        enough = max((one.levels for one in verified), default=0)
-        most = min(
-            outline.most_levels,
-            outline.available_levels,
-            self.problem.levels + max(outline.level_step, 2),
-        )
-        levels = int(min(most, enough))
+        device, outline = self.simulation.device, self.simulation.device.outline
+        enough = max((found.verification.levels for found in underestimated), default=0)
+        most = min(outline.most_levels, outline.available_levels)
+        levels = int(min(enough, most, device.levels + outline.level_step))
         is_material = any(
-            one.infidelity > 1.01 * result.infidelity
-            for one, result in zip(verified, flattered, strict=True)
+            one.verification.infidelity > 1.01 * one.figures.infidelity for one in underestimated
         )
-        if not is_material or levels <= self.problem.levels or self.problem.spread is not None:
+        if not is_material or levels <= device.levels or self.simulation.spread is not None:
             return False
-        with already_warned():
-            self.problem = self.problem.replace(levels=levels, time_steps=None)
+        self.simulation = with_levels(self.simulation, levels)
         return True
+
+    def _timed(self, found: Found) -> Found:
+        return replace(found, elapsed=time.perf_counter() - self._began)
+
+
+def with_levels(simulation: Simulation, levels: int) -> Simulation:
+    """As a search goes on when it has had too few."""
+    with already_warned():
+        return reposed(simulation, levels=levels, time_steps=None)

@@ -1,16 +1,18 @@
-"""The search for one problem's best sequence."""
+"""The best sequence of a given length, for any number of jobs on the engine's threads."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
-from .. import _checks as check
-from .._checks import Seed, Symbols
-from .._objects.problem import Problem
-from .._objects.result import Result
-from . import interrupts, local
-from .progress import progress_bar
-from .settings import Options, check_affordable, initial_batch, settle
+from .. import _core
+from .._checks import Symbols
+from .._simulation import limits
+from .._simulation.simulation import Simulation
+from .found import Found
+from .job import Job, Jobs, Settings, Watch
+
+# Tables take up to a few megabytes for each device, so only this many are in use at a time.
+_DEVICES_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,72 +26,91 @@ class IntermediateResult:
     objective: float
 
 
-def optimize(
-    problem: Problem,
-    *,
-    method: str = "auto",
-    starts: int | None = None,
-    initial: Any = None,
-    rng: Seed = None,
-    workers: int | None = None,
-    target_infidelity: float | None = None,
-    max_time: float | None = None,
-    callback: Callable[[IntermediateResult], object] | None = None,
-    progress: bool | None = None,
-    initial_radius: int | None = None,
-    acceptance_ratio: float = 0.75,
-) -> Result:
-    """The sequence with the least objective that the search finds.
+def optimize(jobs: Jobs, settings: Settings, watch: Watch) -> None:
+    """A gate that meets the target but just misses it when verified is searched for again."""
+    near_misses: dict[int, tuple[Found, float]] = {}
 
-    After Ctrl-C, the `results` attribute of the `KeyboardInterrupt` holds the best so far.
+    def deliver(results: dict[int, Found]) -> None:
+        for number, found in list(results.items()):
+            if number in near_misses:
+                both = found, near_misses.pop(number)[0]
+                found = min(both, key=lambda one: one.figures.infidelity)
+                results[number] = replace(found, target_infidelity=settings.target_infidelity)
+            elif (stricter := _stricter_target(found, settings)) is not None:
+                near_misses[number] = results.pop(number), stricter
+            if number in results and jobs[number].verifies and found.ending != "interrupted":
+                _ = results[number].budget
+        watch.deliver(results)
 
-    Args:
-        problem: what to solve.
-        method: "auto", the best there is, or "trust-region", the paper's Algorithm 1.
-        starts: independent searches; by default 4, 10 for "trust-region", or one for each
-            initial sequence.
-        initial: a sequence, a batch of them or a `Result`, for the first starts.
-        rng: a seed or a NumPy `Generator`. It fixes the result whatever `workers` is.
-        workers: the most threads to use; by default one on each core.
-        target_infidelity: stop at the first sequence that is verified to reach it.
-        max_time: seconds after which to stop. Without `starts`, they are all used.
-        callback: called with an `IntermediateResult` after each iteration; `StopIteration` ends
-            the search with the best so far. Starts then run in order, on the calling thread.
-        progress: False for no bar, or True for one at once; on terminals and in notebooks only.
-        initial_radius: the trust region's first radius; by default the sequence's size.
-        acceptance_ratio: the ratio of actual to predicted gain above which the radius may double.
-    """
-    check.instance("problem", problem, Problem)
-    options = Options(
-        method=method,
-        starts=starts,
-        initial=initial,
-        rng=rng,
-        target_infidelity=target_infidelity,
-        max_time=max_time,
-        callback=callback,
-        initial_radius=initial_radius,
-        acceptance_ratio=acceptance_ratio,
-    )
-    batch = initial_batch(problem, options)
-    settings = settle(options, batch)
-    check_affordable(problem, settings)
+    try:
+        for group in _groups(jobs):
+            _run(group, settings, watch, deliver)
+            for number, (_, stricter) in list(near_misses.items()):
+                again = replace(settings, target_infidelity=stricter)
+                _run({number: jobs[number]}, again, watch, deliver)
+    except KeyboardInterrupt:
+        watch.deliver(
+            {n: replace(one, ending="interrupted") for n, (one, _) in near_misses.items()}
+        )
+        raise
+
+
+def check_affordable(simulation: Simulation, settings: Settings) -> None:
+    """The default method keeps whole propagators for every slot, and a map over the repeats."""
+    if not settings.refine:
+        return
+    size = simulation.states + 3
+    if simulation.repeats == 1:
+        columns, map_over_repeats = simulation.essential, 0
+    else:
+        columns, map_over_repeats = size, 2 * size**3 * simulation.essential
+    per_slot = size * (2 * size + 4 * simulation.device.lines * columns)
+    needed = 16 * len(simulation.members()) * (simulation.slots * per_slot + map_over_repeats)
+    limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")
+
+
+def _run(
+    jobs: Jobs, settings: Settings, watch: Watch, deliver: Callable[[dict[int, Found]], None]
+) -> None:
+    numbers, simulations = list(jobs), [job.simulation for job in jobs.values()]
+    method = "auto" if settings.refine else "trust-region"
+
+    def receive(finished: list[Any], starts: int) -> None:
+        results = {}
+        for place, sequence, report, account in finished:
+            shaped = sequence.reshape(simulations[place].shape)
+            account |= {"method": method, "target_infidelity": settings.target_infidelity}
+            results[numbers[place]] = Found.of(simulations[place], shaped, report, **account)
+        deliver(results)
+        watch.tick(starts)
 
     def report(start: int, figures: tuple[float, float, float], sequence: Symbols) -> bool:
-        assert callback is not None
-        try:
-            callback(IntermediateResult(start, sequence.reshape(problem.shape), *figures))
-        except StopIteration:
-            return True
-        return False
+        so_far = IntermediateResult(start, sequence.reshape(simulations[0].shape), *figures)
+        return bool(watch.report and watch.report(so_far))
 
-    found: list[local.Found] = []
-    total, jobs = None if settings.fill_time else settings.starts, [local.Job(0, problem, batch)]
-    try:
-        with progress_bar(progress, total, "start") as show:
-            listener = None if callback is None else report
-            local.run(jobs, settings, check.workers(workers), found.extend, show, listener)
-    except KeyboardInterrupt as interrupt:
-        interrupts.attach(interrupt, (one.result(problem, settings) for one in found))
-        raise
-    return found[0].result(problem, settings)
+    posed = [(job.simulation.engine(), job.initial) for job in jobs.values()]
+    _core.optimize(posed, settings, watch.workers, receive, report if watch.report else None)
+
+
+def _stricter_target(found: Found, settings: Settings) -> float | None:
+    """What to aim at instead, if a search met its target but verification just misses it."""
+    target, infidelity = settings.target_infidelity, found.figures.infidelity
+    is_repeatable = found.ending == "done" and settings.max_time is None and not settings.gives_up
+    if target is None or not is_repeatable or not target / 2 < infidelity <= target:
+        return None
+    excess = found.verification.infidelity - infidelity
+    return target - 2 * excess if target - infidelity < excess < target / 3 else None
+
+
+def _groups(jobs: Jobs) -> Iterator[Jobs]:
+    group: dict[int, Job] = {}
+    devices = set()
+    for number, job in jobs.items():
+        device = job.simulation.device, job.simulation.guard_weights, job.simulation.spread
+        devices.add(device)
+        if len(devices) > _DEVICES_AT_ONCE:
+            yield group
+            group, devices = {}, {device}
+        group[number] = job
+    if group:
+        yield group

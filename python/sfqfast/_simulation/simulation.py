@@ -1,20 +1,18 @@
 """A device, a goal and a length, and the Rust engines that score sequences on them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._formats.exports import Pattern
 from .._model.device import Device, propagators
 from .._model.jumps import check_noise
 from .._model.noise import Noise
 from .._model.spread import Ensemble, Spread, ensemble
-from .._model.waveforms import waveform
 from . import limits
-from .figures import Figures, Scored, from_report
 from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates
 from .sequences import as_symbols
@@ -32,6 +30,8 @@ class Simulation:
     guard_weights: tuple[float, ...]
     spread: Spread | None
     noise: Noise | None
+    defaulted: tuple[str, ...] = ()
+    """The arguments that were left to their defaults."""
 
     def __post_init__(self) -> None:
         state = 16 * (self.states + 3) * self.essential
@@ -39,6 +39,25 @@ class Simulation:
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
         if self.noise is not None:
             check_noise(self.device, self.noise, self.duration)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of `Problem` that pose it again. Stored problems have them in this order."""
+        device, goal = self.device, self.goal
+        return {
+            "system": device.system,
+            "drive": device.drives[0] if len(set(device.drives)) == 1 else device.drives,
+            "target": goal.name or goal.target,
+            "slots": self.slots,
+            "levels": device.levels,
+            "frame": goal.frame,
+            "leakage_weight": self.leakage_weight,
+            "guard_weights": self.guard_weights,
+            "repeats": self.repeats,
+            "spread": self.spread,
+            "time_steps": device.time_steps,
+            "noise": self.noise,
+        }
 
     @property
     def essential(self) -> int:
@@ -81,9 +100,8 @@ class Simulation:
         """A checked sequence, from the argument called `name`."""
         return as_symbols(name, value, self.shape, self.device.lowest_amplitudes, batch=batch)
 
-    def pattern(self, sequence: Symbols) -> Pattern:
-        lowest, shapes = self.device.lowest_amplitudes, list(map(waveform, self.device.drives))
-        return Pattern(sequence, lowest, self.repeats, self.device.clock, waveforms=shapes)
+    def in_frame(self, frame: str) -> "Simulation":
+        return replace(self, goal=replace(self.goal, frame=frame))
 
     def played(self, sequence: Symbols) -> Symbols:
         """The amplitudes of every repeat, by slot and then by line."""
@@ -109,18 +127,13 @@ class Simulation:
         nominal = _alphabet(self.device, self.guard_weights, True)
         return np.linalg.matrix_power(nominal.unitary(sequence), self.repeats)
 
-    @cached_property
-    def engine(self) -> _core.Engine:
-        """Kept for repeated calls."""
-        return self.new_engine()
-
-    def new_engine(self) -> _core.Engine:
-        """For one use, so that a stored result does not keep the engine's tables alive."""
+    def engine(self, prices: Prices | None = None) -> _core.Engine:
+        """A new one, since a stored result should not keep an engine's tables alive."""
         alphabets = [
             (_alphabet(replace(self.device, shifts=shifts), self.guard_weights, True), weight)
             for shifts, weight in self.members()
         ]
-        return self._assemble(self.device, alphabets, ZAngles())
+        return self._assemble(self.device, alphabets, ZAngles(), prices or self.prices)
 
     def scoring_engine(self, levels: int, members: Ensemble, z_angles: ZAngles) -> _core.Engine:
         """An engine without slopes, on exact propagators of other devices.
@@ -132,27 +145,20 @@ class Simulation:
             (_alphabet(replace(device, shifts=shifts), (), False), weight)
             for shifts, weight in members
         ]
-        return self._assemble(device, alphabets, z_angles)
-
-    def score(self, sequence: Symbols, engine: _core.Engine | None = None) -> Scored:
-        return from_report(self.goal, sequence, (engine or self.engine).figures(sequence))
-
-    def rescore(self, scored: Scored, levels: int, members: Ensemble) -> Figures:
-        """The figures of the same gate on other devices. Its leakage and objective mean nothing."""
-        engine = self.scoring_engine(levels, members, scored.z_angles)
-        return self.score(scored.sequence, engine).figures
+        return self._assemble(device, alphabets, z_angles, self.prices)
 
     def _assemble(
         self,
         nominal: Device,
         alphabets: list[tuple[_core.Alphabet, float]],
         z_angles: ZAngles,
+        prices: Prices,
     ) -> _core.Engine:
         phases = self.goal.frame_phases(nominal.spectrum, self.duration, z_angles)
         free_sides = 0 if z_angles.after else self.goal.free_sides
         columns = self.goal.columns
         target = phases.conj()[:, : columns.shape[1]] * columns
-        return _core.Engine(alphabets, target, free_sides, self.slots, self.repeats, self.prices)
+        return _core.Engine(alphabets, target, free_sides, self.slots, self.repeats, prices)
 
 
 @lru_cache(maxsize=64)

@@ -21,10 +21,8 @@ pub struct Finished {
     pub report: Report,
     /// Each start's figures and iterations.
     pub starts: Vec<(Figures, usize)>,
-    pub timed_out: bool,
-    pub halted: bool,
-    /// Whether an abort cut it short.
-    pub interrupted: bool,
+    /// "done", or what cut it short: "interrupted" for an abort, "callback" or "time".
+    pub ending: &'static str,
     pub elapsed: Duration,
 }
 
@@ -254,18 +252,14 @@ impl Run<'_> {
                 .engine
                 .report(&best.sequence, &mut Default::default(), &|| false)
                 .expect("nothing stops it");
-            let (timed_out, interrupted, halted) =
-                (tally.timed_out, tally.interrupted, self.halted.load(Relaxed));
-            board.finished.push(Finished {
-                job,
-                best,
-                report,
-                starts,
-                timed_out,
-                halted,
-                interrupted,
-                elapsed: began.elapsed(),
-            });
+            let ending = match (tally.interrupted, self.halted.load(Relaxed), tally.timed_out) {
+                (true, ..) => "interrupted",
+                (_, true, _) => "callback",
+                (.., true) => "time",
+                _ => "done",
+            };
+            let elapsed = began.elapsed();
+            board.finished.push(Finished { job, best, report, starts, ending, elapsed });
         }
     }
 }

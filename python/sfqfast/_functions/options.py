@@ -1,13 +1,13 @@
 """The options of a search, checked and put in the engine's terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, TypedDict
 
 from .. import _checks as check
 from .._checks import Seed, Symbols
 from .._errors import InputError
-from .._objects.problem import Problem, simulation_of
+from .._objects.problem import Problem
+from .._search.job import Job, Settings
 from .._simulation import limits
 
 METHODS = ("auto", "trust-region")
@@ -31,39 +31,29 @@ class Options(TypedDict, total=False):
     acceptance_ratio: float
 
 
-@dataclass(frozen=True)
-class Settings:
-    """All that fixes a result, beside the problem and its initial sequences. Rust reads it."""
-
-    refine: bool
-    starts: int
-    fill_time: bool
-    plain_starts: int
-    seed: int
-    initial_radius: int | None
-    acceptance_ratio: float
-    target_infidelity: float | None
-    max_time: float | None
-    gives_up: bool = False
-    effort: float = 1.0
-    """The share of its usual work that the default method spends on a start."""
-
-    @property
-    def method(self) -> str:
-        return "auto" if self.refine else "trust-region"
-
-
-def initial_batch(problem: Problem, options: Options) -> Symbols | None:
+def fixed_length_job(problem: Problem, options: Options) -> Job:
+    simulation = problem._simulation
     if options.get("initial") is None:
-        return None
-    given = simulation_of(problem).symbols("initial", options["initial"], batch=True)
-    batch = given.reshape(-1, *problem.shape)
+        return Job(simulation)
+    batch = simulation.symbols("initial", options["initial"], batch=True).reshape(
+        -1, *problem.shape
+    )
     if len(batch) == 0:
         raise InputError("initial: expected at least one sequence, got an empty batch")
-    return batch
+    return Job(simulation, initial=batch)
 
 
-def settle(options: Options, initial: Symbols | None) -> Settings:
+def refuse(options: Options, search: str, *names: str) -> None:
+    for name in names:
+        if options.get(name) is not None:
+            raise InputError(f"{name}: does not apply to {search}")
+
+
+def as_bits(bits: object) -> int:
+    return check.whole("bits", bits, 2, 10**9)
+
+
+def settle(options: Options, initial: Symbols | None = None) -> Settings:
     check.known_keys("option", options, Options.__annotations__)
     refine = check.choice("method", options.get("method", "auto"), METHODS) == "auto"
     if (callback := options.get("callback")) is not None and not callable(callback):
@@ -80,24 +70,9 @@ def settle(options: Options, initial: Symbols | None) -> Settings:
         starts=count,
         fill_time=starts is None and max_time is not None and (refine or not given),
         plain_starts=_PLAIN_STARTS if starts is None and not given else count,
-        seed=int(check.generator(options.get("rng")).integers(1 << 53)),
+        seed=check.seed(options.get("rng")),
         initial_radius=None if radius is None else check.whole("initial_radius", radius, 1, 10**9),
         acceptance_ratio=check.fraction("acceptance_ratio", options.get("acceptance_ratio", 0.75)),
         target_infidelity=None if target is None else check.fraction("target_infidelity", target),
         max_time=None if max_time is None else check.positive("max_time", max_time),
     )
-
-
-def check_affordable(problem: Problem, settings: Settings) -> None:
-    """The default method keeps whole propagators for every slot, and a map over the repeats."""
-    if not settings.refine:
-        return
-    simulation = simulation_of(problem)
-    size = simulation.states + 3
-    if simulation.repeats == 1:
-        columns, map_over_repeats = simulation.essential, 0
-    else:
-        columns, map_over_repeats = size, 2 * size**3 * simulation.essential
-    per_slot = size * (2 * size + 4 * simulation.device.lines * columns)
-    needed = 16 * len(simulation.members()) * (simulation.slots * per_slot + map_over_repeats)
-    limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")

@@ -15,9 +15,12 @@ from .._model.noise import Noise, times_by_qubit
 from .._model.qubits import Transmon
 from .._objects.chip import Chip, Key
 from .._objects.problem import Problem
-from .gate_sets import Gates, GateSearch, gate_problems, targets_of
-from .remote import Executor
-from .settings import Options
+from .._objects.result import Result, result_of
+from .._runner.remote import Executor
+from .._runner.runner import Runner
+from .._simulation.simulation import Simulation
+from .gate_sets import Gates, each_gate, gate_checkpoint, gate_jobs, targets_of
+from .options import Options
 
 
 def chip(
@@ -67,25 +70,29 @@ class ChipSearch:
         check.instance("the problem's system", template.system, Transmon)
         targets, rows = targets_of(gates), read_chip_table(table)
         # A bad gate is no row's fault.
-        gate_problems(template, targets)
-        posed: dict[Key, Problem] = {}
+        each_gate(template._simulation, targets)
+        posed: dict[Key, Simulation] = {}
         for row in rows:
             with blamed_on(table):
                 qubit = _pose(row, template, coupling_capacitance)
-            posed |= {(row.name, gate): one for gate, one in gate_problems(qubit, targets).items()}
+            posed |= {(row.name, gate): one for gate, one in each_gate(qubit, targets).items()}
         _warn_of_times(table, rows, template)
-        self.keys = list(posed)
-        self._search = GateSearch(list(posed.values()), bits, options)
+        self.keys, self._bits, self._options = list(posed), bits, options
+        jobs, self._settings = gate_jobs(list(posed.values()), bits, options)
+        self._jobs = [job._replace(verifies=True) for job in jobs]
+        self._runner: Runner[Result] = Runner(lambda _, found: result_of(found), options)
 
     def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
-        self._search.run(executor, checkpoint, side_by_side=True)
+        self._runner = Runner(lambda _, found: result_of(found), self._options, executor)
+        kept = gate_checkpoint(checkpoint, self._bits, self._options)
+        self._runner.run(self._jobs, self._settings, "gate", kept, apart=True)
 
     def so_far(self) -> Chip:
-        outcomes = self._search.results | self._search.failures
+        outcomes = self._runner.results | self._runner.failures
         return Chip({key: outcomes.get(number) for number, key in enumerate(self.keys)})
 
 
-def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) -> Problem:
+def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) -> Simulation:
     assert isinstance(template.system, Transmon)
     assert isinstance(template.drive, Drive)
     try:
@@ -99,7 +106,7 @@ def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) 
         times = Noise(t1=t1, t2=t2 if t2 == math.inf else min(t2, 2 * t1))
         with already_warned():
             noise = replace(template.noise or Noise(), t1=times.t1, t2=times.t2)
-        return template.replace(system=qubit, drive=drive, noise=noise)
+        return template.replace(system=qubit, drive=drive, noise=noise)._simulation
     except InputError as error:
         raise InputError(f"line {row.line} ({row.name[:40]}): {error}") from error
 

@@ -1,11 +1,9 @@
-"""A problem as plain data and back: a TOML file's table, or the one inside a saved result."""
+"""A problem from plain data: a TOML file's table, or the one inside a saved result."""
 
 import inspect
 import itertools
-import math
 from collections.abc import Callable
-from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,7 +21,9 @@ from .._model.qubits import Qubit, Qudit, Transmon
 from .._model.spread import Spread
 from .._model.switch import Line, Switch
 from .._model.systems import System, qubits_of
-from .problem import Problem, arguments_of, with_presumed_defaults
+from .._simulation.posing import with_presumed_defaults
+from .._simulation.simulation import Simulation
+from .problem import Problem
 
 T = TypeVar("T")
 _SYSTEMS: tuple[Callable[..., System], ...] = (
@@ -34,85 +34,6 @@ _SYSTEMS: tuple[Callable[..., System], ...] = (
     Transmon,
 )
 _CAPACITANCE = "coupling_capacitance"
-# What version 2 added to the parts. At these values they are left out, as version 1 has it.
-_ADDED: dict[type, Document] = {
-    Transmon: {"model": "duffing", "offset_charge": 0.25},
-    Drive: {"shape": "spline"},
-    Spread: {"offset_charge": 0.0},
-}
-
-
-def table_of(problem: Problem) -> Document:
-    given, drive = arguments_of(problem), problem.drive
-    table = given | {
-        "system": system_table(problem.system),
-        "drive": [_part(one) for one in drive] if isinstance(drive, tuple) else _part(drive),
-        "guard_weights": list(problem.guard_weights),
-        "spread": None if problem.spread is None else _part(problem.spread),
-        "noise": None if problem.noise is None else noise_table(problem.noise),
-    }
-    if not isinstance(given["target"], str):
-        table["target"] = _matrix_table(problem.target)
-    return {key: value for key, value in table.items() if value is not None}
-
-
-def version_of(table: object) -> int:
-    """The lowest format version that holds a problem's table, or a part of one."""
-    if isinstance(table, list):
-        return max((version_of(part) for part in table if isinstance(part, dict)), default=1)
-    if not isinstance(table, dict):
-        return 1
-    new_keys = {"noise", "drift"}.union(*_ADDED.values())
-    if new_keys & table.keys() or table.get("frame") == "virtual_z":
-        return 2
-    return max(map(version_of, table.values()), default=1)
-
-
-def _part(part: Transmon | Line | Spread) -> Document:
-    absent = _ADDED.get(type(part), {})
-    table = {key: value for key, value in asdict(part).items() if absent.get(key) != value}
-    if isinstance(table.get("shape"), tuple):
-        table["shape"] = [list(row) for row in table["shape"]]
-    return table
-
-
-def noise_table(noise: Noise) -> Document:
-    table = {key: value for key, value in asdict(noise).items() if value}
-    for key, value in table.items():
-        if key == "jumps":
-            table[key] = [_sparse_table(jump) for jump in value]
-        elif isinstance(value, tuple):
-            # JSON has no infinity.
-            table[key] = [None if time == math.inf else time for time in value]
-    return table
-
-
-def system_table(system: System) -> Document:
-    if isinstance(system, CoupledPair):
-        a, b = system_table(system.a), system_table(system.b)
-        return {"a": a, "b": b, "coupling": system.coupling}
-    if isinstance(system, Hamiltonian):
-        return {
-            "drift": _sparse_table(system.drift),
-            "controls": [_sparse_table(control) for control in system.controls],
-            "states": list(system.states),
-            "dims": list(system.dims),
-        }
-    if isinstance(system, Qudit):
-        return {"energies": system.energies.tolist(), "operator": _matrix_table(system.operator)}
-    return _part(system)
-
-
-def _matrix_table(matrix: Complexes) -> Document:
-    # Adding zero turns -0.0 into 0.0, so that equal problems have equal text.
-    return {"real": (matrix.real + 0).tolist(), "imag": (matrix.imag + 0).tolist()}
-
-
-def _sparse_table(matrix: Complexes) -> Document:
-    rows, columns = np.nonzero(matrix)
-    parts = rows, columns, matrix[rows, columns].real, matrix[rows, columns].imag
-    entries = zip(*(part.tolist() for part in parts), strict=True)
-    return {"size": len(matrix), "entries": [list(entry) for entry in entries]}
 
 
 def problem_from(table: object) -> Problem:
@@ -123,12 +44,6 @@ def problem_from(table: object) -> Problem:
     def drive(value: object) -> Any:
         return _drives(value, () if isinstance(system(), Hamiltonian) else qubits_of(system()))
 
-    def spread(value: object) -> Spread:
-        return _construct(Spread, "spread", value)
-
-    def noise(value: object) -> Noise:
-        return _construct(Noise, "noise", value, jumps=_matrices)
-
     return _construct(
         Problem,
         "",
@@ -136,14 +51,14 @@ def problem_from(table: object) -> Problem:
         system=lambda _: system(),
         drive=drive,
         target=_matrix,
-        spread=spread,
-        noise=noise,
+        spread=partial(_construct, Spread, "spread"),
+        noise=partial(_construct, Noise, "noise", jumps=_matrices),
     )
 
 
-def stored_problem_from(table: object) -> Problem:
+def stored_simulation(table: object) -> Simulation:
     """From a table that `table_of` made, which spells out every default."""
-    return with_presumed_defaults(problem_from(table))
+    return with_presumed_defaults(problem_from(table)._simulation)
 
 
 def _drives(value: object, qubits: tuple[Qubit, ...]) -> Line | list[Line]:

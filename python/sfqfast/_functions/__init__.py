@@ -1,0 +1,1 @@
+"""The public searches. They check their arguments, make jobs, and wrap what comes back."""

@@ -1,0 +1,198 @@
+"""A sequence's figures on a problem."""
+
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._analysis import budget, qutip_export, robustness, summary
+from .._analysis.gate import Gate
+from .._checks import Complexes, Reals, Seed, Symbols
+from .._errors import TruncationWarning, warn
+from .._formats.disk import PathLike
+from .._model.noise import Noise, Times
+from .._simulation.goal import ZAngles
+from .._simulation.scored import FIGURES, Figures
+from .._simulation.simulation import Simulation
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+E = TypeVar("E", bound="Evaluation")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What `Problem.evaluate` returns. With a spread, each figure is the mean over it.
+
+    Below, M is the gate on the E essential levels and V is the target. For a ket, both
+    infidelities are 1 - |<target|M|first state>|².
+
+    Attributes:
+        problem: the problem that the figures belong to.
+        sequence: int8 amplitudes in time order; read-only.
+        infidelity: 1 - |Tr V†M|² / E², the paper's J1.
+        leakage: the weighted guard population averaged over time, the paper's J2.
+        objective: infidelity + leakage_weight * leakage; with noise, the total error as the
+            search sees it takes the place of the infidelity.
+        average_infidelity: 1 - (Tr M†M + |Tr V†M|²) / (E (E + 1)), which most papers quote.
+        final_leakage: the mean population left outside the essential levels.
+        z_angles: in the frames "free_z" and "virtual_z", the angle of the `rz` that follows the
+            gate on each qubit; otherwise empty.
+        z_angles_before: in the frame "virtual_z", that of the `rz` before the gate.
+    """
+
+    problem: "Problem"
+    sequence: Symbols
+    infidelity: float
+    leakage: float
+    objective: float
+    average_infidelity: float
+    final_leakage: float
+    z_angles: tuple[float, ...]
+    z_angles_before: tuple[float, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.sequence.flags.writeable = False
+        check.freeze(self, z_angles=tuple(self.z_angles))
+
+    @property
+    def duration(self) -> float:
+        """Of the whole gate, in ns."""
+        return self.problem.duration
+
+    @property
+    def verified_infidelity(self) -> float:
+        """The infidelity with more levels, until it settles; computed when first asked for.
+
+        Gives a `TruncationWarning` if the model's own figure was too good.
+        """
+        self._warn_of_truncation()
+        return self._record.verification.infidelity
+
+    @property
+    def total_error(self) -> float:
+        """The verified average infidelity plus the problem's noise: what a device should show."""
+        return self.error_budget().total
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether there were enough levels for `verified_infidelity` to settle."""
+        return not self._record.verification.caveat
+
+    @property
+    def unitary(self) -> Complexes:
+        """The nominal device's propagator on all its levels, in the lab frame."""
+        order = self.problem._simulation.device.spectrum.product_order
+        return self._unitary[np.ix_(order, order)]
+
+    @property
+    def gate(self) -> Complexes:
+        """Its block M on the essential levels, in the problem's frame."""
+        simulation = self.problem._simulation
+        phases = simulation.goal.frame_phases(
+            simulation.device.spectrum, self.duration, self._record.z_angles
+        )
+        return phases * self._unitary[: len(phases), : len(phases)]
+
+    def sensitivity(
+        self, parameter: str, offsets: ArrayLike | None = None, *, qubit: int | None = None
+    ) -> robustness.Scan:
+        """The infidelity as one parameter leaves its nominal value, while the frame stays put.
+
+        Args:
+            parameter: "detuning" (GHz), "anharmonicity" (GHz), "tip_angle" (relative) or, on a
+                cosine transmon, "offset_charge".
+            offsets: by default 41, within 2 MHz, 10 MHz, 2 percent or 0.25.
+            qubit: the number of one line, to shift it and its qubit alone; by default all shift.
+        """
+        return robustness.scan(self._record, parameter, offsets, qubit)
+
+    def jitter(
+        self, sigma: float, *, samples: int = 200, rng: Seed = None, accumulate: bool = False
+    ) -> Reals:
+        """The infidelity of each Monte Carlo sample, with Gaussian timing errors of `sigma` ns.
+
+        Each slot's error is independent, and the two lines of a pair share it. With `accumulate`
+        it is each period's error, as a free-running clock's is: every later slot is late by it too.
+        """
+        return robustness.jitter(self._record, sigma, samples, rng, accumulate)
+
+    def error_budget(self, t1: Times = None, t2: Times = None) -> budget.ErrorBudget:
+        """`total_error` by cause.
+
+        T1 and T2 in ns (for a pair, one or two each) stand in for those of the problem's noise. On
+        a problem without noise, they are added to the model's own figures, not the verified ones.
+        """
+        if t1 is None and t2 is None:
+            self._warn_of_truncation()
+            return self._record.budget
+        times: dict[str, Any] = {
+            name: time for name, time in (("t1", t1), ("t2", t2)) if time is not None
+        }
+        noise = self.problem.noise
+        noisy = replace(self.problem._simulation, noise=Noise(**asdict(noise or Noise()) | times))
+        figures = self._record.figures if noise is None else self._record.verification
+        return budget.error_budget(noisy, self.sequence, figures)
+
+    def to_qutip(self) -> Any:
+        """The lab-frame Hamiltonian in rad/ns as a `qutip.QobjEvo`, whose propagator is `unitary`.
+
+        Give the solver a `max_step` of a quarter of the pulse width, or it steps over the pulses.
+        """
+        return qutip_export.to_qutip(self.problem._simulation, self.sequence)
+
+    def export(self, path: PathLike, format: str | None = None) -> None:
+        """Write the sequence as "bits", "hex", "csv", "npy", "readmemb", "readmemh", "program" or
+        "spice".
+
+        By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem, .memh,
+        .prog, .cir or .sp. The format "program" keeps the parts of a result's program.
+        """
+        self._record.export(path, format)
+
+    @cached_property
+    def _record(self) -> Gate:
+        return Gate(*self._scored())
+
+    def _scored(self) -> tuple[Simulation, Symbols, Figures, ZAngles]:
+        figures = Figures(*(getattr(self, name) for name in FIGURES))
+        z_angles = ZAngles(self.z_angles, self.z_angles_before)
+        return self.problem._simulation, self.sequence, figures, z_angles
+
+    @cached_property
+    def _unitary(self) -> Complexes:
+        return self.problem._simulation.unitary(self.sequence)
+
+    def _warn_of_truncation(self) -> None:
+        if warning := self._record.verification.warning:
+            warn(warning, TruncationWarning)
+
+    def __str__(self) -> str:
+        return summary.as_text(summary.rows(self._record))
+
+    def __repr__(self) -> str:
+        figures = f"infidelity={self.infidelity:.3e}, objective={self.objective:.3e}"
+        return f"{type(self).__name__}(duration={self.duration:g}, {figures})"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuilt, (type(self), {one.name: getattr(self, one.name) for one in fields(self)})
+
+
+def wrapped(kind: type[E], problem: "Problem", gate: Gate, **more: Any) -> E:
+    """What users get of a record. Its verification is kept."""
+    more |= {"z_angles": gate.z_angles.after, "z_angles_before": gate.z_angles.before}
+    evaluation = kind(problem, gate.sequence, **gate.figures._asdict(), **more)
+    if gate.known_verification is not None:
+        evaluation._record.known_verification = gate.known_verification
+    return evaluation
+
+
+def rebuilt(kind: type[E], values: dict[str, Any]) -> E:
+    return kind(**values)

@@ -1,0 +1,1 @@
+"""Runs jobs, and knows nothing of what they do."""

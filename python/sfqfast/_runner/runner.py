@@ -1,0 +1,160 @@
+"""Threads, executors, checkpoints, progress and interrupts, for any jobs."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from .. import _checks as check
+from .._errors import InputError
+from .._search.found import Found
+from .._search.job import Job, Jobs, Settings, Solver, Watch
+from .._search.solve import solve
+from . import remote
+from .checkpoint import Checkpoint
+from .progress import progress_bar
+from .remote import Executor
+
+T = TypeVar("T")
+
+
+class _HaltError(Exception):
+    """Carries a callback's `StopIteration`, which generators and Rust should not see."""
+
+
+class Runner(Generic[T]):
+    """What is done stays here however a run ends, and travels on a `KeyboardInterrupt`.
+
+    `wrap` makes what users get of a job's record. Of the `options` of a search, this takes
+    `workers`, `progress` and `callback`.
+    """
+
+    def __init__(
+        self,
+        wrap: Callable[[int, Found], T],
+        options: Mapping[str, Any],
+        executor: Executor | None = None,
+    ) -> None:
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise check.expected("executor", "an object with a submit method", executor)
+        self.results: dict[int, T] = {}
+        self.failures: dict[int, str] = {}
+        self._unfinished: list[T] = []
+        self._wrap, self._executor, self._workers = wrap, executor, options.get("workers")
+        self._threads = check.workers(self._workers)
+        self._progress, self._callback = options.get("progress"), options.get("callback")
+
+    def run(
+        self,
+        jobs: Sequence[Job],
+        settings: Settings,
+        unit: str,
+        checkpoint: Checkpoint | None = None,
+        *,
+        apart: bool = False,
+    ) -> list[T]:
+        """The results, in order; the callback gets each as it finishes.
+
+        Jobs that run `apart` have a thread each, and one that fails does not end the others.
+        """
+        with ExitStack() as stack:
+            show = stack.enter_context(progress_bar(self._progress, len(jobs), unit))
+            if checkpoint:
+                settings, kept = stack.enter_context(checkpoint.opened(jobs, settings))
+                self._keep(kept)
+
+            def deliver(outcomes: Mapping[int, Found | str]) -> None:
+                finished = self._keep(outcomes)
+                if checkpoint and finished:
+                    checkpoint.add(finished)
+                show(len(self.results) + len(self.failures))
+                if any(self._tell(self.results[number]) for number in finished):
+                    raise _HaltError
+
+            left = {number: job for number, job in enumerate(jobs) if number not in self.results}
+            solver = _solve_apart if apart else solve
+            if apart and self._executor is None and len(left) >= (self._threads or _cores()):
+                self._executor, self._workers = ThreadPoolExecutor(self._threads or _cores()), None
+                # An interrupt does not wait for the jobs, which end at their next tick.
+                stack.callback(self._executor.shutdown, wait=False)
+            with _carrying(lambda: (self._in_order(), self._unfinished)), suppress(_HaltError):
+                self._placed(solver)(left, settings, Watch(self._threads, deliver))
+        return self._in_order()
+
+    def run_one(self, job: Job, settings: Settings, unit: str, total: int | None = None) -> T:
+        """The bar and the callback follow the job's own steps, and the executor takes its parts."""
+
+        def report(step: object) -> bool:
+            return self._tell(self._wrap(0, step) if isinstance(step, Found) else step)
+
+        def deliver(results: Mapping[int, Found]) -> None:
+            self.results |= {n: self._wrap(n, found) for n, found in results.items()}
+
+        with progress_bar(self._progress, total, unit) as show:
+            watch = Watch(self._threads, deliver, show, self._callback and report)
+            with _carrying(lambda: (self._in_order(), [])):
+                solve({0: job}, settings, watch._replace(solver=self._placed(solve)))
+        return self.results[0]
+
+    def _placed(self, solver: Solver) -> Solver:
+        """Within an executor's tasks, there is one thread unless `workers` says otherwise."""
+        if self._executor is None:
+            return solver
+        threads = 1 if self._workers is None else self._threads
+        return partial(remote.solve, self._executor, threads, solver)
+
+    def _keep(self, outcomes: Mapping[int, Found | str]) -> dict[int, Found]:
+        """Returns the jobs that are finished."""
+        finished = {}
+        for number, outcome in outcomes.items():
+            if isinstance(outcome, str):
+                self.failures[number] = outcome
+            elif outcome.ending == "interrupted":
+                self._unfinished.append(self._wrap(number, outcome))
+            else:
+                self.results[number], finished[number] = self._wrap(number, outcome), outcome
+        return finished
+
+    def _tell(self, news: object) -> bool:
+        """Whether the callback says to stop. Once it has raised, it is not called again."""
+        callback, self._callback = self._callback, None
+        try:
+            if callback is not None:
+                callback(news)
+        except StopIteration:
+            return True
+        self._callback = callback
+        return False
+
+    def _in_order(self) -> list[T]:
+        return [self.results[number] for number in sorted(self.results)]
+
+
+@contextmanager
+def _carrying(so_far: Callable[[], tuple[list[T], list[T]]]) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        results, unfinished = so_far()
+        vars(interrupt).update(results=results, unfinished=unfinished)
+        raise
+
+
+def _solve_apart(jobs: Jobs, settings: Settings, watch: Watch) -> None:
+    """A job that raises an error delivers its cause in place of a result."""
+    for number, job in jobs.items():
+        outcome: dict[int, Any] = {}
+        try:
+            solve({number: job}, settings, watch._replace(deliver=outcome.update))
+        except Exception as error:
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            outcome[number] = f"{kind}{error}"
+        finally:
+            watch.deliver(outcome)
+
+
+def _cores() -> int:
+    """Those that this process may use, as under a batch system."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

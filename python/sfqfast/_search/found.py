@@ -1,0 +1,98 @@
+"""What a search leaves: its best gate, how that was reached, and whether it will do."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._analysis import advice, summary
+from .._analysis.budget import CAUSES
+from .._analysis.gate import Gate
+from .._analysis.reach import slots_needed
+from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
+from .._checks import Reals, Symbols
+from .._formats.program import Program
+from .._simulation.simulation import Simulation
+
+HISTORY = ("infidelity", "leakage", "objective", "radius", "ratio")
+STARTS = ("infidelity", "leakage", "objective", "iterations")
+TRIALS = ("duration", "total_error", "floor", *CAUSES)
+ENDINGS = {
+    "done": "every start ran to its end",
+    "shortest": "no length up to the problem's own was verified to do",
+    "bits": "no program of these bits was verified to do",
+    "time": "max_time ran out",
+    "interrupted": "the search was interrupted",
+    "callback": "the callback raised StopIteration",
+}
+# Without a target: the infidelity that counts as a gate, and the paper's stricter one, which
+# applies when the gate is too short to improve.
+_USABLE, GOOD = 1e-2, 1e-3
+
+
+@dataclass(eq=False, kw_only=True)
+class Found(Gate):
+    """The record behind a `Result`, which describes these."""
+
+    history: Reals
+    starts: Reals
+    method: str = "auto"
+    target_infidelity: float | None = None
+    elapsed: float = 0.0
+    ending: str = "done"
+    trials: dict[str, list[float]] = field(default_factory=dict)
+    """Columns by name."""
+    bits_needed: int | None = None
+
+    @property
+    def success(self) -> bool:
+        if self.target_infidelity is not None:
+            return self.is_verified_within(self.target_infidelity)
+        if self.ending in ("callback", "interrupted"):
+            return False
+        if self.is_verified_within(GOOD):
+            return True
+        is_cramped = self.program is not None or slots_needed(self.simulation) is not None
+        return not is_cramped and self.is_verified_within(_USABLE)
+
+    @property
+    def message(self) -> str:
+        parts, target = [ENDINGS[self.ending]], self.target_infidelity
+        if self.verification.is_skipped:
+            return f"{parts[0]}; {self.verification.caveat}"
+        if target is not None:
+            figure = "verified infidelity" if self.figures.infidelity <= target else "infidelity"
+            parts[0] += f"; the {figure} is above the target of {target:g}"
+            if self.success:
+                parts = [f"reached the target infidelity of {target:g}"]
+        if not self.success:
+            parts.append(self._advice())
+        if not has_spare_levels(self.simulation):
+            parts.append(NO_SPARE_LEVELS)
+        return "; ".join(filter(None, parts))
+
+    @property
+    def rows(self) -> list[summary.Row]:
+        """What a printout says of the search."""
+        effort = f"{len(self.starts)} starts, {len(self.history) - 1} iterations, "
+        if self.trials or self.program:
+            effort = f"{len(self.trials['duration'])} lengths, " if self.trials else ""
+        search = f"{self.method}: {effort}{self.elapsed:.3g} s"
+        return [("search", search), ("success" if self.success else "failure", self.message)]
+
+    def _advice(self) -> str:
+        simulation, figures, limit = self.simulation, self.figures, self.target_infidelity or GOOD
+        if self.bits_needed is not None:
+            return f"{self.bits_needed} bits would reach {limit:g}"
+        if self.verification.warning and figures.infidelity <= limit:
+            return self.verification.warning
+        reason = advice.wrong_axis(simulation, figures) or advice.out_of_reach(simulation)
+        if reason or self.ending in ("time", "callback", "interrupted"):
+            return reason
+        return advice.remedies(simulation, figures, self.method)
+
+
+def without_search(simulation: Simulation, sequence: Symbols, program: Program | None) -> Found:
+    """A sequence that came by other means, as one start of no iterations."""
+    report = simulation.engine().figures(sequence)
+    history, starts = np.array([[*report[0][:3], 0, 0]]), np.array([[*report[0][:3], 0]])
+    return Found.of(simulation, sequence, report, history=history, starts=starts, program=program)

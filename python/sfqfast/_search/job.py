@@ -1,0 +1,56 @@
+"""What a search is given: a job, its settings, and a link to whoever runs it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._checks import Symbols
+from .._simulation.simulation import Simulation
+from .found import Found
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that fixes a result, beside its job. Rust reads it."""
+
+    refine: bool
+    starts: int
+    fill_time: bool
+    plain_starts: int
+    seed: int
+    initial_radius: int | None
+    acceptance_ratio: float
+    target_infidelity: float | None
+    max_time: float | None
+    gives_up: bool = False
+    effort: float = 1.0
+    """The share of its usual work that the default method spends on a start."""
+
+
+class Job(NamedTuple):
+    simulation: Simulation
+    strategy: "Callable[[Simulation, Settings, Watch], Found] | None" = None
+    """A search that chooses the length; None for the simulation's own."""
+    initial: Symbols | None = None
+    verifies: bool = False
+    """Whether the gate's total error is worked out where the job runs."""
+
+
+Jobs = Mapping[int, Job]
+"""By number."""
+Solver = Callable[[Jobs, Settings, "Watch"], None]
+
+
+class Watch(NamedTuple):
+    """All of these are called on the thread that the search was called on."""
+
+    workers: int
+    """The most threads, or 0 for one on each core."""
+    deliver: Callable[[Mapping[int, Found]], None]
+    """Takes results by job as they finish, and after an interrupt the best so far."""
+    tick: Callable[[int], None] = lambda count: None
+    """Called often, with the starts or the lengths that are done. It may raise."""
+    report: Callable[[Any], bool] | None = None
+    """Told of each iteration, or each length of a strategy. True ends the search."""
+    solver: Solver | None = None
+    """Runs a strategy's lengths, if they are to run elsewhere."""

@@ -1,0 +1,56 @@
+"""What the engine says of one sequence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from .._checks import Symbols
+from .._formats.symbols import format_symbols
+from .._model.spread import Ensemble
+from .goal import ZAngles
+from .simulation import Simulation
+
+
+class Figures(NamedTuple):
+    """`Evaluation` defines them. Files and tables list them in this order."""
+
+    infidelity: float
+    leakage: float
+    objective: float
+    average_infidelity: float
+    final_leakage: float
+
+
+FIGURES = Figures._fields
+Report = tuple[Sequence[float], Sequence[float]]
+"""The figures and the free angles, as the engine gives them."""
+
+
+@dataclass(eq=False)
+class Scored:
+    """A sequence with its figures on a simulation."""
+
+    simulation: Simulation
+    sequence: Symbols
+    figures: Figures
+    z_angles: ZAngles
+
+    @classmethod
+    def of(
+        cls, simulation: Simulation, sequence: Symbols, report: Report | None = None, **more: Any
+    ) -> Self:
+        """Without a report, a new engine makes one."""
+        figures, angles = report or simulation.engine().figures(sequence)
+        return cls(
+            simulation, sequence, Figures(*figures), simulation.goal.z_angles(angles), **more
+        )
+
+    @property
+    def strings(self) -> list[str]:
+        """The symbols of each line."""
+        return format_symbols(self.sequence, self.simulation.device.lowest_amplitudes)
+
+    def rescore(self, levels: int, members: Ensemble) -> Figures:
+        """The figures of the same gate on other devices. Its leakage and objective mean nothing."""
+        engine = self.simulation.scoring_engine(levels, members, self.z_angles)
+        return Figures(*engine.figures(self.sequence)[0])
