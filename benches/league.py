@@ -86,6 +86,11 @@ def spread(random: Random) -> sfq.Problem:
     return one_qubit(random, (3, 4.5)).replace(spread=sfq.Spread(*widths))
 
 
+def wide_spread(random: Random) -> sfq.Problem:
+    widths = between(random, 1e-3, 3e-3), between(random, 1e-3, 5e-3), between(random, 3e-3, 0.02)
+    return spread(random).replace(spread=sfq.Spread(*widths))
+
+
 def even_clock(random: Random) -> sfq.Problem:
     problem = one_qubit(random, (1.5, 3.5))
     clock = random.choice([3, 4, 4, 6]) * problem.system.frequency
@@ -119,12 +124,8 @@ def coupler(random: Random) -> sfq.Problem:
     first, lowering = random.uniform(4.5, 5.3), np.diag(np.sqrt([1, 2, 3]), 1)
     frequencies = first, first + random.uniform(1.8, 2), first + random.uniform(0.232, 0.248)
     modes = [reduce(np.kron, np.roll([lowering, np.eye(4), np.eye(4)], n, 0)) for n in range(3)]
-    drift = sum(
-        frequency * b.T @ b + anharmonicity / 2 * b.T @ b.T @ b @ b
-        for b, frequency, anharmonicity in zip(
-            modes, frequencies, (-0.25, -0.2, -0.25), strict=True
-        )
-    )
+    parts = zip(modes, frequencies, (-0.25, -0.2, -0.25), strict=True)
+    drift = sum(f * b.T @ b + alpha / 2 * b.T @ b.T @ b @ b for b, f, alpha in parts)
     a, c, b = (mode + mode.T for mode in modes)
     drift += 0.1 * (a + b) @ c + 0.006 * a @ b
     system = sfq.Hamiltonian(drift, [modes[1].T @ modes[1]], [0, 1, 16, 17])
@@ -143,7 +144,7 @@ KINDS: dict[Callable[[Random], sfq.Problem], int] = {
         spread: 8,
         even_clock: 24,
     },
-    **{pair: 6, qutrit: 8, coupler: 6},
+    **{wide_spread: 6, pair: 8, qutrit: 8, coupler: 8},
 }
 
 

@@ -82,9 +82,7 @@ def real_problem(seed):
 
     def drive(old):
         ringing = [[0, 0], [0.001, 0.4], [0.0025, 1], [0.004, -0.1], [0.006, 0]]
-        # Bells take many time steps, which a pair's verification would make slow.
-        shapes = ["spline", "gaussian", "sech2", ringing][:: 1 if len(problem.shape) == 1 else 4]
-        shape = shapes[random.integers(len(shapes))]
+        shape = ["spline", "gaussian", "sech2", ringing][random.integers(4)]
         width = old.pulse_width if isinstance(shape, str) else 0.004
         return sfq.Drive(old.tip_angle, old.clock, width, old.bipolar, shape)
 

@@ -21,7 +21,7 @@ def everything(result):
     return [getattr(result, name) for name in names.split()] + [a.tolist() for a in arrays]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 7, 8])
+@pytest.mark.parametrize("seed", range(9))
 @pytest.mark.parametrize("make", [random_problem, real_problem])
 def test_a_saved_result_comes_back_whole(tmp_path, make, seed):
     problem = make(seed).replace(spread=sfq.Spread(tip_angle=0.01 * (seed % 2)))

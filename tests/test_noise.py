@@ -93,7 +93,7 @@ def test_t2_is_at_most_twice_t1():
     assert pose(noise=sfq.Noise()) == pose()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 7, 8, 10, 11])
+@pytest.mark.parametrize("seed", range(12))
 def test_the_objective_follows_the_total_error_of_any_problem(seed):
     problem = real_problem(seed).replace(leakage_weight=None, guard_weights=None)
     ours = problem.evaluate(random_sequence(problem))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from .._errors import InputError
-from . import verlet
+from . import splitting, verlet
 from .drive import Drive, pulse_of
 from .spectrum import Shift, Spectrum, spectrum
 from .switch import Line, Switch, angle_of
@@ -94,7 +94,7 @@ def propagators(device: Device, *, slopes: bool = True) -> Propagators:
     return steps, derivatives
 
 
-def signals(device: Device, times: Reals) -> Reals:
+def _signals(device: Device, times: Reals) -> Reals:
     """By time within a slot that is on, then by line: what multiplies the line's kick, in 1/ns."""
     return np.stack(
         [
@@ -108,25 +108,21 @@ def signals(device: Device, times: Reals) -> Reals:
 def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> Propagators:
     """The slot without its ideal kicks: pulses of finite width, then drift under the switches."""
     rates, kicks, slot = device.spectrum.rates, device.kicks, 1 / device.clock
-    pulses = [pulse_of(line) for line in device.drives if isinstance(line, Drive)]
-    knots = np.unique(np.concatenate([[0.0], *(pulse.knots for pulse in pulses)])).tolist()
-    cases = verlet.stepped(amplitudes) if slopes else amplitudes
-    hamiltonian = verlet.Hamiltonian(rates, kicks, partial(signals, device), cases)
-
-    def by_symbol(step_and_slope: Complexes) -> Propagators:
-        steps, derivatives = step_and_slope.reshape(2, len(amplitudes), -1, *kicks.shape[1:])
-        return steps[:, 0], np.broadcast_to(derivatives, (len(amplitudes), *kicks.shape)).copy()
-
+    signals = partial(_signals, device)
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
-            return by_symbol(verlet.plain(hamiltonian, slot, device.time_steps))
+            grid = np.linspace(0, slot, device.time_steps + 1)
+            return verlet.stepped(rates, kicks, signals, grid, amplitudes)
+    pulses = [pulse_of(line) for line in device.drives if isinstance(line, Drive)]
+    knots = np.unique(np.concatenate([[0.0], *(pulse.knots for pulse in pulses)])).tolist()
     rest = slot - knots[-1]
     drift = _exponential(
         rates * rest, kicks * device.is_switched[:, None, None] * rest / slot, amplitudes
     )
     if knots[-1] == 0:
         return drift
-    return _product(drift, by_symbol(verlet.extrapolated(hamiltonian, knots)))
+    pulsed = splitting.across_pulses(rates, kicks, signals, knots, amplitudes, slopes)
+    return _product(drift, (pulsed[:, 0], pulsed[:, -device.lines :]))
 
 
 def _exponential(phases: Reals, terms: Complexes, amplitudes: Reals) -> Propagators:

@@ -1,0 +1,98 @@
+"""The propagator across a pulse of finite width, by Strang splitting and extrapolation.
+
+A step of h is exp(-i D h/2) exp(-i h Σ x v(t) K) exp(-i D h/2), for the drift D and each line's
+amplitude x, signal v and kick K. In the eigenbasis of the kicks, that is one matrix product.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._checks import Complexes, Reals
+from .._errors import InputError
+
+_TOLERANCE = 2e-13
+_STAGES = (1, 2, 3, 4, 6, 8, 12, 16)
+_MOST_PHASE = 2e4
+
+Basis = tuple[Complexes, Reals]
+"""Eigenvectors, and by line the eigenvalues of its kick; zeros for a line that has another."""
+
+
+def across_pulses(
+    rates: Reals,
+    kicks: Complexes,
+    signals: Callable[[Reals], Reals],
+    knots: Sequence[float],
+    amplitudes: Reals,
+    slopes: bool,
+) -> Complexes:
+    """By row of amplitudes: the propagator and then, with `slopes`, its derivative in each line.
+
+    They are right to about 1e-13 if the signals are smooth between the knots. The scheme is
+    symmetric, so each stage of Richardson extrapolation gains two orders.
+    """
+    width, kicked = np.ptp(rates) / 2, np.linalg.norm(kicks, 2, axis=(1, 2)).sum()
+    if (phase := width * knots[-1] + kicked) > _MOST_PHASE:
+        raise InputError(
+            f"pulse_width: the highest level turns {phase:.3g} radians in one pulse, and the limit "
+            f"is {_MOST_PHASE:g}; are the energies in GHz?"
+        )
+    # Up to a radian or two a piece, extrapolation converges fast and rounding stays small.
+    pieces = [
+        np.linspace(start, end, math.ceil(width * (end - start) + kicked) + 1)[:-1]
+        for start, end in itertools.pairwise(knots)
+    ]
+    coarse, bases = np.concatenate([*pieces, knots[-1:]]), _bases(kicks)
+    # Rounding grows with the work, and no stage gets below it.
+    tolerance = _TOLERANCE * max(1, len(coarse) * len(rates) / 400)
+    row: list[Complexes] = []
+    for stage, steps in enumerate(_STAGES):
+        places = np.arange((len(coarse) - 1) * steps + 1) / steps
+        grid = np.interp(places, np.arange(len(coarse)), coarse)
+        above, row = row, [_flow(rates, bases, signals, grid, amplitudes, slopes)]
+        for order, estimate in enumerate(above, 1):
+            row.append(row[-1] + (row[-1] - estimate) / ((steps / _STAGES[stage - order]) ** 2 - 1))
+        if above and abs(row[-1] - row[-2]).max() < tolerance:
+            break
+    return row[-1]
+
+
+def _bases(kicks: Complexes) -> list[Basis]:
+    """One for all the lines if their kicks commute, as a pair's do; otherwise one for each."""
+    vectors = np.linalg.eigh(np.tensordot(np.sqrt(np.arange(len(kicks)) + 2), kicks, 1))[1]
+    turned = vectors.conj().T @ kicks @ vectors
+    if abs(np.triu(turned, 1)).max() < _TOLERANCE:
+        return [(vectors, np.diagonal(turned, axis1=1, axis2=2).real)]
+    alone = zip(np.eye(len(kicks)), *np.linalg.eigh(kicks), strict=True)
+    return [(vectors, np.outer(line, values)) for line, values, vectors in alone]
+
+
+def _flow(
+    rates: Reals,
+    bases: list[Basis],
+    signals: Callable[[Reals], Reals],
+    grid: Reals,
+    amplitudes: Reals,
+    slopes: bool,
+) -> Complexes:
+    middles = (grid[1:] + grid[:-1]) / 2
+    drifts = np.exp(-1j * np.outer(np.diff(middles, prepend=grid[0], append=grid[-1]), rates))
+    # Kicks that do not commute are split in turn: half of each up to the last, and back again.
+    halves = [(vectors, values / 2) for vectors, values in bases[:-1]]
+    path = [*halves, bases[-1], *reversed(halves)]
+    changes = [new.conj().T @ old for (old, _), (new, _) in itertools.pairwise(path)]
+    first, size = bases[0][0], len(rates)
+    # By level first, so that one product takes every case and derivative through a step.
+    state = np.zeros((size, len(amplitudes), 1 + slopes * amplitudes.shape[1], size), complex)
+    state[:, :, 0] = first.conj().T[:, None]
+    for drift, areas in zip(drifts, np.diff(grid)[:, None] * signals(middles), strict=False):
+        for matrix, (_, values) in zip([first.conj().T * drift @ first, *changes], path, strict=True):
+            state = (matrix @ state.reshape(size, -1)).reshape(state.shape)
+            exponents = -1j * areas * values.T
+            if slopes:
+                state[:, :, 1:] += exponents[:, None, :, None] * state[:, :, :1]
+            state *= np.exp(exponents @ amplitudes.T)[:, :, None, None]
+    return np.asarray(drifts[-1][:, None] * first @ np.moveaxis(state, 0, 2))
