@@ -4,6 +4,7 @@ import itertools
 import json
 import pickle
 import re
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -60,6 +61,18 @@ def test_a_few_bits_give_the_best_of_all_programs():
             errors += list(problem.replace(slots=2 * head + body * count)(batch))
     found = sfq.compact(problem, 8, target_infidelity=0.5, **QUICK)
     assert found.infidelity <= 1.1 * min(errors)
+
+
+@pytest.mark.parametrize(
+    ("qubits", "frame"), [(2, "lab"), (2, "rotating"), (2, "free_z"), (2, "virtual_z"), (3, "free_z")]
+)
+def test_a_controlled_phase_is_found_in_any_frame(qubits, frame):
+    """Each of 250 slots that are on turns the last state by a 250th of half a turn."""
+    energies = reduce(np.add.outer, [[0, 5.0], [0, 5.3], [0, 4.6]][:qubits]).ravel()
+    last = np.diag(np.arange(2**qubits) == 2**qubits - 1)
+    system = sfq.Hamiltonian(np.diag(energies), [last], range(2**qubits))
+    problem = pose("C" * (qubits - 1) + "Z", system, sfq.Switch(0.05, 25.0), frame=frame)
+    assert sfq.compact(problem, 12, **QUICK).infidelity < 1e-10
 
 
 def test_too_few_bits_fail_and_say_how_many_would_do(tmp_path):

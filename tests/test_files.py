@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -139,6 +140,32 @@ assert abs(evaluation.error_budget(5e4, 5e4).total - budget.total) < 1e-12
 assert abs(evaluation.sensitivity("detuning", [0.001]).infidelity - scan.infidelity) < 1e-12
 """
     subprocess.run([sys.executable, "-c", code, FIXTURES / "objects-v1.pickle"], check=True)
+
+
+def test_pickles_of_the_second_release_still_load():
+    stored = (FIXTURES / "objects-v2.pickle").read_bytes()
+    chip, small, evaluation, errors = pickle.loads(stored)
+    designed = chip["a"]["X/2"]
+    assert designed.trials.total_error.tolist() == errors
+    assert designed.total_error == evaluation.total_error == pytest.approx(min(errors))
+    assert small.program.played.tolist() == small.sequence.tolist()
+
+
+def test_trials_are_stored_by_name(tmp_path):
+    old = json.loads((FIXTURES / "design-v2.json").read_text())
+    sfq.load(FIXTURES / "design-v2.json").save(path := tmp_path / "r.json")
+    document = json.loads(path.read_text())
+    trials = document["trials"]
+    assert (document["version"], trials["jitter"]) == (3, [row[7] for row in old["trials"]])
+    # As if the file were older than one cause of error, and had the others in another order.
+    without = {name: trials[name] for name in sorted(trials) if name != "relaxation"}
+    path.write_text(json.dumps(document | {"trials": without}))
+    loaded = sfq.load(path).trials
+    assert (loaded.jitter.tolist(), loaded.relaxation.any()) == (trials["jitter"], False)
+    for damaged in {}, trials | {"jitter": [0]}, trials | {"heat": trials["jitter"]}, [[1]], None:
+        path.write_text(json.dumps(document | {"trials": damaged}))
+        with pytest.raises(sfq.FileFormatError, match=r"trials|duration"):
+            sfq.load(path)
 
 
 def test_a_version_2_problem_file():

@@ -171,14 +171,14 @@ def test_a_name_may_begin_with_a_tilde(result):
 
 
 def test_of_two_jobs_that_create_one_checkpoint_the_second_is_refused(monkeypatch):
-    def rival_first(self, data):
+    def other_job_first(self, data):
         monkeypatch.undo()
         os.chdir(folder)
         sfq.sweep(pose("H"), [8], checkpoint="c.log", **PLAIN)
         self._append(data)
 
     folder = Path.cwd()
-    monkeypatch.setattr(CheckpointFile, "_append", rival_first)
+    monkeypatch.setattr(CheckpointFile, "_append", other_job_first)
     with pytest.raises(sfq.CheckpointError, match="another job"):
         sfq.sweep(pose(), [8], checkpoint="c.log", **PLAIN)
     fresh = []

@@ -127,6 +127,18 @@ def test_virtual_z_angles_are_the_best(seed):
     assert ours.infidelity <= min(found) + 1e-8
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_one_qubits_z_angles_are_the_best_however_much_it_leaks(seed):
+    random = np.random.default_rng(seed)
+    drive, target = sfq.Drive(random.uniform(0.05, 0.4), 9.0, 0), sfq.rx(random.uniform(0, 3))
+    problem = pose(target, drive=drive, slots=40, levels=4, frame="virtual_z")
+    ours = problem.evaluate(random_sequence(problem, seed))
+    terms = ours.unitary[:2, :2] * target.conj()
+    phases = np.exp(1j * np.linspace(0, 2 * np.pi, 200_001))
+    best = abs(terms[:, :1] + terms[:, 1:] * phases).sum(axis=0).max()
+    assert ours.infidelity == pytest.approx(1 - best**2 / 4, abs=1e-9)
+
+
 @pytest.mark.parametrize("tip", [0.003, 0.3])
 @pytest.mark.parametrize("slots", [1, 10])
 def test_virtual_z_finds_the_angles_that_nearly_undo_each_other(tip, slots):

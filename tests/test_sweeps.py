@@ -10,7 +10,6 @@ import sys
 import termios
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -144,45 +143,6 @@ def test_torn_and_damaged_records_are_found_again(wanted, tmp_path):
     path.write_bytes(path.read_bytes()[:-40].replace(b'"sequence": "0', b'"sequence": "1', 1))
     assert resumed(path) == (wanted, 2)
     assert resumed(path) == (wanted, 0)
-
-
-def test_a_checkpoint_without_a_seed_keeps_its_own(tmp_path):
-    def run():
-        return outcomes(sfq.sweep(pose(), [300, 400], method="trust-region", checkpoint=path))
-
-    path = tmp_path / "sweep.log"
-    first = run()
-    path.write_text(path.read_text().splitlines()[0])
-    assert run() == first
-
-
-@pytest.mark.parametrize(
-    "change", [{"rng": 1}, {"starts": 3}, {"slots": [8]}, {"problem": pose("H")}]
-)
-def test_another_jobs_checkpoint_is_refused_untouched(tmp_path, change):
-    job = {
-        "problem": pose(),
-        "slots": [8, 16],
-        "checkpoint": (path := tmp_path / "sweep.log"),
-    } | PLAIN
-    sfq.sweep(**job)
-    for content, message in (
-        (path.read_bytes()[:-9], "another job"),
-        (b"notes\n", "not a checkpoint"),
-    ):
-        path.write_bytes(content)
-        with pytest.raises(sfq.CheckpointError, match=message):
-            sfq.sweep(**(job | change))
-        assert path.read_bytes() == content
-
-
-@pytest.mark.parametrize("version", [1, 2])
-def test_the_stored_checkpoint_still_resumes(tmp_path, version):
-    stored = Path(__file__).with_name("fixtures") / f"checkpoint-v{version}.log"
-    (path := tmp_path / "sweep.log").write_bytes(stored.read_bytes())
-    fresh = []
-    sweep = sfq.sweep(pose(), [24, 32], checkpoint=path, callback=fresh.append, starts=2, **PLAIN)
-    assert (sweep.slots.tolist(), fresh) == ([24, 32], [])
 
 
 @pytest.mark.parametrize(

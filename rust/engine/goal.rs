@@ -38,7 +38,7 @@ impl Goal {
         }
     }
 
-    fn term_count(&self) -> usize {
+    pub fn term_count(&self) -> usize {
         self.term(self.subspace() - 1, self.essential() - 1) + 1
     }
 

@@ -9,6 +9,8 @@ use algebra::C64;
 
 const ONE: C64 = C64::new(1.0, 0.0);
 const MOST_ROUNDS: usize = 200;
+/// An angle that is off by this much costs the overlap its square.
+const SETTLED: f64 = 1e-9;
 
 /// One member's terms, and its weight in the mean.
 #[derive(Clone, Default)]
@@ -56,7 +58,7 @@ pub fn find_best(members: &[Terms], phases: &mut Vec<C64>) {
                 }
             }
         }
-        if slope < 1e-14 * count as f64 {
+        if slope < SETTLED * count as f64 {
             break;
         }
     }
@@ -75,8 +77,7 @@ fn align_four(terms: &[C64], phases: &mut [C64]) -> bool {
     for _ in 0..MOST_ROUNDS {
         let (u, v) = (t0 + b * t1, t2 + b * t3);
         let pull = p * v.norm_sqr().sqrt() + q * u.norm_sqr().sqrt();
-        // The overlap falls short by the square of this angle.
-        if (pull * b.conj()).im.abs() <= 1e-8 * pull.l1_norm() {
+        if (pull * b.conj()).im.abs() <= SETTLED * pull.l1_norm() {
             let a = unit(u * v.conj());
             phases.copy_from_slice(&[ONE, b, a, a * b]);
             return true;
@@ -89,25 +90,42 @@ fn align_four(terms: &[C64], phases: &mut [C64]) -> bool {
 /// Several angles can have several local optima, so this tries a grid of all but the last.
 fn scan(members: &[Terms], phases: &mut [C64]) {
     let scanned = phases.len().ilog2() - 1;
-    let steps: usize = match scanned {
+    let steps: u32 = match scanned {
         1 => 16,
         2 | 3 => 4,
         _ => 3,
     };
-    let (mut best, mut trial) = (-1.0, phases.to_vec());
-    for point in 0..steps.pow(scanned) {
-        trial.fill(ONE);
-        for angle in 0..scanned {
-            let step = point / steps.pow(angle) % steps;
-            turn(&mut trial, 1 << angle, C64::cis(TAU * step as f64 / steps as f64));
-        }
-        turn_one(members, 1 << scanned, &mut trial);
-        let score: f64 = members.iter().map(|m| m.weight * m.overlap(&trial).norm_sqr()).sum();
-        if score > best {
-            best = score;
-            phases.copy_from_slice(&trial);
+    let grid: Vec<_> =
+        (0..steps).map(|step| C64::cis(TAU * f64::from(step) / f64::from(steps))).collect();
+    let weighted = |member: &Terms| {
+        member.values.iter().map(|term| term * member.weight.sqrt()).collect::<Vec<_>>()
+    };
+    let terms: Vec<_> = members.iter().flat_map(weighted).collect();
+    let (_, mut point) = best_point(&terms, members.len(), &grid, &mut terms.clone());
+    for angle in 0..scanned {
+        turn(phases, 1 << angle, grid[point % grid.len()]);
+        point /= grid.len();
+    }
+    turn_one(members, 1 << scanned, phases);
+}
+
+/// The best score on the grid, and its steps as the digits of a number. Fixing the first angle
+/// merges each pair of terms, and leaves the same problem at half the size.
+fn best_point(terms: &[C64], members: usize, grid: &[C64], scratch: &mut [C64]) -> (f64, usize) {
+    let pairs = terms.as_chunks().0;
+    if pairs.len() == members {
+        let cross: C64 = pairs.iter().map(|[a, b]| a * b.conj()).sum();
+        return (terms.iter().map(C64::norm_sqr).sum::<f64>() + 2.0 * cross.norm_sqr().sqrt(), 0);
+    }
+    let ((merged, scratch), mut best) = (scratch.split_at_mut(pairs.len()), (-1.0, 0));
+    for (step, phase) in grid.iter().enumerate() {
+        merged.iter_mut().zip(pairs).for_each(|(sum, [a, b])| *sum = a + phase * b);
+        let (score, later) = best_point(merged, members, grid, scratch);
+        if score > best.0 {
+            best = (score, step + grid.len() * later);
         }
     }
+    best
 }
 
 fn turn(phases: &mut [C64], bit: usize, factor: C64) {

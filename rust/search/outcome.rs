@@ -35,8 +35,8 @@ pub struct Watch<'a> {
     pub stop: &'a dyn Fn() -> bool,
     /// Told of the present sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
-    /// Told once what objective this start expects to reach. Answers with the least that its rivals,
-    /// some of the earlier starts, expect; that does not depend on the threads.
+    /// Told once what objective this start expects to reach. Answers with the least that the
+    /// earlier starts of its group expect; that does not depend on the threads.
     pub compare: &'a dyn Fn(f64) -> f64,
     /// The threads that the caller allows but has no use for just now.
     pub spare_threads: &'a AtomicUsize,

@@ -15,12 +15,10 @@ from .._model.noise import Noise, times_by_qubit
 from .._model.qubits import Transmon
 from .._objects.chip import Chip, Key
 from .._objects.problem import Problem
-from .._objects.result import Result, result_of
 from .._runner.remote import Executor
-from .._runner.runner import Runner
 from .._simulation.simulation import Simulation
 from .gate_sets import Gates, each_gate, gate_checkpoint, gate_jobs, targets_of
-from .options import Options
+from .options import Options, runner_for
 
 
 def chip(
@@ -80,12 +78,11 @@ class ChipSearch:
         self.keys, self._bits, self._options = list(posed), bits, options
         jobs, self._settings = gate_jobs(list(posed.values()), bits, options)
         self._jobs = [job._replace(verifies=True) for job in jobs]
-        self._runner: Runner[Result] = Runner(lambda _, found: result_of(found), options)
+        self._runner = runner_for(options)
 
     def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
-        self._runner = Runner(lambda _, found: result_of(found), self._options, executor)
         kept = gate_checkpoint(checkpoint, self._bits, self._options)
-        self._runner.run(self._jobs, self._settings, "gate", kept, apart=True)
+        self._runner.run(self._jobs, self._settings, "gate", executor, kept, apart=True)
 
     def so_far(self) -> Chip:
         outcomes = self._runner.results | self._runner.failures

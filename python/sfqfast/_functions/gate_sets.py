@@ -12,17 +12,15 @@ from .._errors import InputError, already_warned
 from .._formats.disk import PathLike
 from .._objects.gate_set import GateSet, names_in
 from .._objects.problem import Problem
-from .._objects.result import Result, result_of
 from .._runner.checkpoint import Checkpoint
 from .._runner.remote import Executor
-from .._runner.runner import Runner
 from .._search.compact import check_programmable
 from .._search.gates import gate_job
 from .._search.job import Job, Settings
 from .._search.optimize import check_affordable
 from .._simulation.posing import reposed
 from .._simulation.simulation import Simulation
-from .options import Options, as_bits, refuse, settle
+from .options import Options, as_bits, refuse, runner_for, settle
 
 Gates = Iterable[str] | Mapping[str, str | ArrayLike]
 
@@ -53,8 +51,8 @@ def gate_set(
     """
     posed = each_gate(check.instance("problem", problem, Problem)._simulation, targets_of(gates))
     jobs, settings = gate_jobs(list(posed.values()), bits, options)
-    runner: Runner[Result] = Runner(lambda _, found: result_of(found), options, executor)
-    results = runner.run(jobs, settings, "gate", gate_checkpoint(checkpoint, bits, options))
+    kept = gate_checkpoint(checkpoint, bits, options)
+    results = runner_for(options).run(jobs, settings, "gate", executor, kept)
     return GateSet(dict(zip(posed, results, strict=True)))
 
 

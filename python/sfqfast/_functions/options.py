@@ -1,12 +1,14 @@
 """The options of a search, checked and put in the engine's terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypedDict
 
 from .. import _checks as check
 from .._checks import Seed, Symbols
 from .._errors import InputError
 from .._objects.problem import Problem
+from .._objects.result import Result, result_of
+from .._runner.runner import Runner
 from .._search.job import Job, Settings
 from .._simulation import limits
 
@@ -41,6 +43,11 @@ def fixed_length_job(problem: Problem, options: Options) -> Job:
     if len(batch) == 0:
         raise InputError("initial: expected at least one sequence, got an empty batch")
     return Job(simulation, initial=batch)
+
+
+def runner_for(options: Options, problems: Sequence[Problem] = ()) -> Runner[Result]:
+    """Results have these problems, by job; or, where a search chooses the length, new ones."""
+    return Runner(lambda job, found: result_of(found, problems[job] if problems else None), options)
 
 
 def refuse(options: Options, search: str, *names: str) -> None:

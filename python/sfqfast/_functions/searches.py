@@ -13,20 +13,18 @@ from .._checks import Seed
 from .._errors import InputError
 from .._formats.disk import PathLike
 from .._objects.problem import Problem, problem_of
-from .._objects.result import Result, result_of
+from .._objects.result import Result
 from .._objects.sweep import Sweep
 from .._runner.checkpoint import Checkpoint
 from .._runner.remote import Executor
-from .._runner.runner import Runner
 from .._search import compact as compact_search
 from .._search import design as design_search
 from .._search import shortest as shortest_search
-from .._search.found import Found
 from .._search.job import Job
 from .._search.optimize import IntermediateResult, check_affordable
 from .._simulation.limits import MOST_PROBLEMS
 from .._simulation.posing import with_slots
-from .options import Options, as_bits, fixed_length_job, refuse, settle
+from .options import Options, as_bits, fixed_length_job, refuse, runner_for, settle
 
 
 def optimize(
@@ -68,8 +66,7 @@ def optimize(
     job = fixed_length_job(check.instance("problem", problem, Problem), options)
     settings = settle(options, job.initial)
     check_affordable(job.simulation, settings)
-    runner = Runner(lambda _, found: result_of(found, problem), options)
-    return runner.run_one(job, settings, "start", None if settings.fill_time else settings.starts)
+    return runner_for(options, [problem]).run_one(job, settings)
 
 
 def optimize_many(
@@ -100,8 +97,7 @@ def optimize_many(
         check_affordable(job.simulation, settings)
     any_seed = options.get("rng") is None
     kept = None if checkpoint is None else Checkpoint(checkpoint, "", any_seed=any_seed)
-    runner = Runner(lambda number, found: result_of(found, listed[number]), options, executor)
-    return runner.run(jobs, settings, "problem", kept)
+    return runner_for(options, listed).run(jobs, settings, "problem", executor, kept)
 
 
 def sweep(
@@ -139,7 +135,7 @@ def shortest(
     target = check.fraction("infidelity", check.positive("infidelity", infidelity))
     job = Job(check.instance("problem", problem, Problem)._simulation, shortest_search.shortest)
     settings = replace(settle(options), target_infidelity=target)
-    return Runner(_result, options, executor).run_one(job, settings, "length")
+    return runner_for(options).run_one(job, settings, executor)
 
 
 def design(
@@ -156,7 +152,7 @@ def design(
     """
     refuse(options, "design", "initial", "target_infidelity")
     job = Job(check.instance("problem", problem, Problem)._simulation, design_search.design)
-    return Runner(_result, options, executor).run_one(job, settle(options), "length")
+    return runner_for(options).run_one(job, settle(options), executor)
 
 
 def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
@@ -173,11 +169,7 @@ def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
     simulation, settings = check.instance("problem", problem, Problem)._simulation, settle(options)
     compact_search.check_programmable("problem", simulation, settings)
     job = Job(simulation, partial(compact_search.compact, as_bits(bits)))
-    return Runner(_result, options).run_one(job, settings, "length")
-
-
-def _result(job: int, found: Found) -> Result:
-    return result_of(found)
+    return runner_for(options).run_one(job, settings)
 
 
 def _listed(name: str, values: Iterable[Any]) -> list[Any]:

@@ -89,7 +89,8 @@ def _flow(
     state = np.zeros((size, len(amplitudes), 1 + slopes * amplitudes.shape[1], size), complex)
     state[:, :, 0] = first.conj().T[:, None]
     for drift, areas in zip(drifts, np.diff(grid)[:, None] * signals(middles), strict=False):
-        for matrix, (_, values) in zip([first.conj().T * drift @ first, *changes], path, strict=True):
+        moves = [first.conj().T * drift @ first, *changes]
+        for matrix, (_, values) in zip(moves, path, strict=True):
             state = (matrix @ state.reshape(size, -1)).reshape(state.shape)
             exponents = -1j * areas * values.T
             if slopes:

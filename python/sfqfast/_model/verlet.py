@@ -18,7 +18,11 @@ Array = NDArray[Any]
 
 
 def stepped(
-    rates: Reals, kicks: Complexes, signals: Callable[[Reals], Reals], grid: Reals, amplitudes: Reals
+    rates: Reals,
+    kicks: Complexes,
+    signals: Callable[[Reals], Reals],
+    grid: Reals,
+    amplitudes: Reals,
 ) -> tuple[Complexes, Complexes]:
     """By row of amplitudes: the propagator across the grid, and its derivative in each line."""
     size, lines = len(rates), len(kicks)

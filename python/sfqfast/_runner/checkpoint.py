@@ -51,11 +51,13 @@ class Checkpoint:
                 f"checkpoint: {file.path} belongs to another job (its {differs}); "
                 "it is unchanged, so give another path or remove it"
             )
+        kept = {}
         with blamed_on(file.path):
-            kept = {
-                number: found_from(entry, _as_chosen(jobs[number].simulation, entry), file.path)
-                for number, entry in matches.items()
-            }
+            for number, entry in matches.items():
+                found = found_from(entry, _as_chosen(jobs[number].simulation, entry), file.path)
+                # Other figures show that the entry is of a job that only resembles this one.
+                if found.figures.objective == entry["objective"]:
+                    kept[number] = found
         if is_old and len(kept) < len(jobs):
             file.rewrite({"options": options, "seed": seed}, entries or [])
         self._stored_numbers = {entry["values"] for entry in entries or [] if "numbers" in entry}

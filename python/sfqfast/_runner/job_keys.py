@@ -11,7 +11,6 @@ import numpy as np
 from .._checks import Reals
 from .._formats.documents import Document, field
 from .._search.job import Job, Settings
-from .._simulation.simulation import Simulation
 from .._simulation.table import table_of
 
 # Eigensolvers agree to about this, and a change this small moves no figure.
@@ -22,11 +21,14 @@ class Key(NamedTuple):
     text: bytes
     """All of the job but its real numbers."""
     numbers: Reals
+    system: bytes
+    """In full, since `numbers` leaves out what an eigensolver may choose."""
 
     @property
     def digests(self) -> tuple[str, str]:
-        text, numbers = map(hashlib.sha256, (self.text, self.numbers.astype("<f8").tobytes()))
-        return text.hexdigest()[:32], numbers.hexdigest()[:32]
+        parts = self.text, self.numbers.astype("<f8").tobytes() + self.system
+        job, values = (hashlib.sha256(part).hexdigest()[:32] for part in parts)
+        return job, values
 
     def fields(self, stored: set[str]) -> Document:
         """Of an entry. A sweep's lengths share their numbers, which only the first one holds."""
@@ -43,9 +45,16 @@ def options_text(settings: Settings, search: str) -> bytes:
 
 
 def key_of(job: Job) -> Key:
-    numbers: list[float] = []
-    text = json.dumps(_without_reals(_comparable(job.simulation), numbers), sort_keys=True).encode()
-    return Key(text + (b"" if job.initial is None else job.initial.tobytes()), np.array(numbers))
+    table, numbers = table_of(job.simulation), list[float]()
+    system, kept = json.dumps(table["system"]).encode(), slice(job.simulation.device.levels)
+    # Of a spectrum, only the levels in use count, and not the signs of their eigenvectors.
+    for part in table["system"], table["system"].get("a", {}), table["system"].get("b", {}):
+        if "energies" in part:
+            moduli = np.hypot(part["operator"]["real"], part["operator"]["imag"])
+            part.update(energies=part["energies"][kept], operator=moduli[kept, kept].tolist())
+    text = json.dumps(_without_reals(table, numbers), sort_keys=True).encode()
+    initial = b"" if job.initial is None else job.initial.tobytes()
+    return Key(text + initial, np.array(numbers), hashlib.sha256(system).digest())
 
 
 def matches(keys: Sequence[Key], entries: Sequence[Document]) -> dict[int, Document]:
@@ -74,16 +83,6 @@ def _are_close(first: Reals, second: Reals) -> bool:
     return first.shape == second.shape and bool(
         (abs(first - second) <= _ROUNDING * abs(first)).all()
     )
-
-
-def _comparable(simulation: Simulation) -> Document:
-    """Of a spectrum, only the levels in use count, and not the signs of their eigenvectors."""
-    table, kept = table_of(simulation), slice(simulation.device.levels)
-    for part in table["system"], table["system"].get("a", {}), table["system"].get("b", {}):
-        if "energies" in part:
-            moduli = np.hypot(part["operator"]["real"], part["operator"]["imag"])
-            part.update(energies=part["energies"][kept], operator=moduli[kept, kept].tolist())
-    return table
 
 
 def _without_reals(value: Any, found: list[float]) -> Any:

@@ -31,19 +31,12 @@ class Runner(Generic[T]):
     `workers`, `progress` and `callback`.
     """
 
-    def __init__(
-        self,
-        wrap: Callable[[int, Found], T],
-        options: Mapping[str, Any],
-        executor: Executor | None = None,
-    ) -> None:
-        if executor is not None and not callable(getattr(executor, "submit", None)):
-            raise check.expected("executor", "an object with a submit method", executor)
+    def __init__(self, wrap: Callable[[int, Found], T], options: Mapping[str, Any]) -> None:
         self.results: dict[int, T] = {}
         self.failures: dict[int, str] = {}
         self._unfinished: list[T] = []
-        self._wrap, self._executor, self._workers = wrap, executor, options.get("workers")
-        self._threads = check.workers(self._workers)
+        self._wrap, self._threads = wrap, check.workers(options.get("workers"))
+        self._threads_in_task = 1 if options.get("workers") is None else self._threads
         self._progress, self._callback = options.get("progress"), options.get("callback")
 
     def run(
@@ -51,7 +44,8 @@ class Runner(Generic[T]):
         jobs: Sequence[Job],
         settings: Settings,
         unit: str,
-        checkpoint: Checkpoint | None = None,
+        executor: Executor | None,
+        checkpoint: Checkpoint | None,
         *,
         apart: bool = False,
     ) -> list[T]:
@@ -59,6 +53,7 @@ class Runner(Generic[T]):
 
         Jobs that run `apart` have a thread each, and one that fails does not end the others.
         """
+        solver = self._placed(_solve_apart if apart else solve, executor)
         with ExitStack() as stack:
             show = stack.enter_context(progress_bar(self._progress, len(jobs), unit))
             if checkpoint:
@@ -74,16 +69,16 @@ class Runner(Generic[T]):
                     raise _HaltError
 
             left = {number: job for number, job in enumerate(jobs) if number not in self.results}
-            solver = _solve_apart if apart else solve
-            if apart and self._executor is None and len(left) >= (self._threads or _cores()):
-                self._executor, self._workers = ThreadPoolExecutor(self._threads or _cores()), None
+            if apart and executor is None and len(left) >= (threads := self._threads or _cores()):
+                pool = ThreadPoolExecutor(threads)
                 # An interrupt does not wait for the jobs, which end at their next tick.
-                stack.callback(self._executor.shutdown, wait=False)
+                stack.callback(pool.shutdown, wait=False)
+                solver = partial(remote.solve, pool, 1, solver)
             with _carrying(lambda: (self._in_order(), self._unfinished)), suppress(_HaltError):
-                self._placed(solver)(left, settings, Watch(self._threads, deliver))
+                solver(left, settings, Watch(self._threads, deliver))
         return self._in_order()
 
-    def run_one(self, job: Job, settings: Settings, unit: str, total: int | None = None) -> T:
+    def run_one(self, job: Job, settings: Settings, executor: Executor | None = None) -> T:
         """The bar and the callback follow the job's own steps, and the executor takes its parts."""
 
         def report(step: object) -> bool:
@@ -92,18 +87,20 @@ class Runner(Generic[T]):
         def deliver(results: Mapping[int, Found]) -> None:
             self.results |= {n: self._wrap(n, found) for n, found in results.items()}
 
-        with progress_bar(self._progress, total, unit) as show:
-            watch = Watch(self._threads, deliver, show, self._callback and report)
+        total = None if job.strategy or settings.fill_time else settings.starts
+        with progress_bar(self._progress, total, "length" if job.strategy else "start") as show:
+            listener = None if self._callback is None else report
+            watch = Watch(self._threads, deliver, show, listener, self._placed(solve, executor))
             with _carrying(lambda: (self._in_order(), [])):
-                solve({0: job}, settings, watch._replace(solver=self._placed(solve)))
+                solve({0: job}, settings, watch)
         return self.results[0]
 
-    def _placed(self, solver: Solver) -> Solver:
-        """Within an executor's tasks, there is one thread unless `workers` says otherwise."""
-        if self._executor is None:
+    def _placed(self, solver: Solver, executor: Executor | None) -> Solver:
+        if executor is None:
             return solver
-        threads = 1 if self._workers is None else self._threads
-        return partial(remote.solve, self._executor, threads, solver)
+        if not callable(getattr(executor, "submit", None)):
+            raise check.expected("executor", "an object with a submit method", executor)
+        return partial(remote.solve, executor, self._threads_in_task, solver)
 
     def _keep(self, outcomes: Mapping[int, Found | str]) -> dict[int, Found]:
         """Returns the jobs that are finished."""

@@ -30,8 +30,9 @@ pub fn race(
             .for_each(|walk| walk.go_on(steps as usize, limits, scorer, generator, stop));
         walks.sort_by(|a, b| a.least_error.total_cmp(&b.least_error));
     };
-    // Members and levels make each step dearer, so they get somewhat fewer.
-    let size = (rough.members.len() * rough.levels().pow(2)) as f64 / 16.0;
+    // Members, levels and free angles make each step dearer, so they get somewhat fewer.
+    let size =
+        (rough.members.len() * rough.levels().max(rough.goal.term_count()).pow(2)) as f64 / 16.0;
     let (mut scorer, mut steps) =
         (Scorer::new(rough, lengths), effort * FIRST_STEPS / size.max(1.0).sqrt());
     loop {

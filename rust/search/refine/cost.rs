@@ -100,8 +100,8 @@ impl Cost {
             / (engine.repeats as f64 * engine.error_weights().0);
         // The members' leakage is so alike that the middle one's serves every mode.
         let middle = engine.members.len() / 2;
-        let frame = Matrix::from_packs(levels, linear.frame(boundary, middle));
-        let form = engine.members[middle].alphabet.leak_form(&frame);
+        let propagator = Matrix::from_packs(levels, linear.propagator(boundary, middle));
+        let form = engine.members[middle].alphabet.leak_form(&propagator);
         let column = 4 * height(levels);
         self.slot_cost.clear();
         for entry in &self.entries {

@@ -16,20 +16,13 @@ use engine::Engine;
 /// The radians by which the lattice may turn during the gate.
 const MOST_DRIFT: f64 = 1.0;
 /// The share of the slots that a detour takes.
-const SHARES: std::ops::Range<f64> = 0.5..0.8;
-/// A lobe's height times the detour's slots, at first, over the tips of the whole gate.
-const FIRST_TURN: f64 = 1.0;
-/// A detour that adds more tips than this is dropped.
-const FARTHEST: f64 = 4.0;
-/// Changes of height: for the first slopes, and the largest step.
+const SHARE: f64 = 0.65;
+/// The change of height that gives the first slopes.
 const NUDGE: f64 = 0.05;
-const LARGEST_CHANGE: f64 = 0.2;
 const MOST_TRIES: usize = 6;
 const STEPS_PER_TRY: usize = 15;
 /// In tips: near enough to a lattice point.
 const TOLERANCE: f64 = 0.02;
-/// In tips: the least that a detour adds.
-const LEAST_GAIN: f64 = 0.1;
 
 pub struct Lattice {
     /// The phase that an empty slot puts between the essential levels: a third, a quarter or a sixth
@@ -53,14 +46,14 @@ impl Lattice {
         point.amplitudes.iter().enumerate().map(|(k, x)| x * C64::cis(self.phase * k as f64)).sum()
     }
 
-    /// The lattice point nearest to `sum` that is at least as long as `direct`: a detour adds pulses.
+    /// The lattice point nearest to `sum` that is longer than `direct`: a detour adds pulses.
     fn point_near(&self, sum: C64, direct: C64) -> C64 {
         let second = C64::cis(self.phase);
         let b = (sum.im / second.im).round();
         let a = (sum.re - b * second.re).round();
         let nearby = (-2..=2)
             .flat_map(|i| (-2..=2).map(move |j| a + f64::from(i) + (b + f64::from(j)) * second));
-        let longer = nearby.filter(|point| point.norm() > direct.norm() + LEAST_GAIN);
+        let longer = nearby.filter(|point| point.norm() > direct.norm());
         longer.min_by(|p, q| (p - sum).norm().total_cmp(&(q - sum).norm())).unwrap_or(sum)
     }
 
@@ -75,10 +68,9 @@ impl Lattice {
         stop: &dyn Fn() -> bool,
     ) -> Option<bool> {
         let (direct_sum, slots) = (self.sum(direct), direct.amplitudes.len() as f64);
-        let length = (slots * generator.random_range(SHARES)).ceil();
+        let length = (slots * SHARE).ceil();
         let side = if generator.random() { 1.0 } else { -1.0 };
-        let height =
-            (FIRST_TURN * direct_sum.norm() / length).min(0.45) * generator.random_range(0.5..1.0);
+        let height = (direct_sum.norm() / length).min(0.45) * generator.random_range(0.5..1.0);
         let heights = C64::new(height, height * generator.random_range(0.7..1.3));
         let mut point = direct.clone();
         // The real part of `change` raises the first lobe, and its imaginary part the second.
@@ -95,9 +87,6 @@ impl Lattice {
             Some(self.sum(&point))
         };
         let first = raise(heights)?;
-        if first.norm() - direct_sum.norm() > FARTHEST {
-            return Some(false);
-        }
         let second = raise(C64::new(NUDGE, 0.0))?;
         let mut sum = raise(C64::new(0.0, NUDGE))?;
         let mut slopes = [(second - first) / NUDGE, (sum - second) / NUDGE];
@@ -110,7 +99,6 @@ impl Lattice {
             if gap.norm() < TOLERANCE || !step.is_finite() {
                 break;
             }
-            let step = step * (LARGEST_CHANGE / step.norm()).min(1.0);
             let reached = raise(step)?;
             let surprise =
                 (reached - sum - slopes[0] * step.re - slopes[1] * step.im) / step.norm_sqr();

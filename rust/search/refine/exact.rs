@@ -1,20 +1,17 @@
-//! Searches that use the exact objective alone.
+//! Tries every sequence.
 
 use crate::Watch;
 use engine::{Engine, Figures, Workspace};
 
-/// About a second of one core, in the units of [`Engine::work`]. Up to twenty binary slots, being
-/// sure of the optimum is worth more.
-const AFFORDABLE_WORK: f64 = 8e9;
-const AFFORDABLE_WHEN_SHORT: f64 = 5e10;
-const SHORT: f64 = (1 << 20) as f64;
-const WORK_PER_CALL: usize = 1500;
+/// A second or so of one core for one qubit; and the most in the units of [`Engine::work`], since
+/// being sure of the optimum is worth some more.
+const MOST_SEQUENCES: f64 = (1 << 21) as f64;
+const MOST_WORK: f64 = 5e10;
 
 /// How many sequences there are, if trying them all is affordable.
 pub fn enumerable(engine: &Engine) -> Option<usize> {
     let count = (engine.lines().symbols() as f64).powf(engine.slots as f64).round();
-    let limit = if count <= SHORT { AFFORDABLE_WHEN_SHORT } else { AFFORDABLE_WORK };
-    (count * (engine.work() + WORK_PER_CALL) as f64 <= limit).then_some(count as usize)
+    (count <= MOST_SEQUENCES && count * engine.work() as f64 <= MOST_WORK).then_some(count as usize)
 }
 
 /// The best of the sequences with the given numbers, or the first to meet the target.
@@ -54,12 +51,4 @@ pub fn enumerate(
         }
     }
     best
-}
-
-/// Makes the change of one site that lowers the objective most; false if there is none.
-pub fn flip_best(engine: &Engine, sequence: &mut [i8], stop: &dyn Fn() -> bool) -> bool {
-    let changes = engine.flip_changes(sequence, stop).unwrap_or_default();
-    let best = changes.as_flattened().iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1));
-    let best = best.filter(|&(_, &change)| change < -1e-14);
-    best.inspect(|(index, _)| sequence[index / 3] = (index % 3) as i8 - 1).is_some()
 }

@@ -46,13 +46,7 @@ impl Cloud {
 
     /// The points in the basis. What lies outside the basis joins
     /// the cost, beside the constant `outside` that the pair's difference will hold.
-    fn reduce(
-        &self,
-        basis: &[Vec<Pack>],
-        shift: &[Pack],
-        outside: &[Pack],
-        weight: f64,
-    ) -> Vec<Point> {
+    fn reduce(&self, basis: &[Vec<Pack>], shift: &[Pack], outside: &[Pack]) -> Vec<Point> {
         let shifts: Vec<_> = basis.iter().map(|direction| dot(shift, direction)).collect();
         let mut points = Vec::with_capacity(self.costs.len());
         vectorized!(|simd| for (index, (features, cost)) in
@@ -65,7 +59,7 @@ impl Cloud {
                 coordinates[i / 8].0[i % 8] = along + shift;
                 rest -= along * along;
             }
-            points.push(Point { coordinates, cost: cost / weight + rest, index });
+            points.push(Point { coordinates, cost: cost + rest, index });
         });
         let least = points.iter().map(|point| point.cost).fold(f64::INFINITY, f64::min);
         points.iter_mut().for_each(|point| point.cost -= least);
@@ -79,13 +73,12 @@ impl Point {
     }
 }
 
-/// Up to `count` pairs with the least `weight |offset + a - b|^2 + cost(a) + cost(b)`, best first.
+/// Up to `count` pairs with the least `|offset + a - b|^2 + cost(a) + cost(b)`, best first.
 /// Ends early, with what it has, if `stop` says so.
 pub fn best_pairs(
     mut first: Cloud,
     mut second: Cloud,
     offset: &[Pack],
-    weight: f64,
     count: usize,
     stop: &dyn Fn() -> bool,
 ) -> Vec<(usize, usize)> {
@@ -96,8 +89,8 @@ pub fn best_pairs(
     let (mut outside, mut opposite) = (gap.clone(), vec![ZERO; gap.len()]);
     project_out(&mut outside, &basis);
     add_scaled(&mut opposite, -1.0, &outside);
-    let mut queries = first.reduce(&basis, &gap, &outside, weight);
-    let mut points = second.reduce(&basis, &vec![ZERO; gap.len()], &opposite, weight);
+    let mut queries = first.reduce(&basis, &gap, &outside);
+    let mut points = second.reduce(&basis, &vec![ZERO; gap.len()], &opposite);
     let mut best = Best { heap: BinaryHeap::new(), count, bound: f64::INFINITY };
     // A first look at the cheapest points of each cloud tightens the bound for the rest.
     sort_by(&mut queries, |query| query.cost);
@@ -232,12 +225,12 @@ mod tests {
                     let mut gap = offset.clone();
                     add_scaled(&mut gap, 1.0, left);
                     add_scaled(&mut gap, -1.0, right);
-                    scores.push((3.0 * dot(&gap, &gap) + first.costs[a] + second.costs[b], (a, b)));
+                    scores.push((dot(&gap, &gap) + first.costs[a] + second.costs[b], (a, b)));
                 }
             }
             scores.sort_by(|a, b| a.0.total_cmp(&b.0));
             let wanted: Vec<_> = scores.iter().take(5).map(|score| score.1).collect();
-            assert_eq!(best_pairs(first, second, &offset, 3.0, 5, &|| false), wanted);
+            assert_eq!(best_pairs(first, second, &offset, 5, &|| false), wanted);
         }
     }
 }

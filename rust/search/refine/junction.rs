@@ -2,7 +2,7 @@
 //!
 //! What they leave uncorrected is about what the sites near there do. On a lone qubit that is the
 //! same everywhere, so they meet near the middle. A gate that passes through other states is far
-//! more touchy while it is in them, and then they meet where it is quiet.
+//! more sensitive while it is in them, and then they meet where it is quiet.
 
 use rand::RngExt;
 
@@ -13,8 +13,8 @@ use algebra::vector::dot;
 const CANDIDATES: usize = 12;
 /// The slots on each side of a junction that count as near.
 const NEAR: usize = 16;
-/// How much quieter than the whole gate a place must be to be preferred, and the most that counts.
-const QUIETNESS: std::ops::Range<f64> = 4.0..100.0;
+/// How much quieter than the whole gate a place must be to be preferred.
+const QUIETNESS: f64 = 4.0;
 
 pub struct Junction {
     pub slot: usize,
@@ -27,11 +27,6 @@ pub fn choose(linear: &Linear, generator: &mut Generator) -> Junction {
     let middle =
         Junction { slot: (linear.engine.slots as f64 * share).round() as usize, quietness: 1.0 };
     quietest(linear, (share - 0.35) / 0.3).unwrap_or(middle)
-}
-
-/// Whether the gate is far more touchy in some places than in others.
-pub fn is_uneven(linear: &Linear) -> bool {
-    quietest(linear, 0.0).is_some()
 }
 
 /// `offset`, from 0 to 1, shifts the grid of candidates.
@@ -47,8 +42,8 @@ fn quietest(linear: &Linear, offset: f64) -> Option<Junction> {
         let slot = if i % 2 == 0 { inward } else { slots - inward };
         let near = ((slot - NEAR) * lines..(slot + NEAR) * lines).map(|site| linear.response(site));
         let response = near.map(|r| dot(r, r)).sum::<f64>() / (2 * NEAR * lines) as f64;
-        Junction { slot, quietness: (linear.mean_square_response() / response).min(QUIETNESS.end) }
+        Junction { slot, quietness: linear.mean_square_response() / response }
     });
-    let quiet = candidates.filter(|one| one.quietness > QUIETNESS.start);
+    let quiet = candidates.filter(|one| one.quietness > QUIETNESS && one.quietness.is_finite());
     quiet.max_by(|a, b| a.quietness.total_cmp(&b.quietness))
 }

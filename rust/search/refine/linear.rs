@@ -27,7 +27,7 @@ pub struct Linear<'a> {
     /// Orthonormal directions that cost nothing: global phases and free phases.
     pub gauge: Vec<Vec<Pack>>,
     /// `U` by boundary, then by member.
-    frames: Vec<Pack>,
+    propagators: Vec<Pack>,
     /// The features of a unit change of each site, by mode.
     responses: Vec<Pack>,
     /// For each complex entry of a response, its square summed over the sites.
@@ -41,7 +41,8 @@ pub struct Linear<'a> {
 impl<'a> Linear<'a> {
     /// Empty until [`Self::update`].
     pub fn new(engine: &'a Engine) -> Self {
-        let (gradient, residual, gauge, frames, responses, activity, passes) = Default::default();
+        let (gradient, residual, gauge, propagators, responses, activity, passes) =
+            Default::default();
         let share = engine.error_weights().0 / engine.essential() as f64;
         let scales = engine.members.iter().map(|member| (share * member.weight).sqrt()).collect();
         Self {
@@ -49,7 +50,7 @@ impl<'a> Linear<'a> {
             gradient,
             residual,
             gauge,
-            frames,
+            propagators,
             responses,
             activity,
             modes: Modes::default(),
@@ -68,13 +69,13 @@ impl<'a> Linear<'a> {
         let engine = self.engine;
         self.gradient = engine.relaxed_gradient(amplitudes, space);
         let (members, levels) = (engine.members.len(), engine.levels());
-        if self.frames.is_empty() {
-            self.frames = Matrix::identity(levels, levels).packs.repeat(members);
+        if self.propagators.is_empty() {
+            self.propagators = Matrix::identity(levels, levels).packs.repeat(members);
         }
-        self.frames.resize((engine.slots + 1) * members * height(levels) * levels, ZERO);
+        self.propagators.resize((engine.slots + 1) * members * height(levels) * levels, ZERO);
         self.responses.resize(engine.sites() * self.state_size(), ZERO);
         self.propagate(amplitudes, stop)?;
-        let register = |m| Matrix::from_packs(levels, self.frame(engine.slots, m));
+        let register = |m| Matrix::from_packs(levels, self.propagator(engine.slots, m));
         let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
         self.passes = (0..members).map(passes).collect();
         if engine.repeats > 1 {
@@ -95,16 +96,16 @@ impl<'a> Linear<'a> {
     }
 
     #[inline]
-    pub fn frame(&self, boundary: usize, m: usize) -> &[Pack] {
+    pub fn propagator(&self, boundary: usize, m: usize) -> &[Pack] {
         let square = height(self.engine.levels()) * self.engine.levels();
-        &self.frames[(boundary * self.engine.members.len() + m) * square..][..square]
+        &self.propagators[(boundary * self.engine.members.len() + m) * square..][..square]
     }
 
     /// The reference's state at a boundary.
     pub fn state(&self, boundary: usize) -> impl Iterator<Item = &[Pack]> {
         let members = self.engine.members.len();
         let size = self.state_size() / members;
-        (0..members).map(move |m| &self.frame(boundary, m)[..size])
+        (0..members).map(move |m| &self.propagator(boundary, m)[..size])
     }
 
     pub fn response(&self, site: usize) -> &[Pack] {
@@ -130,7 +131,7 @@ impl<'a> Linear<'a> {
         for (m, passes) in self.passes.iter().enumerate() {
             let features = passes.apply_adjoint(&by_member[m * part..][..part], scratch);
             let gain = &mut gain[m * product.height() * product.columns..];
-            product.run(self.frame(boundary, m), features, gain);
+            product.run(self.propagator(boundary, m), features, gain);
         }
     }
 
@@ -139,8 +140,8 @@ impl<'a> Linear<'a> {
         let (levels, members) = (self.engine.levels(), self.engine.members.len());
         let (size, part) = (self.state_size() / members, self.feature_size() / members);
         let back = |m| {
-            let frame = Matrix::from_packs(levels, self.frame(boundary, m));
-            frame.adjoint().scaled(self.scales[m].into())
+            let propagator = Matrix::from_packs(levels, self.propagator(boundary, m));
+            propagator.adjoint().scaled(self.scales[m].into())
         };
         let backs: Vec<_> = (0..members).map(back).collect();
         let mut features = vec![ZERO; deviations.len() / size * part];
@@ -159,7 +160,7 @@ impl<'a> Linear<'a> {
         features
     }
 
-    /// Fills the frames, and the responses with `U† (dD/dx) U` on the carried columns.
+    /// Fills the propagators, and the responses with `U† (dD/dx) U` on the carried columns.
     fn propagate(&mut self, amplitudes: &[f64], stop: &dyn Fn() -> bool) -> Option<()> {
         let (engine, levels, carried) = (self.engine, self.engine.levels(), self.engine.carried());
         let (lines, members) = (engine.lines().count(), engine.members.len());
@@ -173,7 +174,7 @@ impl<'a> Linear<'a> {
             }
             for (m, member) in engine.members.iter().enumerate() {
                 let (before, after) =
-                    self.frames[(k * members + m) * square..].split_at_mut(members * square);
+                    self.propagators[(k * members + m) * square..].split_at_mut(members * square);
                 member.hermite().write_step_and_slopes(slot, &mut matrices);
                 Product::square(levels, levels).run(&matrices, before, after);
                 adjoint_into(levels, &after[..square], &mut inverse);

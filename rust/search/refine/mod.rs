@@ -1,9 +1,10 @@
 //! The default method. docs/methods.md gives its equations, with the names used here.
 //!
-//! `schedule` relaxes the amplitudes (`cooling`, `relax`), at first on a `sketch`, and rounds them (`round`). A rounding searches each
-//! half with a `beam` of `nodes` that a Riccati recursion guides (`linear`, `passes`, `modes`, `riccati`, `cost`), and
-//! pairs up the halves whose errors cancel (`join`) at a `junction`. `detour` helps on clocks that make a lattice,
-//! and `exact` needs no model.
+//! `schedule` relaxes the amplitudes (`cooling`, `relax`), at first on a `reduced` model, and rounds
+//! them (`round`). A rounding searches each half with a `beam` of `nodes` that a Riccati recursion
+//! guides (`linear`, `passes`, `modes`, `riccati`, `cost`), and pairs up the halves whose errors
+//! cancel (`join`) at a `junction`. `detour` helps on clocks that make a lattice, and `exact` tries
+//! every sequence.
 
 mod beam;
 mod cooling;
@@ -16,11 +17,11 @@ mod linear;
 mod modes;
 mod nodes;
 mod passes;
+mod reduced;
 mod relax;
 mod riccati;
 mod round;
 mod schedule;
-mod sketch;
 mod toggles;
 
-pub use schedule::{RIVALS, Refine, is_exhaustive};
+pub use schedule::{GROUP, Refine, is_exhaustive};

@@ -17,8 +17,6 @@ use engine::MAX_LINES;
 
 /// The low bits of a link hold a symbol, and the rest its parent.
 const SYMBOL_BITS: u32 = 5;
-/// Slots between samples of the leakage, which changes slowly.
-const LEAKAGE_STRIDE: usize = 3;
 
 /// A child: the node that it continues, and its symbol.
 #[derive(Clone, Copy, Default)]
@@ -88,8 +86,7 @@ impl<'a> Stepper<'a> {
         for (member, out) in
             engine.members.iter().zip(leak_weights.chunks_exact_mut(engine.carried() * tall))
         {
-            let price =
-                member.weight * engine.leak_price() * (LEAKAGE_STRIDE * engine.repeats) as f64;
+            let price = member.weight * engine.leak_price() * engine.repeats as f64;
             let weights = Matrix::from_packs(levels, &member.alphabet.guard).scaled(price.into());
             narrow(levels, &weights.packs.repeat(engine.essential()), out);
         }
@@ -136,8 +133,7 @@ impl<'a> Stepper<'a> {
         new: &mut Nodes,
     ) {
         let engine = self.linear.engine;
-        let samples_leakage = to.is_multiple_of(LEAKAGE_STRIDE);
-        self.prepare(from, to, samples_leakage);
+        self.prepare(from, to);
         narrow(engine.levels(), gains, &mut self.gains);
         let size = self.leak_slopes.len();
         if new.deviations.len() < chosen.len() * size {
@@ -154,32 +150,22 @@ impl<'a> Stepper<'a> {
         // Constant sizes unroll the kernel, for one qubit on its default levels.
         match sizes {
             [6, 2, 1, 1] => {
-                vectorized!(|simd| self.run(simd, [6, 2, 1, 1], samples_leakage, chosen, old, new))
+                vectorized!(|simd| self.run(simd, [6, 2, 1, 1], chosen, old, new))
             }
             [8, 2, 1, 1] => {
-                vectorized!(|simd| self.run(simd, [8, 2, 1, 1], samples_leakage, chosen, old, new))
+                vectorized!(|simd| self.run(simd, [8, 2, 1, 1], chosen, old, new))
             }
-            [6, 2, ..] => vectorized!(|simd| self.run(
-                simd,
-                [6, 2, members, lines],
-                samples_leakage,
-                chosen,
-                old,
-                new
-            )),
-            [8, 2, ..] => vectorized!(|simd| self.run(
-                simd,
-                [8, 2, members, lines],
-                samples_leakage,
-                chosen,
-                old,
-                new
-            )),
-            _ => vectorized!(|simd| self.run(simd, sizes, samples_leakage, chosen, old, new)),
+            [6, 2, ..] => {
+                vectorized!(|simd| self.run(simd, [6, 2, members, lines], chosen, old, new))
+            }
+            [8, 2, ..] => {
+                vectorized!(|simd| self.run(simd, [8, 2, members, lines], chosen, old, new))
+            }
+            _ => vectorized!(|simd| self.run(simd, sizes, chosen, old, new)),
         }
     }
 
-    fn prepare(&mut self, from: usize, to: usize, samples_leakage: bool) {
+    fn prepare(&mut self, from: usize, to: usize) {
         let (linear, engine) = (self.linear, self.linear.engine);
         let (levels, members) = (engine.levels(), engine.members.len());
         let (product, part) =
@@ -188,18 +174,16 @@ impl<'a> Stepper<'a> {
         for (i, (step, offset)) in
             self.steps.iter().zip(self.offsets.chunks_exact_mut(part)).enumerate()
         {
-            product.run(&step.packs, linear.frame(from, i % members), moved);
-            algebra::vector::add_scaled(moved, -1.0, linear.frame(to, i % members));
+            product.run(&step.packs, linear.propagator(from, i % members), moved);
+            algebra::vector::add_scaled(moved, -1.0, linear.propagator(to, i % members));
             narrow(levels, moved, offset);
         }
-        if samples_leakage {
-            for (reference, out) in linear.state(to).zip(self.leak_slopes.chunks_exact_mut(part)) {
-                narrow(levels, reference, out);
-            }
-            let weights: &[f32] = cast_slice(&self.leak_weights);
-            let slopes = cast_slice_mut::<_, f32>(&mut self.leak_slopes).iter_mut();
-            slopes.zip(weights).for_each(|(slope, weight)| *slope *= 2.0 * weight);
+        for (reference, out) in linear.state(to).zip(self.leak_slopes.chunks_exact_mut(part)) {
+            narrow(levels, reference, out);
         }
+        let weights: &[f32] = cast_slice(&self.leak_weights);
+        let slopes = cast_slice_mut::<_, f32>(&mut self.leak_slopes).iter_mut();
+        slopes.zip(weights).for_each(|(slope, weight)| *slope *= 2.0 * weight);
     }
 
     #[inline(always)]
@@ -207,7 +191,6 @@ impl<'a> Stepper<'a> {
         &self,
         simd: S,
         [levels, columns, members, lines]: [usize; 4],
-        samples_leakage: bool,
         chosen: &[Link],
         old: &Nodes,
         new: &mut Nodes,
@@ -242,17 +225,15 @@ impl<'a> Stepper<'a> {
                 }
                 new.feedback[line][node] = sum.sum(simd);
             }
-            if samples_leakage {
-                let mut sum = Singles::default();
-                for i in 0..size {
-                    sum = sum.plus_product(
-                        simd,
-                        child[i],
-                        slopes[i].plus_product(simd, weights[i], child[i]),
-                    );
-                }
-                new.costs[node] += sum.sum(simd);
+            let mut sum = Singles::default();
+            for i in 0..size {
+                sum = sum.plus_product(
+                    simd,
+                    child[i],
+                    slopes[i].plus_product(simd, weights[i], child[i]),
+                );
             }
+            new.costs[node] += sum.sum(simd);
         }
     }
 }

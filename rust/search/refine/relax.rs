@@ -201,8 +201,11 @@ impl<'a> Relaxation<'a> {
                 let (rule, mut along) = (policy.rules[site], 0.0);
                 for m in 0..engine.members.len() {
                     let gain = &policy.gains[site * size + m * part..][..part];
-                    along +=
-                        dot_of_difference(gain, &state[m * part..], self.linear.frame(slot, m));
+                    along += dot_of_difference(
+                        gain,
+                        &state[m * part..],
+                        self.linear.propagator(slot, m),
+                    );
                 }
                 let force = length * rule.bias + 2.0 * along + rule.crossed(&changes);
                 let wanted = -force * rule.inverse_hessian / reference.variances[site];

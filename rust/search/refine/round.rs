@@ -1,7 +1,5 @@
 //! Rounds a relaxation: a beam from each end, and the best pairs where they meet.
 
-use rand::RngExt;
-
 use super::beam::Beam;
 use super::join::best_pairs;
 use super::junction::{self, Junction};
@@ -12,14 +10,10 @@ use engine::{Figures, Workspace};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER: usize = 50;
-const LEAST_WIDTH: usize = 16;
 /// The cost of one pulse's worth of deviation, in units of the temperature: at the junction, where
 /// it packs both clouds tightly, and in every slot, where it keeps the linear model true.
-const LOG_TERMINAL: std::ops::Range<f64> = 7.5..10.5;
-const LOG_RUNNING: std::ops::Range<f64> = -3.5..-1.5;
-/// Among pairs, infidelity counts this many times, since leakage is most of the objective by now.
-/// An averaged objective is the whole error, and is taken as it is.
-const INFIDELITY_WEIGHT: f64 = 3.0;
+const TERMINAL: f64 = 8e3;
+const RUNNING: f64 = 0.08;
 /// Features are left uncorrected if all that the sites can do to them is this share of the objective.
 const NEGLIGIBLE: f64 = 1e-3;
 const PAIRS_CHECKED: usize = 16;
@@ -41,14 +35,13 @@ pub fn round(
     let engine = linear.engine;
     let Junction { slot: junction, quietness } = junction::choose(linear, generator);
     let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
-    let mut draw = |logarithms| unit * f64::exp(generator.random_range(logarithms));
     let weights = Weights {
-        terminal: draw(LOG_TERMINAL) * quietness.sqrt(),
-        running: draw(LOG_RUNNING) * quietness,
+        terminal: unit * TERMINAL * quietness.sqrt(),
+        running: unit * RUNNING * quietness,
         negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
     };
     let barrier = |site| relaxation.barrier(site, 0.0);
-    let widths = |remaining: usize| (width * TAPER / (TAPER + remaining)).max(LEAST_WIDTH);
+    let widths = |remaining: usize| (width * TAPER).div_ceil(TAPER + remaining);
     let search = |leg: Leg, stop: &dyn Fn() -> bool| {
         let policy = Policy::new(linear, leg, weights, &barrier, stop)?;
         Beam::search(relaxation, policy, &widths, stop)
@@ -57,16 +50,10 @@ pub fn round(
         |stop| search(Leg { slots: 0..junction, forward: true }, stop),
         |stop| search(Leg { slots: junction..engine.slots, forward: false }, stop),
     )?;
-    let weight = if engine.prices.is_averaged { 1.0 } else { INFIDELITY_WEIGHT };
-    let merit = |figures: &Figures| {
-        let weighted = figures.objective + (weight - 1.0) * figures.infidelity;
-        (!watch.is_met(figures), weighted)
-    };
-    // The features of a repeated register are less exact, so more of its pairs are checked.
-    let count = PAIRS_CHECKED + if engine.repeats == 1 { 0 } else { width / 32 };
+    let merit = |figures: &Figures| (!watch.is_met(figures), figures.objective);
     let mut best: Option<(Figures, Vec<i8>)> = None;
     let mut sequence = vec![0; engine.sites()];
-    for (a, b) in best_pairs(first, second, &linear.residual, weight, count, stop) {
+    for (a, b) in best_pairs(first, second, &linear.residual, PAIRS_CHECKED, stop) {
         early.trace_back(engine.lines(), a, &mut sequence);
         late.trace_back(engine.lines(), b, &mut sequence);
         let figures = engine.figures(&sequence, space);

@@ -1,4 +1,4 @@
-//! One start: cools relaxations, rounds the most promising, and keeps whatever beats the best so far.
+//! One start: cools a relaxation, rounds its best stage, and keeps whatever beats the best so far.
 //!
 //! Effort is counted in steps and beam nodes, never in seconds, so that a seed fixes the result.
 
@@ -7,15 +7,15 @@ use rand::RngExt;
 use super::cooling::{Stage, cool};
 use super::detour::Lattice;
 use super::exact;
-use super::junction::is_uneven;
 use super::relax::{Point, Relaxation};
 use super::round::{nodes_per_width, round};
 use crate::{Generator, Outcome, Step, Watch};
 use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
 
-/// Starts come in groups of rivals, and each later group has wider beams.
-pub const RIVALS: usize = 4;
+/// A start rounds widely only if it could beat the earlier ones of its group of this many. Each
+/// later group has wider beams.
+pub const GROUP: usize = 4;
 
 /// The width of the beams that tell how well a relaxation rounds.
 const PROBE_WIDTH: usize = 160;
@@ -24,25 +24,12 @@ const EXCESS_LEFT: f64 = 0.2;
 /// A wide rounding must be able to gain this share of the objective.
 const WORTHWHILE: f64 = 0.025;
 /// The nodes of one wide rounding, and limits on its width.
-const ROUNDING_NODES: f64 = 4e5;
+const ROUNDING_NODES: f64 = 3e5;
 const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
 const ROUNDINGS: usize = 2;
-const MOST_ROUNDINGS: usize = 6;
-/// A large system whose probe is this many times its relaxation gets the most, and wider ones.
-const CROWDED: f64 = 5.0;
-/// A start makes further attempts until it has relaxed this many slots, counting each step's.
-const SLOTS_PER_START: f64 = 6e3;
-const MOST_ATTEMPTS: usize = 4;
-const TRAPPED: f64 = 1e-3;
-/// On a lattice: the detours that are tried, and how many that work are enough.
-const DETOURS: usize = 10;
-const GOOD_DETOURS: usize = 2;
-/// A rounding whose infidelity is this many times the relaxation's can be bettered.
-const ROUGH: f64 = 1.5;
-/// Each flip takes a pass over the slots, so large problems get fewer: this much `Engine::work`.
-const FLIP_WORK: usize = 10_000_000;
-const MOST_FLIPS: usize = 16;
+/// Those that are tried on a lattice.
+const DETOURS: usize = 3;
 /// An objective that is all rounding error.
 const PERFECT: f64 = 1e-14;
 
@@ -56,13 +43,8 @@ struct Candidate {
 
 impl Candidate {
     /// The objective that wide beams should reach.
-    fn promise(&self) -> f64 {
+    fn expected(&self) -> f64 {
         self.probed.min(self.relaxed + EXCESS_LEFT * (self.probed - self.relaxed))
-    }
-
-    /// Whether rounding costs more than is left of the objective.
-    fn rounds_badly(&self) -> bool {
-        self.probed > 2.0 * self.relaxed
     }
 }
 
@@ -97,22 +79,23 @@ impl<'a> Refine<'a> {
             return self.offer(found?);
         }
         // Idling is the best way to make some gates, and lies where entropy never leads.
-        self.try_sequence(vec![0; engine.sites()])?;
-        let (mut relaxation, mut candidate) = self.best_attempt()?;
-        if let Some(lattice) =
-            Lattice::of(engine).filter(|_| candidate.promise() > 1.05 * candidate.relaxed)
+        let idle = vec![0; engine.sites()];
+        let figures = engine.figures(&idle, self.space);
+        self.offer((figures, idle))?;
+        let (mut relaxation, mut candidate) = self.relax(None)?;
+        if let Some(given) = self.given {
+            let near = self.relax(Some(given))?;
+            if near.1.expected() < candidate.expected() {
+                (relaxation, candidate) = near;
+            }
+        }
+        if let Some(lattice) = Lattice::of(engine)
+            && candidate.relaxed < (1.0 - 2.0 * WORTHWHILE) * candidate.expected()
         {
             candidate = self.best_detour(&mut relaxation, candidate, &lattice)?;
         }
-        let rivals = (self.watch.compare)(candidate.promise());
-        self.round_widely(&mut relaxation, &candidate, rivals)?;
-        // A flip moves the gate by a whole response, which cannot help one that is much nearer.
-        if self.objective() > relaxation.linear.mean_square_response() / 8.0
-            && self.objective() <= 1.02 * rivals
-        {
-            self.descend()?;
-        }
-        Some(())
+        let to_beat = (self.watch.compare)(candidate.expected());
+        self.round_widely(&mut relaxation, &candidate, to_beat)
     }
 
     /// The best so far, without its fixed part.
@@ -120,56 +103,30 @@ impl<'a> Refine<'a> {
         self.best.figures().objective - self.engine.prices.fixed
     }
 
-    /// Whether the best so far falls short of a target that the relaxation meets.
-    fn could_meet_target(&self, relaxation: &Relaxation) -> bool {
-        self.watch.is_met(&relaxation.figures)
-    }
-
-    fn best_attempt(&mut self) -> Option<(Relaxation<'a>, Candidate)> {
-        let engine = self.engine;
-        let (mut best, mut spent): (Option<(Relaxation, Candidate)>, f64) = (None, 0.0);
-        let mut given = self.given.map(|given| leaning_logits(engine, given));
-        for attempt in 0..MOST_ATTEMPTS {
-            let is_given = given.is_some();
-            let logits = given.take().unwrap_or_else(|| self.random_logits(self.start + attempt));
-            let stop = self.watch.stop;
-            let mut on_stage = |relaxation: &Relaxation| {
-                if self.could_meet_target(relaxation) {
-                    self.probe(relaxation)?;
-                }
-                Some(())
-            };
-            let (mut relaxation, stages, steps) = cool(engine, &logits, &mut on_stage, stop)?;
-            let is_hopeless = self
-                .watch
-                .target_infidelity
-                .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
-            // A gate that passes through other states has many local minima, worth another attempt.
-            let is_trapped =
-                relaxation.figures.infidelity > TRAPPED && is_uneven(&relaxation.linear);
-            let candidate = self.best_stage(&mut relaxation, stages)?;
-            if is_hopeless && self.gives_up {
-                return None;
+    /// From amplitudes that lean towards a sequence, or from random ones.
+    fn relax(&mut self, sequence: Option<&[i8]>) -> Option<(Relaxation<'a>, Candidate)> {
+        let (engine, watch) = (self.engine, self.watch);
+        let logit = |site: usize| {
+            let lowest = f64::from(engine.lines().lowest_at(site));
+            match sequence {
+                Some(sequence) => 4.0 * (f64::from(sequence[site]) - lowest) / (1.0 - lowest) - 2.0,
+                None => self.generator.random_range(-1.5..1.5),
             }
-            if best.as_ref().is_none_or(|best| candidate.promise() < best.1.promise()) {
-                best = Some((relaxation, candidate));
-            }
-            spent += self.node_cost() * (steps * engine.played()) as f64;
-            if !is_given && !is_trapped && spent >= self.effort * SLOTS_PER_START {
-                break;
-            }
-        }
-        best
-    }
-
-    /// Every other attempt starts sparse, which tends to leak less.
-    fn random_logits(&mut self, attempt: usize) -> Vec<f64> {
-        let lines = self.engine.lines();
-        let logit = |site| {
-            let is_sparse = attempt.is_multiple_of(2) && lines.lowest_at(site) == 0;
-            self.generator.random_range(-1.5..1.5) - if is_sparse { 2.0 } else { 0.0 }
         };
-        (0..self.engine.sites()).map(logit).collect()
+        let logits: Vec<_> = (0..engine.sites()).map(logit).collect();
+        let mut on_stage = |relaxation: &Relaxation| {
+            if watch.is_met(&relaxation.figures) {
+                self.probe(relaxation).map(drop)
+            } else {
+                Some(())
+            }
+        };
+        let (mut relaxation, stages) = cool(engine, &logits, &mut on_stage, watch.stop)?;
+        let is_hopeless = watch
+            .target_infidelity
+            .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
+        let candidate = self.best_stage(&mut relaxation, stages)?;
+        (!is_hopeless || !self.gives_up).then_some((relaxation, candidate))
     }
 
     /// Cooling lowers the relaxed objective, but leaves less room for rounding. This probes from the
@@ -179,24 +136,14 @@ impl<'a> Refine<'a> {
         relaxation: &mut Relaxation,
         mut stages: Vec<Stage>,
     ) -> Option<Candidate> {
-        // Where the last stage gained next to nothing, the room that it took is worth more.
-        let is_needless =
-            |warmer: &mut Stage| warmer.objective < (1.0 + WORTHWHILE) * relaxation.objective();
-        if !self.engine.prices.is_averaged
-            && let Some(warmer) = stages.pop_if(is_needless)
+        let mut best = self.probe(relaxation)?;
+        while let Some(stage) = stages.pop()
+            && stage.objective < (1.0 - WORTHWHILE) * best.expected()
         {
-            relaxation.move_to(warmer.point, 0, self.watch.stop)?;
-        }
-        let (mut best, mut setbacks) = (self.probe(relaxation)?, 0);
-        while let Some(Stage { point, objective: relaxed }) = stages.pop() {
-            if setbacks == 2 || relaxed > (1.0 - WORTHWHILE) * best.promise() {
-                break;
-            }
-            relaxation.move_to(point, 0, self.watch.stop)?;
+            relaxation.move_to(stage.point, 0, self.watch.stop)?;
             let candidate = self.probe(relaxation)?;
-            setbacks += 1;
-            if candidate.promise() < best.promise() {
-                (best, setbacks) = (candidate, 0);
+            if candidate.expected() < best.expected() {
+                best = candidate;
             }
         }
         Some(best)
@@ -208,23 +155,13 @@ impl<'a> Refine<'a> {
         direct: Candidate,
         lattice: &Lattice,
     ) -> Option<Candidate> {
-        let (mut best, mut found) = (direct.clone(), 0);
+        let (mut best, stop) = (direct.clone(), self.watch.stop);
         for _ in 0..(self.effort.sqrt() * DETOURS as f64).ceil() as usize {
-            if !lattice.relax_detour(
-                relaxation,
-                &direct.point,
-                &mut self.generator,
-                self.watch.stop,
-            )? {
-                continue;
-            }
-            let candidate = self.probe(relaxation)?;
-            if candidate.probed < best.probed {
-                best = candidate;
-            }
-            found += 1;
-            if found == GOOD_DETOURS {
-                break;
+            if lattice.relax_detour(relaxation, &direct.point, &mut self.generator, stop)? {
+                let candidate = self.probe(relaxation)?;
+                if candidate.probed < best.probed {
+                    best = candidate;
+                }
             }
         }
         Some(best)
@@ -239,80 +176,47 @@ impl<'a> Refine<'a> {
         })
     }
 
-    /// Rounds for as long as the relaxation is well below the best so far and what `rivals` promise.
+    /// Rounds for as long as the relaxation is well below both the best so far and `to_beat`.
     fn round_widely(
         &mut self,
         relaxation: &mut Relaxation,
         candidate: &Candidate,
-        rivals: f64,
+        to_beat: f64,
     ) -> Option<()> {
-        let is_first = rivals == f64::INFINITY;
-        let is_limited_by_rounding = candidate.rounds_badly() || self.engine.prices.is_averaged;
-        let roundings = if is_limited_by_rounding { self.short_roundings() } else { ROUNDINGS };
-        // With many features to cancel, rounding can be nearly all of the error, and only effort helps.
-        let is_crowded = self.node_cost() > 2.0 && candidate.probed > CROWDED * candidate.relaxed;
-        let (roundings, boost) = if is_crowded { (MOST_ROUNDINGS, 3) } else { (roundings, 1) };
-        for done in 0..roundings {
-            let can_gain = candidate.relaxed < (1.0 - WORTHWHILE) * self.objective().min(rivals);
+        for done in 0..ROUNDINGS {
+            let can_gain = candidate.relaxed < (1.0 - WORTHWHILE) * self.objective().min(to_beat);
             // The infidelity may be a small part of the objective, and still be what is wanted.
-            let is_rough = self.best.figures().infidelity > ROUGH * relaxation.figures.infidelity;
-            let leads = candidate.relaxed < rivals && candidate.promise() < rivals;
-            let is_wanted = (done == 0 && (is_first || leads) && is_rough)
-                || self.could_meet_target(relaxation);
-            if !can_gain && !is_wanted {
+            let leads = done == 0 && candidate.relaxed.max(candidate.expected()) < to_beat;
+            if !can_gain && !leads && !self.watch.is_met(&relaxation.figures) {
                 break;
             }
             if relaxation.point().amplitudes != candidate.point.amplitudes {
                 relaxation.move_to(candidate.point.clone(), 0, self.watch.stop)?;
             }
-            self.round(relaxation, self.width(relaxation, boost))?;
+            self.round(relaxation, self.width(relaxation, candidate))?;
         }
         Some(())
     }
 
-    /// Short gates get more roundings, since each is cheap and luck decides.
-    fn short_roundings(&self) -> usize {
-        let each = MOST_WIDTH as f64 * nodes_per_width(self.engine.slots) * self.node_cost();
-        ((3.0 * ROUNDING_NODES / each) as usize).clamp(ROUNDINGS, MOST_ROUNDINGS)
-    }
-
-    fn descend(&mut self) -> Option<()> {
-        let mut sequence = self.best.sequence.clone();
-        for _ in 0..(FLIP_WORK / self.engine.work()).clamp(1, MOST_FLIPS) {
-            if !exact::flip_best(self.engine, &mut sequence, self.watch.stop) {
-                break;
-            }
-            self.try_sequence(sequence.clone())?;
-        }
-        Some(())
-    }
-
-    /// Relative to a node of one qubit on six levels, or 1 if it is smaller.
-    fn node_cost(&self) -> f64 {
-        let engine = self.engine;
-        (engine.members.len() * engine.levels().pow(2) * engine.carried()).max(72) as f64 / 72.0
-    }
-
-    /// Later starts get wider beams, so that more of them buy more than repetition.
-    fn width(&self, relaxation: &Relaxation, boost: usize) -> usize {
-        let boost = boost << (self.start / RIVALS).min(3);
-        let nodes = ROUNDING_NODES / self.node_cost().powf(0.25);
-        let affordable = (nodes / nodes_per_width(self.engine.slots)) as usize;
-        let fitting = MOST_BEAM_BYTES / (relaxation.linear.state_size() * size_of::<Pack>());
-        ((self.effort * (boost * affordable.min(MOST_WIDTH)) as f64) as usize)
-            .min(fitting)
-            .max(PROBE_WIDTH)
+    /// The more of the error comes from rounding, the more width buys. Later starts get wider
+    /// beams too, so that more of them buy more than repetition.
+    fn width(&self, relaxation: &Relaxation, candidate: &Candidate) -> usize {
+        let (engine, packs) = (self.engine, relaxation.linear.state_size());
+        // Relative to a node of one qubit on six levels.
+        let node_cost = (engine.members.len() * engine.levels().pow(2) * engine.carried()).max(72)
+            as f64
+            / 72.0;
+        let nodes = ROUNDING_NODES * (candidate.probed / candidate.relaxed).max(1.0).sqrt()
+            / node_cost.powf(0.25);
+        let width = (nodes / nodes_per_width(engine.slots)).min(MOST_WIDTH as f64);
+        let width = (self.effort * width) as usize * (1 << (self.start / GROUP).min(3));
+        width.min(MOST_BEAM_BYTES / (packs * size_of::<Pack>())).max(PROBE_WIDTH)
     }
 
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
         let found = round(relaxation, width, &mut self.generator, self.space, self.watch)?;
         let figures = found.0;
         self.offer(found).map(|()| figures)
-    }
-
-    fn try_sequence(&mut self, sequence: Vec<i8>) -> Option<()> {
-        let figures = self.engine.figures(&sequence, self.space);
-        self.offer((figures, sequence))
     }
 
     /// Records an iteration. `None` once the search should end.
@@ -327,13 +231,4 @@ impl<'a> Refine<'a> {
         (!is_met && kept.objective > self.engine.prices.fixed + PERFECT && !(self.watch.stop)())
             .then_some(())
     }
-}
-
-/// Logits that lean towards a sequence.
-fn leaning_logits(engine: &Engine, sequence: &[i8]) -> Vec<f64> {
-    let leaning = |(site, &amplitude): (usize, &i8)| {
-        let lowest = f64::from(engine.lines().lowest_at(site));
-        4.0 * (f64::from(amplitude) - lowest) / (1.0 - lowest) - 2.0
-    };
-    sequence.iter().enumerate().map(leaning).collect()
 }

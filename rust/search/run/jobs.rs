@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::start::{Job, Options};
 use super::threads::{share, worth_starting};
-use crate::refine::{RIVALS, is_exhaustive};
+use crate::refine::{GROUP, is_exhaustive};
 use crate::trust_region::Scratch;
 use crate::{Outcome, Watch};
 use engine::{Figures, Report};
@@ -47,7 +47,7 @@ struct Tally {
     /// With its rank: the first start to meet the target wins, and failing that the least objective.
     best: Option<((usize, u64, usize), Outcome)>,
     /// By start, the objective that it expects, once it has said.
-    promises: Vec<Option<f64>>,
+    expected: Vec<Option<f64>>,
     timed_out: bool,
     interrupted: bool,
 }
@@ -69,7 +69,7 @@ struct Run<'a> {
     /// For each job, the first start to have met the target. Later starts are abandoned.
     met: Vec<AtomicUsize>,
     halted: AtomicBool,
-    promised: Condvar,
+    announced: Condvar,
     spare_threads: AtomicUsize,
 }
 
@@ -89,7 +89,7 @@ pub fn optimize(jobs: &[Job], options: &Options, workers: usize, listener: &List
         board: Mutex::new(board),
         met,
         halted: AtomicBool::new(false),
-        promised: Condvar::new(),
+        announced: Condvar::new(),
         spare_threads: AtomicUsize::new(0),
     };
     let starts = if options.fill_time { usize::MAX } else { options.starts };
@@ -149,35 +149,35 @@ impl Run<'_> {
                 busy = busy.or(Some(job));
             }
         }
-        // Alone on a job, a thread waits for no rival, and wastes no start after the target is met.
+        // Alone on a job, a thread waits for no other start, and wastes no start after the target is met.
         let job = idle.or(busy)?;
         let tally = &mut board.tallies[job];
         tally.claimed += 1;
         tally.running += 1;
-        tally.promises.push(None);
+        tally.expected.push(None);
         Some((job, tally.claimed - 1, *tally.began.get_or_insert_with(Instant::now)))
     }
 
     /// A start's first word is its last.
-    fn promise(&self, job: usize, start: usize, promise: f64) {
+    fn announce(&self, job: usize, start: usize, objective: f64) {
         if self.options.refine {
-            self.board().tallies[job].promises[start].get_or_insert(promise);
-            self.promised.notify_all();
+            self.board().tallies[job].expected[start].get_or_insert(objective);
+            self.announced.notify_all();
         }
     }
 
-    /// Waits for the promises of the earlier starts in this one's group, and returns the least.
-    fn compare(&self, job: usize, start: usize, promise: f64, stop: &dyn Fn() -> bool) -> f64 {
-        self.promise(job, start, promise);
+    /// Waits for what the earlier starts of this one's group expect, and returns the least.
+    fn compare(&self, job: usize, start: usize, objective: f64, stop: &dyn Fn() -> bool) -> f64 {
+        self.announce(job, start, objective);
         while !stop() {
             let board = self.board();
-            let mut rivals = board.tallies[job].promises[start / RIVALS * RIVALS..start].iter();
+            let mut earlier = board.tallies[job].expected[start / GROUP * GROUP..start].iter();
             if let Some(least) =
-                rivals.try_fold(f64::INFINITY, |least, rival| Some(least.min((*rival)?)))
+                earlier.try_fold(f64::INFINITY, |least, other| Some(least.min((*other)?)))
             {
                 return least;
             }
-            drop(self.promised.wait_timeout(board, PATIENCE));
+            drop(self.announced.wait_timeout(board, PATIENCE));
         }
         f64::INFINITY
     }
@@ -204,11 +204,11 @@ impl Run<'_> {
                 target_infidelity: self.options.target_infidelity,
                 stop: &stop,
                 report: &report,
-                compare: &|promise| self.compare(job, start, promise, &stop),
+                compare: &|objective| self.compare(job, start, objective, &stop),
                 spare_threads: &self.spare_threads,
             };
             let outcome = self.options.run_start(&self.jobs[job], start, &mut scratch, &watch);
-            self.promise(job, start, f64::INFINITY);
+            self.announce(job, start, f64::INFINITY);
             let is_aborted = aborted();
             let figures = outcome.figures();
             let first = if watch.is_met(&figures) { start } else { usize::MAX };

@@ -4,12 +4,12 @@ use algebra::matrix::{Matrix, height};
 use algebra::simd::reals;
 use engine::{Alphabet, Engine, Member};
 
-/// Below this many levels times members, a sketch saves too little.
+/// Below this many levels times members, a reduced model saves too little.
 const LEAST_SIZE: usize = 20;
 
 /// On the levels that these amplitudes fill most: at least so many, and whole packs of them.
 /// `None` if that saves little.
-pub fn sketch(whole: &Engine, amplitudes: &[f64], levels: usize) -> Option<Engine> {
+pub fn reduced(whole: &Engine, amplitudes: &[f64], levels: usize) -> Option<Engine> {
     let levels = 4 * height(levels.max(2 * whole.goal.subspace()));
     if whole.levels() * whole.members.len() < LEAST_SIZE || 5 * levels > 4 * whole.levels() {
         return None;
