@@ -64,7 +64,8 @@ def test_a_few_bits_give_the_best_of_all_programs():
 
 
 @pytest.mark.parametrize(
-    ("qubits", "frame"), [(2, "lab"), (2, "rotating"), (2, "free_z"), (2, "virtual_z"), (3, "free_z")]
+    ("qubits", "frame"),
+    [(2, "lab"), (2, "rotating"), (2, "free_z"), (2, "virtual_z"), (3, "free_z")],
 )
 def test_a_controlled_phase_is_found_in_any_frame(qubits, frame):
     """Each of 250 slots that are on turns the last state by a 250th of half a turn."""

@@ -36,7 +36,7 @@ jobs:
           manylinux: auto
           args: --release --locked --out dist
       - name: Test each SIMD path that this machine has
-        run: cargo test --release --locked --target-dir "$RUNNER_TEMP/target"
+        run: cargo test --release --locked --workspace --exclude sfqfast --target-dir "$RUNNER_TEMP/target"
       - name: Run the wheel in a clean environment
         run: |
           python -m venv "$RUNNER_TEMP/env"

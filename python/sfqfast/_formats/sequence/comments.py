@@ -2,8 +2,7 @@
 
 import re
 
-from ..._errors import InputError
-from .common import line_at
+from .common import error_at
 
 _MARKS = "#%/*`"
 # Error cells are capitals in every language: #N/A, #NV, #DIV/0!. A narrow column shows ###.
@@ -36,7 +35,7 @@ def without_comments(text: str) -> str:
         if comment.lastgroup == "in_cell":
             return comment[0]
         if comment.lastgroup:
-            raise InputError(f"line {line_at(text, comment.start())}: this comment never ends")
+            raise error_at(text, comment.start(), "this comment never ends")
         return "\n" * comment[0].count("\n") or " "
 
     return _COMMENT.sub(blank, text) if any(mark in text for mark in _MARKS) else text

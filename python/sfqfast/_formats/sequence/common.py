@@ -61,19 +61,20 @@ class Rows:
     def where(self, is_kept: Sequence[object]) -> "Rows":
         return Rows(list(compress(self.texts, is_kept)), list(compress(self.numbers, is_kept)))
 
-    def joined(self) -> str:
+    def as_one(self) -> "Rows":
         """One text, with each row on its own line counted from the first row's."""
         lines = [""] * (self.numbers[-1] - self.numbers[0] + 1)
         for number, text in zip(self.numbers, self.texts, strict=True):
             lines[number - self.numbers[0]] = text
-        return "\n".join(lines)
+        return Rows(["\n".join(lines)], self.numbers[:1])
 
     def error(self, index: int, cause: object) -> InputError:
         return InputError(f"line {self.numbers[index]}: {cause}")
 
 
-def line_at(text: str, position: int, first_line: int = 1) -> int:
-    return first_line + text.count("\n", 0, position)
+def error_at(text: str, position: int, cause: object, first_line: int = 1) -> InputError:
+    line = first_line + text.count("\n", 0, position)
+    return InputError(f"line {line}: {cause}")
 
 
 def by_slot(matrix: Symbols, lines: int | None) -> Symbols:

@@ -66,10 +66,8 @@ def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
     if data.startswith(_NPY_MAGIC):
         return Stored(_from_npy(data, expected))
     suffix = path.suffix.lower()
-    if suffix == ".mat" and b"\0" in data[:256]:
-        raise InputError(f"is {_OTHER_MAGIC[b'MATLAB ']}")
     for magic, kind in _OTHER_MAGIC.items():
-        if data.startswith(magic) and b"\0" in data[:256]:
+        if (b"MATLAB " if suffix == ".mat" else data).startswith(magic) and b"\0" in data[:256]:
             raise InputError(f"is {kind}")
     _check_size(data, expected)
     text = decode(path, data)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..._checks import Symbols
 from ..._errors import InputError
 from ..symbols import amplitudes_of, is_string, parse_strings, stray_sign, symbols_of
-from .common import MOST_LINES, Expected, Rows, Stored, by_slot, line_at
+from .common import MOST_LINES, Expected, Rows, Stored, by_slot, error_at
 
 _EMPTY_FIRST_CELL = re.compile(r"\s*[,;]|\t[^\t]+\t")
 _EMPTY_CELL = re.compile(r""",\s*[,;]|;\s*[,;]|\t *\t|""|''|" +"(?![^\s,;])""")
@@ -84,9 +84,7 @@ def _symbols(rows: Rows, words: dict[str, list[str]], is_one_line: bool) -> dict
         whole_word = re.compile(rf"(?<![\w.+-]){re.escape(word[:50])}(?![\w.])")
         place = (whole_word if word else _EMPTY_CELL).search(text)
         first_line = rows.numbers[rows.texts.index(text)]
-        return InputError(
-            f"line {line_at(text, place.start() if place else 0, first_line)}: {cause}"
-        )
+        return error_at(text, place.start() if place else 0, cause, first_line)
 
     symbols = dict.fromkeys(chain.from_iterable(words.values()), "")
     for word in symbols:

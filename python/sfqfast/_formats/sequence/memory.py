@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..documents import check_version
 from ..symbols import is_string, parse_strings
 from .comments import without_comments
-from .common import MOST_LINES, Expected, Stored, line_at
+from .common import MOST_LINES, Expected, Stored, error_at
 
 SUFFIXES = (".mem", ".memb", ".memh", ".vmem")
 _KIND = re.compile(r"sfqfast-(hex|readmem[bh]|program)\s+version=([0-9]+)")
@@ -18,6 +18,7 @@ _LAYOUT = re.compile(
     r" +slots=([0-9]+) +lines=([0-9]+) +bits=([12])(?: +repeats=([0-9]+))?[ \t,;]*$", re.M
 )
 _CONTROL_WORDS = re.compile(r"\s*([0-9a-fA-F]{1,8})(?!\S)" * 4 + r"\s+([01])(?!\S)")
+_ADDRESS = re.compile(r"@([0-9a-fA-F]+)(?=\s)")
 _DIGIT_VALUES = bytes.maketrans(b"0123456789abcdef", bytes(range(16)))
 
 
@@ -32,10 +33,10 @@ def parse_export(text: str, expected: Expected) -> Stored:
         check_version(int(kind[2]), newest=1)
     layout = _LAYOUT.match(text, kind.end()) if kind else None
     if not kind or not layout:
-        line = line_at(text, kind.start() if kind else text.index("slots="))
-        raise InputError(f"line {line}: the header is damaged; export the sequence again")
+        place = kind.start() if kind else text.index("slots=")
+        raise error_at(text, place, "the header is damaged; export the sequence again")
     if second := _KIND.search(text, kind.end()):
-        raise InputError(f"line {line_at(text, second.start())}: a second sequence begins")
+        raise error_at(text, second.start(), "a second sequence begins")
     slots = check.whole("slots", int(layout[1]), 1, expected.most_slots)
     lines, bits = check.whole("lines", int(layout[2]), 1, MOST_LINES), int(layout[3])
     repeats = layout[4] and check.whole("repeats", int(layout[4]), 1, expected.most_slots)
@@ -100,8 +101,7 @@ def _played_out(body: str, slots: int, repeats: int, width: int) -> NDArray[np.u
 
 def _stream(body: str, slots: int, width: int) -> NDArray[np.uint8]:
     if wrong := re.search(r"[^\s0-9a-fA-F]", body):
-        line = line_at(body, wrong.start())
-        raise InputError(f"line {line}: expected hex digits, got {wrong[0]!r}")
+        raise error_at(body, wrong.start(), f"expected hex digits, got {wrong[0]!r}")
     digits, count = "".join(body.split()), slots * width
     if len(digits) != (wanted := 2 * -(-count // 8)):
         raise InputError(f"expected {wanted} hex digits for {slots} slots, got {len(digits)}")
@@ -121,8 +121,7 @@ def _words(body: str, width: int, digit_bits: int, what: str) -> NDArray[np.uint
     if not known.issuperset(words):
         tokens = re.finditer(r"\S+", body)
         wrong = next(t for t in tokens if t[0].lower().replace("_", "") not in known)
-        line = line_at(body, wrong.start())
-        raise InputError(f"line {line}: got {wrong[0][:20]!r}, but expected {what}")
+        raise error_at(body, wrong.start(), f"got {wrong[0][:20]!r}, but expected {what}")
     digits = np.frombuffer("".join(words).encode().translate(_DIGIT_VALUES), np.uint8)
     bits = np.unpackbits(digits[:, None], axis=1)[:, -digit_bits:]
     return bits.reshape(len(words), length * digit_bits)[:, -width:]
@@ -130,14 +129,10 @@ def _words(body: str, width: int, digit_bits: int, what: str) -> NDArray[np.uint
 
 def _without_addresses(body: str) -> str:
     """An address such as @1f must be that of the next word."""
-    parts = re.split(r"@([0-9a-fA-F]+)(?=\s)", body)
-    words = 0
-    for index in range(1, len(parts), 2):
-        words += len(parts[index - 1].split())
-        if int(parts[index], 16) != words:
-            line = "".join(parts[:index]).count("\n") + 1
-            raise InputError(
-                f"line {line}: expected the address @{words:x}, got @{parts[index][:20]}; "
-                "list every slot in order"
-            )
-    return " ".join(parts[::2])
+    words = end = 0
+    for address in _ADDRESS.finditer(body):
+        words, end = words + len(body[end : address.start()].split()), address.end()
+        if int(address[1], 16) != words:
+            cause = f"expected the address @{words:x}, got {address[0][:21]}"
+            raise error_at(body, end, f"{cause}; list every slot in order")
+    return _ADDRESS.sub(" ", body)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..symbols import remedy_for
-from .common import MOST_LINES, Rows, line_at
+from .common import MOST_LINES, Rows, error_at
 
 # Julia's "16-element Vector{Int8}:" and "16x2 Matrix{Int8}:"; MATLAB's "1x16 logical array".
 _SIZE = re.compile(
@@ -71,7 +71,7 @@ def plain(rows: Rows) -> Plain:
     if "'" in whole:
         rows = _without_literals(rows)
     if any(bracket in whole for bracket in "[({})]"):
-        return _from_brackets(rows.joined(), rows.numbers[0])
+        return _from_brackets(rows.as_one().texts[0], rows.numbers[0])
     return Plain(rows)
 
 
@@ -100,7 +100,7 @@ def _from_blocks(rows: Rows) -> Plain:
         columns = last
     if len(blocks[0]) == 1:
         numbers = [rows.numbers[start + 1] for start in starts]
-        return Plain(_as_one_row(Rows([block[0] for block in blocks], numbers)), is_matrix=True)
+        return Plain(Rows([block[0] for block in blocks], numbers).as_one(), is_matrix=True)
     texts = [" ".join(parts) for parts in zip(*blocks, strict=True)]
     return Plain(Rows(texts, rows.numbers[1 : 1 + len(texts)]), is_matrix=True)
 
@@ -110,7 +110,7 @@ def _from_r_vector(rows: Rows) -> Plain:
     for index in range(len(rows)):
         texts.append(_after_index(rows, index, count + 1))
         count += len(texts[-1].split())
-    return Plain(_as_one_row(Rows(texts, rows.numbers)))
+    return Plain(Rows(texts, rows.numbers).as_one())
 
 
 def _after_index(rows: Rows, index: int, wanted: int) -> str:
@@ -121,32 +121,23 @@ def _after_index(rows: Rows, index: int, wanted: int) -> str:
     return rows.texts[index][prefix.end() :]
 
 
-def _as_one_row(rows: Rows) -> Rows:
-    return Rows([rows.joined()], rows.numbers[:1])
-
-
 def _without_literals(rows: Rows) -> Rows:
     """Verilog's 8'b0110_1000 or 8'h68, as the bits from left to right."""
-    text = rows.joined()
+    (text,) = rows.as_one().texts
     count = len(_LITERAL.findall(text))
 
     def bits(literal: re.Match[str]) -> str:
         width, radix, digits = int(literal[1]), literal[2].lower(), literal[3].replace("_", "")
+        is_hex = re.fullmatch("[0-9a-fA-F]+", digits) and len(digits) == -(-width // 4)
         if count > MOST_LINES and 1 < width < 8:
             cause = "may be the word of one slot, or several slots; write one literal"
         elif radix == "b" and re.fullmatch("[01]+", digits) and len(digits) == width:
             return digits
-        elif (
-            radix == "h"
-            and re.fullmatch("[0-9a-fA-F]+", digits)
-            and len(digits) == -(-width // 4)
-            and int(digits, 16).bit_length() <= width
-        ):
+        elif radix == "h" and is_hex and int(digits, 16).bit_length() <= width:
             return f"{int(digits, 16):0{width}b}"
         else:
             cause = f"is not {width} known bits, written out in binary or hex"
-        line = line_at(text, literal.start(), rows.numbers[0])
-        raise InputError(f"line {line}: {literal[0][:30]} {cause}")
+        raise error_at(text, literal.start(), f"{literal[0][:30]} {cause}", rows.numbers[0])
 
     if not count:
         return rows
@@ -173,10 +164,8 @@ def _from_brackets(text: str, first_line: int) -> Plain:
     groups = Rows(parts[1::2], numbers[1::2])
     if not groups:
         raise InputError(f"line {first_line}: a bracket is never closed, or never opened")
-    if any(mark in text for mark in ("...", "…", "<<")):
-        cut = re.search(r"\.\.\.|…|<<", text)
-        line = line_at(text, cut.start() if cut else 0, first_line)
-        raise InputError(f"line {line}: got '...'{remedy_for('...')}")
+    if cuts := [place for mark in ("...", "…", "<<") if (place := text.find(mark)) >= 0]:
+        raise error_at(text, min(cuts), f"got '...'{remedy_for('...')}", first_line)
     is_nested = _check_brackets(Rows(parts[::2], numbers[::2]))
     if len(groups) > 1:
         return Plain(groups, is_matrix=is_nested)
@@ -206,11 +195,9 @@ def _check_brackets(outside: Rows) -> bool:
     for index, text in enumerate(outside.texts):
         if text not in brackets:
             if stray := re.search(r"""[^\s,;"'\[\](){}]+|,\s*,""", text):
-                line = line_at(text, stray.start(), outside.numbers[index])
-                raise InputError(
-                    f"line {line}: got {stray[0][:20]!r} outside a list of values"
-                    + (remedy_for(stray[0]) or "; write the values out in one pair of brackets")
-                )
+                remedy = remedy_for(stray[0]) or "; write the values out in one pair of brackets"
+                cause = f"got {stray[0][:20]!r} outside a list of values{remedy}"
+                raise error_at(text, stray.start(), cause, outside.numbers[index])
             brackets[text] = re.sub(r"[^\[\](){}]", "", text)
         for bracket in brackets[text]:
             if bracket not in _OPENING:

@@ -38,11 +38,8 @@ def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> Stored:
     if header:
         stored = table.parse_table(header, body, expected)
     elif not body:
-        raise InputError(
-            f"holds no sequence: up to line {rows.numbers[-1]} it has only words"
-            if rows
-            else "holds no sequence"
-        )
+        words = f": up to line {rows.numbers[-1]} it has only words" if rows else ""
+        raise InputError(f"holds no sequence{words}")
     elif CELL_PREFIX in body.texts[0]:
         stored = _from_cell(body)
     else:
