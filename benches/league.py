@@ -27,9 +27,9 @@ def between(random: Random, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def transmon(random: Random, frequency: float | None = None) -> sfq.Transmon:
+def transmon(random: Random) -> sfq.Transmon:
     model = str(random.choice(["duffing", "cosine"]))
-    return sfq.Transmon(frequency or random.uniform(4, 6), -random.uniform(0.19, 0.32), model)
+    return sfq.Transmon(random.uniform(4, 6), -random.uniform(0.19, 0.32), model)
 
 
 def unitary(random: Random, size: int) -> np.ndarray:
@@ -98,8 +98,8 @@ def even_clock(random: Random) -> sfq.Problem:
 
 
 def pair(random: Random) -> sfq.Problem:
-    first = transmon(random, random.uniform(4.7, 5.3))
-    second = transmon(random, first.frequency - random.uniform(0.09, 0.17))
+    first = sfq.Transmon(random.uniform(4.7, 5.3), -random.uniform(0.25, 0.32))
+    second = sfq.Transmon(first.frequency - random.uniform(0.09, 0.19), -random.uniform(0.25, 0.32))
     return sfq.Problem(
         sfq.CoupledPair(first, second, random.uniform(0.018, 0.026)),
         sfq.Drive(random.uniform(0.028, 0.04), random.uniform(22, 28)),

@@ -70,11 +70,15 @@ impl Product {
         height(self.rows)
     }
 
+    #[inline]
     pub fn run(self, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
-        match (self.rows, self.inner) {
-            (4, 4) => unrolled_product::<4>(self.columns, a, x, out),
-            (6, 6) => unrolled_product::<6>(self.columns, a, x, out),
-            (8, 8) => unrolled_product::<8>(self.columns, a, x, out),
+        match (self.rows, self.inner, self.columns) {
+            (4, 4, 2) => unrolled_product::<4, 2>(a, x, out),
+            (4, 4, 4) => unrolled_product::<4, 4>(a, x, out),
+            (6, 6, 2) => unrolled_product::<6, 2>(a, x, out),
+            (6, 6, 6) => unrolled_product::<6, 6>(a, x, out),
+            (8, 8, 2) => unrolled_product::<8, 2>(a, x, out),
+            (8, 8, 8) => unrolled_product::<8, 8>(a, x, out),
             _ => self.run_any(a, x, out),
         }
     }
@@ -179,10 +183,10 @@ impl Product {
     }
 }
 
-/// For the levels that one qubit usually has. Apart, each shape pays for no other's set-up.
+/// For the sizes that one qubit usually has. Apart, each shape pays for no other's set-up.
 #[inline(never)]
-fn unrolled_product<const N: usize>(columns: usize, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
-    vectorized!(|simd| Product::square(N, columns).apply::<_, Interleaved>(simd, a, x, out))
+fn unrolled_product<const N: usize, const C: usize>(a: &[Pack], x: &[Pack], out: &mut [Pack]) {
+    vectorized!(|simd| Product::square(N, C).apply::<_, Interleaved>(simd, a, x, out))
 }
 
 /// `sums += factor * entries`.
@@ -201,12 +205,20 @@ fn accumulate<S: Packed, const R: usize>(
 
 /// Writes the conjugate transpose of the square matrix `a`.
 pub fn adjoint_into(levels: usize, a: &[Pack], out: &mut [Pack]) {
-    let stride = 4 * height(levels);
     let (a, out): (&[C64], &mut [C64]) = (cast_slice(a), cast_slice_mut(out));
-    for (j, column) in out.chunks_exact_mut(stride).enumerate() {
-        for (entry, source) in column.iter_mut().zip(a.chunks_exact(stride)) {
-            *entry = source[j].conj();
+    #[inline(always)]
+    fn transpose(levels: usize, a: &[C64], out: &mut [C64]) {
+        let stride = 4 * height(levels);
+        let (a, out) = (&a[..stride * levels], &mut out[..stride * levels]);
+        for j in 0..levels {
+            (0..levels).for_each(|i| out[j * stride + i] = a[i * stride + j].conj());
         }
+    }
+    match levels {
+        4 => transpose(4, a, out),
+        6 => transpose(6, a, out),
+        8 => transpose(8, a, out),
+        _ => transpose(levels, a, out),
     }
 }
 

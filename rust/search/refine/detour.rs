@@ -17,8 +17,9 @@ use engine::Engine;
 const MOST_DRIFT: f64 = 1.0;
 /// The share of the slots that a detour takes.
 const SHARE: f64 = 0.65;
-/// The change of height that gives the first slopes.
+/// Changes of height: for the first slopes, and the largest step.
 const NUDGE: f64 = 0.05;
+const LARGEST_CHANGE: f64 = 0.2;
 const MOST_TRIES: usize = 6;
 const STEPS_PER_TRY: usize = 15;
 /// In tips: near enough to a lattice point.
@@ -99,6 +100,7 @@ impl Lattice {
             if gap.norm() < TOLERANCE || !step.is_finite() {
                 break;
             }
+            let step = step * (LARGEST_CHANGE / step.norm()).min(1.0);
             let reached = raise(step)?;
             let surprise =
                 (reached - sum - slopes[0] * step.re - slopes[1] * step.im) / step.norm_sqr();

@@ -10,8 +10,6 @@ use algebra::vector::{add_scaled, dot, principal_directions, project_out};
 /// taken to be independent.
 const STAGES: usize = 3;
 const SAMPLE: usize = 48;
-/// The most pairs that are looked at, in eights, for each point of both clouds.
-const BLOCKS_PER_POINT: usize = 60;
 
 /// Points, each with a cost of its own.
 pub struct Cloud {
@@ -96,17 +94,15 @@ pub fn best_pairs(
     sort_by(&mut queries, |query| query.cost);
     sort_by(&mut points, Point::first);
     let mut blocks = vec![];
-    let mut budget = BLOCKS_PER_POINT * (queries.len() + points.len());
     for (done, query) in queries.iter().enumerate() {
-        if query.cost >= best.bound || budget == 0 || (done % 256 == 0 && stop()) {
+        if query.cost >= best.bound || (done % 256 == 0 && stop()) {
             break;
         }
         if done == 0 || (done >= 16 && done.is_power_of_two()) {
             points.retain(|point| point.cost + query.cost < best.bound);
             blocks = transposed(&points);
         }
-        budget = budget
-            .saturating_sub(vectorized!(|simd| scan(simd, query, &points, &blocks, &mut best)));
+        vectorized!(|simd| scan(simd, query, &points, &blocks, &mut best));
     }
     best.heap.into_sorted_vec().into_iter().map(|(_, a, b)| (a, b)).collect()
 }
@@ -148,7 +144,7 @@ fn transposed(points: &[Point]) -> Vec<[Pack; 9]> {
     points.chunks(8).map(block).collect()
 }
 
-/// Offers the query's good pairs. Returns the blocks that it looked at.
+/// Offers the query's good pairs.
 #[inline(always)]
 fn scan<S: Packed>(
     simd: S,
@@ -156,7 +152,7 @@ fn scan<S: Packed>(
     points: &[Point],
     blocks: &[[Pack; 9]],
     best: &mut Best,
-) -> usize {
+) {
     let reach = (best.bound - query.cost).sqrt();
     let start =
         blocks.partition_point(|block| block[0].0[0] < query.first() - reach).saturating_sub(1);
@@ -188,7 +184,6 @@ fn scan<S: Packed>(
             }
         }
     }
-    end.saturating_sub(start)
 }
 
 /// The directions in which a sample of both clouds varies most.

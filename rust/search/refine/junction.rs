@@ -10,7 +10,6 @@ use super::linear::Linear;
 use crate::Generator;
 use algebra::vector::dot;
 
-const CANDIDATES: usize = 12;
 /// The slots on each side of a junction that count as near.
 const NEAR: usize = 16;
 /// How much quieter than the whole gate a place must be to be preferred.
@@ -23,27 +22,16 @@ pub struct Junction {
 }
 
 pub fn choose(linear: &Linear, generator: &mut Generator) -> Junction {
-    let share = generator.random_range(0.35..0.65);
-    let middle =
-        Junction { slot: (linear.engine.slots as f64 * share).round() as usize, quietness: 1.0 };
-    quietest(linear, (share - 0.35) / 0.3).unwrap_or(middle)
-}
-
-/// `offset`, from 0 to 1, shifts the grid of candidates.
-fn quietest(linear: &Linear, offset: f64) -> Option<Junction> {
     let (slots, lines) = (linear.engine.slots, linear.engine.lines().count());
-    if slots < 8 * NEAR {
-        return None;
-    }
-    let candidates = (0..2 * CANDIDATES).map(|i| {
-        // They crowd towards the ends, where every gate is still among its essential states.
-        let place = ((i / 2) as f64 + offset) / CANDIDATES as f64;
-        let inward = NEAR + (place.powi(2) * (slots / 2 - NEAR) as f64) as usize;
-        let slot = if i % 2 == 0 { inward } else { slots - inward };
+    let first = NEAR + generator.random_range(0..NEAR);
+    let candidates = (first..slots.saturating_sub(NEAR)).step_by(NEAR).map(|slot| {
         let near = ((slot - NEAR) * lines..(slot + NEAR) * lines).map(|site| linear.response(site));
         let response = near.map(|r| dot(r, r)).sum::<f64>() / (2 * NEAR * lines) as f64;
         Junction { slot, quietness: linear.mean_square_response() / response }
     });
     let quiet = candidates.filter(|one| one.quietness > QUIETNESS && one.quietness.is_finite());
-    quiet.max_by(|a, b| a.quietness.total_cmp(&b.quietness))
+    let middle = (slots as f64 * generator.random_range(0.35..0.65)).round() as usize;
+    quiet
+        .max_by(|a, b| a.quietness.total_cmp(&b.quietness))
+        .unwrap_or(Junction { slot: middle, quietness: 1.0 })
 }

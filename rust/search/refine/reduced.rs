@@ -1,25 +1,22 @@
-//! A cheaper engine on the busiest levels alone, for the many early steps of a large relaxation.
+//! A cheaper engine on the busiest levels alone, for the many early steps of a relaxation.
 
 use algebra::matrix::{Matrix, height};
 use algebra::simd::reals;
 use engine::{Alphabet, Engine, Member};
 
-/// Below this many levels times members, a reduced model saves too little.
-const LEAST_SIZE: usize = 20;
-
 /// On the levels that these amplitudes fill most: at least so many, and whole packs of them.
-/// `None` if that saves little.
-pub fn reduced(whole: &Engine, amplitudes: &[f64], levels: usize) -> Option<Engine> {
+/// On all of them if that saves little.
+pub fn reduced(whole: &Engine, amplitudes: &[f64], levels: usize) -> Engine {
     let levels = 4 * height(levels.max(2 * whole.goal.subspace()));
-    if whole.levels() * whole.members.len() < LEAST_SIZE || 5 * levels > 4 * whole.levels() {
-        return None;
+    if 5 * levels > 4 * whole.levels() {
+        return whole.clone();
     }
     let (mut kept, populations): (Vec<_>, _) =
         ((0..whole.levels()).collect(), populations(whole, amplitudes));
     kept[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
     let member =
         |old: &Member| Member::new(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight);
-    Some(Engine { members: whole.members.iter().map(member).collect(), ..whole.clone() })
+    Engine { members: whole.members.iter().map(member).collect(), ..whole.clone() }
 }
 
 /// Each level's population, summed over the register's slots.

@@ -12,8 +12,6 @@ use algebra::vector::dot_of_difference;
 use engine::{Engine, Figures, Lines, MAX_LINES, Workspace};
 
 const LARGEST_LOGIT: f64 = 12.0;
-/// A step that gains less than this share of the objective is the last.
-const SLOW: f64 = 3e-4;
 const LARGEST_STEP: f64 = 2.0;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
 
@@ -33,11 +31,13 @@ pub struct Point {
     variances: Vec<f64>,
     entropy: f64,
     temperature: f64,
+    /// Added to the temperature in the barriers, to shorten steps that the model cannot vouch for.
+    damping: f64,
 }
 
 impl Point {
     pub fn new(lines: &Lines, logits: &[f64], temperature: f64) -> Self {
-        let mut point = Self { temperature, ..Self::default() };
+        let mut point = Self { temperature, damping: 1.0 / logits.len() as f64, ..Self::default() };
         for (site, &logit) in logits.iter().enumerate() {
             let lowest = f64::from(lines.lowest_at(site));
             point.push(logit, Span { lowest, coins: 1.0 - lowest });
@@ -47,7 +47,7 @@ impl Point {
 
     /// The same amplitudes, each held to its present sign, which takes the kink out of its price.
     pub fn with_signs_fixed(&self) -> Self {
-        let mut point = Self { temperature: self.temperature, ..Self::default() };
+        let mut point = Self { damping: 1.0 / self.spans.len() as f64, ..self.emptied() };
         for &amplitude in &self.amplitudes {
             let lowest = if amplitude < 0.0 { -1.0 } else { 0.0 };
             point.push(logit_of(amplitude - lowest), Span { lowest, coins: 1.0 });
@@ -57,7 +57,7 @@ impl Point {
 
     /// The same point with its first amplitudes moved, as far as their spans allow.
     pub fn shifted(&self, changes: &[f64]) -> Self {
-        let mut point = Self { temperature: self.temperature, ..Self::default() };
+        let mut point = Self { damping: 1.0 / self.spans.len() as f64, ..self.emptied() };
         for (site, &span) in self.spans.iter().enumerate() {
             let logit = changes.get(site).map_or(self.logits[site], |change| {
                 let chance = (self.amplitudes[site] + change - span.lowest) / span.coins;
@@ -66,6 +66,10 @@ impl Point {
             point.push(logit, span);
         }
         point
+    }
+
+    fn emptied(&self) -> Self {
+        Self { temperature: self.temperature, damping: self.damping, ..Self::default() }
     }
 
     /// Returns the amplitude.
@@ -94,8 +98,6 @@ pub struct Relaxation<'a> {
     point: Point,
     pub figures: Figures,
     pub linear: Linear<'a>,
-    /// Added to the temperature in the barriers, to shorten steps that the model cannot vouch for.
-    pub damping: f64,
     /// The first sites, which steps leave as they are.
     held: usize,
     space: Workspace,
@@ -108,7 +110,7 @@ impl<'a> Relaxation<'a> {
         let figures = engine.relaxed(&point.amplitudes, &mut space);
         let mut linear = Linear::new(engine);
         linear.update(&point.amplitudes, &mut space, stop)?;
-        Some(Self { point, figures, linear, damping: 1.0 / engine.sites() as f64, held: 0, space })
+        Some(Self { point, figures, linear, held: 0, space })
     }
 
     pub fn point(&self) -> &Point {
@@ -129,7 +131,6 @@ impl<'a> Relaxation<'a> {
         self.figures = self.linear.engine.relaxed(&point.amplitudes, &mut self.space);
         self.linear.update(&point.amplitudes, &mut self.space, stop)?;
         (self.point, self.held) = (point, held);
-        self.damping = 1.0 / self.linear.engine.sites() as f64;
         Some(())
     }
 
@@ -143,21 +144,27 @@ impl<'a> Relaxation<'a> {
         Barrier { slope: self.temperature() * self.point.logits[site], stiffness }
     }
 
-    /// Steps until an undamped one would gain less than the temperature, or little at all.
+    /// Steps until an undamped one would gain less than the temperature.
     /// Returns the steps taken.
     pub fn settle(&mut self, most_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
         let (engine, temperature) = (self.linear.engine, self.temperature());
         for step in 1..=most_steps {
             let whole = Leg { slots: 0..engine.slots, forward: true };
             // Features whose curvature is below the barrier's do not bend a step.
-            let weights =
-                Weights { terminal: 1.0, running: 0.0, negligible: temperature + self.damping };
+            let weights = Weights {
+                terminal: 1.0,
+                running: 0.0,
+                negligible: temperature + self.point.damping,
+            };
             let policy = Policy::new(
                 &self.linear,
                 whole,
                 weights,
                 &|site| {
-                    self.barrier(site, if site < self.held { f64::INFINITY } else { self.damping })
+                    self.barrier(
+                        site,
+                        if site < self.held { f64::INFINITY } else { self.point.damping },
+                    )
                 },
                 stop,
             )?;
@@ -168,18 +175,19 @@ impl<'a> Relaxation<'a> {
                 let gain = energy - point.free_energy(&figures);
                 (gain > 0.0).then_some((point, figures, gain, length))
             });
-            let damped = temperature + self.damping;
+            let damped = temperature + self.point.damping;
             let Some((point, figures, gain, length)) = accepted else {
-                if self.damping > 1e3 * temperature + self.objective() {
+                if self.point.damping > 1e3 * temperature + self.objective() {
                     return Some(step);
                 }
-                self.damping = 10.0 * damped;
+                self.point.damping = 10.0 * damped;
                 continue;
             };
             self.linear.update(&point.amplitudes, &mut self.space, stop)?;
             (self.point, self.figures) = (point, figures);
-            self.damping = if length == 1.0 { self.damping / 4.0 } else { 0.7 * damped / length };
-            if gain * damped < length * temperature * temperature.max(SLOW * self.objective()) {
+            self.point.damping =
+                if length == 1.0 { self.point.damping / 4.0 } else { 0.7 * damped / length };
+            if gain * damped < length * temperature * temperature {
                 return Some(step);
             }
         }
@@ -194,7 +202,7 @@ impl<'a> Relaxation<'a> {
         let part = product.height() * product.columns;
         let mut state: Vec<_> = self.linear.state(0).flatten().copied().collect();
         let (mut next, mut step) = (vec![ZERO; size], vec![ZERO; product.height() * product.inner]);
-        let mut point = Point::new(engine.lines(), &[], self.temperature());
+        let mut point = reference.emptied();
         for slot in 0..engine.slots {
             let mut changes = [0.0; MAX_LINES];
             for (line, site) in (slot * lines..(slot + 1) * lines).enumerate() {

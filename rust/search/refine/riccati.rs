@@ -11,6 +11,9 @@ use super::linear::Linear;
 use algebra::simd::{Pack, Packed, ZERO};
 use engine::MAX_LINES;
 
+/// Blocks between updates of the leakage form, which changes slowly at time zero.
+const FORM_STRIDE: usize = 3;
+
 /// A run of slots, and the direction in which it is travelled.
 #[derive(Clone)]
 pub struct Leg {
@@ -86,12 +89,14 @@ impl Policy {
         // The recursion runs against the direction of travel: (step, line), last first.
         let order: Vec<_> = (0..rules.len()).rev().map(|i| (i / lines, i % lines)).collect();
         let site = |&(step, line): &(usize, usize)| leg.slot(step) * lines + line;
-        for block in order.chunks(BLOCK) {
-            if stop() {
-                return None;
+        for (done, block) in order.chunks(BLOCK).enumerate() {
+            if done % FORM_STRIDE == 0 {
+                if stop() {
+                    return None;
+                }
+                let middle = (block[0].0 + 1).saturating_sub(FORM_STRIDE * BLOCK / lines / 2);
+                cost.set_slot_cost(linear, leg.boundary(middle), weights.running);
             }
-            // The leakage form changes slowly at time zero, so the middle one serves the block.
-            cost.set_slot_cost(linear, leg.boundary(block[block.len() / 2].0), weights.running);
             cost.begin_block(linear, block.iter().map(site));
             vectorized!(|simd| for (j, at @ &(step, line)) in block.iter().enumerate() {
                 cost.finish_product(simd, j, block[0].0 - step + 1);

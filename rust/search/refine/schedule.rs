@@ -4,7 +4,7 @@
 
 use rand::RngExt;
 
-use super::cooling::{Stage, cool};
+use super::cooling::{STEPS_PER_CHECK, Stage, cool};
 use super::detour::Lattice;
 use super::exact;
 use super::relax::{Point, Relaxation};
@@ -28,13 +28,12 @@ const ROUNDING_NODES: f64 = 3e5;
 const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
 const ROUNDINGS: usize = 2;
-/// Those that are tried on a lattice.
-const DETOURS: usize = 3;
+/// The most that are tried on a lattice, until one works.
+const DETOURS: usize = 10;
 /// An objective that is all rounding error.
 const PERFECT: f64 = 1e-14;
 
 /// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
-#[derive(Clone)]
 struct Candidate {
     point: Point,
     relaxed: f64,
@@ -92,7 +91,7 @@ impl<'a> Refine<'a> {
         if let Some(lattice) = Lattice::of(engine)
             && candidate.relaxed < (1.0 - 2.0 * WORTHWHILE) * candidate.expected()
         {
-            candidate = self.best_detour(&mut relaxation, candidate, &lattice)?;
+            candidate = self.detour(&mut relaxation, candidate, &lattice)?;
         }
         let to_beat = (self.watch.compare)(candidate.expected());
         self.round_widely(&mut relaxation, &candidate, to_beat)
@@ -121,12 +120,22 @@ impl<'a> Refine<'a> {
                 Some(())
             }
         };
-        let (mut relaxation, stages) = cool(engine, &logits, &mut on_stage, watch.stop)?;
+        let (model, stages) = cool(engine, &logits, &mut on_stage, watch.stop)?;
+        let coldest = stages.last().expect("a stage").point.clone();
+        let mut relaxation = Relaxation::new(&model, coldest, watch.stop)?;
         let is_hopeless = watch
             .target_infidelity
             .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
-        let candidate = self.best_stage(&mut relaxation, stages)?;
-        (!is_hopeless || !self.gives_up).then_some((relaxation, candidate))
+        let mut candidate = self.best_stage(&mut relaxation, stages)?;
+        if is_hopeless && self.gives_up {
+            return None;
+        }
+        let mut relaxation = Relaxation::new(engine, candidate.point.clone(), watch.stop)?;
+        if model.levels() < engine.levels() {
+            relaxation.settle(STEPS_PER_CHECK, watch.stop)?;
+            candidate = self.probe(&relaxation)?;
+        }
+        Some((relaxation, candidate))
     }
 
     /// Cooling lowers the relaxed objective, but leaves less room for rounding. This probes from the
@@ -136,6 +145,7 @@ impl<'a> Refine<'a> {
         relaxation: &mut Relaxation,
         mut stages: Vec<Stage>,
     ) -> Option<Candidate> {
+        stages.pop();
         let mut best = self.probe(relaxation)?;
         while let Some(stage) = stages.pop()
             && stage.objective < (1.0 - WORTHWHILE) * best.expected()
@@ -149,22 +159,24 @@ impl<'a> Refine<'a> {
         Some(best)
     }
 
-    fn best_detour(
+    fn detour(
         &mut self,
         relaxation: &mut Relaxation,
         direct: Candidate,
         lattice: &Lattice,
     ) -> Option<Candidate> {
-        let (mut best, stop) = (direct.clone(), self.watch.stop);
         for _ in 0..(self.effort.sqrt() * DETOURS as f64).ceil() as usize {
-            if lattice.relax_detour(relaxation, &direct.point, &mut self.generator, stop)? {
-                let candidate = self.probe(relaxation)?;
-                if candidate.probed < best.probed {
-                    best = candidate;
-                }
+            if lattice.relax_detour(
+                relaxation,
+                &direct.point,
+                &mut self.generator,
+                self.watch.stop,
+            )? {
+                let detour = self.probe(relaxation)?;
+                return Some(if detour.probed < direct.probed { detour } else { direct });
             }
         }
-        Some(best)
+        Some(direct)
     }
 
     fn probe(&mut self, relaxation: &Relaxation) -> Option<Candidate> {
@@ -214,9 +226,11 @@ impl<'a> Refine<'a> {
     }
 
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
-        let found = round(relaxation, width, &mut self.generator, self.space, self.watch)?;
-        let figures = found.0;
-        self.offer(found).map(|()| figures)
+        let (modelled, sequence) =
+            round(relaxation, width, &mut self.generator, self.space, self.watch)?;
+        // The relaxation may be of a reduced model.
+        let figures = self.engine.figures(&sequence, self.space);
+        self.offer((figures, sequence)).map(|()| modelled)
     }
 
     /// Records an iteration. `None` once the search should end.
