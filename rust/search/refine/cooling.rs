@@ -9,10 +9,11 @@ use super::relax::{Point, Relaxation};
 const FIRST_TEMPERATURE: f64 = 1e-3;
 const COOLING: f64 = 5.0;
 const MOST_STEPS: usize = 42;
-/// Cooling ends when a stage gains less than this share of the objective.
-const FLAT: f64 = 0.015;
+/// Cooling ends when a stage gains less than this share of the objective, times the root of
+/// [`relative_cost`].
+const FLAT: f64 = 0.013;
 /// The share of the levels that a reduced model keeps.
-const REDUCED: f64 = 0.45;
+const REDUCED: f64 = 0.4;
 /// It is held against the whole engine this often, and grows if that has such an infidelity, and
 /// twice its own.
 pub const STEPS_PER_CHECK: usize = 7;
@@ -22,6 +23,12 @@ const MOST_MISMATCH: f64 = 3e-4;
 pub struct Stage {
     pub point: Point,
     pub objective: f64,
+}
+
+/// Of one slot, over that of one qubit on six levels; or 1 if it is less. Dearer systems get less
+/// effort.
+pub fn relative_cost(engine: &Engine) -> f64 {
+    (engine.members.len() * engine.levels().pow(2) * engine.carried()).max(72) as f64 / 72.0
 }
 
 /// Told of each stage; `None` ends the cooling.
@@ -41,6 +48,7 @@ pub fn cool(
         free.settle(MOST_STEPS, stop)?;
         point = free.point().with_signs_fixed();
     }
+    let flat = FLAT * relative_cost(engine).sqrt();
     let (mut levels, mut steps) = ((REDUCED * engine.levels() as f64) as usize, 0);
     loop {
         let model = reduced(engine, &point.amplitudes, levels);
@@ -58,7 +66,7 @@ pub fn cool(
             if taken < allowed || steps == MOST_STEPS {
                 let objective = relaxation.objective();
                 let is_flat =
-                    stages.last().is_some_and(|warmer| warmer.objective < (1.0 + FLAT) * objective);
+                    stages.last().is_some_and(|warmer| warmer.objective < (1.0 + flat) * objective);
                 stages.push(Stage { point, objective });
                 observe(&relaxation)?;
                 if is_flat || steps == MOST_STEPS {

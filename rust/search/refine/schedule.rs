@@ -4,7 +4,7 @@
 
 use rand::RngExt;
 
-use super::cooling::{STEPS_PER_CHECK, Stage, cool};
+use super::cooling::{STEPS_PER_CHECK, Stage, cool, relative_cost};
 use super::detour::Lattice;
 use super::exact;
 use super::relax::{Point, Relaxation};
@@ -214,12 +214,8 @@ impl<'a> Refine<'a> {
     /// beams too, so that more of them buy more than repetition.
     fn width(&self, relaxation: &Relaxation, candidate: &Candidate) -> usize {
         let (engine, packs) = (self.engine, relaxation.linear.state_size());
-        // Relative to a node of one qubit on six levels.
-        let node_cost = (engine.members.len() * engine.levels().pow(2) * engine.carried()).max(72)
-            as f64
-            / 72.0;
         let nodes = ROUNDING_NODES * (candidate.probed / candidate.relaxed).max(1.0).sqrt()
-            / node_cost.powf(0.25);
+            / relative_cost(engine).powf(0.25);
         let width = (nodes / nodes_per_width(engine.slots)).min(MOST_WIDTH as f64);
         let width = (self.effort * width) as usize * (1 << (self.start / GROUP).min(3));
         width.min(MOST_BEAM_BYTES / (packs * size_of::<Pack>())).max(PROBE_WIDTH)
