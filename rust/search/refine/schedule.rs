@@ -27,7 +27,7 @@ const WORTHWHILE: f64 = 0.025;
 const ROUNDING_NODES: f64 = 3e5;
 const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
-const ROUNDINGS: usize = 2;
+const MOST_ROUNDINGS: i32 = 5;
 /// The most that are tried on a lattice, until one works.
 const DETOURS: usize = 10;
 /// An objective that is all rounding error.
@@ -195,8 +195,10 @@ impl<'a> Refine<'a> {
         candidate: &Candidate,
         to_beat: f64,
     ) -> Option<()> {
-        for done in 0..ROUNDINGS {
-            let can_gain = candidate.relaxed < (1.0 - WORTHWHILE) * self.objective().min(to_beat);
+        for done in 0..MOST_ROUNDINGS {
+            // Each rounding is less likely to beat those before, so more must be at stake.
+            let stake = WORTHWHILE * 5f64.powi(done);
+            let can_gain = (1.0 + stake) * candidate.relaxed < self.objective().min(to_beat);
             // The infidelity may be a small part of the objective, and still be what is wanted.
             let leads = done == 0 && candidate.relaxed.max(candidate.expected()) < to_beat;
             if !can_gain && !leads && !self.watch.is_met(&relaxation.figures) {
