@@ -21,6 +21,8 @@ pub const GROUP: usize = 4;
 const PROBE_WIDTH: usize = 160;
 /// The share of a probe's excess over its relaxation that wide beams leave.
 const EXCESS_LEFT: f64 = 0.2;
+/// A probe this many times its relaxation earns a second relaxation.
+const BAD_PROBE: f64 = 8.0;
 /// A wide rounding must be able to gain this share of the objective.
 const WORTHWHILE: f64 = 0.025;
 /// The nodes of one wide rounding, and limits on its width.
@@ -80,15 +82,18 @@ impl<'a> Refine<'a> {
         // Idling is the best way to make some gates, and lies where entropy never leads.
         let idle = vec![0; engine.sites()];
         let figures = engine.figures(&idle, self.space);
-        self.offer((figures, idle))?;
+        self.offer((figures, idle.clone()))?;
         let (mut relaxation, mut candidate) = self.relax(None)?;
-        if let Some(given) = self.given {
-            let near = self.relax(Some(given))?;
+        // Some minima round far worse than others, and those near idling tend to round well.
+        let lattice = Lattice::of(engine);
+        let rounds_badly = lattice.is_none() && candidate.probed > BAD_PROBE * candidate.relaxed;
+        if let Some(sequence) = self.given.or(rounds_badly.then_some(&idle)) {
+            let near = self.relax(Some(sequence))?;
             if near.1.expected() < candidate.expected() {
                 (relaxation, candidate) = near;
             }
         }
-        if let Some(lattice) = Lattice::of(engine)
+        if let Some(lattice) = lattice
             && candidate.relaxed < (1.0 - 2.0 * WORTHWHILE) * candidate.expected()
         {
             candidate = self.detour(&mut relaxation, candidate, &lattice)?;
@@ -102,15 +107,14 @@ impl<'a> Refine<'a> {
         self.best.figures().objective - self.engine.prices.fixed
     }
 
-    /// From amplitudes that lean towards a sequence, or from random ones.
+    /// From random amplitudes, which may lean towards a sequence. The caller's own is not scattered.
     fn relax(&mut self, sequence: Option<&[i8]>) -> Option<(Relaxation<'a>, Candidate)> {
         let (engine, watch) = (self.engine, self.watch);
+        let scatter = if sequence.and(self.given).is_some() { 0.0 } else { 1.5 };
         let logit = |site: usize| {
             let lowest = f64::from(engine.lines().lowest_at(site));
-            match sequence {
-                Some(sequence) => 4.0 * (f64::from(sequence[site]) - lowest) / (1.0 - lowest) - 2.0,
-                None => self.generator.random_range(-1.5..1.5),
-            }
+            let lean = |x: &[i8]| 4.0 * (f64::from(x[site]) - lowest) / (1.0 - lowest) - 2.0;
+            sequence.map_or(0.0, lean) + self.generator.random_range(-scatter..=scatter)
         };
         let logits: Vec<_> = (0..engine.sites()).map(logit).collect();
         let mut on_stage = |relaxation: &Relaxation| {
