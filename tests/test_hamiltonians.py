@@ -417,3 +417,17 @@ DRIFT, CHARGE = mode(5, -0.25, 9)
 def test_mistakes_are_named(call, words):
     with pytest.raises(sfq.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("gate", ["CZ", "CNOT", "iSWAP"])
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_error_does_not_choose_between_equal_z_angles(gate, seed):
+    sequence = np.random.default_rng(seed).integers(2, size=(60, 2))
+    pairs = (
+        sfq.CoupledPair(sfq.Transmon(5 + shift, -0.25), sfq.Transmon(4.4, -0.25), 0.02)
+        for shift in (0, 1e-13, 3e-13)
+    )
+    problems = (sfq.Problem(pair, PULSES, gate, slots=60, frame="virtual_z") for pair in pairs)
+    first, *others = (problem.evaluate(sequence).gate for problem in problems)
+    for other in others:
+        assert other == pytest.approx(first, abs=1e-6)

@@ -121,7 +121,8 @@ fn best_point(terms: &[C64], members: usize, grid: &[C64], scratch: &mut [C64]) 
     for (step, phase) in grid.iter().enumerate() {
         merged.iter_mut().zip(pairs).for_each(|(sum, [a, b])| *sum = a + phase * b);
         let (score, later) = best_point(merged, members, grid, scratch);
-        if score > best.0 {
+        // Ties are common, as on any diagonal gate, and rounding error must not decide them.
+        if score > best.0 * (1.0 + SETTLED) {
             best = (score, step + grid.len() * later);
         }
     }
