@@ -190,7 +190,7 @@ impl Engine {
             terms.weight * self.goal.infidelity(aligned.into())
         };
         let may_do = self.error_weights().0 * space.terms.iter().map(least).sum::<f64>() <= limit;
-        may_do.then(|| self.error_from(self.infidelity_of_finals(space), space))
+        may_do.then(|| self.error_from(self.infidelity_of_terms(space), space))
     }
 
     fn write_terms(&self, space: &mut Workspace) {
@@ -205,6 +205,10 @@ impl Engine {
     /// Leaves the best free phases in the workspace.
     pub(super) fn infidelity_of_finals(&self, space: &mut Workspace) -> f64 {
         self.write_terms(space);
+        self.infidelity_of_terms(space)
+    }
+
+    fn infidelity_of_terms(&self, space: &mut Workspace) -> f64 {
         phases::find_best(&space.terms, &mut space.phases);
         space
             .terms
