@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from .device import Device, propagators
-from .noise import Noise, check_first_order, times_by_qubit
+from .noise import LEAST_USUAL_TIME, TIME_UNITS, Noise, times_by_qubit, timing_error
 from .operators import as_operator
 
 
@@ -58,6 +58,19 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
         warn(f"{message} to be accurate")
 
 
+def check_first_order(noise: Noise, qubits: int, clock: float, duration: float) -> None:
+    """Costs are of first order, so the gate must be short and pulses must keep their order."""
+    timing_error("jitter", noise.jitter, most=0.5 / clock)
+    for name, times in ("t1", noise.t1), ("t2", noise.t2):
+        least = times_by_qubit(name, times, qubits).min()
+        if least <= duration:
+            raise InputError(
+                f"{name}: {least:g} ns is within the gate's {duration:g} ns; {TIME_UNITS}"
+            )
+        if LEAST_USUAL_TIME <= least < 20 * duration:
+            warn(f"{name}: {least:g} ns is too short for a first-order budget to be accurate")
+
+
 def check_only_pulses(name: str, device: Device) -> None:
     if device.is_switched.any():
         raise InputError(f"{name}: timing errors are modelled for pulses, and not for a Switch")
@@ -98,7 +111,7 @@ def _decoherence(device: Device, noise: Noise) -> list[Jump]:
 def _faulty_pulses(device: Device, noise: Noise) -> list[Jump]:
     """Both act before the slot D: a delay through H - D†HD, and a miss as D† times what is left."""
     steps = dict(zip(device.symbols, propagators(device, slopes=False)[0], strict=True))
-    drift, found = np.diag(device.spectrum.rates), []
+    drift, found = device.spectrum.drift, []
     for symbol, step in steps.items():
         undo = step.conj().T
         if any(symbol):

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._errors import InputError, warn
+from .._errors import warn
 from . import operators
 
 Times = float | Sequence[float] | None
-_UNITS = "it is in ns, so 50 microseconds is 50_000"
-_LEAST_USUAL_TIME = 1000
+TIME_UNITS = "it is in ns, so 50 microseconds is 50_000"
+LEAST_USUAL_TIME = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +90,6 @@ def times_by_qubit(name: str, times: Times, qubits: int) -> check.Reals:
     return np.broadcast_to(listed, qubits)
 
 
-def check_first_order(noise: Noise, qubits: int, clock: float, duration: float) -> None:
-    """Costs are of first order, so the gate must be short and pulses must keep their order."""
-    timing_error("jitter", noise.jitter, most=0.5 / clock)
-    for name, times in ("t1", noise.t1), ("t2", noise.t2):
-        least = times_by_qubit(name, times, qubits).min()
-        if least <= duration:
-            raise InputError(f"{name}: {least:g} ns is within the gate's {duration:g} ns; {_UNITS}")
-        if _LEAST_USUAL_TIME <= least < 20 * duration:
-            warn(f"{name}: {least:g} ns is too short for a first-order budget to be accurate")
-
-
 def _times(name: str, value: object) -> check.Reals:
     if value is None:
         return np.array([math.inf])
@@ -111,9 +100,9 @@ def _times(name: str, value: object) -> check.Reals:
         [math.inf if t in (None, math.inf) else check.positive(name, t) for t in listed]
     )
     if times.min() < 1:
-        raise check.expected(name, "at least 1", times.min(), _UNITS)
-    if times.min() < _LEAST_USUAL_TIME:
-        warn(f"{name}: {times.min():g} ns is improbably short; {_UNITS}")
+        raise check.expected(name, "at least 1", times.min(), TIME_UNITS)
+    if times.min() < LEAST_USUAL_TIME:
+        warn(f"{name}: {times.min():g} ns is improbably short; {TIME_UNITS}")
     return times
 
 

@@ -51,6 +51,11 @@ class Spectrum:
         return np.asarray(self.vectors.conj().T @ operator @ self.vectors, complex)
 
     @property
+    def drift(self) -> Complexes:
+        """In rad/ns, in the basis of the slot propagators."""
+        return np.diag(self.rates).astype(complex)
+
+    @property
     def product_order(self) -> NDArray[np.intp]:
         """The indices that put eigenvectors in the order of their names, as users see them."""
         return np.argsort(self.labels)
