@@ -113,7 +113,7 @@ REFUSED = [
     (lambda: sfq.Noise(jitter=1e-12), "jitter.*seconds"),
     (lambda: sfq.Noise(missed=1), "missed.*below 1"),
     (lambda: pose(noise=sfq.Noise(t1=[1e5, 1e5])), "t1.*each qubit"),
-    (lambda: pose(slots=10**5, noise=sfq.Noise(t1=2000)), "t1.*within the gate"),
+    (lambda: pose(slots=4000, noise=quietly(sfq.Noise, t1=80)), "t1.*within the gate"),
     (lambda: pose(noise={"t1": 1e5}), "noise.*Noise"),
     (lambda: sfq.Drive(0.03, 40, 0.015, shape="gaussian"), "pulse_width.*outside its slot"),
     (lambda: sfq.Drive(0.03, 40, shape="gauss"), "shape.*nearest is 'gaussian'"),

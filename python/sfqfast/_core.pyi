@@ -8,6 +8,7 @@ __all__ = [
     "DEBUG",
     "VERSION",
     "Alphabet",
+    "Channels",
     "Engine",
     "get_simd",
     "knapsack",
@@ -15,6 +16,7 @@ __all__ = [
     "programs",
     "set_simd",
     "simd_paths",
+    "waits",
 ]
 
 _Symbols = NDArray[np.int8]
@@ -35,6 +37,11 @@ class Alphabet:
     ) -> Self: ...
     def unitary(self, sequence: _Symbols) -> _Complexes: ...
     def states(self, sequence: _Symbols, columns: int) -> _Complexes: ...
+
+@final
+class Channels:
+    def __new__(cls, lowest: Sequence[int], steps: _Reals) -> Self: ...
+    def play(self, sequence: _Symbols, repeats: int, start: _Reals) -> _Reals: ...
 
 @final
 class Engine:
@@ -73,6 +80,12 @@ def programs(
 def knapsack(
     gradient: _Reals, sequence: _Symbols, radius: int, lowest: Sequence[int]
 ) -> _Symbols: ...
+def waits(
+    steps: Sequence[object],
+    words: Sequence[Sequence[int]],
+    slot_angle: float,
+    prices: Sequence[float],
+) -> list[tuple[list[int], list[float], float]]: ...
 def simd_paths() -> list[str]: ...
 def get_simd() -> str: ...
 def set_simd(path: str) -> None: ...

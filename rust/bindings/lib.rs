@@ -1,9 +1,11 @@
 //! The extension module `sfqfast._core`. Python explains bad input; this layer only refuses it.
 
 mod arrays;
+mod channels;
 mod run;
 mod scoring;
 mod signals;
+mod streams;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -30,9 +32,13 @@ fn set_simd(path: &str) -> PyResult<()> {
 #[pymodule]
 mod _core {
     #[pymodule_export]
+    use super::channels::PyChannels;
+    #[pymodule_export]
     use super::run::{knapsack, optimize, programs};
     #[pymodule_export]
     use super::scoring::{PyAlphabet, PyEngine};
+    #[pymodule_export]
+    use super::streams::waits;
     #[pymodule_export]
     use super::{get_simd, set_simd, simd_paths};
 

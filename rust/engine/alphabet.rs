@@ -1,6 +1,6 @@
 //! The matrices that a slot can apply.
 
-use super::lines::{Lines, MAX_LINES};
+use super::lines::Lines;
 use algebra::matrix::{Matrix, height};
 use algebra::simd::{Pack, Packed, ZERO, reals_mut};
 use algebra::vector::weighted_norm;
@@ -26,11 +26,7 @@ impl Alphabet {
         guard_weights: &[f64],
     ) -> Result<Self, String> {
         let levels = guard_weights.len();
-        if !(1..=MAX_LINES).contains(&lines.count())
-            || lines.lowest.iter().any(|x| !(-1..=0).contains(x))
-        {
-            return Err("lowest: expected one to three lines that start at 0 or -1".into());
-        }
+        lines.check()?;
         if steps.len() != lines.symbols() || slopes.len() != steps.len() * lines.count() {
             return Err("steps: expected one for each symbol, with a slope for each line".into());
         }

@@ -1,6 +1,7 @@
 //! Scores a sequence: its objective, which [`Prices`] defines, and the derivatives.
 
 mod alphabet;
+mod channels;
 mod flips;
 mod goal;
 mod hermite;
@@ -17,6 +18,7 @@ mod tables;
 mod trajectory;
 
 pub use alphabet::Alphabet;
+pub use channels::Channels;
 pub use goal::{Freedom, Goal};
 pub use lines::{Lines, MAX_LINES};
 pub use member::Member;

@@ -13,6 +13,14 @@ pub struct Lines {
 }
 
 impl Lines {
+    pub fn check(&self) -> Result<(), String> {
+        let fit = self.lowest.iter().all(|lowest| (-1..=0).contains(lowest));
+        if !(1..=MAX_LINES).contains(&self.count()) || !fit {
+            return Err("lowest: expected one to three lines that start at 0 or -1".into());
+        }
+        Ok(())
+    }
+
     #[inline]
     pub fn count(&self) -> usize {
         self.lowest.len()

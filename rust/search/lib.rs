@@ -1,12 +1,13 @@
 //! Improves a sequence from one start.
 //!
 //! [`trust_region`] is the paper's method, and [`refine`], the default, goes on from there.
-//! [`program`] looks for sequences that are short to store.
+//! [`program`] looks for sequences that are short to store, and [`waits`] joins gates in a row.
 
 mod outcome;
 pub mod program;
 pub mod refine;
 pub mod run;
 pub mod trust_region;
+pub mod waits;
 
 pub use outcome::{Generator, Outcome, Step, Watch};

@@ -1,19 +1,30 @@
-"""Coherent errors beside the first-order cost of noise, along the gate's own trajectory."""
+"""A gate's total error by cause: to first order in the noise where that holds, and else exactly."""
 
+import math
 from dataclasses import asdict, astuple, dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Complexes, Reals, Symbols
-from .._model.jumps import jumps, loss
-from .._simulation.scored import Figures
-from .._simulation.simulation import Simulation
+from .._model.spread import nominal
+from .._simulation.master import MasterEquation
+from .._simulation.scored import Scored
+from .first_order import first_order
 from .verification import Verification
+
+# The share of the total by which first order may be off. Its doubt is an estimate, so it has to
+# stay a little below that.
+_TOLERANCE, _MOST_DOUBT = 0.05, 0.04
+# Noise that costs this much is known to be beyond it, without following the trajectory.
+_STRONG = 0.03
 
 
 @dataclass(frozen=True)
 class ErrorBudget:
     """Parts of the average gate infidelity.
+
+    Strong noise does not add up. Its causes then share what all of them add to the coherent parts,
+    in proportion to what each would add alone.
 
     Attributes:
         coherent: the wrong rotation within the essential levels.
@@ -48,32 +59,67 @@ class ErrorBudget:
 CAUSES = tuple(field.name for field in fields(ErrorBudget))
 
 
-def error_budget(
-    simulation: Simulation, sequence: Symbols, figures: Figures | Verification
-) -> ErrorBudget:
-    """The coherent parts are those of `figures`."""
-    parts = dict.fromkeys(CAUSES, 0.0)
-    parts["coherent"] = max(figures.average_infidelity - figures.final_leakage, 0.0)
-    parts["leakage"] = figures.final_leakage
-    device = simulation.device
-    if any(device.toggle_errors):
-        parts["pulses"] = float(simulation.toggles(sequence) @ device.toggle_errors)
+class Assessment(NamedTuple):
+    budget: ErrorBudget
+    warning: str = ""
+    """Why the cost of the noise cannot be trusted; empty if it can."""
+
+
+def assess(scored: Scored, verified: Verification) -> Assessment:
+    rough = first_order(scored) if _rough_cost(scored) < _STRONG else None
+    if rough and rough.doubt <= _MOST_DOUBT * (budget := _budget(verified, rough.costs)).total:
+        return Assessment(budget)
+    equation = MasterEquation(scored.simulation, scored.sequence)
+    runs = len(scored.simulation.members()) + (len(equation.causes) > 1) * len(equation.causes)
+    if obstacle := equation.obstacle(runs, scored.simulation.goal.columns.shape[1] ** 2):
+        costs = (rough or first_order(scored)).costs
+        total = min(verified.average_infidelity + sum(costs.values()), 1)
+        warning = (
+            f"the noise is costed to first order, which may be over {_TOLERANCE:.0%} off here, "
+            f"since the master equation is too large: {obstacle}; use fewer levels"
+        )
+        return Assessment(_shared_out(total, verified, costs), warning)
+    return Assessment(_exact_budget(scored, verified, equation))
+
+
+def _exact_budget(scored: Scored, verified: Verification, equation: MasterEquation) -> ErrorBudget:
+    simulation, z_angles, causes = scored.simulation, scored.z_angles, equation.causes
+    members, lone = simulation.members(), nominal(simulation.device.lines)
+    total = equation.average_infidelity(z_angles, causes, members)
+    quiet = scored.figures.average_infidelity
+    if equation.nominal.device != simulation.device:
+        quiet = equation.average_infidelity(z_angles, (), members)
+    # What verification finds on more levels counts as far as the noise leaves anything to lose.
+    total += (verified.average_infidelity - quiet) * math.exp(-2 * _rough_cost(scored))
+    shares = dict.fromkeys(causes, 1.0)
+    if len(causes) > 1:
+        if members != lone:
+            quiet = equation.average_infidelity(z_angles, (), lone)
+        alone = {one: equation.average_infidelity(z_angles, [one], lone) - quiet for one in causes}
+        if max(alone.values()) > 0:
+            shares = {cause: max(added, 0) for cause, added in alone.items()}
+    return _shared_out(min(max(total, 0), 1), verified, shares)
+
+
+def _rough_cost(scored: Scored) -> float:
+    """Of the noise, at the prices that the search sees."""
+    simulation = scored.simulation
     if simulation.noise is None:
-        return ErrorBudget(**parts)
-    states = simulation.trajectory(sequence)[:, :, : simulation.goal.columns.shape[1]]
-    played = simulation.played(sequence)
-    parts["pulses"] += simulation.noise.pulse_error * simulation.pulses(sequence)
-    for jump in jumps(device, simulation.noise):
-        if jump.symbol is None:
-            rates = _losses(states, jump.operator)
-            cost = (rates[1:] + rates[:-1]).sum() / 2 / device.clock
-        else:
-            cost = _losses(states[:-1][(played == jump.symbol).all(axis=1)], jump.operator).sum()
-        parts[jump.cause] += float(jump.weight * cost)
-    return ErrorBudget(**parts)
+        return 0.0
+    rates, by_line = simulation.noise_rates, scored.sequence.reshape(simulation.slots, -1)
+    pulses = simulation.repeats * np.count_nonzero(by_line, axis=0)
+    return float(rates.per_ns * simulation.duration + pulses @ rates.per_pulse)
 
 
-def _losses(states: Complexes, operator: Complexes) -> Reals:
-    """In batches, so that a long gate needs little more memory and answers Ctrl-C."""
-    batches = np.array_split(states, 1 + states.size // 200_000)
-    return np.concatenate([loss(batch, operator) for batch in batches])
+def _budget(verified: Verification, costs: dict[str, float], scale: float = 1.0) -> ErrorBudget:
+    coherent = max(verified.average_infidelity - verified.final_leakage, 0.0)
+    return ErrorBudget(scale * coherent, scale * verified.final_leakage, **costs)
+
+
+def _shared_out(total: float, verified: Verification, shares: dict[str, float]) -> ErrorBudget:
+    """Noise can also undo a coherent error, as missed pulses undo a turn that goes too far."""
+    quiet = _budget(verified, {}).total
+    if total <= quiet:
+        return _budget(verified, {}, total / quiet if total else 0.0)
+    unit = (total - quiet) / math.fsum(shares.values())
+    return _budget(verified, {cause: unit * share for cause, share in shares.items()})

@@ -13,8 +13,6 @@ COUNT = 24
 # Gates such as T generate endlessly many others, so the search for words has to end somewhere.
 _MOST_PRODUCTS = 2000
 _PAULIS = np.array([gate(axis) for axis in "XYZ"])
-# Steps through the 24 that each visit all of them, in different orders.
-_STRIDES = (1, 5, 7, 11)
 
 Word = tuple[int, ...]
 """Numbers of letters, in time order."""
@@ -47,12 +45,6 @@ def shortest_words(letters: Sequence[Letter]) -> list[Word]:
             costs = length + letter.length, error + letter.error
             heapq.heappush(waiting, (*costs, (*word, number), rotation @ product))
     return [words[key] for key in sorted(words)]
-
-
-def in_a_row(words: Sequence[Word]) -> tuple[list[int], int]:
-    """All the words in several orders, as a benchmark plays them: the letters, and the words."""
-    order = [stride * place % COUNT for stride in _STRIDES for place in range(COUNT)]
-    return [letter for number in order for letter in words[number]], len(order)
 
 
 def _rotation(unitary: Complexes) -> Reals:

@@ -5,13 +5,15 @@ rz(-2 pi f01 / clock), so the right wait supplies the Z rotation that is missing
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._checks import Complexes, Reals
-from .._model.gates import rz
+from .._model.gates import rx, rz
 from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
 
@@ -20,26 +22,45 @@ LONGEST_WAIT = 4096
 _LEAST_PRICE = 1e-9
 # A phase counts as lacking if even the best wait adds this much error.
 _LACKING = 1e-3
+# The words on which a gate's waits are judged.
+_WORDS, _GATES_IN_A_WORD, _SHARE_OF_OTHERS = 24, 16, 0.25
+# In slots, and in radians over a gate.
+_LONGEST_PERIOD, _MOST_DRIFT = 64, 1e-3
+
+Word = Sequence[int]
+"""Numbers of steps, in time order."""
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A gate of a stream, without its own errors."""
+    """A gate of a stream, without its own errors. Rust reads it."""
 
     target: Complexes
-    in_lab: Complexes | None
-    """What its slots do; None for a Z rotation that is left to the next wait."""
+    before: float = 0.0
+    after: float = 0.0
+    has_slots: bool = True
+    """False for a Z rotation by `after`, which is left to the next wait."""
+
+    @classmethod
+    def of_z(cls, target: Complexes) -> "Step":
+        return cls(target, after=float(np.angle(target[1, 1] / target[0, 0])), has_slots=False)
+
+    @property
+    def quaternion(self) -> tuple[float, ...]:
+        """(w, x, y, z) of the target w - i (x X + y Y + z Z)."""
+        (a, _), (b, _) = self.target / np.sqrt(np.linalg.det(self.target) + 0j)
+        return a.real, -b.imag, b.real, -a.imag
 
 
-@dataclass(frozen=True)
-class Wait:
-    """The empty slots before a gate."""
+class Joined(NamedTuple):
+    """A word with its waits."""
 
-    slots: int
+    waits: list[int]
+    """The empty slots before each step."""
+    needed: list[float]
+    """The angle that each wait stands for."""
     error: float
-    """Their decoherence, and the average infidelity that their phase error adds."""
-    is_lacking: bool = False
-    """Whether no wait comes near the phase that the gate needs."""
+    """What the waits add: their decoherence, and what they leave wrong at the end."""
 
 
 def is_free_z(simulation: Simulation) -> bool:
@@ -63,8 +84,8 @@ def is_only_a_wait(gate: Scored) -> bool:
 
 
 def step_of(gate: Scored) -> Step:
-    (before, after), target = z_rotations(gate), gate.simulation.goal.target
-    return Step(target, None if is_only_a_wait(gate) else rz(-after) @ target @ rz(-before))
+    target = gate.simulation.goal.target
+    return Step.of_z(target) if is_only_a_wait(gate) else Step(target, *z_rotations(gate))
 
 
 def turns_per_slot(simulation: Simulation) -> float:
@@ -73,47 +94,65 @@ def turns_per_slot(simulation: Simulation) -> float:
     return float(rates[1] - rates[0]) / simulation.device.clock / math.tau
 
 
-def waits(simulation: Simulation, steps: Iterable[Step]) -> list[Wait]:
-    """For each step, the wait with the least decoherence plus error of the product so far.
-
-    That error includes what earlier waits left over, so later ones take it out where they can.
-    """
+def join(simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]) -> list[Joined]:
+    """For each word, the waits with the least decoherence plus error; see rust/search/waits.rs."""
     slots = np.arange(LONGEST_WAIT + 1)
-    phases = np.exp(-1j * math.tau * turns_per_slot(simulation) * slots)
     decoherence = _decoherence(simulation, slots / simulation.device.clock)
-    prices = np.maximum(decoherence, _LEAST_PRICE * slots)
-    made: Complexes = np.eye(2, dtype=complex)
-    wanted, error, chosen = made, 0.0, []
-    for step in steps:
-        wanted = step.target @ wanted
-        if step.in_lab is None:
-            chosen.append(Wait(0, 0.0))
-            continue
-        errors = _errors_by_wait(step.in_lab, phases, made @ wanted.conj().T)
-        best = int(np.argmin(errors + prices))
-        added = float(decoherence[best] + max(errors[best] - error, 0))
-        chosen.append(Wait(best, added, bool(errors.min() - error > _LACKING)))
-        made, error = step.in_lab @ np.diag([1, phases[best]]) @ made, errors[best]
-    return chosen
+    prices = np.maximum(decoherence, _LEAST_PRICE * slots).tolist()
+    return [
+        Joined(waits, needed, float(decoherence[waits].sum()) + left)
+        for waits, needed, left in _core.waits(steps, words, _slot_angle(simulation), prices)
+    ]
 
 
-def lacking_phase(simulation: Simulation, names: Sequence[str], chosen: Sequence[Wait]) -> str:
+def wait_error(simulation: Simulation, step: Step) -> float:
+    """What the waits add for each use of a gate, in short words with an X/2 that needs none.
+
+    Half of the words also have quarter turns about Z, as Cliffords do, if the clock can make them.
+    """
+    random, shape = np.random.default_rng(0), (_WORDS, _GATES_IN_A_WORD)
+    gates = (random.random(shape) < _SHARE_OF_OTHERS).astype(int)
+    turns = random.integers(4, size=shape) * (np.arange(_WORDS) % 2)[:, None]
+    if phase_errors(simulation, [math.pi / 2])[0] > _LACKING:
+        turns[:] = 0
+    steps = [step, Step(rx(math.pi / 2)), *(Step.of_z(rz(turn * math.pi / 2)) for turn in range(4))]
+    words = np.stack([gates, 2 + turns], axis=-1).reshape(_WORDS, -1).tolist()
+    return sum(word.error for word in join(simulation, steps, words)) / gates.size
+
+
+def is_commensurate(simulation: Simulation) -> bool:
+    """Whether a short wait completes the qubit's turn after a gate of any length."""
+    periods = np.arange(1, _LONGEST_PERIOD + 1)
+    drifts = abs((turns_per_slot(simulation) * periods + 0.5) % 1 - 0.5) / periods
+    return bool(math.tau * drifts.min() * simulation.played_slots < _MOST_DRIFT)
+
+
+def phase_errors(simulation: Simulation, angles: Sequence[float]) -> Reals:
+    """For each Z rotation, the average infidelity of the wait that comes nearest."""
+    offered = np.sort(_slot_angle(simulation) * np.arange(LONGEST_WAIT + 1) % math.tau)
+    wanted = np.mod(angles, math.tau)
+    around = np.append(offered, math.tau)
+    above = np.searchsorted(offered, wanted, side="right")
+    misses = np.minimum(wanted - around[above - 1], around[above] - wanted)
+    return np.asarray(2 / 3 * np.sin(misses / 2) ** 2)
+
+
+def lacking_phase(simulation: Simulation, names: Sequence[str], needed: Sequence[float]) -> str:
     """Of the first gate for which no wait will do; empty if there is none."""
-    for name, wait in zip(names, chosen, strict=True):
-        if wait.is_lacking:
-            return (
-                f"the clock lacks the phase that {name!r} needs: a slot is "
-                f"{turns_per_slot(simulation):.6g} of the qubit's period, and the best wait of up "
-                f"to {LONGEST_WAIT} slots adds an error of {wait.error:.1e}; make the gates in the "
-                "frame 'rotating' or 'lab', or use a clock that is not commensurate with the qubit"
-            )
-    return ""
+    errors = phase_errors(simulation, needed)
+    if not (errors > _LACKING).any():
+        return ""
+    place = int(np.argmax(errors > _LACKING))
+    return (
+        f"the clock lacks the phase that {names[place]!r} needs: a slot is "
+        f"{turns_per_slot(simulation):.6g} of the qubit's period, and the best wait of up to "
+        f"{LONGEST_WAIT} slots adds an error of {errors[place]:.1e}; let gate_set find every gate "
+        "that is played, Z turns too, or use a clock that is not commensurate with the qubit"
+    )
 
 
-def _errors_by_wait(gate: Complexes, phases: Complexes, rest: Complexes) -> Reals:
-    """The average infidelity of gate @ diag(1, phase) @ rest, against the nearest Z rotation."""
-    kept = abs(gate[0, 0] * rest[0, 0] + gate[0, 1] * rest[1, 0] * phases) ** 2
-    return np.asarray(2 / 3 * (1 - kept))
+def _slot_angle(simulation: Simulation) -> float:
+    return -math.tau * math.remainder(turns_per_slot(simulation), 1)
 
 
 def _decoherence(simulation: Simulation, times: Reals) -> Reals:

@@ -1,14 +1,16 @@
 """A scored sequence, with the analyses that are worked out once and then kept."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
+from .._checks import Reals
+from .._errors import SfqWarning, TruncationWarning, warn
 from .._formats.disk import PathLike
 from .._formats.exports import Pattern, export_sequence, format_of
 from .._formats.program import Program
 from .._model.waveforms import waveform
+from .._simulation.master import MasterEquation
 from .._simulation.scored import Scored
-from .budget import ErrorBudget, error_budget
+from .budget import Assessment, ErrorBudget, assess
 from .verification import Verification, skipped, verify
 
 
@@ -19,6 +21,7 @@ class Gate(Scored):
     program: Program | None = None
     """If the sequence is stored as one."""
     known_verification: Verification | None = None
+    known_assessment: Assessment | None = None
     is_hurried: bool = False
     """After an interrupt, what has not been worked out yet is left out of printouts and files."""
 
@@ -28,9 +31,35 @@ class Gate(Scored):
             self.known_verification = skipped(self) if self.is_hurried else verify(self)
         return self.known_verification
 
-    @cached_property
+    @property
+    def assessment(self) -> Assessment:
+        if self.known_assessment is None:
+            self.known_assessment = assess(self, self.verification)
+        return self.known_assessment
+
+    @property
     def budget(self) -> ErrorBudget:
-        return error_budget(self.simulation, self.sequence, self.verification)
+        return self.assessment.budget
+
+    def warn_of_truncation(self) -> None:
+        """For a figure that rests on the verified one."""
+        if doubt := self.verification.warning or self.verification.caveat:
+            warn(doubt, TruncationWarning)
+
+    def warn_of_budget(self) -> None:
+        self.warn_of_truncation()
+        if self.assessment.warning:
+            warn(self.assessment.warning, SfqWarning)
+
+    def probabilities(self) -> Reals:
+        """Of each level, from the first. Where that cannot be had, a warning, and no noise."""
+        simulation, equation = self.simulation, MasterEquation(self.simulation, self.sequence)
+        if equation.causes:
+            if not (obstacle := equation.obstacle(len(simulation.members()), 1)):
+                return equation.populations()
+            cause = f"the master equation is too large: {obstacle}; use fewer levels"
+            warn(f"probabilities: leave the noise out, since {cause}", SfqWarning)
+        return simulation.final_populations(self.sequence)
 
     def is_verified_within(self, limit: float) -> bool:
         """The model's figure comes first, since it costs nothing."""

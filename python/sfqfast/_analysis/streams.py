@@ -1,18 +1,26 @@
 """A set of gates played in a row: one stream, and the mean cost of a Clifford."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import Complexes
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._model.gates import gate as named_gate
+from .._simulation.limits import MOST_SLOTS
 from .._simulation.posing import reposed
 from .._simulation.simulation import Simulation
 from . import cliffords
-from .composition import Step, is_only_a_wait, lacking_phase, step_of, waits
+from .composition import Step, is_only_a_wait, join, lacking_phase, step_of
 from .gate import Gate
+
+# The waits of a Clifford are the mean over so many random streams, of so many Cliffords each.
+_STREAMS, _DEPTH = 64, 50
+# For each turn about Z, names to choose from: a set may use one for a gate that it plays.
+_Z_TURNS = (("S", "Z/2", "rz(90deg)"), ("Z", "Z180", "rz(180deg)"), ("Sdg", "-Z/2", "rz(-90deg)"))
 
 
 class CliffordCost(NamedTuple):
@@ -22,6 +30,8 @@ class CliffordCost(NamedTuple):
     gate_error: float
     wait_error: float
     caveat: str
+    words: list[list[str]]
+    """That make each."""
 
     @property
     def error(self) -> float:
@@ -30,52 +40,106 @@ class CliffordCost(NamedTuple):
 
 def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
     """The named gates in time order, each after its wait, against their product."""
-    shared = _fullest(gates)
-    size, lines, parts = shared.essential, shared.device.lines, []
-    for name, wait in zip(word, _waits(gates, word), strict=True):
-        if not is_only_a_wait(gate := gates[name]):
-            parts += [np.zeros((wait, lines), np.int8), gate.simulation.played(gate.sequence)]
-    played = np.concatenate(parts or [np.zeros((1, lines), np.int8)])
-    targets = [gates[name].simulation.goal.target for name in word]
-    product = reduce(lambda done, target: target @ done, targets, np.eye(size, dtype=complex))
+    shared, waits = _fullest(gates), _waits(gates, word)
+    size, lines = shared.essential, shared.device.lines
+    slots = {
+        name: gate.simulation.played(gate.sequence)
+        for name, gate in gates.items()
+        if not is_only_a_wait(gate)
+    }
+    length = sum(waits) + sum(len(slots.get(name, ())) for name in word)
+    if length > MOST_SLOTS:
+        raise InputError(
+            f"names: their stream has {length:,} slots, and the limit is {MOST_SLOTS:,}"
+        )
+    played, end = np.zeros((max(length, 1), lines), np.int8), 0
+    for name, wait in zip(word, waits, strict=True):
+        if name in slots:
+            end += wait + len(slots[name])
+            played[end - len(slots[name]) : end] = slots[name]
     frame = "free_z" if size == 2 else "lab"
     try:
         with already_warned():
-            whole = reposed(shared, target=product, slots=len(played), repeats=1, frame=frame)
+            whole = reposed(
+                shared, target=product_of(gates, word), slots=len(played), repeats=1, frame=frame
+            )
     except InputError as error:
-        raise InputError(
-            f"names: their stream of {len(played):,} slots is too long to simulate ({error})"
-        ) from error
+        raise InputError(f"names: their stream of {length:,} slots: {error}") from error
     return Gate.of(whole, played.reshape(whole.shape))
 
 
+def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:
+    targets = {
+        name: gates[name].simulation.goal.target if name in gates else named_gate(name)
+        for name in set(word)
+    }
+    identity: Complexes = np.eye(_fullest(gates).essential, dtype=complex)
+    return reduce(lambda done, name: targets[name] @ done, word, identity)
+
+
+def has_free_z(gates: Mapping[str, Gate]) -> bool:
+    """Whether a word may have any turn about Z, as a wait."""
+    return all(
+        one.simulation.essential == 2 and one.simulation.goal.free_sides for one in gates.values()
+    )
+
+
+def is_free_turn(gates: Mapping[str, Gate], name: str) -> bool:
+    """Whether the set can play a gate that it does not list."""
+    try:
+        target = named_gate(name)
+    except InputError:
+        return False
+    return has_free_z(gates) and target.shape == (2, 2) and abs(target[0, 1]) < 1e-12
+
+
 def clifford_cost(gates: Mapping[str, Gate]) -> CliffordCost | str:
-    """Or why there is none."""
-    shared = _fullest(gates)
-    if shared.essential != 2:
+    """Or why there is none. Free turns about Z are used, unless words without them cost less."""
+    if _fullest(gates).essential != 2:
         return "it is defined for one qubit only"
-    names = [name for name, gate in gates.items() if not is_only_a_wait(gate)]
-    steps = [step_of(gates[name]) for name in names]
-    errors = [gates[name].budget.total for name in names]
-    letters = [cliffords.Letter(s.target, 1, error) for s, error in zip(steps, errors, strict=True)]
-    if all(gate.simulation.goal.free_sides for gate in gates.values()):
-        names.append("S")
-        steps.append(Step(named_gate("S"), None))
-        letters.append(cliffords.Letter(named_gate("S"), 0, 0.0))
+    played = [name for name, gate in gates.items() if not is_only_a_wait(gate)]
+    choices = [played]
+    if has_free_z(gates):
+        turns = [next((name for name in names if name not in gates), None) for names in _Z_TURNS]
+        choices.append([*played, *filter(None, turns)])
+    costs = [_cost_with(gates, names) for names in choices]
+    if found := [cost for cost in costs if isinstance(cost, CliffordCost)]:
+        return min(found, key=lambda cost: cost.error)
+    return costs[-1]
+
+
+def _cost_with(gates: Mapping[str, Gate], names: list[str]) -> CliffordCost | str:
+    shared, steps = _fullest(gates), _steps(gates, names)
+    letters = [
+        cliffords.Letter(
+            step.target, int(name in gates), gates[name].budget.total if name in gates else 0
+        )
+        for name, step in zip(names, steps, strict=True)
+    ]
     words = cliffords.shortest_words(letters)
     if len(words) < cliffords.COUNT:
         return (
             f"words over {', '.join(gates)} were found for only {len(words)} of the "
             f"{cliffords.COUNT} Cliffords; X/2 and Y/2 generate them all"
         )
-    played, count = cliffords.in_a_row(words)
-    chosen = waits(shared, (steps[number] for number in played))
+    draws = np.random.default_rng(0).integers(len(words), size=(_STREAMS, _DEPTH)).tolist()
+    streams = [[number for draw in row for number in words[draw]] for row in draws]
+    joined = join(shared, steps, streams)
+    # Errors this large no longer add up: the Bloch vector shrinks by a factor for each Clifford.
+    shrunk = max(1 - 2 * float(np.mean([one.error for one in joined])), 1 / _STREAMS)
     return CliffordCost(
-        gates=sum(letters[number].length for number in played) / count,
-        gate_error=sum(letters[number].error for number in played) / count,
-        wait_error=sum(wait.error for wait in chosen) / count,
-        caveat=lacking_phase(shared, [names[number] for number in played], chosen),
+        gates=sum(letters[number].length for word in words for number in word) / len(words),
+        gate_error=sum(letters[number].error for word in words for number in word) / len(words),
+        wait_error=-math.log(shrunk) / 2 / _DEPTH,
+        caveat=lacking_phase(shared, [names[number] for number in streams[0]], joined[0].needed),
+        words=[[names[number] for number in word] for word in words],
     )
+
+
+def _steps(gates: Mapping[str, Gate], names: Sequence[str]) -> list[Step]:
+    return [
+        step_of(gates[name]) if name in gates else Step.of_z(named_gate(name)) for name in names
+    ]
 
 
 def _fullest(gates: Mapping[str, Gate]) -> Simulation:
@@ -92,8 +156,8 @@ def _waits(gates: Mapping[str, Gate], word: Sequence[str]) -> list[int]:
                 f"on {shared.essential} states, must be made with frame='lab' to be played"
             )
         return [0] * len(word)
-    steps = {name: step_of(gate) for name, gate in gates.items()}
-    chosen = waits(shared, map(steps.__getitem__, word))
-    if caveat := lacking_phase(shared, word, chosen):
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(word))}
+    [joined] = join(shared, _steps(gates, list(numbers)), [[numbers[name] for name in word]])
+    if caveat := lacking_phase(shared, word, joined.needed):
         warn(caveat, SfqWarning)
-    return [wait.slots for wait in chosen]
+    return joined.waits

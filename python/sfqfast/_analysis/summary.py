@@ -48,6 +48,7 @@ def rows(gate: Gate) -> list[Row]:
         ("z angles", ", ".join(f"{angle:.6f}" for angle in gate.z_angles.after)),
         ("note", verification.caveat),
         ("warning", verification.warning),
+        ("warning", gate.assessment.warning),
         ("program", _program(gate.program) if gate.program else ""),
     ]
 

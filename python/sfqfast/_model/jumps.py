@@ -8,8 +8,11 @@ import numpy as np
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from .device import Device, propagators
-from .noise import LEAST_USUAL_TIME, TIME_UNITS, Noise, times_by_qubit, timing_error
+from .noise import TIME_UNITS, Noise, times_by_qubit, timing_error
 from .operators import as_operator
+
+LONGEST_GATE = 100.0
+"""In ns. Checks for a mistake of units look no further, since a longer sequence may be a stream."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,10 @@ class Jump:
     operator: Complexes
     """Rows beyond its columns lead out of the levels that are kept."""
     symbol: tuple[int, ...] | None = None
+    bias: Complexes | None = None
+    """The anti-Hermitian turn that a unit of weight makes on average, which `loss` leaves out."""
+    excess: float = 0.0
+    """The share by which first order overstates a single one."""
 
 
 def loss(states: Complexes, jump: Complexes) -> Reals:
@@ -36,7 +43,7 @@ def loss(states: Complexes, jump: Complexes) -> Reals:
 
 
 def check_noise(device: Device, noise: Noise, duration: float) -> None:
-    """Refuses what has no meaning on the device, or is too strong for a cost of first order."""
+    """Refuses what has no meaning on the device, or is so strong that its unit must be wrong."""
     if not device.outline.qubits and (noise.t1 or noise.t2):
         raise InputError(
             "t1, t2: a Hamiltonian does not say which operators relax and dephase it; "
@@ -48,27 +55,25 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
         check_only_pulses("jitter", device)
     if (noise.missed or noise.pulse_error) and device.is_switched.all():
         raise InputError("missed, pulse_error: a Switch has no pulses; give it a toggle_error")
-    check_first_order(noise, device.lines, device.clock, duration)
-    resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)[None]
-    given = (jump for jump in jumps(device, noise) if jump.cause == "jumps")
-    if (cost := duration * sum(loss(resting, jump.operator)[0] for jump in given)) > 0.02:
-        message = f"jumps: cost {cost:.2g} in {duration:g} ns, too much for a first-order budget"
-        if cost > 0.5:
-            raise InputError(f"{message}; their rates are in 1/ns")
-        warn(f"{message} to be accurate")
-
-
-def check_first_order(noise: Noise, qubits: int, clock: float, duration: float) -> None:
-    """Costs are of first order, so the gate must be short and pulses must keep their order."""
-    timing_error("jitter", noise.jitter, most=0.5 / clock)
+    # Beyond this, pulses would often change places.
+    timing_error("jitter", noise.jitter, most=0.5 / device.clock)
+    # A stream of gates may outlast the qubit's coherence, and one gate may not.
+    time = min(duration, LONGEST_GATE)
     for name, times in ("t1", noise.t1), ("t2", noise.t2):
-        least = times_by_qubit(name, times, qubits).min()
-        if least <= duration:
+        if (least := times_by_qubit(name, times, device.lines).min()) <= time:
             raise InputError(
                 f"{name}: {least:g} ns is within the gate's {duration:g} ns; {TIME_UNITS}"
             )
-        if LEAST_USUAL_TIME <= least < 20 * duration:
-            warn(f"{name}: {least:g} ns is too short for a first-order budget to be accurate")
+    resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)[None]
+    given = (jump for jump in jumps(device, noise) if jump.cause == "jumps")
+    if (cost := time * sum(loss(resting, jump.operator)[0] for jump in given)) > 0.5:
+        message = (
+            f"jumps: leave nothing of a gate, at a first-order cost of {cost:.2g} in {time:g} ns; "
+            "each needs the root of its rate in 1/ns"
+        )
+        if cost > 5:
+            raise InputError(message)
+        warn(message)
 
 
 def check_only_pulses(name: str, device: Device) -> None:
@@ -84,6 +89,29 @@ def jumps(device: Device, noise: Noise) -> tuple[Jump, ...]:
     return tuple(jump for jump in found if jump.weight > 0)
 
 
+@lru_cache(maxsize=64)
+def second_order_rates(device: Device, noise: Noise, followed: int) -> tuple[Complexes, Complexes]:
+    """Γ = Σ L†L, and Γ² + Σ L†ΓL: as forms on a state, the rates of one jump and of two.
+
+    Each L is less its mean on the states that are followed, which is no error.
+    """
+    vectors = device.spectrum.vectors
+    operators = [as_operator("jumps", jump) for jump in noise.jumps]
+    if not operators:
+        vectors = np.eye(vectors.shape[1], dtype=complex)
+        operators = [
+            np.sqrt(max(jump.weight, 0)) * jump.operator for jump in _decoherence(device, noise)
+        ]
+    first, identity = vectors[:, :followed], np.eye(len(vectors))
+    operators = [one - np.vdot(first, one @ first) / followed * identity for one in operators]
+    jumped = [one @ vectors for one in operators]
+    decayed = sum((one.conj().T @ x for one, x in zip(operators, jumped, strict=True)), 0 * vectors)
+    twice = decayed.conj().T @ decayed
+    for again in (one @ x for one in operators for x in jumped):
+        twice += again.conj().T @ again
+    return vectors.conj().T @ decayed, twice
+
+
 def _given(device: Device, noise: Noise) -> list[Jump]:
     vectors, found = device.spectrum.vectors, []
     for index, jump in enumerate(noise.jumps):
@@ -91,7 +119,11 @@ def _given(device: Device, noise: Noise) -> list[Jump]:
         inside = vectors.conj().T @ jumped
         # What leaves the kept levels is lost wherever it goes, so only its size matters.
         outside = np.linalg.qr(jumped - vectors @ inside, mode="r")
-        found.append(Jump("jumps", 1.0, np.vstack([inside, outside])))
+        # A part in proportion to the identity acts with the rest as a Hamiltonian would.
+        essential = device.outline.essential
+        mean = np.trace(inside[:essential, :essential]) / essential
+        bias = _skew(mean.conjugate() * inside) if abs(mean) > 0 else None
+        found.append(Jump("jumps", 1.0, np.vstack([inside, outside]), bias=bias))
     return found
 
 
@@ -114,9 +146,18 @@ def _faulty_pulses(device: Device, noise: Noise) -> list[Jump]:
     drift, found = device.spectrum.drift, []
     for symbol, step in steps.items():
         undo = step.conj().T
-        if any(symbol):
-            found.append(Jump("jitter", noise.jitter**2, drift - undo @ drift @ step, symbol))
+        if any(symbol) and noise.jitter:
+            once = drift @ step - step @ drift
+            twice = drift @ once - once @ drift
+            slow, fast = (np.linalg.norm(x[:, : device.outline.essential]) for x in (once, twice))
+            excess = float(noise.jitter * fast / slow) ** 2 if slow else 0.0
+            delay, bias = drift - undo @ drift @ step, _skew(-undo @ twice / 2)
+            found.append(Jump("jitter", noise.jitter**2, delay, symbol, bias, excess))
         for line in np.flatnonzero(symbol * ~device.is_switched):
-            without = (*symbol[:line], 0, *symbol[line + 1 :])
-            found.append(Jump("missed", noise.missed, undo @ steps[without], symbol))
+            miss = undo @ steps[*symbol[:line], 0, *symbol[line + 1 :]]
+            found.append(Jump("missed", noise.missed, miss, symbol, _skew(miss), noise.missed))
     return found
+
+
+def _skew(matrix: Complexes) -> Complexes:
+    return (matrix - matrix.conj().T) / 2

@@ -70,13 +70,29 @@ class Evaluation:
 
         Gives a `TruncationWarning` if the model's own figure was too good.
         """
-        self._warn_of_truncation()
+        if warning := self._record.verification.warning:
+            warn(warning, TruncationWarning)
         return self._record.verification.infidelity
 
     @property
     def total_error(self) -> float:
-        """The verified average infidelity plus the problem's noise: what a device should show."""
+        """The verified average infidelity under the problem's noise: what a device should show.
+
+        The noise is costed to first order where that holds, and otherwise by the master equation.
+        """
         return self.error_budget().total
+
+    @cached_property
+    def probabilities(self) -> Reals:
+        """Each level's population after the sequence, from the ground state, under the noise.
+
+        They come from the master equation, in the order of `problem.basis`; read-only. On a
+        `Hamiltonian`, the sequence starts from the first of its states.
+        """
+        order = self.problem._simulation.device.spectrum.product_order
+        populations = self._record.probabilities()[order]
+        populations.flags.writeable = False
+        return populations
 
     @property
     def is_verified(self) -> bool:
@@ -124,19 +140,21 @@ class Evaluation:
     def error_budget(self, t1: Times = None, t2: Times = None) -> budget.ErrorBudget:
         """`total_error` by cause.
 
-        T1 and T2 in ns (for a pair, one or two each) stand in for those of the problem's noise. On
-        a problem without noise, they are added to the model's own figures, not the verified ones.
+        T1 and T2 in ns (for a pair, one or two each) stand in for those of the problem's noise.
+        There is a warning if the figures that it rests on do not hold, or could not be verified.
         """
-        if t1 is None and t2 is None:
-            self._warn_of_truncation()
-            return self._record.budget
         times: dict[str, Any] = {
             name: time for name, time in (("t1", t1), ("t2", t2)) if time is not None
         }
-        noise = self.problem.noise
-        noisy = replace(self.problem._simulation, noise=Noise(**asdict(noise or Noise()) | times))
-        figures = self._record.figures if noise is None else self._record.verification
-        return budget.error_budget(noisy, self.sequence, figures)
+        gate = self._record
+        if times:
+            noise = Noise(**asdict(self.problem.noise or Noise()) | times)
+            noisy = replace(gate.simulation, noise=noise)
+            gate = replace(
+                gate, simulation=noisy, known_verification=gate.verification, known_assessment=None
+            )
+        gate.warn_of_budget()
+        return gate.budget
 
     def to_qutip(self) -> Any:
         """The lab-frame Hamiltonian in rad/ns as a `qutip.QobjEvo`, whose propagator is `unitary`.
@@ -167,10 +185,6 @@ class Evaluation:
     def _unitary(self) -> Complexes:
         return self.problem._simulation.unitary(self.sequence)
 
-    def _warn_of_truncation(self) -> None:
-        if warning := self._record.verification.warning:
-            warn(warning, TruncationWarning)
-
     def __str__(self) -> str:
         return summary.as_text(summary.rows(self._record))
 
@@ -186,11 +200,12 @@ class Evaluation:
 
 
 def wrapped(kind: type[E], problem: "Problem", gate: Gate, **more: Any) -> E:
-    """What users get of a record. Its verification is kept."""
+    """What users get of a record. What has been worked out of it is kept."""
     more |= {"z_angles": gate.z_angles.after, "z_angles_before": gate.z_angles.before}
     evaluation = kind(problem, gate.sequence, **gate.figures._asdict(), **more)
     if gate.known_verification is not None:
         evaluation._record.known_verification = gate.known_verification
+        evaluation._record.known_assessment = gate.known_assessment
     return evaluation
 
 

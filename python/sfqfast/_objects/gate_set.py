@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._analysis.streams import clifford_cost, stream
+from .._analysis.streams import clifford_cost, is_free_turn, stream
 from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.disk import PathLike
@@ -46,30 +46,34 @@ class GateSet(Mapping[str, Result]):
         """One stream that makes these gates in time order, up to the final `rz` in its `z_angles`.
 
         Before each gate it waits for the qubit's phase that the gate needs, weighing the wait's
-        decoherence against its phase error. A Z gate in a free frame only changes the next wait.
-        The whole stream is simulated, with the noise and the spread. If the clock lacks a phase,
-        there is a warning. Without any gate to play, the stream is one empty slot.
+        decoherence against the error that is left at the end. In a free frame a Z turn only changes
+        the next wait, and need not be in the set. The whole stream is simulated, with the noise and
+        the spread. If the clock lacks a phase, there is a warning. Without any gate to play, the
+        stream is one empty slot.
 
         Gates on more than two states can be played only from the lab frame, and have no free Z.
         """
         word = names_in("names", names)
         for name in dict.fromkeys(word):
-            check.choice("names", name, self)
+            if name not in self and not is_free_turn(self._record, name):
+                check.choice("names", name, self)
         played = stream(self._record, word)
         return wrapped(Evaluation, problem_of(played.simulation), played)
 
     def error_per_clifford(self) -> float:
         """The mean error of one qubit's 24 Cliffords, each made by its shortest word of gates.
 
-        A word costs its gates' `total_error`, and the decoherence and phase error of the waits that
-        `play` puts before them when Cliffords follow each other. If every gate's frame has a free
-        Z, words may use quarter turns about Z too, which add nothing to their length.
+        A word costs its gates' `total_error`, and what the waits of `play` add to it in random
+        streams. If every gate's frame has a free Z, words may use quarter turns about Z too, which
+        add nothing to their length.
 
         Raises `InputError` if the gates do not generate the Cliffords.
         """
         cost = clifford_cost(self._record)
         if isinstance(cost, str):
             raise InputError(f"gates: {cost}")
+        for found in self._record.values():
+            found.warn_of_budget()
         if cost.caveat:
             warn(cost.caveat, SfqWarning)
         return cost.error
@@ -108,11 +112,11 @@ class GateSet(Mapping[str, Result]):
         cost = clifford_cost(self._record)
         if isinstance(cost, str):
             return "\n".join([*rows, f"no error per Clifford: {cost}"])
-        rows.append(
+        headline = (
             f"error per Clifford {cost.error:.3e}: {cost.gate_error:.3e} from {cost.gates:.3g} "
             f"gates, and {cost.wait_error:.3e} from waits"
         )
-        return "\n".join(filter(None, [*rows, cost.caveat]))
+        return "\n".join(filter(None, [headline, cost.caveat, *rows]))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

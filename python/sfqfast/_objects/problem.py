@@ -137,7 +137,7 @@ class Problem:
 
     def gradient(self, sequence: SequenceLike) -> Reals:
         """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient."""
-        if (gradient := self._engine.gradient(sequence)) is not None:
+        if (gradient := self._recording_engine.gradient(sequence)) is not None:
             return gradient
         return self.gradient(self._simulation.symbols("sequence", sequence))
 
@@ -160,7 +160,7 @@ class Problem:
         the sequence's shape or is flat, and the gradient has the shape of `x`.
         """
         amplitudes = as_amplitudes("x", x, self.shape, self._simulation.device.lowest_amplitudes)
-        objective, gradient = self._engine.relaxed(amplitudes)
+        objective, gradient = self._recording_engine.relaxed(amplitudes)
         return objective, gradient.reshape(amplitudes.shape)
 
     def populations(self, sequence: SequenceLike) -> Reals:
@@ -188,6 +188,11 @@ class Problem:
     @cached_property
     def _engine(self) -> _core.Engine:
         return self._simulation.engine()
+
+    @cached_property
+    def _recording_engine(self) -> _core.Engine:
+        self._simulation.check_recordable(len(self._simulation.members()))
+        return self._engine
 
     if TYPE_CHECKING:
         _simulation: ClassVar[Simulation]

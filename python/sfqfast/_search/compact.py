@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._formats.program import Program
 from .._simulation.posing import with_slots
 from .._simulation.simulation import Simulation
-from .design import Design
+from .design import Cost, Design, total_error
 from .found import GOOD, Found, without_search
 from .job import Settings, Watch
 
@@ -21,8 +21,10 @@ _MOST_WALKED_BITS = 96
 _GROWTH, _PROBING_EFFORT = 1.25, 0.5
 
 
-def compact(bits: int, simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-    return _Compact(bits, simulation, settings, watch).run()
+def compact(
+    bits: int, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost = total_error
+) -> Found:
+    return _Compact(bits, simulation, settings, watch, cost).run()
 
 
 def check_programmable(name: str, simulation: Simulation, settings: Settings) -> None:
@@ -49,8 +51,10 @@ class Storage:
 
 
 class _Compact(Design):
-    def __init__(self, bits: int, simulation: Simulation, settings: Settings, watch: Watch) -> None:
-        super().__init__(simulation, settings, watch)
+    def __init__(
+        self, bits: int, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost
+    ) -> None:
+        super().__init__(simulation, settings, watch, cost)
         self.bits, self.limit = bits, GOOD if self.target is None else self.target
         self.symbol_bits = 1 - simulation.device.lowest_amplitudes[0]
         self.fewest_slots = min(self.candidates().tolist(), default=None)
@@ -68,7 +72,7 @@ class _Compact(Design):
         # A gate that meets the target beats one whose total error is lower only for being shorter.
         good = self._good_ones()
         fitting = self._fitting(good) or self._fitting(self.attempts)
-        best = self._as_program(min(fitting, key=lambda found: found.budget.total))
+        best = self._as_program(min(fitting, key=self.cost))
         if good and not best.is_verified_within(self.limit):
             return replace(best, ending="bits", bits_needed=min(map(self._bits_of, good)))
         return replace(best, ending=ending)

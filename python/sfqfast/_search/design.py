@@ -1,6 +1,7 @@
 """The length with the lowest total error."""
 
 import math
+from collections.abc import Callable
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -19,11 +20,28 @@ _NEIGHBOURS, _NEARBY = 12, 0.08
 _QUICK_EFFORT = 0.1
 
 
-def design(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-    return Design(simulation, settings, watch).run()
+Cost = Callable[[Found], float]
+
+
+def total_error(found: Found) -> float:
+    return found.budget.total
+
+
+def design(
+    simulation: Simulation, settings: Settings, watch: Watch, cost: Cost = total_error
+) -> Found:
+    return Design(simulation, settings, watch, cost).run()
 
 
 class Design(LengthSearch):
+    """Attempts are ranked by their `cost`, which is at least their total error."""
+
+    def __init__(
+        self, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost
+    ) -> None:
+        super().__init__(simulation, settings, watch)
+        self.cost = cost
+
     def explore(self) -> None:
         self.explore_up_to(self.simulation.slots)
 
@@ -88,7 +106,7 @@ class Design(LengthSearch):
     def _ranked(self, longest: int) -> dict[int, Found]:
         """By length, its best attempt; the best length comes first."""
         by_length: dict[int, Found] = {}
-        for found in sorted(self.attempts, key=lambda found: found.budget.total):
+        for found in sorted(self.attempts, key=self.cost):
             if len(found.sequence) <= longest:
                 by_length.setdefault(len(found.sequence), found)
         return by_length

@@ -26,7 +26,7 @@ ENDINGS = {
 }
 # Without a target: the infidelity that counts as a gate, and the paper's stricter one, which
 # applies when the gate is too short to improve.
-_USABLE, GOOD = 1e-2, 1e-3
+USABLE, GOOD = 1e-2, 1e-3
 
 
 @dataclass(eq=False, kw_only=True)
@@ -52,7 +52,7 @@ class Found(Gate):
         if self.is_verified_within(GOOD):
             return True
         is_cramped = self.program is not None or slots_needed(self.simulation) is not None
-        return not is_cramped and self.is_verified_within(_USABLE)
+        return not is_cramped and self.is_verified_within(USABLE)
 
     @property
     def message(self) -> str:

@@ -1,28 +1,101 @@
-"""Which search finds a gate of a set."""
+"""The search for a gate of a set, which is judged by what it costs in a row, waits included."""
 
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from .._analysis.composition import is_free_z
+from .._analysis import composition
+from .._analysis.composition import Step, is_free_z, step_of, wait_error
 from .._errors import already_warned
+from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
 from .compact import compact, program_of
-from .design import design
-from .found import Found, without_search
+from .design import Cost, design, total_error
+from .found import USABLE, Found, without_search
 from .job import Job, Settings, Watch
+from .optimize import optimize
+
+# Holding the Z angles adds about this share to a gate's error, so the waits must save more.
+_COST_OF_HOLDING = 0.08
+# Without noise, waits cost nothing to speak of unless a phase can be missed by this much error.
+_COARSE = 1e-5
+
+Search = Callable[[Simulation, Settings, Watch], Found]
 
 
 def gate_job(simulation: Simulation, bits: int | None) -> Job:
-    if is_free_z(simulation):
-        return Job(simulation, partial(_empty_slot, bits is not None))
+    has_waits = simulation.essential == 2 and simulation.goal.frame != "lab"
+    search = _search(simulation, bits, total_error)
+    if has_waits and (search or is_free_z(simulation) or _is_coarse(simulation)):
+        return Job(simulation, partial(_for_a_row, bits))
+    return Job(simulation, search)
+
+
+def _search(simulation: Simulation, bits: int | None, cost: Cost) -> Search | None:
     if bits is not None:
-        return Job(simulation, partial(compact, bits))
-    return Job(simulation, design if simulation.noise else None)
+        return partial(compact, bits, cost=cost)
+    return partial(design, cost=cost) if simulation.noise else None
 
 
-def _empty_slot(as_program: bool, simulation: Simulation, _: Settings, __: Watch) -> Found:
+def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, watch: Watch) -> Found:
+    """In the gate's own frame and then, if its waits cost much, with angles that the clock has."""
+
+    @cache
+    def in_a_row(found: Found) -> float:
+        return found.budget.total + wait_error(simulation, step_of(found))
+
+    def in_own_frame(found: Found) -> Found:
+        again = Scored.of(found.simulation.in_frame(simulation.goal.frame), found.sequence)
+        return replace(found, **vars(again), known_verification=None, known_assessment=None)
+
+    def keep_best(results: Mapping[int, Found]) -> None:
+        """After an interrupt, the first search's gate stands."""
+        watch.deliver({0: replace(free, ending="interrupted")})
+
+    began, search = time.perf_counter(), _search(simulation, bits, in_a_row) or _at_own_length
+    if is_free_z(simulation):
+        free = _empty_slot(simulation, as_program=bits is not None)
+        is_worthwhile = composition.phase_errors(simulation, [step_of(free).after])[0] > _COARSE
+    else:
+        # On a coarse clock the second search is all but sure, and a time limit leaves it half.
+        first = settings
+        if settings.max_time is not None and _is_coarse(simulation):
+            first = replace(first, max_time=settings.max_time / 2)
+        free = search(simulation, first, watch)
+        least = (1 + _COST_OF_HOLDING) * free.budget.total
+        is_worthwhile = least + wait_error(simulation, Step(simulation.goal.target)) < in_a_row(
+            free
+        )
+    frame = "rotating" if composition.is_commensurate(simulation) else "lab"
+    if not is_worthwhile or frame == simulation.goal.frame:
+        return free
+    rest = settings
+    if settings.max_time is not None:
+        rest = replace(rest, max_time=max(settings.max_time - (time.perf_counter() - began), 1e-6))
+    held = search(simulation.in_frame(frame), rest, watch._replace(deliver=keep_best))
+    gates = [free, in_own_frame(held)] if held.is_verified_within(USABLE) else [free]
+    return replace(min(gates, key=in_a_row), elapsed=time.perf_counter() - began)
+
+
+def _is_coarse(simulation: Simulation) -> bool:
+    angles = np.linspace(0, 2 * np.pi, 1001).tolist()
+    return bool(composition.phase_errors(simulation, angles).max() > _COARSE)
+
+
+def _at_own_length(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
+    results: dict[int, Found] = {}
+    try:
+        optimize({0: Job(simulation)}, settings, watch._replace(deliver=results.update))
+    except KeyboardInterrupt:
+        watch.deliver(results)
+        raise
+    return results[0]
+
+
+def _empty_slot(simulation: Simulation, *, as_program: bool) -> Found:
     with already_warned():
         brief = replace(simulation, slots=1, repeats=1)
     found = without_search(brief, np.zeros(brief.shape, np.int8), None)

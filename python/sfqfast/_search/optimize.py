@@ -57,6 +57,7 @@ def optimize(jobs: Jobs, settings: Settings, watch: Watch) -> None:
 
 def check_affordable(simulation: Simulation, settings: Settings) -> None:
     """The default method keeps whole propagators for every slot, and a map over the repeats."""
+    simulation.check_recordable(len(simulation.members()))
     if not settings.refine:
         return
     size = simulation.states + 3

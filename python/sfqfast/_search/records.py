@@ -13,7 +13,7 @@ from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.documents import Document, field
 from .._formats.program import Program
-from .._simulation.scored import FIGURES, Figures, Report
+from .._simulation.scored import FIGURES, Figures, Report, Scored
 from .._simulation.simulation import Simulation
 from .._simulation.table import table_of, version_of
 from .found import ENDINGS, HISTORY, STARTS, TRIALS, Found
@@ -116,10 +116,11 @@ def _verified_record(gate: Gate) -> Document:
     if verification.is_skipped:
         unknown = dict.fromkeys(("verified_infidelity", "verified_levels", "total_error"))
         return unknown | {"verification_note": verification.caveat}
+    notes = verification.caveat, verification.warning, gate.assessment.warning
     return {
         "verified_infidelity": verification.infidelity,
         "verified_levels": verification.levels,
-        "verification_note": "; ".join(filter(None, (verification.caveat, verification.warning))),
+        "verification_note": "; ".join(filter(None, notes)),
     } | budget_record(gate)
 
 
@@ -146,7 +147,8 @@ def _checked_figures(
 ) -> tuple[Symbols, Report]:
     """The record's figures if its sequence gives them; if not, the true ones and a warning."""
     sequence = simulation.symbols("sequence", field(record, "sequence"))
-    simulated, angles = simulation.engine().figures(sequence)
+    scored = Scored.of(simulation, sequence)
+    simulated, angles = scored.figures, (*scored.z_angles.after, *scored.z_angles.before)
     figures = Figures(*(check.real(name, field(record, name)) for name in FIGURES))
     rounding = _ROUNDING + 1e-14 * simulation.played_slots
     for name, stated, true in zip(FIGURES, figures, simulated, strict=True):

@@ -1,7 +1,7 @@
 """What the engine says of one sequence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from .._checks import Symbols
@@ -40,10 +40,12 @@ class Scored:
         cls, simulation: Simulation, sequence: Symbols, report: Report | None = None, **more: Any
     ) -> Self:
         """Without a report, a new engine makes one."""
-        figures, angles = report or simulation.engine().figures(sequence)
-        return cls(
-            simulation, sequence, Figures(*figures), simulation.goal.z_angles(angles), **more
-        )
+        listed, angles = report or simulation.engine().figures(sequence)
+        figures = Figures(*listed)
+        if simulation.prices_levels:
+            plain = Scored.of(replace(simulation, noise=None), sequence)
+            figures = figures._replace(leakage=plain.figures.leakage)
+        return cls(simulation, sequence, figures, simulation.goal.z_angles(angles), **more)
 
     @property
     def strings(self) -> list[str]:

@@ -9,12 +9,12 @@ import numpy as np
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
 from .._model.device import Device, propagators
-from .._model.jumps import check_noise
+from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
 from .._model.spread import Ensemble, Spread, ensemble
 from . import limits
 from .goal import Goal, ZAngles
-from .prices import NoiseRates, Prices, noise_rates
+from .prices import NoiseRates, Prices, noise_rates, rates_of_ket
 from .sequences import as_symbols
 
 
@@ -34,9 +34,9 @@ class Simulation:
     """The arguments that were left to their defaults."""
 
     def __post_init__(self) -> None:
-        state = 16 * (self.states + 3) * self.essential
-        needed = self.played_slots * len(self.members()) * state
-        limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
+        # This refuses a spread that the system does not have.
+        self.members()
+        self.check_recordable(1)
         if self.noise is not None:
             check_noise(self.device, self.noise, self.duration)
 
@@ -83,7 +83,15 @@ class Simulation:
 
     @property
     def noise_rates(self) -> NoiseRates:
-        return noise_rates(self.device, self.noise or Noise(), self.guard_weights)
+        given = self.device, self.noise or Noise(), self.guard_weights
+        if self.goal.target.ndim == 1:
+            return rates_of_ket(*given, tuple(self.goal.target.tolist()))
+        return noise_rates(*given)
+
+    @property
+    def prices_levels(self) -> bool:
+        """Whether the engine's leakage is a ket's cost for each ns, and not the guards' own."""
+        return self.noise is not None and bool(self.noise_rates.per_level)
 
     @property
     def prices(self) -> Prices:
@@ -91,6 +99,15 @@ class Simulation:
         if self.noise is not None:
             prices = self.noise_rates.prices(self.leakage_weight, self.duration)
         return replace(prices, toggles=self.device.toggle_errors)
+
+    @property
+    def jumps(self) -> tuple[Jump, ...]:
+        return jumps(self.device, self.noise) if self.noise else ()
+
+    def check_recordable(self, members: int) -> None:
+        """Refuses to keep every slot's state for so many devices, as a gradient does."""
+        needed = self.played_slots * members * 16 * (self.states + 3) * self.essential
+        limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
 
     def members(self, *, finer: bool = False) -> Ensemble:
         """The shifted devices over which the figures are averaged."""
@@ -117,20 +134,44 @@ class Simulation:
         changes = np.diff(self.played(sequence), axis=0, prepend=0, append=0)
         return np.asarray(np.count_nonzero(changes, axis=0) * self.device.is_switched, float)
 
+    def counted_faults(self, sequence: Symbols) -> float:
+        """The measured errors of all the pulses and toggles."""
+        errors, total = self.device.toggle_errors, 0.0
+        if self.noise and self.noise.pulse_error:
+            total += self.noise.pulse_error * self.pulses(sequence)
+        return total + float(self.toggles(sequence) @ errors) if any(errors) else total
+
+    def lab_target(self, z_angles: ZAngles, device: Device | None = None) -> Complexes:
+        """Where each state that is followed should end, in the lab frame."""
+        phases = self.goal.frame_phases((device or self.device).spectrum, self.duration, z_angles)
+        return phases.conj()[:, : self.goal.columns.shape[1]] * self.goal.columns
+
     def trajectory(self, sequence: Symbols) -> Complexes:
         """The essential columns on the nominal device, at every boundary between slots."""
-        nominal = _alphabet(self.device, self.guard_weights, True)
+        nominal = _alphabet(self.device, self.guard_weights, True, ())
         return nominal.states(self.played(sequence), self.essential)
 
     def unitary(self, sequence: Symbols) -> Complexes:
         """The nominal device's propagator in the lab frame, with the essential states first."""
-        nominal = _alphabet(self.device, self.guard_weights, True)
+        nominal = _alphabet(self.device, self.guard_weights, True, ())
         return np.linalg.matrix_power(nominal.unitary(sequence), self.repeats)
+
+    def final_populations(self, sequence: Symbols) -> Reals:
+        """From the first state, without noise. The mean over the spread."""
+        mean = np.zeros(self.states)
+        for shifts, weight in self.members():
+            shifted = replace(self, device=replace(self.device, shifts=shifts))
+            mean += weight * abs(shifted.unitary(sequence)[:, 0]) ** 2
+        return mean
 
     def engine(self, prices: Prices | None = None) -> _core.Engine:
         """A new one, since a stored result should not keep an engine's tables alive."""
+        weights, rates = self.guard_weights, tuple[float, ...]()
+        if self.prices_levels:
+            weights = tuple(self.leakage_weight / self.duration * weight for weight in weights)
+            rates = self.noise_rates.per_level
         alphabets = [
-            (_alphabet(replace(self.device, shifts=shifts), self.guard_weights, True), weight)
+            (_alphabet(replace(self.device, shifts=shifts), weights, True, rates), weight)
             for shifts, weight in self.members()
         ]
         return self._assemble(self.device, alphabets, ZAngles(), prices or self.prices)
@@ -142,7 +183,7 @@ class Simulation:
         """
         device = replace(self.device, levels=levels, time_steps=None)
         alphabets = [
-            (_alphabet(replace(device, shifts=shifts), (), False), weight)
+            (_alphabet(replace(device, shifts=shifts), (), False, ()), weight)
             for shifts, weight in members
         ]
         return self._assemble(device, alphabets, z_angles, self.prices)
@@ -154,16 +195,16 @@ class Simulation:
         z_angles: ZAngles,
         prices: Prices,
     ) -> _core.Engine:
-        phases = self.goal.frame_phases(nominal.spectrum, self.duration, z_angles)
         free_sides = 0 if z_angles.after else self.goal.free_sides
-        columns = self.goal.columns
-        target = phases.conj()[:, : columns.shape[1]] * columns
+        target = self.lab_target(z_angles, nominal)
         return _core.Engine(alphabets, target, free_sides, self.slots, self.repeats, prices)
 
 
 @lru_cache(maxsize=64)
-def _alphabet(device: Device, guard_weights: tuple[float, ...], slopes: bool) -> _core.Alphabet:
+def _alphabet(
+    device: Device, guard_weights: tuple[float, ...], slopes: bool, level_rates: tuple[float, ...]
+) -> _core.Alphabet:
     steps, derivatives = propagators(device, slopes=slopes)
-    weights = device.spectrum.level_weights(guard_weights)
+    weights = device.spectrum.level_weights(guard_weights) + (level_rates or 0)
     flat = derivatives.reshape(-1, *steps.shape[1:])
     return _core.Alphabet(device.lowest_amplitudes, steps, flat, weights.tolist())

@@ -13,6 +13,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::linear::Linear;
 use algebra::C64;
 use algebra::matrix::{Matrix, height};
+use algebra::real::{add_product, write_strips};
 use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut, registers, registers_mut};
 
 /// Complex entries.
@@ -127,12 +128,8 @@ impl Cost {
         }
         self.products.fill(ZERO);
         self.weights = [0.0; BLOCK];
-        let (rows, stride, responses) =
-            (2 * self.entries.len(), 8 * self.size, reals(&self.responses));
-        self.factors.clear();
-        for strip in responses.chunks_exact(4 * stride) {
-            self.factors.extend((0..rows).map(|row| [0, 1, 2, 3].map(|c| strip[c * stride + row])));
-        }
+        let rows = 2 * self.entries.len();
+        write_strips(&self.responses, self.size, rows, &mut self.factors);
         add_product(&mut self.products, &self.matrix[..rows * self.size], &self.factors, self.size);
     }
 
@@ -239,56 +236,4 @@ fn busiest(activity: &[f64], negligible: f64) -> Vec<usize> {
     }
     places.sort_unstable();
     places
-}
-
-/// `out += a b`, for real columns of `size` packs. `b` comes in strips of four columns, each by row.
-fn add_product(out: &mut [Pack], a: &[Pack], b: &[[f64; 4]], size: usize) {
-    vectorized!(|simd| {
-        let mut row = 0;
-        while row < size {
-            row += match size - row {
-                6.. if is_wide(simd) => add_strip::<_, 6>(simd, out, a, b, size, row),
-                3.. if is_wide(simd) => add_strip::<_, 3>(simd, out, a, b, size, row),
-                2.. if is_wide(simd) => add_strip::<_, 2>(simd, out, a, b, size, row),
-                _ => add_strip::<_, 1>(simd, out, a, b, size, row),
-            };
-        }
-    })
-}
-
-/// Whether one register holds a pack.
-#[inline(always)]
-fn is_wide<S: Packed>(_: S) -> bool {
-    S::F64_LANES == 8
-}
-
-/// `R` packs of every column, four columns at a time, summed in registers.
-#[inline(always)]
-fn add_strip<S: Packed, const R: usize>(
-    simd: S,
-    out: &mut [Pack],
-    a: &[Pack],
-    b: &[[f64; 4]],
-    size: usize,
-    row: usize,
-) -> usize {
-    assert!(row + R <= size);
-    for (columns, factors) in out.chunks_exact_mut(4 * size).zip(b.chunks_exact(a.len() / size)) {
-        let mut sums = [[ZERO; R]; 4];
-        for (column, factors) in a.chunks_exact(size).zip(factors) {
-            let entries = &column[row..][..R];
-            for (sums, &factor) in sums.iter_mut().zip(factors) {
-                let factor = simd.splat(factor);
-                for (sum, &entry) in sums.iter_mut().zip(entries) {
-                    *sum = simd.fma(entry, factor, *sum);
-                }
-            }
-        }
-        for (c, sums) in sums.into_iter().enumerate() {
-            for (out, sum) in columns[c * size + row..][..R].iter_mut().zip(sums) {
-                *out = simd.add(*out, sum);
-            }
-        }
-    }
-    R
 }

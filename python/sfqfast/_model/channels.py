@@ -1,0 +1,186 @@
+"""What each slot does to a density matrix: the master equation, and the mean over faulty pulses.
+
+A Hermitian matrix is held as the real vector Re + Im of its rows, which keeps inner products. So
+a channel is a real matrix, and costs a quarter of a complex one.
+"""
+
+import itertools
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Complexes, Reals
+from .device import Device, propagators
+from .jumps import jumps
+from .noise import Noise
+
+# A Taylor series of this order is exact to rounding, up to a norm of 1.
+_TAYLOR_ORDER = 18
+# States are kept down to this share of the likeliest jump's population, and to the second.
+_LEAST_SHARE, _LEAST_POPULATION = 1e-3, 1e-7
+# As in a gate of this many pulses, whose effects off resonance add at random.
+_PULSES = 100
+
+Symbol = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class OpenDevice:
+    """A device with its noise, on some of its levels. The essential ones come first."""
+
+    device: Device
+    noise: Noise
+    kept: NDArray[np.intp]
+
+    def vectors(self, matrices: Complexes) -> Reals:
+        """A column for each Hermitian matrix on the first of the kept levels."""
+        basis = self._eigenbasis[1][: matrices.shape[-1]]
+        turned = basis.conj().T @ matrices @ basis
+        return np.asarray((turned.real + turned.imag).reshape(len(matrices), -1).T)
+
+    def channels(self, causes: Collection[str]) -> Reals:
+        """By symbol, with these causes of error alone. Pulses act first, and then the slot's time.
+
+        A pulse is so short that the noise during it is that of the time around it.
+        """
+        device, found = self.device, {}
+        for held, symbols in itertools.groupby(sorted(device.symbols, key=self._held), self._held):
+            terms = device.spectrum.drift + device.clock * np.tensordot(held, device.kicks, 1)
+            phases = self._turned(terms) / device.clock
+            generator = _commutator(phases) + self._dissipator(causes) / device.clock
+            passing = exponential(_as_real(generator))
+            values, vectors = np.linalg.eigh(phases)
+            back = vectors * np.exp(1j * values) @ vectors.conj().T
+            for symbol in symbols:
+                found[symbol] = passing @ self._pulses(symbol, back, causes)
+        return np.array([found[symbol] for symbol in device.symbols])
+
+    def scrambled(self, error: float, count: float, states: Reals) -> Reals:
+        """After so many faults of the essential states, each of this average infidelity.
+
+        A fault replaces those states by their even mixture, and leaves the guard levels alone.
+        """
+        size, levels = max(self.device.outline.essential, 2), len(self.kept)
+        chance = 1 - max(1 - error * size / (size - 1), 0) ** count
+        if chance == 0:
+            return states
+        basis = self._eigenbasis[1]
+        inside = self.vectors(np.eye(size, dtype=complex)[None])
+        guards = basis[size:].conj().T @ basis[size:]
+        matrices = states.T.reshape(-1, levels, levels)
+        outside = guards @ ((1 + 1j) * matrices + (1 - 1j) * matrices.swapaxes(1, 2)) @ guards / 2
+        spared = (outside.real + outside.imag).reshape(len(matrices), -1).T
+        return np.asarray(
+            (1 - chance) * states + chance * (inside @ (inside.T @ states) / size + spared)
+        )
+
+    @cached_property
+    def _eigenbasis(self) -> tuple[Reals, Complexes]:
+        """Of the drift, in which a delay only changes phases. The channels are in this basis."""
+        energies, vectors = np.linalg.eigh(self.device.spectrum.drift[np.ix_(self.kept, self.kept)])
+        return energies, vectors
+
+    @cached_property
+    def _steps(self) -> dict[Symbol, Complexes]:
+        steps = self._turned(propagators(self.device, slopes=False)[0])
+        if len(self.kept) < len(self.device.spectrum.rates):
+            # The nearest unitary, as if the other levels were not there.
+            left, _, right = np.linalg.svd(steps)
+            steps = left @ right
+        return dict(zip(self.device.symbols, steps, strict=True))
+
+    def _turned(self, operators: Complexes) -> Complexes:
+        basis = self._eigenbasis[1]
+        return np.asarray(basis.conj().T @ operators[..., self.kept[:, None], self.kept] @ basis)
+
+    def _held(self, symbol: Symbol) -> Symbol:
+        """Its switches, without its pulses."""
+        return tuple((symbol * self.device.is_switched).tolist())
+
+    def _dissipator(self, causes: Collection[str]) -> Complexes:
+        basis, identity = self._eigenbasis[1], np.eye(len(self.kept))
+        total = np.zeros((identity.size,) * 2, complex)
+        for jump in jumps(self.device, self.noise):
+            if jump.symbol is None and jump.cause in causes:
+                inside = self._turned(jump.operator)
+                lost = jump.operator[jump.operator.shape[1] :, self.kept] @ basis
+                half = (inside.conj().T @ inside + lost.conj().T @ lost) / 2
+                decay = np.kron(half, identity) + np.kron(identity, half.T)
+                total += jump.weight * (np.kron(inside, inside.conj()) - decay)
+        return total
+
+    def _pulses(self, symbol: Symbol, back: Complexes, causes: Collection[str]) -> Reals:
+        """The mean of what a slot does, less the passing of its time, which `back` undoes."""
+        noise, energies = self.noise, self._eigenbasis[0]
+        pulsed = np.flatnonzero(symbol * ~self.device.is_switched).tolist()
+        mean = np.zeros((len(energies) ** 2,) * 2, complex)
+        for fired, chance in _outcomes(symbol, pulsed, noise.missed * ("missed" in causes)):
+            kick = back @ self._steps[fired]
+            mean += chance * np.kron(kick, kick.conj())
+        if pulsed and noise.jitter and "jitter" in causes:
+            # A delay t turns each element by a rate times t, and t is Gaussian.
+            gaps = np.subtract.outer(energies, energies).ravel()
+            mean *= np.exp(-0.5 * (noise.jitter * np.subtract.outer(gaps, gaps)) ** 2)
+        return self.scrambled(noise.pulse_error * ("pulses" in causes), len(pulsed), _as_real(mean))
+
+
+def open_device(device: Device, noise: Noise, duration: float) -> OpenDevice:
+    """On the device's levels and those that its jump operators lead to, as a resonator's photon."""
+    own = len(device.spectrum.rates)
+    if not noise.jumps or own >= device.outline.most_verified_levels:
+        return OpenDevice(device, noise, np.arange(own))
+    whole = replace(device, levels=device.outline.most_verified_levels)
+    size, essential = len(whole.spectrum.rates), device.outline.essential
+    given = [jump.operator[:size] for jump in jumps(whole, noise) if jump.symbol is None]
+    chances = duration * (abs(np.array(given)) ** 2).sum(axis=0) * (1 - np.eye(size))
+    # A state holds only what arrives within its own lifetime.
+    by_jumps = np.minimum(chances / (1 + chances.sum(axis=0)[:, None]), 1)
+    links = np.maximum(by_jumps, np.minimum(_PULSES * (abs(whole.kicks) ** 2).sum(axis=0), 0.5))
+    before, populations = np.zeros(size), (np.arange(size) < essential).astype(float)
+    while (populations > before).any():
+        before, populations = populations, np.maximum(populations, (links * populations).max(1))
+    least = max(_LEAST_SHARE * by_jumps[:, :essential].max(), _LEAST_POPULATION)
+    kept = np.flatnonzero((np.arange(size) < own) | (populations > least))
+    return OpenDevice(whole if len(kept) > own else device, noise, kept)
+
+
+def hermitian_basis(size: int) -> Complexes:
+    """Orthonormal. Element `(size + 1) i` projects on state i."""
+    units = np.eye(size**2).reshape(-1, size, size)
+    return np.asarray(((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2)
+
+
+def exponential(generator: Reals) -> Reals:
+    """By scaling and squaring."""
+    halvings = max(math.frexp(np.linalg.norm(generator, 1))[1], 0)
+    small = generator / 2**halvings
+    square, identity = small @ small, np.eye(len(generator))
+    # Horner's rule in the square, which takes half the products.
+    power = identity / math.factorial(_TAYLOR_ORDER)
+    for order in range(_TAYLOR_ORDER - 2, -1, -2):
+        power = square @ power + (identity + small / (order + 1)) / math.factorial(order)
+    return np.linalg.matrix_power(power, 2**halvings)
+
+
+def _outcomes(symbol: Symbol, pulsed: list[int], missed: float) -> Iterator[tuple[Symbol, float]]:
+    """What a slot may play, with its chance."""
+    for count in range(len(pulsed) + 1 if missed else 1):
+        for lost in itertools.combinations(pulsed, count):
+            fired = tuple(0 if line in lost else x for line, x in enumerate(symbol))
+            yield fired, missed**count * (1 - missed) ** (len(pulsed) - count)
+
+
+def _commutator(hamiltonian: Complexes) -> Complexes:
+    identity = np.eye(len(hamiltonian))
+    return -1j * (np.kron(hamiltonian, identity) - np.kron(identity, hamiltonian.T))
+
+
+def _as_real(channel: Complexes) -> Reals:
+    """From one that acts on a matrix's rows, laid end to end."""
+    levels = math.isqrt(len(channel))
+    transposed = np.arange(len(channel)).reshape(levels, levels).T.ravel()
+    return np.asarray(channel.real + channel.imag[:, transposed])

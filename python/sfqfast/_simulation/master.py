@@ -1,0 +1,94 @@
+"""A sequence under the master equation, which holds however strong the noise is."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from .._checks import Complexes, Reals, Symbols
+from .._model.channels import OpenDevice, hermitian_basis, open_device
+from .._model.noise import Noise
+from .._model.spread import Ensemble
+from .goal import ZAngles
+from .simulation import Simulation
+
+# A channel has the fourth power of the states as entries. Up to the first number any sequence is
+# affordable, and up to the second one of so many multiplications: about half a minute.
+_FEW_STATES, _MOST_STATES, _MOST_WORK = 16, 40, 5e11
+
+
+@dataclass(frozen=True, eq=False)
+class MasterEquation:
+    simulation: Simulation
+    sequence: Symbols
+
+    @cached_property
+    def nominal(self) -> OpenDevice:
+        simulation = self.simulation
+        return open_device(simulation.device, simulation.noise or Noise(), simulation.duration)
+
+    @cached_property
+    def causes(self) -> set[str]:
+        """Those that the problem has, by their names in the error budget."""
+        simulation = self.simulation
+        has_faults = self.nominal.noise.pulse_error or any(simulation.device.toggle_errors)
+        return {jump.cause for jump in simulation.jumps} | ({"pulses"} if has_faults else set())
+
+    def obstacle(self, runs: int, columns: int) -> str:
+        """Why it cannot be solved so often, for so many initial states; empty if it can."""
+        states = len(self.nominal.kept)
+        if states > _MOST_STATES:
+            return f"it needs {states} states, and the limit is {_MOST_STATES}"
+        slots = self.sequence.reshape(self.simulation.slots, -1)
+        busy = self.simulation.repeats * np.count_nonzero(slots.any(axis=1))
+        # Building the channels takes about as much as twenty products of them.
+        if (
+            states > _FEW_STATES
+            and runs * states**4 * (busy * columns + 20 * states**2) > _MOST_WORK
+        ):
+            return f"{busy:,} slots that are not empty are too many on {states} states"
+        return ""
+
+    def average_infidelity(
+        self, z_angles: ZAngles, causes: Collection[str], members: Ensemble
+    ) -> float:
+        """1 - (Σ Tr V B V† Λ(B) + Tr P Λ(P)) / (E (E + 1)), over a basis B of Hermitian matrices.
+
+        P projects on the E essential states. For a ket, the first term alone is the fidelity.
+        """
+        target = self.simulation.lab_target(z_angles)
+        size = target.shape[1]
+        starts = hermitian_basis(size)
+        wanted = target @ starts @ target.conj().T
+        # A Hermitian matrix's trace picks out the elements of the basis that P is made of.
+        wanted += np.trace(starts, axis1=1, axis2=2)[:, None, None] * (target @ target.conj().T)
+        kept = sum(
+            weight * np.vdot(member.vectors(wanted), ends)
+            for member, weight, ends in self._played(starts, causes, members)
+        )
+        return float(np.clip(1 - kept / (size * (size + 1)), 0, 1))
+
+    def populations(self) -> Reals:
+        """Of the simulation's levels, from the first. The mean over the spread."""
+        projectors = np.array([np.diag(row) for row in np.eye(self.simulation.states)], complex)
+        played = self._played(projectors[:1], self.causes, self.simulation.members())
+        mean = sum(weight * member.vectors(projectors).T @ end for member, weight, end in played)
+        return np.asarray(np.clip(mean, 0, 1).ravel())
+
+    def _played(
+        self, starts: Complexes, causes: Collection[str], members: Ensemble
+    ) -> Iterator[tuple[OpenDevice, float, Reals]]:
+        simulation, device = self.simulation, self.nominal.device
+        for shifts, weight in members:
+            member = self.nominal
+            if shifts != device.shifts:
+                member = replace(member, device=replace(device, shifts=shifts))
+            channels = _core.Channels(device.lowest_amplitudes, member.channels(causes))
+            ends = channels.play(self.sequence, simulation.repeats, member.vectors(starts))
+            if "pulses" in causes and any(device.toggle_errors):
+                toggles = simulation.toggles(self.sequence)
+                for error, count in zip(device.toggle_errors, toggles, strict=True):
+                    ends = member.scrambled(error, count, ends)
+            yield member, weight, ends
