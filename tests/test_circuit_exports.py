@@ -27,6 +27,8 @@ PROGRAMS = {
     "bipolar": sfq.Program([-1, 0], [1, 0, -1], 17, [1]),
     "no head": sfq.Program([], [1], 3, []),
     "no body": sfq.Program([1, 0, 1, 1], [], 0, []),
+    "own tail": sfq.Program([1], [0, 1, 1], 2, [0, 0, 1]),
+    "one slot": sfq.Program([], [1], 1, []),
 }
 
 
@@ -78,26 +80,55 @@ def test_ngspice_counts_the_flux_quanta(tmp_path, other):
         assert np.allclose(by_slot, line, atol=2e-3)
 
 
-@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_the_verilog_player_plays_the_sequence_each_time(tmp_path, name):
-    width, played = write_image(PROGRAMS[name], tmp_path / "gate.prog"), PROGRAMS[name].played
-    (tmp_path / "bench.v").write_text(f"""
+def played_by_verilog(folder, program, starts, clocks):
+    """What each rising edge puts out, with None while `playing` is low."""
+    width = write_image(program, folder / "gate.prog")
+    (folder / "bench.v").write_text(f"""
         module bench;
           reg clock = 0, start = 0;
           wire [{width - 1}:0] symbol;
           wire playing;
+          integer n;
           sfq_player #(.WIDTH({width})) player(clock, start, symbol, playing);
-          always #1 clock = !clock;
-          always @(negedge clock) if (playing) $display("slot %0d", symbol);
-          initial begin
-            repeat (2) begin #2 start = 1; #2 start = 0; #400; end
-            $finish;
+          initial for (n = 0; n < {clocks}; n = n + 1) begin
+            start = {" || ".join(f"n == {start}" for start in starts)};
+            #1 clock = 1;
+            #1 clock = 0;
+            $display("slot %b %0d", playing, symbol);
           end
         endmodule""")
-    subprocess.run(["iverilog", "-o", "bench", "bench.v", PLAYER], cwd=tmp_path, check=True)
-    shown = subprocess.check_output(["vvp", "bench"], cwd=tmp_path, text=True)
-    assert re.findall(r"slot (\w+)", shown) == [str(value % 4) for value in played] * 2
+    subprocess.run(["iverilog", "-o", "bench", "bench.v", PLAYER], cwd=folder, check=True)
+    printed = subprocess.check_output(["vvp", "bench"], cwd=folder, text=True)
+    shown = re.findall(r"slot (.) (.+)", printed)
+    assert all(symbol == "0" for playing, symbol in shown if playing != "1")
+    amplitudes = {"0": 0, "1": 1, "3": -1}
+    return [amplitudes[symbol] if playing == "1" else None for playing, symbol in shown]
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+@pytest.mark.parametrize("name", PROGRAMS)
+@pytest.mark.parametrize("gap", [0, 1, 5])
+def test_the_verilog_player_leaves_only_the_gap_that_is_asked_for(tmp_path, name, gap):
+    period = PROGRAMS[name].played.tolist() + [None] * gap
+    starts = [0, len(period), 2 * len(period)]
+    shown = played_by_verilog(tmp_path, PROGRAMS[name], starts, 3 * len(period) + 2)
+    assert shown == [None, *period * 3, None]
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+def test_an_early_or_long_start_begins_the_gate_again(tmp_path):
+    gate = PROGRAMS["mirrored"].played.tolist()
+    shown = played_by_verilog(tmp_path, PROGRAMS["mirrored"], [0, 3, 4], len(gate) + 6)
+    assert shown == [None, *gate[:2], None, None, *gate, None]
+
+
+@pytest.mark.skipif(not shutil.which("verilator"), reason="needs Verilator")
+@pytest.mark.parametrize("parameters", [[], ["-GWIDTH=2", "-GDEPTH=100"]])
+def test_the_verilog_player_passes_verilators_lint(tmp_path, parameters):
+    # With -Wall, Verilator wants a file to be named after its module.
+    named = shutil.copy(PLAYER, tmp_path / "sfq_player.v")
+    for arguments in [PLAYER], ["-Wall", named]:
+        subprocess.run(["verilator", "--lint-only", *parameters, *arguments], check=True)
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
