@@ -69,6 +69,37 @@ def test_flags_override_a_problem_file(run):
     assert sfq.load("x.json").problem == wanted
 
 
+@pytest.mark.parametrize("command", ["design", "shortest"])
+@pytest.mark.parametrize(
+    ("flags", "slots"),
+    [
+        ("--clock 20.33 --duration 10", 203),
+        ("--clock 20.33", 813),
+        ("--clock 20.33 --duration 10 --repeats 4", 50),
+        ("--clock 25 --duration 4.6", 115),
+        ("--problem p.toml", 191),
+    ],
+)
+def test_a_longest_duration_is_rounded_down(run, monkeypatch, result, command, flags, slots):
+    posed = []
+    monkeypatch.setattr(
+        f"sfqfast._cli.searching.{command}", lambda one, *_, **__: posed.append(one) or result
+    )
+    Path("p.toml").write_text(
+        "target = 'X'\nduration = 9\nsystem = {frequency = 5, anharmonicity = -0.25}\n"
+        "drive = {tip_angle = 0.03, clock = 21.3}\n"
+    )
+    run(f"{command} {flags}")
+    assert [problem.slots for problem in posed] == [slots]
+
+
+@pytest.mark.parametrize(
+    "line", ["optimize --duration 10", "design --duration 0.02", "shortest --duration inf"]
+)
+def test_an_exact_or_impossible_duration_is_not_rounded(run, line):
+    assert "duration: " in run(f"{line} --clock 20.33", status=2)
+
+
 def test_sweep_and_shortest(run, study):
     printed = run(
         f"sweep --target X --tip-angle pi/100 --slots 304:400:16 {PLAIN_FLAGS} --json -o s.json"

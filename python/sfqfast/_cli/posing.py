@@ -2,9 +2,10 @@
 
 import argparse
 import copy
+import math
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, already_warned
 from .._formats.disk import blamed_on
 from .._formats.documents import Document, read_toml
 from .._model.pulses import SHAPES
@@ -12,6 +13,7 @@ from .._model.qubits import MODELS
 from .._objects.problem import Problem
 from .._objects.problem_file import problem_from
 from .._simulation.goal import FRAMES
+from .._simulation.limits import MOST_SLOTS
 from .output import file_name
 
 PAPER: Document = {
@@ -60,7 +62,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--target", "--gate", metavar="GATE", help="such as X, Y/2, 'rx(pi/3)', CZ or X,I (H)")
     if length:
         add("--slots", type=float, metavar="N", help="the sequence's length")
-        add("--duration", type=float, metavar="NS", help="the gate's time (40)")
+        add("--duration", type=float, metavar="NS", help="the gate's time, or the most it may take (40)")
     add("--frequency", type=numbers, metavar="GHZ", help="f01; two, as in 5,4.8, for a pair (5)")
     add("--anharmonicity", type=numbers, metavar="GHZ", help="f12 - f01 (-0.25)")
     add("--model", choices=MODELS, help="of the transmon; cosine for a real device (duffing)")
@@ -135,6 +137,19 @@ def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
         return problem_from(table if has_length(table) else table | {"duration": PAPER_DURATION})
     with blamed_on(flags.problem):
         return problem_from(table)
+
+
+def pose_longest(flags: argparse.Namespace, table: Document | None = None) -> Problem:
+    """For a search that chooses the length, whose duration is rounded down to whole slots."""
+    table = table_from(flags) if table is None else table
+    duration = table.get("duration", None if flags.problem else PAPER_DURATION)
+    if "slots" not in table and type(duration) in (int, float):
+        with already_warned():
+            step = pose(flags, without_length(table) | {"slots": 1}).duration
+        # Rounding error must not cost a slot. What is no length at all is left for `pose` to name.
+        if 1 <= (slots := duration / step + 1e-6) < MOST_SLOTS:
+            table = table | {"duration": math.floor(slots) * step}
+    return pose(flags, table)
 
 
 def _merged(table: Any, changes: Document) -> Document:

@@ -52,12 +52,12 @@ def run_optimize(flags: argparse.Namespace) -> None:
 
 
 def run_shortest(flags: argparse.Namespace) -> None:
-    options, problem = _options(flags), posing.pose(flags)
+    options, problem = _options(flags), posing.pose_longest(flags)
     _search_and_write(flags, lambda: shortest(problem, flags.infidelity, **options))
 
 
 def run_design(flags: argparse.Namespace) -> None:
-    options, problem = _options(flags), posing.pose(flags)
+    options, problem = _options(flags), posing.pose_longest(flags)
     _search_and_write(flags, lambda: design(problem, **options))
 
 
