@@ -15,6 +15,7 @@ from .._model.noise import Noise, times_by_qubit
 from .._model.qubits import Transmon
 from .._objects.chip import Chip, Key
 from .._objects.problem import Problem
+from .._runner.progress import progress_bar
 from .._runner.remote import Executor
 from .._simulation.simulation import Simulation
 from .gate_sets import Gates, each_gate, gate_checkpoint, gate_jobs, targets_of
@@ -35,6 +36,7 @@ def chip(
 
     The columns are `name`, `frequency` and `anharmonicity`, and optionally T1, T2 and the tip
     angle, which replace the problem's. Units stand in the header, as in `t1_us` or `T1 (µs)`.
+    Each qubit is simulated alone, so its figures leave out its neighbours.
 
     Gates are found side by side on `workers` threads; the other arguments are those of `gate_set`.
     A search that fails does not end the others: see `Chip.failures`. After Ctrl-C, what is done is
@@ -70,12 +72,18 @@ class ChipSearch:
         # A bad gate is no row's fault.
         each_gate(template._simulation, targets)
         posed: dict[Key, Simulation] = {}
-        for row in rows:
-            with blamed_on(table):
-                qubit = _pose(row, template, coupling_capacitance)
-            posed |= {(row.name, gate): one for gate, one in each_gate(qubit, targets).items()}
+        with progress_bar(options.get("progress"), len(rows), "row") as show:
+            for done, row in enumerate(rows, 1):
+                with blamed_on(table):
+                    qubit = _pose(row, template, coupling_capacitance)
+                posed |= {(row.name, gate): one for gate, one in each_gate(qubit, targets).items()}
+                show(done)
         _warn_of_times(table, rows, template)
         self.keys, self._bits, self._options = list(posed), bits, options
+        self.chooses_lengths = bits is not None or all(one.noise for one in posed.values())
+        # With repeats, a free Z gate is still one plain slot.
+        plain = [".mem", ".prog"] if template.repeats > 1 else [".mem"]
+        self.image_suffixes = plain if bits is None else [".prog"]
         jobs, self._settings = gate_jobs(list(posed.values()), bits, options)
         self._jobs = [job._replace(verifies=True) for job in jobs]
         self._runner = runner_for(options)
@@ -92,20 +100,33 @@ class ChipSearch:
 def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) -> Simulation:
     assert isinstance(template.system, Transmon)
     assert isinstance(template.drive, Drive)
+    offset_charge, drive = template.system.offset_charge, template.drive
+    t1, t2 = _times(row, template)
     try:
-        qubit = Transmon(row.frequency, row.anharmonicity, "cosine", template.system.offset_charge)
-        drive, (t1, t2) = template.drive, _times(row, template)
-        if row.tip_angle is not None:
-            drive = replace(drive, tip_angle=parse_angle("tip_angle", row.tip_angle))
-        elif coupling_capacitance is not None:
-            drive = replace(drive, tip_angle=qubit.tip_angle(coupling_capacitance))
-        # The times are the row's own, and any doubts about the rest have been voiced.
-        times = Noise(t1=t1, t2=t2 if t2 == math.inf else min(t2, 2 * t1))
+        # Doubts about the row have been voiced by its reader, and others by the template.
         with already_warned():
-            noise = replace(template.noise or Noise(), t1=times.t1, t2=times.t2)
-        return template.replace(system=qubit, drive=drive, noise=noise)._simulation
+            qubit = Transmon(row.frequency, row.anharmonicity, "cosine", offset_charge)
+            if row.tip_angle is not None:
+                drive = replace(drive, tip_angle=parse_angle("tip_angle", row.tip_angle))
+            elif coupling_capacitance is not None:
+                drive = replace(drive, tip_angle=qubit.tip_angle(coupling_capacitance))
+            noise = replace(template.noise or Noise(), t1=t1, t2=t2)
+            return template.replace(system=qubit, drive=drive, noise=noise)._simulation
     except InputError as error:
-        raise InputError(f"line {row.line} ({row.name[:40]}): {error}") from error
+        raise InputError(_in_the_tables_terms(error, row, template)) from error
+
+
+def _in_the_tables_terms(error: InputError, row: QubitRow, template: Problem) -> str:
+    """The model names an argument, and gives advice in GHz and ns, which a column may not be in."""
+    quantity, _, cause = str(error).partition(": ")
+    if quantity not in row.cells or getattr(row, quantity) is None:
+        return f"line {row.line} ({row.name[:40]}): {error}"
+    cell = row.cells[quantity]
+    if quantity == "anharmonicity":
+        cause = f"no transmon at {row.cells['frequency'].shown} has {cell.shown}"
+    elif quantity in ("t1", "t2"):
+        cause = f"{cell.shown} is too short for a gate of {template.duration:g} ns"
+    return f"{cell.where}: {cause}"
 
 
 def _times(row: QubitRow, template: Problem) -> tuple[float, float]:

@@ -1,0 +1,216 @@
+"""Which column of a chip's table holds which quantity, and in which unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._errors import InputError
+from .chip_quantities import (
+    ANGULAR_FREQUENCIES,
+    PLAIN_FREQUENCIES,
+    QUANTITIES,
+    REQUIRED,
+    TIMES,
+)
+from .spreadsheet import Row, is_missing, plain
+
+# Best first. The column of row names that pandas and R write has no heading.
+_NAME_HEADINGS = (
+    *("name", "qubit name", "qubit", "label", "qubit id", "id", ""),
+    *("qubit label", "qubit index", "qubit number", "qubit no", "qubits", "q"),
+    *("transmon", "index"),
+)
+# Words that may stand beside a quantity's name, and leave it the same quantity.
+_FILLER = (
+    "(?:qubit|q|qb|transmon|transition|angular|measured|fit|fitted|mean|average|avg|median|value"
+    "|idle|operating|energy|relaxation|decay|coherence|decoherence|dephasing|time|lifetime"
+    "|frequency|freq|anharmonicity|alpha|(?:f|omega) ?01|01|0 1|ge)"
+)
+_SPELLINGS = {
+    r"\\(mathrm|text|rm|,)|[{}$^|<>⟨⟩]": "",
+    r"\\mu ?|\bmu ?(?=s\b)|\bmicro ?(?=s)": "u",
+    r"\bnano(?=s)": "n",
+    r"\bmilli(?=s)": "m",
+    r"(?<![a-z])([num]?)sec(ond)?s?\b": r"\1s",
+    r"radians?": "rad",
+    r"degrees?": "deg",
+    r"\\": "",
+}
+_TWO_PI = r"2 ?[*\u00d7·]? ?pi"
+# In `ω/2π (GHz)` and in `ω (2π GHz)` the number is a plain frequency, but not in `2π f (GHz)`.
+_PER_TURN = re.compile(
+    rf"(/|over[ _]?) ?(\({_TWO_PI}\)|{_TWO_PI})"
+    rf"|(?<=[(\[])[x*\u00d7]? ?{_TWO_PI} ?[x*\u00d7·]? ?(?=[gmk]?hz)"
+)
+_NOTE = re.compile(r"(note|comment|remark|description)s?|")
+
+
+class Column(NamedTuple):
+    place: int
+    heading: str
+    unit: str | None
+    """None if the heading gives none."""
+    rank: int
+    """Of two columns for one quantity, the lower is read."""
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Such as `|alpha|` or `-alpha/2π`."""
+        return re.match(r"\$?-|[^|]*\|.+\|", self.heading) is not None
+
+
+def header_score(headings: Sequence[str]) -> int:
+    """How much a row looks like the header. The columns that must be there count most."""
+    if len(headings) < 2:
+        return 0
+    found = {name for name in QUANTITIES for one in headings if _resembles(name, one)}
+    read = {name for name in found if _columns_for(name, headings)}
+    has_names = any(plain(heading) in _NAME_HEADINGS for heading in headings if heading)
+    return 10 * (len(read.intersection(REQUIRED)) + has_names) + len(read) + len(found)
+
+
+def name_place(header: Row) -> int:
+    headings = [plain(cell) for cell in header.cells]
+    for heading in _NAME_HEADINGS:
+        if heading in headings:
+            return headings.index(heading)
+    raise InputError(f"line {header.line}: has no column 'name' or 'qubit' for the qubits' names")
+
+
+def unit_in(quantity: str, text: str) -> str | None:
+    """The quantity's unit that the text spells, if any."""
+    words = _words(text)
+    return next((unit for unit in QUANTITIES[quantity].units if plain(unit) == words), None)
+
+
+def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
+    """By quantity. An optional one is left out if its column is missing or empty."""
+    empty = {
+        place
+        for place in range(len(header.cells))
+        if all(is_missing(row.cell(place)) for row in rows)
+    }
+    _refuse_transposed(header, rows)
+    columns = {}
+    for quantity in QUANTITIES:
+        found = _columns_for(quantity, header.cells)
+        found.sort(key=lambda column: (column.place in empty, column.rank))
+        if not found:
+            _refuse_if_needed(quantity, header, empty)
+        elif quantity in REQUIRED or found[0].place not in empty:
+            best = [one for one in found if one.rank == found[0].rank and one.place not in empty]
+            if len(best) > 1:
+                raise InputError(
+                    f"line {header.line}: has {len(best)} columns for {quantity}, "
+                    f"{_listed([one.heading for one in best])}; keep one, and rename the rest"
+                )
+            columns[quantity] = found[0]
+    _check_angular(header, columns)
+    return columns
+
+
+def unused_columns(header: Row, columns: dict[str, Column]) -> list[str]:
+    """Warnings that name every one, with T1 and T2 apart, since the errors depend on them."""
+    used = {name_place(header), *(column.place for column in columns.values())}
+    others = [cell for place, cell in enumerate(header.cells) if place not in used]
+    others, warnings = [cell for cell in others if not _NOTE.fullmatch(plain(cell))], []
+    for time in TIMES:
+        if alike := [heading for heading in others if _resembles(time, heading)]:
+            source = repr(columns[time].heading) if time in columns else "no column"
+            warnings.append(f"{time.upper()} is read from {source}, and not from {_listed(alike)}")
+            others = [heading for heading in others if heading not in alike]
+    if others:
+        warnings.append(f"columns that are unknown or empty, and not used: {_listed(others)}")
+    return warnings
+
+
+def _spelled(heading: str) -> str:
+    """In lower case, without LaTeX, and with Greek letters by name."""
+    # A bare capital omega is a Rabi frequency.
+    text = re.sub(r"Ω(?![\w{])", "rabi", unicodedata.normalize("NFKC", heading))
+    text = text.lower().replace("μ", "u")
+    text = re.sub(r"[\u03b1-\u03c9]", lambda one: unicodedata.name(one[0]).split()[-1], text)
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text, flags=re.I)
+    return text.lower()
+
+
+@lru_cache(maxsize=1024)
+def _words(heading: str) -> str:
+    return plain(re.sub(r"[*\u2217]", " star ", _PER_TURN.sub(" ", _spelled(heading))))
+
+
+def _resembles(quantity: str, heading: str) -> bool:
+    is_alike = re.search(QUANTITIES[quantity].lookalikes, _words(heading))
+    return bool(is_alike or _columns_for(quantity, [heading]))
+
+
+def _columns_for(quantity: str, headings: Sequence[str]) -> list[Column]:
+    """A heading is a name, then perhaps a unit. All but the best names may have filler."""
+    names = QUANTITIES[quantity].names
+    units = {plain(unit): unit for unit in QUANTITIES[quantity].units}
+    forms = [f"({names[0]})"]
+    forms += [f"({_FILLER} ?){{0,3}}({name})( ?{_FILLER}){{0,3}}" for name in names[1:]]
+    columns = []
+    for place, heading in enumerate(headings):
+        words = _words(heading)
+        for rank, form in enumerate(forms):
+            if match := re.fullmatch(f"{form}( ?(?P<unit>{'|'.join(units)}))?", words):
+                columns.append(Column(place, heading, units.get(match["unit"]), rank))
+                break
+    return columns
+
+
+def _refuse_transposed(header: Row, rows: Sequence[Row]) -> None:
+    first_cells = [row.cells[0] for row in (header, *rows[:100])]
+    if all(_columns_for(quantity, first_cells) for quantity in REQUIRED):
+        raise InputError(
+            "has a row for each quantity, and a column for each qubit; transpose it, so that "
+            "each qubit is a row"
+        )
+
+
+def _refuse_if_needed(quantity: str, header: Row, empty: set[int]) -> None:
+    """A quantity has no column: that will not do if it is required, or was clearly meant."""
+    kind, where = QUANTITIES[quantity], f"line {header.line}"
+    example = f"{quantity}_{next(iter(kind.units)).lower()}"
+    for place, heading in enumerate(header.cells):
+        if place not in empty and re.match(rf"({kind.names[0]})(?!\d)", _words(heading)):
+            raise InputError(
+                f"{where}: the column {heading!r} needs a unit, and nothing else, after its name, "
+                f"as in {example}; the units are {', '.join(kind.units)}"
+            )
+    if quantity in REQUIRED:
+        alike = [heading for heading in header.cells if _resembles(quantity, heading)]
+        meaning = "f01" if quantity == "frequency" else "f12 - f01"
+        raise InputError(
+            f"{where}: has no column for the {quantity}, {meaning}, such as {example}"
+            + (f"; it is not taken from {_listed(alike)}" if alike else "")
+        )
+
+
+def _check_angular(header: Row, columns: dict[str, Column]) -> None:
+    """Papers write ω in GHz both with and without the 2π, so the heading must say which."""
+    has_angular_unit = any(columns[quantity].unit in ANGULAR_FREQUENCIES for quantity in REQUIRED)
+    for quantity in REQUIRED:
+        _, heading, unit, _ = columns[quantity]
+        is_per_turn = _PER_TURN.search(_spelled(heading))
+        looks_angular = re.search(r"omega|angular|(\b|qubit)w ?[q01ge]", _words(heading))
+        if is_per_turn:
+            is_unclear = unit in ANGULAR_FREQUENCIES
+        elif unit in PLAIN_FREQUENCIES:
+            is_unclear = bool(looks_angular)
+        else:
+            is_unclear = unit is None and bool(looks_angular or has_angular_unit)
+        if is_unclear:
+            raise InputError(
+                f"line {header.line}: cannot tell whether {heading!r} is an angular frequency; "
+                f"head it {quantity}_ghz or {quantity}_mhz if it is a plain one, "
+                f"or {quantity} (rad/ns) if it includes the 2 pi"
+            )
+
+
+def _listed(headings: Sequence[str]) -> str:
+    return ", ".join(map(repr, headings))
