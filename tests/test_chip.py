@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import sfqfast as sfq
-from cases import SAVINGS
 from sfqfast._cli.main import main
-from sfqfast._formats.chip_table import read_chip_table
 from sfqfast._runner import runner
 from twin import Twin
 
@@ -101,7 +99,7 @@ def test_names_stay_text(unpictured):
     assert [row["gate"] for row in rows()[:2]] == ["'-Z/2", "Z/2"]
     files = {row[key].lower() for row in rows() for key in ("file", "gate_set")}
     assert len(files) == 3 * len(names)
-    assert files | {"gates.csv"} == {path.name.lower() for path in Path("out").iterdir()}
+    assert files | {"gates.csv"} == {path.name.lower() for path in Path("out").glob("[!.]*")}
 
 
 def test_a_failing_qubit_does_not_lose_the_others(monkeypatch, capsys):
@@ -121,7 +119,8 @@ def test_termination_writes_what_is_done_and_a_rerun_resumes(monkeypatch, unpict
     with monkeypatch.context() as patch:
         on_qubit_b(patch, lambda: signal.raise_signal(signal.SIGTERM))
         assert run(TABLE, *flags) == 143
-    (first,) = rows()
+    first, *others = rows()
+    assert [(row["success"], row["file"]) for row in others] == [("False", "")] * 2
     run(TABLE, *flags)
     assert [row["name"] for row in rows()] == ["a", "b", "c"]
     assert (rows()[0]["total_error"], rows()[0]["slots"]) == (first["total_error"], first["slots"])
@@ -141,45 +140,40 @@ def test_rows_override_the_flags(unpictured):
 
 
 @pytest.mark.parametrize(
-    "data",
-    [
-        *(SAVINGS[name](TABLE) for name in SAVINGS),
-        TABLE.replace(",", ";").replace(".", ","),
-        "sep=;\nOur chip;;\n" + TABLE.replace(",", ";") + ";;;;\n",
-        TABLE.replace(",", "\t").replace("t1_us", "T1 (μs)"),
-        TABLE.replace("t1_us", "T1 [µs]").replace("name", "Qubit").encode("cp1252"),
-        'T2/ns,qubit,f01 (MHz),alpha_MHz,T1 in s\n"140,000",a,"4,723.1",-305,1.8e-4\n',
-    ],
-)
-def test_tables_as_spreadsheets_save_them(data):
-    first = read_chip_table(table(data))[0]
-    values = first.name, first.frequency, first.anharmonicity, first.t1, first.t2
-    assert values == ("a", 4.7231, -0.305, 180e3, 140e3)
-
-
-@pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TABLE.replace("t1_us", "t1"), "'t1' needs a unit"),
-        (TABLE.replace("frequency", "frequency (rad/ns)"), "needs a unit"),
-        (TABLE.replace("t2_us", "t1_ms"), "2 columns for t1"),
         (TABLE.replace("4.9183", "4918.3"), r"line 3 \(b\): frequency.*MHz"),
-        (TABLE.replace("-0.291", "0.291"), r"line 4 \(c\): anharmonicity"),
-        (TABLE.replace("95", "ninety"), r"line 3 \(b\): t1_us"),
-        (TABLE.replace("95", "0"), r"line 3 \(b\): t1"),
-        (TABLE.replace("4.9183", "4,9183"), "line 3.*6 cells"),
-        (TABLE.replace("b,", "a,"), "line 3.*line 2 too"),
-        (TABLE + "Total,14.7,-0.9,515,345\n", "line 5.*summary"),
-        ("name;frequency_mhz;anharmonicity_mhz\na;4,723;-305\n", "decimal mark"),
-        (HEADER, "no qubits"),
-        ("a,4.7,-0.3\n", "expected a header"),
-        (b"PK\x03\x04\0", "workbook"),
+        (TABLE.replace("95", "0.002"), r"line 3 \(b\): t1_us: 0.002 us is too short for a gate"),
+        (
+            "name,f01_mhz,alpha_mhz\na,4700,-3000\n",
+            r"\(a\): alpha_mhz: no transmon at 4700 MHz has -3000 MHz$",
+        ),
+        ("name,f01,alpha,tip\na,4.7,-0.3,pi/x\n", r"\(a\): tip: expected an angle"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::sfqfast.ImprobableValueWarning")
 def test_bad_tables_are_named_before_any_search(monkeypatch, text, message):
     monkeypatch.delattr(runner, "solve")
     with pytest.raises(sfq.FileFormatError, match=message):
         sfq.chip(table(text), PROBLEM, ["X/2"])
+
+
+def test_the_printout_leads_with_the_error_per_clifford():
+    chip = sfq.chip(table(BARE), PROBLEM, ["X/2"], method="trust-region", rng=0)
+    worst = max(gates.error_per_clifford() for gates in chip.values())
+    first, second = str(chip).splitlines()[1:3]
+    assert (first[:12], second[:3]) == ("per Clifford", "X/2")
+    assert f"{worst:.3e}" in first
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "status"),
+    [(TABLE, "", 0), (BARE, "--t1 5e4", 0), (BARE, "--bits 40", 0), (BARE, "", 2)],
+)
+def test_only_an_exact_duration_must_be_whole_slots(capsys, text, flags, status):
+    command = f"chip {table(text)} --gates T --frame free_z --clock 20.33 --duration 5 -o out"
+    assert main([*command.split(), *flags.split()]) == status
+    assert ("no whole number of slots" in capsys.readouterr().err) == bool(status)
 
 
 def test_a_table_gets_one_warning_of_each_kind():

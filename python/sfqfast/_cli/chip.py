@@ -2,14 +2,16 @@
 
 import argparse
 import json
+import tempfile
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, already_warned
 from .._formats import chip_folder
+from .._formats.chip_inventory import INVENTORY, check_free, own_files
 from .._formats.documents import Document
 from .._functions.chip import ChipSearch
-from .._objects.chip import possible_files, writers
+from .._objects.chip import Chip, possible_files, write_folder
 from . import output, posing, search_flags, signals
 from .cluster import connected
 
@@ -31,7 +33,7 @@ def add_commands(commands: Any) -> None:
 def run_chip(flags: argparse.Namespace) -> None:
     """However the search ends, what is done is written."""
     search = _posed_search(flags)
-    _prepare_folder(flags, possible_files(search.keys, flags.output))
+    _prepare_folder(flags, possible_files(search.keys, search.image_suffixes))
     stopped: BaseException | None = None
     try:
         with connected(flags.scheduler) as executor:
@@ -42,7 +44,7 @@ def run_chip(flags: argparse.Namespace) -> None:
         found = search.so_far()
         if stopped and not found:
             raise stopped
-        failure = output.write_all(writers(found, flags.output))
+        failure = output.first_of(_write(found, flags.output))
     table = flags.output / chip_folder.TABLE
     wrote = "" if failure else f"\nwrote {table}"
     output.say(json.dumps({"gates": found.rows}) if flags.json else f"{found}{wrote}")
@@ -56,11 +58,16 @@ def run_chip(flags: argparse.Namespace) -> None:
 
 def _posed_search(flags: argparse.Namespace) -> ChipSearch:
     table = _template_table(flags)
-    template = posing.pose(flags, table)
+    template = posing.pose_longest(flags, table)
     drive = table["drive"][0] if isinstance(table["drive"], list) else table["drive"]
     gates = [name.strip() for name in flags.gates.split(",")]
     options, capacitance = search_flags.options(flags), drive.get("coupling_capacitance")
-    return ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)
+    search = ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)
+    if not search.chooses_lengths:
+        # Only the table could tell that the duration is exact, and so must be whole slots.
+        with already_warned():
+            posing.pose(flags, table)
+    return search
 
 
 def _template_table(flags: argparse.Namespace) -> Document:
@@ -81,10 +88,23 @@ def _template_table(flags: argparse.Namespace) -> Document:
     return table | {"system": system, "target": "X"}
 
 
-def _prepare_folder(flags: argparse.Namespace, files: list[Path]) -> None:
+def _prepare_folder(flags: argparse.Namespace, names: list[str]) -> None:
     if flags.output.exists() and not flags.output.is_dir():
         raise InputError(f"{flags.output}: is a file, and -o needs a folder")
     flags.output.mkdir(parents=True, exist_ok=True)
     # One at a time, since they are known to differ and there may be thousands.
-    for path in files:
-        output.check_outputs([path], [flags.table, flags.problem, flags.checkpoint])
+    for name in *names, INVENTORY:
+        output.check_outputs([flags.output / name], [flags.table, flags.problem, flags.checkpoint])
+    check_free(flags.output, names, own_files(flags.output))
+
+
+def _write(found: Chip, folder: Path) -> list[Exception]:
+    """If a file of the user's has come into the way during the search, the gates go elsewhere."""
+    try:
+        return write_folder(found, folder)
+    except FileExistsError as error:
+        spare = Path(tempfile.mkdtemp(prefix="new-", dir=folder))
+        error.strerror = f"{error.strerror}. This run's files are in {spare}"
+        return [error, *_write(found, spare)]
+    except OSError as error:
+        return [error]

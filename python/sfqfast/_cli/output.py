@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -84,14 +84,20 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         taken.append((path, "is given for two outputs"))
 
 
-def write_all(writers: Iterable[Callable[[], object]]) -> OSError | None:
-    """Tries every one. Returns the first failure, after reporting any others."""
+def write_all(writers: Iterable[Callable[[], object]]) -> Exception | None:
+    """Tries every one, and returns `first_of` the failures."""
     failures = []
     for write in writers:
         try:
             write()
         except OSError as error:
             failures.append(error)
+    return first_of(failures)
+
+
+def first_of(failures: Sequence[Exception]) -> Exception | None:
+    """The first, after reporting any others."""
     for later in failures[1:]:
-        print(f"sfqfast: error: {later.filename}: {later.strerror}", file=sys.stderr)
+        cause = f"{later.filename}: {later.strerror}" if isinstance(later, OSError) else later
+        print(f"sfqfast: error: {cause}", file=sys.stderr)
     return failures[0] if failures else None

@@ -62,7 +62,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--target", "--gate", metavar="GATE", help="such as X, Y/2, 'rx(pi/3)', CZ or X,I (H)")
     if length:
         add("--slots", type=float, metavar="N", help="the sequence's length")
-        add("--duration", type=float, metavar="NS", help="the gate's time, or the most it may take (40)")
+        add("--duration", type=float, metavar="NS", help="the gate's time, or its limit (40)")
     add("--frequency", type=numbers, metavar="GHZ", help="f01; two, as in 5,4.8, for a pair (5)")
     add("--anharmonicity", type=numbers, metavar="GHZ", help="f12 - f01 (-0.25)")
     add("--model", choices=MODELS, help="of the transmon; cosine for a real device (duffing)")
@@ -142,8 +142,9 @@ def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
 def pose_longest(flags: argparse.Namespace, table: Document | None = None) -> Problem:
     """For a search that chooses the length, whose duration is rounded down to whole slots."""
     table = table_from(flags) if table is None else table
-    duration = table.get("duration", None if flags.problem else PAPER_DURATION)
-    if "slots" not in table and type(duration) in (int, float):
+    duration: Any = table.get("duration", None if flags.problem else PAPER_DURATION)
+    is_number = isinstance(duration, int | float) and not isinstance(duration, bool)
+    if is_number and "slots" not in table:
         with already_warned():
             step = pose(flags, without_length(table) | {"slots": 1}).duration
         # Rounding error must not cost a slot. What is no length at all is left for `pose` to name.

@@ -5,7 +5,15 @@ import io
 import re
 from collections.abc import Mapping, Sequence
 
+from .documents import Document
+
 TABLE, PICTURE = "gates.csv", "errors.png"
+COLUMNS = (
+    *("name", "gate", "duration", "total_error", "file", "slots", "pulses", "bits"),
+    *("z_before", "z_after", "verified_infidelity", "error_per_clifford", "gate_set"),
+    *("success", "message"),
+)
+FILE_COLUMNS = ("file", "gate_set")
 _LONGEST_PART = 60
 _MOST_LABELS = 48
 
@@ -25,12 +33,18 @@ def file_stems(pairs: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
     return stems
 
 
-def table_text(columns: Sequence[str], rows: Sequence[Mapping[str, object]]) -> str:
+def table_text(rows: Sequence[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerow(COLUMNS)
+    writer.writerows([_cell(row.get(column)) for column in COLUMNS] for row in rows)
     return text.getvalue()
+
+
+def table_rows(text: str) -> list[Document]:
+    """What `table_text` would write the same again. Most numbers stay text."""
+    rows = csv.DictReader(io.StringIO(text), restval="")
+    return [{column: _value_of(row.get(column, "")) for column in COLUMNS} for row in rows]
 
 
 def picture(qubits: Sequence[str], errors: Mapping[str, Sequence[float]]) -> bytes | None:
@@ -62,6 +76,13 @@ def _cell(value: object) -> object:
     """An apostrophe keeps a spreadsheet from taking text for a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def _value_of(cell: str) -> str | float:
+    """Undoes `_cell`, which leaves a minus bare only in a number."""
+    if cell.startswith("-"):
+        return float(cell)
+    return cell[1:] if _cell(cell[1:]) == cell else cell
 
 
 def _label(name: str) -> str:

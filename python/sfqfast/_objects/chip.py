@@ -1,7 +1,7 @@
 """The gate sets of a chip's qubits."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -12,26 +12,24 @@ from .._analysis.streams import clifford_cost
 from .._errors import SfqWarning, warn
 from .._formats import chip_folder
 from .._formats.chip_table import briefly
+from .._formats.chip_update import NOT_FINISHED, Writer, update_folder
 from .._formats.disk import PathLike, as_path, write_atomically
 from .._formats.documents import Document
 from .gate_set import GateSet
 from .result import Result
 
-COLUMNS = (
-    *("name", "gate", "duration", "total_error", "file", "slots", "pulses", "bits"),
-    *("z_before", "z_after", "verified_infidelity", "error_per_clifford", "gate_set"),
-    *("success", "message"),
-)
 Key = tuple[str, str]
 """A qubit's name and a gate's."""
 # Stands in for a gate's name in that of the file with all of a qubit's gates. No gate has it.
 _WHOLE_SET = "\0set"
+_PER_CLIFFORD = "per Clifford"
 
 
 class Chip(Mapping[str, GateSet]):
     """What `chip` returns: each qubit's `GateSet` by its name, in the table's order.
 
     A gate whose search raised an error is left out of its set, and a qubit with none is left out.
+    Each qubit's figures are those of that qubit alone, without its neighbours.
     """
 
     def __init__(self, outcomes: Mapping[Key, Result | str | None]) -> None:
@@ -58,7 +56,7 @@ class Chip(Mapping[str, GateSet]):
         stems, rows = _stems(list(self._outcomes)), []
         costs = {qubit: clifford_cost(gates._record) for qubit, gates in self.items()}
         for (qubit, gate), outcome in self._outcomes.items():
-            row: Document = dict.fromkeys(COLUMNS) | {"name": qubit, "gate": gate, "success": False}
+            row: Document = dict.fromkeys(chip_folder.COLUMNS) | {"name": qubit, "gate": gate}
             if isinstance(outcome, Result):
                 row |= _figures(outcome)
                 row["file"] = stems[qubit, gate] + _image_suffix(outcome)
@@ -66,14 +64,19 @@ class Chip(Mapping[str, GateSet]):
                 if not isinstance(cost := costs[qubit], str):
                     row["error_per_clifford"] = cost.error
                     row["message"] = row["message"] or cost.caveat
-            if outcome is not None:
-                rows.append(row | {"message": outcome} if isinstance(outcome, str) else row)
+            else:
+                row |= {"success": False, "message": NOT_FINISHED if outcome is None else outcome}
+            rows.append(row)
         return rows
 
     def export(self, folder: PathLike) -> None:
-        """Write gates.csv, each gate's memory image, each qubit's gate set and errors.png."""
-        for write in writers(self, as_path("folder", folder)):
-            write()
+        """Write gates.csv, each gate's memory image, each qubit's gate set and errors.png.
+
+        They replace those of an earlier chip. A file that sfqfast did not write, or that has been
+        changed since, is never touched: if one is in the way, this raises `FileExistsError`.
+        """
+        if failures := write_folder(self, as_path("folder", folder)):
+            raise failures[0]
 
     def __getitem__(self, name: str) -> GateSet:
         return self._sets[name]
@@ -88,9 +91,8 @@ class Chip(Mapping[str, GateSet]):
         return f"Chip({len(self)} qubits)"
 
     def __str__(self) -> str:
-        gates = list(dict.fromkeys(gate for _, gate in self._outcomes))
-        width = max(len(name) for name in [*gates, "Clifford"])
-        lines = [f"{'gate':<{width}} {'qubits':>6} {'median error':>12} {'worst':>10}"]
+        width = max(len(name) for name in [_PER_CLIFFORD, *(gate for _, gate in self._outcomes)])
+        lines = [f"{'error':<{width}} {'qubits':>6} {'median':>12} {'worst':>10}"]
         for name, errors in _errors(self).items():
             worst = max(errors, key=errors.__getitem__)
             figures = f"{np.median(list(errors.values())):12.3e} {errors[worst]:10.3e}"
@@ -102,26 +104,28 @@ class Chip(Mapping[str, GateSet]):
         return "\n".join(lines)
 
 
-def possible_files(keys: Sequence[Key], folder: Path) -> list[Path]:
+def possible_files(keys: Sequence[Key], image_suffixes: Sequence[str]) -> list[str]:
     """All that `export` may write for these gates."""
     names = [chip_folder.TABLE, chip_folder.PICTURE]
     for (_, gate), stem in _stems(keys).items():
-        names += [f"{stem}.json"] if gate == _WHOLE_SET else [f"{stem}.mem", f"{stem}.prog"]
-    return [folder / name for name in names]
+        names += [stem + suffix for suffix in ([".json"] if gate == _WHOLE_SET else image_suffixes)]
+    return names
 
 
-def writers(chip: Chip, folder: Path) -> list[Callable[[], object]]:
-    """One for each file, so that a caller may go on after one fails."""
-    found = [row for row in chip.rows if row["file"]]
-    sets = {row["gate_set"]: chip[row["name"]] for row in found}
-    table = chip_folder.table_text(COLUMNS, chip.rows)
-    return [
-        partial(folder.mkdir, parents=True, exist_ok=True),
-        *(partial(chip[r["name"]][r["gate"]].export, folder / r["file"]) for r in found),
-        partial(write_atomically, folder / chip_folder.TABLE, table),
-        *(partial(gates.save, folder / name) for name, gates in sets.items()),
-        partial(_draw, chip, folder / chip_folder.PICTURE),
-    ]
+def write_folder(chip: Chip, folder: Path) -> list[Exception]:
+    """Returns the errors of the files that could not be written."""
+    writers: dict[str, Writer] = {}
+    for row in chip.rows:
+        if row["file"]:
+            writers[row["file"]] = chip[row["name"]][row["gate"]].export
+            writers[row["gate_set"]] = chip[row["name"]].save
+    if errors := _errors(chip):
+        writers[chip_folder.PICTURE] = partial(_draw, chip)
+    failures = update_folder(folder, chip.rows, writers)
+    if errors and not failures and not (picture := folder / chip_folder.PICTURE).exists():
+        note = 'is skipped, since it needs Matplotlib: install sfqfast with its "plot" extra'
+        warn(f"{picture}: {note}", SfqWarning)
+    return failures
 
 
 def _stems(keys: Sequence[Key]) -> dict[Key, str]:
@@ -158,15 +162,15 @@ def _figures(result: Result) -> Document:
 
 
 def _errors(chip: Chip) -> dict[str, dict[str, float]]:
-    """By gate and then by qubit, with the error per Clifford last."""
+    """By gate and then by qubit, with the error per Clifford first."""
     errors: dict[str, dict[str, float]] = {}
+    for row in chip.rows:
+        if row["error_per_clifford"] is not None:
+            errors.setdefault(_PER_CLIFFORD, {})[row["name"]] = row["error_per_clifford"]
     for row in chip.rows:
         # A free Z rotation has next to no error, and would squash the picture of the others.
         if row["pulses"]:
             errors.setdefault(row["gate"], {})[row["name"]] = row["total_error"]
-    for row in chip.rows:
-        if row["error_per_clifford"] is not None:
-            errors.setdefault("Clifford", {})[row["name"]] = row["error_per_clifford"]
     return errors
 
 
@@ -176,10 +180,5 @@ def _draw(chip: Chip, path: Path) -> None:
         name: [by_qubit.get(qubit, math.nan) for qubit in qubits]
         for name, by_qubit in _errors(chip).items()
     }
-    if not errors:
-        return
-    if (image := chip_folder.picture(qubits, errors)) is None:
-        note = 'is skipped, since it needs Matplotlib: install sfqfast with its "plot" extra'
-        warn(f"{path}: {note}", SfqWarning)
-    else:
+    if (image := chip_folder.picture(qubits, errors)) is not None:
         write_atomically(path, image)
