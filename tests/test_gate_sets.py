@@ -1,13 +1,17 @@
 import json
 import pickle
+import warnings
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 import sfqfast as sfq
 from cases import NOISE, PAIR, PLAIN, pose
+from sfqfast._analysis.composition import Step, join
+from sfqfast._analysis.streams import clifford_cost
 from twin import Twin
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -94,11 +98,82 @@ def test_noise_shortens_the_waits_and_is_in_the_figure(virtual):
 
 def test_a_commensurate_clock_says_what_it_lacks():
     on_4_f01 = sfq.Transmon(6.25, -0.305)
-    gates = sfq.gate_set(small("free_z", on_4_f01), ["X/2", "rz(0.4)"], **QUICK)
+    gates = sfq.gate_set(small("free_z", on_4_f01), ["X/2"], **QUICK)
     with pytest.warns(sfq.SfqWarning, match="lacks the phase that 'X/2' needs"):
         stream = gates.play(word := ["rz(0.4)", "X/2"])
     assert stream.infidelity == pytest.approx(true_infidelity(stream, word), abs=1e-8)
     assert stream.infidelity > 1e-2
+
+
+def test_a_z_turn_that_the_clock_lacks_is_played_with_pulses():
+    problem = small("free_z", sfq.Transmon(6.25, -0.305), slots=400, levels=6)
+    gates = sfq.gate_set(problem, ["X/2", "rz(0.4)", "S"], **QUICK)
+    assert gates["rz(0.4)"].sequence.any()
+    assert gates["S"].sequence.tolist() == [0]
+    word = ["rz(0.4)", "X/2", "S", "rz(0.4)", "X/2"]
+    assert true_infidelity(gates.play(word), word) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("ratio", "frame", "bits"),
+    [
+        (8, "virtual_z", None),
+        (4, "free_z", None),
+        (8.0004, "virtual_z", None),
+        (5.37, "virtual_z", None),
+        (4, "virtual_z", 200),
+    ],
+)
+def test_gates_cost_in_a_row_what_they_state(ratio, frame, bits):
+    noise, random = sfq.Noise(t1=5e4, t2=5e4, jitter=0.0005), np.random.default_rng(0)
+    drive = sfq.Drive(0.05, ratio * QUBIT.frequency)
+    problem = small(frame, drive=drive, slots=int(50 * ratio), levels=6, noise=noise)
+    gates = sfq.gate_set(problem, ["X/2", "H"], bits=bits, **QUICK)
+    words = random.choice(list(gates), (12, 4))
+    played = np.mean([gates.play(word).total_error for word in words])
+    assert played < 1.2 * np.mean([sum(gates[n].total_error for n in word) for word in words])
+    alone = sfq.GateSet({"X/2": gates["X/2"]})
+    assert alone.error_per_clifford() < 1.15 * alone["X/2"].total_error
+    assert str(alone).startswith("error per Clifford")
+
+
+@pytest.mark.parametrize("ratio", [4, 8, 24 / 5, 5.003, 5.37])
+def test_the_error_per_clifford_is_that_of_random_streams(ratio):
+    """With a gate whose Z angles were chosen with no thought of the clock."""
+    noise, random = sfq.Noise(t1=5e4, t2=5e4), np.random.default_rng(0)
+    drive = sfq.Drive(0.05, ratio * QUBIT.frequency)
+    problem = small("virtual_z", drive=drive, slots=int(32 * ratio), levels=6, noise=noise)
+    gates = sfq.GateSet({"X/2": sfq.optimize(problem.replace(target="X/2"), **QUICK)})
+    words = clifford_cost(gates._record).words
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the clock lacks")
+        streams = [
+            [name for n in row for name in words[n]] for row in random.integers(24, size=(24, 40))
+        ]
+        played = np.mean([gates.play(stream).total_error for stream in streams])
+        assert gates.error_per_clifford() == pytest.approx(-np.log(1 - 2 * played) / 80, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_waits_leave_the_error_that_they_state(seed):
+    """On ideal gates with random angles, against a product of matrices."""
+    random = np.random.default_rng(seed)
+    ratio, bound = [(7, 0.1), (24 / 5, 0.01), (5.3719, 1e-5)][seed % 3]
+    drive = sfq.Drive(0.05, QUBIT.frequency * ratio)
+    simulation = small("virtual_z", drive=drive)._simulation
+    targets = [*unitary_group.rvs(2, size=3, random_state=seed), sfq.gate("X"), sfq.gate("T")]
+    steps = [Step(target, *random.uniform(-3, 3, 2)) for target in targets]
+    steps.append(Step.of_z(sfq.rz(0.7)))
+    word = random.integers(len(steps), size=30).tolist()
+    [joined], made, wanted = join(simulation, steps, [word]), np.eye(2), np.eye(2)
+    for step, wait in zip((steps[number] for number in word), joined.waits, strict=True):
+        wanted = step.target @ wanted
+        if step.has_slots:
+            drifted = sfq.rz(-2 * np.pi * QUBIT.frequency * wait / drive.clock)
+            made = sfq.rz(-step.after) @ step.target @ sfq.rz(-step.before) @ drifted @ made
+    left = 2 / 3 * abs((made @ wanted.conj().T)[0, 1]) ** 2
+    assert joined.error == pytest.approx(left, rel=1e-6, abs=1e-12)
+    assert left < bound
 
 
 def test_the_error_per_clifford(virtual):
@@ -113,7 +188,8 @@ def test_the_error_per_clifford(virtual):
     assert f"from {44 / 24:.3g} gates" in str(in_lab)
     with pytest.raises(sfq.InputError, match="only 4 of the 24 Cliffords"):
         sfq.GateSet({"X/2": in_lab["X/2"]}).error_per_clifford()
-    assert sfq.gate_set(small("lab"), ["H", "T"], **PLAIN).error_per_clifford() > 0
+    with pytest.warns(sfq.TruncationWarning):
+        assert sfq.gate_set(small("lab"), ["H", "T"], **PLAIN).error_per_clifford() > 0
 
 
 def test_each_gate_is_what_its_own_search_gives(virtual):

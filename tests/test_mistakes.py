@@ -8,6 +8,8 @@ from cases import DRIVE, PAIR, QUBIT, pose, random_sequence
 
 SHORT = pose(slots=4)
 SCORED = SHORT.evaluate("0110")
+with pytest.warns(sfq.ImprobableValueWarning):
+    FLEETING = sfq.Noise(t1=80)
 REFUSED = [
     (lambda: sfq.Transmon(5e9, -0.25), "frequency.*in Hz, give 5$"),
     (lambda: sfq.Transmon(5000, -0.25), "frequency.*in MHz, give 5$"),
@@ -113,7 +115,7 @@ REFUSED = [
     (lambda: sfq.Noise(jitter=1e-12), "jitter.*seconds"),
     (lambda: sfq.Noise(missed=1), "missed.*below 1"),
     (lambda: pose(noise=sfq.Noise(t1=[1e5, 1e5])), "t1.*each qubit"),
-    (lambda: pose(slots=4000, noise=quietly(sfq.Noise, t1=80)), "t1.*within the gate"),
+    (lambda: pose(slots=4000, noise=FLEETING), "t1.*within the gate"),
     (lambda: pose(noise={"t1": 1e5}), "noise.*Noise"),
     (lambda: sfq.Drive(0.03, 40, 0.015, shape="gaussian"), "pulse_width.*outside its slot"),
     (lambda: sfq.Drive(0.03, 40, shape="gauss"), "shape.*nearest is 'gaussian'"),

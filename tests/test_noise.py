@@ -9,6 +9,7 @@ import pytest
 
 import sfqfast as sfq
 from cases import COSINE, NOISE, PAIR, PLAIN, pose, random_sequence, real_problem
+from sfqfast._analysis.first_order import first_order
 from twin import Twin
 
 USUAL = sfq.Noise(t1=1e5, t2=1e5, jitter=0.001)
@@ -97,10 +98,8 @@ def test_t2_is_at_most_twice_t1():
 def test_the_objective_follows_the_total_error_of_any_problem(seed):
     problem = real_problem(seed).replace(leakage_weight=None, guard_weights=None)
     ours = problem.evaluate(random_sequence(problem))
-    budget = ours.problem.replace(noise=None).evaluate(ours.sequence).error_budget(np.inf)
-    noise = ours.objective - budget.total
-    parts = ours.error_budget(NOISE.t1)
-    assert noise == pytest.approx(parts.total - parts.coherent - parts.leakage, rel=0.1)
+    costs = first_order(ours._record).costs
+    assert ours.objective - ours.average_infidelity == pytest.approx(sum(costs.values()), rel=0.1)
 
 
 @pytest.mark.parametrize("bipolar", [False, True])
