@@ -1,15 +1,23 @@
 import csv
+import hashlib
 import json
 import os
 import pickle
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scqubits
 
 import sfqfast as sfq
 from cases import COSINE, PAIR, PLAIN, SAVINGS, pose, random_problem, real_problem
+from sfqfast._functions.options import settle
+from sfqfast._runner.job_keys import key_of, options_text
+from sfqfast._search.job import Job
+from sfqfast._search.records import bare_record
 from twin import Twin
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -190,3 +198,38 @@ def test_a_version_2_problem_file():
 def test_each_new_feature_takes_version_2(tmp_path, change):
     sfq.sweep(pose(**change), [4], **PLAIN).save(path := tmp_path / "s.json")
     assert json.loads(path.read_text())["version"] == 2
+
+
+def resumes_from_version_2(path, released, problem):
+    """`released` is the problem as release 0.2 posed the call that now gives `problem`."""
+    found = sfq.optimize(released, **PLAIN)
+    key, settings = key_of(Job(released._simulation)), settle(PLAIN)
+    digest = hashlib.sha256(options_text(settings, "") + key.text).hexdigest()
+    header = {"format": "sfqfast-checkpoint", "version": 2, "job": digest, "seed": settings.seed}
+    header["numbers"] = [[0, key.numbers.tolist()]]
+    entry = json.dumps({"job": 0} | bare_record(found._record)).encode()
+    path.write_bytes(b"%s\n%08x %s\n" % (json.dumps(header).encode(), zlib.crc32(entry), entry))
+    (again,) = sfq.sweep(problem, [problem.slots], checkpoint=path, **PLAIN)
+    return (again.elapsed, again.objective) == (found.elapsed, found.objective)
+
+
+def test_a_cosine_pair_resumes_on_the_levels_that_it_had(tmp_path):
+    problem = pose("CZ", sfq.CoupledPair(PAIR.b, COSINE, 0.01), slots=4)
+    assert resumes_from_version_2(tmp_path / "old.log", problem.replace(levels=5), problem)
+    both = [problem, problem.replace(levels=5)]
+    for _ in range(2):
+        results = sfq.optimize_many(both, checkpoint=tmp_path / "new.log", **PLAIN)
+        assert results[0].elapsed != results[1].elapsed
+
+
+def test_a_scqubits_space_resumes_though_its_guard_levels_are_rephased(tmp_path, monkeypatch):
+    qubit = scqubits.Transmon(14, 0.24, 0.2, ncut=20, truncated_dim=4)
+    energies, vectors = qubit.eigensys(4)
+    steps = np.diag(vectors.T @ qubit.n_operator() @ vectors, 1)
+    vectors = vectors * np.cumprod([1, *np.sign(steps)]) * [1, 1, -1, 1]
+    monkeypatch.setattr(scqubits.Transmon, "_esys_calc", lambda *_: (energies, vectors))
+    charge = vectors.T @ qubit.n_operator() @ vectors
+    released = sfq.Hamiltonian(np.diag(energies), charge, [0, 1])
+    system = sfq.Hamiltonian(scqubits.HilbertSpace([qubit]), [qubit.n_operator], [0, 1])
+    problems = (pose(system=one, slots=8) for one in (released, system))
+    assert resumes_from_version_2(tmp_path / "old.log", *problems)

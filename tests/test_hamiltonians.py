@@ -18,6 +18,7 @@ from sfqfast._cli.main import main
 
 CLOCK = 25.0
 KICKS, PULSES, SWITCH = sfq.Drive(0.05, CLOCK, 0), sfq.Drive(0.05, CLOCK), sfq.Switch(-0.4, CLOCK)
+ANY_STATES_AS_QUBITS = pytest.mark.filterwarnings("ignore:frame.*states as qubits")
 
 
 def mode(frequency, anharmonicity, levels):
@@ -129,6 +130,7 @@ def true_infidelity(problem, sequence):
     return min(minimize(infidelity, start, tol=1e-10).fun for start in starts)
 
 
+@ANY_STATES_AS_QUBITS
 @pytest.mark.parametrize("seed", range(48))
 def test_figures_match_plain_exponentials(seed):
     problem = random_problem(seed, widths=[0])
@@ -194,7 +196,8 @@ def test_qutip_agrees(seed):
     basis = dressed(system)[1]
     unitary = qutip.propagator(terms, problem.duration, options=options).full()
     assert ours.gate == pytest.approx(basis.conj().T @ unitary @ basis, abs=1e-6)
-    exported = qutip.propagator(ours.to_qutip(), problem.duration, options=options)
+    with pytest.warns(sfq.SfqWarning, match="dressed basis"):
+        exported = qutip.propagator(ours.to_qutip(), problem.duration, options=options)
     assert ours.unitary == pytest.approx(exported.full(), abs=1e-6)
 
 
@@ -318,7 +321,9 @@ def test_qutip_and_scqubits_give_their_dims_and_units():
     space = scqubits.HilbertSpace([qubit, cavity])
     space.add_interaction(g=0.05, op1=qubit.n_operator, op2=cavity.creation_operator, add_hc=True)
     system = sfq.Hamiltonian(space, [qubit.n_operator], [(0, 0), (1, 0)])
-    charge = qutip.Qobj(qubit.matrixelement_table("n_operator", evals_count=4)) & qutip.qeye(3)
+    table = qubit.matrixelement_table("n_operator", evals_count=4)
+    signs = np.cumprod([1, *np.sign(np.diag(table.real, 1))])
+    charge = qutip.Qobj(np.outer(signs, signs) * table) & qutip.qeye(3)
     photon = qutip.qeye(4) & qutip.destroy(3)
     drift = qutip.Qobj(np.diag(qubit.eigenvals(4))) & qutip.qeye(3)
     drift += 7 * photon.dag() * photon + 0.05 * charge * (photon + photon.dag())
@@ -333,6 +338,7 @@ def test_qutip_and_scqubits_give_their_dims_and_units():
         sfq.Hamiltonian(space, [qubit.n_operator], [0, 3])
 
 
+@ANY_STATES_AS_QUBITS
 @pytest.mark.parametrize("seed", [0, 2, 3, 13])
 def test_everything_is_saved_exported_and_drawn(seed, tmp_path):
     problem = random_problem(seed)

@@ -151,3 +151,12 @@ def test_a_qudit_without_spare_levels_says_so():
 def test_resonant_pairs_are_refused(frequency):
     with pytest.raises(sfq.InputError, match="cannot be told apart"):
         pose("CZ", sfq.CoupledPair(QUBIT, sfq.Transmon(frequency, -0.25), 0.01))
+
+
+def test_a_cosine_pairs_default_levels_hold_for_its_search():
+    qubits = sfq.Transmon(5.2, -0.23, "cosine"), sfq.Transmon(5.05, -0.25, "cosine")
+    given = sfq.CoupledPair(*qubits, 0.018), sfq.Drive(0.04, 25), "CZ"
+    problem = sfq.Problem(*given, duration=44, frame="virtual_z")
+    result = sfq.optimize(problem, starts=1, rng=0)
+    assert problem.replace(levels=10).evaluate(result.sequence).infidelity < 1.3 * result.infidelity
+    assert sfq.Problem(*given, slots=1, guard_weights=[0.1, 1, 2]).levels == 5

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Symbols
-from .._errors import InputError
+from .._checks import Complexes, Symbols
+from .._errors import InputError, SfqWarning, warn
+from .._model.device import Device
 from .._model.drive import Drive, pulse_of
+from .._model.hamiltonian import Hamiltonian, space_of
 from .._model.switch import Line, Switch
 from .._simulation.simulation import Simulation
 
@@ -19,8 +21,11 @@ class _Train:
     amplitudes: Symbols
     drive: Line
 
-    def at(self, t: float, args: object = None) -> float:
-        """QuTiP 4, and QuTiP 5 in its "dict" style, also pass `args`."""
+    def at(self, t: float, _args: object = None) -> float:
+        """QuTiP 4, and QuTiP 5 in its "dict" style, also pass arguments.
+
+        QuTiP 5 would take a parameter named `args` for that style, which it is removing.
+        """
         slot = int(t * self.drive.clock)
         within = t - slot / self.drive.clock
         if not 0 <= slot < len(self.amplitudes):
@@ -41,12 +46,38 @@ def to_qutip(simulation: Simulation, sequence: Symbols) -> Any:
         )
     import qutip
 
-    order, sizes = device.spectrum.product_order, list(device.spectrum.sizes)
-    dims = [sizes if len(order) == np.prod(sizes) else [len(order)]] * 2
+    order, dims = device.spectrum.product_order, _dims(device)
+    if isinstance(device.system, Hamiltonian):
+        _warn_if_dressed(device.spectrum.vectors[:, order])
     lines = simulation.played(sequence).T
-    terms = [qutip.Qobj(np.diag(device.spectrum.rates[order]), dims=dims)]
+    terms = [qutip.Qobj(device.spectrum.drift[np.ix_(order, order)], dims=dims)]
     for kick, amplitudes, drive in zip(device.kicks, lines, device.drives, strict=True):
         terms.append(
             [qutip.Qobj(kick[np.ix_(order, order)], dims=dims), _Train(amplitudes, drive).at]
         )
     return qutip.QobjEvo(terms)
+
+
+def _warn_if_dressed(vectors: Complexes) -> None:
+    """With fewer levels than the space has, QuTiP itself refuses the user's own operators."""
+    size, kept = vectors.shape
+    if kept == size and (change := abs(vectors - np.eye(size)).max()) > 1e-9:
+        warn(
+            "to_qutip: the matrices are in the dressed basis, as `unitary` is, which differs from "
+            f"the bare by up to {change:.2g}, so jumps and states on the bare space do not apply; "
+            "for those, evaluate the sequence on the Hamiltonian with basis='bare'",
+            SfqWarning,
+        )
+
+
+def _dims(device: Device) -> list[Any]:
+    """Those of the whole space if every level is kept, and otherwise of one part."""
+    kept, size = len(device.spectrum.rates), len(device.spectrum.vectors)
+    if kept < size:
+        return [[kept]] * 2
+    system = device.system
+    if isinstance(system, Hamiltonian) and (space := space_of(system)).excitations is not None:
+        from qutip.core.energy_restricted import EnrSpace
+
+        return [EnrSpace(space.sizes, space.excitations)] * 2
+    return [list(device.spectrum.sizes)] * 2

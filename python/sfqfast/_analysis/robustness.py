@@ -1,12 +1,13 @@
 """A sequence's infidelity under parameter errors and timing jitter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Reals, Seed
+from .._model.device import propagators
 from .._model.jumps import check_only_pulses
 from .._model.noise import timing_error
 from .._model.spectrum import Shift
@@ -15,6 +16,8 @@ from .._model.systems import check_shift
 from .._simulation.scored import Scored
 
 USUAL_RANGES = {"detuning": 0.002, "anharmonicity": 0.01, "tip_angle": 0.02, "offset_charge": 0.25}
+# The most delays and amplitudes that are held at once.
+_BATCH = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +58,38 @@ def jitter(scored: Scored, sigma: float, samples: int, rng: Seed, accumulate: bo
     # Beyond half a slot, pulses would often change places.
     sigma = timing_error("sigma", sigma, most=0.5 / device.clock)
     count, generator = check.whole("samples", samples, 1, 10_000_000), check.generator(rng)
-    engine = simulation.scoring_engine(device.levels, nominal(device.lines), scored.z_angles)
-    rates = device.spectrum.rates.tolist()
 
     def delays() -> Reals:
         """Of each slot, and last of the gate's end."""
         errors = generator.normal(0, sigma, simulation.played_slots)
         return np.cumsum(np.append(0, errors)) if accumulate else np.append(errors, 0)
 
-    sequence = scored.sequence
+    if device.spectrum.mixing is not None:
+        held = count * (simulation.played_slots + simulation.states * simulation.essential)
+        batches = np.array_split(np.arange(count), min(count, 1 + held // _BATCH))
+        return np.concatenate(
+            [_delayed_with_mixing(scored, np.array([delays() for _ in one])) for one in batches]
+        )
+    engine = simulation.scoring_engine(device.levels, nominal(device.lines), scored.z_angles)
+    sequence, rates = scored.sequence, device.spectrum.rates.tolist()
     return np.array([engine.delayed_infidelity(sequence, rates, delays()) for _ in range(count)])
+
+
+def _delayed_with_mixing(scored: Scored, delays: Reals) -> Reals:
+    """For each row of delays. The engine's own delays need a diagonal drift.
+
+    A slot D that is late by t is exp(i H t) D exp(-i H t), here in the eigenbasis of the drift H.
+    """
+    simulation, goal = scored.simulation, scored.simulation.goal
+    device, followed = replace(simulation.device, time_steps=None), goal.columns.shape[1]
+    rates, vectors = np.linalg.eigh(device.spectrum.drift)
+    turned = vectors.conj().T @ propagators(device, slopes=False)[0] @ vectors
+    steps = dict(zip(device.symbols, turned, strict=True))
+    states, extra_times = vectors.conj().T[:, :followed], np.diff(delays, prepend=0).T
+    waits = (np.exp(-1j * np.outer(times, rates))[:, :, None] for times in extra_times)
+    for symbol in simulation.played(scored.sequence).tolist():
+        states = steps[tuple(symbol)] @ (next(waits) * states)
+    gates = vectors[: simulation.essential] @ (next(waits) * states)
+    phases = goal.frame_phases(device.spectrum, simulation.duration, scored.z_angles)
+    overlaps = (goal.columns.conj() * phases[:, :followed] * gates).sum(axis=(1, 2)) / followed
+    return np.asarray(np.maximum(1 - abs(overlaps) ** 2, 0))

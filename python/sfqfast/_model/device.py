@@ -65,7 +65,7 @@ class Device:
 
     @property
     def kicks(self) -> Complexes:
-        """Each line's term in the eigenbasis, summed over a slot: (tip angle / 2) Q for a drive."""
+        """Each line's term in the working basis, over a slot: (tip angle / 2) Q for a drive."""
         lines = zip(self.drives, self.shifts, self.spectrum.charges, strict=True)
         return np.array(
             [
@@ -107,8 +107,20 @@ def _signals(device: Device, times: Reals) -> Reals:
 
 def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> Propagators:
     """The slot without its ideal kicks: pulses of finite width, then drift under the switches."""
-    rates, kicks, slot = device.spectrum.rates, device.kicks, 1 / device.clock
-    signals = partial(_signals, device)
+    if device.spectrum.mixing is None:
+        return _in_eigenbasis(device, device.spectrum.rates, device.kicks, amplitudes, slopes)
+    rates, vectors = np.linalg.eigh(device.spectrum.drift)
+    back = vectors.conj().T
+    kicks = back @ device.kicks @ vectors
+    steps, derivatives = _in_eigenbasis(device, rates, kicks, amplitudes, slopes)
+    return vectors @ steps @ back, vectors @ derivatives @ back
+
+
+def _in_eigenbasis(
+    device: Device, rates: Reals, kicks: Complexes, amplitudes: Reals, slopes: bool
+) -> Propagators:
+    """The same, where the drift is diag(rates)."""
+    slot, signals = 1 / device.clock, partial(_signals, device)
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             grid = np.linspace(0, slot, device.time_steps + 1)

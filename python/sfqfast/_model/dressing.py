@@ -24,8 +24,8 @@ class Dressed(NamedTuple):
 
 
 def dress(drift: Complexes, essential: list[int], sizes: tuple[int, ...]) -> Dressed:
-    values, vectors = _eigenbasis(drift)
-    labels = np.array(essential + [i for i in range(len(drift)) if i not in essential])
+    values, vectors = eigenbasis(drift)
+    labels = _essential_first(essential, len(drift))
     shares, count = abs(vectors[labels]) ** 2, len(essential)
     columns, ambiguity = np.empty(len(drift), np.intp), ""
     for row, label in enumerate(essential):
@@ -49,7 +49,18 @@ def dress(drift: Complexes, essential: list[int], sizes: tuple[int, ...]) -> Dre
     return Dressed(values[columns], vectors[:, columns] * phases, labels, ambiguity)
 
 
-def _eigenbasis(drift: Complexes) -> tuple[Reals, Complexes]:
+def undressed(drift: Complexes, essential: list[int]) -> Dressed:
+    """The bare states themselves, with their mean energies."""
+    labels = _essential_first(essential, len(drift))
+    vectors = np.eye(len(drift), dtype=complex)[:, labels]
+    return Dressed(drift.diagonal().real[labels], vectors, labels, "")
+
+
+def _essential_first(essential: list[int], size: int) -> NDArray[np.intp]:
+    return np.array(essential + [i for i in range(size) if i not in essential])
+
+
+def eigenbasis(drift: Complexes) -> tuple[Reals, Complexes]:
     """Among states of one energy, a solver picks any basis. This picks the one nearest the bare."""
     values, vectors = np.linalg.eigh(drift)
     gaps = np.flatnonzero(np.diff(values) > _DEGENERATE * abs(values).max())

@@ -3,19 +3,22 @@
 from typing import Any
 
 from .._errors import InputError
+from .layout import library_of
 
 _CHANNEL = "target: expected a gate, got a superoperator or channel; give its unitary"
 
 
-def as_matrix(target: Any) -> Any:
+def as_matrix(target: Any, *, allow_kets: bool = False) -> Any:
     """Anything else comes back as it is. No package is imported unless the target is its own."""
-    lineage = type(target).__mro__
-    packages = {str(kind.__module__).partition(".")[0] for kind in lineage}
-    if "qiskit" in packages:
-        return _from_qiskit(target, {kind.__name__ for kind in lineage})
-    if "cirq" in packages:
+    library = library_of(target)
+    if library == "Qiskit":
+        kinds = {kind.__name__ for kind in type(target).__mro__}
+        if allow_kets and "Statevector" in kinds:
+            return target.reverse_qargs().data
+        return _from_qiskit(target, kinds)
+    if library == "Cirq":
         return _from_cirq(target)
-    if "qutip" in packages and getattr(target, "issuper", False):
+    if library == "QuTiP" and getattr(target, "issuper", False):
         raise InputError(_CHANNEL)
     return target
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Complexes, Reals
 from .._errors import InputError, TruncationWarning, warn
+from .level_phases import PartPhases, fixed_phases
 
 _USUAL_LEVELS = 20
 _CUTOFFS = ("ncut", "cutoff", "phi_cut", "zeta_cut", "zeropi_cutoff", "zeta_cutoff")
@@ -58,7 +60,10 @@ def is_space(value: object) -> bool:
 
 
 def space_operators(space: Any, controls: list[Any]) -> tuple[Any, list[Any]]:
-    """A `HilbertSpace`'s drift in GHz, and the controls with each subsystem's method wrapped."""
+    """A `HilbertSpace`'s drift in GHz, and the controls with each subsystem's method wrapped.
+
+    All have the phases that the eigensolver gave the levels.
+    """
     from scqubits import identity_wrap, to_standard_units
 
     parts, gigahertz = list(space.subsystem_list), to_standard_units(1.0) / 1e9
@@ -83,6 +88,33 @@ def space_operators(space: Any, controls: list[Any]) -> tuple[Any, list[Any]]:
         energies = np.diag(part.eigenvals(evals_count=part.truncated_dim))
         drift = drift + identity_wrap(energies, part, parts, op_in_eigenbasis=True)
     return drift * gigahertz, [wrapped(control) for control in controls]
+
+
+def space_phases(space: Any) -> tuple[PartPhases, ...]:
+    return tuple(_part_phases(part) for part in space.subsystem_list)
+
+
+def _part_phases(part: Any) -> PartPhases:
+    """They make the charge from each level down positive: real, or imaginary if it is so."""
+    count = part.truncated_dim
+    vectors = part.eigensys(evals_count=count)[1]
+    if count < 2 or np.array_equal(vectors, np.eye(count)):
+        return PartPhases((1,) * count)
+    # Where no charge links a level down, its largest component is positive.
+    largest = vectors[
+        np.argmax(abs(vectors) >= 0.99 * abs(vectors).max(axis=0), axis=0), range(count)
+    ]
+    phases = abs(largest) / largest
+    names = [name for name in dir(part) if re.fullmatch(r"n(_[a-z]+|_?\d+)?_operator", name)]
+    if not names:
+        return PartPhases(tuple(phases.tolist()))
+    # Irregular weights, so that no links cancel.
+    charge: Any = sum(math.sqrt(i + 1) * getattr(part, name)() for i, name in enumerate(names))
+    links = (vectors * phases).conj().T @ (charge @ (vectors * phases))
+    links[abs(links) < 1e-9 * abs(links).max()] = 0
+    direction = 1j if abs(charge.real).max() < abs(charge.imag).max() else 1
+    phases = phases * fixed_phases(links, first=1, direction=direction)
+    return PartPhases(tuple(phases.tolist()), float(abs(links[0, 1])))
 
 
 def _larger(cutoffs: dict[str, int]) -> dict[str, int]:

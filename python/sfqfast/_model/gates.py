@@ -8,10 +8,12 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Complexes
-from .._errors import InputError
+from .._errors import InputError, warn
 from .angles import parse_angle
 from .foreign_gates import as_matrix
-from .hamiltonian import Hamiltonian
+from .hamiltonian import Hamiltonian, space_of
+from .layout import check_same_parts, layout_of
+from .qubit_order import on_states, warn_if_ambiguous
 from .systems import System
 
 # Entries typed to three or four digits are this close to unitary.
@@ -105,30 +107,53 @@ def _power(matrix: Complexes, exponent: float) -> Complexes:
     return np.asarray((vectors * np.exp(1j * exponent * angles)) @ np.linalg.inv(vectors))
 
 
-def as_target(target: object, system: System, size: int) -> Complexes:
-    """A unitary on the `size` essential states or, on a `Hamiltonian`, a ket among them."""
-    if isinstance(system, Hamiltonian) and not isinstance(target, str):
-        given = check.array("target", as_matrix(target), "biufc")
-        if given.shape in ((given.size,), (given.size, 1)) and given.shape != (size, size):
-            return _as_ket(given.ravel().astype(complex), system)
-    return as_unitary(target, size)
+def as_target(target: object, system: System, size: int, *, is_new: bool = True) -> Complexes:
+    """A unitary on the `size` essential states or, on a `Hamiltonian`, a ket among them.
+
+    Only a target that `is_new` to the system is doubted for the order of its qubits.
+    """
+    if not isinstance(system, Hamiltonian):
+        return as_unitary(target, size)
+    given = gate(target) if isinstance(target, str) else as_matrix(target, allow_kets=True)
+    given = check.array("target", given, "biufc")
+    own, space, states = layout_of("target", target), space_of(system), list(system.states)
+    if given.shape in ((given.size,), (given.size, 1)) and given.shape != (size, size):
+        array = _checked_ket(given.ravel().astype(complex), system)
+        # Where every state is essential, only a ket's dims say that it is of the whole space.
+        if len(array) == len(system.drift) and (len(array) > size or own.has_parts):
+            states = list(range(len(array)))
+            check_same_parts("target", own, space)
+        elif own.library and len(array) == len(system.drift) and (array != array[states]).any():
+            warn(
+                "target: its amplitudes are taken in the order of `states`, and not of the drift; "
+                "give a plain list if that is meant"
+            )
+    else:
+        array = as_unitary(given, size)
+    array = on_states(array, own, space, states)
+    if is_new and not own.has_parts:
+        warn_if_ambiguous(array, space, states, is_named=isinstance(target, str))
+    if states != list(system.states):
+        array = _essential_part(array, system)
+    array.flags.writeable = False
+    return array
 
 
-def _as_ket(ket: Complexes, system: Hamiltonian) -> Complexes:
+def _checked_ket(ket: Complexes, system: Hamiltonian) -> Complexes:
     essential, size = len(system.states), len(system.drift)
     if len(ket) not in (essential, size):
         what = f"a ket of the {essential} essential states, or of all {size}"
         raise InputError(f"target: expected {what}, got {len(ket)} amplitudes")
     if abs((norm := np.linalg.norm(ket)) - 1) > _TYPING_ERROR:
         raise InputError(f"target: expected a ket of norm 1, got a norm of {norm:.6g}")
-    if len(ket) > essential:
-        outside = np.setdiff1d(np.flatnonzero(abs(ket) > 1e-9), system.states)
-        if len(outside):
-            raise InputError(f"target: has a share of state {outside[0]}; add that to `states`")
-        ket = ket[list(system.states)]
-    ket = ket / norm if abs(norm - 1) > 1e-14 else ket
-    ket.flags.writeable = False
-    return ket
+    return ket / norm if abs(norm - 1) > 1e-14 else ket
+
+
+def _essential_part(ket: Complexes, system: Hamiltonian) -> Complexes:
+    outside = np.setdiff1d(np.flatnonzero(abs(ket) > 1e-9), system.states)
+    if len(outside):
+        raise InputError(f"target: has a share of state {outside[0]}; add that to `states`")
+    return ket[list(system.states)]
 
 
 def as_unitary(target: object, size: int) -> Complexes:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,64 +10,74 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Complexes
-from .._errors import InputError, already_warned
-from . import from_scqubits, operators
-from .dressing import Dressed, dress
+from .._errors import InputError, already_warned, warn
+from . import operators
+from .dressing import Dressed, dress, undressed
+from .foreign_operators import on_one_space
+from .layout import Layout, check_same_parts
 
 MOST_LINES, MOST_ESSENTIAL = 3, 8
+BASES = ("dressed", "bare")
+# Between the essential states, in GHz.
+_USUAL_GAP, _MOST_GAP = 20, 1000
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Hamiltonian:
     """2 pi `drift`, plus each line's signal times its operator in `controls`.
 
-    Gates are scored on the drift's eigenstates. A `Drive` adds (tip_angle / 2) v(t) times its
-    operator as given, so the tip angle is a qubit's turn where that element has magnitude 1.
+    A `Drive` adds (tip_angle / 2) v(t) times its operator as given, so the tip angle is a qubit's
+    turn where that element has magnitude 1.
 
     Args:
-        drift: in GHz, of up to 1,024 states: a matrix, a QuTiP `Qobj` or a scqubits `HilbertSpace`.
+        drift: in GHz, of up to 1,024 states: a matrix, an operator of QuTiP, Qiskit or Cirq,
+            or a scqubits `HilbertSpace`. Its own order of states is kept.
         controls: a Hermitian operator for each of one to three lines. With a `HilbertSpace`, it
             may be a subsystem's method, as `transmon.n_operator`.
-        states: the one to eight bare states whose dressed states the target acts on, in its order.
-            Each is an index or, with `dims`, the level of each part, as (1, 0).
+        states: the one to eight bare states that the target acts on, in its order. Each is an
+            index or, with `dims`, the level of each part, as (1, 0).
         dims: the sizes of the parts, first most significant; by default those that the drift has.
+        basis: with "dressed", each of `states` stands for the drift's eigenstate that is most like
+            it. With "bare", it stands for itself, however the drift mixes it with others.
     """
 
     drift: Complexes
     controls: tuple[Complexes, ...]
     states: tuple[int, ...]
     dims: tuple[int, ...]
+    basis: str
 
     def __init__(
-        self, drift: Any, controls: Any, states: Sequence[Any], *, dims: Sequence[int] | None = None
+        self,
+        drift: Any,
+        controls: Any,
+        states: Sequence[Any],
+        *,
+        dims: Sequence[int] | None = None,
+        basis: str = "dressed",
     ) -> None:
         listed = operators.as_list("controls", controls)
         if not 1 <= len(listed) <= MOST_LINES:
             raise InputError(
                 f"controls: expected 1 to the limit of {MOST_LINES}, got {len(listed)}"
             )
-        if from_scqubits.is_space(drift):
-            operators.check_size("drift", drift.dimension)
-            drift, listed = from_scqubits.space_operators(drift, listed)
-        matrix = operators.as_hermitian("drift", drift)
-        if len(matrix) < 2:
-            raise InputError("drift: expected at least two states, got one")
-        if dims is None:
-            dims = drift.dims[0] if hasattr(drift, "isherm") else [len(matrix)]
-        sizes = _dims(dims, len(matrix))
-        controls = tuple(_control(i, one, len(matrix)) for i, one in enumerate(listed))
-        check.freeze(
-            self, drift=matrix, controls=controls, states=_states(states, sizes), dims=sizes
-        )
-        dressed = dressed_of(self)
-        if dressed.ambiguity:
-            raise InputError(f"states: {dressed.ambiguity}; is the drift in its parts' eigenbases?")
-        if (gaps := np.diff(np.sort(dressed.energies[: max(len(self.states), 2)]))).max() > 0:
-            check.gigahertz("drift (a gap between states)", gaps.max(), usual=20, most=1000)
+        space, own_dims, (matrix, *matrices) = on_one_space(drift, listed)
+        sizes = own_dims if dims is None else _dims(dims, space, len(matrix))
+        if len(sizes) > 1 and sizes != space.sizes:
+            space = replace(space, sizes=sizes, qubits=())
+        check.freeze(self, drift=matrix, controls=tuple(matrices), dims=sizes, _space=space)
+        check.freeze(self, states=_states(states, space))
+        check.freeze(self, basis=check.choice("basis", basis, BASES))
+        if ambiguity := working_basis(self).ambiguity:
+            raise InputError(
+                f"states: {ambiguity}; is the drift in its parts' eigenbases? If the target is to "
+                "act on these states themselves, give basis='bare'"
+            )
+        _check_energies(self)
 
     @cached_property
     def _contents(self) -> tuple[Any, ...]:
-        return operators.digest([self.drift, *self.controls]), self.states, self.dims
+        return operators.digest([self.drift, *self.controls]), self.states, self.dims, self.basis
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Hamiltonian) and self._contents == other._contents
@@ -76,49 +86,100 @@ class Hamiltonian:
         return hash(self._contents)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.drift, self.controls, self.states, self.dims)
+        given = self.drift, self.controls, self.states, self.dims, self.basis
+        return _restore, given, {"_space": space_of(self)}
 
     def __repr__(self) -> str:
         size = "x".join(map(str, self.dims))
-        return f"Hamiltonian({size} states, {len(self.controls)} controls, states={self.states})"
+        options = f"states={self.states}" + (", basis='bare'" if self.basis == "bare" else "")
+        return f"Hamiltonian({size} states, {len(self.controls)} controls, {options})"
+
+
+def space_of(system: Hamiltonian) -> Layout:
+    """How to read other libraries' targets and jumps on it. No figure depends on this."""
+    space: Layout = vars(system)["_space"]
+    return space
 
 
 @lru_cache(maxsize=16)
-def dressed_of(system: Hamiltonian) -> Dressed:
+def working_basis(system: Hamiltonian) -> Dressed:
+    """The states in which it is simulated and scored."""
+    if system.basis == "bare":
+        return undressed(system.drift, list(system.states))
     return dress(system.drift, list(system.states), system.dims)
 
 
-def _control(index: int, value: object, size: int) -> Complexes:
-    matrix = operators.as_hermitian(f"controls[{index}]", value, size)
-    if not matrix.any():
-        raise InputError(f"controls[{index}]: is zero, so its line could do nothing")
-    return matrix
+def strongest_mixing(system: Hamiltonian) -> float:
+    """The drift's largest element from one of the essential bare states to any other, in GHz."""
+    off_diagonal = system.drift - np.diag(system.drift.diagonal())
+    return float(abs(off_diagonal[list(system.states)]).max())
 
 
-def _dims(value: Any, size: int) -> tuple[int, ...]:
+def _check_energies(system: Hamiltonian) -> None:
+    """A wide gap between the states comes of the wrong units, or of the wrong states."""
+    own = np.sort(working_basis(system).energies[: max(len(system.states), 2)])
+    gap = np.diff(own).max()
+    if system.basis == "bare":
+        gap = max(gap, strongest_mixing(system))
+    if gap > _USUAL_GAP:
+        ground, excited = np.linalg.eigvalsh(system.drift)[:2]
+        if excited - ground < _USUAL_GAP < own[0] - ground:
+            cause = (
+                f"states: lie {own[0] - ground:.4g} GHz and more above the drift's ground state; "
+                "is the drift in its parts' eigenbases, and not in a basis of charge or flux?"
+            )
+            if gap > _MOST_GAP:
+                raise InputError(cause)
+            warn(cause)
+            return
+    if gap > 0:
+        check.gigahertz("drift (a gap between states)", gap, usual=_USUAL_GAP, most=_MOST_GAP)
+
+
+def _dims(value: Any, space: Layout, size: int) -> tuple[int, ...]:
     dims = tuple(check.whole("dims", n, 1, size) for n in check.array("dims", value).ravel())
+    if space.excitations is not None and dims == space.sizes:
+        return (size,)
     if math.prod(dims) != size:
         raise check.expected("dims", f"sizes whose product is the drift's {size}", value)
+    check_same_parts("dims", replace(space, sizes=dims, excitations=None), space)
     return dims
 
 
-def _states(value: Any, dims: tuple[int, ...]) -> tuple[int, ...]:
-    given = check.array("states", value, "iuf")
+def _states(value: Any, space: Layout) -> tuple[int, ...]:
+    given, occupations = check.array("states", value, "iuf"), space.occupations
     if given.ndim not in (1, 2) or not 1 <= len(given) <= MOST_ESSENTIAL:
         raise check.expected("states", f"a list of 1 to the limit of {MOST_ESSENTIAL}", value)
     if given.ndim == 1:
-        given, dims = given[:, None], (math.prod(dims),)
-    if given.shape[1] != len(dims):
-        raise check.expected("states", f"indices, or a level for each part of dims={dims}", value)
-    states = []
-    for row in given:
-        levels = [check.whole("states", n, 0, size - 1) for n, size in zip(row, dims, strict=True)]
-        states.append(int(np.ravel_multi_index(levels, dims)))
+        states = [check.whole("states", index, 0, len(occupations) - 1) for index in given]
+    elif given.shape[1] == len(space.sizes):
+        states = [_index(row, space) for row in given]
+    else:
+        what = f"indices, or a level for each part of dims={space.sizes}"
+        raise check.expected("states", what, value)
     if len(set(states)) < len(states):
         raise check.expected("states", "each state once", value)
+    if given.ndim == 2 and space.is_little_endian:
+        rows, mirrored = given.tolist(), given[:, ::-1].tolist()
+        if rows[0] != mirrored[0] or sorted(rows) != sorted(mirrored):
+            warn(
+                "states: levels are read in the order of Qiskit's labels, so (0, 1) has qubit 0 "
+                "excited; indices leave no doubt"
+            )
     return tuple(states)
 
 
-def _restore(drift: Complexes, controls: Any, states: Any, dims: Any) -> Hamiltonian:
+def _index(row: Any, space: Layout) -> int:
+    levels = [
+        check.whole("states", n, 0, size - 1) for n, size in zip(row, space.sizes, strict=True)
+    ]
+    if space.excitations is not None and sum(levels) > space.excitations:
+        raise check.expected("states", f"at most {space.excitations} excitations", tuple(levels))
+    return int(np.argmax((space.occupations == levels).all(axis=1)))
+
+
+def _restore(
+    drift: Complexes, controls: Any, states: Any, dims: Any, basis: str = "dressed"
+) -> Hamiltonian:
     with already_warned():
-        return Hamiltonian(drift, controls, states, dims=dims)
+        return Hamiltonian(drift, controls, states, dims=dims, basis=basis)

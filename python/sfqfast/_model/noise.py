@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks as check
 from .._errors import warn
 from . import operators
+from .layout import Layout, layout_of
 
 Times = float | Sequence[float] | None
 TIME_UNITS = "it is in ns, so 50 microseconds is 50_000"
@@ -56,8 +57,10 @@ class Noise:
             if chance > 0.02:
                 warn(f"{name}: {chance:g} is improbably large for one pulse; is it in percent?")
             check.freeze(self, **{name: chance})
-        listed = enumerate(operators.as_list("jumps", () if self.jumps is None else self.jumps))
-        jumps = tuple(operators.as_operator(f"jumps[{i}]", jump) for i, jump in listed)
+        listed = operators.as_list("jumps", () if self.jumps is None else self.jumps)
+        named = [(f"jumps[{index}]", jump) for index, jump in enumerate(listed)]
+        jumps = tuple(operators.as_operator(*one) for one in named)
+        check.freeze(self, _layouts=tuple(layout_of(*one) for one in named))
         check.freeze(self, t1=_stored(t1), t2=_stored(t2), jitter=jitter, jumps=jumps)
 
     @cached_property
@@ -70,6 +73,11 @@ class Noise:
 
     def __hash__(self) -> int:
         return hash(self._contents)
+
+
+def jump_layouts(noise: Noise) -> tuple[Layout, ...]:
+    """What each jump's library said of its space. Older pickles have none."""
+    return getattr(noise, "_layouts", (Layout(),) * len(noise.jumps))
 
 
 def timing_error(name: str, value: object, most: float) -> float:

@@ -1,4 +1,4 @@
-"""Operators on a whole Hilbert space, from arrays, sparse matrices or QuTiP."""
+"""Operators on a whole Hilbert space, from arrays, sparse matrices or other libraries."""
 
 import hashlib
 from collections.abc import Iterable
@@ -9,8 +9,11 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Complexes
 from .._errors import InputError
+from .layout import library_of
 
 MOST_STATES = 1024
+# The relative error that a calculation in float32 leaves.
+SINGLE_PRECISION = 1e-5
 _ROUNDING = 1e-9
 
 
@@ -28,6 +31,8 @@ def as_operator(name: str, value: Any, size: int | None = None) -> Complexes:
         raise InputError(f"{name}: expected an operator, got a superoperator")
     if type(value).__name__ == "QobjEvo":
         raise InputError(f"{name}: expected a constant operator; a line gives it its timing")
+    if (library := library_of(value)) in ("Qiskit", "Cirq"):
+        value = _qiskit_matrix(name, value) if library == "Qiskit" else _cirq_matrix(name, value)
     # Before a sparse matrix is made dense.
     check_size(name, max(getattr(value, "shape", ()), default=0))
     matrix = check.array(name, value.toarray() if hasattr(value, "toarray") else value, "biufc")
@@ -38,15 +43,23 @@ def as_operator(name: str, value: Any, size: int | None = None) -> Complexes:
     return _frozen(matrix)
 
 
-def as_hermitian(name: str, value: object, size: int | None = None) -> Complexes:
-    matrix = as_operator(name, value, size)
-    defect = abs(matrix - matrix.conj().T)
-    if defect.max() > _ROUNDING * abs(matrix).max():
+def as_hermitian(name: str, value: object) -> Complexes:
+    matrix = as_operator(name, value)
+    defect, largest = abs(matrix - matrix.conj().T), abs(matrix).max()
+    if defect.max() > _ROUNDING * largest:
         row, column = np.unravel_index(defect.argmax(), defect.shape)
-        raise InputError(
-            f"{name}: not Hermitian, as element [{row}, {column}] differs from the conjugate of "
-            f"[{column}, {row}] by {defect.max():.3g}; decay belongs in Noise(jumps=...)"
-        )
+        # Weak decay, or a weak coupling without its adjoint, can be as small as rounding.
+        rates = np.linalg.eigvalsh(1j * (matrix - matrix.conj().T))
+        is_decay = min(rates[-1], -rates[0]) < 1e-3 * defect.max()
+        is_one_sided = matrix[row, column] * matrix[column, row] == 0
+        is_single = (matrix.astype(np.complex64) == matrix).all()
+        is_rounding = is_single or not (is_decay or is_one_sided)
+        if not is_rounding or defect.max() > SINGLE_PRECISION * largest:
+            remedy = "decay belongs in Noise(jumps=...)" if is_decay else "add each term's adjoint"
+            raise InputError(
+                f"{name}: not Hermitian, as element [{row}, {column}] differs from the conjugate "
+                f"of [{column}, {row}] by {defect.max():.3g}; {remedy}"
+            )
     return _frozen((matrix + matrix.conj().T) / 2)
 
 
@@ -69,7 +82,33 @@ def digest(matrices: Iterable[Complexes]) -> bytes:
 def _is_operator(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and isinstance(value[0], list | tuple | np.ndarray)
-    return callable(value) or len(getattr(value, "shape", ())) == 2
+    return callable(value) or bool(library_of(value)) or len(getattr(value, "shape", ())) == 2
+
+
+def _qiskit_matrix(name: str, value: Any) -> Any:
+    """In Qiskit's own order."""
+    if type(value).__name__ == "SparseObservable":
+        raise InputError(
+            f"{name}: Qiskit gives no matrix of a SparseObservable; give a SparsePauliOp"
+        )
+    if any(kind.__name__ == "QuantumChannel" for kind in type(value).__mro__):
+        raise InputError(f"{name}: expected an operator, got a superoperator or channel")
+    check_size(name, 2 ** (getattr(value, "num_qubits", None) or 0))
+    return value
+
+
+def _cirq_matrix(name: str, value: Any) -> Any:
+    """On the qubits that it touches, sorted."""
+    import cirq
+
+    if isinstance(value, cirq.PauliSum | cirq.PauliString):
+        check_size(name, 2 ** len(value.qubits))
+        if not cirq.is_parameterized(value):
+            return value.matrix(sorted(value.qubits))
+    raise InputError(
+        f"{name}: expected Cirq's PauliSum or PauliString without symbols, got {value!s:.60}; "
+        "give its matrix on all the qubits"
+    )
 
 
 def _frozen(matrix: Any) -> Complexes:

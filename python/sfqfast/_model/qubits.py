@@ -11,11 +11,11 @@ from .. import _checks as check
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from . import cosine, from_scqubits
+from .level_phases import fixed_phases
+from .operators import SINGLE_PRECISION
 
 MODELS = ("duffing", "cosine")
 _MOST_QUDIT_LEVELS = 1000
-# The relative error that a calculation in float32 leaves.
-_SINGLE_PRECISION = 1e-5
 # e² / 2h in fF GHz: a capacitance is this over its charging energy.
 _CAPACITANCE_TIMES_EC = 19.37022932
 
@@ -137,7 +137,7 @@ class Qudit:
         if spectrum.ndim != 1 or not 2 <= len(spectrum) <= _MOST_QUDIT_LEVELS:
             what = f"a list of 2 to {_MOST_QUDIT_LEVELS} levels"
             raise InputError(f"energies: expected {what}, got shape {spectrum.shape}")
-        if abs(spectrum.imag).max() > _SINGLE_PRECISION * abs(spectrum.real).max():
+        if abs(spectrum.imag).max() > SINGLE_PRECISION * abs(spectrum.real).max():
             raise check.expected("energies", "real numbers", energies)
         spectrum = spectrum.real.astype(float) - float(spectrum[0].real)
         _qubit_frequency("energies[1] - energies[0]", spectrum[1])
@@ -194,7 +194,7 @@ def _scaled(operator: object, levels: int) -> Complexes:
         what = f"a row and a column for each of the {levels} energies"
         raise InputError(f"operator: expected {what}, got shape {matrix.shape}")
     largest = abs(matrix).max()
-    if (error := abs(matrix - matrix.conj().T).max()) > _SINGLE_PRECISION * largest:
+    if (error := abs(matrix - matrix.conj().T).max()) > SINGLE_PRECISION * largest:
         raise InputError(f"operator: not Hermitian, as it differs from its adjoint by {error:.3g}")
     matrix = (matrix + matrix.conj().T) / 2
     if (strength := abs(matrix[0, 1])) <= 1e-6 * largest:
@@ -212,12 +212,7 @@ def _scaled(operator: object, levels: int) -> Complexes:
 
 def _with_fixed_phases(operator: Complexes) -> Complexes:
     """An eigensolver's signs are arbitrary. Here each level's strongest link down is i |Q|."""
-    phases = np.ones(len(operator), complex)
-    for level in range(2, len(operator)):
-        links = phases[:level].conj() * operator[:level, level]
-        # Rounding must not choose between links that are equally strong.
-        link = links[np.argmax(abs(links) >= 0.99 * abs(links).max())]
-        phases[level] = 1j * abs(link) / link if link else 1
+    phases = fixed_phases(operator, first=2, direction=1j)
     return np.asarray(phases.conj()[:, None] * operator * phases)
 
 

@@ -1,13 +1,14 @@
-"""A Hamiltonian's dressed states, in the order in which its lines reach them."""
+"""A Hamiltonian's dressed or bare states, in the order in which its lines reach them."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
-from .hamiltonian import Hamiltonian, dressed_of
+from .dressing import eigenbasis
+from .hamiltonian import Hamiltonian, working_basis
 from .switch import Line, Switch, angle_of
 
 # Off resonance, a gate's slots add up like a random walk of this many steps.
@@ -18,7 +19,7 @@ _LEAST_TRANSFER = 0.05
 
 class Ranking(NamedTuple):
     order: NDArray[np.intp]
-    """Of the dressed states. The essential ones stay first."""
+    """Of the working basis. The essential ones stay first."""
     populations: Reals
     """A rough guess at what a gate puts in each, in that order."""
     steps: NDArray[np.intp]
@@ -50,15 +51,25 @@ def ranking(system: Hamiltonian, lines: tuple[Line, ...]) -> Ranking:
 
 
 def _transfers(system: Hamiltonian, control: Complexes, line: Line) -> Reals:
-    """The share of one state's population that the line may move to another."""
-    energies, vectors, *_ = dressed_of(system)
+    """The share of one state's population that the line, or the drift, may move to another."""
+    energies, vectors, labels, _ = working_basis(system)
     operator = vectors.conj().T @ control @ vectors
     links = _WALK * abs(angle_of(line) * (operator - np.diag(np.diag(operator)))) ** 2
     links[abs(operator) < 1e-12 * abs(operator).max()] = 0
     if 0 < (strongest := links[: len(system.states)].max()) < _LEAST_TRANSFER:
         links *= _LEAST_TRANSFER / strongest
+    drift: NDArray[Any] = np.diag(energies)
+    if system.basis == "bare":
+        drift = system.drift[np.ix_(labels, labels)]
+        links = np.maximum(links, _mean_transfers(eigenbasis(drift)[1]))
     if isinstance(line, Switch):
         # Held on, it also mixes states that are near in energy, however weak their link.
-        shares = abs(np.linalg.eigh(np.diag(energies) + line.strength * operator)[1]) ** 2
-        links = np.maximum(links, shares @ shares.T)
+        held = np.linalg.eigh(drift + line.strength * operator)[1]
+        links = np.maximum(links, _mean_transfers(held))
     return np.asarray(np.where(links < 1e-20, 0, np.minimum(links, 0.5)))
+
+
+def _mean_transfers(eigenvectors: Complexes) -> Reals:
+    """Between the states, over a long time under a constant Hamiltonian."""
+    shares = abs(eigenvectors) ** 2
+    return np.asarray(shares @ shares.T)

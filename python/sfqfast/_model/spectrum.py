@@ -1,4 +1,7 @@
-"""A system's drift in its eigenbasis, with the essential states first."""
+"""A system's drift in the working basis, which has the essential states first.
+
+That is the drift's eigenbasis, except for a `Hamiltonian` with basis="bare".
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache, reduce
@@ -9,7 +12,9 @@ from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from .dressing import dress
-from .hamiltonian import Hamiltonian, dressed_of
+from .encoding import are_qubits
+from .hamiltonian import Hamiltonian, working_basis
+from .layout import occupations_of
 from .pair import CoupledPair
 from .qubits import truncated
 from .ranking import ranking
@@ -29,22 +34,26 @@ class Shift(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     rates: Reals
-    """Energies in rad/ns."""
+    """The drift's diagonal in rad/ns: its energies, unless there is `mixing`."""
     vectors: Complexes
-    """The eigenvectors as columns, in the bare product basis."""
+    """The working basis as columns, in the bare product basis."""
     labels: NDArray[np.intp]
-    """The bare product state that names each eigenvector."""
+    """The bare product state that names each of them."""
     sizes: tuple[int, ...]
     charges: tuple[Complexes, ...]
     """Each line's operator: on its qubit alone, or on the whole space if no qubit is known."""
     essential: int
     rungs: NDArray[np.intp]
-    """By eigenvector and then by line: how high it lies, where the guard levels begin at 2."""
+    """By state and then by line: how high it lies, where the guard levels begin at 2."""
     ambiguity: str = ""
     """Why the essential states' names cannot be trusted; empty if they can."""
+    mixing: Complexes | None = None
+    """The drift off its diagonal in rad/ns, if it has anything there."""
+    has_qubits: bool = True
+    """Whether the essential states are those of qubits, in the order of `numpy.kron`."""
 
     def dressed(self, qubit: int, operator: NDArray[np.inexact]) -> Complexes:
-        """An operator on one qubit or on the whole space, in the eigenbasis."""
+        """An operator on one qubit or on the whole space, in the working basis."""
         if len(operator) < len(self.vectors):
             factors = [operator if i == qubit else np.eye(n) for i, n in enumerate(self.sizes)]
             operator = reduce(np.kron, factors)
@@ -53,17 +62,18 @@ class Spectrum:
     @property
     def drift(self) -> Complexes:
         """In rad/ns, in the basis of the slot propagators."""
-        return np.diag(self.rates).astype(complex)
+        diagonal = np.diag(self.rates).astype(complex)
+        return diagonal if self.mixing is None else diagonal + self.mixing
 
     @property
     def product_order(self) -> NDArray[np.intp]:
-        """The indices that put eigenvectors in the order of their names, as users see them."""
+        """The indices that put states in the order of their names, as users see them."""
         return np.argsort(self.labels)
 
     @property
     def occupations(self) -> NDArray[np.intp]:
-        """Each eigenvector's name as a row: the level of each qubit."""
-        return np.transpose(np.unravel_index(self.labels, self.sizes))
+        """Each state's name as a row: the level of each qubit."""
+        return occupations_of(self.labels, self.sizes)
 
     @property
     def qubit_rates(self) -> Reals:
@@ -77,7 +87,7 @@ class Spectrum:
 
         States that do not make up qubits have their own.
         """
-        if self.essential.bit_count() > 1:
+        if not self.has_qubits:
             return np.asarray(self.rates[: self.essential] - self.rates[0])
         shifts = np.arange(len(self.qubit_rates))[::-1]
         return np.asarray((np.arange(self.essential)[:, None] >> shifts & 1) @ self.qubit_rates)
@@ -91,7 +101,7 @@ class Spectrum:
         return self.dressed(qubit, np.diag(np.arange(self.sizes[qubit], dtype=float)))
 
     def level_weights(self, guard_weights: tuple[float, ...]) -> Reals:
-        """Each eigenvector's weight in the leakage: the sum over its rungs.
+        """Each state's weight in the leakage: the sum over its rungs.
 
         Levels above the given guard weights take the last.
         """
@@ -118,7 +128,7 @@ def spectrum(
     else:
         values, vectors, labels = energies[0], np.eye(sizes[0], dtype=complex), np.arange(sizes[0])
         ambiguity = ""
-    rungs = np.transpose(np.unravel_index(labels, sizes))
+    rungs = occupations_of(labels, sizes)
     return Spectrum(
         2 * np.pi * values,
         vectors,
@@ -132,14 +142,19 @@ def spectrum(
 
 
 def _most_reached(system: Hamiltonian, lines: tuple[Line, ...], levels: int) -> Spectrum:
-    dressed, ranked = dressed_of(system), ranking(system, lines)
+    basis, ranked = working_basis(system), ranking(system, lines)
     kept = ranked.order[:levels]
+    labels, mixing = basis.labels[kept], None
+    if system.basis == "bare":
+        mixing = 2 * np.pi * system.drift[np.ix_(labels, labels)] * (1 - np.eye(len(labels)))
     return Spectrum(
-        rates=2 * np.pi * dressed.energies[kept],
-        vectors=dressed.vectors[:, kept],
-        labels=dressed.labels[kept],
+        rates=2 * np.pi * basis.energies[kept],
+        vectors=basis.vectors[:, kept],
+        labels=labels,
         sizes=system.dims,
         charges=system.controls,
         essential=len(system.states),
         rungs=ranked.steps[:levels] + 1,
+        has_qubits=are_qubits(system),
+        mixing=mixing if mixing is not None and mixing.any() else None,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError, already_warned
 from . import cosine
-from .hamiltonian import Hamiltonian, dressed_of
+from .hamiltonian import Hamiltonian, working_basis
 from .pair import CoupledPair
 from .qubits import (
     Qubit,
@@ -26,12 +26,14 @@ System = Qubit | CoupledPair | Hamiltonian
 
 _MOST_LEVELS, _MOST_DEFAULT_LEVELS = 40, 16
 _MOST_PAIR_LEVELS = 10
+# With 5 or 6, the search on a pair of cosine transmons often exploits the levels that are missing.
+_CIRCUIT_PAIR_LEVELS = 7
 # Verification may go this far beyond the limit for a problem.
 _VERIFIED_BEYOND = 4
 # What levels that are left out may have, together, of the squared elements of Q from the qubit: by
 # default, by default in a pair, where they cost far more, in a first search, and when verified.
 _NEGLIGIBLE, _NEGLIGIBLE_IN_PAIR, _NEGLIGIBLE_AT_FIRST, _DARK = 1e-5, 1e-3, 1e-2, 1e-6
-# Of a Hamiltonian's dressed states: the most that are all kept if they can be reached at all, the
+# Of a Hamiltonian's states: the most that are all kept if they can be reached at all, the
 # most that are kept by default, in a problem and in verification, and the least population kept.
 _FEW_STATES, _MOST_DEFAULT_STATES, _MOST_STATES, _MOST_VERIFIED_STATES = 25, 40, 64, 256
 _LEAST_POPULATION = 1e-7
@@ -52,6 +54,8 @@ class Outline:
     guard_rungs: int | None
     """How many guard weights it takes, unless that is one for each level above a qubit's two."""
     default_levels: int
+    former_default_levels: int
+    """That of release 0.2, on which its programs and checkpoints rest."""
     rough_levels: int
     """Enough for a first search."""
     least_levels: int
@@ -100,12 +104,13 @@ def outline(system: System, lines: tuple[Line, ...]) -> Outline:
     available = [available_levels(qubit) for qubit in qubits]
     if isinstance(system, CoupledPair):
         reached = max(_reached_levels(qubit, _NEGLIGIBLE_IN_PAIR) for qubit in qubits)
-        default, most, step = min(max(5, reached), _MOST_PAIR_LEVELS), _MOST_PAIR_LEVELS, 1
+        former, most, step = min(max(5, reached), _MOST_PAIR_LEVELS), _MOST_PAIR_LEVELS, 1
+        default = max(former, _CIRCUIT_PAIR_LEVELS) if any(map(_is_circuit, qubits)) else former
         # One swap of |11> with |20> and back, the fastest entangler of two transmons.
         entangling_time = 1 / (2 * math.sqrt(2) * max(abs(system.coupling), 1e-300))
     else:
         # A cosine's charge also links levels that are not neighbours.
-        default = max(
+        default = former = max(
             8 if is_cosine(system) else 6,
             min(_reached_levels(system, _NEGLIGIBLE), _MOST_DEFAULT_LEVELS),
         )
@@ -120,6 +125,7 @@ def outline(system: System, lines: tuple[Line, ...]) -> Outline:
         parameters=("detuning", "anharmonicity", "tip_angle", *["offset_charge"] * bool(swings)),
         guard_rungs=None,
         default_levels=int(min(default, max(available))),
+        former_default_levels=int(min(former, max(available))),
         rough_levels=max(4, *(_reached_levels(qubit, _NEGLIGIBLE_AT_FIRST) for qubit in qubits)),
         least_levels=2,
         most_levels=most,
@@ -144,7 +150,7 @@ def _outline_of_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Outlin
         return min(max(int((populations > population).sum()), least), _MOST_DEFAULT_STATES)
 
     default = reached(0 if size <= _FEW_STATES else _LEAST_POPULATION)
-    gaps = np.diff(np.sort(dressed_of(system).energies[:essential]))
+    gaps = np.diff(np.sort(working_basis(system).energies[:essential]))
     return Outline(
         lines=len(lines),
         essential=essential,
@@ -153,6 +159,7 @@ def _outline_of_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Outlin
         parameters=("tip_angle",),
         guard_rungs=2,
         default_levels=default,
+        former_default_levels=default,
         rough_levels=reached(_LEAST_POPULATION**0.5),
         least_levels=least,
         most_levels=_MOST_STATES,
@@ -200,6 +207,13 @@ def check_shift(name: str, parameter: str, sizes: Outline) -> None:
         f"{name}: a Hamiltonian has no {parameter} of its own, and only its lines' strengths "
         "(tip_angle) can vary; evaluate the sequence on a Hamiltonian with the shifted drift"
     )
+
+
+def _is_circuit(qubit: Qubit) -> bool:
+    """Whether its operator links levels that are not neighbours, and it has levels to spare."""
+    if available_levels(qubit) <= _CIRCUIT_PAIR_LEVELS:
+        return False
+    return bool(abs(np.triu(truncated(qubit, _CIRCUIT_PAIR_LEVELS)[1], 2)).max() > _DARK)
 
 
 def _reached_levels(qubit: Qubit, negligible: float) -> int:

@@ -2,16 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Reals
+from .._checks import Complexes, Reals
 from .._formats.documents import Document, field
+from .._model.hamiltonian import Hamiltonian, space_of
+from .._model.level_phases import rephased
 from .._search.job import Job, Settings
-from .._simulation.table import table_of
+from .._simulation.simulation import Simulation
+from .._simulation.table import sparse_table, table_of
 
 # Eigensolvers agree to about this, and a change this small moves no figure.
 _ROUNDING = 1e-10
@@ -23,10 +26,17 @@ class Key(NamedTuple):
     numbers: Reals
     system: bytes
     """In full, since `numbers` leaves out what an eigensolver may choose."""
+    levels: int
+    """As `text` states them."""
+    added_levels: int
+    """Those that the job has beyond, because its default has grown."""
 
     @property
     def digests(self) -> tuple[str, str]:
-        parts = self.text, self.numbers.astype("<f8").tobytes() + self.system
+        parts = (
+            self.text + b"+" * self.added_levels,
+            self.numbers.astype("<f8").tobytes() + self.system,
+        )
         job, values = (hashlib.sha256(part).hexdigest()[:32] for part in parts)
         return job, values
 
@@ -45,8 +55,8 @@ def options_text(settings: Settings, search: str) -> bytes:
 
 
 def key_of(job: Job) -> Key:
-    table, numbers = table_of(job.simulation), list[float]()
-    system, kept = json.dumps(table["system"]).encode(), slice(job.simulation.device.levels)
+    table, numbers = _table_as_released(job.simulation), list[float]()
+    system, kept = json.dumps(table["system"]).encode(), slice(table["levels"])
     # Of a spectrum, only the levels in use count, and not the signs of their eigenvectors.
     for part in table["system"], table["system"].get("a", {}), table["system"].get("b", {}):
         if "energies" in part:
@@ -54,7 +64,27 @@ def key_of(job: Job) -> Key:
             part.update(energies=part["energies"][kept], operator=moduli[kept, kept].tolist())
     text = json.dumps(_without_reals(table, numbers), sort_keys=True).encode()
     initial = b"" if job.initial is None else job.initial.tobytes()
-    return Key(text + initial, np.array(numbers), hashlib.sha256(system).digest())
+    levels = table["levels"], job.simulation.device.levels - table["levels"]
+    return Key(text + initial, np.array(numbers), hashlib.sha256(system).digest(), *levels)
+
+
+def _table_as_released(simulation: Simulation) -> Document:
+    """As release 0.2 posed the same call, so that its checkpoints resume."""
+    table, device = table_of(simulation), simulation.device
+    if "levels" in simulation.defaulted and device.levels == device.outline.default_levels:
+        table["levels"] = device.outline.former_default_levels
+        if table["levels"] < device.levels:
+            table["guard_weights"] = table["guard_weights"][: table["levels"] - 2]
+    if isinstance(system := device.system, Hamiltonian) and (phases := space_of(system).phases):
+
+        def as_solved(matrices: Iterable[Complexes]) -> list[Document]:
+            return [sparse_table(rephased(matrix, phases, undo=True)) for matrix in matrices]
+
+        drift, *controls = as_solved([system.drift, *system.controls])
+        table["system"] |= {"drift": drift, "controls": controls}
+        if simulation.noise and simulation.noise.jumps:
+            table["noise"]["jumps"] = as_solved(simulation.noise.jumps)
+    return table
 
 
 def matches(keys: Sequence[Key], entries: Sequence[Document]) -> dict[int, Document]:
@@ -71,7 +101,8 @@ def matches(keys: Sequence[Key], entries: Sequence[Document]) -> dict[int, Docum
         near = names[slice(*np.searchsorted(sizes, window))]
         for name in values, *(name for name in near if _are_close(stored[name], key.numbers)):
             if (job, name) in by_digests:
-                found.setdefault(number, by_digests[job, name])
+                # An entry of version 2 does not state the levels that its key has.
+                found.setdefault(number, {"levels": key.levels} | by_digests[job, name])
     return found
 
 

@@ -8,35 +8,42 @@ from typing import Any
 from .. import _checks as check
 from .._errors import InputError
 from .._model.device import Device
+from .._model.foreign_operators import with_jumps_on
 from .._model.gates import as_target
-from .._model.hamiltonian import Hamiltonian
+from .._model.hamiltonian import Hamiltonian, space_of
 from .._model.noise import Noise
 from .._model.spectrum import Shift
 from .._model.spread import Spread
 from .._model.switch import Line, Switch
 from .._model.systems import Outline, System, as_system, lines_of, outline
-from .goal import FRAMES, Goal
+from .frames import as_frame
+from .goal import Goal
 from .limits import MOST_SLOTS, MOST_TIME_STEPS
 from .simulation import Simulation
 
 _FOLLOWING_THE_SYSTEM = ("levels", "leakage_weight", "guard_weights")
 
 
-def pose(given: Mapping[str, Any]) -> Simulation:
+def pose(given: Mapping[str, Any], *, is_target_new: bool = True) -> Simulation:
     """From every argument by name."""
     system, target = as_system(given["system"]), given["target"]
     lines = _drives(given["drive"], system)
     sizes, repeats = outline(system, lines), check.whole("repeats", given["repeats"], 1, MOST_SLOTS)
+    if given["levels"] is None and _weighs_former_levels(given["guard_weights"], sizes):
+        given = {**given, "levels": sizes.former_default_levels}
     levels, time_steps = _levels(given["levels"], sizes), given["time_steps"]
     if time_steps is not None:
         time_steps = check.whole("time_steps", time_steps, 1, MOST_TIME_STEPS)
     spread, noise = _unless_empty("spread", given, Spread), _unless_empty("noise", given, Noise)
+    if noise is not None and noise.jumps and isinstance(system, Hamiltonian):
+        noise = with_jumps_on(space_of(system), noise)
+    device = Device(system, lines, levels, (Shift(),) * sizes.lines, time_steps)
     simulation = Simulation(
-        device=Device(system, lines, levels, (Shift(),) * sizes.lines, time_steps),
+        device=device,
         goal=Goal(
-            target=as_target(target, system, sizes.essential),
+            target=as_target(target, system, sizes.essential, is_new=is_target_new),
             name=target if isinstance(target, str) else None,
-            frame=_frame(given["frame"], sizes.essential),
+            frame=as_frame(given["frame"], device),
         ),
         slots=_length(given["slots"], given.get("duration"), repeats, lines[0].clock),
         repeats=repeats,
@@ -60,9 +67,11 @@ def reposed(simulation: Simulation, **changes: Any) -> Simulation:
         system = as_system(wanted["system"])
         sizes = outline(system, _drives(wanted["drive"], system))
         count = sizes.guard_rungs or _levels(wanted["levels"], sizes) - 2
-        # Added levels take the last weight.
-        wanted["guard_weights"] = (*weights, *weights[-1:] * count)[:count] if weights else None
-    return pose(wanted)
+        # Added levels take the last weight. With the qubit's zeros, no other count of levels fits.
+        padded = (0.0, 0.0, *weights, *weights[-1:] * count)[: count + 2]
+        wanted["guard_weights"] = padded if weights else None
+    is_reordered = _is_little_endian(wanted["system"]) != _is_little_endian(given["system"])
+    return pose(wanted, is_target_new="target" in changes or is_reordered)
 
 
 def with_slots(simulation: Simulation, slots: object) -> Simulation:
@@ -80,6 +89,10 @@ def with_presumed_defaults(simulation: Simulation) -> Simulation:
         "guard_weights": _guard_weights(None, device.levels, device.outline),
     }
     return replace(simulation, defaulted=tuple(k for k, v in defaults.items() if given[k] == v))
+
+
+def _is_little_endian(system: object) -> bool:
+    return isinstance(system, Hamiltonian) and space_of(system).is_little_endian
 
 
 def _unless_empty(name: str, given: Mapping[str, Any], kind: type[Any]) -> Any:
@@ -100,16 +113,6 @@ def _drives(drive: object, system: System) -> tuple[Line, ...]:
     if len(clocks := dict.fromkeys(f"{one.clock!r}".removesuffix(".0") for one in given)) > 1:
         raise InputError(f"drive: the lines must share one clock, got {' and '.join(clocks)} GHz")
     return given
-
-
-def _frame(value: object, essential: int) -> str:
-    name = check.choice("frame", value, FRAMES)
-    if name not in ("lab", "rotating") and essential not in (2, 4, 8):
-        raise InputError(
-            f"frame: {name!r} turns qubits, so it needs 2, 4 or 8 states and not {essential}; "
-            "use 'lab' or 'rotating'"
-        )
-    return name
 
 
 def _length(slots: object, duration: object, repeats: int, clock: float) -> int:
@@ -152,6 +155,15 @@ def _levels(value: object, sizes: Outline) -> int:
         owner = "Qudit" if sizes.qubits else "Hamiltonian"
         raise check.expected("levels", f"at most the {owner}'s {sizes.available_levels}", value)
     return count
+
+
+def _weighs_former_levels(value: object, sizes: Outline) -> bool:
+    """Guard weights that were written for a default that has since grown keep their levels."""
+    former = sizes.former_default_levels
+    if value is None or former == sizes.default_levels:
+        return False
+    weights = check.array("guard_weights", value)
+    return weights.shape == (former - 2,) or (weights.shape == (former,) and not weights[:2].any())
 
 
 def _guard_weights(value: object, levels: int, sizes: Outline) -> tuple[float, ...]:

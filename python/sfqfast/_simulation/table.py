@@ -45,10 +45,11 @@ def version_of(table: object) -> int:
         return max((version_of(part) for part in table if isinstance(part, dict)), default=1)
     if not isinstance(table, dict):
         return 1
+    if "basis" in table:
+        return 4
     new_keys = {"noise", "drift"}.union(*_ADDED.values())
-    if new_keys & table.keys() or table.get("frame") == "virtual_z":
-        return 2
-    return max(map(version_of, table.values()), default=1)
+    own = 2 if new_keys & table.keys() or table.get("frame") == "virtual_z" else 1
+    return max([own, *map(version_of, table.values())])
 
 
 def _part(part: Transmon | Line | Spread) -> Document:
@@ -63,7 +64,7 @@ def noise_table(noise: Noise) -> Document:
     table = {key: value for key, value in asdict(noise).items() if value}
     for key, value in table.items():
         if key == "jumps":
-            table[key] = [_sparse_table(jump) for jump in value]
+            table[key] = [sparse_table(jump) for jump in value]
         elif isinstance(value, tuple):
             # JSON has no infinity.
             table[key] = [None if time == math.inf else time for time in value]
@@ -76,11 +77,11 @@ def system_table(system: System) -> Document:
         return {"a": a, "b": b, "coupling": system.coupling}
     if isinstance(system, Hamiltonian):
         return {
-            "drift": _sparse_table(system.drift),
-            "controls": [_sparse_table(control) for control in system.controls],
+            "drift": sparse_table(system.drift),
+            "controls": [sparse_table(control) for control in system.controls],
             "states": list(system.states),
             "dims": list(system.dims),
-        }
+        } | ({"basis": "bare"} if system.basis == "bare" else {})
     if isinstance(system, Qudit):
         return {"energies": system.energies.tolist(), "operator": _matrix_table(system.operator)}
     return _part(system)
@@ -91,7 +92,7 @@ def _matrix_table(matrix: Complexes) -> Document:
     return {"real": (matrix.real + 0).tolist(), "imag": (matrix.imag + 0).tolist()}
 
 
-def _sparse_table(matrix: Complexes) -> Document:
+def sparse_table(matrix: Complexes) -> Document:
     rows, columns = np.nonzero(matrix)
     parts = rows, columns, matrix[rows, columns].real, matrix[rows, columns].imag
     entries = zip(*(part.tolist() for part in parts), strict=True)
