@@ -37,6 +37,8 @@ _NEGLIGIBLE, _NEGLIGIBLE_IN_PAIR, _NEGLIGIBLE_AT_FIRST, _DARK = 1e-5, 1e-3, 1e-2
 # most that are kept by default, in a problem and in verification, and the least population kept.
 _FEW_STATES, _MOST_DEFAULT_STATES, _MOST_STATES, _MOST_VERIFIED_STATES = 25, 40, 64, 256
 _LEAST_POPULATION = 1e-7
+# Bare states need more, since one that is hardly populated still shifts those that are.
+_LEAST_BARE_POPULATION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -145,11 +147,14 @@ def outline(system: System, lines: tuple[Line, ...]) -> Outline:
 def _outline_of_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Outline:
     size, essential = len(system.drift), len(system.states)
     populations, least = ranking(system, lines).populations, max(essential, 2)
+    faintest, most = _LEAST_POPULATION, _MOST_DEFAULT_STATES
+    if system.basis == "bare":
+        faintest, most = _LEAST_BARE_POPULATION, _MOST_STATES
 
     def reached(population: float) -> int:
-        return min(max(int((populations > population).sum()), least), _MOST_DEFAULT_STATES)
+        return min(max(int((populations > population).sum()), least), most)
 
-    default = reached(0 if size <= _FEW_STATES else _LEAST_POPULATION)
+    default = reached(0 if size <= _FEW_STATES else faintest)
     gaps = np.diff(np.sort(working_basis(system).energies[:essential]))
     return Outline(
         lines=len(lines),
