@@ -1,35 +1,25 @@
 """Time and memory against length. Each memory figure comes from a fresh process, on Linux."""
 
-import multiprocessing
-import re
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import sfqfast as sfq
 from common import begin, best_times, paper_problem, print_head, print_row, random_bits
-
-
-def status(key: str) -> int:
-    return 1024 * int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+from memory import growth, in_a_fresh_process, status
 
 
 def _measure(job: Callable[[], object]) -> tuple[float, int, int]:
     trust_region(16)
-    Path("/proc/self/clear_refs").write_text("5")
-    before, began = status("VmRSS"), time.perf_counter()
-    job()
-    return time.perf_counter() - began, status("VmHWM") - before, status("VmHWM")
+    began, grown = time.perf_counter(), growth(job)
+    return time.perf_counter() - began, grown, status("VmHWM")
 
 
 def measure(job: Callable[[], object]) -> tuple[float, int, int]:
     """Seconds, the growth of the resident memory at its peak, and that peak."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, job).result()
+    return in_a_fresh_process(partial(_measure, job))
 
 
 def trust_region(slots: int) -> sfq.Result:

@@ -94,6 +94,7 @@ def test_jitter(seed):
     assert evaluation.jitter(0, samples=1) == pytest.approx(evaluation.infidelity, abs=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::sfqfast.TruncationWarning")
 @pytest.mark.parametrize("is_pair", [False, True])
 def test_the_error_budget_against_the_master_equation(is_pair, result):
     t1, t2 = np.array([30e3, 50e3]), np.array([20e3, 70e3])
@@ -101,8 +102,8 @@ def test_the_error_budget_against_the_master_equation(is_pair, result):
         problem = pose("X,I", PAIR, sfq.Drive(0.04, 21.0, 0), slots=500, levels=3, frame="free_z")
         result = sfq.optimize(problem, starts=1, rng=0)
     budget = checked_budget(result, t1, t2)
-    assert budget.coherent + budget.leakage == pytest.approx(result.average_infidelity)
-    assert result.error_budget(np.inf, np.inf).total == pytest.approx(result.average_infidelity)
+    assert budget.coherent + budget.leakage == pytest.approx(result.total_error)
+    assert result.error_budget(np.inf, np.inf).total == pytest.approx(result.total_error)
 
 
 def test_the_total_error_on_a_cosine_against_the_master_equation():
@@ -125,7 +126,9 @@ def checked_budget(result, t1, t2):
     overlap = np.einsum("ai,bj,abij", ideal.conj(), ideal, channel).real
     fidelity = (overlap + np.einsum("aaii", channel).real) / (size * (size + 1))
     budget = result.error_budget(t1[: len(twin.sizes)], t2[: len(twin.sizes)])
-    assert budget.total == pytest.approx(1 - fidelity, rel=0.005)
+    # The twin has the model's levels, and the budget's coherent parts are verified on more.
+    noise = budget.total - budget.coherent - budget.leakage
+    assert result.average_infidelity + noise == pytest.approx(1 - fidelity, rel=0.005)
     return budget
 
 

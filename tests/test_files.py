@@ -55,11 +55,22 @@ def test_a_saved_sweep_comes_back_whole(tmp_path, study):
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.json")), ids=lambda path: path.name)
 def test_stored_results_still_open_and_hold(path):
-    loaded, document = sfq.load(path), json.loads(path.read_text())
+    document = json.loads(path.read_text())
+    if is_repriced := path.name == "hamiltonian-v2.json":
+        # Its ket was priced as a gate would be.
+        with pytest.warns(sfq.SfqWarning, match="states objective"):
+            loaded = sfq.load(path)
+    else:
+        loaded = sfq.load(path)
     results = loaded.results if isinstance(loaded, sfq.Sweep) else [loaded]
     results = loaded.values() if isinstance(loaded, sfq.GateSet) else results
     for result, record in zip(results, document.get("results", [document]), strict=True):
-        assert (result.objective, result.iterations) == (record["objective"], record["iterations"])
+        assert result.iterations == record["iterations"]
+        if is_repriced:
+            assert result.objective == pytest.approx(record["total_error"], rel=0.1)
+            assert result.leakage == pytest.approx(record["leakage"])
+        else:
+            assert result.objective == record["objective"]
         if result.problem.spread is None and not isinstance(result.problem.system, sfq.Hamiltonian):
             angles = result.z_angles + result.z_angles_before
             true = Twin(result.problem).figures(result.sequence, angles)
@@ -144,7 +155,7 @@ result, sweep, evaluation, budget, scan = pickle.load(open(sys.argv[1], "rb"))
 assert abs(result.problem(result.sequence) - result.objective) < 1e-12
 assert result.ending == "done" and len(result.history) == result.iterations + 1
 assert sweep.slots.tolist() == [8, 16]
-assert abs(evaluation.error_budget(5e4, 5e4).total - budget.total) < 1e-12
+assert abs(evaluation.error_budget(5e4, 5e4).relaxation - budget.relaxation) < 1e-12
 assert abs(evaluation.sensitivity("detuning", [0.001]).infidelity - scan.infidelity) < 1e-12
 """
     subprocess.run([sys.executable, "-c", code, FIXTURES / "objects-v1.pickle"], check=True)
@@ -210,6 +221,7 @@ def resumes_from_version_2(path, released, problem):
     entry = json.dumps({"job": 0} | bare_record(found._record)).encode()
     path.write_bytes(b"%s\n%08x %s\n" % (json.dumps(header).encode(), zlib.crc32(entry), entry))
     (again,) = sfq.sweep(problem, [problem.slots], checkpoint=path, **PLAIN)
+    assert again.problem.levels == released.levels
     return (again.elapsed, again.objective) == (found.elapsed, found.objective)
 
 

@@ -12,6 +12,7 @@ import qutip
 import sfqfast as sfq
 from cases import COSINE, PAIR, pose, random_sequence
 from sfqfast._analysis.first_order import first_order
+from sfqfast._model import channels
 from sfqfast._simulation.master import MasterEquation
 
 KICKS = sfq.Drive(0.06, 21.3, 0)
@@ -219,29 +220,55 @@ def test_every_simd_path_plays_the_same_channels(path, gates):
         sfq.set_simd(before)
 
 
+def test_a_large_pair_leaves_out_the_levels_that_stay_empty(monkeypatch):
+    pair = sfq.CoupledPair(COSINE, sfq.Transmon(4.6, -0.28), 0.005)
+    problem = pose("X/2,X/2", pair, KICKS, slots=130, levels=5, frame="virtual_z")
+    sequence = sfq.optimize(problem, starts=1, method="trust-region", rng=0).sequence
+    noisy = problem.replace(noise=sfq.Noise(missed=0.02))
+    whole = noisy.evaluate(sequence)
+    wanted = whole.total_error, whole.probabilities
+    monkeypatch.setattr(channels, "_FEW_STATES", 9)
+    pruned = noisy.evaluate(sequence)
+    assert pruned.total_error == pytest.approx(wanted[0], rel=0.01)
+    assert pruned.probabilities == pytest.approx(wanted[1], abs=2e-4)
+
+
 def test_a_system_that_is_too_large_says_so():
-    problem = pose("I,I", PAIR, slots=40_000, levels=7, frame="free_z", noise=sfq.Noise(1e3, 1e3))
+    """A jump spreads the qubit over all of fifty states."""
+    system = sfq.Hamiltonian(np.diag(0.1 * np.arange(50)), [np.diag(np.arange(50))], [0, 1])
+    noise = sfq.Noise(jumps=[np.ones((50, 50)) / 200])
+    problem = sfq.Problem(system, KICKS, "I", slots=40_000, frame="free_z", noise=noise)
     idle = problem.evaluate(np.zeros(problem.shape))
-    with pytest.warns(sfq.SfqWarning, match="first order.*49 states"):
+    with pytest.warns(sfq.SfqWarning, match="first order.*50 states"):
         assert 0.5 < idle.total_error <= 1
     assert "first order" in str(idle)
     with pytest.warns(sfq.SfqWarning, match="leave the noise out"):
         assert idle.probabilities[0] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("spread", [None, sfq.Spread(2e-5, 1e-3, 1e-3)])
+def test_a_spread_that_is_too_wide_for_a_rule_is_sampled_and_not_searched():
+    problem = pose("I", slots=4000, frame="rotating", spread=sfq.Spread(0.002, 0.1, 0.1))
+    wanted = (1 - np.sinc(2 * 0.002 * problem.duration)) / 3
+    assert problem.evaluate(np.zeros(4000)).total_error == pytest.approx(wanted, rel=0.01)
+    with pytest.raises(sfq.InputError, match=r"spread.*too wide"):
+        sfq.optimize(problem)
+
+
+@pytest.mark.parametrize("spread", [None, sfq.Spread(5e-5, 2e-3)])
 def test_a_stream_longer_than_t2_plays_scores_and_exports(spread, tmp_path):
     t1, t2 = 4e3, 3e3
-    problem = pose("X", drive=KICKS, slots=150, levels=4, frame="virtual_z", spread=spread)
-    found = sfq.gate_set(problem.replace(noise=sfq.Noise(t1, t2)), ["X/2", "Y/2"], starts=1, rng=0)
-    stream = found.play(np.random.default_rng(0).choice(list(found), 700))
+    problem = pose("X/2", drive=KICKS, slots=100, levels=4, frame="virtual_z", spread=spread)
+    gate = sfq.optimize(problem.replace(noise=sfq.Noise(t1, t2)), starts=1, rng=0)
+    found = sfq.GateSet({"X/2": gate})
+    turns = np.random.default_rng(0).choice(["I", "S", "Z", "Sdg"], 700)
+    stream = found.play([name for turn in turns for name in ("X/2", turn)])
     assert stream.duration > t2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sfq.TruncationWarning)
         total = stream.total_error
         assert pickle.loads(pickle.dumps(stream)).total_error == pytest.approx(total)
     # Random gates make any noise depolarizing.
-    rate = 2 * found["X/2"].total_error
+    rate = 2 * found.error_per_clifford()
     assert total == pytest.approx((1 - np.exp(-700 * rate)) / 2, rel=0.05)
     stream.export(tmp_path / "stream.hex")
     assert np.array_equal(sfq.read_sequence(tmp_path / "stream.hex"), stream.sequence)

@@ -78,7 +78,8 @@ def remedies(simulation: Simulation, figures: Figures, method: str) -> str:
         ideas.append("the default method")
     if simulation.repeats > 1:
         ideas.append("a register that lasts a whole number of qubit periods")
-    if not simulation.goal.free_sides and simulation.essential in (2, 4, 8):
+    has_qubits = simulation.essential > 1 and simulation.device.spectrum.has_qubits
+    if has_qubits and not simulation.goal.free_sides:
         ideas.append("frame='free_z'")
     if simulation.leakage_weight * figures.leakage > figures.infidelity:
         ideas.append("a smaller leakage_weight")

@@ -87,7 +87,7 @@ def _exact_budget(scored: Scored, verified: Verification, equation: MasterEquati
     members, lone = simulation.members(), nominal(simulation.device.lines)
     total = equation.average_infidelity(z_angles, causes, members)
     quiet = scored.figures.average_infidelity
-    if equation.nominal.device != simulation.device:
+    if not equation.has_own_levels:
         quiet = equation.average_infidelity(z_angles, (), members)
     # What verification finds on more levels counts as far as the noise leaves anything to lose.
     total += (verified.average_infidelity - quiet) * math.exp(-2 * _rough_cost(scored))
@@ -107,7 +107,7 @@ def _rough_cost(scored: Scored) -> float:
     if simulation.noise is None:
         return 0.0
     rates, by_line = simulation.noise_rates, scored.sequence.reshape(simulation.slots, -1)
-    pulses = simulation.repeats * np.count_nonzero(by_line, axis=0)
+    pulses = simulation.repeats * np.array([np.count_nonzero(line) for line in by_line.T])
     return float(rates.per_ns * simulation.duration + pulses @ rates.per_pulse)
 
 

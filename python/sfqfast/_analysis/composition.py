@@ -6,7 +6,7 @@ rz(-2 pi f01 / clock), so the right wait supplies the Z rotation that is missing
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from .. import _core
 from .._checks import Complexes, Reals
 from .._model.gates import rx, rz
+from .._simulation.goal import Goal
 from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
 
@@ -63,10 +64,19 @@ class Joined(NamedTuple):
     """What the waits add: their decoherence, and what they leave wrong at the end."""
 
 
+def can_wait(simulation: Simulation) -> bool:
+    """Whether an empty slot is a Z rotation of one qubit."""
+    return simulation.essential == 2 and simulation.device.spectrum.mixing is None
+
+
+def is_z_turn(target: Complexes) -> bool:
+    return bool(target.shape == (2, 2) and abs(target[0, 1]) < 1e-12)
+
+
 def is_free_z(simulation: Simulation) -> bool:
     """Whether the target is a Z rotation of one qubit, which its frame gives for nothing."""
-    target = simulation.goal.target
-    return bool(simulation.goal.free_sides and target.shape == (2, 2) and abs(target[0, 1]) < 1e-12)
+    goal = simulation.goal
+    return bool(goal.free_sides) and can_wait(simulation) and is_z_turn(goal.target)
 
 
 def z_rotations(gate: Scored) -> tuple[float, float]:
@@ -120,11 +130,26 @@ def wait_error(simulation: Simulation, step: Step) -> float:
     return sum(word.error for word in join(simulation, steps, words)) / gates.size
 
 
-def is_commensurate(simulation: Simulation) -> bool:
-    """Whether a short wait completes the qubit's turn after a gate of any length."""
+def with_angles_held(gate: Scored, simulation: Simulation) -> Simulation:
+    """The simulation with no free Z, but with the angles of short waits nearest to the gate's own.
+
+    If the clock is commensurate, a short wait completes the qubit's turn after any length. The
+    rotating frame then serves, in which no length is lost to that turn.
+    """
+    step, frame = step_of(gate), "lab"
     periods = np.arange(1, _LONGEST_PERIOD + 1)
     drifts = abs((turns_per_slot(simulation) * periods + 0.5) % 1 - 0.5) / periods
-    return bool(math.tau * drifts.min() * simulation.played_slots < _MOST_DRIFT)
+    exact = periods[math.tau * drifts * simulation.played_slots < _MOST_DRIFT]
+    slot_angle = _slot_angle(simulation)
+    period = exact[0] if len(exact) else min(math.ceil(math.tau / abs(slot_angle)), periods[-1])
+    offered = slot_angle * np.arange(period)
+    before, after = (offered[np.argmax(np.cos(offered - one))] for one in (step.before, step.after))
+    if len(exact):
+        after, frame = (
+            after + slot_angle * gate.simulation.played_slots * step.has_slots,
+            "rotating",
+        )
+    return replace(simulation, goal=Goal(rz(-after) @ step.target @ rz(-before), frame=frame))
 
 
 def phase_errors(simulation: Simulation, angles: Sequence[float]) -> Reals:

@@ -1,4 +1,7 @@
-"""The noise that no sequence avoids: that of ideal two-level qubits with the fewest pulses."""
+"""The noise that no sequence avoids: that of the gate's time, and of the fewest pulses.
+
+An ideal two-level qubit gives the number of pulses, and the real one the price of each.
+"""
 
 import math
 

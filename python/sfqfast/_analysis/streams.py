@@ -14,7 +14,7 @@ from .._simulation.limits import MOST_SLOTS
 from .._simulation.posing import reposed
 from .._simulation.simulation import Simulation
 from . import cliffords
-from .composition import Step, is_only_a_wait, join, lacking_phase, step_of
+from .composition import Step, can_wait, is_only_a_wait, is_z_turn, join, lacking_phase, step_of
 from .gate import Gate
 
 # The waits of a Clifford are the mean over so many random streams, of so many Cliffords each.
@@ -80,7 +80,7 @@ def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:
 def has_free_z(gates: Mapping[str, Gate]) -> bool:
     """Whether a word may have any turn about Z, as a wait."""
     return all(
-        one.simulation.essential == 2 and one.simulation.goal.free_sides for one in gates.values()
+        can_wait(one.simulation) and one.simulation.goal.free_sides for one in gates.values()
     )
 
 
@@ -90,13 +90,15 @@ def is_free_turn(gates: Mapping[str, Gate], name: str) -> bool:
         target = named_gate(name)
     except InputError:
         return False
-    return has_free_z(gates) and target.shape == (2, 2) and abs(target[0, 1]) < 1e-12
+    return has_free_z(gates) and is_z_turn(target)
 
 
 def clifford_cost(gates: Mapping[str, Gate]) -> CliffordCost | str:
     """Or why there is none. Free turns about Z are used, unless words without them cost less."""
     if _fullest(gates).essential != 2:
         return "it is defined for one qubit only"
+    if obstacle := _why_unplayable(gates, list(gates)):
+        return obstacle
     played = [name for name, gate in gates.items() if not is_only_a_wait(gate)]
     choices = [played]
     if has_free_z(gates):
@@ -148,16 +150,27 @@ def _fullest(gates: Mapping[str, Gate]) -> Simulation:
 
 
 def _waits(gates: Mapping[str, Gate], word: Sequence[str]) -> list[int]:
-    shared = _fullest(gates)
-    if shared.essential != 2:
-        if others := [name for name in word if gates[name].simulation.goal.frame != "lab"]:
-            raise InputError(
-                f"names: a wait sets the phase of one qubit only, so {others[0]!r}, which acts "
-                f"on {shared.essential} states, must be made with frame='lab' to be played"
-            )
+    if obstacle := _why_unplayable(gates, word):
+        raise InputError(f"names: {obstacle}")
+    if not can_wait(shared := _fullest(gates)):
         return [0] * len(word)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(word))}
     [joined] = join(shared, _steps(gates, list(numbers)), [[numbers[name] for name in word]])
     if caveat := lacking_phase(shared, word, joined.needed):
         warn(caveat, SfqWarning)
     return joined.waits
+
+
+def _why_unplayable(gates: Mapping[str, Gate], word: Sequence[str]) -> str:
+    if can_wait(shared := _fullest(gates)):
+        return ""
+    others = [name for name in word if gates[name].simulation.goal.frame != "lab"]
+    where = f"acts on {shared.essential} states"
+    if shared.essential == 2:
+        where = "acts on states that the drift mixes"
+    return (
+        f"a wait sets the phase of one qubit only, so {others[0]!r}, which {where}, must be made "
+        "with frame='lab' to be played"
+        if others
+        else ""
+    )

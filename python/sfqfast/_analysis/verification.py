@@ -9,6 +9,7 @@ _SETTLED = 1e-3
 # A verified infidelity this many times the model's gets a warning.
 _UNDERESTIMATED = 1.5
 _IMMATERIAL = 0.005
+_SAMPLES_AGREE = 0.05
 _ROUNDING = 1e-12
 NO_SPARE_LEVELS = "not verified: the Qudit has no levels to spare"
 
@@ -60,6 +61,13 @@ def verify(scored: Scored) -> Verification:
         caveat = f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
     elif not is_settled and not outline.is_complete:
         caveat = f"had not settled at {levels} levels, the most available"
+    elif simulation.why_sampled and abs(at_own_levels - stated) > _SAMPLES_AGREE * min(
+        scored.figures.objective, 1
+    ):
+        caveat = (
+            f"the spread is too wide for an exact mean over {simulation.duration:g} ns, and two "
+            f"sets of samples give infidelities of {stated:.2e} and {at_own_levels:.2e}"
+        )
     # Beside noise, a coherent error matters only as a share of the total.
     immaterial = 0 if simulation.noise is None else _IMMATERIAL * scored.figures.objective
     if infidelity > _UNDERESTIMATED * stated + rounding + immaterial:

@@ -76,7 +76,12 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--pulse-width", type=float, metavar="NS", help="0 for an ideal kick (0.004)")
     add("--pulse-shape", dest="shape", choices=SHAPES, help="(spline)")
     add("--bipolar", action=argparse.BooleanOptionalAction, help="allow negative pulses")
-    add("--levels", type=float, metavar="N", help="for each qubit (6, or 5 in a pair)")
+    add(
+        "--levels",
+        type=float,
+        metavar="N",
+        help="for each qubit (6, or 5 in a pair; 8 and 7 for cosines)",
+    )
     add("--frame", choices=FRAMES, help="(lab)")
     add("--repeats", type=float, metavar="N", help="how often the register is played (1)")
     add("--leakage-weight", type=float, metavar="W", help="(0.01, or 0 with noise)")

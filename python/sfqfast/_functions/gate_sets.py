@@ -38,7 +38,8 @@ def gate_set(
 
     A gate is found by `compact` if `bits` is given, by `design` if the problem has noise, and
     otherwise by `optimize` at the problem's length. In a frame with a free Z, a Z rotation of one
-    qubit needs no search: it is one empty slot. After Ctrl-C, the finished gates are the `results`
+    qubit is one empty slot, if the clock has its phase, and other gates get the Z angles that cost
+    least when they are played in a row. After Ctrl-C, the finished gates are the `results`
     attribute of the `KeyboardInterrupt`.
 
     Args:

@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._objects.problem import Problem
 from .._objects.result import Result, result_of
 from .._runner.runner import Runner
+from .._search.found import Found
 from .._search.job import Job, Settings
 from .._simulation import limits
 
@@ -47,7 +48,13 @@ def fixed_length_job(problem: Problem, options: Options) -> Job:
 
 def runner_for(options: Options, problems: Sequence[Problem] = ()) -> Runner[Result]:
     """Results have these problems, by job; or, where a search chooses the length, new ones."""
-    return Runner(lambda job, found: result_of(found, problems[job] if problems else None), options)
+
+    def wrap(job: int, found: Found) -> Result:
+        # An older checkpoint's result may have had fewer levels by default.
+        is_own = problems and problems[job].levels == found.simulation.device.levels
+        return result_of(found, problems[job] if is_own else None)
+
+    return Runner(wrap, options)
 
 
 def refuse(options: Options, search: str, *names: str) -> None:

@@ -20,10 +20,12 @@ from .noise import Noise
 
 # A Taylor series of this order is exact to rounding, up to a norm of 1.
 _TAYLOR_ORDER = 18
-# States are kept down to this share of the likeliest jump's population, and to the second.
+# A state that only jumps lead to is kept down to this share of the likeliest, and to the second.
 _LEAST_SHARE, _LEAST_POPULATION = 1e-3, 1e-7
-# As in a gate of this many pulses, whose effects off resonance add at random.
-_PULSES = 100
+# With more states than the first, those below the second population are left out.
+_FEW_STATES, _ALL_BUT_EMPTY = 25, 2e-6
+# A gate has about so many slots that are on, whose effects off resonance add at random.
+_SLOTS = 100
 
 Symbol = tuple[int, ...]
 
@@ -129,23 +131,44 @@ class OpenDevice:
 
 
 def open_device(device: Device, noise: Noise, duration: float) -> OpenDevice:
-    """On the device's levels and those that its jump operators lead to, as a resonator's photon."""
-    own = len(device.spectrum.rates)
-    if not noise.jumps or own >= device.outline.most_verified_levels:
+    """On the device's levels, and those that its jumps lead to, as a resonator's photon.
+
+    A large system leaves out the levels that stay all but empty.
+    """
+    own, whole = len(device.spectrum.rates), device
+    if noise.jumps:
+        whole = replace(device, levels=max(device.outline.most_verified_levels, own))
+    if len(whole.spectrum.rates) == own <= _FEW_STATES:
         return OpenDevice(device, noise, np.arange(own))
-    whole = replace(device, levels=device.outline.most_verified_levels)
-    size, essential = len(whole.spectrum.rates), device.outline.essential
-    given = [jump.operator[:size] for jump in jumps(whole, noise) if jump.symbol is None]
-    chances = duration * (abs(np.array(given)) ** 2).sum(axis=0) * (1 - np.eye(size))
+    populations, likeliest_jump = _populations(whole, noise, duration)
+    least = max(_LEAST_SHARE * likeliest_jump, _LEAST_POPULATION)
+    is_kept = (np.arange(len(populations)) < own) | (populations > least)
+    if is_kept.sum() > _FEW_STATES:
+        is_kept &= populations > _ALL_BUT_EMPTY
+    return OpenDevice(whole if is_kept[own:].any() else device, noise, np.flatnonzero(is_kept))
+
+
+def _populations(device: Device, noise: Noise, duration: float) -> tuple[Reals, float]:
+    """A rough guess for each level, along its likeliest way; and the most that one jump moves."""
+    size, essential = len(device.spectrum.rates), device.outline.essential
+    rates = sum(
+        (
+            one.weight * abs(one.operator[:size]) ** 2
+            for one in jumps(device, noise)
+            if not one.symbol
+        ),
+        np.zeros((size, size)),
+    )
+    chances = duration * rates * (1 - np.eye(size))
     # A state holds only what arrives within its own lifetime.
     by_jumps = np.minimum(chances / (1 + chances.sum(axis=0)[:, None]), 1)
-    links = np.maximum(by_jumps, np.minimum(_PULSES * (abs(whole.kicks) ** 2).sum(axis=0), 0.5))
+    mixing = (device.spectrum.drift - np.diag(device.spectrum.rates)) / device.clock
+    by_lines = _SLOTS * (abs(np.array([mixing, *device.kicks])) ** 2).sum(axis=0)
+    links = np.maximum(by_jumps, np.minimum(by_lines, 0.5))
     before, populations = np.zeros(size), (np.arange(size) < essential).astype(float)
     while (populations > before).any():
         before, populations = populations, np.maximum(populations, (links * populations).max(1))
-    least = max(_LEAST_SHARE * by_jumps[:, :essential].max(), _LEAST_POPULATION)
-    kept = np.flatnonzero((np.arange(size) < own) | (populations > least))
-    return OpenDevice(whole if len(kept) > own else device, noise, kept)
+    return populations, float(by_jumps[:, :essential].max())
 
 
 def hermitian_basis(size: int) -> Complexes:

@@ -8,11 +8,8 @@ import numpy as np
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from .device import Device, propagators
-from .noise import TIME_UNITS, Noise, times_by_qubit, timing_error
+from .noise import LONGEST_GATE, TIME_UNITS, Noise, times_by_qubit, timing_error
 from .operators import as_operator
-
-LONGEST_GATE = 100.0
-"""In ns. Checks for a mistake of units look no further, since a longer sequence may be a stream."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Reals
 from .._errors import InputError
+from .noise import LONGEST_GATE
 from .spectrum import Shift
 from .systems import Outline, check_shift
 
@@ -61,25 +62,15 @@ def nominal(lines: int) -> Ensemble:
 def ensemble(
     spread: Spread | None, sizes: Outline, duration: float, *, finer: bool = False
 ) -> Ensemble:
-    """A quadrature rule for the mean over the spread; `finer` gives another, to check it with."""
+    """A quadrature rule for the mean over the spread; `finer` gives another, to check it with.
+
+    Where that would need too many members, as a long stream does, the spread is sampled.
+    """
     if spread is None:
         return nominal(sizes.lines)
-    for parameter in Shift._fields:
-        if getattr(spread, parameter):
-            check_shift("spread", parameter, sizes)
-    turn = math.tau * duration
-    # The frequencies follow cos(2 pi ng), which itself takes nodes to follow.
-    qubit_swing, guard_swing = sizes.charge_dispersion or (0.0, 0.0)
-    per_charge = math.tau * (0.5 + turn * (qubit_swing + _GUARD_SHARE * guard_swing))
-    widths = astuple(spread) * sizes.lines
-    phases = np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.lines) * widths
-    least = 3 if sizes.lines == 1 else 2
-    counts = tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
-    if not finer and _size(counts) > _MOST_MEMBERS:
-        raise InputError(
-            f"spread: too wide for a gate of {duration:g} ns, as it needs {_size(counts)} "
-            f"samples and the limit is {_MOST_MEMBERS}; its half-widths are in GHz"
-        )
+    counts, widths = _counts(spread, sizes, duration), astuple(spread) * sizes.lines
+    if _size(counts) > _MOST_MEMBERS:
+        return _samples(widths, _MOST_MEMBERS if finer else _MOST_MEMBERS // 2)
     # Beyond three axes a finer rule would need hundreds of members.
     if finer and len(counts) <= 3:
         counts = tuple(count + 1 for count in counts)
@@ -90,9 +81,50 @@ def ensemble(
     return _members(widths, counts)
 
 
+def check_spread(spread: Spread, sizes: Outline, duration: float) -> None:
+    for parameter in Shift._fields:
+        if getattr(spread, parameter):
+            check_shift("spread", parameter, sizes)
+    if max(_counts(spread, sizes, min(duration, LONGEST_GATE)), default=0) > _MOST_MEMBERS:
+        raise InputError(why_sampled(spread, sizes, duration))
+
+
+def why_sampled(spread: Spread | None, sizes: Outline, duration: float) -> str:
+    """Empty if the mean has a quadrature rule, which a search needs: it would exploit samples."""
+    if spread is None or (size := _size(_counts(spread, sizes, duration))) <= _MOST_MEMBERS:
+        return ""
+    return (
+        f"spread: too wide for a gate of {duration:g} ns, as it needs {size} samples and the limit "
+        f"is {_MOST_MEMBERS}; its half-widths are in GHz"
+    )
+
+
+def _counts(spread: Spread, sizes: Outline, duration: float) -> tuple[int, ...]:
+    """The nodes that each axis needs."""
+    turn = math.tau * duration
+    # The frequencies follow cos(2 pi ng), which itself takes nodes to follow.
+    qubit_swing, guard_swing = sizes.charge_dispersion or (0.0, 0.0)
+    per_charge = math.tau * (0.5 + turn * (qubit_swing + _GUARD_SHARE * guard_swing))
+    widths = astuple(spread) * sizes.lines
+    phases = np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.lines) * widths
+    least = 3 if sizes.lines == 1 else 2
+    return tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
+
+
 @lru_cache(maxsize=64)
 def _members(widths: tuple[float, ...], counts: tuple[int, ...]) -> Ensemble:
-    nodes, weights = _rule(counts)
+    return _scaled(widths, *_rule(counts))
+
+
+@lru_cache(maxsize=64)
+def _samples(widths: tuple[float, ...], count: int) -> Ensemble:
+    """Evenly spaced along each axis, and shuffled between the axes by irrational strides."""
+    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[: np.count_nonzero(widths)]
+    ranks = np.argsort(np.argsort(np.outer(np.arange(count), strides) % 1, axis=0), axis=0)
+    return _scaled(widths, (2 * ranks + 1) / count - 1, np.full(count, 1 / count))
+
+
+def _scaled(widths: tuple[float, ...], nodes: Reals, weights: Reals) -> Ensemble:
     shifts = np.zeros((len(nodes), len(widths)))
     shifts[:, np.flatnonzero(widths)] = nodes
     by_qubit = (shifts * widths).reshape(len(nodes), -1, len(Shift._fields)).tolist()

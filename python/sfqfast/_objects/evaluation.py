@@ -89,6 +89,7 @@ class Evaluation:
         They come from the master equation, in the order of `problem.basis`; read-only. On a
         `Hamiltonian`, the sequence starts from the first of its states.
         """
+        self._record.warn_of_truncation()
         order = self.problem._simulation.device.spectrum.product_order
         populations = self._record.probabilities()[order]
         populations.flags.writeable = False
@@ -160,6 +161,8 @@ class Evaluation:
         """The lab-frame Hamiltonian in rad/ns as a `qutip.QobjEvo`, whose propagator is `unitary`.
 
         Give the solver a `max_step` of a quarter of the pulse width, or it steps over the pulses.
+        Like `unitary`, it is in the dressed basis unless a `Hamiltonian` has basis="bare"; only
+        then do jumps and states on the bare space apply.
         """
         return qutip_export.to_qutip(self.problem._simulation, self.sequence)
 

@@ -42,9 +42,9 @@ class Problem:
             On a `Hamiltonian` it may be a ket, to be reached from the first of its states.
         slots: the length of the sequence; with `repeats`, of the register.
         duration: instead of `slots`, the whole gate's time in ns.
-        levels: how many to model on each qubit; by default 6, 8 for a cosine transmon, or 5 in
-            a pair; more for a qubit whose operator reaches further. For a `Hamiltonian`, the
-            dressed states to keep, up to 64; by default those that its lines can reach.
+        levels: how many to model on each qubit; by default 6, or 5 in a pair; 8 and 7 for cosine
+            transmons; more for a qubit whose operator reaches further. For a `Hamiltonian`, the
+            states to keep, up to 64; by default those that its lines can reach.
         frame: "lab"; "rotating", at the nominal qubit frequencies; "free_z", where a Z rotation
             on each qubit after the gate is free; or "virtual_z", where one before it is free too.
         leakage_weight: the weight of the time-averaged guard population; by default 0.01, 1e-4
@@ -166,7 +166,8 @@ class Problem:
     def populations(self, sequence: SequenceLike) -> Reals:
         """`[t, level, initial]`: populations after t slots on the nominal device, from t = 0.
 
-        Levels are dressed states in the order of `basis`: for a pair 00, 01, 02, ..., 10, 11, ...
+        Levels are in the order of `basis`: for a pair 00, 01, 02, ..., 10, 11, ... They are dressed
+        states, unless a `Hamiltonian` has basis="bare".
         """
         states = self._simulation.trajectory(self._simulation.symbols("sequence", sequence))
         return np.asarray(abs(states[:, self._simulation.device.spectrum.product_order]) ** 2)

@@ -27,7 +27,7 @@ Search = Callable[[Simulation, Settings, Watch], Found]
 
 
 def gate_job(simulation: Simulation, bits: int | None) -> Job:
-    has_waits = simulation.essential == 2 and simulation.goal.frame != "lab"
+    has_waits = composition.can_wait(simulation) and simulation.goal.frame != "lab"
     search = _search(simulation, bits, total_error)
     if has_waits and (search or is_free_z(simulation) or _is_coarse(simulation)):
         return Job(simulation, partial(_for_a_row, bits))
@@ -48,7 +48,7 @@ def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, wat
         return found.budget.total + wait_error(simulation, step_of(found))
 
     def in_own_frame(found: Found) -> Found:
-        again = Scored.of(found.simulation.in_frame(simulation.goal.frame), found.sequence)
+        again = Scored.of(replace(found.simulation, goal=simulation.goal), found.sequence)
         return replace(found, **vars(again), known_verification=None, known_assessment=None)
 
     def keep_best(results: Mapping[int, Found]) -> None:
@@ -69,13 +69,14 @@ def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, wat
         is_worthwhile = least + wait_error(simulation, Step(simulation.goal.target)) < in_a_row(
             free
         )
-    frame = "rotating" if composition.is_commensurate(simulation) else "lab"
-    if not is_worthwhile or frame == simulation.goal.frame:
+    if not is_worthwhile or not simulation.goal.free_sides:
         return free
     rest = settings
     if settings.max_time is not None:
         rest = replace(rest, max_time=max(settings.max_time - (time.perf_counter() - began), 1e-6))
-    held = search(simulation.in_frame(frame), rest, watch._replace(deliver=keep_best))
+    held = search(
+        composition.with_angles_held(free, simulation), rest, watch._replace(deliver=keep_best)
+    )
     gates = [free, in_own_frame(held)] if held.is_verified_within(USABLE) else [free]
     return replace(min(gates, key=in_a_row), elapsed=time.perf_counter() - began)
 

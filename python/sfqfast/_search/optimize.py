@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import _core
 from .._checks import Symbols
+from .._errors import InputError
 from .._simulation import limits
 from .._simulation.simulation import Simulation
 from .found import Found
@@ -57,6 +58,8 @@ def optimize(jobs: Jobs, settings: Settings, watch: Watch) -> None:
 
 def check_affordable(simulation: Simulation, settings: Settings) -> None:
     """The default method keeps whole propagators for every slot, and a map over the repeats."""
+    if simulation.why_sampled:
+        raise InputError(simulation.why_sampled)
     simulation.check_recordable(len(simulation.members()))
     if not settings.refine:
         return

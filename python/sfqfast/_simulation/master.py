@@ -17,6 +17,7 @@ from .simulation import Simulation
 # A channel has the fourth power of the states as entries. Up to the first number any sequence is
 # affordable, and up to the second one of so many multiplications: about half a minute.
 _FEW_STATES, _MOST_STATES, _MOST_WORK = 16, 40, 5e11
+_SITES_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +37,23 @@ class MasterEquation:
         has_faults = self.nominal.noise.pulse_error or any(simulation.device.toggle_errors)
         return {jump.cause for jump in simulation.jumps} | ({"pulses"} if has_faults else set())
 
+    @property
+    def has_own_levels(self) -> bool:
+        """Whether it has those of the simulation, no more and no fewer."""
+        return np.array_equal(self.nominal.kept, np.arange(self.simulation.states))
+
     def obstacle(self, runs: int, columns: int) -> str:
         """Why it cannot be solved so often, for so many initial states; empty if it can."""
         states = len(self.nominal.kept)
         if states > _MOST_STATES:
             return f"it needs {states} states, and the limit is {_MOST_STATES}"
-        slots = self.sequence.reshape(self.simulation.slots, -1)
-        busy = self.simulation.repeats * np.count_nonzero(slots.any(axis=1))
+        busy = self.simulation.repeats * np.count_nonzero(self.sequence)
         # Building the channels takes about as much as twenty products of them.
         if (
             states > _FEW_STATES
             and runs * states**4 * (busy * columns + 20 * states**2) > _MOST_WORK
         ):
-            return f"{busy:,} slots that are not empty are too many on {states} states"
+            return f"{busy:,} amplitudes other than 0 are too many on {states} states"
         return ""
 
     def average_infidelity(
@@ -72,10 +77,13 @@ class MasterEquation:
 
     def populations(self) -> Reals:
         """Of the simulation's levels, from the first. The mean over the spread."""
-        projectors = np.array([np.diag(row) for row in np.eye(self.simulation.states)], complex)
-        played = self._played(projectors[:1], self.causes, self.simulation.members())
-        mean = sum(weight * member.vectors(projectors).T @ end for member, weight, end in played)
-        return np.asarray(np.clip(mean, 0, 1).ravel())
+        kept, populations = self.nominal.kept, np.zeros(len(self.nominal.device.spectrum.rates))
+        projectors = np.array([np.diag(row) for row in np.eye(len(kept))], complex)
+        for member, weight, end in self._played(
+            projectors[:1], self.causes, self.simulation.members()
+        ):
+            populations[kept] += weight * member.vectors(projectors).T @ end[:, 0]
+        return np.clip(populations[: self.simulation.states], 0, 1)
 
     def _played(
         self, starts: Complexes, causes: Collection[str], members: Ensemble
@@ -86,7 +94,11 @@ class MasterEquation:
             if shifts != device.shifts:
                 member = replace(member, device=replace(device, shifts=shifts))
             channels = _core.Channels(device.lowest_amplitudes, member.channels(causes))
-            ends = channels.play(self.sequence, simulation.repeats, member.vectors(starts))
+            ends = member.vectors(starts)
+            # The core copies what it plays, so a long stream goes in parts.
+            parts = 1 if simulation.repeats > 1 else 1 + self.sequence.size // _SITES_AT_ONCE
+            for part in np.array_split(self.sequence, parts):
+                ends = channels.play(part, simulation.repeats, ends)
             if "pulses" in causes and any(device.toggle_errors):
                 toggles = simulation.toggles(self.sequence)
                 for error, count in zip(device.toggle_errors, toggles, strict=True):

@@ -11,7 +11,7 @@ from .._checks import Complexes, Reals, Symbols
 from .._model.device import Device, propagators
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
-from .._model.spread import Ensemble, Spread, ensemble
+from .._model.spread import Ensemble, Spread, check_spread, ensemble, why_sampled
 from . import limits
 from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates, rates_of_ket
@@ -34,8 +34,8 @@ class Simulation:
     """The arguments that were left to their defaults."""
 
     def __post_init__(self) -> None:
-        # This refuses a spread that the system does not have.
-        self.members()
+        if self.spread is not None:
+            check_spread(self.spread, self.device.outline, self.duration)
         self.check_recordable(1)
         if self.noise is not None:
             check_noise(self.device, self.noise, self.duration)
@@ -103,6 +103,10 @@ class Simulation:
     @property
     def jumps(self) -> tuple[Jump, ...]:
         return jumps(self.device, self.noise) if self.noise else ()
+
+    @property
+    def why_sampled(self) -> str:
+        return why_sampled(self.spread, self.device.outline, self.duration)
 
     def check_recordable(self, members: int) -> None:
         """Refuses to keep every slot's state for so many devices, as a gradient does."""

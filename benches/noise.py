@@ -1,0 +1,86 @@
+"""The master equation: its time beside QuTiP's, and its growth with the pulses of a stream."""
+
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+import qutip
+
+import sfqfast as sfq
+from common import begin, best_times, print_head, print_row
+from memory import growth, in_a_fresh_process
+
+LEVELS, T1, T2 = 6, 2000.0, 1500.0
+QUBIT, DRIVE = sfq.Transmon(4.7231, -0.305), sfq.Drive(0.032, 25.0)
+
+
+def gates() -> sfq.GateSet:
+    noise = sfq.Noise(T1, T2)
+    problem = sfq.Problem(QUBIT, DRIVE, "X", duration=10, frame="virtual_z", noise=noise)
+    return sfq.gate_set(problem.replace(levels=LEVELS), ["X/2", "Y/2"], starts=1, rng=0)
+
+
+def stream_of(found: sfq.GateSet, count: int) -> sfq.Evaluation:
+    return found.play(np.random.default_rng(0).choice(list(found), count))
+
+
+def ours(stream: sfq.Evaluation) -> float:
+    return float(stream.problem.evaluate(stream.sequence).probabilities[0])
+
+
+def jumps() -> list[qutip.Qobj]:
+    return [qutip.destroy(LEVELS) / T1**0.5, qutip.num(LEVELS) * (2 / T2 - 1 / T1) ** 0.5]
+
+
+def by_mesolve(stream: sfq.Evaluation) -> float:
+    options = {"max_step": DRIVE.pulse_width / 4, "nsteps": 10**9, "atol": 1e-10, "rtol": 1e-8}
+    start, times = qutip.fock_dm(LEVELS, 0), [0, stream.duration]
+    end = qutip.mesolve(stream.to_qutip(), start, times, jumps(), options=options).final_state
+    return float(end[0, 0].real)
+
+
+def by_propagators(stream: sfq.Evaluation) -> float:
+    """The quick way in QuTiP: each slot's superoperator once, and then a product for each slot."""
+    one = stream.problem.replace(slots=1)
+    options = {"max_step": DRIVE.pulse_width / 4, "atol": 1e-13, "rtol": 1e-12, "nsteps": 10**6}
+    slots = [
+        qutip.propagator(one.evaluate([x]).to_qutip(), 1 / DRIVE.clock, jumps(), options=options)
+        for x in (0, 1)
+    ]
+    state = qutip.operator_to_vector(qutip.fock_dm(LEVELS, 0))
+    for x in stream.sequence.tolist():
+        state = slots[x] @ state
+    return float(state[0, 0].real)
+
+
+def scaling_row(count: int) -> tuple[int, int, float, int]:
+    stream = stream_of(found := gates(), count)
+    # Verification is no part of the master equation, and a first solution loads what it needs.
+    _ = stream.verified_infidelity, stream_of(found, 100).total_error
+    began = time.perf_counter()
+    grown = growth(lambda: stream.total_error)
+    return len(stream.sequence), int(stream.sequence.sum()), time.perf_counter() - began, grown
+
+
+def main() -> None:
+    begin("The ground state's population after a stream, six levels")
+    found = gates()
+    print_head("gates", "QuTiP's way", "sfqfast", "QuTiP", "ratio", "difference")
+    for count, theirs in (4, by_mesolve), (4, by_propagators), (1000, by_propagators):
+        stream = stream_of(found, count)
+        times = best_times([partial(ours, stream), partial(theirs, stream)], rounds=2)
+        cells = [f"{1e3 * seconds:,.1f} ms" for seconds in times]
+        difference = f"{abs(ours(stream) - theirs(stream)):.0e}"
+        print_row(count, theirs.__name__[3:], *cells, f"{times[1] / times[0]:.0f}", difference)
+    print()
+    print_head("gates", "slots", "pulses", "total_error and its budget", "a pulse", "memory added")
+    for count in 300, 3000, 30_000:
+        slots, pulses, seconds, grown = in_a_fresh_process(partial(scaling_row, count))
+        cells = f"{seconds:.2f} s", f"{1e6 * seconds / pulses:.2f} µs", f"{grown / 1e6:.1f} MB"
+        print_row(f"{count:,}", f"{slots:,}", f"{pulses:,}", *cells)
+
+
+warnings.simplefilter("ignore", sfq.TruncationWarning)
+if __name__ == "__main__":
+    main()
