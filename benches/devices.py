@@ -36,6 +36,30 @@ def even_train(problem: sfq.Problem, angle: float) -> sfq.Evaluation:
     return min(trains, key=lambda train: train.objective)
 
 
+def in_a_row(problem: sfq.Problem) -> tuple[float, ...]:
+    """A Clifford over its gate and over `design`'s, and over what random streams of 100 cost."""
+    gates = sfq.gate_set(problem, ["X/2"], rng=0, progress=False)
+    alone = sfq.design(problem.replace(target="X/2"), rng=0, progress=False)
+    streams = [gates.play(gates.random_cliffords(100, rng=seed)) for seed in range(8)]
+    played = -np.log(1 - 2 * np.mean([stream.total_error for stream in streams])) / 2 / 101
+    return tuple(
+        gates.error_per_clifford() / np.array([gates["X/2"].total_error, alone.total_error, played])
+    )
+
+
+def print_cliffords() -> None:
+    print_head("clock", "Clifford over its gate", "over `design`'s gate", "stated over played")
+    for name, ratio in {"random": None, "8 f01": 8, "4 f01": 4}.items():
+        ratios = []
+        for problem, _ in map(random_device, range(1, CASES, 2)):
+            clock = ratio * problem.system.frequency if ratio else problem.clock
+            ratios.append(
+                in_a_row(problem.replace(drive=sfq.Drive(problem.drive.tip_angle, clock)))
+            )
+        ranges = np.percentile(ratios, [50, 0, 100], axis=0).T
+        print_row(name, *("{:.2f} ({:.2f} to {:.2f})".format(*three) for three in ranges))
+
+
 def main() -> None:
     begin(f"Total error over the floor, on {CASES} random devices")
     rows: dict[str, list[tuple[float, float, float]]] = {}
@@ -56,6 +80,8 @@ def main() -> None:
         totals, ratios, times = np.transpose(row)
         cells = f"{np.median(totals):.2e}", f"{np.median(ratios):.2f}", f"{max(ratios):.2f}"
         print_row(name, *cells, f"{np.median(times):.1f} s" if times.any() else "")
+    print()
+    print_cliffords()
 
 
 if __name__ == "__main__":

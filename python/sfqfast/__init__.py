@@ -15,6 +15,7 @@ from ._errors import (
     TruncationWarning,
 )
 from ._formats.program import Program
+from ._functions.calibration import experiments, fit
 from ._functions.chip import chip
 from ._functions.gate_sets import gate_set
 from ._functions.knapsack import knapsack
@@ -31,6 +32,7 @@ from ._objects import old_pickles as _old_pickles
 from ._objects.chip import Chip
 from ._objects.evaluation import Evaluation
 from ._objects.files import load, read_problem, read_sequence
+from ._objects.fit import Fit
 from ._objects.gate_set import GateSet
 from ._objects.problem import Problem
 from ._objects.result import Result
@@ -49,6 +51,7 @@ __all__ = [
     "ErrorBudget",
     "Evaluation",
     "FileFormatError",
+    "Fit",
     "GateSet",
     "Hamiltonian",
     "ImprobableValueWarning",
@@ -69,6 +72,8 @@ __all__ = [
     "chip",
     "compact",
     "design",
+    "experiments",
+    "fit",
     "gate",
     "gate_set",
     "get_simd",

@@ -10,6 +10,7 @@ __all__ = [
     "Alphabet",
     "Channels",
     "Engine",
+    "Sequences",
     "get_simd",
     "knapsack",
     "optimize",
@@ -42,6 +43,11 @@ class Alphabet:
 class Channels:
     def __new__(cls, lowest: Sequence[int], steps: _Reals) -> Self: ...
     def play(self, sequence: _Symbols, repeats: int, start: _Reals) -> _Reals: ...
+
+@final
+class Sequences:
+    def __new__(cls, lowest: Sequence[int], sequences: Sequence[_Symbols]) -> Self: ...
+    def play(self, steps: _Reals, starts: _Reals, workers: int) -> _Reals: ...
 
 @final
 class Engine:

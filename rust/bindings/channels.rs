@@ -1,18 +1,25 @@
-//! The slots' channels as a Python class.
+//! The master equation: one device's channels, and many sequences for many devices.
 
-use numpy::ndarray::ArrayView2;
-use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::ndarray::{ArrayView2, ArrayView3};
+use numpy::{
+    PyArray1, PyArray2, PyArray3, PyArrayMethods, PyReadonlyArray2, PyReadonlyArray3,
+    PyReadonlyArray4,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::arrays::{self, refused};
 use super::signals::Signals;
 use algebra::real::Real;
-use engine::{Channels, Lines};
+use engine::{Branches, Channels, Lines, phrases};
 use search::run;
 
 fn real(array: ArrayView2<f64>) -> Real {
     Real::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
+}
+
+fn channels(lines: Lines, steps: ArrayView3<f64>) -> PyResult<Channels> {
+    Channels::new(lines, steps.outer_iter().map(real).collect()).map_err(PyValueError::new_err)
 }
 
 #[pyclass(frozen, name = "Channels", module = "sfqfast._core")]
@@ -22,8 +29,7 @@ pub struct PyChannels(Channels);
 impl PyChannels {
     #[new]
     fn new(lowest: Vec<i8>, steps: PyReadonlyArray3<f64>) -> PyResult<Self> {
-        let steps = steps.as_array().outer_iter().map(real).collect();
-        Channels::new(Lines { lowest }, steps).map(Self).map_err(PyValueError::new_err)
+        channels(Lines { lowest }, steps.as_array()).map(Self)
     }
 
     fn play<'py>(
@@ -36,10 +42,57 @@ impl PyChannels {
         let sequence = arrays::amplitudes(&self.0.lines, sequence)
             .filter(|_| start.rows == self.0.size())
             .ok_or_else(|| refused("sequence or start"))?;
-        let end = py
-            .detach(|| self.0.play(&sequence, repeats, &start, &run::throttled(|| signals.poll())));
+        let played = std::iter::repeat_n(phrases(&self.0.lines, &sequence), repeats).flatten();
+        let ends = py.detach(|| {
+            self.0.play([(None, played)].into_iter(), &start, &run::throttled(|| signals.poll()))
+        });
         signals.raise()?;
-        let end = end.expect("only a signal stops it");
+        let end = &ends.expect("only a signal stops it")[0];
         PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
+    }
+}
+
+/// Sequences that are read once, to be played on many devices.
+#[pyclass(frozen, module = "sfqfast._core")]
+pub struct Sequences {
+    lines: Lines,
+    tree: Branches,
+}
+
+#[pymethods]
+impl Sequences {
+    #[new]
+    fn new(lowest: Vec<i8>, sequences: Vec<Bound<PyAny>>) -> PyResult<Self> {
+        let lines = Lines { lowest };
+        lines.check().map_err(PyValueError::new_err)?;
+        let read = |array| Some(phrases(&lines, &arrays::amplitudes(&lines, array)?).collect());
+        let phrases = sequences.iter().map(read).collect::<Option<Vec<_>>>();
+        Ok(Self { tree: Branches::new(&phrases.ok_or_else(|| refused("sequences"))?), lines })
+    }
+
+    /// The final state by device and by sequence, from each device's channels and first state.
+    fn play<'py>(
+        &self,
+        steps: PyReadonlyArray4<'py, f64>,
+        starts: PyReadonlyArray2<f64>,
+        workers: usize,
+    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        let (py, steps, starts) = (steps.py(), steps.as_array(), starts.as_array());
+        let (count, size) = starts.dim();
+        if (steps.dim().0, steps.dim().2) != (count, size) {
+            return Err(refused("starts"));
+        }
+        let device = |(number, steps)| {
+            let start = Real::from_fn(size, 1, |i, _| starts[(number, i)]);
+            Ok((channels(self.lines.clone(), steps)?, start))
+        };
+        let devices = steps.outer_iter().enumerate().map(device).collect::<PyResult<_>>()?;
+        let signals = Signals::default();
+        let ends =
+            py.detach(|| run::final_states(devices, &self.tree, workers, &|| signals.poll()));
+        signals.raise()?;
+        let ends = ends.expect("only a signal stops it");
+        let entries = ends.iter().flatten().flat_map(Real::entries);
+        PyArray1::from_iter(py, entries).reshape([count, self.tree.ends.len(), size])
     }
 }

@@ -32,7 +32,7 @@ fn set_simd(path: &str) -> PyResult<()> {
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::channels::PyChannels;
+    use super::channels::{PyChannels, Sequences};
     #[pymodule_export]
     use super::run::{knapsack, optimize, programs};
     #[pymodule_export]

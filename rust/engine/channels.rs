@@ -8,7 +8,8 @@ use super::lines::{Lines, MAX_LINES};
 use algebra::real::Real;
 
 /// A slot and up to this many empty ones after it may become one matrix.
-const LONGEST_JOINED_WAIT: usize = 31;
+const LONGEST_JOINED_WAIT: usize = 63;
+const PHRASES_PER_CHECK: usize = 32;
 
 pub struct Channels {
     pub lines: Lines,
@@ -18,10 +19,23 @@ pub struct Channels {
     waits: [OnceLock<Real>; usize::BITS as usize],
 }
 
-/// A slot and the wait after it.
+/// A slot's symbol, and the empty slots after it.
+pub type Phrase = (usize, usize);
+
+/// A sequence as phrases.
+pub fn phrases<'a>(lines: &'a Lines, mut rest: &'a [i8]) -> impl Iterator<Item = Phrase> + Clone {
+    std::iter::from_fn(move || {
+        let (slot, after) = rest.split_at_checked(lines.count())?;
+        let wait = after.iter().position(|&x| x != 0).unwrap_or(after.len()) / lines.count();
+        rest = &after[wait * lines.count()..];
+        Some((lines.number(slot), wait))
+    })
+}
+
+/// How often a phrase has come up, and its channel once that pays.
 #[derive(Clone, Default)]
-struct Phrase {
-    uses: usize,
+struct Usage {
+    count: usize,
     joined: Option<Real>,
 }
 
@@ -59,45 +73,36 @@ impl Channels {
         self.steps[0].rows
     }
 
-    /// The columns of `start` after the sequence has played so often. `None` if `stop` said so.
+    /// The columns after each of some sequences, which goes on from an earlier one or else from
+    /// `start`. `None` if `stop` said so.
     pub fn play(
         &self,
-        sequence: &[i8],
-        repeats: usize,
+        sequences: impl Iterator<Item = (Option<usize>, impl Iterator<Item = Phrase>)>,
         start: &Real,
         stop: &dyn Fn() -> bool,
-    ) -> Option<Real> {
-        let mut player = Player::new(start);
-        let mut phrases = vec![Phrase::default(); self.steps.len() * (LONGEST_JOINED_WAIT + 1)];
-        for _ in 0..repeats {
-            let (wait, mut rest) = self.split_wait(sequence);
-            self.wait(&mut player, wait);
-            while let Some((slot, after)) = rest.split_at_checked(self.lines.count()) {
-                let (symbol, wait);
-                (symbol, (wait, rest)) = (self.lines.number(slot), self.split_wait(after));
-                self.play_phrase(&mut player, symbol, wait, &mut phrases);
-                if stop() {
+    ) -> Option<Vec<Real>> {
+        let mut usages = vec![Usage::default(); self.steps.len() * (LONGEST_JOINED_WAIT + 1)];
+        let mut ends = vec![];
+        for (earlier, sequence) in sequences {
+            let mut player = Player::new(earlier.map_or(start, |number| &ends[number]));
+            for (played, phrase) in sequence.enumerate() {
+                self.play_phrase(&mut player, phrase, &mut usages);
+                if played % PHRASES_PER_CHECK == 0 && stop() {
                     return None;
                 }
             }
+            ends.push(player.state);
         }
-        Some(player.state)
+        Some(ends)
     }
 
-    /// The empty slots at the beginning, and what follows them.
-    fn split_wait<'a>(&self, sequence: &'a [i8]) -> (usize, &'a [i8]) {
-        let zeros = sequence.iter().position(|&x| x != 0).unwrap_or(sequence.len());
-        let slots = zeros / self.lines.count();
-        (slots, &sequence[slots * self.lines.count()..])
-    }
-
-    fn play_phrase(&self, player: &mut Player, symbol: usize, wait: usize, phrases: &mut [Phrase]) {
+    fn play_phrase(&self, player: &mut Player, (symbol, wait): Phrase, usages: &mut [Usage]) {
         if (1..=LONGEST_JOINED_WAIT).contains(&wait) {
-            let phrase = &mut phrases[wait * self.steps.len() + symbol];
-            phrase.uses += 1;
+            let usage = &mut usages[wait * self.steps.len() + symbol];
+            usage.count += 1;
             // Joining costs as much as playing this many columns, so by now it would have paid.
-            if phrase.uses * player.state.columns > self.size() {
-                return player.apply(phrase.joined.get_or_insert_with(|| {
+            if usage.count * player.state.columns > self.size() {
+                return player.apply(usage.joined.get_or_insert_with(|| {
                     let mut whole = Player::new(&self.steps[symbol]);
                     self.wait(&mut whole, wait);
                     whole.state

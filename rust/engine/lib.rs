@@ -1,6 +1,7 @@
 //! Scores a sequence: its objective, which [`Prices`] defines, and the derivatives.
 
 mod alphabet;
+mod branches;
 mod channels;
 mod flips;
 mod goal;
@@ -18,7 +19,8 @@ mod tables;
 mod trajectory;
 
 pub use alphabet::Alphabet;
-pub use channels::Channels;
+pub use branches::Branches;
+pub use channels::{Channels, phrases};
 pub use goal::{Freedom, Goal};
 pub use lines::{Lines, MAX_LINES};
 pub use member::Member;

@@ -47,6 +47,11 @@ def shortest_words(letters: Sequence[Letter]) -> list[Word]:
     return [words[key] for key in sorted(words)]
 
 
+def is_clifford(unitary: Complexes) -> bool:
+    rotation = _rotation(unitary)
+    return bool(np.allclose(rotation, rotation.round(), atol=1e-6))
+
+
 def _rotation(unitary: Complexes) -> Reals:
     """Of the Bloch sphere, which has no global phase."""
     turned = unitary @ _PAULIS @ unitary.conj().T

@@ -93,8 +93,20 @@ def is_free_turn(gates: Mapping[str, Gate], name: str) -> bool:
     return has_free_z(gates) and is_z_turn(target)
 
 
-def clifford_cost(gates: Mapping[str, Gate]) -> CliffordCost | str:
-    """Or why there is none. Free turns about Z are used, unless words without them cost less."""
+def random_cliffords(
+    gates: Mapping[str, Gate], words: Sequence[list[str]], draws: Sequence[int], between: list[str]
+) -> list[str]:
+    """The drawn words, each followed by the gates `between`, and the word that undoes them all."""
+    names = [name for draw in draws for name in (*words[draw], *between)]
+    product = product_of(gates, names)
+    return names + max(words, key=lambda word: abs(np.trace(product_of(gates, word) @ product)))
+
+
+def clifford_cost(gates: Mapping[str, Gate], between: Sequence[str] = ()) -> CliffordCost | str:
+    """Of a Clifford and the gates `between` two of them; or why there is none.
+
+    Free turns about Z are used, unless words without them cost less.
+    """
     if _fullest(gates).essential != 2:
         return "it is defined for one qubit only"
     if obstacle := _why_unplayable(gates, list(gates)):
@@ -106,36 +118,44 @@ def clifford_cost(gates: Mapping[str, Gate]) -> CliffordCost | str:
         choices.append([*played, *filter(None, turns)])
     costs = [_cost_with(gates, names) for names in choices]
     if found := [cost for cost in costs if isinstance(cost, CliffordCost)]:
-        return min(found, key=lambda cost: cost.error)
+        best = min(found, key=lambda cost: cost.error)
+        return _cost_of(gates, [[*word, *between] for word in best.words]) if between else best
     return costs[-1]
 
 
 def _cost_with(gates: Mapping[str, Gate], names: list[str]) -> CliffordCost | str:
-    shared, steps = _fullest(gates), _steps(gates, names)
-    letters = [
-        cliffords.Letter(
-            step.target, int(name in gates), gates[name].budget.total if name in gates else 0
-        )
-        for name, step in zip(names, steps, strict=True)
-    ]
-    words = cliffords.shortest_words(letters)
+    words = cliffords.shortest_words([_letter(gates, name) for name in names])
     if len(words) < cliffords.COUNT:
         return (
             f"words over {', '.join(gates)} were found for only {len(words)} of the "
             f"{cliffords.COUNT} Cliffords; X/2 and Y/2 generate them all"
         )
+    return _cost_of(gates, [[names[number] for number in word] for word in words])
+
+
+def _cost_of(gates: Mapping[str, Gate], words: list[list[str]]) -> CliffordCost:
+    shared, names = _fullest(gates), [name for word in words for name in word]
+    letters = {name: _letter(gates, name) for name in dict.fromkeys(names)}
+    numbered = [[list(letters).index(name) for name in word] for word in words]
     draws = np.random.default_rng(0).integers(len(words), size=(_STREAMS, _DEPTH)).tolist()
-    streams = [[number for draw in row for number in words[draw]] for row in draws]
-    joined = join(shared, steps, streams)
+    streams = [[number for draw in row for number in numbered[draw]] for row in draws]
+    joined = join(shared, _steps(gates, list(letters)), streams)
     # Errors this large no longer add up: the Bloch vector shrinks by a factor for each Clifford.
     shrunk = max(1 - 2 * float(np.mean([one.error for one in joined])), 1 / _STREAMS)
+    first = [name for draw in draws[0] for name in words[draw]]
     return CliffordCost(
-        gates=sum(letters[number].length for word in words for number in word) / len(words),
-        gate_error=sum(letters[number].error for word in words for number in word) / len(words),
+        gates=sum(letters[name].length for name in names) / len(words),
+        gate_error=sum(letters[name].error for name in names) / len(words),
         wait_error=-math.log(shrunk) / 2 / _DEPTH,
-        caveat=lacking_phase(shared, [names[number] for number in streams[0]], joined[0].needed),
-        words=[[names[number] for number in word] for word in words],
+        caveat=lacking_phase(shared, first, joined[0].needed),
+        words=words,
     )
+
+
+def _letter(gates: Mapping[str, Gate], name: str) -> cliffords.Letter:
+    [step] = _steps(gates, [name])
+    error = gates[name].budget.total if step.has_slots else 0.0
+    return cliffords.Letter(step.target, int(step.has_slots), error)
 
 
 def _steps(gates: Mapping[str, Gate], names: Sequence[str]) -> list[Step]:

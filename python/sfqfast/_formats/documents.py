@@ -13,7 +13,7 @@ from .disk import PathLike, blamed_on, read_text, write_atomically
 
 NEWEST_VERSION, _NEWEST_PROBLEM_VERSION = 4, 4
 RESULT, SWEEP, EVALUATION = "sfqfast-result", "sfqfast-sweep", "sfqfast-evaluation"
-GATE_SET = "sfqfast-gate-set"
+GATE_SET, FIT = "sfqfast-gate-set", "sfqfast-fit"
 Document = dict[str, Any]
 
 

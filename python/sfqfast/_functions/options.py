@@ -1,7 +1,10 @@
 """The options of a search, checked and put in the engine's terms."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypedDict
+
+import numpy as np
 
 from .. import _checks as check
 from .._checks import Seed, Symbols
@@ -90,3 +93,14 @@ def settle(options: Options, initial: Symbols | None = None) -> Settings:
         target_infidelity=None if target is None else check.fraction("target_infidelity", target),
         max_time=None if max_time is None else check.positive("max_time", max_time),
     )
+
+
+def listed(name: str, values: Iterable[Any], purpose: str) -> list[Any]:
+    if isinstance(values, str) or not np.iterable(values):
+        raise check.expected(name, "a list or a range", values)
+    entries = list(itertools.islice(values, limits.MOST_PROBLEMS + 1))
+    if not entries:
+        raise InputError(f"{name}: is empty, so there is nothing to {purpose}")
+    if len(entries) > limits.MOST_PROBLEMS:
+        raise InputError(f"{name}: has more than the limit of {limits.MOST_PROBLEMS:,} entries")
+    return entries

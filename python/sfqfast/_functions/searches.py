@@ -1,16 +1,12 @@
 """The searches for one gate, and for one gate on many problems."""
 
-import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-
 from .. import _checks as check
 from .._checks import Seed
-from .._errors import InputError
 from .._formats.disk import PathLike
 from .._objects.problem import Problem, problem_of
 from .._objects.result import Result
@@ -22,9 +18,8 @@ from .._search import design as design_search
 from .._search import shortest as shortest_search
 from .._search.job import Job
 from .._search.optimize import IntermediateResult, check_affordable
-from .._simulation.limits import MOST_PROBLEMS
 from .._simulation.posing import with_slots
-from .options import Options, as_bits, fixed_length_job, refuse, runner_for, settle
+from .options import Options, as_bits, fixed_length_job, listed, refuse, runner_for, settle
 
 
 def optimize(
@@ -90,14 +85,16 @@ def optimize_many(
         checkpoint: a file that keeps each finished result. The same call resumes from it.
         options: as for `optimize`.
     """
-    listed = [check.instance("problems", one, Problem) for one in _listed("problems", problems)]
-    jobs = [fixed_length_job(problem, options) for problem in listed]
+    given = [
+        check.instance("problems", one, Problem) for one in listed("problems", problems, "optimize")
+    ]
+    jobs = [fixed_length_job(problem, options) for problem in given]
     settings = settle(options, jobs[0].initial)
     for job in jobs:
         check_affordable(job.simulation, settings)
     any_seed = options.get("rng") is None
     kept = None if checkpoint is None else Checkpoint(checkpoint, "", any_seed=any_seed)
-    return runner_for(options, listed).run(jobs, settings, "problem", executor, kept)
+    return runner_for(options, given).run(jobs, settings, "problem", executor, kept)
 
 
 def sweep(
@@ -110,7 +107,9 @@ def sweep(
 ) -> Sweep:
     """The problem solved at each length in `slots`. The options are those of `optimize_many`."""
     simulation = check.instance("problem", problem, Problem)._simulation
-    problems = [problem_of(with_slots(simulation, length)) for length in _listed("slots", slots)]
+    problems = [
+        problem_of(with_slots(simulation, length)) for length in listed("slots", slots, "optimize")
+    ]
     return Sweep(optimize_many(problems, executor=executor, checkpoint=checkpoint, **options))
 
 
@@ -170,14 +169,3 @@ def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
     compact_search.check_programmable("problem", simulation, settings)
     job = Job(simulation, partial(compact_search.compact, as_bits(bits)))
     return runner_for(options).run_one(job, settings)
-
-
-def _listed(name: str, values: Iterable[Any]) -> list[Any]:
-    if isinstance(values, str) or not np.iterable(values):
-        raise check.expected(name, "a list or a range", values)
-    listed = list(itertools.islice(values, MOST_PROBLEMS + 1))
-    if not listed:
-        raise InputError(f"{name}: is empty, so there is nothing to optimize")
-    if len(listed) > MOST_PROBLEMS:
-        raise InputError(f"{name}: has more than the limit of {MOST_PROBLEMS:,} entries")
-    return listed

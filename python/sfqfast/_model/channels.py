@@ -1,12 +1,7 @@
-"""What each slot does to a density matrix: the master equation, and the mean over faulty pulses.
-
-A Hermitian matrix is held as the real vector Re + Im of its rows, which keeps inner products. So
-a channel is a real matrix, and costs a quarter of a complex one.
-"""
+"""What each slot does to a density matrix: the master equation, and the mean over faulty pulses."""
 
 import itertools
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,9 +12,8 @@ from .._checks import Complexes, Reals
 from .device import Device, propagators
 from .jumps import jumps
 from .noise import Noise
+from .superoperators import as_real, commutator, exponential, sandwich, unitary_of
 
-# A Taylor series of this order is exact to rounding, up to a norm of 1.
-_TAYLOR_ORDER = 18
 # A state that only jumps lead to is kept down to this share of the likeliest, and to the second.
 _LEAST_SHARE, _LEAST_POPULATION = 1e-3, 1e-7
 # With more states than the first, those below the second population are left out.
@@ -49,17 +43,31 @@ class OpenDevice:
 
         A pulse is so short that the noise during it is that of the time around it.
         """
-        device, found = self.device, {}
+        device, found, decay = self.device, {}, self.dissipator(causes) / self.device.clock
         for held, symbols in itertools.groupby(sorted(device.symbols, key=self._held), self._held):
-            terms = device.spectrum.drift + device.clock * np.tensordot(held, device.kicks, 1)
-            phases = self._turned(terms) / device.clock
-            generator = _commutator(phases) + self._dissipator(causes) / device.clock
-            passing = exponential(_as_real(generator))
-            values, vectors = np.linalg.eigh(phases)
-            back = vectors * np.exp(1j * values) @ vectors.conj().T
+            passing = exponential(commutator(self.phases(held)) + decay)
             for symbol in symbols:
-                found[symbol] = passing @ self._pulses(symbol, back, causes)
+                found[symbol] = passing @ self.pulses(symbol, self.kicks, causes)
         return np.array([found[symbol] for symbol in device.symbols])
+
+    def phases(self, held: Symbol) -> Complexes:
+        """The Hamiltonian with these switches on, times a slot's time."""
+        device = self.device
+        terms = device.spectrum.drift / device.clock + np.tensordot(held, device.kicks, 1)
+        return self.turned(terms)
+
+    @cached_property
+    def kicks(self) -> dict[Symbol, Complexes]:
+        """By symbol: the slot's propagator, with the passing of its time undone."""
+        steps = self.turned(propagators(self.device, slopes=False)[0])
+        if len(self.kept) < len(self.device.spectrum.rates):
+            # The nearest unitary, as if the other levels were not there.
+            left, _, right = np.linalg.svd(steps)
+            steps = left @ right
+        return {
+            symbol: unitary_of(-self.phases(self._held(symbol))) @ step
+            for symbol, step in zip(self.device.symbols, steps, strict=True)
+        }
 
     def scrambled(self, error: float, count: float, states: Reals) -> Reals:
         """After so many faults of the essential states, each of this average infidelity.
@@ -86,16 +94,8 @@ class OpenDevice:
         energies, vectors = np.linalg.eigh(self.device.spectrum.drift[np.ix_(self.kept, self.kept)])
         return energies, vectors
 
-    @cached_property
-    def _steps(self) -> dict[Symbol, Complexes]:
-        steps = self._turned(propagators(self.device, slopes=False)[0])
-        if len(self.kept) < len(self.device.spectrum.rates):
-            # The nearest unitary, as if the other levels were not there.
-            left, _, right = np.linalg.svd(steps)
-            steps = left @ right
-        return dict(zip(self.device.symbols, steps, strict=True))
-
-    def _turned(self, operators: Complexes) -> Complexes:
+    def turned(self, operators: Complexes) -> Complexes:
+        """From the device's levels to the channels' basis."""
         basis = self._eigenbasis[1]
         return np.asarray(basis.conj().T @ operators[..., self.kept[:, None], self.kept] @ basis)
 
@@ -103,31 +103,33 @@ class OpenDevice:
         """Its switches, without its pulses."""
         return tuple((symbol * self.device.is_switched).tolist())
 
-    def _dissipator(self, causes: Collection[str]) -> Complexes:
+    def dissipator(self, causes: Collection[str]) -> Reals:
+        """In 1/ns."""
         basis, identity = self._eigenbasis[1], np.eye(len(self.kept))
         total = np.zeros((identity.size,) * 2, complex)
         for jump in jumps(self.device, self.noise):
             if jump.symbol is None and jump.cause in causes:
-                inside = self._turned(jump.operator)
+                inside = self.turned(jump.operator)
                 lost = jump.operator[jump.operator.shape[1] :, self.kept] @ basis
                 half = (inside.conj().T @ inside + lost.conj().T @ lost) / 2
                 decay = np.kron(half, identity) + np.kron(identity, half.T)
-                total += jump.weight * (np.kron(inside, inside.conj()) - decay)
-        return total
+                total += jump.weight * (sandwich(inside) - decay)
+        return as_real(total)
 
-    def _pulses(self, symbol: Symbol, back: Complexes, causes: Collection[str]) -> Reals:
-        """The mean of what a slot does, less the passing of its time, which `back` undoes."""
+    def pulses(
+        self, symbol: Symbol, kicks: Mapping[Symbol, Complexes], causes: Collection[str]
+    ) -> Reals:
+        """The mean of a slot's kick over the faults of its pulses."""
         noise, energies = self.noise, self._eigenbasis[0]
         pulsed = np.flatnonzero(symbol * ~self.device.is_switched).tolist()
         mean = np.zeros((len(energies) ** 2,) * 2, complex)
         for fired, chance in _outcomes(symbol, pulsed, noise.missed * ("missed" in causes)):
-            kick = back @ self._steps[fired]
-            mean += chance * np.kron(kick, kick.conj())
+            mean += chance * sandwich(kicks[fired])
         if pulsed and noise.jitter and "jitter" in causes:
             # A delay t turns each element by a rate times t, and t is Gaussian.
             gaps = np.subtract.outer(energies, energies).ravel()
             mean *= np.exp(-0.5 * (noise.jitter * np.subtract.outer(gaps, gaps)) ** 2)
-        return self.scrambled(noise.pulse_error * ("pulses" in causes), len(pulsed), _as_real(mean))
+        return self.scrambled(noise.pulse_error * ("pulses" in causes), len(pulsed), as_real(mean))
 
 
 def open_device(device: Device, noise: Noise, duration: float) -> OpenDevice:
@@ -171,39 +173,9 @@ def _populations(device: Device, noise: Noise, duration: float) -> tuple[Reals, 
     return populations, float(by_jumps[:, :essential].max())
 
 
-def hermitian_basis(size: int) -> Complexes:
-    """Orthonormal. Element `(size + 1) i` projects on state i."""
-    units = np.eye(size**2).reshape(-1, size, size)
-    return np.asarray(((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2)
-
-
-def exponential(generator: Reals) -> Reals:
-    """By scaling and squaring."""
-    halvings = max(math.frexp(np.linalg.norm(generator, 1))[1], 0)
-    small = generator / 2**halvings
-    square, identity = small @ small, np.eye(len(generator))
-    # Horner's rule in the square, which takes half the products.
-    power = identity / math.factorial(_TAYLOR_ORDER)
-    for order in range(_TAYLOR_ORDER - 2, -1, -2):
-        power = square @ power + (identity + small / (order + 1)) / math.factorial(order)
-    return np.linalg.matrix_power(power, 2**halvings)
-
-
 def _outcomes(symbol: Symbol, pulsed: list[int], missed: float) -> Iterator[tuple[Symbol, float]]:
     """What a slot may play, with its chance."""
     for count in range(len(pulsed) + 1 if missed else 1):
         for lost in itertools.combinations(pulsed, count):
             fired = tuple(0 if line in lost else x for line, x in enumerate(symbol))
             yield fired, missed**count * (1 - missed) ** (len(pulsed) - count)
-
-
-def _commutator(hamiltonian: Complexes) -> Complexes:
-    identity = np.eye(len(hamiltonian))
-    return -1j * (np.kron(hamiltonian, identity) - np.kron(identity, hamiltonian.T))
-
-
-def _as_real(channel: Complexes) -> Reals:
-    """From one that acts on a matrix's rows, laid end to end."""
-    levels = math.isqrt(len(channel))
-    transposed = np.arange(len(channel)).reshape(levels, levels).T.ravel()
-    return np.asarray(channel.real + channel.imag[:, transposed])

@@ -96,9 +96,7 @@ def second_order_rates(device: Device, noise: Noise, followed: int) -> tuple[Com
     operators = [as_operator("jumps", jump) for jump in noise.jumps]
     if not operators:
         vectors = np.eye(vectors.shape[1], dtype=complex)
-        operators = [
-            np.sqrt(max(jump.weight, 0)) * jump.operator for jump in _decoherence(device, noise)
-        ]
+        operators = [np.sqrt(jump.weight) * jump.operator for jump in _decoherence(device, noise)]
     first, identity = vectors[:, :followed], np.eye(len(vectors))
     operators = [one - np.vdot(first, one @ first) / followed * identity for one in operators]
     jumped = [one @ vectors for one in operators]
@@ -124,15 +122,21 @@ def _given(device: Device, noise: Noise) -> list[Jump]:
     return found
 
 
+def coherence_rates(noise: Noise, qubits: int) -> Reals:
+    """Of relaxation and of pure dephasing, in 1/ns, and then by qubit."""
+    t1, t2 = times_by_qubit("t1", noise.t1, qubits), times_by_qubit("t2", noise.t2, qubits)
+    return np.array([1 / t1, np.maximum(2 / t2 - 1 / t1, 0)])
+
+
 def _decoherence(device: Device, noise: Noise) -> list[Jump]:
     spectrum, qubits = device.spectrum, device.outline.qubits
-    t1, t2 = times_by_qubit("t1", noise.t1, qubits), times_by_qubit("t2", noise.t2, qubits)
+    relaxation, dephasing = coherence_rates(noise, qubits)
     return [
         jump
         for qubit in range(qubits)
         for jump in (
-            Jump("relaxation", 1 / t1[qubit], spectrum.lowering(qubit)),
-            Jump("dephasing", 2 / t2[qubit] - 1 / t1[qubit], spectrum.number(qubit)),
+            Jump("relaxation", relaxation[qubit], spectrum.lowering(qubit)),
+            Jump("dephasing", dephasing[qubit], spectrum.number(qubit)),
         )
     ]
 

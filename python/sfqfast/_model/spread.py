@@ -101,14 +101,20 @@ def why_sampled(spread: Spread | None, sizes: Outline, duration: float) -> str:
 
 def _counts(spread: Spread, sizes: Outline, duration: float) -> tuple[int, ...]:
     """The nodes that each axis needs."""
+    least, phases = 3 if sizes.lines == 1 else 2, edge_phases(spread, sizes, duration)
+    return tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
+
+
+def edge_phases(spread: Spread, sizes: Outline, duration: float) -> Reals:
+    """By axis: about the radians by which a gate errs at the spread's edge."""
     turn = math.tau * duration
     # The frequencies follow cos(2 pi ng), which itself takes nodes to follow.
     qubit_swing, guard_swing = sizes.charge_dispersion or (0.0, 0.0)
     per_charge = math.tau * (0.5 + turn * (qubit_swing + _GUARD_SHARE * guard_swing))
     widths = astuple(spread) * sizes.lines
-    phases = np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.lines) * widths
-    least = 3 if sizes.lines == 1 else 2
-    return tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
+    return np.asarray(
+        np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.lines) * widths
+    )
 
 
 @lru_cache(maxsize=64)

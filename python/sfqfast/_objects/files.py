@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks as check
+from .._calibration.fitted import fitted_from
 from .._checks import Symbols
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats import documents
@@ -16,6 +17,7 @@ from .._search.records import found_from, gate_from
 from .._simulation.limits import MOST_SLOTS
 from .._simulation.posing import with_slots
 from .evaluation import Evaluation, wrapped
+from .fit import fit_of
 from .gate_set import GateSet
 from .problem import Problem, problem_of
 from .problem_file import problem_from, stored_simulation
@@ -24,20 +26,24 @@ from .sweep import Sweep
 
 
 def load(path: PathLike) -> Any:
-    """The `Result`, `Sweep` or `GateSet` in a file that its `save` wrote.
+    """The `Result`, `Sweep`, `GateSet` or `Fit` in a file that its `save` wrote.
 
-    Each sequence is simulated again. If the file's figures differ, there is a warning, and the
-    simulated ones are returned.
+    Each gate is simulated again. If the file's figures differ, there is a warning, and the
+    simulated ones are returned. A fit is read as it was written.
     """
     file = as_path("path", path)
     with blamed_on(file):
         text = read_text(file)
-    return parse_saved(file, text, (documents.RESULT, documents.SWEEP, documents.GATE_SET))
+    return parse_saved(
+        file, text, (documents.RESULT, documents.SWEEP, documents.GATE_SET, documents.FIT)
+    )
 
 
 def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Any:
     with blamed_on(path), already_warned():
         document = documents.from_json(text, kinds)
+        if document["format"] == documents.FIT:
+            return fit_of(fitted_from(document, stored_simulation))
         if document["format"] == documents.GATE_SET:
             return _gate_set(check.instance("results", field(document, "results"), list), path)
         shared = stored_simulation(field(document, "problem"))

@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._analysis.streams import clifford_cost, is_free_turn, stream
+from .._analysis.cliffords import is_clifford
+from .._analysis.streams import (
+    CliffordCost,
+    clifford_cost,
+    is_free_turn,
+    product_of,
+    random_cliffords,
+    stream,
+)
+from .._checks import Seed
 from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.disk import PathLike
 from .._search.found import Found
 from .._search.records import explained_record, record_version
+from .._simulation.limits import MOST_SLOTS
 from .._simulation.table import table_of
 from .evaluation import Evaluation, wrapped
 from .problem import problem_of
@@ -55,8 +65,7 @@ class GateSet(Mapping[str, Result]):
         """
         word = names_in("names", names)
         for name in dict.fromkeys(word):
-            if name not in self and not is_free_turn(self._record, name):
-                check.choice("names", name, self)
+            _check_playable(self, "names", name)
         played = stream(self._record, word)
         return wrapped(Evaluation, problem_of(played.simulation), played)
 
@@ -69,14 +78,26 @@ class GateSet(Mapping[str, Result]):
 
         Raises `InputError` if the gates do not generate the Cliffords.
         """
-        cost = clifford_cost(self._record)
-        if isinstance(cost, str):
-            raise InputError(f"gates: {cost}")
-        for found in self._record.values():
-            found.warn_of_budget()
-        if cost.caveat:
-            warn(cost.caveat, SfqWarning)
-        return cost.error
+        return benchmarked_cost(self, None).error
+
+    def random_cliffords(
+        self, count: int, *, rng: Seed = None, interleave: str | None = None
+    ) -> list[str]:
+        """Names for `play`: so many random Cliffords, and the one that undoes them all.
+
+        The words are those of `error_per_clifford`, so in a free frame they may have turns about Z
+        that the set does not list. The stream's `probabilities[0]` is what a bench should see.
+
+        Args:
+            count: the random Cliffords.
+            rng: a seed or a NumPy `Generator`.
+            interleave: the name of a Clifford gate to play after each, to benchmark that one.
+        """
+        words, between = _cost(self, None).words, _interleaved(self, interleave)
+        draws = check.generator(rng).integers(
+            len(words), size=check.whole("count", count, 0, MOST_SLOTS)
+        )
+        return random_cliffords(self._record, words, draws.tolist(), between)
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON that holds every gate's problem, atomically. `load` reads it."""
@@ -124,6 +145,36 @@ class GateSet(Mapping[str, Result]):
     @property
     def _record(self) -> dict[str, Found]:
         return {name: result._record for name, result in self.items()}
+
+
+def benchmarked_cost(gates: GateSet, interleave: str | None) -> CliffordCost:
+    """With a warning for whatever makes it doubtful."""
+    cost = _cost(gates, interleave)
+    for found in gates._record.values():
+        found.warn_of_budget()
+    if cost.caveat:
+        warn(cost.caveat, SfqWarning)
+    return cost
+
+
+def _cost(gates: GateSet, interleave: str | None) -> CliffordCost:
+    if isinstance(cost := clifford_cost(gates._record, _interleaved(gates, interleave)), str):
+        raise InputError(f"gates: {cost}")
+    return cost
+
+
+def _interleaved(gates: GateSet, name: str | None) -> list[str]:
+    if name is None:
+        return []
+    _check_playable(gates, "interleave", check.instance("interleave", name, str))
+    if (target := product_of(gates._record, [name])).shape == (2, 2) and not is_clifford(target):
+        raise InputError(f"interleave: {name!r} is no Clifford, so none could undo the stream")
+    return [name]
+
+
+def _check_playable(gates: GateSet, argument: str, name: str) -> None:
+    if name not in gates and not is_free_turn(gates._record, name):
+        check.choice(argument, name, gates)
 
 
 def names_in(argument: str, names: Iterable[str]) -> list[str]:

@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._formats.program import Program
 from .._simulation.posing import with_slots
 from .._simulation.simulation import Simulation
-from .design import Cost, Design, total_error
+from .design import Cost, Design, nominal_first, total_error
 from .found import GOOD, Found, without_search
 from .job import Settings, Watch
 
@@ -24,7 +24,10 @@ _GROWTH, _PROBING_EFFORT = 1.25, 0.5
 def compact(
     bits: int, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost = total_error
 ) -> Found:
-    return _Compact(bits, simulation, settings, watch, cost).run()
+    def search(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
+        return _Compact(bits, simulation, settings, watch, cost).run()
+
+    return nominal_first(search, simulation, settings, watch, cost)
 
 
 def check_programmable(name: str, simulation: Simulation, settings: Settings) -> None:

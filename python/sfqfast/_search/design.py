@@ -1,15 +1,17 @@
 """The length with the lowest total error."""
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, replace
 
 import numpy as np
 
-from .._analysis.floor import floors
+from .._analysis.floor import floors, lowest_floor
+from .._model.spread import edge_phases
 from .._simulation.simulation import Simulation
 from .found import TRIALS, Found
-from .job import Settings, Watch
+from .job import Search, Settings, Watch
 from .lengths import LengthSearch
 
 # The survey's first step, as a share of the shortest length, and each step over the one before.
@@ -18,6 +20,9 @@ _AT_ONCE = 2
 # Lengths tried near the best so far, and the share of it that counts as near.
 _NEIGHBOURS, _NEARBY = 12, 0.08
 _QUICK_EFFORT = 0.1
+# A spread is left out at first if it may cost this share of the floor, and for good if it then adds
+# no more than the second to the gate's error.
+_NARROW, _IMMATERIAL = 0.5, 0.05
 
 
 Cost = Callable[[Found], float]
@@ -30,7 +35,43 @@ def total_error(found: Found) -> float:
 def design(
     simulation: Simulation, settings: Settings, watch: Watch, cost: Cost = total_error
 ) -> Found:
-    return Design(simulation, settings, watch, cost).run()
+    def search(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
+        return Design(simulation, settings, watch, cost).run()
+
+    return nominal_first(search, simulation, settings, watch, cost)
+
+
+def nominal_first(
+    search: Search, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost
+) -> Found:
+    """Searches without a spread that hardly matters beside the noise, as a fit's does.
+
+    Each member of a spread costs time and narrows the beams, so this is both quicker and better.
+    """
+    spread, floor = simulation.spread, lowest_floor(simulation) if simulation.noise else None
+    if spread is None or floor is None:
+        return search(simulation, settings, watch)
+    duration = simulation.duration * floor[1] / simulation.slots
+    # An even error of up to an angle a costs a² / 18.
+    if (
+        np.sum(edge_phases(spread, simulation.device.outline, duration) ** 2) / 18
+        > _NARROW * floor[0]
+    ):
+        return search(simulation, settings, watch)
+
+    def deliver(results: Mapping[int, Found]) -> None:
+        watch.deliver({job: found.scored_with(spread=spread) for job, found in results.items()})
+
+    def report(found: Found) -> bool:
+        return bool(watch.report and watch.report(found.scored_with(spread=spread)))
+
+    began = time.perf_counter()
+    own = watch._replace(deliver=deliver, report=watch.report and report)
+    plain = search(replace(simulation, spread=None), settings, own)
+    best = plain.scored_with(spread=spread)
+    if best.budget.total > (1 + _IMMATERIAL) * plain.budget.total and plain.ending == "done":
+        best = min(best, search(simulation, settings.after(began), watch), key=cost)
+    return replace(best, elapsed=time.perf_counter() - began)
 
 
 class Design(LengthSearch):

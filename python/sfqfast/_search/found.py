@@ -1,6 +1,7 @@
 """What a search leaves: its best gate, how that was reached, and whether it will do."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._analysis.reach import slots_needed
 from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
 from .._checks import Reals, Symbols
 from .._formats.program import Program
+from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
 
 HISTORY = ("infidelity", "leakage", "objective", "radius", "ratio")
@@ -69,6 +71,11 @@ class Found(Gate):
         if not has_spare_levels(self.simulation):
             parts.append(NO_SPARE_LEVELS)
         return "; ".join(filter(None, parts))
+
+    def scored_with(self, **changes: Any) -> "Found":
+        """The same sequence and account, on a simulation with these changes."""
+        again = Scored.of(replace(self.simulation, **changes), self.sequence)
+        return replace(self, **vars(again), known_verification=None, known_assessment=None)
 
     @property
     def rows(self) -> list[summary.Row]:

@@ -1,7 +1,7 @@
 """The search for a gate of a set, which is judged by what it costs in a row, waits included."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -10,20 +10,17 @@ import numpy as np
 from .._analysis import composition
 from .._analysis.composition import Step, is_free_z, step_of, wait_error
 from .._errors import already_warned
-from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
 from .compact import compact, program_of
 from .design import Cost, design, total_error
 from .found import USABLE, Found, without_search
-from .job import Job, Settings, Watch
+from .job import Job, Search, Settings, Watch
 from .optimize import optimize
 
 # Holding the Z angles adds about this share to a gate's error, so the waits must save more.
 _COST_OF_HOLDING = 0.08
 # Without noise, waits cost nothing to speak of unless a phase can be missed by this much error.
 _COARSE = 1e-5
-
-Search = Callable[[Simulation, Settings, Watch], Found]
 
 
 def gate_job(simulation: Simulation, bits: int | None) -> Job:
@@ -47,10 +44,6 @@ def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, wat
     def in_a_row(found: Found) -> float:
         return found.budget.total + wait_error(simulation, step_of(found))
 
-    def in_own_frame(found: Found) -> Found:
-        again = Scored.of(replace(found.simulation, goal=simulation.goal), found.sequence)
-        return replace(found, **vars(again), known_verification=None, known_assessment=None)
-
     def keep_best(results: Mapping[int, Found]) -> None:
         """After an interrupt, the first search's gate stands."""
         watch.deliver({0: replace(free, ending="interrupted")})
@@ -71,13 +64,16 @@ def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, wat
         )
     if not is_worthwhile or not simulation.goal.free_sides:
         return free
-    rest = settings
-    if settings.max_time is not None:
-        rest = replace(rest, max_time=max(settings.max_time - (time.perf_counter() - began), 1e-6))
     held = search(
-        composition.with_angles_held(free, simulation), rest, watch._replace(deliver=keep_best)
+        composition.with_angles_held(free, simulation),
+        settings.after(began),
+        watch._replace(deliver=keep_best),
     )
-    gates = [free, in_own_frame(held)] if held.is_verified_within(USABLE) else [free]
+    gates = (
+        [free, held.scored_with(goal=simulation.goal)]
+        if held.is_verified_within(USABLE)
+        else [free]
+    )
     return replace(min(gates, key=in_a_row), elapsed=time.perf_counter() - began)
 
 

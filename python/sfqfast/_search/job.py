@@ -1,7 +1,8 @@
 """What a search is given: a job, its settings, and a link to whoever runs it."""
 
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .._checks import Symbols
@@ -26,16 +27,23 @@ class Settings:
     effort: float = 1.0
     """The share of its usual work that the default method spends on a start."""
 
+    def after(self, began: float) -> "Settings":
+        """With what is left of `max_time` since that reading of `time.perf_counter`."""
+        if self.max_time is None:
+            return self
+        return replace(self, max_time=max(self.max_time - (time.perf_counter() - began), 1e-6))
+
 
 class Job(NamedTuple):
     simulation: Simulation
-    strategy: "Callable[[Simulation, Settings, Watch], Found] | None" = None
+    strategy: "Search | None" = None
     """A search that chooses the length; None for the simulation's own."""
     initial: Symbols | None = None
     verifies: bool = False
     """Whether the gate's total error is worked out where the job runs."""
 
 
+Search = Callable[[Simulation, Settings, "Watch"], Found]
 Jobs = Mapping[int, Job]
 """By number."""
 Solver = Callable[[Jobs, Settings, "Watch"], None]

@@ -8,9 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._model.channels import OpenDevice, hermitian_basis, open_device
+from .._model.channels import OpenDevice, open_device
 from .._model.noise import Noise
 from .._model.spread import Ensemble
+from .._model.superoperators import hermitian_basis
 from .goal import ZAngles
 from .simulation import Simulation
 

@@ -10,6 +10,7 @@ from .. import _checks as check
 from .._checks import Reals, Symbols
 from .._errors import InputError
 from .._formats.symbols import CELL_PREFIX, parse_symbols
+from .limits import MOST_SLOTS
 
 SequenceLike = ArrayLike | str
 
@@ -31,6 +32,17 @@ def as_symbols(
             f"{name}: expected {symbols}, got {check.first_where(entries, ~allowed)}{hint}"
         )
     return entries.astype(np.int8, order="C")
+
+
+def as_any_length(name: str, value: object, lowest: Sequence[int]) -> Symbols:
+    """A checked copy of one line's sequence. None at all is one empty slot."""
+    entries = _entries(name, value, (1,))
+    if entries.ndim != 1 or len(entries) > MOST_SLOTS:
+        what = f"one line's sequence, of up to {MOST_SLOTS:,} slots"
+        raise InputError(f"{name}: expected {what}, got shape {entries.shape}")
+    return (
+        as_symbols(name, entries, entries.shape, lowest) if len(entries) else np.zeros(1, np.int8)
+    )
 
 
 def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequence[int]) -> Reals:

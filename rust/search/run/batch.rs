@@ -1,9 +1,10 @@
-//! The objective of many sequences.
+//! Many sequences at once: their objectives, or their final states on many devices.
 
 use std::sync::Mutex;
 
 use super::threads::{share, worth_starting};
-use engine::{Engine, Workspace};
+use algebra::real::Real;
+use engine::{Branches, Channels, Engine, Workspace};
 
 /// The work that a thread claims at a time: some tens of microseconds.
 const CLAIM: usize = 1_000_000;
@@ -30,4 +31,29 @@ pub fn objectives(
         }
     });
     (!aborted).then_some(objectives)
+}
+
+/// By device, which comes with its first state, and then by sequence. `None` if `poll` aborted.
+pub fn final_states(
+    devices: Vec<(Channels, Real)>,
+    tree: &Branches,
+    workers: usize,
+    poll: &dyn Fn() -> bool,
+) -> Option<Vec<Vec<Real>>> {
+    let phrases: usize = tree.branches.iter().map(|branch| branch.phrases.len()).sum();
+    let work = devices.iter().map(|(channels, _)| phrases * channels.size().pow(2)).sum();
+    let (threads, mut ends) = (worth_starting(workers, devices.len(), work), vec![]);
+    ends.resize(devices.len(), vec![]);
+    let queue = Mutex::new(devices.into_iter().zip(&mut ends));
+    let next = || queue.lock().expect("claiming does not panic").next();
+    let aborted = share(threads, poll, &|stop| {
+        while let Some(((channels, start), ends)) = next().filter(|_| !stop()) {
+            let played = tree.branches.iter().map(|one| (one.parent, one.phrases.iter().copied()));
+            if let Some(states) = channels.play(played, &start, stop) {
+                *ends = tree.ends.iter().map(|&branch| states[branch].clone()).collect();
+            }
+        }
+    });
+    drop(queue);
+    (!aborted).then_some(ends)
 }

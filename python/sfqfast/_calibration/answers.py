@@ -1,0 +1,98 @@
+"""The values that explain the counts: all the regions that could, and the best of them climbed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Reals, Symbols
+from .._model.unknown_qubit import Guess
+from .._simulation.bench import Bench
+from .counts import Counts, surprise
+from .doubts import COVERED, Belief, prior
+from .likelihood import Peak, climb
+from .narrowing import Cell, narrow
+
+# In standard deviations: a misfit that chance explains, but for once in 100,000 fits.
+_MOST_SURPRISE = 4.2
+# In the deviance: an answer within the first of the best fits equally, and one that is within the
+# second on the rough model is looked at closely.
+_EQUAL, _PROMISING = 16.0, 60.0
+_MOST_PEAKS = 4
+# A peak that is this much sharper than its cell is one ripple among many.
+_RIPPLE = 4.0
+
+
+class Region(NamedTuple):
+    mean: Reals
+    errors: Reals
+
+
+class Answers(NamedTuple):
+    best: Peak
+    regions: list[Region]
+    """All that the counts allow, with the best first."""
+    degrees_of_freedom: float
+    is_explained: bool
+    is_complete: bool
+    """Whether every region was followed to its end."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    bench: Bench
+    sequences: Sequence[Symbols]
+
+    def answers(
+        self, counts: Counts, widths: Reals, *, unless_refuted: bool = False
+    ) -> Answers | None:
+        """Within about these half-widths. Counts that no region explains get the nearest miss."""
+        before, device = prior(self.bench.simulation, widths), self.bench.simulation.device
+        rough = self.bench.predictor(min(device.levels, device.outline.rough_levels + 1), Guess())
+        spans = np.array([len(np.trim_zeros(sequence)) for sequence in self.sequences], float)
+        found = narrow(rough, counts, before, spans)
+        settled = sorted(found.settled, key=_excess)
+        cells = [cell for cell in settled if _excess(cell) < _excess(settled[0]) + _PROMISING]
+        if unless_refuted and not cells:
+            return None
+        starts = cells[:_MOST_PEAKS] or found.open[:1] or found.refuted[-1:]
+        peaks = [(self._climb(counts, before, cell), cell) for cell in starts]
+        peaks.sort(key=lambda pair: pair[0].cost)
+        best, cell = peaks[0]
+        regions = [_region(*pair) for pair in peaks if pair[0].cost < best.cost + _EQUAL]
+        unclimbed = *cells[_MOST_PEAKS:], *found.open
+        regions += [Region(one.belief.mean, one.belief.errors) for one in unclimbed]
+        usual = counts.usual_deviance(best.chances)
+        is_explained = bool(cells) and surprise(best.cost, usual) < _MOST_SURPRISE
+        # Among ripples or open regions, the peak that was climbed need not be the true one.
+        if found.open or (cells and _ripples(best, cell).any()):
+            is_explained |= surprise(cell.misfit, cell.used) < _MOST_SURPRISE
+        free = before.errors > 0
+        fitted = np.sum(1 - (best.belief.errors[free] / before.errors[free]) ** 2)
+        return Answers(best, regions, max(usual - float(fitted), 0), is_explained, not found.open)
+
+    def _climb(self, counts: Counts, before: Belief, cell: Cell) -> Peak:
+        levels = self.bench.simulation.device.levels
+        return climb(
+            self.bench.predictor(levels, Guess(*cell.belief.mean)), counts, before, cell.belief
+        )
+
+
+def _excess(cell: Cell) -> float:
+    return cell.misfit - cell.used
+
+
+def _ripples(peak: Peak, cell: Cell) -> Reals:
+    return np.asarray(cell.belief.errors > _RIPPLE * peak.belief.errors)
+
+
+def _region(peak: Peak, cell: Cell) -> Region:
+    """Fringes that are too faint to tell apart are steep all the same, which fools a peak's slopes.
+
+    The cell's width allows for that, so the errors are at least those of the cell.
+    """
+    mean = np.where(_ripples(peak, cell), cell.belief.mean, peak.belief.mean)
+    # Where the two disagree, the region holds both.
+    apart = abs(peak.belief.mean - cell.belief.mean) / COVERED
+    return Region(mean, np.max([peak.belief.errors, cell.belief.errors, apart], axis=0))

@@ -1,0 +1,94 @@
+"""The experiments that measure a qubit, and the fit of their counts."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._calibration import fitting
+from .._calibration.counts import as_counts
+from .._calibration.doubts import half_widths
+from .._calibration.experiments import named_experiments
+from .._checks import Seed, Symbols
+from .._errors import InputError
+from .._objects.evaluation import Evaluation
+from .._objects.fit import Fit, fit_of
+from .._objects.problem import Problem
+from .._runner.progress import progress_bar
+from .._simulation.sequences import SequenceLike, as_any_length
+from .._simulation.simulation import Simulation
+from .options import listed
+
+
+def experiments(problem: Problem, *, rng: Seed = None) -> list[Symbols]:
+    """Sequences whose counts pin down whatever the problem's `Spread` leaves in doubt.
+
+    Each is to be played from the ground state and followed at once by a readout that tells level 0
+    from the rest. They are Ramsey fringes on the 0-1 and 1-2 transitions and trains of resonant
+    pulses, whose lengths follow from the spread and from the problem's noise.
+
+    Args:
+        problem: of one `Transmon` or `Qudit`. Its target, frame and length play no part.
+        rng: a seed or a NumPy `Generator`, for the waits and the phases.
+    """
+    simulation = check.instance("problem", problem, Problem)._simulation
+    return list(named_experiments(simulation, check.generator(rng)).values())
+
+
+def fit(
+    problem: Problem,
+    sequences: Iterable[SequenceLike | Evaluation],
+    counts: ArrayLike,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """The f01, anharmonicity and tip angle that make the counts likeliest, with their errors.
+
+    The whole spread is searched, so that a second answer is found if there is one. The readout's
+    errors, a warm start, the coherence and small errors of the higher levels are fitted too.
+
+    Args:
+        problem: as it was drawn, with a `Spread` that says what is in doubt.
+        sequences: any that were played from the ground state: arrays, strings, results or streams.
+        counts: a row for each: how often it read 0, and how often 1. Two zeros mean "not run".
+        workers: the most threads to use; by default one on each core.
+        progress: False for no bar, or True for one at once; on terminals and in notebooks only.
+    """
+    simulation = check.instance("problem", problem, Problem)._simulation
+    half_widths(simulation)
+    played = [
+        _as_played(f"sequences[{number}]", one, simulation)
+        for number, one in enumerate(listed("sequences", sequences, "fit"))
+    ]
+    names = [f"sequences[{number}]" for number in range(len(played))]
+    return named_fit(simulation, names, played, counts, workers, progress)
+
+
+def named_fit(
+    simulation: Simulation,
+    names: Sequence[str],
+    sequences: Sequence[Symbols],
+    counts: ArrayLike,
+    workers: int | None,
+    progress: bool | None,
+) -> Fit:
+    table, threads = as_counts(counts, len(sequences)), check.workers(workers)
+    with progress_bar(progress, None, "step") as show:
+        steps = itertools.count(1)
+        return fit_of(
+            fitting.fit(simulation, sequences, table, names, threads, lambda: show(next(steps)))
+        )
+
+
+def _as_played(name: str, value: object, simulation: Simulation) -> Symbols:
+    if isinstance(value, Evaluation):
+        if value.problem.clock != simulation.device.clock:
+            raise InputError(
+                f"{name}: is for a clock of {value.problem.clock:g} GHz, and the problem's is "
+                f"{simulation.device.clock:g}"
+            )
+        value = np.concatenate([value.sequence] * value.problem.repeats)
+    return as_any_length(name, value, simulation.device.lowest_amplitudes)
