@@ -1,4 +1,4 @@
-"""Round the loop on random devices: how good the gate is, and whether the spread holds the truth."""
+"""Round the loop on random devices: the gate's error, and whether the spread holds the truth."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
@@ -46,7 +46,7 @@ def counts_of(chances: list[float], shots: int, seed: int) -> np.ndarray:
 
 
 def once_round(seed: int) -> list[tuple[float, bool, bool]]:
-    """As drawn and for each number of shots: the error's ratio, success, and truth in the spread."""
+    """As drawn, and by number of shots: the error's ratio, success, and truth in the spread."""
     device, true, drawn = random_device(seed)
 
     def error(problem: sfq.Problem) -> float:

@@ -1,4 +1,4 @@
-"""Pictures of results and sweeps; these need the `plot` extra.
+"""Pictures of results, sweeps, fits and benchmarks; these need the `plot` extra.
 
 Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
 """
@@ -8,14 +8,17 @@ from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _checks as check
 from ._analysis.budget import CAUSES
 from ._analysis.floor import floors
+from ._calibration.counts import as_counts
 from ._errors import InputError
 from ._model.drive import Drive, pulse_of
 from ._objects.evaluation import Evaluation
+from ._objects.fit import Fit
+from ._objects.gate_set import GateSet, benchmarked_cost
 from ._objects.result import Result
 from ._objects.sweep import Sweep
 from ._runner.progress import in_notebook
@@ -30,10 +33,13 @@ __all__ = [
     "bloch",
     "budget",
     "convergence",
+    "counts",
+    "decay",
     "durations",
     "leakage",
     "populations",
     "pulse",
+    "residuals",
     "sensitivity",
     "summary",
 ]
@@ -191,8 +197,79 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
     return ax
 
 
-def summary(result: Evaluation | Sweep) -> "Figure":
-    """The pictures that suit a result, an evaluation or a sweep, in one figure."""
+def counts(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """Each experiment's share of ones, with its standard error, beside the fitted model's."""
+    ax, was_run = _axes(ax), np.flatnonzero(check.instance("fit", fit, Fit).counts.any(axis=1))
+    _shares(ax, was_run, fit.counts[was_run, ::-1])
+    ax.plot(fit.predicted, "_", color="C1", markersize=9, label="model")
+    ax.set(xlabel="experiment", ylabel="share of shots that read 1", ylim=(-0.03, 1.15))
+    ax.legend(fontsize="small", ncols=2, loc="upper center")
+    return ax
+
+
+def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
+    """Counts less model. Those of a good fit scatter like noise, and 19 in 20 lie in the band."""
+    ax, was_run = _axes(ax), np.flatnonzero(check.instance("fit", fit, Fit).counts.any(axis=1))
+    ax.axhspan(-2, 2, color="0.9")
+    ax.plot(was_run, fit.residuals[was_run], "k.")
+    ax.set(xlabel="experiment", ylabel="residual (standard errors)")
+    return ax
+
+
+def decay(
+    gates: GateSet,
+    ax: "Axes | None" = None,
+    *,
+    lengths: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    interleave: str | None = None,
+    fit: Fit | None = None,
+) -> "Axes":
+    """The share of zeros that randomized benchmarking should read, against the Cliffords.
+
+    Args:
+        gates: whose `random_cliffords` are played.
+        ax: to draw on.
+        lengths: the Cliffords in each stream that was measured.
+        counts: for each of those, how often it read 0 and how often 1.
+        interleave: the gate that follows each Clifford, if there is one.
+        fit: whose readout errors to allow for; by default the readout is perfect.
+    """
+    error = benchmarked_cost(check.instance("gates", gates, GateSet), interleave).error
+    misread = [0.0, 0.0]
+    if fit is not None:
+        estimates = check.instance("fit", fit, Fit).estimates
+        misread = [estimates[name].value for name in ("misread_0", "misread_1")]
+    measured = check.array("lengths", [] if lengths is None else lengths).ravel()
+    if (measured < 0).any() or (counts is not None and lengths is None):
+        raise check.expected("lengths", "the number of Cliffords for each row of counts", lengths)
+    ax, longest = _axes(ax), measured.max() if measured.size else 1.5 / max(error, 1e-6)
+    if counts is not None:
+        table = as_counts(counts, len(measured))
+        _shares(ax, measured[table.any(axis=1)], table[table.any(axis=1)])
+    cliffords = np.linspace(0, 1.05 * longest, 200)
+    # The last Clifford, which undoes the others, errs too.
+    ground = (1 + max(1 - 2 * error, 0) ** (cliffords + 1)) / 2
+    each = "Clifford" if interleave is None else f"Clifford and {interleave}"
+    zeros = ground * (1 - misread[0]) + (1 - ground) * misread[1]
+    ax.plot(cliffords, zeros, label=f"expected, at {error:.2e} for each {each}")
+    ax.set(xlabel="random Cliffords", ylabel="share of shots that read 0")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def summary(result: Evaluation | Sweep | Fit) -> "Figure":
+    """The pictures that suit a result, an evaluation, a sweep or a fit, in one figure."""
+    if isinstance(result, Fit):
+        above, below = (figure := _figure(figsize=(10, 6))).subplots(
+            2, 1, sharex=True, height_ratios=(2, 1)
+        )
+        counts(result, above).set_xlabel("")
+        residuals(result, below)
+        verdict = "success" if result.success else "failure"
+        goodness = f"{result.chi_square:.0f} for {result.degrees_of_freedom:.0f} degrees of freedom"
+        figure.suptitle(f"{verdict}: chi-squared {goodness}")
+        return _shown_once(figure)
     if isinstance(result, Sweep):
         if not any(one.problem.noise for one in result):
             durations(result, (figure := _figure()).add_subplot())
@@ -269,6 +346,15 @@ def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[st
     device, states = simulation.device, simulation.trajectory(result.sequence)
     names = [f"|{''.join(map(str, levels))}⟩" for levels in device.spectrum.occupations]
     return np.arange(len(states)) / device.clock, np.asarray(abs(states) ** 2), names
+
+
+def _shares(ax: "Axes", places: ArrayLike, table: NDArray[np.int64]) -> None:
+    """Of the first column."""
+    shots = table.sum(axis=1)
+    # With one more of each outcome, a share of 0 or 1 still has an error.
+    smoothed = (table[:, 0] + 1) / (shots + 2)
+    errors = np.sqrt(smoothed * (1 - smoothed) / shots)
+    ax.errorbar(places, table[:, 0] / shots, errors, fmt="k.", linewidth=1, label="counts")
 
 
 def _stacked_causes(ax: "Axes", times: ArrayLike, parts: check.Reals, floor: ArrayLike) -> None:

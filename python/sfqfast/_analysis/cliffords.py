@@ -28,11 +28,11 @@ class Letter(NamedTuple):
 def shortest_words(letters: Sequence[Letter]) -> list[Word]:
     """For each Clifford that the letters make; of equally short words, that of least error."""
     rotations = [_rotation(letter.target) for letter in letters]
-    waiting: list[tuple[int, float, Word, Reals]] = [(0, 0.0, (), np.eye(3))]
+    waiting: list[tuple[int, float, int, Word, Reals]] = [(0, 0.0, 0, (), np.eye(3))]
     seen: set[bytes] = set()
     words: dict[bytes, Word] = {}
     while waiting and len(words) < COUNT and len(seen) < _MOST_PRODUCTS:
-        length, error, word, product = heapq.heappop(waiting)
+        length, error, _, word, product = heapq.heappop(waiting)
         # Adding zero turns -0.0 into 0.0.
         rounded = product.round(6) + 0
         if (key := rounded.tobytes()) in seen:
@@ -42,7 +42,7 @@ def shortest_words(letters: Sequence[Letter]) -> list[Word]:
         if np.array_equal(rounded, rounded.round()):
             words[key] = word
         for number, (letter, rotation) in enumerate(zip(letters, rotations, strict=True)):
-            costs = length + letter.length, error + letter.error
+            costs = length + letter.length, error + letter.error, len(word)
             heapq.heappush(waiting, (*costs, (*word, number), rotation @ product))
     return [words[key] for key in sorted(words)]
 

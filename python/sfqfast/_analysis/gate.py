@@ -1,12 +1,13 @@
 """A scored sequence, with the analyses that are worked out once and then kept."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from .._checks import Reals
+from .._checks import Reals, Symbols
 from .._errors import SfqWarning, TruncationWarning, warn
 from .._formats.disk import PathLike
 from .._formats.exports import Pattern, export_sequence, format_of
 from .._formats.program import Program
+from .._model.device import Device
 from .._model.waveforms import waveform
 from .._simulation.master import MasterEquation
 from .._simulation.scored import Scored
@@ -68,9 +69,13 @@ class Gate(Scored):
         return self.verification.infidelity <= limit and not self.verification.is_skipped
 
     def export(self, path: PathLike, format: str | None = None) -> None:
-        device, repeats = self.simulation.device, self.simulation.repeats
-        lowest = device.lowest_amplitudes
-        pattern = Pattern(self.sequence, lowest, repeats, device.clock, self.program)
-        if format_of(path, format) == "spice":
-            pattern = replace(pattern, waveforms=list(map(waveform, device.drives)))
-        export_sequence(pattern, path, format)
+        device, kind = self.simulation.device, format_of(path, format)
+        pattern = pattern_of(device, self.sequence, kind, self.simulation.repeats, self.program)
+        export_sequence(pattern, path, kind)
+
+
+def pattern_of(
+    device: Device, sequence: Symbols, format: str, repeats: int = 1, program: Program | None = None
+) -> Pattern:
+    waveforms = list(map(waveform, device.drives)) if format == "spice" else []
+    return Pattern(sequence, device.lowest_amplitudes, repeats, device.clock, program, waveforms)

@@ -10,9 +10,9 @@ from .._checks import Reals, Symbols
 from .._model.unknown_qubit import Guess
 from .._simulation.bench import Bench
 from .counts import Counts, surprise
-from .doubts import COVERED, Belief, prior
+from .doubts import COVERED, Belief
 from .likelihood import Peak, climb
-from .narrowing import Cell, narrow
+from .narrowing import Cell, Regions, narrow
 
 # In standard deviations: a misfit that chance explains, but for once in 100,000 fits.
 _MOST_SURPRISE = 4.2
@@ -37,6 +37,8 @@ class Answers(NamedTuple):
     is_explained: bool
     is_complete: bool
     """Whether every region was followed to its end."""
+    peak_fits: bool
+    """Whether the best peak does, however unlikely its values were."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +46,16 @@ class Search:
     bench: Bench
     sequences: Sequence[Symbols]
 
-    def answers(
-        self, counts: Counts, widths: Reals, *, unless_refuted: bool = False
-    ) -> Answers | None:
-        """Within about these half-widths. Counts that no region explains get the nearest miss."""
-        before, device = prior(self.bench.simulation, widths), self.bench.simulation.device
-        rough = self.bench.predictor(min(device.levels, device.outline.rough_levels + 1), Guess())
-        spans = np.array([len(np.trim_zeros(sequence)) for sequence in self.sequences], float)
-        found = narrow(rough, counts, before, spans)
+    def fits(self, counts: Counts, before: Belief) -> bool:
+        """A quick look at whether any region explains the counts."""
+        settled = self._regions(counts, before).settled
+        return any(surprise(cell.misfit, cell.used) < _MOST_SURPRISE for cell in settled)
+
+    def answers(self, counts: Counts, before: Belief) -> Answers:
+        """Within the prior. Counts that no region explains get the nearest miss."""
+        found = self._regions(counts, before)
         settled = sorted(found.settled, key=_excess)
         cells = [cell for cell in settled if _excess(cell) < _excess(settled[0]) + _PROMISING]
-        if unless_refuted and not cells:
-            return None
         starts = cells[:_MOST_PEAKS] or found.open[:1] or found.refuted[-1:]
         peaks = [(self._climb(counts, before, cell), cell) for cell in starts]
         peaks.sort(key=lambda pair: pair[0].cost)
@@ -65,12 +65,21 @@ class Search:
         regions += [Region(one.belief.mean, one.belief.errors) for one in unclimbed]
         usual = counts.usual_deviance(best.chances)
         is_explained = bool(cells) and surprise(best.cost, usual) < _MOST_SURPRISE
+        peak_fits = surprise(counts.deviance(best.chances), usual) < _MOST_SURPRISE
         # Among ripples or open regions, the peak that was climbed need not be the true one.
         if found.open or (cells and _ripples(best, cell).any()):
             is_explained |= surprise(cell.misfit, cell.used) < _MOST_SURPRISE
         free = before.errors > 0
         fitted = np.sum(1 - (best.belief.errors[free] / before.errors[free]) ** 2)
-        return Answers(best, regions, max(usual - float(fitted), 0), is_explained, not found.open)
+        return Answers(
+            best, regions, max(usual - float(fitted), 0), is_explained, not found.open, peak_fits
+        )
+
+    def _regions(self, counts: Counts, before: Belief) -> Regions:
+        device = self.bench.simulation.device
+        levels = min(device.levels, device.outline.rough_levels + 1)
+        spans = np.array([len(np.trim_zeros(sequence)) for sequence in self.sequences], float)
+        return narrow(self.bench.predictor(levels, Guess(*before.mean)), counts, before, spans)
 
     def _climb(self, counts: Counts, before: Belief, cell: Cell) -> Peak:
         levels = self.bench.simulation.device.levels

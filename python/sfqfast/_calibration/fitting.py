@@ -20,8 +20,8 @@ from .counts import Counts
 from .doubts import COVERED, WANTED, half_widths, prior
 from .fitted import Estimate, Fitted
 
-# Counts that do not fit are tried on a spread this many times as wide, up to the second.
-_WIDER, _WIDEST = 5.0, (0.2, 0.2, 0.5)
+# Beyond the spread: how often the search may move on, and how far from the problem's values.
+_MOST_MOVES, _WIDEST = 3, (0.2, 0.2, 0.5)
 # The counts say little of a value that keeps this share of its doubt.
 _UNMOVED = 0.5
 # In the chi-squared for each degree of freedom: more comes only of a peak that is one of many.
@@ -51,13 +51,16 @@ def fit(
     widths, was_run = half_widths(simulation), np.flatnonzero(table.any(axis=1))
     run = [sequences[number] for number in was_run.tolist()]
     search, counts = Search(Bench(simulation, run, workers, tick), run), Counts(table[was_run])
-    answers = search.answers(counts, widths)
-    assert answers is not None
-    if not answers.is_explained or _strays(answers, widths):
-        wider = search.answers(counts, np.minimum(_WIDER * widths, _WIDEST), unless_refuted=True)
-        answers = wider if wider and wider.is_explained else answers
+    answers = _answers(search, counts, widths)
     chi_square = counts.deviance(answers.best.chances)
-    if answers.is_explained:
+    guess, chances = Guess(*answers.best.belief.mean), answers.best.chances
+    if answers.is_explained and guess.misread_0 + guess.misread_1 > _USELESS:
+        is_blind = guess.misread_0 + guess.misread_1 < 2 - _USELESS
+        cause = (
+            messages.NO_CONTRAST if is_blind else f"{messages.UNEXPLAINED}: {messages.EXCHANGED}"
+        )
+        verdict = _Verdict(0 * widths, widths, False, cause)
+    elif answers.is_explained:
         verdict = _verdict(simulation, answers, widths, chi_square)
     else:
         worst = [
@@ -65,7 +68,6 @@ def fit(
         ]
         cause = _mistake(search, counts, widths) or messages.misfit(worst, widths)
         verdict = _Verdict(0 * widths, widths, False, f"{messages.UNEXPLAINED}: {cause}")
-    guess, chances = Guess(*answers.best.belief.mean), answers.best.chances
     if len(run) < len(sequences):
         everything = Bench(simulation, sequences, workers, tick)
         [chances] = everything.predictor(simulation.device.levels, guess)(np.array([guess]))
@@ -83,10 +85,28 @@ def fit(
     )
 
 
+def _answers(search: Search, counts: Counts, widths: Reals) -> Answers:
+    """From within the spread, or else from where the nearest miss leads."""
+    before = prior(search.bench.simulation, widths)
+    first = latest = search.answers(counts, before)
+    for _ in range(_MOST_MOVES):
+        peak, ours = latest.best.belief.mean, before.mean.copy()
+        has_left = (abs(peak - ours)[_WANTED] > widths).any()
+        if latest.is_explained and not (has_left and _strays(latest, widths)):
+            return latest
+        if not has_left and not latest.peak_fits:
+            break
+        # The other values mean something only at a peak that fits.
+        centre = peak.copy() if latest.peak_fits else ours
+        centre[_WANTED] = np.clip(peak[_WANTED], np.negative(_WIDEST), _WIDEST)
+        latest = search.answers(counts, before := before._replace(mean=centre))
+    return latest if latest.is_explained else first
+
+
 def _strays(answers: Answers, widths: Reals) -> bool:
     """Whether the counts pull a value out of the spread, without pinning it down there."""
     mean, errors = (part[_WANTED] for part in answers.regions[0])
-    return bool(((abs(mean) > widths) & (COVERED * errors > abs(mean) - widths)).any())
+    return bool(((abs(mean) > widths) & (COVERED * errors > widths)).any())
 
 
 def _verdict(
@@ -97,8 +117,6 @@ def _verdict(
     scatter = min(max(chi_square / max(answers.degrees_of_freedom, 1), 1), _MOST_SCATTER)
     reach = COVERED * errors * math.sqrt(scatter)
     lows, highs = means - reach, means + reach
-    if (guess := Guess(*answers.regions[0].mean)).misread_0 + guess.misread_1 > _USELESS:
-        return _Verdict(0 * widths, widths, False, messages.NO_CONTRAST)
     if not ((lows <= widths) & (highs >= -widths)).all(axis=1).any():
         message = messages.outside(means[0], (lows[0] > widths) | (highs[0] < -widths), widths)
         centre = np.clip(means[0], np.negative(_WIDEST), _WIDEST)
@@ -121,11 +139,8 @@ def _verdict(
 
 def _mistake(search: Search, counts: Counts, widths: Reals) -> str:
     """A slip in the table that would explain the misfit; empty if none does."""
-    for cause, table in messages.slips(counts.table).items():
-        found = search.answers(Counts(table), widths, unless_refuted=True)
-        if found and found.is_explained:
-            return cause
-    return ""
+    before, slips = prior(search.bench.simulation, widths), messages.slips(counts.table)
+    return next((cause for cause, table in slips.items() if search.fits(Counts(table), before)), "")
 
 
 def _spread(simulation: Simulation, verdict: _Verdict) -> Spread:

@@ -14,6 +14,7 @@ from .._simulation.simulation import Simulation
 from .answers import Region
 
 EXPLAINED, UNEXPLAINED = "the model explains the counts", "the model does not explain the counts"
+EXCHANGED = "it would with the columns exchanged; how often 0 was read comes first"
 NO_CONTRAST = "the counts are the same whatever is played: the readout does not tell 0 from 1"
 _TITLES = np.array(["f01", "the anharmonicity", "the tip angle"])
 _UNITS = ((1e3, " MHz"), (1e3, " MHz"), (1e2, "%"))
@@ -25,7 +26,7 @@ Mask = NDArray[np.bool_]
 def slips(table: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
     """By what to say if it fits: the table with a usual slip undone."""
     return {
-        "it would with the columns exchanged; how often 0 was read comes first": table[:, ::-1],
+        EXCHANGED: table[:, ::-1],
         "it would with the counts in the opposite order of the sequences": table[::-1],
         "it would if the counts were moved up by a row, so their order is off": np.roll(
             table, -1, 0

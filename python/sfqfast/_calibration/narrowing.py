@@ -36,10 +36,34 @@ _REMOTE = 12.0
 _MOST_STEPS = 80
 
 
+class _Lines(NamedTuple):
+    """Each sequence's chance across a cell, as a linear function of the values."""
+
+    intercepts: Reals
+    slopes: Reals
+    """By sequence, and then by value."""
+    variances: Reals
+    """Of the counts about the line: their noise and what it misses. Infinite if it is bent."""
+
+    @property
+    def are_used(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.variances)
+
+    def or_else(self, earlier: "_Lines | None") -> "_Lines":
+        """A line of a wider cell still holds, where a fringe's peak has since come into view."""
+        if earlier is None:
+            return self
+        parts = (
+            np.where(self.are_used, new.T, old.T).T for new, old in zip(self, earlier, strict=True)
+        )
+        return _Lines(*parts)
+
+
 class Cell(NamedTuple):
     before: Belief
     """Without the counts: the prior, within the splits that led here."""
     belief: Belief
+    lines: _Lines | None = None
     misfit: float = 0.0
     """The chi-squared of the sequences that were used, and of the prior."""
     used: int = 0
@@ -56,31 +80,20 @@ class Regions(NamedTuple):
     """Those that got furthest come last."""
 
 
-class _Linear(NamedTuple):
-    """Each sequence's chance across a cell."""
-
-    means: Reals
-    slopes: Reals
-    """By sequence, and then by value."""
-    variances: Reals
-    """Of the counts about that line: their noise, and what the line misses."""
-    is_linear: NDArray[np.bool_]
-
-
 def narrow(predict: Predict, counts: Counts, prior: Belief, pulse_spans: Reals) -> Regions:
     """`pulse_spans` orders the sequences by how soon their fringes blur."""
     waiting, regions, steps = deque([Cell(prior, prior)]), Regions([], [], []), 0
     while waiting and steps < _MOST_STEPS:
         cell, steps = waiting.popleft(), steps + 1
-        linear = _linearised(predict, counts, cell.belief)
-        shrunk = _updated(cell, linear, counts)
+        lines = _linearised(predict, counts, cell.belief)
+        shrunk = _updated(cell, lines.or_else(cell.lines), counts)
         if surprise(shrunk.misfit, shrunk.used) > _HOPELESS:
             regions.refuted.append(shrunk)
         elif any(_is_within(shrunk.belief, other.belief) for other in [*regions.settled, *waiting]):
             continue
         elif not _has_stalled(cell.belief, shrunk.belief):
             waiting.appendleft(shrunk._replace(belief=_eased(cell.belief, shrunk.belief)))
-        elif (axis := _blocking_axis(predict, shrunk.belief, linear, pulse_spans)) is None:
+        elif (axis := _blocking_axis(predict, shrunk.belief, ~lines.are_used, pulse_spans)) is None:
             regions.settled.append(shrunk)
         else:
             waiting += _split(shrunk, axis)
@@ -88,7 +101,7 @@ def narrow(predict: Predict, counts: Counts, prior: Belief, pulse_spans: Reals) 
     return regions._replace(open=list(waiting))
 
 
-def _linearised(predict: Predict, counts: Counts, belief: Belief) -> _Linear:
+def _linearised(predict: Predict, counts: Counts, belief: Belief) -> _Lines:
     """By least squares on samples of the cell, whose mean and covariance are exactly its own."""
     free = np.flatnonzero(belief.errors)
     draws = np.random.default_rng(0).normal(size=(_SAMPLES, len(free)))
@@ -99,28 +112,26 @@ def _linearised(predict: Predict, counts: Counts, belief: Belief) -> _Linear:
     missed = ((chances - means - whitened @ along) ** 2).sum(axis=0) / (_SAMPLES - len(free) - 1)
     slopes = np.zeros((len(means), len(belief.mean)))
     slopes[:, free] = np.linalg.solve(belief.root[free].T, along).T
-    noise = _noise(counts, means)
+    noise = counts.variances(np.clip(means, 0.05, 0.95)) + _ROUGHNESS**2
     is_linear = missed < np.maximum(_NONLINEAR**2 * (along**2).sum(axis=0), np.minimum(noise, 0.01))
     # The lines of similar sequences miss alike, so their misses do not average out as noise does.
-    return _Linear(means, slopes, noise + 3 * missed, is_linear)
+    return _Lines(
+        means - slopes @ belief.mean, slopes, np.where(is_linear, noise + 3 * missed, np.inf)
+    )
 
 
-def _noise(counts: Counts, chances: Reals) -> Reals:
-    return counts.variances(np.clip(chances, 0.05, 0.95)) + _ROUGHNESS**2
-
-
-def _updated(cell: Cell, linear: _Linear, counts: Counts) -> Cell:
-    used, before = linear.is_linear, cell.before
-    slopes = linear.slopes[used]
-    misses = (counts.shares - linear.means)[used] - slopes @ (before.mean - cell.belief.mean)
-    belief, misfit = before.given(slopes, misses, linear.variances[used])
-    return Cell(before, belief, misfit + cell.remoteness, int(used.sum()), cell.remoteness)
+def _updated(cell: Cell, lines: _Lines, counts: Counts) -> Cell:
+    misses = counts.shares - lines.intercepts - lines.slopes @ cell.before.mean
+    belief, misfit = cell.before.given(lines.slopes, misses, lines.variances)
+    used = int(lines.are_used.sum())
+    return cell._replace(belief=belief, lines=lines, misfit=misfit + cell.remoteness, used=used)
 
 
 def _eased(old: Belief, new: Belief) -> Belief:
     """A line's slope is itself a guess, so a cell keeps some of its width for the next one."""
-    both = np.hstack([new.root, _KEPT_WIDTH * old.root])
-    return Belief(new.mean, np.linalg.qr(both.T, mode="r").T)
+    free, root = np.flatnonzero(old.errors), np.zeros_like(old.root)
+    root[free] = np.linalg.qr(np.hstack([new.root, _KEPT_WIDTH * old.root])[free].T)[1].T
+    return Belief(new.mean, root)
 
 
 def _has_stalled(old: Belief, new: Belief) -> bool:
@@ -138,10 +149,10 @@ def _is_within(one: Belief, other: Belief) -> bool:
 
 
 def _blocking_axis(
-    predict: Predict, belief: Belief, linear: _Linear, pulse_spans: Reals
+    predict: Predict, belief: Belief, is_left: NDArray[np.bool_], pulse_spans: Reals
 ) -> int | None:
     """The wanted value whose doubt most bends the shortest sequences that are left over."""
-    if linear.is_linear.all():
+    if not is_left.any():
         return None
     axes = np.flatnonzero(belief.errors[: len(WANTED)])
     # Moving one value moves those that the counts have tied to it.
@@ -151,7 +162,7 @@ def _blocking_axis(
     chances = predict(rows.reshape(-1, len(belief.mean))).reshape(len(places), -1)
     bends = np.polyfit(places, chances, 1, full=True)[1].reshape(len(axes), -1) / len(places)
     is_bent = bends > _BENT**2
-    blocked = np.flatnonzero(is_bent.any(axis=0) & ~linear.is_linear)
+    blocked = np.flatnonzero(is_bent.any(axis=0) & is_left)
     if not len(blocked):
         return None
     shortest = blocked[np.argsort(pulse_spans[blocked], kind="stable")[:3]]
@@ -167,7 +178,7 @@ def _split(cell: Cell, axis: int) -> list[Cell]:
         (before, remoteness), (belief, _) = (
             one.given(slope, value - one.mean[[axis]], np.array([variance])) for one in cell[:2]
         )
-        return Cell(before, belief, remoteness=cell.remoteness + remoteness)
+        return Cell(before, belief, cell.lines, remoteness=cell.remoteness + remoteness)
 
     parts = [part(place) for place in _PLACES]
     return [one for one in parts if one.remoteness < _REMOTE]

@@ -30,7 +30,7 @@ def add_commands(commands: Any) -> None:
         commands, "evaluate", "score a saved result or any sequence", run_evaluate
     )
     drawing = add_command(
-        commands, "plot", "draw a saved result, a sweep or any sequence", run_plot
+        commands, "plot", "draw a saved result, a sweep, a fit or any sequence", run_plot
     )
     for parser in scoring, drawing:
         parser.add_argument(
@@ -101,7 +101,9 @@ def _table(title: str, table: Document) -> str:
 def run_plot(flags: argparse.Namespace) -> None:
     path = flags.output or flags.file.with_suffix(".png")
     output.check_outputs([path], [flags.file, flags.problem])
-    save_figure(plot.summary(reading.sequence_or_sweep(flags)), path)
+    save_figure(
+        plot.summary(reading.saved_fit(flags.file) or reading.sequence_or_sweep(flags)), path
+    )
     output.say(json.dumps({"plot": str(path)}) if flags.json else f"wrote {path}")
 
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 from .. import _checks as check
 from .. import _core
 from .._errors import InputError
-from . import chip, inspecting, reproduce, searching, signals
+from . import calibrating, chip, inspecting, reproduce, searching, signals
 from .output import UnmetError
 
 _UNMET, _BAD_INPUT, _INTERRUPTED, _TERMINATED = 1, 2, 130, 143
@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"sfqfast {_core.VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in searching, chip, inspecting, reproduce:
+    for module in searching, chip, calibrating, inspecting, reproduce:
         module.add_commands(commands)
     try:
         with warnings.catch_warnings(), signals.termination_as_interrupt():

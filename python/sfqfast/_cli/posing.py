@@ -97,6 +97,13 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--pulse-error", type=float, metavar="ERROR", help="a measured infidelity for each pulse")
 
 
+def take_problem_file(flags: argparse.Namespace) -> None:
+    """It may stand alone, without --problem."""
+    if flags.file and flags.problem:
+        raise InputError("give one problem file, not two")
+    flags.problem = flags.problem or flags.file
+
+
 def noise_flags(flags: argparse.Namespace) -> Document:
     return {key: value for key in NOISE_KEYS if (value := getattr(flags, key)) is not None}
 

@@ -12,7 +12,8 @@ from .._formats.disk import blamed_on, decode
 from .._formats.sequence.common import Stored
 from .._formats.sequence.file import is_json_object, parse_sequence, read_bytes
 from .._objects.evaluation import Evaluation
-from .._objects.files import check_repeats, expected_by, parse_saved, sequence_for
+from .._objects.files import check_repeats, expected_by, load, parse_saved, sequence_for
+from .._objects.fit import Fit
 from .._objects.problem import Problem
 from .._objects.sweep import Sweep
 from .._simulation.table import table_of
@@ -71,6 +72,15 @@ def _settle_repeats(
     if flags.problem:
         warn(f"{states}, which is used since {flags.problem} states none", SfqWarning)
     return stored.repeats or 1
+
+
+def saved_fit(path: Path) -> Fit | None:
+    """A pipe is left unread, for the reader of sequences."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        is_fit = f'"{documents.FIT}"'.encode() in file.read(256)
+    return cast(Fit, load(path)) if is_fit else None
 
 
 def _saved(path: Path, data: bytes) -> Evaluation | Sweep | None:

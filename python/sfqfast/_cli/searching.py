@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from .. import _checks as check
-from .._errors import InputError
 from .._formats import exports
 from .._functions.options import Options
 from .._functions.searches import design, optimize, shortest, sweep
@@ -108,9 +107,7 @@ def _salvaged(flags: argparse.Namespace, interrupt: KeyboardInterrupt) -> Result
 
 def _options(flags: argparse.Namespace) -> Options:
     """Also refuses, before the search, files that could not be written after it."""
-    if flags.file and flags.problem:
-        raise InputError("give one problem file, not two")
-    flags.problem = flags.problem or flags.file
+    posing.take_problem_file(flags)
     for path in flags.export:
         if "lengths" in flags:
             check.choice("a sweep's --export suffix", path.suffix.lower(), [".csv"])

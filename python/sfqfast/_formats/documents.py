@@ -1,4 +1,4 @@
-"""Versioned documents: JSON for results, sweeps and gate sets, and TOML for problems."""
+"""Versioned documents: JSON for results, sweeps, gate sets and fits, and TOML for problems."""
 
 import json
 import tomllib
@@ -13,7 +13,7 @@ from .disk import PathLike, blamed_on, read_text, write_atomically
 
 NEWEST_VERSION, _NEWEST_PROBLEM_VERSION = 4, 4
 RESULT, SWEEP, EVALUATION = "sfqfast-result", "sfqfast-sweep", "sfqfast-evaluation"
-GATE_SET, FIT = "sfqfast-gate-set", "sfqfast-fit"
+GATE_SET, FIT, EXPERIMENTS = "sfqfast-gate-set", "sfqfast-fit", "sfqfast-experiments"
 Document = dict[str, Any]
 
 
@@ -46,6 +46,25 @@ def to_json(document: Document) -> str:
     return "{\n" + ",\n".join(f'  "{k}": {text(k, v)}' for k, v in document.items()) + "\n}\n"
 
 
+def to_toml(table: Document, comment: str) -> str:
+    """Each table at the top gets a heading, and those within it are inline."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(lines(value)) + "}"
+        # A number, a string, or a list of those is written alike in JSON.
+        return json.dumps(value, allow_nan=False, ensure_ascii=False)
+
+    def lines(part: Document) -> list[str]:
+        return [f"{key} = {text(value)}" for key, value in part.items()]
+
+    parts = {key: value for key, value in table.items() if isinstance(value, dict)}
+    top = {key: value for key, value in table.items() if key not in parts}
+    blocks = [[f"# {line}" for line in comment.splitlines()], lines(top)]
+    blocks += [[f"[{name}]", *lines(part)] for name, part in parts.items()]
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
 def from_json(text: str, kinds: Collection[str]) -> Document:
     try:
         document = json.loads(text)
@@ -53,6 +72,8 @@ def from_json(text: str, kinds: Collection[str]) -> Document:
         raise InputError(f"is not a saved result or sweep, or is cut short: {error}") from error
     if isinstance(document, dict) and document.get("format") == GATE_SET and GATE_SET not in kinds:
         raise InputError("holds a gate set, not one sequence; load() it, and save or export a gate")
+    if isinstance(document, dict) and document.get("format") == FIT and FIT not in kinds:
+        raise InputError("holds a fit, and no gate; load() it, or draw it with `sfqfast plot`")
     if not isinstance(document, dict) or str(document.get("format")) not in kinds:
         raise InputError(
             f'is not a saved result or sweep: its "format" is not {" or ".join(kinds)}'

@@ -62,7 +62,12 @@ def format_of(path: PathLike, format: str | None = None) -> str:
 
 
 def export_sequence(pattern: Pattern, path: PathLike, format: str | None) -> None:
-    write_atomically(path, _WRITERS[format_of(path, format)](pattern))
+    write_atomically(path, exported(pattern, format_of(path, format)))
+
+
+def exported(pattern: Pattern, format: str) -> bytes:
+    content = _WRITERS[format](pattern)
+    return content.encode() if isinstance(content, str) else content
 
 
 def csv_table(rows: Iterable[Iterable[object]]) -> str:

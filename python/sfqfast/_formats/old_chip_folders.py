@@ -6,7 +6,6 @@ A file is taken as ours only if gates.csv lists it, and writing it again would g
 import csv
 import json
 import struct
-import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ import numpy as np
 from . import documents
 from .chip_folder import PICTURE, TABLE, file_stems, table_rows, table_text
 from .documents import Document
-from .exports import Pattern, export_sequence
+from .exports import Pattern, exported, format_of
 from .program import Program
 from .symbols import parse_strings
 
@@ -85,9 +84,8 @@ def _agree(rows: Sequence[Document], records: Sequence[Document]) -> bool:
 
 
 def _is_image_of(record: Document, path: Path) -> bool:
-    with suppress(*_UNREADABLE), tempfile.TemporaryDirectory() as scratch:
-        export_sequence(_pattern(record), again := Path(scratch, path.name), None)
-        return again.read_bytes() == path.read_bytes()
+    with suppress(*_UNREADABLE):
+        return exported(_pattern(record), format_of(path)) == path.read_bytes()
     return False
 
 

@@ -39,6 +39,13 @@ def table_of(simulation: Simulation) -> Document:
     return {key: value for key, value in table.items() if value is not None}
 
 
+def chosen_table_of(simulation: Simulation) -> Document:
+    """Without what was left to its default, so that a changed table takes the new default."""
+    return {
+        key: value for key, value in table_of(simulation).items() if key not in simulation.defaulted
+    }
+
+
 def version_of(table: object) -> int:
     """The lowest format version that holds a problem's table, or a part of one."""
     if isinstance(table, list):
