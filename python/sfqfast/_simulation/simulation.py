@@ -17,6 +17,11 @@ from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates, rates_of_ket
 from .sequences import as_symbols
 
+# Verifying a spread takes a few hundred devices, which is more than can keep their tables. Up to so
+# many states they keep their propagators, which are most of the work.
+_FEW_STATES = 20
+_kept_propagators = lru_cache(maxsize=512)(propagators)
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -208,7 +213,8 @@ class Simulation:
 def _alphabet(
     device: Device, guard_weights: tuple[float, ...], slopes: bool, level_rates: tuple[float, ...]
 ) -> _core.Alphabet:
-    steps, derivatives = propagators(device, slopes=slopes)
+    is_small = len(device.spectrum.rates) <= _FEW_STATES
+    steps, derivatives = (_kept_propagators if is_small else propagators)(device, slopes=slopes)
     weights = device.spectrum.level_weights(guard_weights) + (level_rates or 0)
     flat = derivatives.reshape(-1, *steps.shape[1:])
     return _core.Alphabet(device.lowest_amplitudes, steps, flat, weights.tolist())
