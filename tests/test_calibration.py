@@ -111,6 +111,13 @@ def test_random_devices_are_found_within_their_spread(seed):
     assert (widths < [3e-5, 3e-4, 6e-3]).all()
 
 
+def test_a_problem_of_many_levels_gives_the_same_fit(fit, sequences, counts):
+    found = sfq.fit(DRAWN.replace(levels=40), sequences[::3], counts[::3])
+    assert found.success, found.message
+    assert found.problem.levels == 40
+    assert covers(found, fit.problem)
+
+
 def test_the_fit_knows_the_readout_and_its_own_goodness(fit, counts):
     for name, alone in ("misread_0", 0.02), ("misread_1", 0.05):
         value, error = fit.estimates[name]
