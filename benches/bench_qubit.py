@@ -98,4 +98,4 @@ class BenchQubit:
             return float(1 - (overlap + block[::3, ::3].sum()).real / 6)
 
         grid = scipy.optimize.brute(error, [(0, 2 * np.pi)] * 2, Ns=8, finish=None)
-        return float(scipy.optimize.minimize(error, grid, method="Nelder-Mead", tol=1e-11).fun)
+        return float(scipy.optimize.minimize(error, grid, method="BFGS", tol=1e-7).fun)

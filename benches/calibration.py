@@ -89,15 +89,15 @@ def main() -> None:
     begin(f"Calibration of {count} random devices")
     with ProcessPoolExecutor() as pool:
         rows = np.array(list(pool.map(once_round, range(count)))).swapaxes(0, 1)
-    print_head("shots in all", "median ratio", "worst", "fits that succeed", "truth in the spread")
+    titles = "median ratio", "nine in ten", "worst"
+    print_head("shots in all", *titles, "fits that succeed", "truth in the spread")
     for shots, (ratios, successes, covered) in zip(
         (0, *SHOTS_IN_ALL), rows.swapaxes(1, 2), strict=True
     ):
         shares = [f"{np.mean(x):.0%}" if shots else "" for x in (successes, covered)]
         print_row(
             f"{shots:,}" if shots else "as drawn",
-            f"{np.median(ratios):.3f}",
-            f"{max(ratios):.2f}",
+            *(f"{ratio:.2f}" for ratio in np.percentile(ratios, [50, 90, 100])),
             *shares,
         )
     print()
