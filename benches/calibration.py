@@ -69,6 +69,13 @@ def once_round(seed: int) -> list[tuple[float, bool, bool]]:
     return rows
 
 
+def true_over_stated(seed: int) -> float:
+    """What the harmonic does to a gate that is designed with the true values."""
+    device, true, _ = random_device(seed)
+    gate = sfq.design(true, rng=0, workers=1, progress=False)
+    return device.total_error(gate.sequence, true.target) / gate.total_error
+
+
 def print_times() -> None:
     device, _, drawn = random_device(0)
     jobs, sizes = [], []
@@ -89,6 +96,7 @@ def main() -> None:
     begin(f"Calibration of {count} random devices")
     with ProcessPoolExecutor() as pool:
         rows = np.array(list(pool.map(once_round, range(count)))).swapaxes(0, 1)
+        excess = np.percentile(list(pool.map(true_over_stated, range(count))), [50, 90, 100])
     titles = "median ratio", "nine in ten", "worst"
     print_head("shots in all", *titles, "fits that succeed", "truth in the spread")
     for shots, (ratios, successes, covered) in zip(
@@ -100,6 +108,7 @@ def main() -> None:
             *(f"{ratio:.2f}" for ratio in np.percentile(ratios, [50, 90, 100])),
             *shares,
         )
+    print_row("true over stated", *(f"{ratio:.2f}" for ratio in excess), "", "")
     print()
     print_times()
 
