@@ -23,7 +23,7 @@ class Guess(NamedTuple):
     element_12: float = 0.0
     """Relative, of the drive's element between levels 1 and 2."""
     level_3: float = 0.0
-    """In GHz. A junction's second harmonic moves this and the element."""
+    """In GHz. A junction's second harmonic lowers it."""
     relaxation: float = 0.0
     """The rate 1/T1, in 1/ns."""
     dephasing: float = 0.0
