@@ -12,7 +12,15 @@ from .._checks import Complexes, Reals
 from .device import Device, propagators
 from .jumps import jumps
 from .noise import Noise
-from .superoperators import as_real, commutator, exponential, sandwich, unitary_of
+from .superoperators import (
+    as_columns,
+    as_matrices,
+    as_real,
+    commutator,
+    exponential,
+    sandwich,
+    unitary_of,
+)
 
 # A state that only jumps lead to is kept down to this share of the likeliest, and to the second.
 _LEAST_SHARE, _LEAST_POPULATION = 1e-3, 1e-7
@@ -35,8 +43,7 @@ class OpenDevice:
     def vectors(self, matrices: Complexes) -> Reals:
         """A column for each Hermitian matrix on the first of the kept levels."""
         basis = self._eigenbasis[1][: matrices.shape[-1]]
-        turned = basis.conj().T @ matrices @ basis
-        return np.asarray((turned.real + turned.imag).reshape(len(matrices), -1).T)
+        return as_columns(basis.conj().T @ matrices @ basis)
 
     def channels(self, causes: Collection[str]) -> Reals:
         """By symbol, with these causes of error alone. Pulses act first, and then the slot's time.
@@ -74,16 +81,14 @@ class OpenDevice:
 
         A fault replaces those states by their even mixture, and leaves the guard levels alone.
         """
-        size, levels = max(self.device.outline.essential, 2), len(self.kept)
+        size = max(self.device.outline.essential, 2)
         chance = 1 - max(1 - error * size / (size - 1), 0) ** count
         if chance == 0:
             return states
         basis = self._eigenbasis[1]
         inside = self.vectors(np.eye(size, dtype=complex)[None])
         guards = basis[size:].conj().T @ basis[size:]
-        matrices = states.T.reshape(-1, levels, levels)
-        outside = guards @ ((1 + 1j) * matrices + (1 - 1j) * matrices.swapaxes(1, 2)) @ guards / 2
-        spared = (outside.real + outside.imag).reshape(len(matrices), -1).T
+        spared = as_columns(guards @ as_matrices(states) @ guards)
         return np.asarray(
             (1 - chance) * states + chance * (inside @ (inside.T @ states) / size + spared)
         )

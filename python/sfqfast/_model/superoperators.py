@@ -14,10 +14,21 @@ from .._checks import Complexes, Reals
 _TAYLOR_ORDER = 18
 
 
+def as_columns(matrices: Complexes) -> Reals:
+    """A real column for each Hermitian matrix."""
+    return np.asarray((matrices.real + matrices.imag).reshape(len(matrices), -1).T)
+
+
+def as_matrices(columns: Reals) -> Complexes:
+    """Undoes `as_columns`."""
+    levels = math.isqrt(len(columns))
+    held = columns.T.reshape(-1, levels, levels)
+    return np.asarray(((1 + 1j) * held + (1 - 1j) * held.swapaxes(1, 2)) / 2)
+
+
 def hermitian_basis(size: int) -> Complexes:
     """Orthonormal. Element `(size + 1) i` projects on state i."""
-    units = np.eye(size**2).reshape(-1, size, size)
-    return np.asarray(((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2)
+    return as_matrices(np.eye(size**2))
 
 
 def exponential(generator: Reals) -> Reals:
