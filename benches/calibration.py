@@ -45,17 +45,20 @@ def counts_of(chances: list[float], shots: int, seed: int) -> np.ndarray:
     return np.column_stack([shots - ones, ones])
 
 
-def once_round(seed: int) -> list[tuple[float, bool, bool]]:
-    """As drawn, and by number of shots: the error's ratio, success, and truth in the spread."""
+def once_round(seed: int) -> tuple[list[tuple[float, bool, bool]], float]:
+    """As drawn, and by number of shots: the error's ratio, success, and truth in the spread.
+
+    Also the true error over the stated one, of the gate that is designed with the true values.
+    """
     device, true, drawn = random_device(seed)
+    design = partial(sfq.design, rng=0, workers=1, progress=False)
 
-    def error(problem: sfq.Problem) -> float:
-        sequence = sfq.design(problem, rng=0, workers=1, progress=False).sequence
-        return device.total_error(sequence, problem.target)
+    def error(gate: sfq.Result) -> float:
+        return device.total_error(gate.sequence, true.target)
 
-    sequences, least = sfq.experiments(drawn, rng=seed), error(true)
+    sequences, least = sfq.experiments(drawn, rng=seed), error(best := design(true))
     chances = [device.chance_of_one(sequence) for sequence in sequences]
-    rows = [(error(drawn.replace(spread=None)) / least, True, True)]
+    rows = [(error(design(drawn.replace(spread=None))) / least, True, True)]
     for shots in SHOTS_IN_ALL:
         counts = counts_of(chances, shots // len(sequences), seed)
         fit = sfq.fit(drawn, sequences, counts, workers=1, progress=False)
@@ -65,15 +68,8 @@ def once_round(seed: int) -> list[tuple[float, bool, bool]]:
             and abs(qubit.anharmonicity - device.anharmonicity) <= spread.anharmonicity
             and abs(device.tip_angle / fit.problem.drive.tip_angle - 1) <= spread.tip_angle
         )
-        rows.append((error(fit.problem) / least, fit.success, is_covered))
-    return rows
-
-
-def true_over_stated(seed: int) -> float:
-    """What the harmonic does to a gate that is designed with the true values."""
-    device, true, _ = random_device(seed)
-    gate = sfq.design(true, rng=0, workers=1, progress=False)
-    return device.total_error(gate.sequence, true.target) / gate.total_error
+        rows.append((error(design(fit.problem)) / least, fit.success, is_covered))
+    return rows, least / best.total_error
 
 
 def print_times() -> None:
@@ -95,8 +91,8 @@ def main() -> None:
     count = parser.parse_args().devices
     begin(f"Calibration of {count} random devices")
     with ProcessPoolExecutor() as pool:
-        rows = np.array(list(pool.map(once_round, range(count)))).swapaxes(0, 1)
-        excess = np.percentile(list(pool.map(true_over_stated, range(count))), [50, 90, 100])
+        by_device, excesses = zip(*pool.map(once_round, range(count)), strict=True)
+    rows, excess = np.array(by_device).swapaxes(0, 1), np.percentile(excesses, [50, 90, 100])
     titles = "median ratio", "nine in ten", "worst"
     print_head("shots in all", *titles, "fits that succeed", "truth in the spread")
     for shots, (ratios, successes, covered) in zip(
