@@ -9,15 +9,16 @@ __all__ = [
     "VERSION",
     "Alphabet",
     "Channels",
+    "Clock",
     "Engine",
     "Sequences",
     "get_simd",
     "knapsack",
+    "lowest_eigenpairs",
     "optimize",
     "programs",
     "set_simd",
     "simd_paths",
-    "waits",
 ]
 
 _Symbols = NDArray[np.int8]
@@ -35,19 +36,34 @@ class Alphabet:
         steps: _Complexes,
         slopes: _Complexes,
         guard_weights: Sequence[float],
+        is_brief: bool,
     ) -> Self: ...
     def unitary(self, sequence: _Symbols) -> _Complexes: ...
     def states(self, sequence: _Symbols, columns: int) -> _Complexes: ...
+    def probe(
+        self,
+        sequence: _Symbols,
+        repeats: int,
+        columns: int,
+        probes: Sequence[tuple[_Complexes, int | None]],
+    ) -> tuple[list[tuple[_Complexes, float, float, float]], _Complexes]: ...
 
 @final
 class Channels:
     def __new__(cls, lowest: Sequence[int], steps: _Reals) -> Self: ...
-    def play(self, sequence: _Symbols, repeats: int, start: _Reals) -> _Reals: ...
+    def play(self, sequence: _Symbols, pieces: object, start: _Reals) -> _Reals: ...
 
 @final
 class Sequences:
     def __new__(cls, lowest: Sequence[int], sequences: Sequence[_Symbols]) -> Self: ...
     def play(self, steps: _Reals, starts: _Reals, workers: int) -> _Reals: ...
+
+@final
+class Clock:
+    def __new__(cls, slot_angle: float, prices: Sequence[float]) -> Self: ...
+    def join(
+        self, steps: Sequence[object], words: Sequence[Sequence[int]]
+    ) -> list[tuple[list[int], list[float], float]]: ...
 
 @final
 class Engine:
@@ -62,7 +78,9 @@ class Engine:
     ) -> Self: ...
     def objective(self, x: object, workers: int) -> float | _Reals | None: ...
     def gradient(self, sequence: object) -> _Reals | None: ...
-    def figures(self, sequence: _Symbols) -> tuple[list[float], list[float]]: ...
+    def figures(
+        self, sequence: _Symbols, pieces: object = None
+    ) -> tuple[list[float], list[float]]: ...
     def flip_changes(self, sequence: _Symbols) -> _Reals: ...
     def delayed_infidelity(
         self, sequence: _Symbols, rates: Sequence[float], delays: _Reals
@@ -86,12 +104,9 @@ def programs(
 def knapsack(
     gradient: _Reals, sequence: _Symbols, radius: int, lowest: Sequence[int]
 ) -> _Symbols: ...
-def waits(
-    steps: Sequence[object],
-    words: Sequence[Sequence[int]],
-    slot_angle: float,
-    prices: Sequence[float],
-) -> list[tuple[list[int], list[float], float]]: ...
+def lowest_eigenpairs(
+    diagonal: Sequence[float], beside: Sequence[float], count: int
+) -> tuple[_Reals, _Reals]: ...
 def simd_paths() -> list[str]: ...
 def get_simd() -> str: ...
 def set_simd(path: str) -> None: ...

@@ -4,6 +4,7 @@ pub mod matrix;
 pub mod real;
 pub mod simd;
 pub mod single;
+pub mod tridiagonal;
 pub mod vector;
 
 pub use num_complex::Complex64 as C64;

@@ -205,20 +205,24 @@ fn accumulate<S: Packed, const R: usize>(
 
 /// Writes the conjugate transpose of the square matrix `a`.
 pub fn adjoint_into(levels: usize, a: &[Pack], out: &mut [Pack]) {
-    let (a, out): (&[C64], &mut [C64]) = (cast_slice(a), cast_slice_mut(out));
-    #[inline(always)]
-    fn transpose(levels: usize, a: &[C64], out: &mut [C64]) {
-        let stride = 4 * height(levels);
-        let (a, out) = (&a[..stride * levels], &mut out[..stride * levels]);
-        for j in 0..levels {
-            (0..levels).for_each(|i| out[j * stride + i] = a[i * stride + j].conj());
+    vectorized!(|_simd| adjoint_inline(levels, a, out))
+}
+
+/// The same within a kernel. It turns blocks of four by four, so that it stores whole registers.
+#[inline(always)]
+pub fn adjoint_inline(levels: usize, a: &[Pack], out: &mut [Pack]) {
+    let tall = height(levels);
+    for (down, across) in (0..tall).flat_map(|i| (0..tall).map(move |j| (i, j))) {
+        let mut block = [ZERO; 4];
+        for (j, pack) in (4 * across..levels).zip(&mut block) {
+            *pack = a[j * tall + down];
         }
-    }
-    match levels {
-        4 => transpose(4, a, out),
-        6 => transpose(6, a, out),
-        8 => transpose(8, a, out),
-        _ => transpose(levels, a, out),
+        for i in 0..4 {
+            let part = |k: usize| block[k / 2].0[2 * i + k % 2] * [1.0, -1.0][k % 2];
+            if 4 * down + i < levels {
+                out[(4 * down + i) * tall + across] = Pack(std::array::from_fn(part));
+            }
+        }
     }
 }
 
@@ -259,13 +263,26 @@ impl Matrix {
     }
 
     pub fn adjoint(&self) -> Self {
-        Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)].conj())
+        if self.rows != self.columns {
+            return Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)].conj());
+        }
+        let mut out = Self::zeros(self.rows, self.rows);
+        adjoint_into(self.rows, &self.packs, &mut out.packs);
+        out
+    }
+
+    /// Writes `self * x` into `out`, which has that size.
+    #[inline]
+    pub fn multiply_into(&self, x: &Self, out: &mut Self) {
+        let (rows, inner) = (self.rows, self.columns);
+        let sizes = Product { rows, inner, columns: x.columns, stride: height(x.rows) };
+        sizes.run(&self.packs, &x.packs, &mut out.packs);
     }
 
     /// Becomes `square * self`. `spare` is scratch of the same size.
     #[inline]
     pub fn multiply_by(&mut self, square: &Self, spare: &mut Self) {
-        Product::square(self.rows, self.columns).run(&square.packs, &self.packs, &mut spare.packs);
+        square.multiply_into(self, spare);
         std::mem::swap(&mut self.packs, &mut spare.packs);
     }
 
@@ -299,12 +316,7 @@ impl Mul for &Matrix {
 
     fn mul(self, x: &Matrix) -> Matrix {
         let mut out = Matrix::zeros(self.rows, x.columns);
-        let sizes = Product {
-            inner: self.columns,
-            stride: height(x.rows),
-            ..Product::square(self.rows, x.columns)
-        };
-        sizes.run(&self.packs, &x.packs, &mut out.packs);
+        self.multiply_into(x, &mut out);
         out
     }
 }

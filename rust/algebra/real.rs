@@ -31,12 +31,11 @@ impl Real {
     }
 
     /// Writes `self * x` into `out`, which has the size of `x`. `self` is square.
-    pub fn multiply_into(&self, x: &Self, out: &mut Self, scratch: &mut Vec<[f64; 4]>) {
+    pub fn multiply_into(&self, x: &Self, out: &mut Self) {
         let size = self.rows.div_ceil(8);
         let in_strips = x.columns / 4 * 4 * size;
         out.packs.fill(ZERO);
-        write_strips(&x.packs[..in_strips], size, x.rows, scratch);
-        add_product(&mut out.packs[..in_strips], &self.packs, scratch, size);
+        add_product::<false>(&mut out.packs[..in_strips], &self.packs, &x.packs, size);
         let rest = out.packs[in_strips..].chunks_exact_mut(size);
         for (out, x) in rest.zip(x.packs[in_strips..].chunks_exact(size)) {
             add_column_product(out, &self.packs, reals(x));
@@ -49,7 +48,7 @@ impl Mul for &Real {
 
     fn mul(self, x: &Real) -> Real {
         let mut out = Real::zeros(x.rows, x.columns);
-        self.multiply_into(x, &mut out, &mut vec![]);
+        self.multiply_into(x, &mut out);
         out
     }
 }
@@ -65,15 +64,6 @@ impl Index<(usize, usize)> for Real {
 impl IndexMut<(usize, usize)> for Real {
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         &mut reals_mut(&mut self.packs)[self.rows.next_multiple_of(8) * j + i]
-    }
-}
-
-/// The first `rows` of columns of `size` packs, as [`add_product`] takes its second factor.
-pub fn write_strips(columns: &[Pack], size: usize, rows: usize, strips: &mut Vec<[f64; 4]>) {
-    strips.clear();
-    for strip in reals(columns).chunks_exact(32 * size) {
-        let [a, b, c, d] = [0, 1, 2, 3].map(|column| &strip[8 * size * column..][..rows]);
-        strips.extend((0..rows).map(|row| [a[row], b[row], c[row], d[row]]));
     }
 }
 
@@ -111,19 +101,29 @@ fn add_tile<S: Packed, const R: usize>(
     *out = sums;
 }
 
-/// `out += a b`, for real columns of `size` packs. `b` comes in strips of four columns, each by row.
-pub fn add_product(out: &mut [Pack], a: &[Pack], b: &[[f64; 4]], size: usize) {
-    vectorized!(|simd| {
-        let mut row = 0;
-        while row < size {
-            row += match size - row {
-                6.. if is_wide(simd) => add_strip::<_, 6>(simd, out, a, b, size, row),
-                3.. if is_wide(simd) => add_strip::<_, 3>(simd, out, a, b, size, row),
-                2.. if is_wide(simd) => add_strip::<_, 2>(simd, out, a, b, size, row),
-                _ => add_strip::<_, 1>(simd, out, a, b, size, row),
-            };
-        }
-    })
+/// `out += a b`, or `a b^T`, for real columns of `size` packs. Those of `out` come in fours.
+pub fn add_product<const TRANSPOSED: bool>(out: &mut [Pack], a: &[Pack], b: &[Pack], size: usize) {
+    vectorized!(|simd| add_product_inline::<_, TRANSPOSED>(simd, out, a, b, size))
+}
+
+/// The same within a kernel, where the sizes may be constants.
+#[inline(always)]
+pub fn add_product_inline<S: Packed, const TRANSPOSED: bool>(
+    simd: S,
+    out: &mut [Pack],
+    a: &[Pack],
+    b: &[Pack],
+    size: usize,
+) {
+    let mut row = 0;
+    while row < size {
+        row += match size - row {
+            6.. if is_wide(simd) => add_strip::<_, 6, TRANSPOSED>(simd, out, a, b, size, row),
+            3.. if is_wide(simd) => add_strip::<_, 3, TRANSPOSED>(simd, out, a, b, size, row),
+            2.. if is_wide(simd) => add_strip::<_, 2, TRANSPOSED>(simd, out, a, b, size, row),
+            _ => add_strip::<_, 1, TRANSPOSED>(simd, out, a, b, size, row),
+        };
+    }
 }
 
 /// Whether one register holds a pack.
@@ -134,31 +134,52 @@ fn is_wide<S: Packed>(_: S) -> bool {
 
 /// `R` packs of every column, four columns at a time, summed in registers.
 #[inline(always)]
-fn add_strip<S: Packed, const R: usize>(
+fn add_strip<S: Packed, const R: usize, const TRANSPOSED: bool>(
     simd: S,
     out: &mut [Pack],
     a: &[Pack],
-    b: &[[f64; 4]],
+    b: &[Pack],
     size: usize,
     row: usize,
 ) -> usize {
     assert!(row + R <= size);
-    for (columns, factors) in out.chunks_exact_mut(4 * size).zip(b.chunks_exact(a.len() / size)) {
+    let (b, inner) = (reals(b), a.len() / size);
+    for strip in 0..out.len() / (4 * size) {
+        let columns = &mut out[4 * size * strip..][..4 * size];
         let mut sums = [[ZERO; R]; 4];
-        for (column, factors) in a.chunks_exact(size).zip(factors) {
-            let entries = &column[row..][..R];
-            for (sums, &factor) in sums.iter_mut().zip(factors) {
-                let factor = simd.splat(factor);
-                for (sum, &entry) in sums.iter_mut().zip(entries) {
-                    *sum = simd.fma(entry, factor, *sum);
-                }
+        for (c, sums) in sums.iter_mut().enumerate() {
+            sums.copy_from_slice(&columns[c * size + row..][..R]);
+        }
+        if TRANSPOSED {
+            for j in 0..inner {
+                let factors = b.as_chunks().0[2 * size * j + strip];
+                add_outer(simd, &mut sums, &a[j * size + row..][..R], factors);
+            }
+        } else {
+            let column = |c: usize| &b[(4 * strip + c) * 8 * size..][..inner];
+            let [w, x, y, z] = [column(0), column(1), column(2), column(3)];
+            for j in 0..inner {
+                add_outer(simd, &mut sums, &a[j * size + row..][..R], [w[j], x[j], y[j], z[j]]);
             }
         }
-        for (c, sums) in sums.into_iter().enumerate() {
-            for (out, sum) in columns[c * size + row..][..R].iter_mut().zip(sums) {
-                *out = simd.add(*out, sum);
-            }
+        for (c, sums) in sums.iter().enumerate() {
+            columns[c * size + row..][..R].copy_from_slice(sums);
         }
     }
     R
+}
+
+#[inline(always)]
+fn add_outer<S: Packed, const R: usize>(
+    simd: S,
+    sums: &mut [[Pack; R]; 4],
+    entries: &[Pack],
+    factors: [f64; 4],
+) {
+    for (sums, factor) in sums.iter_mut().zip(factors) {
+        let factor = simd.splat(factor);
+        for (sum, &entry) in sums.iter_mut().zip(entries) {
+            *sum = simd.fma(entry, factor, *sum);
+        }
+    }
 }

@@ -65,9 +65,24 @@ pub fn on_scalars<T>(body: impl FnOnce(pulp::Scalar) -> T) -> T {
 
 /// Compiles the body once for each path. All that it calls with `$simd` must be `inline(always)`,
 /// and the time to compile grows faster than the body, so keep each use to one small kernel.
+///
+/// With `FLAG = condition`, it is compiled once more with that constant true, to run when the
+/// condition holds. The scalar path is not worth that time, and always has the constant false.
 #[macro_export]
 macro_rules! vectorized {
+    ($flag:ident = $condition:expr, |$simd:ident| $body:expr) => {
+        if $condition && !matches!($crate::simd::chosen().1, $crate::pulp::Arch::Scalar) {
+            const $flag: bool = true;
+            $crate::vectorized!(|$simd| $body, unreachable!())
+        } else {
+            const $flag: bool = false;
+            $crate::vectorized!(|$simd| $body)
+        }
+    };
     (|$simd:ident| $body:expr) => {
+        $crate::vectorized!(|$simd| $body, $crate::simd::on_scalars(|$simd| $body))
+    };
+    (|$simd:ident| $body:expr, $on_scalars:expr) => {
         match $crate::simd::chosen().1 {
             #[cfg(target_arch = "x86_64")]
             $crate::pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(
@@ -84,7 +99,7 @@ macro_rules! vectorized {
                 #[inline(always)]
                 || $body,
             )),
-            _ => $crate::simd::on_scalars(|$simd| $body),
+            _ => $on_scalars,
         }
     };
 }

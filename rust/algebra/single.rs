@@ -1,9 +1,9 @@
-//! Sixteen-wide arithmetic in single precision, for work that only ranks.
+//! Complex numbers in single precision, for work that only ranks.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
-use pulp::Simd;
+use bytemuck::{Pod, Zeroable, cast, cast_slice};
+use pulp::{Simd, c32};
 
-/// Sixteen reals: one cache line.
+/// Eight complex numbers with their parts interleaved: one cache line.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub struct Singles(pub [f32; 16]);
@@ -11,35 +11,41 @@ pub struct Singles(pub [f32; 16]);
 /// Smaller values are dropped, since their products would be subnormal, and slow.
 const TINY: f64 = 1e-15;
 
+#[inline(always)]
 pub fn narrowed(value: f64) -> f32 {
     if value.abs() < TINY { 0.0 } else { value as f32 }
 }
 
-impl Singles {
+/// The part of [`Singles`] that one register holds: at least one complex number.
+pub type Lanes<S> = <S as Simd>::c32s;
+
+#[inline(always)]
+pub fn lanes<S: Simd>(singles: &[Singles]) -> &[Lanes<S>] {
+    cast_slice(singles)
+}
+
+pub trait Single: Simd {
+    /// `a * b + c`, on real and imaginary parts alike.
     #[inline(always)]
-    pub fn splat<S: Simd>(simd: S, value: f32) -> Self {
-        let mut out = Self::default();
-        cast_slice_mut::<f32, S::f32s>(&mut out.0).fill(simd.splat_f32s(value));
-        out
+    fn fma_parts(self, a: Lanes<Self>, b: Lanes<Self>, c: Lanes<Self>) -> Lanes<Self> {
+        if const { Self::F32_LANES == 1 } {
+            let [a, b, c]: [[f32; 2]; 3] = cast([a, b, c]);
+            return cast([a[0] * b[0] + c[0], a[1] * b[1] + c[1]]);
+        }
+        cast(self.mul_add_e_f32s(cast(a), cast(b), cast(c)))
     }
 
-    /// `self + a * b`.
+    /// `a + i b`.
     #[inline(always)]
-    pub fn plus_product<S: Simd>(mut self, simd: S, a: Self, b: Self) -> Self {
-        let (a, b): (&[S::f32s], &[S::f32s]) = (cast_slice(&a.0), cast_slice(&b.0));
-        for (i, sum) in cast_slice_mut::<f32, S::f32s>(&mut self.0).iter_mut().enumerate() {
-            *sum = simd.mul_add_e_f32s(a[i], b[i], *sum);
-        }
-        self
+    fn plus_times_i(self, a: Lanes<Self>, b: Lanes<Self>) -> Lanes<Self> {
+        self.fma_parts(self.swap_re_im_c32s(b), self.splat_c32s(c32::new(-1.0, 1.0)), a)
     }
 
     #[inline(always)]
-    pub fn sum<S: Simd>(self, simd: S) -> f32 {
-        let registers: &[S::f32s] = cast_slice(&self.0);
-        let mut total = registers[0];
-        for &register in &registers[1..] {
-            total = simd.add_f32s(total, register);
-        }
-        simd.reduce_sum_f32s(total)
+    fn sum_parts(self, a: Lanes<Self>) -> f32 {
+        let sum = self.reduce_sum_c32s(a);
+        sum.re + sum.im
     }
 }
+
+impl<S: Simd> Single for S {}

@@ -10,17 +10,6 @@ pub fn dot(a: &[Pack], b: &[Pack]) -> f64 {
     vectorized!(|simd| simd.dot(a, b))
 }
 
-/// `a . (b - c)`, over the length of `a`.
-pub fn dot_of_difference(a: &[Pack], b: &[Pack], c: &[Pack]) -> f64 {
-    vectorized!(|simd| {
-        let mut total = ZERO;
-        for ((&a, &b), &c) in a.iter().zip(b).zip(c) {
-            total = simd.fma(a, simd.sub(b, c), total);
-        }
-        simd.sum(total)
-    })
-}
-
 /// `out += factor * a`.
 pub fn add_scaled(out: &mut [Pack], factor: f64, a: &[Pack]) {
     vectorized!(|simd| simd.add_scaled(out, factor, a))

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 
 use algebra::C64;
 use algebra::matrix::Matrix;
-use engine::{Engine, Lines};
+use engine::{Engine, Lines, Pieces};
 
 pub fn matrix(array: ArrayView2<C64>) -> Matrix {
     Matrix::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
@@ -76,4 +76,19 @@ pub fn reals(array: &Bound<PyAny>) -> Option<Vec<f64>> {
 
 pub fn refused(name: &str) -> PyErr {
     PyValueError::new_err(format!("{name}: does not fit the problem"))
+}
+
+/// The attributes of Python's `Pieces`.
+#[derive(FromPyObject)]
+pub struct PyPieces {
+    slots: Vec<usize>,
+    order: Vec<usize>,
+}
+
+impl PyPieces {
+    pub fn of(self, lines: &Lines, sequence: &[i8]) -> PyResult<Pieces> {
+        let lengths: Vec<_> =
+            self.slots.iter().map(|slots| slots.saturating_mul(lines.count())).collect();
+        Pieces::new(&lengths, self.order, sequence.len()).ok_or_else(|| refused("pieces"))
+    }
 }

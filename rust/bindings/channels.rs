@@ -8,7 +8,7 @@ use numpy::{
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, refused};
+use super::arrays::{self, PyPieces, refused};
 use super::signals::Signals;
 use algebra::real::Real;
 use engine::{Branches, Channels, Lines, phrases};
@@ -35,19 +35,19 @@ impl PyChannels {
     fn play<'py>(
         &self,
         sequence: &Bound<'py, PyAny>,
-        repeats: usize,
+        pieces: PyPieces,
         start: PyReadonlyArray2<f64>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         let (py, start, signals) = (sequence.py(), real(start.as_array()), Signals::default());
         let sequence = arrays::amplitudes(&self.0.lines, sequence)
             .filter(|_| start.rows == self.0.size())
             .ok_or_else(|| refused("sequence or start"))?;
-        let played = std::iter::repeat_n(phrases(&self.0.lines, &sequence), repeats).flatten();
-        let ends = py.detach(|| {
-            self.0.play([(None, played)].into_iter(), &start, &run::throttled(|| signals.poll()))
+        let pieces = pieces.of(&self.0.lines, &sequence)?;
+        let end = py.detach(|| {
+            self.0.play_pieces(&sequence, &pieces, &start, &run::throttled(|| signals.poll()))
         });
         signals.raise()?;
-        let end = &ends.expect("only a signal stops it")[0];
+        let end = end.expect("only a signal stops it");
         PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
     }
 }

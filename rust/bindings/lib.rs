@@ -5,6 +5,7 @@ mod channels;
 mod run;
 mod scoring;
 mod signals;
+mod spectra;
 mod streams;
 
 use pyo3::exceptions::PyValueError;
@@ -38,7 +39,9 @@ mod _core {
     #[pymodule_export]
     use super::scoring::{PyAlphabet, PyEngine};
     #[pymodule_export]
-    use super::streams::waits;
+    use super::spectra::lowest_eigenpairs;
+    #[pymodule_export]
+    use super::streams::PyClock;
     #[pymodule_export]
     use super::{get_simd, set_simd, simd_paths};
 

@@ -27,7 +27,7 @@ pub struct Settings {
     acceptance_ratio: f64,
     target_infidelity: Option<f64>,
     gives_up: bool,
-    effort: f64,
+    is_survey: bool,
     max_time: Option<f64>,
 }
 
@@ -46,7 +46,7 @@ impl From<Settings> for Options {
             seed: settings.seed,
             target_infidelity: settings.target_infidelity,
             gives_up: settings.gives_up,
-            effort: settings.effort,
+            is_survey: settings.is_survey,
             max_time: settings
                 .max_time
                 .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
@@ -65,6 +65,7 @@ struct Account<'py> {
     starts: Bound<'py, PyArray2<f64>>,
     ending: &'static str,
     elapsed: f64,
+    expected: Option<f64>,
 }
 
 /// The job's number, its sequence, that one's figures, and the account.
@@ -80,7 +81,13 @@ fn found(
         starts.iter().map(|(f, steps)| [f.infidelity, f.leakage, f.objective, *steps as f64]),
     );
     let (history, starts) = (history.into_pyarray(py), starts.into_pyarray(py));
-    let account = Account { history, starts, ending, elapsed: elapsed.as_secs_f64() };
+    let account = Account {
+        history,
+        starts,
+        ending,
+        elapsed: elapsed.as_secs_f64(),
+        expected: best.expected,
+    };
     (job, best.sequence.into_pyarray(py), scoring::figures(report), account)
 }
 

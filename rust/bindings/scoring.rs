@@ -11,10 +11,11 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, refused};
+use super::arrays::{self, PyPieces, refused};
 use super::signals::Signals;
 use algebra::C64;
-use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Report, Workspace};
+use algebra::matrix::Matrix;
+use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Probe, Report, Workspace};
 use search::run;
 
 /// A thread keeps its workspace between calls unless it grew beyond this.
@@ -37,6 +38,14 @@ fn compute<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -
     })
 }
 
+type Complexes<'py> = Bound<'py, PyArray2<C64>>;
+/// The fields of Python's `Sums`.
+type Sums<'py> = (Complexes<'py>, f64, f64, f64);
+
+fn complexes<'py>(py: Python<'py>, matrix: &Matrix) -> PyResult<Complexes<'py>> {
+    PyArray1::from_iter(py, matrix.entries()).reshape([matrix.rows, matrix.columns])
+}
+
 #[pyclass(frozen, name = "Alphabet", module = "sfqfast._core")]
 pub struct PyAlphabet(Member);
 
@@ -54,16 +63,18 @@ impl PyAlphabet {
         steps: PyReadonlyArray3<C64>,
         slopes: PyReadonlyArray3<C64>,
         guard_weights: Vec<f64>,
+        is_brief: bool,
     ) -> PyResult<Self> {
         let (steps, slopes) = (arrays::matrices(steps), arrays::matrices(slopes));
         let alphabet = Alphabet::new(Lines { lowest }, steps, slopes, &guard_weights);
-        Ok(Self(Member::new(alphabet.map_err(PyValueError::new_err)?)))
+        let member = if is_brief { Member::brief } else { Member::new };
+        Ok(Self(member(alphabet.map_err(PyValueError::new_err)?)))
     }
 
-    fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArray2<C64>>> {
+    fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Complexes<'py>> {
         let (py, sequence) = (sequence.py(), self.played(sequence)?);
         let unitary = py.detach(|| self.0.alphabet.unitary(&sequence));
-        PyArray1::from_iter(py, unitary.entries()).reshape([unitary.rows; 2])
+        complexes(py, &unitary)
     }
 
     fn states<'py>(
@@ -76,6 +87,40 @@ impl PyAlphabet {
             (py.detach(|| self.0.alphabet.states(&sequence, columns)), self.0.alphabet.levels);
         let times = states.len() / (levels * columns);
         states.into_pyarray(py).reshape([times, levels, columns])
+    }
+
+    /// For each operator, with its symbol's number or none: its `Sums`. Then the last state.
+    fn probe<'py>(
+        &self,
+        sequence: &Bound<'py, PyAny>,
+        repeats: usize,
+        columns: usize,
+        probes: Vec<(PyReadonlyArray2<C64>, Option<usize>)>,
+    ) -> PyResult<(Vec<Sums<'py>>, Complexes<'py>)> {
+        let (py, sequence, alphabet) = (sequence.py(), self.played(sequence)?, &self.0.alphabet);
+        let probes: Vec<_> = probes
+            .iter()
+            .map(|(operator, symbol)| Probe {
+                operator: arrays::matrix(operator.as_array()),
+                symbol: *symbol,
+            })
+            .collect();
+        let fits = |Probe { operator, .. }: &Probe| {
+            operator.columns == alphabet.levels && operator.rows >= alphabet.levels
+        };
+        if !(1..=alphabet.levels).contains(&columns) || !probes.iter().all(fits) {
+            return Err(refused("columns or probes"));
+        }
+        let signals = Signals::default();
+        let found = py.detach(|| {
+            alphabet.probe(&sequence, repeats, columns, &probes, &run::throttled(|| signals.poll()))
+        });
+        signals.raise()?;
+        let (sums, last) = found.expect("only a signal stops it");
+        let sums = sums
+            .iter()
+            .map(|one| Ok((complexes(py, &one.inside)?, one.moved, one.kept, one.strayed)));
+        Ok((sums.collect::<PyResult<_>>()?, complexes(py, &last)?))
     }
 }
 
@@ -170,12 +215,19 @@ impl PyEngine {
         Some(by_site.expect("one entry for each site").into_pyarray(py))
     }
 
-    fn figures(&self, sequence: &Bound<PyAny>) -> PyResult<Figures> {
+    #[pyo3(signature = (sequence, pieces=None))]
+    fn figures(&self, sequence: &Bound<PyAny>, pieces: Option<PyPieces>) -> PyResult<Figures> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        let pieces = pieces.map(|pieces| pieces.of(self.0.lines(), &sequence)).transpose()?;
         let signals = Signals::default();
         // A signal's handler may score sequences too, so this cannot borrow the thread's workspace.
         let report = py.detach(|| {
-            self.0.report(&sequence, &mut Workspace::default(), &run::throttled(|| signals.poll()))
+            self.0.report(
+                &sequence,
+                pieces.as_ref(),
+                &mut Workspace::default(),
+                &run::throttled(|| signals.poll()),
+            )
         });
         signals.raise()?;
         Ok(figures(report.expect("only a signal stops it")))

@@ -17,27 +17,31 @@ pub struct Step {
 /// Each letter's wait, the angle that it needed, and the error that the word is left with.
 type Joined = (Vec<usize>, Vec<f64>, f64);
 
-/// The words are lists of the steps' numbers.
-#[pyfunction]
-pub fn waits(
-    py: Python,
-    steps: Vec<Step>,
-    words: Vec<Vec<usize>>,
-    slot_angle: f64,
-    prices: Vec<f64>,
-) -> PyResult<Vec<Joined>> {
-    let letter = |&number: &usize| {
-        let &Step { quaternion: [w, x, y, z], before, after, has_slots } = steps.get(number)?;
-        Some(Letter { target: Rotation(w, [x, y, z]), before, after, has_slots })
-    };
-    let joined = py.detach(|| {
-        let clock = Clock::new(slot_angle, &prices);
-        let join = |word: &Vec<usize>| {
-            let (waits, left) = clock.join(&word.iter().map(letter).collect::<Option<Vec<_>>>()?);
-            let (slots, needed) = waits.iter().map(|wait| (wait.slots, wait.needed)).unzip();
-            Some((slots, needed, left))
+#[pyclass(frozen, name = "Clock", module = "sfqfast._core")]
+pub struct PyClock(Clock);
+
+#[pymethods]
+impl PyClock {
+    #[new]
+    fn new(slot_angle: f64, prices: Vec<f64>) -> Self {
+        Self(Clock::new(slot_angle, &prices))
+    }
+
+    /// The words are lists of the steps' numbers.
+    fn join(&self, py: Python, steps: Vec<Step>, words: Vec<Vec<usize>>) -> PyResult<Vec<Joined>> {
+        let letter = |&number: &usize| {
+            let &Step { quaternion: [w, x, y, z], before, after, has_slots } = steps.get(number)?;
+            Some(Letter { target: Rotation(w, [x, y, z]), before, after, has_slots })
         };
-        words.iter().map(join).collect::<Option<_>>()
-    });
-    joined.ok_or_else(|| refused("words"))
+        let joined = py.detach(|| {
+            let join = |word: &Vec<usize>| {
+                let (waits, left) =
+                    self.0.join(&word.iter().map(letter).collect::<Option<Vec<_>>>()?);
+                let (slots, needed) = waits.iter().map(|wait| (wait.slots, wait.needed)).unzip();
+                Some((slots, needed, left))
+            };
+            words.iter().map(join).collect::<Option<_>>()
+        });
+        joined.ok_or_else(|| refused("words"))
+    }
 }

@@ -5,6 +5,7 @@
 use std::sync::OnceLock;
 
 use super::lines::{Lines, MAX_LINES};
+use super::pieces::Pieces;
 use algebra::real::Real;
 
 /// A slot and up to this many empty ones after it may become one matrix.
@@ -43,16 +44,15 @@ struct Usage {
 struct Player {
     state: Real,
     spare: Real,
-    scratch: Vec<[f64; 4]>,
 }
 
 impl Player {
     fn new(state: &Real) -> Self {
-        Self { state: state.clone(), spare: state.clone(), scratch: vec![] }
+        Self { state: state.clone(), spare: state.clone() }
     }
 
     fn apply(&mut self, channel: &Real) {
-        channel.multiply_into(&self.state, &mut self.spare, &mut self.scratch);
+        channel.multiply_into(&self.state, &mut self.spare);
         std::mem::swap(&mut self.state, &mut self.spare);
     }
 }
@@ -81,19 +81,64 @@ impl Channels {
         start: &Real,
         stop: &dyn Fn() -> bool,
     ) -> Option<Vec<Real>> {
-        let mut usages = vec![Usage::default(); self.steps.len() * (LONGEST_JOINED_WAIT + 1)];
-        let mut ends = vec![];
+        let (mut usages, mut ends) = (self.no_usages(), vec![]);
         for (earlier, sequence) in sequences {
             let mut player = Player::new(earlier.map_or(start, |number| &ends[number]));
-            for (played, phrase) in sequence.enumerate() {
-                self.play_phrase(&mut player, phrase, &mut usages);
-                if played % PHRASES_PER_CHECK == 0 && stop() {
-                    return None;
-                }
-            }
+            self.play_phrases(&mut player, sequence, &mut usages, stop)?;
             ends.push(player.state);
         }
         Some(ends)
+    }
+
+    /// The columns after all the pieces of a sequence. `None` if `stop` said so.
+    pub fn play_pieces(
+        &self,
+        sequence: &[i8],
+        pieces: &Pieces,
+        start: &Real,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<Real> {
+        let (mut usages, mut joined) = (self.no_usages(), vec![None; pieces.spans.len()]);
+        let piece = |number: usize| phrases(&self.lines, &sequence[pieces.spans[number].clone()]);
+        for (number, joined) in joined.iter_mut().enumerate() {
+            if pieces.uses[number] * start.columns > self.size() {
+                let identity = Real::from_fn(self.size(), self.size(), |i, j| f64::from(i == j));
+                let mut whole = Player::new(&identity);
+                self.play_phrases(&mut whole, piece(number), &mut usages, stop)?;
+                *joined = Some(whole.state);
+            }
+        }
+        let mut player = Player::new(start);
+        for (played, &number) in pieces.order.iter().enumerate() {
+            match &joined[number] {
+                Some(channel) => player.apply(channel),
+                None => self.play_phrases(&mut player, piece(number), &mut usages, stop)?,
+            }
+            if played % PHRASES_PER_CHECK == 0 && stop() {
+                return None;
+            }
+        }
+        Some(player.state)
+    }
+
+    fn no_usages(&self) -> Vec<Usage> {
+        vec![Usage::default(); self.steps.len() * (LONGEST_JOINED_WAIT + 1)]
+    }
+
+    fn play_phrases(
+        &self,
+        player: &mut Player,
+        phrases: impl Iterator<Item = Phrase>,
+        usages: &mut [Usage],
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
+        for (played, phrase) in phrases.enumerate() {
+            self.play_phrase(player, phrase, usages);
+            if played % PHRASES_PER_CHECK == 0 && stop() {
+                return None;
+            }
+        }
+        Some(())
     }
 
     fn play_phrase(&self, player: &mut Player, (symbol, wait): Phrase, usages: &mut [Usage]) {

@@ -52,18 +52,20 @@ impl Hermite {
 
     /// Writes the matrix of one slot's amplitudes.
     pub fn write_step(&self, amplitudes: &[f64], out: &mut [Pack]) {
-        vectorized!(|simd| self.evaluate::<_, false>(simd, amplitudes, out))
+        vectorized!(|simd| self.apply::<_, false>(simd, self.size, amplitudes, out))
     }
 
     /// Writes that matrix, and then its derivative in each amplitude.
     pub fn write_step_and_slopes(&self, amplitudes: &[f64], out: &mut [Pack]) {
-        vectorized!(|simd| self.evaluate::<_, true>(simd, amplitudes, out))
+        vectorized!(|simd| self.apply::<_, true>(simd, self.size, amplitudes, out))
     }
 
+    /// Either within a kernel, where `size`, the packs of a matrix, may be a constant.
     #[inline(always)]
-    fn evaluate<S: Packed, const SLOPES: bool>(
+    pub fn apply<S: Packed, const SLOPES: bool>(
         &self,
         simd: S,
+        size: usize,
         amplitudes: &[f64],
         out: &mut [Pack],
     ) {
@@ -73,7 +75,6 @@ impl Hermite {
             cell = cell * (1 - lowest) as usize + (corner - lowest) as usize;
             *t = simd.splat(amplitude - f64::from(corner));
         }
-        let size = self.size;
         let cubics: &[[Pack; 4]] = self.coefficients.as_chunks().0;
         if amplitudes.len() == 1 {
             for (i, &powers) in cubics[cell * size..][..size].iter().enumerate() {

@@ -43,9 +43,14 @@ impl Lines {
     }
 
     #[inline]
-    pub fn lowest_at(&self, site: usize) -> i8 {
+    pub fn line_of(&self, site: usize) -> usize {
         // A division would be felt in the loops over sites.
-        self.lowest[if self.count() == 3 { site % 3 } else { site & (self.count() - 1) }]
+        if self.count() == 3 { site % 3 } else { site & (self.count() - 1) }
+    }
+
+    #[inline]
+    pub fn lowest_at(&self, site: usize) -> i8 {
+        self.lowest[self.line_of(site)]
     }
 
     /// The amplitudes of one or more whole slots, read as one number with the last slot most

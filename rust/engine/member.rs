@@ -20,12 +20,18 @@ struct Tables {
 pub struct Member {
     pub alphabet: Arc<Alphabet>,
     pub weight: f64,
+    /// Whether it will score so few sequences that long words would not repay their table.
+    is_brief: bool,
     tables: Arc<Tables>,
 }
 
 impl Member {
     pub fn new(alphabet: Alphabet) -> Self {
-        Self { alphabet: Arc::new(alphabet), weight: 1.0, tables: Arc::default() }
+        Self { alphabet: Arc::new(alphabet), weight: 1.0, is_brief: false, tables: Arc::default() }
+    }
+
+    pub fn brief(alphabet: Alphabet) -> Self {
+        Self { is_brief: true, ..Self::new(alphabet) }
     }
 
     pub fn weighted(&self, weight: f64) -> Self {
@@ -33,13 +39,16 @@ impl Member {
     }
 
     pub(super) fn words(&self) -> &WordTable {
-        self.tables.words.get_or_init(|| WordTable::new(&self.alphabet))
+        self.tables
+            .words
+            .get_or_init(|| WordTable::new(&self.alphabet, if self.is_brief { 16 } else { 256 }))
     }
 
     pub(super) fn rows(&self) -> &SlopeRows {
         self.tables.rows.get_or_init(|| SlopeRows::new(&self.alphabet, self.words()))
     }
 
+    #[inline]
     pub fn hermite(&self) -> &Hermite {
         self.tables.hermite.get_or_init(|| Hermite::new(&self.alphabet))
     }

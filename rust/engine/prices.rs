@@ -44,7 +44,7 @@ impl Prices {
     /// The price itself is this times the amplitude.
     #[inline]
     pub fn slope(&self, lines: &Lines, site: usize, amplitude: f64) -> f64 {
-        let price = self.pulses[site % lines.count()];
+        let price = self.pulses[lines.line_of(site)];
         match lines.lowest_at(site) {
             0 => price,
             _ if amplitude == 0.0 => 0.0,

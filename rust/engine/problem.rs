@@ -84,7 +84,7 @@ impl Engine {
 
     /// The price of one pulse at a site of the register.
     pub fn pulse_price(&self, site: usize) -> f64 {
-        self.prices.pulses[site % self.lines().count()] * self.repeats as f64
+        self.prices.pulses[self.lines().line_of(site)] * self.repeats as f64
     }
 
     /// The slope of that price at a real amplitude.
@@ -108,7 +108,7 @@ impl Engine {
         let halves = (0..self.sites()).map(|site| {
             let (count, neighbours) = self.neighbours(site, &amplitude);
             let x = amplitude(site);
-            self.prices.toggles[site % self.lines().count()] * x * (count - neighbours)
+            self.prices.toggles[self.lines().line_of(site)] * x * (count - neighbours)
         });
         halves.sum()
     }
@@ -116,7 +116,7 @@ impl Engine {
     /// Its derivative in one site's amplitude.
     pub fn toggle_slope(&self, site: usize, amplitude: impl Fn(usize) -> f64) -> f64 {
         let (count, neighbours) = self.neighbours(site, &amplitude);
-        self.prices.toggles[site % self.lines().count()] * (count - 2.0 * neighbours)
+        self.prices.toggles[self.lines().line_of(site)] * (count - 2.0 * neighbours)
     }
 
     /// How many neighbours in time a site has over all the passes, and the sum of their amplitudes.

@@ -2,7 +2,7 @@
 
 use super::problem::Engine;
 use super::score::{Figures, Workspace};
-use algebra::matrix::{Product, adjoint_into};
+use algebra::matrix::{Matrix, Product, adjoint_into};
 use algebra::simd::{Pack, ZERO};
 use algebra::vector::{add_scaled, dot};
 
@@ -10,9 +10,6 @@ impl Engine {
     /// Equal to [`Self::figures`] at whole amplitudes. Keeps what the gradient needs.
     pub fn relaxed(&self, amplitudes: &[f64], space: &mut Workspace) -> Figures {
         space.reset(self);
-        let prices = amplitudes.iter().enumerate().map(|(site, &x)| x * self.price_slope(site, x));
-        space.spent = if self.prices.charges_pulses() { prices.sum() } else { 0.0 };
-        space.spent += self.toggle_price(|site| amplitudes[site]);
         let (size, product) =
             (space.costate.packs.len(), Product::square(self.levels(), self.essential()));
         space.reserve_records(self.members.len() * self.played() * size);
@@ -30,6 +27,14 @@ impl Engine {
                 *leak += member.alphabet.leak(&state.packs);
             }
         }
+        self.relaxed_figures(amplitudes, space)
+    }
+
+    /// The same, for a caller that has put the final states and the leakage in the workspace.
+    pub fn relaxed_figures(&self, amplitudes: &[f64], space: &mut Workspace) -> Figures {
+        let prices = amplitudes.iter().enumerate().map(|(site, &x)| x * self.price_slope(site, x));
+        space.spent = if self.prices.charges_pulses() { prices.sum() } else { 0.0 };
+        space.spent += self.toggle_price(|site| amplitudes[site]);
         let leakage = self.figures_of_finals(space).leakage;
         // Interpolated matrices are not quite unitary. With the state's own norm in place of 1, the
         // infidelity is a squared distance, which a search cannot push below zero.
@@ -41,6 +46,15 @@ impl Engine {
         self.combine(infidelity, leakage, space)
     }
 
+    /// The costate from which a member's adjoint sweep starts, and that sweep's source.
+    pub fn relaxed_costate<'a>(&self, m: usize, space: &'a mut Workspace) -> (&'a Matrix, f64) {
+        let source = self.final_costate(m, space);
+        let weight = 2.0 * self.members[m].weight * self.error_weights().0;
+        let of_norm = weight / self.essential() as f64;
+        add_scaled(&mut space.costate.packs, of_norm, &space.finals[m].packs);
+        (&space.costate, source)
+    }
+
     /// The gradient at the amplitudes last given to [`Self::relaxed`], by the adjoint sweep.
     pub fn relaxed_gradient(&self, amplitudes: &[f64], space: &mut Workspace) -> Vec<f64> {
         let (lines, product) =
@@ -50,11 +64,9 @@ impl Engine {
             (vec![0.0; self.sites()], vec![ZERO; (1 + lines) * square]);
         let (mut inverse, mut moved) = (vec![ZERO; square], vec![ZERO; size]);
         for (m, member) in self.members.iter().enumerate() {
-            let source = self.final_costate(m, space);
+            let source = self.relaxed_costate(m, space).1;
             let (costate, mut after): (_, &[Pack]) =
                 (&mut space.costate.packs, &space.finals[m].packs);
-            let of_norm = 2.0 * member.weight * self.error_weights().0 / self.essential() as f64;
-            add_scaled(costate, of_norm, after);
             let records = space.records[..(m + 1) * self.played() * size].rchunks_exact(size);
             for (slot, before) in (0..self.repeats).flat_map(|_| (0..self.slots).rev()).zip(records)
             {

@@ -22,14 +22,6 @@ pub struct Figures {
     pub objective: f64,
 }
 
-pub struct Report {
-    pub figures: Figures,
-    pub average_infidelity: f64,
-    pub final_leakage: f64,
-    /// The free angles, in the order of [`super::Goal::free_bits`].
-    pub angles: Vec<f64>,
-}
-
 /// Scratch that the caller owns, so that repeated calls allocate nothing.
 #[derive(Default)]
 pub struct Workspace {
@@ -40,7 +32,7 @@ pub struct Workspace {
     pub(super) costate: Matrix,
     /// Each member's final state, and its leakage summed over the slots.
     pub finals: Vec<Matrix>,
-    pub(super) leaks: Vec<f64>,
+    pub leaks: Vec<f64>,
     /// The price of the pulses and the toggles.
     pub(super) spent: f64,
     terms: Vec<Terms>,
@@ -86,24 +78,37 @@ impl Engine {
     }
 
     /// `None` if `stop` said so.
-    fn figures_unless(
+    pub(super) fn figures_unless(
         &self,
         sequence: &[i8],
         space: &mut Workspace,
         stop: impl Fn() -> bool,
     ) -> Option<Figures> {
         self.load(sequence, space);
+        let words = std::mem::take(&mut space.words);
+        let mut passes = (0..self.members.len()).flat_map(|m| std::iter::repeat_n(m, self.repeats));
+        let swept = passes.try_for_each(|m| self.sweep(m, &words, space, &stop));
+        space.words = words;
+        swept.map(|()| self.figures_of_finals(space))
+    }
+
+    /// Takes one member's state through some words, and adds up its leakage.
+    pub(super) fn sweep(
+        &self,
+        m: usize,
+        words: &[u16],
+        space: &mut Workspace,
+        stop: impl Fn() -> bool,
+    ) -> Option<()> {
         space.reserve_records((STRETCH + 1) * sweeps::record_size(&space.costate));
-        for (m, member) in self.members.iter().enumerate() {
-            for words in (0..self.repeats).flat_map(|_| space.words.chunks(STRETCH)) {
-                if stop() {
-                    return None;
-                }
-                let state = &mut space.finals[m];
-                space.leaks[m] += sweeps::forward(member, words, state, &mut space.records);
+        for words in words.chunks(STRETCH) {
+            if stop() {
+                return None;
             }
+            let state = &mut space.finals[m];
+            space.leaks[m] += sweeps::forward(&self.members[m], words, state, &mut space.records);
         }
-        Some(self.figures_of_finals(space))
+        Some(())
     }
 
     /// As [`Self::figures`], keeping the states that [`Self::gradient`] needs.
@@ -149,24 +154,15 @@ impl Engine {
         (std::mem::take(&mut space.gradient), SIDE..SIDE + self.sites())
     }
 
-    /// `None` if `stop` said so.
-    pub fn report(
-        &self,
-        sequence: &[i8],
-        space: &mut Workspace,
-        stop: &dyn Fn() -> bool,
-    ) -> Option<Report> {
-        let figures = self.figures_unless(sequence, space, stop)?;
-        let final_leakage = self.final_leakage(space);
-        let average_infidelity = self.average_infidelity(figures.infidelity, space);
-        let angles = self.goal.free_bits().map(|bit| space.phases[bit].arg());
-        Some(Report { figures, average_infidelity, final_leakage, angles: angles.collect() })
-    }
-
-    /// Resets the workspace, and puts the sequence's words in it.
-    fn load(&self, sequence: &[i8], space: &mut Workspace) {
+    /// Resets the workspace, and puts the sequence's prices in it.
+    pub(super) fn charge(&self, sequence: &[i8], space: &mut Workspace) {
         space.reset(self);
         space.spent = self.price_of(sequence) + self.toggle_price(|site| sequence[site].into());
+    }
+
+    /// The same, and its words too.
+    fn load(&self, sequence: &[i8], space: &mut Workspace) {
+        self.charge(sequence, space);
         self.members[0].words().encode(self.lines(), sequence, &mut space.words);
     }
 
@@ -225,7 +221,7 @@ impl Engine {
         }
     }
 
-    fn average_infidelity(&self, infidelity: f64, space: &Workspace) -> f64 {
+    pub(super) fn average_infidelity(&self, infidelity: f64, space: &Workspace) -> f64 {
         let (of_infidelity, of_leakage) = self.goal.averaging_weights();
         of_infidelity * infidelity + of_leakage * self.final_leakage(space)
     }
@@ -238,17 +234,19 @@ impl Engine {
         Figures { infidelity, leakage, objective }
     }
 
-    fn final_leakage(&self, space: &Workspace) -> f64 {
+    pub(super) fn final_leakage(&self, space: &Workspace) -> f64 {
         let members = self.members.iter().zip(&space.finals);
         members.map(|(member, state)| member.weight * self.goal.final_leakage(state)).sum()
     }
 
-    pub(super) fn add_price_slopes(&self, amplitude: impl Fn(usize) -> f64, gradient: &mut [f64]) {
-        if self.prices.charges_pulses() || self.prices.charges_toggles() {
-            for (site, entry) in gradient.iter_mut().enumerate() {
-                *entry +=
-                    self.price_slope(site, amplitude(site)) + self.toggle_slope(site, &amplitude);
-            }
+    pub fn add_price_slopes(&self, amplitude: impl Fn(usize) -> f64, gradient: &mut [f64]) {
+        let (has_pulses, has_toggles) =
+            (self.prices.charges_pulses(), self.prices.charges_toggles());
+        for (site, entry) in gradient.iter_mut().enumerate().take_while(|_| has_pulses) {
+            *entry += self.price_slope(site, amplitude(site));
+        }
+        for (site, entry) in gradient.iter_mut().enumerate().take_while(|_| has_toggles) {
+            *entry += self.toggle_slope(site, &amplitude);
         }
     }
 

@@ -43,10 +43,10 @@ pub struct WordTable {
 }
 
 impl WordTable {
-    pub fn new(alphabet: &Alphabet) -> Self {
+    pub fn new(alphabet: &Alphabet, most_words: usize) -> Self {
         let (levels, symbols) = (alphabet.levels, alphabet.lines.symbols());
         let bytes = 2 * levels * height(levels) * size_of::<Pack>();
-        let most = 256.min(TABLE_BYTES / bytes);
+        let most = most_words.min(TABLE_BYTES / bytes);
         let length = [8, 6, 4].into_iter().find(|&n| symbols.pow(n) <= most).unwrap_or(2) as usize;
         let singles: Vec<_> =
             alphabet.steps.iter().map(|step| (step.clone(), alphabet.leak_form(step))).collect();

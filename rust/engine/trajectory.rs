@@ -22,8 +22,11 @@ impl Alphabet {
 
     pub fn unitary(&self, sequence: &[i8]) -> Matrix {
         let slots = sequence.chunks_exact(self.lines.count());
-        let identity = Matrix::identity(self.levels, self.levels);
-        slots.fold(identity, |product, slot| &self.steps[self.lines.number(slot)] * &product)
+        let mut product = Matrix::identity(self.levels, self.levels);
+        let mut spare = product.clone();
+        slots
+            .for_each(|slot| product.multiply_by(&self.steps[self.lines.number(slot)], &mut spare));
+        product
     }
 }
 

@@ -3,6 +3,7 @@
 //! [`trust_region`] is the paper's method, and [`refine`], the default, goes on from there.
 //! [`program`] looks for sequences that are short to store, and [`waits`] joins gates in a row.
 
+mod notices;
 mod outcome;
 pub mod program;
 pub mod refine;

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use crate::notices::Notices;
 use engine::Figures;
 
 pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
@@ -20,6 +21,8 @@ pub struct Step {
 pub struct Outcome {
     pub sequence: Vec<i8>,
     pub history: Vec<Step>,
+    /// The objective that wide beams should reach from its relaxation, if it had one.
+    pub expected: Option<f64>,
 }
 
 impl Outcome {
@@ -35,9 +38,8 @@ pub struct Watch<'a> {
     pub stop: &'a dyn Fn() -> bool,
     /// Told of the present sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
-    /// Told once what objective this start expects to reach. Answers with the least that the
-    /// earlier starts of its group expect; that does not depend on the threads.
-    pub compare: &'a dyn Fn(f64) -> f64,
+    /// Shared by the starts of the problem.
+    pub(crate) notices: &'a Notices,
     /// The threads that the caller allows but has no use for just now.
     pub spare_threads: &'a AtomicUsize,
 }

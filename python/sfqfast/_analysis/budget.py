@@ -1,7 +1,7 @@
 """A gate's total error by cause: to first order in the noise where that holds, and else exactly."""
 
 import math
-from dataclasses import asdict, astuple, dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from .verification import Verification
 _TOLERANCE, _MOST_DOUBT = 0.05, 0.04
 # Noise that costs this much is known to be beyond it, without following the trajectory.
 _STRONG = 0.03
+# A qubit's longer sequence is most likely a stream, whose pieces make the master equation quicker.
+_LONGEST_GATE = 10_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class ErrorBudget:
     @property
     def total(self) -> float:
         """The sum of the parts."""
-        return float(sum(astuple(self)))
+        return float(sum(vars(self).values()))
 
     def __str__(self) -> str:
         parts = asdict(self) | {"total": self.total}
@@ -66,12 +68,15 @@ class Assessment(NamedTuple):
 
 
 def assess(scored: Scored, verified: Verification) -> Assessment:
-    rough = first_order(scored) if _rough_cost(scored) < _STRONG else None
+    simulation = scored.simulation
+    equation = MasterEquation(simulation, scored.sequence, scored.pieces)
+    is_stream = simulation.played_slots > _LONGEST_GATE and simulation.essential == 2
+    is_quick = is_stream and simulation.spread is None and equation.causes and equation.is_small
+    rough = first_order(scored) if not is_quick and _rough_cost(scored) < _STRONG else None
     if rough and rough.doubt <= _MOST_DOUBT * (budget := _budget(verified, rough.costs)).total:
         return Assessment(budget)
-    equation = MasterEquation(scored.simulation, scored.sequence)
-    runs = len(scored.simulation.members()) + (len(equation.causes) > 1) * len(equation.causes)
-    if obstacle := equation.obstacle(runs, scored.simulation.goal.columns.shape[1] ** 2):
+    runs = len(simulation.members()) + (len(equation.causes) > 1) * len(equation.causes)
+    if obstacle := equation.obstacle(runs, simulation.goal.columns.shape[1] ** 2):
         costs = (rough or first_order(scored)).costs
         total = min(verified.average_infidelity + sum(costs.values()), 1)
         warning = (

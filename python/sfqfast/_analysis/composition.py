@@ -7,6 +7,7 @@ rz(-2 pi f01 / clock), so the right wait supplies the Z rotation that is missing
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class Step:
     def of_z(cls, target: Complexes) -> "Step":
         return cls(target, after=float(np.angle(target[1, 1] / target[0, 0])), has_slots=False)
 
-    @property
+    @cached_property
     def quaternion(self) -> tuple[float, ...]:
         """(w, x, y, z) of the target w - i (x X + y Y + z Z)."""
         (a, _), (b, _) = self.target / np.sqrt(np.linalg.det(self.target) + 0j)
@@ -106,12 +107,12 @@ def turns_per_slot(simulation: Simulation) -> float:
 
 def join(simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]) -> list[Joined]:
     """For each word, the waits with the least decoherence plus error; see rust/search/waits.rs."""
-    slots = np.arange(LONGEST_WAIT + 1)
-    decoherence = _decoherence(simulation, slots / simulation.device.clock)
-    prices = np.maximum(decoherence, _LEAST_PRICE * slots).tolist()
+    detuning = 0.0 if simulation.spread is None else simulation.spread.detuning
+    rates = np.array([simulation.noise_rates.per_ns, math.tau * detuning]) / simulation.device.clock
+    clock, decoherence = _clock(_slot_angle(simulation), *rates.tolist())
     return [
-        Joined(waits, needed, float(decoherence[waits].sum()) + left)
-        for waits, needed, left in _core.waits(steps, words, _slot_angle(simulation), prices)
+        Joined(waits, needed, sum(map(decoherence.__getitem__, waits)) + left)
+        for waits, needed, left in clock.join(steps, words)
     ]
 
 
@@ -120,14 +121,21 @@ def wait_error(simulation: Simulation, step: Step) -> float:
 
     Half of the words also have quarter turns about Z, as Cliffords do, if the clock can make them.
     """
+    has_turns = bool(phase_errors(simulation, [math.pi / 2])[0] <= _LACKING)
+    others, words = _trial_words(has_turns=has_turns)
+    return sum(word.error for word in join(simulation, [step, *others], words)) / (
+        _WORDS * _GATES_IN_A_WORD
+    )
+
+
+@cache
+def _trial_words(*, has_turns: bool) -> tuple[list[Step], list[list[int]]]:
+    """The steps from number 1 on, and the words."""
     random, shape = np.random.default_rng(0), (_WORDS, _GATES_IN_A_WORD)
     gates = (random.random(shape) < _SHARE_OF_OTHERS).astype(int)
-    turns = random.integers(4, size=shape) * (np.arange(_WORDS) % 2)[:, None]
-    if phase_errors(simulation, [math.pi / 2])[0] > _LACKING:
-        turns[:] = 0
-    steps = [step, Step(rx(math.pi / 2)), *(Step.of_z(rz(turn * math.pi / 2)) for turn in range(4))]
-    words = np.stack([gates, 2 + turns], axis=-1).reshape(_WORDS, -1).tolist()
-    return sum(word.error for word in join(simulation, steps, words)) / gates.size
+    turns = random.integers(4, size=shape) * (np.arange(_WORDS) % 2)[:, None] * has_turns
+    steps = [Step(rx(math.pi / 2)), *(Step.of_z(rz(turn * math.pi / 2)) for turn in range(4))]
+    return steps, np.stack([gates, 2 + turns], axis=-1).reshape(_WORDS, -1).tolist()
 
 
 def with_angles_held(gate: Scored, simulation: Simulation) -> Simulation:
@@ -154,10 +162,8 @@ def with_angles_held(gate: Scored, simulation: Simulation) -> Simulation:
 
 def phase_errors(simulation: Simulation, angles: Sequence[float]) -> Reals:
     """For each Z rotation, the average infidelity of the wait that comes nearest."""
-    offered = np.sort(_slot_angle(simulation) * np.arange(LONGEST_WAIT + 1) % math.tau)
-    wanted = np.mod(angles, math.tau)
-    around = np.append(offered, math.tau)
-    above = np.searchsorted(offered, wanted, side="right")
+    around, wanted = _offered_angles(_slot_angle(simulation)), np.mod(angles, math.tau)
+    above = np.searchsorted(around[:-1], wanted, side="right")
     misses = np.minimum(wanted - around[above - 1], around[above] - wanted)
     return np.asarray(2 / 3 * np.sin(misses / 2) ** 2)
 
@@ -180,8 +186,19 @@ def _slot_angle(simulation: Simulation) -> float:
     return -math.tau * math.remainder(turns_per_slot(simulation), 1)
 
 
-def _decoherence(simulation: Simulation, times: Reals) -> Reals:
-    """A spread of the frequency dephases too: rz(angle) has the error angle² / 6."""
-    half_width = 0.0 if simulation.spread is None else simulation.spread.detuning
-    mean_square_angle = (math.tau * half_width * times) ** 2 / 3
-    return simulation.noise_rates.per_ns * times + mean_square_angle / 6
+@lru_cache(maxsize=8)
+def _offered_angles(slot_angle: float) -> Reals:
+    """Those of all the waits in rising order, and last a whole turn."""
+    return np.append(np.sort(slot_angle * np.arange(LONGEST_WAIT + 1) % math.tau), math.tau)
+
+
+@lru_cache(maxsize=8)
+def _clock(slot_angle: float, decay: float, drift: float) -> tuple[_core.Clock, list[float]]:
+    """The waits to choose from, and each one's decoherence, from the rates in a slot.
+
+    A spread of the frequency dephases too: rz(angle) has the error angle² / 6.
+    """
+    slots = np.arange(LONGEST_WAIT + 1)
+    decoherence = decay * slots + (drift * slots) ** 2 / 3 / 6
+    prices = np.maximum(decoherence, _LEAST_PRICE * slots)
+    return _core.Clock(slot_angle, prices.tolist()), decoherence.tolist()

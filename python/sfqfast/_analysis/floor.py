@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 
 from .._checks import Reals
 from .._simulation.simulation import Simulation
-from .reach import Turn, helpful_projections, needed_share, turns
+from .reach import AXES, Turn, helpful_projections, needed_share, turns
 
 # A longer gate is taken to be copies of one this long, which has all the qubit's phases.
 _MOST_SLOTS = 4096
-_TRIED_LENGTHS = 48
+_TRIED_LENGTHS, _HOPEFUL = 48, 4
+_FEW_AXES = 4
 
 
-def floors(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
+def floors(simulation: Simulation, lengths: NDArray[np.integer], axes: int = AXES) -> Reals:
     """For each register length. One that is too short pays for every pulse that would help."""
     rates, played = simulation.noise_rates, lengths * simulation.repeats
     if simulation.goal.target.ndim == 1:
@@ -26,7 +27,7 @@ def floors(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     total = rates.per_ns * played / simulation.device.clock
     for turn in turns(simulation, lengths):
         if price := rates.per_pulse[turn.line]:
-            total = total + price * _fewest_pulses(turn, played)
+            total = total + price * _fewest_pulses(turn, played, axes)
     return np.asarray(total)
 
 
@@ -38,18 +39,20 @@ def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
         return None
     # The floor falls steeply from the shortest length, and then changes slowly.
     ranks = np.unique(np.geomspace(1, len(lengths), _TRIED_LENGTHS).round().astype(int)) - 1
-    values = floors(simulation, lengths[ranks])
-    return float(values.min()), int(lengths[ranks][values.argmin()])
+    # The axis of the turn hardly matters, so a few axes find the lengths that get them all.
+    hopeful = lengths[ranks][np.argsort(floors(simulation, lengths[ranks], _FEW_AXES))[:_HOPEFUL]]
+    values = floors(simulation, hopeful)
+    return float(values.min()), int(hopeful[values.argmin()])
 
 
-def _fewest_pulses(turn: Turn, played: NDArray[np.integer]) -> Reals:
+def _fewest_pulses(turn: Turn, played: NDArray[np.integer], axes: int) -> Reals:
     """They take the slots that are most nearly in phase with the qubit."""
-    projections = helpful_projections(turn.drive, turn.rate, min(played.max(), _MOST_SLOTS))
+    projections = helpful_projections(turn.drive, turn.rate, min(played.max(), _MOST_SLOTS), axes)
     counts = []
     for slots, angle in zip(played.tolist(), turn.angles, strict=True):
         copies = max(1, slots / _MOST_SLOTS)
-        best_first = -np.sort(-projections[:, :slots])
+        best_first = np.sort(projections[:, :slots])[:, ::-1]
         reached = copies * turn.drive.tip_angle * np.cumsum(best_first, axis=1).max(axis=0)
         wanted = min(angle, reached[-1]) - 1e-6
-        counts.append(math.ceil(copies * np.searchsorted(np.append(0, reached), wanted)))
+        counts.append(math.ceil(copies * (reached.searchsorted(wanted) + (wanted > 0))))
     return np.array(counts, float)

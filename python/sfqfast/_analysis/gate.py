@@ -54,7 +54,8 @@ class Gate(Scored):
 
     def probabilities(self) -> Reals:
         """Of each level, from the first. Where that cannot be had, a warning, and no noise."""
-        simulation, equation = self.simulation, MasterEquation(self.simulation, self.sequence)
+        simulation = self.simulation
+        equation = MasterEquation(simulation, self.sequence, self.pieces)
         if equation.causes:
             if not (obstacle := equation.obstacle(len(simulation.members()), 1)):
                 return equation.populations()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._checks import Complexes, Reals
 from .._model.drive import Drive
 from .._simulation.simulation import Simulation
 
-_GRID, _AXES = 256, 48
+_GRID, AXES = 256, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +56,11 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     return np.asarray(time * device.clock / played)
 
 
-def helpful_projections(drive: Drive, rate: float, slots: int) -> Reals:
+def helpful_projections(drive: Drive, rate: float, slots: int, count: int = AXES) -> Reals:
     """By axis on the equator, then by slot: how much of a pulse there turns about that axis."""
-    axes = np.linspace(0, 2 * np.pi, _AXES, endpoint=False)
-    projections = np.cos(np.add.outer(axes, rate * np.arange(slots)))
+    axes = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    phases = rate * np.arange(slots)
+    projections = np.outer(np.cos(axes), np.cos(phases)) - np.outer(np.sin(axes), np.sin(phases))
     return np.asarray(abs(projections) if drive.bipolar else np.maximum(projections, 0))
 
 
@@ -75,6 +77,7 @@ def slots_needed(simulation: Simulation) -> float | None:
     return int(fitting[0]) if len(fitting) else math.ceil(enough)
 
 
+@lru_cache(maxsize=64)
 def _angle_per_slot(drive: Drive, rate: float) -> float:
     """The mean turn about the best fixed axis, when every slot that helps has a pulse."""
     return drive.tip_angle * float(helpful_projections(drive, rate, 2 * _GRID).mean(axis=1).max())

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,20 @@ from .._checks import Complexes
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._model.gates import gate as named_gate
 from .._simulation.limits import MOST_SLOTS
+from .._simulation.pieces import Pieces
 from .._simulation.posing import reposed
 from .._simulation.simulation import Simulation
 from . import cliffords
-from .composition import Step, can_wait, is_only_a_wait, is_z_turn, join, lacking_phase, step_of
+from .composition import (
+    LONGEST_WAIT,
+    Step,
+    can_wait,
+    is_only_a_wait,
+    is_z_turn,
+    join,
+    lacking_phase,
+    step_of,
+)
 from .gate import Gate
 
 # The waits of a Clifford are the mean over so many random streams, of so many Cliffords each.
@@ -41,7 +50,6 @@ class CliffordCost(NamedTuple):
 def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
     """The named gates in time order, each after its wait, against their product."""
     shared, waits = _fullest(gates), _waits(gates, word)
-    size, lines = shared.essential, shared.device.lines
     slots = {
         name: gate.simulation.played(gate.sequence)
         for name, gate in gates.items()
@@ -52,12 +60,21 @@ def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
         raise InputError(
             f"names: their stream has {length:,} slots, and the limit is {MOST_SLOTS:,}"
         )
-    played, end = np.zeros((max(length, 1), lines), np.int8), 0
-    for name, wait in zip(word, waits, strict=True):
-        if name in slots:
-            end += wait + len(slots[name])
-            played[end - len(slots[name]) : end] = slots[name]
-    frame = "free_z" if size == 2 else "lab"
+    # The first pieces are waits of 1, 2, 4, ... slots, and the gates follow.
+    idle = [
+        np.zeros((1 << bit, shared.device.lines), np.int8)
+        for bit in range(LONGEST_WAIT.bit_length())
+    ]
+    parts, numbers = [*idle, *slots.values()], {name: n for n, name in enumerate(slots, len(idle))}
+    bits = {wait: [bit for bit in range(len(idle)) if wait >> bit & 1] for wait in set(waits)}
+    order = [
+        number
+        for name, wait in zip(word, waits, strict=True)
+        if name in slots
+        for number in (*bits[wait], numbers[name])
+    ] or [0]
+    played = np.concatenate([parts[number] for number in order])
+    frame = "free_z" if shared.essential == 2 else "lab"
     try:
         with already_warned():
             whole = reposed(
@@ -65,7 +82,7 @@ def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
             )
     except InputError as error:
         raise InputError(f"names: their stream of {length:,} slots: {error}") from error
-    return Gate.of(whole, played.reshape(whole.shape))
+    return Gate.of(whole, played.reshape(whole.shape), pieces=Pieces(list(map(len, parts)), order))
 
 
 def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:
@@ -73,8 +90,12 @@ def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:
         name: gates[name].simulation.goal.target if name in gates else named_gate(name)
         for name in set(word)
     }
-    identity: Complexes = np.eye(_fullest(gates).essential, dtype=complex)
-    return reduce(lambda done, name: targets[name] @ done, word, identity)
+    identity = np.eye(_fullest(gates).essential, dtype=complex)
+    factors = np.array([identity, *(targets[name] for name in word)])
+    while len(factors) > 1:
+        paired = len(factors) // 2 * 2
+        factors = np.concatenate([factors[1::2] @ factors[:paired:2], factors[paired:]])
+    return np.asarray(factors[0])
 
 
 def has_free_z(gates: Mapping[str, Gate]) -> bool:

@@ -96,7 +96,7 @@ def _on_cosines(gate: Gate) -> str:
         engine = real.scoring_engine(gate.verification.levels, real.members(), ZAngles())
     except InputError as error:
         return f"none: {error}"
-    infidelity = Figures(*engine.figures(gate.sequence)[0]).infidelity
+    infidelity = Figures(*engine.figures(gate.sequence, gate.pieces)[0]).infidelity
     return f"{infidelity:.3e} is the infidelity; the other figures are the Duffing model's"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
-from .device import Device, propagators
+from .device import Device, kept_propagators
 from .jumps import jumps
 from .noise import Noise
 from .superoperators import (
@@ -66,7 +66,7 @@ class OpenDevice:
     @cached_property
     def kicks(self) -> dict[Symbol, Complexes]:
         """By symbol: the slot's propagator, with the passing of its time undone."""
-        steps = self.turned(propagators(self.device, slopes=False)[0])
+        steps = self.turned(kept_propagators(self.device, slopes=False)[0])
         if len(self.kept) < len(self.device.spectrum.rates):
             # The nearest unitary, as if the other levels were not there.
             left, _, right = np.linalg.svd(steps)

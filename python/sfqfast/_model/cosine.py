@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import _core
 from .._checks import Complexes, Reals
 from .._errors import InputError
 
@@ -58,11 +59,20 @@ def fit(frequency: float, anharmonicity: float) -> tuple[float, float]:
 def eigenbasis(ej: float, ec: float, offset_charge: float, levels: int) -> tuple[Reals, Complexes]:
     """The energies from 0 and the charge n - ng, phased so that its [k, k + 1] is i |n|."""
     hamiltonian, charges = _hamiltonian(ej / ec, offset_charge, levels)
-    energies, vectors = np.linalg.eigh(hamiltonian)
-    charge = (vectors[:, :levels].T * charges) @ vectors[:, :levels]
+    diagonals = np.diag(hamiltonian).tolist(), np.diag(hamiltonian, 1).tolist()
+    energies, states = _core.lowest_eigenpairs(*diagonals, levels)
+    charge = (states * charges) @ states.T
     phases = np.cumprod([1, *np.where(np.diag(charge, 1) < 0, -1j, 1j)])
     phased = phases.conj()[:, None] * (charge + charge.T) / 2 * phases
-    return ec * (energies[:levels] - energies[0]), np.asarray(phased)
+    return ec * (energies - energies[0]), np.asarray(phased)
+
+
+def qubit_charge(ej: float, ec: float, offset_charge: float) -> float:
+    """|n01|. Stored tip angles rest on it, so it keeps NumPy's solver, and its last bit."""
+    hamiltonian, charges = _hamiltonian(ej / ec, offset_charge, 2)
+    states = np.linalg.eigh(hamiltonian)[1][:, :2]
+    charge = (states.T * charges) @ states
+    return float(abs(charge[0, 1] + charge[1, 0]) / 2)
 
 
 def charge_dispersion(ej: float, ec: float) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from .systems import Outline, System, outline
 
 Propagators = tuple[Complexes, Complexes]
 """D by symbol, and B by symbol and line."""
+_FEW_STATES = 20
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,15 @@ def propagators(device: Device, *, slopes: bool = True) -> Propagators:
     elif not abs(defect).max() < 1e-3:
         raise InputError(f"time_steps: {device.time_steps} are too few to keep a slot unitary")
     return steps, derivatives
+
+
+def kept_propagators(device: Device, *, slopes: bool) -> Propagators:
+    """A spread or a chip has a few hundred devices, whose propagators are kept if small."""
+    is_small = len(device.spectrum.rates) <= _FEW_STATES
+    return (_small_propagators if is_small else propagators)(device, slopes=slopes)
+
+
+_small_propagators = lru_cache(maxsize=512)(propagators)
 
 
 def _signals(device: Device, times: Reals) -> Reals:

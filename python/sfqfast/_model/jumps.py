@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
-from .device import Device, propagators
+from .device import Device, kept_propagators
 from .noise import LONGEST_GATE, TIME_UNITS, Noise, times_by_qubit, timing_error
 from .operators import as_operator
 
@@ -62,7 +62,7 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
                 f"{name}: {least:g} ns is within the gate's {duration:g} ns; {TIME_UNITS}"
             )
     resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)[None]
-    given = (jump for jump in jumps(device, noise) if jump.cause == "jumps")
+    given = [jump for jump in jumps(device, noise) if jump.cause == "jumps"] if noise.jumps else []
     if (cost := time * sum(loss(resting, jump.operator)[0] for jump in given)) > 0.5:
         message = (
             f"jumps: leave nothing of a gate, at a first-order cost of {cost:.2g} in {time:g} ns; "
@@ -143,7 +143,7 @@ def _decoherence(device: Device, noise: Noise) -> list[Jump]:
 
 def _faulty_pulses(device: Device, noise: Noise) -> list[Jump]:
     """Both act before the slot D: a delay through H - D†HD, and a miss as D† times what is left."""
-    steps = dict(zip(device.symbols, propagators(device, slopes=False)[0], strict=True))
+    steps = dict(zip(device.symbols, kept_propagators(device, slopes=True)[0], strict=True))
     drift, found = device.spectrum.drift, []
     for symbol, step in steps.items():
         undo = step.conj().T

@@ -107,8 +107,8 @@ class Transmon:
         Cc is in fF. C = e² / 2 EC is the qubit's whole capacitance, which includes it.
         """
         coupling = check.positive("coupling_capacitance", coupling_capacitance)
-        charge = cosine.eigenbasis(self.ej, self.ec, self.offset_charge, 2)[1][0, 1]
-        angle = 4 * math.pi * float(abs(charge)) * coupling * self.ec / _CAPACITANCE_TIMES_EC
+        charge = cosine.qubit_charge(self.ej, self.ec, self.offset_charge)
+        angle = 4 * math.pi * charge * coupling * self.ec / _CAPACITANCE_TIMES_EC
         if not 1e-8 < angle <= math.pi:
             unit, scale = ("farads", 1e15) if angle < 1 else ("aF", 1e-3)
             hint = f"if that is in {unit}, give {coupling * scale:g}"

@@ -79,7 +79,8 @@ def _flow(
     slopes: bool,
 ) -> Complexes:
     middles = (grid[1:] + grid[:-1]) / 2
-    drifts = np.exp(-1j * np.outer(np.diff(middles, prepend=grid[0], append=grid[-1]), rates))
+    times = np.concatenate([grid[:1], middles, grid[-1:]])
+    drifts = np.exp(-1j * np.outer(times[1:] - times[:-1], rates))
     # Kicks that do not commute are split in turn: half of each up to the last, and back again.
     halves = [(vectors, values / 2) for vectors, values in bases[:-1]]
     path = [*halves, bases[-1], *reversed(halves)]
@@ -88,12 +89,16 @@ def _flow(
     # By level first, so that one product takes every case and derivative through a step.
     state = np.zeros((size, len(amplitudes), 1 + slopes * amplitudes.shape[1], size), complex)
     state[:, :, 0] = first.conj().T[:, None]
-    for drift, areas in zip(drifts, np.diff(grid)[:, None] * signals(middles), strict=False):
-        moves = [first.conj().T * drift @ first, *changes]
-        for matrix, (_, values) in zip(moves, path, strict=True):
+    areas = (grid[1:] - grid[:-1])[:, None] * signals(middles)
+    exponents = [-1j * areas[:, None] * values.T for _, values in path]
+    turns = [np.exp(exponent @ amplitudes.T)[..., None, None] for exponent in exponents]
+    back = first.conj().T
+    for step in range(len(middles)):
+        for matrix, exponent, turn in zip(
+            [back * drifts[step] @ first, *changes], exponents, turns, strict=True
+        ):
             state = (matrix @ state.reshape(size, -1)).reshape(state.shape)
-            exponents = -1j * areas * values.T
             if slopes:
-                state[:, :, 1:] += exponents[:, None, :, None] * state[:, :, :1]
-            state *= np.exp(exponents @ amplitudes.T)[:, :, None, None]
+                state[:, :, 1:] += exponent[step, :, None, :, None] * state[:, :, :1]
+            state *= turn[step]
     return np.asarray(drifts[-1][:, None] * first @ np.moveaxis(state, 0, 2))

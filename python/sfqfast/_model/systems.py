@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._checks import Reals
 from .._errors import InputError, already_warned
 from . import cosine
 from .hamiltonian import Hamiltonian, working_basis
@@ -223,7 +224,12 @@ def _is_circuit(qubit: Qubit) -> bool:
 
 def _reached_levels(qubit: Qubit, negligible: float) -> int:
     """Pulses are broadband, so they drive every transition out of the qubit, however far off."""
+    return max(2, int((_strengths_from(qubit) >= negligible).sum()))
+
+
+@lru_cache(maxsize=4096)
+def _strengths_from(qubit: Qubit) -> Reals:
+    """By level: the squared elements of Q from the qubit to it and to those above."""
     available = available_levels(qubit)
     _, operator = truncated(qubit, _MOST_LEVELS if available == math.inf else int(available))
-    strengths = (abs(operator[:, :2]) ** 2).sum(axis=1)
-    return next(n for n in range(2, len(strengths) + 1) if strengths[n:].sum() < negligible)
+    return np.asarray(np.cumsum((abs(operator[::-1, :2]) ** 2).sum(axis=1))[::-1])

@@ -206,6 +206,8 @@ def wrapped(kind: type[E], problem: "Problem", gate: Gate, **more: Any) -> E:
     """What users get of a record. What has been worked out of it is kept."""
     more |= {"z_angles": gate.z_angles.after, "z_angles_before": gate.z_angles.before}
     evaluation = kind(problem, gate.sequence, **gate.figures._asdict(), **more)
+    if gate.pieces is not None:
+        evaluation._record.pieces = gate.pieces
     if gate.known_verification is not None:
         evaluation._record.known_verification = gate.known_verification
         evaluation._record.known_assessment = gate.known_assessment

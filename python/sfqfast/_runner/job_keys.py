@@ -50,7 +50,7 @@ class Key(NamedTuple):
 
 def options_text(settings: Settings, search: str) -> bytes:
     """Stored checkpoints depend on this text, so a new setting must stay out of it by default."""
-    named = {name: value for name, value in asdict(settings).items() if name != "effort"}
+    named = {name: value for name, value in asdict(settings).items() if name != "is_survey"}
     return (json.dumps(named | {"seed": 0}, sort_keys=True) + search).encode()
 
 

@@ -11,23 +11,27 @@ from .._errors import InputError
 from .._formats.program import Program
 from .._simulation.posing import with_slots
 from .._simulation.simulation import Simulation
-from .design import Cost, Design, nominal_first, total_error
+from .design import Design, Surcharge, no_surcharge, nominal_first
 from .found import GOOD, Found, without_search
 from .job import Settings, Watch
 
 # Beyond this, a walk gains less from more symbols than it loses by having to visit them.
 _MOST_WALKED_BITS = 96
-# When the bits fall short: each larger size over the one before, and the effort spent on it.
-_GROWTH, _PROBING_EFFORT = 1.25, 0.5
+# When the bits fall short: each larger size over the one before.
+_GROWTH = 1.25
 
 
 def compact(
-    bits: int, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost = total_error
+    bits: int,
+    simulation: Simulation,
+    settings: Settings,
+    watch: Watch,
+    surcharge: Surcharge = no_surcharge,
 ) -> Found:
     def search(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-        return _Compact(bits, simulation, settings, watch, cost).run()
+        return _Compact(bits, simulation, settings, watch, surcharge).run()
 
-    return nominal_first(search, simulation, settings, watch, cost)
+    return nominal_first(search, simulation, settings, watch, surcharge)
 
 
 def check_programmable(name: str, simulation: Simulation, settings: Settings) -> None:
@@ -57,9 +61,14 @@ class Storage:
 
 class _Compact(Design):
     def __init__(
-        self, bits: int, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost
+        self,
+        bits: int,
+        simulation: Simulation,
+        settings: Settings,
+        watch: Watch,
+        surcharge: Surcharge,
     ) -> None:
-        super().__init__(simulation, settings, watch, cost)
+        super().__init__(simulation, settings, watch, surcharge)
         self.bits, self.limit = bits, GOOD if self.target is None else self.target
         self.symbol_bits = 1 - simulation.device.lowest_amplitudes[0]
         self.fewest_slots = min(self.candidates().tolist(), default=None)
@@ -69,7 +78,7 @@ class _Compact(Design):
         self._spell_out(self.bits // self.symbol_bits)
         while self.fewest_slots and bits < _MOST_WALKED_BITS and not self._good_ones():
             bits = min(max(math.ceil(_GROWTH * bits), bits + 4), _MOST_WALKED_BITS)
-            self._walk(bits, replace(self.settings, starts=2, effort=_PROBING_EFFORT))
+            self._walk(bits, replace(self.settings, starts=2, is_survey=True))
         if not self._good_ones() and self.bits < self.symbol_bits * self.simulation.slots:
             self._spell_out(self.simulation.slots)
 

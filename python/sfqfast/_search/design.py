@@ -3,9 +3,10 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._analysis.floor import floors, lowest_floor
 from .._model.spread import edge_phases
@@ -14,42 +15,51 @@ from .found import TRIALS, Found
 from .job import Search, Settings, Watch
 from .lengths import LengthSearch
 
-# The survey's first step, as a share of the shortest length, and each step over the one before.
-_FIRST_STEP, _GROWTH = 0.04, 1.4
+# Of the survey's lengths: the first over that of the lowest floor, the first step as a share of it,
+# and each step over the one before.
+_FIRST, _FIRST_STEP, _GROWTH = 1.08, 0.14, 1.3
 _AT_ONCE = 2
-# Lengths tried near the best so far, and the share of it that counts as near.
-_NEIGHBOURS, _NEARBY = 12, 0.08
-_QUICK_EFFORT = 0.1
+# A gate with this many times its floor is far too short, so the survey takes double steps.
+_FAR = 4
+# Of a longer gate, it is hoped that the error above the floor falls as this power of the length.
+_HOPED_POWER = 3
+# A length must be able to gain this share of the error.
+_WORTHWHILE = 0.01
+# The most lengths tried near the best so far, and the share of it that counts as near.
+_NEIGHBOURS, _NEARBY = 8, 0.1
+# The lengths that get a full search, and the starts that each of its own counts for.
+_FINALISTS, _STARTS_PER_START = 2, 4
 # A spread is left out at first if it may cost this share of the floor, and for good if it then adds
 # no more than the second to the gate's error.
 _NARROW, _IMMATERIAL = 0.5, 0.05
 
 
-Cost = Callable[[Found], float]
+Surcharge = Callable[[Found], float]
+"""What using a gate adds to its total error."""
 
 
-def total_error(found: Found) -> float:
-    return found.budget.total
+def no_surcharge(found: Found) -> float:
+    return 0.0
 
 
 def design(
-    simulation: Simulation, settings: Settings, watch: Watch, cost: Cost = total_error
+    simulation: Simulation, settings: Settings, watch: Watch, surcharge: Surcharge = no_surcharge
 ) -> Found:
     def search(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-        return Design(simulation, settings, watch, cost).run()
+        return Design(simulation, settings, watch, surcharge).run()
 
-    return nominal_first(search, simulation, settings, watch, cost)
+    return nominal_first(search, simulation, settings, watch, surcharge)
 
 
 def nominal_first(
-    search: Search, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost
+    search: Search, simulation: Simulation, settings: Settings, watch: Watch, surcharge: Surcharge
 ) -> Found:
     """Searches without a spread that hardly matters beside the noise, as a fit's does.
 
     Each member of a spread costs time and narrows the beams, so this is both quicker and better.
     """
-    spread, floor = simulation.spread, lowest_floor(simulation) if simulation.noise else None
-    if spread is None or floor is None:
+    spread = simulation.spread
+    if spread is None or not simulation.noise or (floor := lowest_floor(simulation)) is None:
         return search(simulation, settings, watch)
     duration = simulation.duration * floor[1] / simulation.slots
     # An even error of up to an angle a costs a² / 18.
@@ -70,84 +80,137 @@ def nominal_first(
     plain = search(replace(simulation, spread=None), settings, own)
     best = plain.scored_with(spread=spread)
     if best.budget.total > (1 + _IMMATERIAL) * plain.budget.total and plain.ending == "done":
-        best = min(best, search(simulation, settings.after(began), watch), key=cost)
+        both = best, search(simulation, settings.after(began), watch)
+        best = min(both, key=lambda found: found.budget.total + surcharge(found))
     return replace(best, elapsed=time.perf_counter() - began)
 
 
 class Design(LengthSearch):
-    """Attempts are ranked by their `cost`, which is at least their total error."""
+    """Lengths are chosen by what their relaxations promise, and the result by its verified cost."""
 
     def __init__(
-        self, simulation: Simulation, settings: Settings, watch: Watch, cost: Cost
+        self, simulation: Simulation, settings: Settings, watch: Watch, surcharge: Surcharge
     ) -> None:
         super().__init__(simulation, settings, watch)
-        self.cost = cost
+        self.surcharge = surcharge
+        self._floors: dict[int, float] = {}
+
+    def cost(self, found: Found) -> float:
+        return found.budget.total + self.surcharge(found)
 
     def explore(self) -> None:
         self.explore_up_to(self.simulation.slots)
 
     def choose(self, ending: str) -> Found:
-        ranked = self._ranked(self.simulation.slots)
-        ordered = [ranked[length] for length in sorted(ranked)]
-        bounds = floors(ordered[0].simulation, np.array(sorted(ranked))).tolist()
+        ranked = _best_by_length(self.attempts, self.cost)
+        ordered = sorted(ranked, key=lambda found: len(found.sequence))
+        bounds = self._floors_of([len(found.sequence) for found in ordered])
         rows = [
-            (found.simulation.duration, found.budget.total, floor, *astuple(found.budget))
+            (found.simulation.duration, found.budget.total, floor, *vars(found.budget).values())
             for found, floor in zip(ordered, bounds, strict=True)
         ]
         trials = dict(zip(TRIALS, np.transpose(rows).tolist(), strict=True))
-        return replace(next(iter(ranked.values())), ending=ending, trials=trials)
+        return replace(ranked[0], ending=ending, trials=trials)
 
     def explore_up_to(self, longest: int) -> None:
-        quick = replace(self.settings, effort=_QUICK_EFFORT)
-        if quick.refine:
-            quick = replace(quick, starts=1, plain_starts=1)
-        self._attempt_above_floor(self._survey(longest), quick)
-        for _ in range(2):
-            self._attempt_above_floor(self._neighbours(longest, _NEIGHBOURS // 2), quick)
-        self.attempt(list(self._ranked(longest))[:1], self.settings)
-
-    def _survey(self, longest: int) -> list[int]:
-        """Lengths that lie ever further apart, each with the most margin in its window."""
+        survey = full = self.settings
+        if full.refine:
+            survey = replace(full, is_survey=True, starts=1, plain_starts=1)
+            full = replace(full, starts=math.ceil(full.starts / _STARTS_PER_START))
         candidates = self.candidates()
-        if len(candidates) == 0:
-            return [longest]
+        candidates = candidates[candidates <= longest]
+        rungs = self._rungs(candidates) if len(candidates) else [longest]
+        while rungs := self._hopeful(rungs, longest):
+            self._attempt_on_enough_levels(rungs[:_AT_ONCE], survey, longest)
+            rungs = rungs[_AT_ONCE:]
+        for _ in range(_NEIGHBOURS // _AT_ONCE):
+            self._attempt_on_enough_levels(self._neighbours(candidates, longest), survey, longest)
+            if self._is_level(longest):
+                break
+        if full.refine:
+            finalists = [len(found.sequence) for found in self._leaders(longest)[:_FINALISTS]]
+            self._attempt_on_enough_levels(finalists, full, longest)
+
+    def _rungs(self, candidates: NDArray[np.intp]) -> list[int]:
+        """Lengths that lie ever further apart, each with the most margin of those near it."""
+        lowest = lowest_floor(replace(self.simulation, slots=int(candidates[-1])))
+        end = min(_FIRST * (candidates[0] if lowest is None else lowest[1]), candidates[-1])
+        step, lengths = max(_FIRST_STEP * end, self.window), list[int]()
+        while True:
+            width = max(self.window, round(step / 2)) if self.window > 1 else 1
+            lengths += self.with_most_margin(candidates[candidates <= end + width // 2][-width:], 1)
+            if end >= candidates[-1]:
+                return sorted(set(lengths))
+            end, step = min(end + step, candidates[-1]), step * _GROWTH
+
+    def _hopeful(self, lengths: list[int], longest: int) -> list[int]:
+        """Those of some longer lengths that could beat the best so far."""
+        if not lengths or not (leaders := self._leaders(longest)):
+            return lengths
+        best, own = _expected(leaders[0]), len(leaders[0].sequence)
+        floor, *bounds = self._floors_of([own, *lengths[:_AT_ONCE]])
+        if best > _FAR * floor and len(lengths) > 2 * _AT_ONCE - 1:
+            return lengths[1 : 2 * _AT_ONCE : 2] + lengths[2 * _AT_ONCE :]
+        for count, (length, bound) in enumerate(zip(lengths, bounds, strict=False)):
+            hoped = bound + (best - floor) * (own / length) ** _HOPED_POWER
+            if hoped >= (1 - _WORTHWHILE) * self._promise(leaders[0]):
+                return lengths[:count]
+        return lengths
+
+    def _neighbours(self, candidates: NDArray[np.intp], longest: int) -> list[int]:
+        """Untried lengths from the widest gaps near the best so far."""
+        # A surcharge jumps from one length to the next, so it says nothing of those nearby.
+        tried = [len(found.sequence) for found in sorted(self._leaders(longest), key=_expected)]
+        near = candidates[abs(candidates - tried[0]) <= max(_NEARBY * tried[0], _NEIGHBOURS)]
         lengths: list[int] = []
-        end = float(candidates[0])
-        step = max(_FIRST_STEP * end, self.window)
-        while not lengths or end < longest:
-            end, step = min(end + step, longest), step * _GROWTH
-            lengths += self.with_most_margin(candidates[candidates <= end][-self.window :], 1)
-        return sorted(set(lengths))
+        for _ in range(_AT_ONCE):
+            if len(near := near[~np.isin(near, tried + lengths)]):
+                gaps = abs(near[:, None] - np.array(tried + lengths)).min(axis=1)
+                spot = near[np.argmax(gaps - abs(near - tried[0]) / 3)]
+                lengths += self.with_most_margin(near[abs(near - spot) <= self.window // 2], 1)
+        return lengths
 
-    def _neighbours(self, longest: int, count: int) -> list[int]:
-        """Untried lengths, spread evenly round the best so far."""
-        if not (tried := list(self._ranked(longest))):
-            return []
-        candidates = self.candidates()
-        is_near = abs(candidates - tried[0]) <= max(_NEARBY * tried[0], count)
-        near = np.setdiff1d(candidates[is_near & (candidates <= longest)], tried)
-        return [n for group in np.array_split(near, count) for n in self.with_most_margin(group, 1)]
+    def _is_level(self, longest: int) -> bool:
+        """Whether the best three are so alike that more lengths would hardly beat them."""
+        promises = [self._promise(found) for found in self._leaders(longest)[:3]]
+        return promises[-1] < (1 + 2 * _WORTHWHILE) * promises[0]
 
-    def _attempt_above_floor(self, lengths: list[int], settings: Settings) -> None:
-        """From the lowest floor up, for as long as the best error is above the floor."""
-        bounds = floors(self.simulation, np.array(lengths)).tolist() if lengths else []
-        waiting = sorted(zip(bounds, lengths, strict=True))
-        while waiting:
-            best = min((found.budget.total for found in self.attempts), default=math.inf)
-            waiting = [(floor, length) for floor, length in waiting if floor < best]
-            batch, waiting = [length for _, length in waiting[:_AT_ONCE]], waiting[_AT_ONCE:]
-            warned = [
-                found for found in self.attempt(batch, settings) if found.verification.warning
-            ]
-            # An underestimate matters only if that length would have been the best.
-            underestimated = [found for found in warned if found.figures.objective < best]
-            if self.add_levels(underestimated):
-                self.attempt([len(found.sequence) for found in underestimated], settings)
+    def _attempt_on_enough_levels(
+        self, lengths: list[int], settings: Settings, longest: int
+    ) -> None:
+        """Only a new leader is verified, since an underestimate matters only there."""
+        new = self.attempt(lengths, settings)
+        while (leader := self._leaders(longest)[0]) in new:
+            new.remove(leader)
+            if leader.verification.warning and self.add_levels([leader]):
+                new += self.attempt([len(leader.sequence)], settings)
 
-    def _ranked(self, longest: int) -> dict[int, Found]:
-        """By length, its best attempt; the best length comes first."""
-        by_length: dict[int, Found] = {}
-        for found in sorted(self.attempts, key=self.cost):
-            if len(found.sequence) <= longest:
-                by_length.setdefault(len(found.sequence), found)
-        return by_length
+    def _leaders(self, longest: int) -> list[Found]:
+        """Each length's most promising attempt, the best first."""
+        plain = [found for found in self.attempts if found.program is None]
+        return [
+            one for one in _best_by_length(plain, self._promise) if len(one.sequence) <= longest
+        ]
+
+    def _promise(self, found: Found) -> float:
+        return _expected(found) + self.surcharge(found)
+
+    def _floors_of(self, lengths: list[int]) -> list[float]:
+        if new := [length for length in lengths if length not in self._floors]:
+            self._floors |= zip(new, floors(self.simulation, np.array(new)).tolist(), strict=True)
+        return [self._floors[length] for length in lengths]
+
+
+def _best_by_length(attempts: list[Found], cost: Callable[[Found], float]) -> list[Found]:
+    """Each length's best attempt, the best first."""
+    by_length: dict[int, Found] = {}
+    for found in sorted(attempts, key=cost):
+        by_length.setdefault(len(found.sequence), found)
+    return list(by_length.values())
+
+
+def _expected(found: Found) -> float:
+    """The error that a full search of its length should reach."""
+    if (known := found.known_verification) is not None and known.warning:
+        return found.budget.total
+    return min(found.figures.objective, found.expected or math.inf)

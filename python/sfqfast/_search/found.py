@@ -44,6 +44,8 @@ class Found(Gate):
     trials: dict[str, list[float]] = field(default_factory=dict)
     """Columns by name."""
     bits_needed: int | None = None
+    expected: float | None = None
+    """The objective that a full search of this length should reach. It is not stored."""
 
     @property
     def success(self) -> bool:

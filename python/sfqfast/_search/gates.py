@@ -12,7 +12,7 @@ from .._analysis.composition import Step, is_free_z, step_of, wait_error
 from .._errors import already_warned
 from .._simulation.simulation import Simulation
 from .compact import compact, program_of
-from .design import Cost, design, total_error
+from .design import Surcharge, design, no_surcharge
 from .found import USABLE, Found, without_search
 from .job import Job, Search, Settings, Watch
 from .optimize import optimize
@@ -25,30 +25,33 @@ _COARSE = 1e-5
 
 def gate_job(simulation: Simulation, bits: int | None) -> Job:
     has_waits = composition.can_wait(simulation) and simulation.goal.frame != "lab"
-    search = _search(simulation, bits, total_error)
+    search = _search(simulation, bits, no_surcharge)
     if has_waits and (search or is_free_z(simulation) or _is_coarse(simulation)):
         return Job(simulation, partial(_for_a_row, bits))
     return Job(simulation, search)
 
 
-def _search(simulation: Simulation, bits: int | None, cost: Cost) -> Search | None:
+def _search(simulation: Simulation, bits: int | None, surcharge: Surcharge) -> Search | None:
     if bits is not None:
-        return partial(compact, bits, cost=cost)
-    return partial(design, cost=cost) if simulation.noise else None
+        return partial(compact, bits, surcharge=surcharge)
+    return partial(design, surcharge=surcharge) if simulation.noise else None
 
 
 def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, watch: Watch) -> Found:
     """In the gate's own frame and then, if its waits cost much, with angles that the clock has."""
 
     @cache
+    def waits(found: Found) -> float:
+        return wait_error(simulation, step_of(found))
+
     def in_a_row(found: Found) -> float:
-        return found.budget.total + wait_error(simulation, step_of(found))
+        return found.budget.total + waits(found)
 
     def keep_best(results: Mapping[int, Found]) -> None:
         """After an interrupt, the first search's gate stands."""
         watch.deliver({0: replace(free, ending="interrupted")})
 
-    began, search = time.perf_counter(), _search(simulation, bits, in_a_row) or _at_own_length
+    began, search = time.perf_counter(), _search(simulation, bits, waits) or _at_own_length
     if is_free_z(simulation):
         free = _empty_slot(simulation, as_program=bits is not None)
         is_worthwhile = composition.phase_errors(simulation, [step_of(free).after])[0] > _COARSE
@@ -58,7 +61,8 @@ def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, wat
         if settings.max_time is not None and _is_coarse(simulation):
             first = replace(first, max_time=settings.max_time / 2)
         free = search(simulation, first, watch)
-        least = (1 + _COST_OF_HOLDING) * free.budget.total
+        # Another length may have had the better gate, and lost by its angles alone.
+        least = (1 + _COST_OF_HOLDING) * min(free.trials.get("total_error", [free.budget.total]))
         is_worthwhile = least + wait_error(simulation, Step(simulation.goal.target)) < in_a_row(
             free
         )

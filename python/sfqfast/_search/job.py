@@ -24,8 +24,8 @@ class Settings:
     target_infidelity: float | None
     max_time: float | None
     gives_up: bool = False
-    effort: float = 1.0
-    """The share of its usual work that the default method spends on a start."""
+    is_survey: bool = False
+    """Whether only to find, with little work, what a full search would reach."""
 
     def after(self, began: float) -> "Settings":
         """With what is left of `max_time` since that reading of `time.perf_counter`."""

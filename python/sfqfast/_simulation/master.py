@@ -13,18 +13,19 @@ from .._model.noise import Noise
 from .._model.spread import Ensemble
 from .._model.superoperators import hermitian_basis
 from .goal import ZAngles
+from .pieces import Pieces
 from .simulation import Simulation
 
 # A channel has the fourth power of the states as entries. Up to the first number any sequence is
 # affordable, and up to the second one of so many multiplications: about half a minute.
 _FEW_STATES, _MOST_STATES, _MOST_WORK = 16, 40, 5e11
-_SITES_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
 class MasterEquation:
     simulation: Simulation
     sequence: Symbols
+    pieces: Pieces | None = None
 
     @cached_property
     def nominal(self) -> OpenDevice:
@@ -43,6 +44,10 @@ class MasterEquation:
         """Whether it has those of the simulation, no more and no fewer."""
         return np.array_equal(self.nominal.kept, np.arange(self.simulation.states))
 
+    @property
+    def is_small(self) -> bool:
+        return len(self.nominal.kept) <= _FEW_STATES
+
     def obstacle(self, runs: int, columns: int) -> str:
         """Why it cannot be solved so often, for so many initial states; empty if it can."""
         states = len(self.nominal.kept)
@@ -50,10 +55,7 @@ class MasterEquation:
             return f"it needs {states} states, and the limit is {_MOST_STATES}"
         busy = self.simulation.repeats * np.count_nonzero(self.sequence)
         # Building the channels takes about as much as twenty products of them.
-        if (
-            states > _FEW_STATES
-            and runs * states**4 * (busy * columns + 20 * states**2) > _MOST_WORK
-        ):
+        if not self.is_small and runs * states**4 * (busy * columns + 20 * states**2) > _MOST_WORK:
             return f"{busy:,} amplitudes other than 0 are too many on {states} states"
         return ""
 
@@ -90,16 +92,13 @@ class MasterEquation:
         self, starts: Complexes, causes: Collection[str], members: Ensemble
     ) -> Iterator[tuple[OpenDevice, float, Reals]]:
         simulation, device = self.simulation, self.nominal.device
+        pieces = self.pieces or Pieces([simulation.slots], [0] * simulation.repeats)
         for shifts, weight in members:
             member = self.nominal
             if shifts != device.shifts:
                 member = replace(member, device=replace(device, shifts=shifts))
             channels = _core.Channels(device.lowest_amplitudes, member.channels(causes))
-            ends = member.vectors(starts)
-            # The core copies what it plays, so a long stream goes in parts.
-            parts = 1 if simulation.repeats > 1 else 1 + self.sequence.size // _SITES_AT_ONCE
-            for part in np.array_split(self.sequence, parts):
-                ends = channels.play(part, simulation.repeats, ends)
+            ends = channels.play(self.sequence, pieces, member.vectors(starts))
             if "pulses" in causes and any(device.toggle_errors):
                 toggles = simulation.toggles(self.sequence)
                 for error, count in zip(device.toggle_errors, toggles, strict=True):

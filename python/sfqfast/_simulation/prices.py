@@ -52,7 +52,7 @@ class NoiseRates:
         )
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
 def noise_rates(device: Device, noise: Noise, guard_weights: tuple[float, ...]) -> NoiseRates:
     resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)
 

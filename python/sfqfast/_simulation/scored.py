@@ -1,13 +1,14 @@
 """What the engine says of one sequence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from .._checks import Symbols
 from .._formats.symbols import format_symbols
 from .._model.spread import Ensemble
 from .goal import ZAngles
+from .pieces import Pieces
 from .simulation import Simulation
 
 
@@ -34,18 +35,28 @@ class Scored:
     sequence: Symbols
     figures: Figures
     z_angles: ZAngles
+    pieces: Pieces | None = field(default=None, kw_only=True)
+    """If they are known, as a stream's are. They save time, and change no figure."""
 
     @classmethod
     def of(
-        cls, simulation: Simulation, sequence: Symbols, report: Report | None = None, **more: Any
+        cls,
+        simulation: Simulation,
+        sequence: Symbols,
+        report: Report | None = None,
+        *,
+        pieces: Pieces | None = None,
+        **more: Any,
     ) -> Self:
         """Without a report, a new engine makes one."""
-        listed, angles = report or simulation.engine().figures(sequence)
+        listed, angles = report or simulation.engine().figures(sequence, pieces)
         figures = Figures(*listed)
         if simulation.prices_levels:
-            plain = Scored.of(replace(simulation, noise=None), sequence)
+            plain = Scored.of(replace(simulation, noise=None), sequence, pieces=pieces)
             figures = figures._replace(leakage=plain.figures.leakage)
-        return cls(simulation, sequence, figures, simulation.goal.z_angles(angles), **more)
+        return cls(
+            simulation, sequence, figures, simulation.goal.z_angles(angles), pieces=pieces, **more
+        )
 
     @property
     def strings(self) -> list[str]:
@@ -55,4 +66,4 @@ class Scored:
     def rescore(self, levels: int, members: Ensemble) -> Figures:
         """The figures of the same gate on other devices. Its leakage and objective mean nothing."""
         engine = self.simulation.scoring_engine(levels, members, self.z_angles)
-        return Figures(*engine.figures(self.sequence)[0])
+        return Figures(*engine.figures(self.sequence, self.pieces)[0])

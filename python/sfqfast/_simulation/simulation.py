@@ -1,14 +1,15 @@
 """A device, a goal and a length, and the Rust engines that score sequences on them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._model.device import Device, propagators
+from .._model.device import Device, kept_propagators
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
 from .._model.spread import Ensemble, Spread, check_spread, ensemble, why_sampled
@@ -17,10 +18,21 @@ from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates, rates_of_ket
 from .sequences import as_symbols
 
-# Verifying a spread takes a few hundred devices, which is more than can keep their tables. Up to so
-# many states they keep their propagators, which are most of the work.
-_FEW_STATES = 20
-_kept_propagators = lru_cache(maxsize=512)(propagators)
+Probe = tuple[Complexes, tuple[int, ...] | None]
+"""An operator L, and the symbol before whose slots it acts; without one, it acts in every slot."""
+
+
+class Sums(NamedTuple):
+    """Over the states X on which a probe acts, with A = X†LX."""
+
+    inside: Complexes
+    """Of A."""
+    moved: float
+    """Of |LX|²."""
+    kept: float
+    """Of |Tr A|² + |A|²."""
+    strayed: float
+    """Of |LX - XA|."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +172,18 @@ class Simulation:
         nominal = _alphabet(self.device, self.guard_weights, True, ())
         return nominal.states(self.played(sequence), self.essential)
 
+    def sums_along(
+        self, sequence: Symbols, probes: Sequence[Probe]
+    ) -> tuple[list[Sums], Complexes]:
+        """On the nominal device: each probe's sums, and the followed states at the end."""
+        nominal, symbols = _alphabet(self.device, self.guard_weights, True, ()), self.device.symbols
+        numbered = [
+            (operator, None if symbol is None else symbols.index(symbol))
+            for operator, symbol in probes
+        ]
+        sums, last = nominal.probe(sequence, self.repeats, self.goal.columns.shape[1], numbered)
+        return [Sums(*one) for one in sums], last
+
     def unitary(self, sequence: Symbols) -> Complexes:
         """The nominal device's propagator in the lab frame, with the essential states first."""
         nominal = _alphabet(self.device, self.guard_weights, True, ())
@@ -213,8 +237,9 @@ class Simulation:
 def _alphabet(
     device: Device, guard_weights: tuple[float, ...], slopes: bool, level_rates: tuple[float, ...]
 ) -> _core.Alphabet:
-    is_small = len(device.spectrum.rates) <= _FEW_STATES
-    steps, derivatives = (_kept_propagators if is_small else propagators)(device, slopes=slopes)
+    steps, derivatives = kept_propagators(device, slopes=slopes)
     weights = device.spectrum.level_weights(guard_weights) + (level_rates or 0)
     flat = derivatives.reshape(-1, *steps.shape[1:])
-    return _core.Alphabet(device.lowest_amplitudes, steps, flat, weights.tolist())
+    return _core.Alphabet(
+        device.lowest_amplitudes, steps, flat, weights.tolist(), is_brief=not slopes
+    )

@@ -9,7 +9,7 @@ use super::layout::{Limits, Program};
 use super::scorer::Scorer;
 use crate::Generator;
 
-const TEMPERATURES: std::ops::Range<f64> = 0.25..0.55;
+const TEMPERATURES: std::ops::Range<f64> = 0.08..0.22;
 /// Steps between changes of temperature.
 const STEPS_PER_SPELL: usize = 200;
 const COUNT_SHARE: f64 = 0.12;

@@ -81,7 +81,11 @@ impl Program {
 
     /// Places count through the body, then the head, then a tail that is not mirrored.
     pub fn symbol(&self, place: usize) -> i8 {
-        *self.body.iter().chain(&self.head).chain(&self.tail).nth(place).expect("a free symbol")
+        match place.checked_sub(self.body.len()) {
+            None => self.body[place],
+            Some(place) if place < self.head.len() => self.head[place],
+            Some(place) => self.tail[place - self.head.len()],
+        }
     }
 
     pub fn set_symbol(&mut self, place: usize, symbol: i8) {

@@ -6,22 +6,23 @@ use super::scorer::{Lengths, Scorer};
 use crate::Generator;
 use engine::Engine;
 
-const LAYOUTS: usize = 243;
-const FIRST_STEPS: f64 = 1500.0;
+const LAYOUTS: usize = 2187;
+const FIRST_STEPS: f64 = 16.0;
 /// Each round keeps one walk in this many, and gives it that many times the steps.
 const THINNING: usize = 3;
 const FINALISTS: usize = 3;
-const FINAL_STEPS: f64 = 10_000.0;
+const FINAL_STEPS: f64 = 5000.0;
 
 /// The best few programs. `rough` has fewer levels than `exact`, and does all but the last steps.
 pub fn race(
     [rough, exact]: [&Engine; 2],
     limits: &Limits,
     lengths: &Lengths,
-    effort: f64,
+    is_survey: bool,
     generator: &mut Generator,
     stop: &dyn Fn() -> bool,
 ) -> Vec<Program> {
+    let effort = if is_survey { 0.5 } else { 1.0 };
     let draws = (0..20 * LAYOUTS).filter_map(|_| Program::random(limits, generator));
     let mut walks: Vec<_> = draws.take(LAYOUTS).map(Walk::new).collect();
     let mut round = |walks: &mut Vec<Walk>, scorer: &mut Scorer, steps: f64| {

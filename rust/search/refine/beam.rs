@@ -33,7 +33,8 @@ impl Beam {
         let mut stepper = Stepper::new(linear, leg.forward);
         let (mut nodes, mut next) = (stepper.root(), Nodes::default());
         let (mut scores, mut children) = (vec![0.0], vec![]);
-        let (mut links, mut starts) = (vec![], vec![]);
+        let expected: usize = (0..leg.slots.len()).map(width).sum();
+        let (mut links, mut starts) = (Vec::with_capacity(expected + expected / 4), vec![]);
         let mut gains = policy.gains.chunks_exact(lines * linear.state_size()).skip(1);
         for (step, rules) in policy.rules.chunks_exact(lines).enumerate() {
             if step % 8 == 0 && stop() {
@@ -67,16 +68,19 @@ impl Beam {
         Some((Self { leg, links, starts }, Cloud { features, costs }))
     }
 
-    /// Writes the leg's part of the sequence that ends in a node.
-    pub fn trace_back(&self, lines: &Lines, mut node: usize, sequence: &mut [i8]) {
+    /// Writes the leg's part of the sequences that end in some nodes. Tracing them side by side
+    /// lets their waits for memory overlap.
+    pub fn trace_back(&self, lines: &Lines, mut nodes: Vec<usize>, sequences: &mut [Vec<i8>]) {
         let count = lines.count();
         let amplitudes: Vec<_> =
             (0..lines.symbols()).map(|symbol| lines.amplitudes(symbol)).collect();
         for (step, start) in self.starts.iter().enumerate().rev() {
-            let symbol;
-            (node, symbol) = self.links[start + node].split();
-            sequence[self.leg.slot(step) * count..][..count]
-                .copy_from_slice(&amplitudes[symbol][..count]);
+            let first = self.leg.slot(step) * count;
+            for (node, sequence) in nodes.iter_mut().zip(&mut *sequences) {
+                let symbol;
+                (*node, symbol) = self.links[start + *node].split();
+                (0..count).for_each(|line| sequence[first + line] = amplitudes[symbol][line]);
+            }
         }
     }
 }
@@ -107,7 +111,7 @@ fn score_children(
             // The gradient takes a pulse against the reference's sign for a saving.
             let unforeseen =
                 engine.price_slope(line, amplitude) - engine.price_slope(line, reference);
-            let slope = relaxation.barrier(first + line, 0.0).slope;
+            let slope = relaxation.point().entropy_slope(first + line);
             let fixed =
                 (amplitude * unforeseen + change * (rule.curvature * change - slope)) as f32;
             let (crossed, half) =
@@ -133,20 +137,33 @@ fn select(children: &[f32], width: usize, scores: &mut Vec<f32>, links: &mut Vec
         limit = *sample.select_nth_unstable_by(rank, f32::total_cmp).1;
     }
     let (parents, first) = (scores.len(), links.len());
-    // Ties could let the beam double at every slot.
-    let most = children.len().min(2 * width);
-    links.resize(first + most + 1, Link::default());
-    scores.resize(most + 1, 0.0);
-    let (kept, chosen, mut count) = (&mut scores[..=most], &mut links[first..][..=most], 0);
     // Scores count from the cut-off, so that they keep their precision.
     let origin = if limit.is_finite() { limit } else { 0.0 };
-    for (symbol, children) in children.chunks_exact(parents).enumerate() {
-        for (parent, &score) in children.iter().enumerate() {
-            let at = usize::min(count, most);
-            (chosen[at], kept[at]) = (Link::new(parent, symbol), score - origin);
-            count += usize::from(score <= limit);
+    // Ties could let the beam double at every slot.
+    let most = children.len().min(2 * width);
+    links.resize(first + most, Link::default());
+    scores.resize(most, 0.0);
+    let places = links[first..].iter_mut().zip(scores.iter_mut());
+    let count = vectorized!(|_simd| {
+        let mut places = places;
+        for (symbol, children) in children.chunks_exact(parents).enumerate() {
+            for (group, children) in children.chunks(64).enumerate() {
+                let mut kept = 0u64;
+                for (lane, &score) in children.iter().enumerate() {
+                    kept |= u64::from(score <= limit) << lane;
+                }
+                while kept != 0
+                    && let Some((link, score)) = places.next()
+                {
+                    let lane = kept.trailing_zeros() as usize;
+                    (*link, *score) =
+                        (Link::new(64 * group + lane, symbol), children[lane] - origin);
+                    kept &= kept - 1;
+                }
+            }
         }
-    }
-    scores.truncate(count.clamp(1, most));
+        most - places.len()
+    });
+    scores.truncate(count.max(1));
     links.truncate(first + scores.len());
 }

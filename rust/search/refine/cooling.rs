@@ -2,13 +2,19 @@
 
 use engine::{Engine, Workspace};
 
+use super::point::Point;
 use super::reduced::reduced;
-use super::relax::{Point, Relaxation};
+use super::relax::Relaxation;
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;
+/// Random amplitudes need only this share of the damping that a [`Point`] begins with.
+const FIRST_DAMPING: f64 = 0.1;
 const COOLING: f64 = 5.0;
-const MOST_STEPS: usize = 42;
+/// In nats. With less, rounding has too few cheap choices to correct itself. A cold stage's entropy
+/// is in proportion to its temperature, so the last cooling aims at it, unless that is too slight.
+const LEAST_ENTROPY: f64 = 22.0;
+const LEAST_COOLING: f64 = 1.3;
 /// Cooling ends when a stage gains less than this share of the objective, times the root of
 /// [`relative_cost`].
 const FLAT: f64 = 0.013;
@@ -16,7 +22,7 @@ const FLAT: f64 = 0.013;
 const REDUCED: f64 = 0.4;
 /// It is held against the whole engine this often, and grows if that has such an infidelity, and
 /// twice its own.
-pub const STEPS_PER_CHECK: usize = 7;
+const STEPS_PER_CHECK: usize = 7;
 const MOST_MISMATCH: f64 = 3e-4;
 
 /// What one temperature settled on.
@@ -39,13 +45,15 @@ type Observer<'a> = &'a mut dyn FnMut(&Relaxation) -> Option<()>;
 pub fn cool(
     engine: &Engine,
     logits: &[f64],
+    most_steps: usize,
     observe: Observer,
     stop: &dyn Fn() -> bool,
 ) -> Option<(Engine, Vec<Stage>)> {
     let mut point = Point::new(engine.lines(), logits, FIRST_TEMPERATURE / engine.sites() as f64);
+    point.damping *= FIRST_DAMPING;
     if engine.prices.charges_pulses() && !engine.lines().is_binary() {
         let mut free = Relaxation::new(engine, point, stop)?;
-        free.settle(MOST_STEPS, stop)?;
+        free.settle(most_steps, stop)?;
         point = free.point().with_signs_fixed();
     }
     let flat = FLAT * relative_cost(engine).sqrt();
@@ -56,23 +64,24 @@ pub fn cool(
         let (mut relaxation, mut stages) =
             (Relaxation::new(&model, point, stop)?, Vec::<Stage>::new());
         loop {
-            let allowed = STEPS_PER_CHECK.min(MOST_STEPS - steps);
+            let allowed = STEPS_PER_CHECK.min(most_steps - steps);
             let taken = relaxation.settle(allowed, stop)?;
             (point, steps) = (relaxation.point().clone(), steps + taken);
             let truth = || engine.relaxed(&point.amplitudes, &mut Workspace::default()).infidelity;
             if !is_whole && truth() > MOST_MISMATCH.max(2.0 * relaxation.figures.infidelity) {
                 break;
             }
-            if taken < allowed || steps == MOST_STEPS {
+            if taken < allowed || steps == most_steps {
                 let objective = relaxation.objective();
                 let is_flat =
                     stages.last().is_some_and(|warmer| warmer.objective < (1.0 + flat) * objective);
+                let spare = point.entropy() / LEAST_ENTROPY;
                 stages.push(Stage { point, objective });
                 observe(&relaxation)?;
-                if is_flat || steps == MOST_STEPS {
+                if is_flat || spare < LEAST_COOLING || steps == most_steps {
                     return Some((model.clone(), stages));
                 }
-                relaxation.cool(COOLING);
+                relaxation.cool(COOLING.min(spare));
             }
         }
         // Steps on a model that was too small were cheap, and must not use up those that are left.

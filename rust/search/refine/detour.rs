@@ -8,7 +8,8 @@ use std::f64::consts::TAU;
 
 use rand::RngExt;
 
-use super::relax::{Point, Relaxation};
+use super::point::Point;
+use super::relax::Relaxation;
 use crate::Generator;
 use algebra::C64;
 use engine::Engine;

@@ -4,12 +4,18 @@ use algebra::vectorized;
 use std::collections::BinaryHeap;
 
 use algebra::simd::{Pack, Packed, ZERO, reals};
+use algebra::single::narrowed;
 use algebra::vector::{add_scaled, dot, principal_directions, project_out};
 
 /// The principal directions in which pairs are compared, eight at a time. Errors in the others are
 /// taken to be independent.
 const STAGES: usize = 3;
 const SAMPLE: usize = 48;
+/// A screen in single precision takes so many points at a time, and so many of their coordinates.
+const LANES: usize = 16;
+const SCREENED: usize = 16;
+/// Its error, as a share of the query's squared length.
+const ROUNDING: f64 = 1e-5;
 
 /// Points, each with a cost of its own.
 pub struct Cloud {
@@ -68,6 +74,10 @@ impl Cloud {
 impl Point {
     fn first(&self) -> f64 {
         self.coordinates[0].0[0]
+    }
+
+    fn screened_square(&self) -> f64 {
+        reals(&self.coordinates)[..SCREENED].iter().map(|x| x * x).sum()
     }
 }
 
@@ -130,58 +140,64 @@ impl Best {
     }
 }
 
-/// The first eight coordinates and the cost, for eight points at a time.
-fn transposed(points: &[Point]) -> Vec<[Pack; 9]> {
+/// Some points, by coordinate.
+struct Block {
+    coordinates: [[f32; LANES]; SCREENED],
+    /// Each one's cost plus its squared length.
+    costs: [f32; LANES],
+    /// The least first coordinate.
+    first: f64,
+}
+
+fn transposed(points: &[Point]) -> Vec<Block> {
     let block = |points: &[Point]| {
-        let mut block = [ZERO; 9];
-        block[8] = Pack([f64::INFINITY; 8]);
+        let (mut coordinates, mut costs) = ([[0.0; LANES]; SCREENED], [f32::INFINITY; LANES]);
         for (lane, point) in points.iter().enumerate() {
-            (0..8).for_each(|i| block[i].0[lane] = point.coordinates[0].0[i]);
-            block[8].0[lane] = point.cost;
+            for (row, &x) in coordinates.iter_mut().zip(reals(&point.coordinates)) {
+                row[lane] = narrowed(x);
+            }
+            costs[lane] = (point.cost + point.screened_square()) as f32;
         }
-        block
+        Block { coordinates, costs, first: points[0].first() }
     };
-    points.chunks(8).map(block).collect()
+    points.chunks(LANES).map(block).collect()
 }
 
 /// Offers the query's good pairs.
 #[inline(always)]
-fn scan<S: Packed>(
-    simd: S,
-    query: &Point,
-    points: &[Point],
-    blocks: &[[Pack; 9]],
-    best: &mut Best,
-) {
+fn scan<S: Packed>(simd: S, query: &Point, points: &[Point], blocks: &[Block], best: &mut Best) {
     let reach = (best.bound - query.cost).sqrt();
     let start =
-        blocks.partition_point(|block| block[0].0[0] < query.first() - reach).saturating_sub(1);
-    let end = blocks.partition_point(|block| block[0].0[0] <= query.first() + reach);
-    let mut at = [ZERO; 8];
-    for (at, &coordinate) in at.iter_mut().zip(reals(&query.coordinates)) {
-        *at = simd.splat(coordinate);
+        blocks.partition_point(|block| block.first < query.first() - reach).saturating_sub(1);
+    let end = blocks.partition_point(|block| block.first <= query.first() + reach);
+    let mut factors = [0.0; SCREENED];
+    for (factor, &x) in factors.iter_mut().zip(reals(&query.coordinates)) {
+        *factor = narrowed(-2.0 * x);
     }
+    let own = query.cost + (1.0 - ROUNDING) * query.screened_square();
     for (b, block) in blocks.iter().enumerate().take(end).skip(start) {
-        let mut partial = block[8];
-        for (&coordinate, at) in block.iter().zip(at) {
-            let gap = simd.sub(coordinate, at);
-            partial = simd.fma(gap, gap, partial);
-        }
-        if simd.least(partial) + query.cost >= best.bound {
-            continue;
-        }
-        for (point, partial) in points[8 * b..].iter().zip(partial.0) {
-            if partial + query.cost < best.bound {
-                let mut rest = ZERO;
-                for stage in 1..STAGES {
-                    let gap = simd.sub(point.coordinates[stage], query.coordinates[stage]);
-                    rest = simd.fma(gap, gap, rest);
-                }
-                let score = partial + query.cost + simd.sum(rest);
-                if score < best.bound {
-                    best.offer(score, query.index, point.index);
-                }
+        let mut partial = block.costs;
+        for (row, factor) in block.coordinates.iter().zip(factors) {
+            for (sum, x) in partial.iter_mut().zip(row) {
+                *sum += factor * x;
             }
+        }
+        let (limit, mut passed) = ((best.bound - own) as f32, 0u32);
+        for (lane, &sum) in partial.iter().enumerate() {
+            passed |= u32::from(sum < limit) << lane;
+        }
+        while passed != 0 {
+            let (point, mut squares) =
+                (&points[LANES * b + passed.trailing_zeros() as usize], ZERO);
+            for stage in 0..STAGES {
+                let gap = simd.sub(point.coordinates[stage], query.coordinates[stage]);
+                squares = simd.fma(gap, gap, squares);
+            }
+            let score = query.cost + point.cost + simd.sum(squares);
+            if score < best.bound {
+                best.offer(score, query.index, point.index);
+            }
+            passed &= passed - 1;
         }
     }
 }

@@ -4,14 +4,14 @@
 //! at one slot stays constant. A *feature* vector stacks that error over the members, scaled so
 //! that its squared length is the infidelity's part of the objective.
 
+use super::kernel::{Kernel, with_kernel};
 use super::modes::Modes;
 use super::passes::Passes;
 use algebra::C64;
-use algebra::matrix::{Matrix, Product, adjoint_into, height};
+use algebra::matrix::{Matrix, Product, height};
 use algebra::simd::{Pack, Packed, ZERO};
-use algebra::vector::extend_basis;
+use algebra::vector::{add_scaled, extend_basis};
 use algebra::vectorized;
-use bytemuck::cast_slice;
 use engine::{Engine, Workspace, unit};
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
@@ -20,17 +20,17 @@ const LEAST_GAUGE: f64 = 2e-3;
 
 pub struct Linear<'a> {
     pub engine: &'a Engine,
-    /// The objective's exact gradient at the reference.
+    /// The objective's gradient at the reference.
     pub gradient: Vec<f64>,
     /// The features of the reference's own error.
     pub residual: Vec<Pack>,
     /// Orthonormal directions that cost nothing: global phases and free phases.
     pub gauge: Vec<Vec<Pack>>,
     /// `U` by boundary, then by member.
-    propagators: Vec<Pack>,
+    pub propagators: Vec<Pack>,
     /// The features of a unit change of each site, by mode.
     responses: Vec<Pack>,
-    /// For each complex entry of a response, its square summed over the sites.
+    /// For each pack of a response, its square summed over the sites.
     pub activity: Vec<f64>,
     pub modes: Modes,
     /// By member.
@@ -67,25 +67,31 @@ impl<'a> Linear<'a> {
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
         let engine = self.engine;
-        self.gradient = engine.relaxed_gradient(amplitudes, space);
         let (members, levels) = (engine.members.len(), engine.levels());
         if self.propagators.is_empty() {
             self.propagators = Matrix::identity(levels, levels).packs.repeat(members);
         }
         self.propagators.resize((engine.slots + 1) * members * height(levels) * levels, ZERO);
         self.responses.resize(engine.sites() * self.state_size(), ZERO);
-        self.propagate(amplitudes, stop)?;
+        self.gradient.clear();
+        self.gradient.resize(engine.sites(), 0.0);
+        let mut sources = vec![ZERO; self.state_size()];
+        with_kernel!(engine, |kernel| self.propagate(kernel, amplitudes, &mut sources, stop))?;
         let register = |m| Matrix::from_packs(levels, self.propagator(engine.slots, m));
         let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
         self.passes = (0..members).map(passes).collect();
         if engine.repeats > 1 {
+            self.gradient = engine.relaxed_gradient(amplitudes, space);
             self.sum_responses_over_passes(stop)?;
+        } else {
+            self.finish_gradient(amplitudes, sources, space);
         }
         self.take_modes();
         self.measure_end(space);
         Some(())
     }
 
+    #[inline]
     pub fn feature_size(&self) -> usize {
         self.engine.members.len() * height(self.engine.levels()) * self.engine.essential()
     }
@@ -108,6 +114,7 @@ impl<'a> Linear<'a> {
         (0..members).map(move |m| &self.propagator(boundary, m)[..size])
     }
 
+    #[inline]
     pub fn response(&self, site: usize) -> &[Pack] {
         &self.responses[site * self.feature_size()..][..self.feature_size()]
     }
@@ -118,20 +125,22 @@ impl<'a> Linear<'a> {
     }
 
     /// Writes the gain whose dot product with a change of the state at `boundary` equals that of
-    /// `by_member` with the change's unscaled features. `scratch` is as long as one member's state.
-    pub fn push_forward(
+    /// `by_mode` with the change's features. Each `scratch` is as long as a state.
+    #[inline(always)]
+    pub fn push_forward<S: Packed, const IS_SMALL: bool>(
         &self,
+        kernel: Kernel<S, IS_SMALL>,
         boundary: usize,
-        by_member: &[Pack],
-        scratch: &mut [Pack],
+        by_mode: &[Pack],
+        [by_member, scratch]: &mut [Vec<Pack>; 2],
         gain: &mut [Pack],
     ) {
-        let product = Product::square(self.engine.levels(), self.engine.carried());
-        let part = by_member.len() / self.passes.len();
+        let (members, part) = (self.passes.len(), height(kernel.levels) * self.engine.essential());
+        self.modes.to_members(kernel.simd, part, by_mode, &mut by_member[..by_mode.len()]);
         for (m, passes) in self.passes.iter().enumerate() {
             let features = passes.apply_adjoint(&by_member[m * part..][..part], scratch);
-            let gain = &mut gain[m * product.height() * product.columns..];
-            product.run(self.propagator(boundary, m), features, gain);
+            let propagator = &self.propagators[(boundary * members + m) * kernel.square()..];
+            kernel.multiply(kernel.carried, propagator, features, &mut gain[m * kernel.part()..]);
         }
     }
 
@@ -161,31 +170,65 @@ impl<'a> Linear<'a> {
     }
 
     /// Fills the propagators, and the responses with `U† (dD/dx) U` on the carried columns.
-    fn propagate(&mut self, amplitudes: &[f64], stop: &dyn Fn() -> bool) -> Option<()> {
-        let (engine, levels, carried) = (self.engine, self.engine.levels(), self.engine.carried());
-        let (lines, members) = (engine.lines().count(), engine.members.len());
-        let (square, size) = (height(levels) * levels, height(levels) * carried);
-        let mut matrices = vec![ZERO; (1 + lines) * square];
-        let (mut inverse, mut moved) = (vec![ZERO; square], vec![ZERO; size]);
-        let carry = Product::square(levels, carried);
+    ///
+    /// Pulled back, a site's costate is the last one plus the *sources* `2 price U† W X` of the later
+    /// slots' leakage. This sums them, and takes the earlier ones' part off the gradient.
+    #[inline(always)]
+    fn propagate<S: Packed, const IS_SMALL: bool>(
+        &mut self,
+        kernel: Kernel<S, IS_SMALL>,
+        amplitudes: &[f64],
+        sources: &mut [Pack],
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
+        let (engine, Kernel { simd, levels, carried, lines }) = (self.engine, kernel);
+        let (members, square, part) = (engine.members.len(), kernel.square(), kernel.part());
+        let (mut matrices, mut inverse) = (vec![ZERO; (1 + lines) * square], vec![ZERO; square]);
+        let (mut moved, mut source) = (vec![ZERO; part], vec![ZERO; part]);
+        let price = 2.0 * engine.leak_price();
         for (k, slot) in amplitudes.chunks_exact(lines).enumerate() {
-            if k % 64 == 0 && stop() {
+            if k % (if IS_SMALL { 1024 } else { 64 }) == 0 && stop() {
                 return None;
             }
             for (m, member) in engine.members.iter().enumerate() {
                 let (before, after) =
                     self.propagators[(k * members + m) * square..].split_at_mut(members * square);
-                member.hermite().write_step_and_slopes(slot, &mut matrices);
-                Product::square(levels, levels).run(&matrices, before, after);
-                adjoint_into(levels, &after[..square], &mut inverse);
-                for line in 0..lines {
-                    carry.run(&matrices[(1 + line) * square..], before, &mut moved);
-                    let response = &mut self.responses[((k * lines + line) * members + m) * size..];
-                    carry.run(&inverse, &moved, response);
+                let (after, sources) = (&mut after[..square], &mut sources[m * part..][..part]);
+                kernel.interpolate::<true>(member, slot, &mut matrices);
+                kernel.multiply(levels, &matrices, before, after);
+                kernel.adjoint(after, &mut inverse);
+                for (line, site) in (k * lines..(k + 1) * lines).enumerate() {
+                    kernel.multiply(carried, &matrices[(1 + line) * square..], before, &mut moved);
+                    let response = &mut self.responses[(site * members + m) * part..][..part];
+                    kernel.multiply(carried, &inverse, &moved, response);
+                    self.gradient[site] -= simd.dot(sources, response);
                 }
+                kernel.guarded(member, after, &mut moved);
+                kernel.multiply(carried, &inverse, &moved, &mut source);
+                simd.add_scaled(sources, price * member.weight, &source);
             }
         }
         Some(())
+    }
+
+    /// Adds the part of the last costate and of all the sources, and the prices.
+    fn finish_gradient(
+        &mut self,
+        amplitudes: &[f64],
+        mut costates: Vec<Pack>,
+        space: &mut Workspace,
+    ) {
+        let (engine, size) = (self.engine, self.state_size());
+        let parts = costates.chunks_exact_mut(size / self.passes.len());
+        for (m, (part, passes)) in parts.zip(&self.passes).enumerate() {
+            let last = &passes.whole.adjoint() * engine.relaxed_costate(m, space).0;
+            add_scaled(part, 1.0, &last.packs);
+        }
+        let sites = self.gradient.iter_mut().zip(self.responses.chunks_exact(size));
+        vectorized!(|simd| for (slope, response) in sites {
+            *slope += simd.dot(&costates, response);
+        });
+        engine.add_price_slopes(|site| amplitudes[site], &mut self.gradient);
     }
 
     fn sum_responses_over_passes(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {
@@ -206,16 +249,16 @@ impl<'a> Linear<'a> {
     /// Puts the responses in terms of modes, and measures their activity.
     fn take_modes(&mut self) {
         let size = self.feature_size();
-        self.modes = Modes::new(&self.responses, size / self.scales.len(), &self.scales);
+        let part = size / self.scales.len();
+        self.modes = Modes::new(&self.responses, part, &self.scales);
         let (mut squares, mut by_mode) = (vec![ZERO; size], vec![ZERO; size]);
         vectorized!(|simd| for response in self.responses.chunks_exact_mut(size) {
-            self.modes.of_response(response, &mut by_mode);
+            self.modes.of_response(simd, part, response, &mut by_mode);
             for ((sum, out), &x) in squares.iter_mut().zip(response).zip(&by_mode) {
                 (*sum, *out) = (simd.fma(x, x, *sum), x);
             }
         });
-        self.activity =
-            cast_slice::<Pack, [f64; 2]>(&squares).iter().map(|[re, im]| re + im).collect();
+        self.activity = squares.iter().map(|pack| pack.0.iter().sum()).collect();
     }
 
     /// Finds the residual and the gauge from the final states.

@@ -48,26 +48,43 @@ impl Modes {
     }
 
     /// Unscaled features by member, as features by mode.
-    pub fn of_response(&self, response: &[Pack], out: &mut [Pack]) {
-        self.combine(&self.scaled, (self.members, 1), response, out);
+    #[inline(always)]
+    pub fn of_response<S: Packed>(
+        &self,
+        simd: S,
+        part: usize,
+        response: &[Pack],
+        out: &mut [Pack],
+    ) {
+        self.combine(simd, &self.scaled, (self.members, 1), part, response, out);
     }
 
     /// The adjoint of that.
-    pub fn to_members(&self, by_mode: &[Pack], out: &mut [Pack]) {
-        self.combine(&self.scaled, (1, self.members), by_mode, out);
+    #[inline(always)]
+    pub fn to_members<S: Packed>(&self, simd: S, part: usize, by_mode: &[Pack], out: &mut [Pack]) {
+        self.combine(simd, &self.scaled, (1, self.members), part, by_mode, out);
     }
 
     /// Features by member, as features by mode.
     pub fn of_features(&self, features: &[Pack]) -> Vec<Pack> {
-        let mut out = vec![ZERO; features.len()];
-        self.combine(&self.plain, (self.members, 1), features, &mut out);
+        let (mut out, strides) = (vec![ZERO; features.len()], (self.members, 1));
+        let part = features.len() / self.members;
+        vectorized!(|simd| self.combine(simd, &self.plain, strides, part, features, &mut out));
         out
     }
 
     /// `strides` lead through `factors` from one part of `out` to the next, and of `parts`.
-    fn combine(&self, factors: &[f64], strides: (usize, usize), parts: &[Pack], out: &mut [Pack]) {
-        let part = parts.len() / self.members;
-        vectorized!(|simd| for (i, out) in out.chunks_exact_mut(part).enumerate() {
+    #[inline(always)]
+    fn combine<S: Packed>(
+        &self,
+        simd: S,
+        factors: &[f64],
+        strides: (usize, usize),
+        part: usize,
+        parts: &[Pack],
+        out: &mut [Pack],
+    ) {
+        for (i, out) in out.chunks_exact_mut(part).enumerate() {
             // Two packs at a time, since one running sum would wait on itself.
             for (first, out) in (0..part).step_by(2).zip(out.chunks_mut(2)) {
                 let (mut sums, last) = ([ZERO; 2], first + out.len() - 1);
@@ -80,6 +97,6 @@ impl Modes {
                 }
                 (out[0], out[last - first]) = (sums[0], sums[1]);
             }
-        });
+        }
     }
 }

@@ -4,19 +4,24 @@
 //! precision. Under a symbol's matrix `D` that is still exact: `deviation <- D deviation + offset`,
 //! where `offset = D reference - next reference`.
 
-use algebra::pulp::Simd;
+use algebra::pulp::c32;
 use algebra::vectorized;
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
+use super::kernel;
 use super::linear::Linear;
 use algebra::C64;
 use algebra::matrix::{Matrix, Product, height};
 use algebra::simd::{Pack, ZERO, reals_mut};
-use algebra::single::{Singles, narrowed};
+use algebra::single::{Lanes, Single, Singles, lanes, narrowed};
 use engine::MAX_LINES;
 
 /// The low bits of a link hold a symbol, and the rest its parent.
 const SYMBOL_BITS: u32 = 5;
+
+const BATCH: usize = 64;
+/// An entry this small is lost in single precision.
+const UNSEEN: f64 = 1e-10;
 
 /// A child: the node that it continues, and its symbol.
 #[derive(Clone, Copy, Default)]
@@ -50,9 +55,12 @@ pub struct Stepper<'a> {
     linear: &'a Linear<'a>,
     /// The packs in a column of singles.
     tall: usize,
-    /// By symbol, then by member: in the direction of travel, and as real matrices by column.
+    /// By symbol, then by member: in the direction of travel.
     steps: Vec<Matrix>,
-    real_steps: Vec<Singles>,
+    /// The same by column: its real parts, each twice, and then its imaginary parts. A diagonal
+    /// matrix, as an empty slot's mostly is, has its diagonal as its first column.
+    split_steps: Vec<Singles>,
+    is_diagonal: Vec<bool>,
     pulse_prices: Vec<f32>,
     /// Laid out as deviations: by symbol; by line; and, for the leakage `deviation . (slopes +
     /// weights deviation)`, one each.
@@ -72,10 +80,17 @@ impl<'a> Stepper<'a> {
             let own = engine.members.iter().map(|member| &member.alphabet.steps[symbol]);
             steps.extend(own.map(|step| if forward { step.clone() } else { step.adjoint() }));
         }
-        let mut real_steps = vec![Singles::default(); steps.len() * 2 * levels * tall];
-        for (step, out) in steps.iter().zip(real_steps.chunks_exact_mut(2 * levels * tall)) {
+        let is_bare = |step: &Matrix| {
+            step.entries().enumerate().all(|(k, z)| k % (levels + 1) == 0 || z.l1_norm() < UNSEEN)
+        };
+        let members = engine.members.len();
+        let is_diagonal: Vec<_> =
+            steps.chunks(members).map(|own| own.iter().all(is_bare)).collect();
+        let mut split_steps = vec![Singles::default(); steps.len() * 2 * levels * tall];
+        for (k, out) in split_steps.chunks_exact_mut(2 * levels * tall).enumerate() {
             let parts = |i, j: usize| {
-                step[(i, j / 2)] * if j.is_multiple_of(2) { C64::ONE } else { C64::I }
+                let entry = steps[k][(i, if is_diagonal[k / members] { i } else { j / 2 })];
+                C64::new(1.0, 1.0) * [entry.re, entry.im][j % 2]
             };
             narrow(levels, &Matrix::from_fn(levels, 2 * levels, parts).packs, out);
         }
@@ -94,7 +109,8 @@ impl<'a> Stepper<'a> {
             linear,
             tall,
             steps,
-            real_steps,
+            split_steps,
+            is_diagonal,
             pulse_prices: (0..lines.symbols()).map(price).collect(),
             offsets: vectors(lines.symbols()),
             gains: vectors(lines.count()),
@@ -123,7 +139,8 @@ impl<'a> Stepper<'a> {
         out
     }
 
-    /// Takes the chosen children from one boundary to the next. `gains` are those of the slot after.
+    /// Takes the chosen children, which are by symbol, from one boundary to the next. `gains` are
+    /// those of the slot after.
     pub fn advance(
         &mut self,
         (from, to): (usize, usize),
@@ -144,23 +161,16 @@ impl<'a> Stepper<'a> {
             let (parent, symbol) = link.split();
             old.costs[parent] + self.pulse_prices[symbol]
         }));
-        new.feedback.iter_mut().for_each(|line| line.resize(chosen.len(), 0.0));
-        let (members, lines) = (engine.members.len(), engine.lines().count());
-        let sizes = [engine.levels(), engine.carried(), members, lines];
-        // Constant sizes unroll the kernel, for one qubit on its default levels.
+        let sizes @ [.., lines] = kernel::sizes(engine);
+        for line in &mut new.feedback[..lines] {
+            line.clear();
+            line.resize(chosen.len(), 0.0);
+        }
+        // Constant sizes unroll the kernel, for one qubit on its usual levels.
         match sizes {
-            [6, 2, 1, 1] => {
-                vectorized!(|simd| self.run(simd, [6, 2, 1, 1], chosen, old, new))
-            }
-            [8, 2, 1, 1] => {
-                vectorized!(|simd| self.run(simd, [8, 2, 1, 1], chosen, old, new))
-            }
-            [6, 2, ..] => {
-                vectorized!(|simd| self.run(simd, [6, 2, members, lines], chosen, old, new))
-            }
-            [8, 2, ..] => {
-                vectorized!(|simd| self.run(simd, [8, 2, members, lines], chosen, old, new))
-            }
+            [4, 2, 1] => vectorized!(|simd| self.run(simd, [4, 2, 1], chosen, old, new)),
+            [6, 2, 1] => vectorized!(|simd| self.run(simd, [6, 2, 1], chosen, old, new)),
+            [8, 2, 1] => vectorized!(|simd| self.run(simd, [8, 2, 1], chosen, old, new)),
             _ => vectorized!(|simd| self.run(simd, sizes, chosen, old, new)),
         }
     }
@@ -187,88 +197,164 @@ impl<'a> Stepper<'a> {
     }
 
     #[inline(always)]
-    fn run<S: Simd>(
+    fn run<S: Single>(
         &self,
         simd: S,
-        [levels, columns, members, lines]: [usize; 4],
+        [levels, columns, lines]: [usize; 3],
         chosen: &[Link],
         old: &Nodes,
         new: &mut Nodes,
     ) {
-        let tall = levels.div_ceil(8);
-        let (part, square) = (columns * tall, 2 * levels * tall);
-        let size = members * part;
-        let (slopes, weights) = (&self.leak_slopes[..size], &self.leak_weights[..size]);
-        for (node, (link, child)) in
-            chosen.iter().zip(new.deviations.chunks_exact_mut(size)).enumerate()
-        {
-            let (parent, symbol) = link.split();
-            let parent = &old.deviations[parent * size..][..size];
-            let offset = &self.offsets[symbol * size..][..size];
+        let column = Columns::<S>::new(simd, levels, columns);
+        let (part, square) = (columns * column.stride, 2 * levels * column.stride);
+        let (slopes, weights) = (lanes::<S>(&self.leak_slopes), lanes::<S>(&self.leak_weights));
+        let (size, members) = (slopes.len(), slopes.len() / part);
+        let (parents, children) =
+            (lanes::<S>(&old.deviations), cast_slice_mut(&mut new.deviations));
+        // Short loops let one node's work overlap the next one's, and a batch stays in the cache.
+        let mut first = 0;
+        while let Some(link) = chosen.get(first) {
+            let (symbol, rest) = (link.split().1, &chosen[first..]);
+            let count =
+                rest[..rest.len().min(BATCH)].partition_point(|link| link.split().1 == symbol);
             for m in 0..members {
-                let step = &self.real_steps[(symbol * members + m) * square..][..square];
-                let mut at = m * part;
-                while at < (m + 1) * part {
-                    let (x, offset, out) = (&parent[at..], &offset[at..], &mut child[at..]);
-                    at += tall
-                        * match ((m + 1) * part - at) / tall {
-                            4.. => step_columns::<S, 4>(simd, levels, step, x, offset, out),
-                            2.. => step_columns::<S, 2>(simd, levels, step, x, offset, out),
-                            _ => step_columns::<S, 1>(simd, levels, step, x, offset, out),
-                        };
+                let step =
+                    &lanes::<S>(&self.split_steps)[(symbol * members + m) * square..][..square];
+                let offset = &lanes::<S>(&self.offsets)[symbol * size + m * part..][..part];
+                let (parents, batch) =
+                    (&parents[m * part..], &mut children[first * size + m * part..]);
+                let is_diagonal = self.is_diagonal[symbol];
+                for (node, link) in rest[..count].iter().enumerate() {
+                    let (x, out) = (
+                        &parents[link.split().0 * size..][..part],
+                        &mut batch[node * size..][..part],
+                    );
+                    if is_diagonal {
+                        column.turn(step, x, offset, out);
+                    } else {
+                        column.multiply(step, x, offset, out);
+                    }
+                }
+                for (line, feedback) in new.feedback[..lines].iter_mut().enumerate() {
+                    let gains = &lanes::<S>(&self.gains)[line * size + m * part..][..part];
+                    for (node, out) in feedback[first..][..count].iter_mut().enumerate() {
+                        *out += column.dot(&batch[node * size..][..part], gains, None);
+                    }
+                }
+                let (slopes, weights) = (&slopes[m * part..][..part], &weights[m * part..][..part]);
+                for (node, out) in new.costs[first..][..count].iter_mut().enumerate() {
+                    *out += column.dot(&batch[node * size..][..part], slopes, Some(weights));
                 }
             }
-            for line in 0..lines {
-                let mut sum = Singles::default();
-                for (&x, &gain) in child.iter().zip(&self.gains[line * size..][..size]) {
-                    sum = sum.plus_product(simd, x, gain);
-                }
-                new.feedback[line][node] = sum.sum(simd);
-            }
-            let mut sum = Singles::default();
-            for i in 0..size {
-                sum = sum.plus_product(
-                    simd,
-                    child[i],
-                    slopes[i].plus_product(simd, weights[i], child[i]),
-                );
-            }
-            new.costs[node] += sum.sum(simd);
+            first += count;
         }
     }
 }
 
-/// `out = step x + offset`, for `C` columns.
-#[inline(always)]
-fn step_columns<S: Simd, const C: usize>(
+/// The registers of one member's columns of singles.
+#[derive(Clone, Copy)]
+struct Columns<S> {
     simd: S,
+    count: usize,
     levels: usize,
-    step: &[Singles],
-    x: &[Singles],
-    offset: &[Singles],
-    out: &mut [Singles],
-) -> usize {
-    let tall = levels.div_ceil(8);
-    let mut factors: [&[f32]; C] = [&[]; C];
-    for (c, factors) in factors.iter_mut().enumerate() {
-        *factors = &cast_slice(&x[c * tall..])[..2 * levels];
+    /// In a column: those that hold a level, and those up to the next column.
+    filled: usize,
+    stride: usize,
+}
+
+impl<S: Single> Columns<S> {
+    #[inline(always)]
+    fn new(simd: S, levels: usize, count: usize) -> Self {
+        let stride = levels.next_multiple_of(8) / S::C32_LANES;
+        Self { simd, count, levels, filled: levels.div_ceil(S::C32_LANES), stride }
     }
-    for row in 0..tall {
-        let mut sums = [Singles::default(); C];
-        for (c, sum) in sums.iter_mut().enumerate() {
-            *sum = offset[c * tall + row];
-        }
-        for j in 0..2 * levels {
-            let entry = step[j * tall + row];
-            for (sum, factors) in sums.iter_mut().zip(factors) {
-                *sum = sum.plus_product(simd, entry, Singles::splat(simd, factors[j]));
+
+    /// `x . (slopes + weights x)`.
+    #[inline(always)]
+    fn dot(self, x: &[Lanes<S>], slopes: &[Lanes<S>], weights: Option<&[Lanes<S>]>) -> f32 {
+        let (simd, mut sum) = (self.simd, Lanes::<S>::zeroed());
+        for column in 0..self.count {
+            for i in column * self.stride..column * self.stride + self.filled {
+                let factor = match weights {
+                    Some(weights) => simd.fma_parts(weights[i], x[i], slopes[i]),
+                    None => slopes[i],
+                };
+                sum = simd.fma_parts(x[i], factor, sum);
             }
         }
-        for (c, sum) in sums.into_iter().enumerate() {
-            out[c * tall + row] = sum;
+        simd.sum_parts(sum)
+    }
+
+    /// `out = step x + offset`, for a diagonal step.
+    #[inline(always)]
+    fn turn(self, step: &[Lanes<S>], x: &[Lanes<S>], offset: &[Lanes<S>], out: &mut [Lanes<S>]) {
+        for column in 0..self.count {
+            for row in 0..self.filled {
+                let (i, zero) = (column * self.stride + row, Lanes::<S>::zeroed());
+                let real = self.simd.fma_parts(step[row], x[i], offset[i]);
+                out[i] = self
+                    .simd
+                    .plus_times_i(real, self.simd.fma_parts(step[self.stride + row], x[i], zero));
+            }
         }
     }
-    C
+
+    /// The same for any step, in tiles of two columns and two registers.
+    #[inline(always)]
+    fn multiply(
+        self,
+        step: &[Lanes<S>],
+        x: &[Lanes<S>],
+        offset: &[Lanes<S>],
+        out: &mut [Lanes<S>],
+    ) {
+        let last = self.count - 1;
+        for first in 0..last / 2 + 1 {
+            // An odd column is paired with itself.
+            let starts = [2 * first * self.stride, last.min(2 * first + 1) * self.stride];
+            for row in 0..self.filled / 2 {
+                self.tile::<2>(2 * row, starts, step, x, offset, out);
+            }
+            if self.filled % 2 == 1 {
+                self.tile::<1>(self.filled - 1, starts, step, x, offset, out);
+            }
+        }
+    }
+
+    /// The step's real and imaginary parts have a sum each, so that few products wait on another.
+    #[inline(always)]
+    fn tile<const R: usize>(
+        self,
+        row: usize,
+        starts: [usize; 2],
+        step: &[Lanes<S>],
+        x: &[Lanes<S>],
+        offset: &[Lanes<S>],
+        out: &mut [Lanes<S>],
+    ) {
+        let (simd, mut sums) = (self.simd, [[[Lanes::<S>::zeroed(); R]; 2]; 2]);
+        let mut factors: [&[c32]; 2] = [&[]; 2];
+        for c in 0..2 {
+            sums[c][0].copy_from_slice(&offset[starts[c] + row..][..R]);
+            factors[c] = &cast_slice(&x[starts[c]..])[..self.levels];
+        }
+        for j in 0..self.levels {
+            let column = &step[2 * j * self.stride..][..2 * self.stride];
+            let (real, imaginary) = (&column[row..][..R], &column[self.stride + row..][..R]);
+            for (sums, factors) in sums.iter_mut().zip(factors) {
+                let factor = simd.splat_c32s(factors[j]);
+                for r in 0..R {
+                    sums[0][r] = simd.fma_parts(real[r], factor, sums[0][r]);
+                    sums[1][r] = simd.fma_parts(imaginary[r], factor, sums[1][r]);
+                }
+            }
+        }
+        for (start, [real, imaginary]) in starts.into_iter().zip(sums) {
+            for r in 0..R {
+                out[start + row + r] = simd.plus_times_i(real[r], imaginary[r]);
+            }
+        }
+    }
 }
 
 /// Copies columns into single precision.

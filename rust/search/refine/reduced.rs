@@ -14,8 +14,9 @@ pub fn reduced(whole: &Engine, amplitudes: &[f64], levels: usize) -> Engine {
     let (mut kept, populations): (Vec<_>, _) =
         ((0..whole.levels()).collect(), populations(whole, amplitudes));
     kept[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
-    let member =
-        |old: &Member| Member::new(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight);
+    let member = |old: &Member| {
+        Member::brief(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight)
+    };
     Engine { members: whole.members.iter().map(member).collect(), ..whole.clone() }
 }
 

@@ -4,95 +4,14 @@
 //! leaves rounding room to correct itself. Steps are Gauss-Newton steps with state feedback
 //! (iterative LQR), so they follow the curved valley of good gates.
 
+use super::kernel::{Kernel, with_kernel};
 use super::linear::Linear;
-use super::riccati::{Barrier, Leg, Policy, Weights};
-use algebra::matrix::Product;
-use algebra::simd::ZERO;
-use algebra::vector::dot_of_difference;
-use engine::{Engine, Figures, Lines, MAX_LINES, Workspace};
+use super::point::Point;
+use super::riccati::{Leg, Policy, Weights};
+use algebra::simd::{Packed, ZERO};
+use engine::{Engine, Figures, MAX_LINES, Workspace};
 
-const LARGEST_LOGIT: f64 = 12.0;
-const LARGEST_STEP: f64 = 2.0;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
-
-/// The amplitudes that a site may take: the lowest, plus the heads among some coins.
-#[derive(Clone, Copy)]
-struct Span {
-    lowest: f64,
-    coins: f64,
-}
-
-/// Amplitudes read as the means of random ones, whose coins are biased.
-#[derive(Clone, Default)]
-pub struct Point {
-    pub amplitudes: Vec<f64>,
-    spans: Vec<Span>,
-    logits: Vec<f64>,
-    variances: Vec<f64>,
-    entropy: f64,
-    temperature: f64,
-    /// Added to the temperature in the barriers, to shorten steps that the model cannot vouch for.
-    damping: f64,
-}
-
-impl Point {
-    pub fn new(lines: &Lines, logits: &[f64], temperature: f64) -> Self {
-        let mut point = Self { temperature, damping: 1.0 / logits.len() as f64, ..Self::default() };
-        for (site, &logit) in logits.iter().enumerate() {
-            let lowest = f64::from(lines.lowest_at(site));
-            point.push(logit, Span { lowest, coins: 1.0 - lowest });
-        }
-        point
-    }
-
-    /// The same amplitudes, each held to its present sign, which takes the kink out of its price.
-    pub fn with_signs_fixed(&self) -> Self {
-        let mut point = Self { damping: 1.0 / self.spans.len() as f64, ..self.emptied() };
-        for &amplitude in &self.amplitudes {
-            let lowest = if amplitude < 0.0 { -1.0 } else { 0.0 };
-            point.push(logit_of(amplitude - lowest), Span { lowest, coins: 1.0 });
-        }
-        point
-    }
-
-    /// The same point with its first amplitudes moved, as far as their spans allow.
-    pub fn shifted(&self, changes: &[f64]) -> Self {
-        let mut point = Self { damping: 1.0 / self.spans.len() as f64, ..self.emptied() };
-        for (site, &span) in self.spans.iter().enumerate() {
-            let logit = changes.get(site).map_or(self.logits[site], |change| {
-                let chance = (self.amplitudes[site] + change - span.lowest) / span.coins;
-                logit_of(chance.clamp(1e-3, 1.0 - 1e-3))
-            });
-            point.push(logit, span);
-        }
-        point
-    }
-
-    fn emptied(&self) -> Self {
-        Self { temperature: self.temperature, damping: self.damping, ..Self::default() }
-    }
-
-    /// Returns the amplitude.
-    fn push(&mut self, logit: f64, span: Span) -> f64 {
-        let logit = logit.clamp(-LARGEST_LOGIT, LARGEST_LOGIT);
-        let (coins, chance) = (span.coins, 1.0 / (1.0 + (-logit).exp()));
-        let amplitude = span.lowest + coins * chance;
-        self.spans.push(span);
-        self.logits.push(logit);
-        self.amplitudes.push(amplitude);
-        self.variances.push(coins * chance * (1.0 - chance));
-        self.entropy += coins * ((1.0 - chance) * logit - chance.ln());
-        amplitude
-    }
-
-    fn free_energy(&self, figures: &Figures) -> f64 {
-        figures.objective - self.temperature * self.entropy
-    }
-}
-
-fn logit_of(chance: f64) -> f64 {
-    (chance / (1.0 - chance)).ln()
-}
 
 pub struct Relaxation<'a> {
     point: Point,
@@ -138,13 +57,7 @@ impl<'a> Relaxation<'a> {
         self.point.temperature /= factor;
     }
 
-    /// What moving a site costs in entropy, to second order.
-    pub fn barrier(&self, site: usize, damping: f64) -> Barrier {
-        let stiffness = 0.5 * (self.temperature() + damping) / self.point.variances[site];
-        Barrier { slope: self.temperature() * self.point.logits[site], stiffness }
-    }
-
-    /// Steps until an undamped one would gain less than the temperature.
+    /// Steps until an undamped one would gain less than twice the temperature.
     /// Returns the steps taken.
     pub fn settle(&mut self, most_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
         let (engine, temperature) = (self.linear.engine, self.temperature());
@@ -156,23 +69,18 @@ impl<'a> Relaxation<'a> {
                 running: 0.0,
                 negligible: temperature + self.point.damping,
             };
-            let policy = Policy::new(
-                &self.linear,
-                whole,
-                weights,
-                &|site| {
-                    self.barrier(
-                        site,
-                        if site < self.held { f64::INFINITY } else { self.point.damping },
-                    )
-                },
-                stop,
-            )?;
-            let energy = self.point.free_energy(&self.figures);
+            let mut barriers = self.point.barriers(self.point.damping);
+            barriers[..self.held].iter_mut().for_each(|barrier| barrier.stiffness = f64::INFINITY);
+            let policy = Policy::new(&self.linear, whole, weights, &barriers, stop)?;
+            let energy = self.point.free_energy(self.figures.objective);
             let accepted = STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
-                let point = self.steer(&policy, length);
-                let figures = engine.relaxed(&point.amplitudes, &mut self.space);
-                let gain = energy - point.free_energy(&figures);
+                let point = with_kernel!(engine, |kernel| self.steer(kernel, &policy, length));
+                // A later pass starts where the one before it ended, so repeats are played afresh.
+                let figures = match engine.repeats {
+                    1 => engine.relaxed_figures(&point.amplitudes, &mut self.space),
+                    _ => engine.relaxed(&point.amplitudes, &mut self.space),
+                };
+                let gain = energy - point.free_energy(figures.objective);
                 (gain > 0.0).then_some((point, figures, gain, length))
             });
             let damped = temperature + self.point.damping;
@@ -187,45 +95,63 @@ impl<'a> Relaxation<'a> {
             (self.point, self.figures) = (point, figures);
             self.point.damping =
                 if length == 1.0 { self.point.damping / 4.0 } else { 0.7 * damped / length };
-            if gain * damped < length * temperature * temperature {
+            if gain * damped < 2.0 * length * temperature * temperature {
                 return Some(step);
             }
         }
         Some(most_steps)
     }
 
-    /// Plays the policy, so that each site reacts to what the earlier ones really did.
-    fn steer(&self, policy: &Policy, length: f64) -> Point {
-        let (engine, size, reference) = (self.linear.engine, self.linear.state_size(), &self.point);
-        let (lines, product) =
-            (engine.lines().count(), Product::square(engine.levels(), engine.carried()));
-        let part = product.height() * product.columns;
-        let mut state: Vec<_> = self.linear.state(0).flatten().copied().collect();
-        let (mut next, mut step) = (vec![ZERO; size], vec![ZERO; product.height() * product.inner]);
-        let mut point = reference.emptied();
-        for slot in 0..engine.slots {
+    /// Plays the policy, so that each site reacts to what the earlier ones really did. Leaves the
+    /// final states and the leakage of that one pass in the workspace.
+    #[inline(always)]
+    fn steer<S: Packed, const IS_SMALL: bool>(
+        &mut self,
+        kernel: Kernel<S, IS_SMALL>,
+        policy: &Policy,
+        length: f64,
+    ) -> Point {
+        let (linear, engine, Kernel { simd, lines, carried, .. }) =
+            (&self.linear, self.linear.engine, kernel);
+        let (members, part, square) = (engine.members.len(), kernel.part(), kernel.square());
+        let mut state: Vec<_> = linear.state(0).flatten().copied().collect();
+        let (mut next, mut guarded) = (state.clone(), vec![ZERO; part]);
+        let (mut step, mut leaks) = (vec![ZERO; square], vec![ZERO; members]);
+        let mut point = self.point.clone();
+        let gains = policy.gains.chunks_exact(lines * members * part);
+        for (slot, (gains, references)) in
+            gains.zip(linear.propagators.chunks_exact(members * square)).enumerate()
+        {
             let mut changes = [0.0; MAX_LINES];
             for (line, site) in (slot * lines..(slot + 1) * lines).enumerate() {
-                let (rule, mut along) = (policy.rules[site], 0.0);
-                for m in 0..engine.members.len() {
-                    let gain = &policy.gains[site * size + m * part..][..part];
-                    along += dot_of_difference(
-                        gain,
-                        &state[m * part..],
-                        self.linear.propagator(slot, m),
-                    );
+                let (rule, mut along) = (&policy.rules[site], simd.empty_sum());
+                for m in 0..members {
+                    let gain = &gains[(line * members + m) * part..][..part];
+                    let (x, reference) =
+                        (&state[m * part..][..part], &references[m * square..][..part]);
+                    for i in 0..part {
+                        along = simd.fma(gain[i], simd.sub(x[i], reference[i]), along);
+                    }
                 }
-                let force = length * rule.bias + 2.0 * along + rule.crossed(&changes);
-                let wanted = -force * rule.inverse_hessian / reference.variances[site];
-                let logit = reference.logits[site] + wanted.clamp(-LARGEST_STEP, LARGEST_STEP);
-                changes[line] =
-                    point.push(logit, reference.spans[site]) - reference.amplitudes[site];
+                let force =
+                    length * rule.bias + 2.0 * simd.sum(along) + rule.crossed(&changes[..line]);
+                changes[line] = point.move_site(site, -force * rule.inverse_hessian);
             }
-            for (m, member) in engine.members.iter().enumerate() {
-                member.hermite().write_step(&point.amplitudes[slot * lines..], &mut step);
-                product.run(&step, &state[m * part..], &mut next[m * part..]);
+            for (m, (member, leak)) in engine.members.iter().zip(&mut leaks).enumerate() {
+                let next = &mut next[m * part..][..part];
+                kernel.interpolate::<false>(member, &point.amplitudes[slot * lines..], &mut step);
+                kernel.multiply(carried, &step, &state[m * part..], next);
+                kernel.guarded(member, next, &mut guarded);
+                for (&x, &guarded) in next.iter().zip(&guarded) {
+                    *leak = simd.fma(x, guarded, *leak);
+                }
             }
             std::mem::swap(&mut state, &mut next);
+        }
+        for (m, last) in self.space.finals.iter_mut().enumerate() {
+            let size = last.packs.len();
+            last.packs.copy_from_slice(&state[m * part..][..size]);
+            self.space.leaks[m] = simd.sum(leaks[m]);
         }
         point
     }

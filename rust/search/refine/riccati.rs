@@ -6,13 +6,14 @@
 use algebra::vectorized;
 use std::ops::Range;
 
-use super::cost::{BLOCK, Cost};
+use super::cost::Cost;
+use super::kernel::with_kernel;
 use super::linear::Linear;
 use algebra::simd::{Pack, Packed, ZERO};
 use engine::MAX_LINES;
 
-/// Blocks between updates of the leakage form, which changes slowly at time zero.
-const FORM_STRIDE: usize = 3;
+/// Sites between updates of the leakage form, which changes slowly at time zero: whole blocks.
+const FORM_STRIDE: usize = 36;
 
 /// A run of slots, and the direction in which it is travelled.
 #[derive(Clone)]
@@ -68,60 +69,95 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// `None` if `stop` said so.
+    /// `barriers` are by site. `None` if `stop` said so.
     pub fn new(
         linear: &Linear,
         leg: Leg,
         weights: Weights,
-        barrier: &dyn Fn(usize) -> Barrier,
+        barriers: &[Barrier],
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
-        let engine = linear.engine;
-        let (lines, size) = (engine.lines().count(), linear.state_size());
-        let mut rules = vec![Rule::default(); leg.slots.len() * lines];
-        let mut gains = vec![ZERO; rules.len() * size];
-        let mut cost = Cost::new(linear, weights.terminal, weights.negligible);
-        let (mut slope, mut whole) = (vec![ZERO; cost.size()], vec![ZERO; linear.feature_size()]);
-        let mut by_member = whole.clone();
-        let mut scratch = vec![ZERO; size / engine.members.len()];
+        let (lines, size) = (linear.engine.lines().count(), linear.state_size());
+        let count = leg.slots.len() * lines;
+        let mut policy =
+            Self { leg, rules: vec![Rule::default(); count], gains: vec![ZERO; count * size] };
+        let cost = Cost::new(linear, weights.terminal, weights.negligible);
+        policy.recur(linear, cost, weights.running, barriers, stop)?;
+        let (mut by_mode, mut scratch) =
+            (vec![ZERO; linear.feature_size()], [0, 1].map(|_| vec![ZERO; size]));
+        with_kernel!(linear.engine, |kernel| {
+            for (step, gains) in policy.gains.chunks_exact_mut(lines * size).enumerate() {
+                for gain in gains.chunks_exact_mut(size) {
+                    by_mode.iter_mut().zip(&*gain).for_each(|(out, &pack)| *out = pack);
+                    linear.push_forward(
+                        kernel,
+                        policy.leg.boundary(step),
+                        &by_mode,
+                        &mut scratch,
+                        gain,
+                    );
+                }
+            }
+        });
+        Some(policy)
+    }
+
+    /// Finds the rules, and leaves in each gain's place its `P r`, signed for the leg's direction.
+    fn recur(
+        &mut self,
+        linear: &Linear,
+        mut cost: Cost,
+        running: f64,
+        barriers: &[Barrier],
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
+        let (leg, lines, size) = (&self.leg, linear.engine.lines().count(), linear.state_size());
+        let mut slope = vec![ZERO; cost.places.len()];
         // Travelling backwards, a change shows in the state with the opposite sign.
         let sign = if leg.forward { 1.0 } else { -1.0 };
         // The recursion runs against the direction of travel: (step, line), last first.
-        let order: Vec<_> = (0..rules.len()).rev().map(|i| (i / lines, i % lines)).collect();
-        let site = |&(step, line): &(usize, usize)| leg.slot(step) * lines + line;
-        for (done, block) in order.chunks(BLOCK).enumerate() {
-            if done % FORM_STRIDE == 0 {
-                if stop() {
-                    return None;
-                }
-                let middle = (block[0].0 + 1).saturating_sub(FORM_STRIDE * BLOCK / lines / 2);
-                cost.set_slot_cost(linear, leg.boundary(middle), weights.running);
+        let steps = (0..leg.slots.len()).rev();
+        let order: Vec<_> =
+            steps.flat_map(|step| (0..lines).rev().map(move |line| (step, line))).collect();
+        let site = |(step, line): (usize, usize)| leg.slot(step) * lines + line;
+        for stretch in order.chunks(FORM_STRIDE) {
+            if stop() {
+                return None;
             }
-            cost.begin_block(linear, block.iter().map(site));
-            vectorized!(|simd| for (j, at @ &(step, line)) in block.iter().enumerate() {
-                cost.finish_product(simd, j, block[0].0 - step + 1);
-                let (response, weighted, barrier) =
-                    (cost.response(j), cost.product(j), barrier(site(at)));
-                let curvature = simd.dot(weighted, response).max(0.0);
-                let inverse_hessian = 0.5 / (curvature + barrier.stiffness);
-                let bias = linear.gradient[site(at)] + barrier.slope + simd.dot(&slope, response);
-                let mut cross = [0.0; MAX_LINES];
-                for (earlier, cross) in cross[..line].iter_mut().enumerate() {
-                    *cross = 2.0 * simd.dot(weighted, cost.response(j + line - earlier));
+            cost.set_slot_cost(linear, leg.boundary(stretch[stretch.len() / 2].0 + 1), running);
+            vectorized!(
+                IS_SMALL = cost.is_small(),
+                |simd| for block in stretch.chunks(cost.sites) {
+                    let mut cost = cost.block::<_, IS_SMALL>(simd);
+                    let slope = &mut slope[..cost.size];
+                    let slots = |step: usize| block[0].0 - step + 1;
+                    cost.begin(block.iter().map(|&at| (linear.response(site(at)), slots(at.0))));
+                    for (j, &at @ (step, line)) in block.iter().enumerate() {
+                        cost.finish_product(j);
+                        let (response, product, barrier) =
+                            (cost.response(j), cost.product(j), barriers[site(at)]);
+                        let curvature = simd.dot(product, response).max(0.0);
+                        let inverse_hessian = 0.5 / (curvature + barrier.stiffness);
+                        let bias =
+                            linear.gradient[site(at)] + barrier.slope + simd.dot(slope, response);
+                        let mut cross = [0.0; MAX_LINES];
+                        for (earlier, cross) in cross[..line].iter_mut().enumerate() {
+                            *cross = 2.0 * simd.dot(product, cost.response(j + line - earlier));
+                        }
+                        self.rules[step * lines + line] =
+                            Rule { bias, curvature, inverse_hessian, cross };
+                        let gain = &mut self.gains[(step * lines + line) * size..][..size];
+                        for (&place, &pack) in cost.places.iter().zip(product) {
+                            gain[place] = simd.mul(pack, simd.splat(sign));
+                        }
+                        simd.add_scaled(slope, -2.0 * inverse_hessian * bias, product);
+                        cost.add_square(j, -2.0 * inverse_hessian);
+                    }
+                    cost.end(slots(block[block.len() - 1].0));
                 }
-                simd.add_scaled(&mut slope, -2.0 * inverse_hessian * bias, weighted);
-                cost.add_square_of_product(j, -2.0 * inverse_hessian);
-                rules[step * lines + line] = Rule { bias, curvature, inverse_hessian, cross };
-            });
-            for (j, &(step, line)) in block.iter().enumerate() {
-                cost.expand_product(j, sign, &mut whole);
-                linear.modes.to_members(&whole, &mut by_member);
-                let gain = &mut gains[(step * lines + line) * size..][..size];
-                linear.push_forward(leg.boundary(step), &by_member, &mut scratch, gain);
-            }
-            cost.end_block(block.len() / lines);
+            );
         }
-        Some(Self { leg, rules, gains })
+        Some(())
     }
 }
 

@@ -14,6 +14,8 @@ const TAPER: usize = 50;
 /// it packs both clouds tightly, and in every slot, where it keeps the linear model true.
 const TERMINAL: f64 = 8e3;
 const RUNNING: f64 = 0.08;
+/// A deviation that no join cancels costs its square, so more weight would only waste pulses.
+const MOST_TERMINAL: f64 = 0.7;
 /// Features are left uncorrected if all that the sites can do to them is this share of the objective.
 const NEGLIGIBLE: f64 = 1e-3;
 const PAIRS_CHECKED: usize = 16;
@@ -36,14 +38,14 @@ pub fn round(
     let Junction { slot: junction, quietness } = junction::choose(linear, generator);
     let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
     let weights = Weights {
-        terminal: unit * TERMINAL * quietness.sqrt(),
+        terminal: (unit * TERMINAL * quietness.sqrt()).min(MOST_TERMINAL),
         running: unit * RUNNING * quietness,
         negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
     };
-    let barrier = |site| relaxation.barrier(site, 0.0);
+    let barriers = relaxation.point().barriers(0.0);
     let widths = |remaining: usize| (width * TAPER).div_ceil(TAPER + remaining);
     let search = |leg: Leg, stop: &dyn Fn() -> bool| {
-        let policy = Policy::new(linear, leg, weights, &barrier, stop)?;
+        let policy = Policy::new(linear, leg, weights, &barriers, stop)?;
         Beam::search(relaxation, policy, &widths, stop)
     };
     let ((early, first), (late, second)) = watch.both(
@@ -52,13 +54,15 @@ pub fn round(
     )?;
     let merit = |figures: &Figures| (!watch.is_met(figures), figures.objective);
     let mut best: Option<(Figures, Vec<i8>)> = None;
-    let mut sequence = vec![0; engine.sites()];
-    for (a, b) in best_pairs(first, second, &linear.residual, PAIRS_CHECKED, stop) {
-        early.trace_back(engine.lines(), a, &mut sequence);
-        late.trace_back(engine.lines(), b, &mut sequence);
+    let (a, b): (Vec<_>, _) =
+        best_pairs(first, second, &linear.residual, PAIRS_CHECKED, stop).into_iter().unzip();
+    let mut sequences = vec![vec![0; engine.sites()]; a.len()];
+    early.trace_back(engine.lines(), a, &mut sequences);
+    late.trace_back(engine.lines(), b, &mut sequences);
+    for sequence in sequences {
         let figures = engine.figures(&sequence, space);
         if best.as_ref().is_none_or(|best| merit(&figures) < merit(&best.0)) {
-            best = Some((figures, sequence.clone()));
+            best = Some((figures, sequence));
         }
         if stop() {
             break;

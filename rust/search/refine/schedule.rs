@@ -4,18 +4,17 @@
 
 use rand::RngExt;
 
-use super::cooling::{STEPS_PER_CHECK, Stage, cool, relative_cost};
+use super::cooling::{Stage, cool, relative_cost};
 use super::detour::Lattice;
 use super::exact;
-use super::relax::{Point, Relaxation};
+use super::group::{GROUP, Group};
+use super::point::Point;
+use super::relax::Relaxation;
 use super::round::{nodes_per_width, round};
+use crate::notices::Notice;
 use crate::{Generator, Outcome, Step, Watch};
 use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
-
-/// A start rounds widely only if it could beat the earlier ones of its group of this many. Each
-/// later group has wider beams.
-pub const GROUP: usize = 4;
 
 /// The width of the beams that tell how well a relaxation rounds.
 const PROBE_WIDTH: usize = 160;
@@ -30,10 +29,20 @@ const ROUNDING_NODES: f64 = 3e5;
 const MOST_WIDTH: usize = 3000;
 const MOST_BEAM_BYTES: usize = 16 << 20;
 const MOST_ROUNDINGS: i32 = 5;
-/// The most that are tried on a lattice, until one works.
-const DETOURS: usize = 10;
+/// A survey ends on the reduced model if its sequence is within this factor of what that expects.
+const NEAR_ENOUGH: f64 = 1.25;
 /// An objective that is all rounding error.
 const PERFECT: f64 = 1e-14;
+
+/// The most steps of a cooling and then on the whole system, and the most detours on a lattice.
+struct Effort {
+    steps: usize,
+    whole_steps: usize,
+    detours: usize,
+}
+
+const FULL: Effort = Effort { steps: 42, whole_steps: 7, detours: 10 };
+const SURVEY: Effort = Effort { steps: 28, whole_steps: 3, detours: 4 };
 
 /// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
 struct Candidate {
@@ -61,8 +70,8 @@ pub struct Refine<'a> {
     pub given: Option<&'a [i8]>,
     /// Whether to end once a relaxation shows that the target infidelity is out of reach.
     pub gives_up: bool,
-    /// Scales the nodes that are spent.
-    pub effort: f64,
+    /// Whether only to find what a full search would reach, with probes and no wide beams.
+    pub is_survey: bool,
     pub generator: Generator,
     pub space: &'a mut Workspace,
     pub watch: &'a Watch<'a>,
@@ -93,13 +102,28 @@ impl<'a> Refine<'a> {
                 (relaxation, candidate) = near;
             }
         }
-        if let Some(lattice) = lattice
+        if let Some(lattice) = &lattice
             && candidate.relaxed < (1.0 - 2.0 * WORTHWHILE) * candidate.expected()
         {
-            candidate = self.detour(&mut relaxation, candidate, &lattice)?;
+            candidate = self.detour(&mut relaxation, candidate, lattice)?;
         }
-        let to_beat = (self.watch.compare)(candidate.expected());
+        self.group().post(Notice::Expected, candidate.expected());
+        // No width makes up for a turn that is no whole number of tips.
+        let expected = if lattice.is_some() { candidate.probed } else { candidate.expected() };
+        self.best.expected = Some(expected + engine.prices.fixed);
+        if self.is_survey {
+            return None;
+        }
+        let to_beat = self.group().to_beat(self.watch.stop)?;
         self.round_widely(&mut relaxation, &candidate, to_beat)
+    }
+
+    fn effort(&self) -> Effort {
+        if self.is_survey { SURVEY } else { FULL }
+    }
+
+    fn group(&self) -> Group<'a> {
+        Group { start: self.start, notices: self.watch.notices }
     }
 
     /// The best so far, without its fixed part.
@@ -109,7 +133,9 @@ impl<'a> Refine<'a> {
 
     /// From random amplitudes, which may lean towards a sequence. The caller's own is not scattered.
     fn relax(&mut self, sequence: Option<&[i8]>) -> Option<(Relaxation<'a>, Candidate)> {
-        let (engine, watch) = (self.engine, self.watch);
+        let (engine, watch, group, effort) = (self.engine, self.watch, self.group(), self.effort());
+        // A start yields to the earlier ones only where the objective alone decides.
+        let may_yield = sequence.or(self.given).is_none() && watch.target_infidelity.is_none();
         let scatter = if sequence.and(self.given).is_some() { 0.0 } else { 1.5 };
         let logit = |site: usize| {
             let lowest = f64::from(engine.lines().lowest_at(site));
@@ -124,9 +150,14 @@ impl<'a> Refine<'a> {
                 Some(())
             }
         };
-        let (model, stages) = cool(engine, &logits, &mut on_stage, watch.stop)?;
-        let coldest = stages.last().expect("a stage").point.clone();
-        let mut relaxation = Relaxation::new(&model, coldest, watch.stop)?;
+        let stop = || (watch.stop)() || (may_yield && group.is_settled());
+        let (model, stages) = cool(engine, &logits, effort.steps, &mut on_stage, &stop)?;
+        let Stage { point: coldest, objective } = stages.last().expect("a stage");
+        group.post(Notice::Relaxed, *objective);
+        if may_yield && !group.may_beat((1.0 + WORTHWHILE) * objective, watch.stop)? {
+            return None;
+        }
+        let mut relaxation = Relaxation::new(&model, coldest.clone(), watch.stop)?;
         let is_hopeless = watch
             .target_infidelity
             .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
@@ -134,9 +165,17 @@ impl<'a> Refine<'a> {
         if is_hopeless && self.gives_up {
             return None;
         }
+        let expected = candidate.expected() + engine.prices.fixed;
+        if self.is_survey
+            && self.best.figures().objective < NEAR_ENOUGH * expected
+            && Lattice::of(engine).is_none()
+        {
+            self.best.expected = Some(expected);
+            return None;
+        }
         let mut relaxation = Relaxation::new(engine, candidate.point.clone(), watch.stop)?;
         if model.levels() < engine.levels() {
-            relaxation.settle(STEPS_PER_CHECK, watch.stop)?;
+            relaxation.settle(effort.whole_steps, watch.stop)?;
             candidate = self.probe(&relaxation)?;
         }
         Some((relaxation, candidate))
@@ -169,7 +208,7 @@ impl<'a> Refine<'a> {
         direct: Candidate,
         lattice: &Lattice,
     ) -> Option<Candidate> {
-        for _ in 0..(self.effort.sqrt() * DETOURS as f64).ceil() as usize {
+        for _ in 0..self.effort().detours {
             if lattice.relax_detour(
                 relaxation,
                 &direct.point,
@@ -223,7 +262,7 @@ impl<'a> Refine<'a> {
         let nodes = ROUNDING_NODES * (candidate.probed / candidate.relaxed).max(1.0).sqrt()
             / relative_cost(engine).powf(0.25);
         let width = (nodes / nodes_per_width(engine.slots)).min(MOST_WIDTH as f64);
-        let width = (self.effort * width) as usize * (1 << (self.start / GROUP).min(3));
+        let width = width as usize * (1 << (self.start / GROUP).min(3));
         width.min(MOST_BEAM_BYTES / (packs * size_of::<Pack>())).max(PROBE_WIDTH)
     }
 

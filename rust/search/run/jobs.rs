@@ -1,19 +1,19 @@
 //! Hands out the starts of many problems, longest problem first, and gathers each one's best.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Condvar, Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::start::{Job, Options};
 use super::threads::{share, worth_starting};
-use crate::refine::{GROUP, is_exhaustive};
+use crate::notices::Notices;
+use crate::refine::is_exhaustive;
 use crate::trust_region::Scratch;
 use crate::{Outcome, Watch};
 use engine::{Figures, Report};
 
 /// Evaluations in a typical run of the trust region.
 const PASSES_PER_START: usize = 50;
-const PATIENCE: Duration = Duration::from_millis(10);
 
 pub struct Finished {
     pub job: usize,
@@ -46,8 +46,6 @@ struct Tally {
     starts: Vec<(Figures, usize)>,
     /// With its rank: the first start to meet the target wins, and failing that the least objective.
     best: Option<((usize, u64, usize), Outcome)>,
-    /// By start, the objective that it expects, once it has said.
-    expected: Vec<Option<f64>>,
     timed_out: bool,
     interrupted: bool,
 }
@@ -69,7 +67,7 @@ struct Run<'a> {
     /// For each job, the first start to have met the target. Later starts are abandoned.
     met: Vec<AtomicUsize>,
     halted: AtomicBool,
-    announced: Condvar,
+    notices: Vec<Notices>,
     spare_threads: AtomicUsize,
 }
 
@@ -89,7 +87,7 @@ pub fn optimize(jobs: &[Job], options: &Options, workers: usize, listener: &List
         board: Mutex::new(board),
         met,
         halted: AtomicBool::new(false),
-        announced: Condvar::new(),
+        notices: jobs.iter().map(|_| Notices::default()).collect(),
         spare_threads: AtomicUsize::new(0),
     };
     let starts = if options.fill_time { usize::MAX } else { options.starts };
@@ -154,32 +152,7 @@ impl Run<'_> {
         let tally = &mut board.tallies[job];
         tally.claimed += 1;
         tally.running += 1;
-        tally.expected.push(None);
         Some((job, tally.claimed - 1, *tally.began.get_or_insert_with(Instant::now)))
-    }
-
-    /// A start's first word is its last.
-    fn announce(&self, job: usize, start: usize, objective: f64) {
-        if self.options.refine {
-            self.board().tallies[job].expected[start].get_or_insert(objective);
-            self.announced.notify_all();
-        }
-    }
-
-    /// Waits for what the earlier starts of this one's group expect, and returns the least.
-    fn compare(&self, job: usize, start: usize, objective: f64, stop: &dyn Fn() -> bool) -> f64 {
-        self.announce(job, start, objective);
-        while !stop() {
-            let board = self.board();
-            let mut earlier = board.tallies[job].expected[start / GROUP * GROUP..start].iter();
-            if let Some(least) =
-                earlier.try_fold(f64::INFINITY, |least, other| Some(least.min((*other)?)))
-            {
-                return least;
-            }
-            drop(self.announced.wait_timeout(board, PATIENCE));
-        }
-        f64::INFINITY
     }
 
     fn work(&self, aborted: &dyn Fn() -> bool) {
@@ -204,11 +177,13 @@ impl Run<'_> {
                 target_infidelity: self.options.target_infidelity,
                 stop: &stop,
                 report: &report,
-                compare: &|objective| self.compare(job, start, objective, &stop),
+                notices: &self.notices[job],
                 spare_threads: &self.spare_threads,
             };
             let outcome = self.options.run_start(&self.jobs[job], start, &mut scratch, &watch);
-            self.announce(job, start, f64::INFINITY);
+            if self.options.refine {
+                self.notices[job].close(start);
+            }
             let is_aborted = aborted();
             let figures = outcome.figures();
             let first = if watch.is_met(&figures) { start } else { usize::MAX };
@@ -250,7 +225,7 @@ impl Run<'_> {
             starts.truncate(first.saturating_add(1));
             let report = self.jobs[job]
                 .engine
-                .report(&best.sequence, &mut Default::default(), &|| false)
+                .report(&best.sequence, None, &mut Default::default(), &|| false)
                 .expect("nothing stops it");
             let ending = match (tally.interrupted, self.halted.load(Relaxed), tally.timed_out) {
                 (true, ..) => "interrupted",

@@ -34,7 +34,7 @@ pub fn programs(
                 engines,
                 limits,
                 lengths,
-                options.effort,
+                options.is_survey,
                 &mut Generator::seed_from_u64(seed),
                 &stop,
             );

@@ -38,8 +38,8 @@ pub struct Options {
     pub target_infidelity: Option<f64>,
     /// Whether to abandon a start whose relaxation shows that it cannot meet the target.
     pub gives_up: bool,
-    /// The share of its usual work that the default method spends on a start.
-    pub effort: f64,
+    /// Whether only to find what a full search would reach.
+    pub is_survey: bool,
     /// For each problem.
     pub max_time: Option<Duration>,
 }
@@ -55,31 +55,28 @@ impl Options {
         let (engine, began) = (&job.engine, Instant::now());
         let given = job.initial.chunks_exact(engine.sites()).nth(start);
         // Ahead of a relaxation, a long run is only there to have a sequence to show.
-        let affordable = if self.refine {
-            (OPENING_WORK / engine.work()).max(LEAST_ITERATIONS)
-        } else {
-            usize::MAX
+        let affordable = match self.refine {
+            false => usize::MAX,
+            true if self.is_survey && self.max_time.is_none() => 0,
+            true => (OPENING_WORK / engine.work()).max(LEAST_ITERATIONS),
         };
         let opening = TrustRegion { most_iterations: affordable, ..self.trust_region };
         let mut outcome = self.descend(opening, engine, start, given, scratch, watch);
         let (first, took) = (outcome.figures(), began.elapsed());
+        let first_error = avoidable(engine, &outcome);
         let is_cut_short = outcome.history.len() > affordable;
-        let mut restarts = (start..self.plain_starts.max(start + 1))
-            .step_by(self.starts)
-            .skip(usize::from(!is_cut_short));
         let is_over = |outcome: &Outcome| watch.is_met(&outcome.figures()) || (watch.stop)();
-        let mut restart = |outcome: &mut Outcome, scratch: &mut Scratch| {
-            while !is_over(outcome)
-                && let Some(number) = restarts.next()
+        // The whole runs that no start opens with, from one number on and so many apart.
+        let restart = |outcome: &mut Outcome, scratch: &mut Scratch, stride: usize| {
+            let runs = (start..self.plain_starts.max(self.starts).max(start + 1)).step_by(stride);
+            for number in
+                runs.filter(|&number| is_cut_short || number >= self.starts.max(start + 1))
             {
-                let other = self.descend(
-                    self.trust_region,
-                    engine,
-                    number,
-                    given.filter(|_| number == start),
-                    scratch,
-                    watch,
-                );
+                if is_over(outcome) {
+                    break;
+                }
+                let given = job.initial.chunks_exact(engine.sites()).nth(number);
+                let other = self.descend(self.trust_region, engine, number, given, scratch, watch);
                 if watch.is_met(&other.figures())
                     || other.figures().objective < outcome.figures().objective
                 {
@@ -88,11 +85,11 @@ impl Options {
             }
         };
         let is_near = |target: f64| first.infidelity < FAR * target;
-        if !self.refine
+        let restarts_first = !self.refine
             || (self.max_time.is_some() && !is_cut_short)
-            || watch.target_infidelity.is_some_and(is_near)
-        {
-            restart(&mut outcome, scratch);
+            || watch.target_infidelity.is_some_and(is_near);
+        if restarts_first {
+            restart(&mut outcome, scratch, self.starts);
         }
         let has_time = |limit: Duration| limit > RUNS_PER_RELAXATION * took;
         if self.refine
@@ -101,7 +98,7 @@ impl Options {
         {
             let mut generator = self.generator(engine, start);
             generator.jump();
-            let Self { starts, gives_up, effort, .. } = *self;
+            let Self { starts, gives_up, is_survey, .. } = *self;
             let (space, best) = (&mut scratch.space, &mut outcome);
             Refine {
                 engine,
@@ -109,7 +106,7 @@ impl Options {
                 starts,
                 given,
                 gives_up,
-                effort,
+                is_survey,
                 generator,
                 space,
                 watch,
@@ -117,10 +114,11 @@ impl Options {
             }
             .run();
         }
-        if FAR * (outcome.figures().objective - engine.prices.fixed)
-            > first.objective - engine.prices.fixed
-        {
-            restart(&mut outcome, scratch);
+        // The first start answers for all, since the later ones may have yielded to it.
+        let is_far = FAR * avoidable(engine, &outcome) <= first_error;
+        if start == 0 && self.refine && !is_far && !self.is_survey {
+            watch.notices.close(start);
+            restart(&mut outcome, scratch, 1);
         }
         outcome
     }
@@ -139,7 +137,7 @@ impl Options {
         let (mut sequence, mut history) =
             (given.map_or_else(random, <[i8]>::to_vec), Vec::with_capacity(64));
         method.run(engine, &mut sequence, &mut history, scratch, watch);
-        Outcome { sequence, history }
+        Outcome { sequence, history, expected: None }
     }
 
     fn generator(&self, engine: &Engine, start: usize) -> Generator {
@@ -147,6 +145,11 @@ impl Options {
             |seed: u64, number: usize| Generator::seed_from_u64(seed).next_u64() ^ number as u64;
         Generator::seed_from_u64(mix(mix(self.seed, engine.slots), start))
     }
+}
+
+/// What the best sequence's objective has beside its prices, which another run would have too.
+fn avoidable(engine: &Engine, outcome: &Outcome) -> f64 {
+    outcome.figures().objective - engine.prices.fixed - engine.price_of(&outcome.sequence)
 }
 
 fn random_sequence(engine: &Engine, generator: &mut Generator) -> Vec<i8> {

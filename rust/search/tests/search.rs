@@ -19,7 +19,7 @@ fn solve(twin: &Twin, refine: bool, workers: usize) -> Finished {
         seed: 7,
         target_infidelity: None,
         gives_up: false,
-        effort: 1.0,
+        is_survey: false,
         max_time: None,
     };
     let all = RefCell::new(vec![]);

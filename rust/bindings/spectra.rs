@@ -1,0 +1,26 @@
+//! The one eigenproblem that is not left to NumPy.
+
+use numpy::{PyArray1, PyArray2, PyArrayMethods};
+use pyo3::prelude::*;
+
+use super::arrays::refused;
+use algebra::tridiagonal::eigenpairs;
+
+type Eigenpairs<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
+
+/// The lowest `count` eigenvalues of a symmetric tridiagonal matrix, and their vectors as rows.
+#[pyfunction]
+pub fn lowest_eigenpairs(
+    py: Python,
+    diagonal: Vec<f64>,
+    beside: Vec<f64>,
+    count: usize,
+) -> PyResult<Eigenpairs> {
+    if diagonal.len() != beside.len() + 1 || count > diagonal.len() {
+        return Err(refused("beside or count"));
+    }
+    let (values, vectors): (Vec<_>, Vec<_>) =
+        py.detach(|| eigenpairs(&diagonal, &beside)).into_iter().take(count).unzip();
+    let rows = PyArray1::from_vec(py, vectors.concat()).reshape([count, diagonal.len()])?;
+    Ok((PyArray1::from_vec(py, values), rows))
+}
