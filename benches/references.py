@@ -1,7 +1,7 @@
 """The objective, its gradient and Algorithm 1 as one would write them in NumPy, Numba and JAX."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -18,6 +18,7 @@ jax.config.update("jax_enable_x64", True)
 class Model(NamedTuple):
     steps: np.ndarray
     slopes: np.ndarray
+    """By symbol and line. A sequence is flat: by slot, and then by line."""
     aim: np.ndarray
     """The target, with rows of zeros for the guard levels."""
     prices: np.ndarray
@@ -32,8 +33,9 @@ class Reference(NamedTuple):
 
 def model_of(problem: sfq.Problem) -> Model:
     steps, slopes = propagators(problem._simulation.device)
-    prices = np.array([0, 0, *problem.guard_weights]) * problem.leakage_weight / problem.slots
-    return Model(steps, slopes[:, 0].copy(), np.eye(problem.levels, 2) @ problem.target, prices)
+    weights = problem._simulation.device.spectrum.level_weights(problem.guard_weights)
+    aim = np.eye(len(weights), len(problem.target)) @ problem.target
+    return Model(steps, slopes, aim, weights * problem.leakage_weight / problem.slots)
 
 
 def _algorithm_one(
@@ -76,48 +78,63 @@ def _numpy_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.nd
     inverses = model.steps.conj().swapaxes(1, 2)
     for k in range(len(bits) - 1, 0, -1):
         costates[k - 1] += inverses[bits[k]] @ costates[k]
-    return np.einsum("kne,kne->k", costates.conj(), model.slopes[bits] @ states[:-1]).real
+    return np.einsum("kne,kne->k", costates.conj(), model.slopes[bits, 0] @ states[:-1]).real
 
 
 @numba.njit(fastmath=True, inline="always")
 def _multiply(matrix: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(matrix)):
-        left = right = 0j
-        for inner in range(len(matrix)):
-            left += matrix[row, inner] * columns[inner, 0]
-            right += matrix[row, inner] * columns[inner, 1]
-        out[row, 0], out[row, 1] = left, right
+    for first in range(0, columns.shape[1], 2):
+        for row in range(len(matrix)):
+            left = right = 0j
+            for inner in range(len(matrix)):
+                left += matrix[row, inner] * columns[inner, first]
+                right += matrix[row, inner] * columns[inner, first + 1]
+            out[row, first], out[row, first + 1] = left, right
+
+
+@numba.njit(inline="always")
+def _symbol(bits: np.ndarray, slot: int, lines: int) -> int:
+    return bits[slot] if lines == 1 else 2 * bits[2 * slot] + bits[2 * slot + 1]
 
 
 @numba.njit(fastmath=True)
 def _numba_forward(model: Model, bits: np.ndarray) -> tuple[float, np.ndarray]:
-    levels = len(model.prices)
-    states = np.empty((len(bits) + 1, levels, 2), np.complex128)
-    states[0] = np.eye(levels, 2)
+    (levels, size), lines = model.aim.shape, model.slopes.shape[1]
+    states = np.empty((len(bits) // lines + 1, levels, size), np.complex128)
+    states[0] = np.eye(levels, size)
     total = cost = 0.0
-    for k, bit in enumerate(bits):
-        _multiply(model.steps[bit], states[k], states[k + 1])
+    for k in range(len(states) - 1):
+        _multiply(model.steps[_symbol(bits, k, lines)], states[k], states[k + 1])
         cost = 0.0
-        for level in range(2, levels):
-            a, b = states[k + 1, level, 0], states[k + 1, level, 1]
-            cost += model.prices[level] * (a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
+        for first in range(0, size, 2):
+            for level in range(size, levels):
+                a, b = states[k + 1, level, first], states[k + 1, level, first + 1]
+                cost += model.prices[level] * (a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
         total += cost
-    return 1 - abs((model.aim.conj() * states[-1]).sum()) ** 2 / 4 + total - cost / 2, states
+    overlap = (model.aim.conj() * states[-1]).sum() / size
+    return 1 - abs(overlap) ** 2 + total - cost / 2, states
 
 
 @numba.njit(fastmath=True)
 def _numba_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.ndarray:
+    (levels, size), lines = model.aim.shape, model.slopes.shape[1]
     inverses = np.ascontiguousarray(model.steps.conj().transpose(0, 2, 1))
-    costate = -(model.aim.conj() * states[-1]).sum() * model.aim / 2
+    costate = -2 * (model.aim.conj() * states[-1]).sum() * model.aim / size**2
     costate -= model.prices.reshape(-1, 1) * states[-1]
     gradient, other = np.zeros(len(bits)), np.empty_like(costate)
-    for k in range(len(bits) - 1, -1, -1):
-        _multiply(model.slopes[bits[k]], states[k], other)
-        for level in range(len(costate)):
-            for column in range(2):
+    for k in range(len(states) - 2, -1, -1):
+        symbol = _symbol(bits, k, lines)
+        for level in range(size, levels):
+            for column in range(size):
                 costate[level, column] += 2 * model.prices[level] * states[k + 1, level, column]
-                gradient[k] += (costate[level, column].conjugate() * other[level, column]).real
-        _multiply(inverses[bits[k]], costate, other)
+        for line in range(lines):
+            _multiply(model.slopes[symbol, line], states[k], other)
+            total = 0.0
+            for level in range(levels):
+                for column in range(size):
+                    total += (costate[level, column].conjugate() * other[level, column]).real
+            gradient[k * lines + line] = total
+        _multiply(inverses[symbol], costate, other)
         costate, other = other, costate
     return gradient
 
@@ -125,7 +142,7 @@ def _numba_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.nd
 def _jax_objective(model: Model, nudges: jax.Array, bits: jax.Array) -> jax.Array:
     def slot(state: jax.Array, inputs: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         bit, nudge = inputs
-        state = (model.steps[bit] + nudge * model.slopes[bit]) @ state
+        state = (model.steps[bit] + nudge * model.slopes[bit, 0]) @ state
         return state, (state.real**2 + state.imag**2).sum(axis=1) @ model.prices
 
     state, costs = jax.lax.scan(slot, jnp.eye(*model.aim.shape, dtype=complex), (bits, nudges))
@@ -138,7 +155,10 @@ _jax_slope = jax.jit(
 )
 
 
+@cache
 def references(problem: sfq.Problem) -> dict[str, Reference]:
+    """They take flat sequences. Only Numba's serves a pair."""
+
     def assemble(
         forward: Callable, backward: Callable, search: Callable, model: Model
     ) -> Reference:
@@ -149,6 +169,9 @@ def references(problem: sfq.Problem) -> dict[str, Reference]:
         )
 
     model = model_of(problem)
+    by_numba = assemble(_numba_forward, _numba_backward, numba.njit(_algorithm_one), model)
+    if len(problem.shape) > 1:
+        return {"Numba": by_numba}
     on_device = jax.tree.map(jnp.asarray, model)
     by_jax = assemble(
         lambda model, bits: (float(_jax_value(model, bits)), None),
@@ -158,7 +181,7 @@ def references(problem: sfq.Problem) -> dict[str, Reference]:
     )
     return {
         "NumPy": assemble(_numpy_forward, _numpy_backward, _algorithm_one, model),
-        "Numba": assemble(_numba_forward, _numba_backward, numba.njit(_algorithm_one), model),
+        "Numba": by_numba,
         # Autodiff makes its own forward pass.
         "JAX": by_jax._replace(gradient=lambda bits: np.asarray(_jax_slope(on_device, bits))),
     }

@@ -9,8 +9,9 @@ import sfqfast as sfq
 from common import QUBIT, begin, best_times, paper_problem, print_head, print_row, random_bits
 from references import references
 
-# Sequences timed for each task: ours and Numba's, then the slower two's.
+# Sequences timed for each task: ours and Numba's, then the slower two's and a pair's.
 COUNTS = {"objective": (200, 5), "gradient": (200, 5), "trust_region": (20, 2)}
+REFERENCES = ("NumPy", "Numba", "JAX")
 
 
 def ours(task: str, problem: sfq.Problem, batch: np.ndarray, path: str) -> object:
@@ -30,27 +31,37 @@ def each(function: Callable[[np.ndarray], object], batch: np.ndarray) -> object:
 
 
 def compare_paths() -> None:
-    print_head("levels", "task", "path", "time", "x NumPy", "x Numba", "x JAX")
-    for levels in 4, 6:
-        problem = paper_problem(levels=levels)
-        others, paths = references(problem), sfq.simd_paths()
-        for task, (many, few) in COUNTS.items():
-            batch = random_bits(many, problem.slots)
-            theirs = {name: getattr(other, task) for name, other in others.items()}
-            for function in theirs.values():
-                assert np.allclose(
-                    function(batch[0]), ours(task, problem, batch[:1], paths[0]), atol=1e-11
-                )
-            counts = [many if name == "Numba" else few for name in theirs]
-            jobs = [
-                partial(each, f, batch[:n]) for f, n in zip(theirs.values(), counts, strict=True)
-            ]
-            jobs += [partial(ours, task, problem, batch, path) for path in paths]
-            times = best_times(jobs) / (counts + [many] * len(paths))
-            for path, time in zip(paths, times[len(theirs) :], strict=True):
-                ratios = (f"{other / time:.1f}" for other in times[: len(theirs)])
-                print_row(levels, task.replace("_", " "), path, f"{1e6 * time:.1f} µs", *ratios)
+    problems = {f"{levels} levels": paper_problem(levels=levels) for levels in (4, 6, 8)}
+    problems["pair, 16 states"] = pair_problem(4)
+    print_head("system", "task", "path", "time", *(f"x {name}" for name in REFERENCES))
+    for system, problem in problems.items():
+        for task in COUNTS:
+            for path, time, ratios in compare(problem, task):
+                cells = (f"{ratios[name]:.1f}" if name in ratios else "" for name in REFERENCES)
+                print_row(system, task.replace("_", " "), path, f"{1e6 * time:.1f} µs", *cells)
     sfq.set_simd(sfq.simd_paths()[0])
+
+
+def compare(problem: sfq.Problem, task: str) -> list[tuple[str, float, dict[str, float]]]:
+    """By path: our seconds for one sequence, and each reference's over them."""
+    (many, few), paths = COUNTS[task], sfq.simd_paths()
+    batch = random_bits(many if len(problem.shape) == 1 else few, *problem.shape)
+    theirs = {name: getattr(other, task) for name, other in references(problem).items()}
+    flat, answer = batch.reshape(len(batch), -1), np.ravel(ours(task, problem, batch[:1], paths[0]))
+    assert all(np.allclose(one(flat[0]), answer, atol=1e-11) for one in theirs.values())
+    shares = [flat if name == "Numba" else flat[:few] for name in theirs]
+    jobs = [partial(each, *job) for job in zip(theirs.values(), shares, strict=True)]
+    jobs += [partial(ours, task, problem, batch, path) for path in paths]
+    times = best_times(jobs) / ([*map(len, shares)] + [len(batch)] * len(paths))
+    return [
+        (path, time, dict(zip(theirs, times / time, strict=False)))
+        for path, time in zip(paths, times[len(theirs) :], strict=True)
+    ]
+
+
+def pair_problem(levels: int) -> sfq.Problem:
+    pair = sfq.CoupledPair(QUBIT, sfq.Transmon(4.8, -0.25), 0.02)
+    return sfq.Problem(pair, sfq.Drive("pi/100", 40.0), "CZ", slots=1600, levels=levels)
 
 
 def papers_sweeps(workers: int) -> None:
@@ -68,17 +79,13 @@ def papers_sweeps(workers: int) -> None:
 
 
 def other_sizes() -> None:
-    drive, pair = sfq.Drive("pi/100", 40.0), sfq.CoupledPair(QUBIT, sfq.Transmon(4.8, -0.25), 0.02)
     problems = {
         "8 slots (a call's overhead)": paper_problem(slots=8),
         **{f"{n} levels": paper_problem(levels=n) for n in (3, 4, 6, 8)},
         "bipolar, 6 levels": paper_problem(levels=6).replace(
             drive=sfq.Drive(0.03, 40.0, bipolar=True)
         ),
-        **{
-            f"pair, {n} levels each": sfq.Problem(pair, drive, "CZ", slots=1600, levels=n)
-            for n in (3, 5)
-        },
+        **{f"pair, {n} levels each": pair_problem(n) for n in (3, 5)},
     }
     print_head("one call from Python, 1600 slots", "objective", "gradient")
     for name, problem in problems.items():
