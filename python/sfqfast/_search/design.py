@@ -26,9 +26,9 @@ _HOPED_POWER = 3
 # A length must be able to gain this share of the error.
 _WORTHWHILE = 0.01
 # The most lengths tried near the best so far, and the share of it that counts as near.
-_NEIGHBOURS, _NEARBY = 8, 0.1
-# The lengths that get a full search, and the starts that each of its own counts for.
-_FINALISTS, _STARTS_PER_START = 2, 4
+_NEIGHBOURS, _NEARBY = 6, 0.1
+# The lengths that get a full search.
+_FINALISTS = 2
 # A spread is left out at first if it may cost this share of the floor, and for good if it then adds
 # no more than the second to the gate's error.
 _NARROW, _IMMATERIAL = 0.5, 0.05
@@ -116,7 +116,8 @@ class Design(LengthSearch):
         survey = full = self.settings
         if full.refine:
             survey = replace(full, is_survey=True, starts=1, plain_starts=1)
-            full = replace(full, starts=math.ceil(full.starts / _STARTS_PER_START))
+            # The survey has served for the other starts, unless their number was asked for.
+            full = replace(full, starts=1) if full.has_default_starts else full
         candidates = self.candidates()
         candidates = candidates[candidates <= longest]
         rungs = self._rungs(candidates) if len(candidates) else [longest]

@@ -27,6 +27,11 @@ class Settings:
     is_survey: bool = False
     """Whether only to find, with little work, what a full search would reach."""
 
+    @property
+    def has_default_starts(self) -> bool:
+        """Of the default method: a number that is given counts its plain starts too."""
+        return self.starts != self.plain_starts
+
     def after(self, began: float) -> "Settings":
         """With what is left of `max_time` since that reading of `time.perf_counter`."""
         if self.max_time is None:

@@ -1,10 +1,12 @@
 //! The real symmetric matrix `P` of a Riccati recursion: the cost to come, as a form on features.
 //!
-//! Its size is squared in the work, so it spans only the packs that the sites move noticeably:
-//! vectors here are *compact*, with those packs alone. It is brought up to date once for a whole
+//! Its size is squared in the work, so it spans only the entries that the sites move noticeably:
+//! vectors here are *compact*, with those entries alone. It is brought up to date once for a whole
 //! block of sites, by matrix products that keep it in the cache.
 
 use std::array::from_fn;
+
+use bytemuck::{cast, cast_slice, cast_slice_mut};
 
 use super::linear::Linear;
 use algebra::C64;
@@ -13,9 +15,13 @@ use algebra::real::{add_product, add_product_inline};
 use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut};
 
 const FEW_PACKS: usize = 8;
-const MOST_PACKS: usize = 96;
+/// Complex entries.
+const MOST_ENTRIES: usize = 384;
 /// The packs and the sites of a block.
 const SMALL: (usize, usize) = (2, 4);
+
+/// The places in a whole vector of a compact pack's four complex entries, all in one column.
+pub type Places = [usize; 4];
 
 /// Eight columns of one slot's cost `C`, within one pack of rows.
 struct Tile {
@@ -25,8 +31,7 @@ struct Tile {
 }
 
 pub struct Cost {
-    /// For each pack of a compact vector, its place in a whole one.
-    pub places: Vec<usize>,
+    pub places: Vec<Places>,
     /// The sites in a block: whole slots, and whole strips of four.
     pub sites: usize,
     /// `P` as it was before this block, by column.
@@ -40,24 +45,25 @@ pub struct Cost {
 }
 
 impl Cost {
-    /// `terminal` times the squared features, less the gauge directions. The packs that are left
+    /// `terminal` times the squared features, less the gauge directions. The entries that are left
     /// out have together no more activity than `negligible`, unless there are too many.
     pub fn new(linear: &Linear, terminal: f64, negligible: f64) -> Self {
-        let places = busiest(&linear.activity, negligible);
-        let (size, tall) = (places.len(), height(linear.engine.levels()));
+        let tall = 4 * height(linear.engine.levels());
+        let places = busiest(&linear.activity, tall, negligible);
+        let size = places.len();
         let mut matrix = vec![ZERO; 8 * size * size];
         for (i, column) in matrix.chunks_exact_mut(size).enumerate() {
             reals_mut(column)[i] = terminal;
         }
         for whole in linear.gauge.iter().map(|direction| linear.modes.of_features(direction)) {
-            let direction: Vec<_> = places.iter().map(|&place| whole[place]).collect();
+            let direction: Vec<_> = places.iter().map(|&places| gathered(&whole, places)).collect();
             for (column, &factor) in matrix.chunks_exact_mut(size).zip(reals(&direction)) {
                 algebra::vector::add_scaled(column, -terminal * factor, &direction);
             }
         }
         let pairs = (0..size).flat_map(|row| (0..size).map(move |column| (row, column)));
         let tiles = pairs
-            .filter(|&(row, column)| places[row] / tall == places[column] / tall)
+            .filter(|&(row, column)| places[row][0] / tall == places[column][0] / tall)
             .map(|(row, column)| Tile { row, column, entries: [ZERO; 8] })
             .collect();
         // The work within a block grows as its square, which pays only where `P` is large.
@@ -96,15 +102,18 @@ impl Cost {
         // The members' leakage is so alike that the middle one's serves every mode.
         let middle = engine.members.len() / 2;
         let propagator = Matrix::from_packs(levels, linear.propagator(boundary, middle));
-        let (form, tall) = (engine.members[middle].alphabet.leak_form(&propagator), height(levels));
+        let form = engine.members[middle].alphabet.leak_form(&propagator);
+        let tall = 4 * height(levels);
         for Tile { row, column, entries } in &mut self.tiles {
-            let (top, first) = (self.places[*row] % tall, 4 * (self.places[*column] % tall));
-            for (j, [real, imaginary]) in (first..levels).zip(entries.as_chunks_mut().0) {
-                let mut values: [C64; 4] = bytemuck::cast(form.packs[j * tall + top].0);
-                values = values.map(|value| price * value);
-                values[j % 4] += if row == column { running } else { 0.0 };
-                real.0 = bytemuck::cast(values);
-                imaginary.0 = bytemuck::cast(values.map(|z| C64::new(-z.im, z.re)));
+            let (rows, columns) = (self.places[*row], self.places[*column]);
+            for (j, [real, imaginary]) in columns.into_iter().zip(entries.as_chunks_mut().0) {
+                let entry = |i: usize| match (i % tall, j % tall) {
+                    (i, j) if j < levels => price * form[(i, j)] + f64::from(i == j) * running,
+                    _ => C64::ZERO,
+                };
+                let values = rows.map(entry);
+                real.0 = cast(values);
+                imaginary.0 = cast(values.map(|z| C64::new(-z.im, z.re)));
             }
         }
     }
@@ -115,7 +124,7 @@ pub struct Block<'a, S, const IS_SMALL: bool> {
     simd: S,
     /// The packs in a compact vector.
     pub size: usize,
-    pub places: &'a [usize],
+    places: &'a [Places],
     matrix: &'a mut [Pack],
     tiles: &'a [Tile],
     responses: &'a mut [Pack],
@@ -132,11 +141,12 @@ impl<S: Packed, const IS_SMALL: bool> Block<'_, S, IS_SMALL> {
         self.weighted.fill(ZERO);
         for (site, (whole, slots)) in sites.enumerate() {
             let product = &mut self.products[site * size..][..size];
-            for (out, &place) in self.responses[site * size..][..size].iter_mut().zip(self.places) {
-                *out = whole[place];
+            let response = &mut self.responses[site * size..][..size];
+            for (out, &places) in response.iter_mut().zip(self.places) {
+                *out = gathered(whole, places);
             }
             for tile in self.tiles {
-                let (mut sum, factors) = (simd.empty_sum(), &whole[self.places[tile.column]].0);
+                let (mut sum, factors) = (simd.empty_sum(), &response[tile.column].0);
                 for (&entry, &factor) in tile.entries.iter().zip(factors) {
                     sum = simd.fma(entry, simd.splat(factor), sum);
                 }
@@ -158,6 +168,18 @@ impl<S: Packed, const IS_SMALL: bool> Block<'_, S, IS_SMALL> {
     #[inline(always)]
     pub fn product(&self, site: usize) -> &[Pack] {
         &self.products[site * self.size..][..self.size]
+    }
+
+    /// Writes `sign` times a site's product into a whole vector.
+    #[inline(always)]
+    pub fn expand_product(&self, site: usize, sign: f64, whole: &mut [Pack]) {
+        let whole: &mut [C64] = cast_slice_mut(whole);
+        for (places, &pack) in self.places.iter().zip(self.product(site)) {
+            let values: [C64; 4] = cast(self.simd.mul(pack, self.simd.splat(sign)).0);
+            for i in 0..4 {
+                whole[places[i]] = values[i];
+            }
+        }
     }
 
     /// Completes `P r` for a site, with what the block's earlier sites added to `P`.
@@ -200,18 +222,30 @@ impl<S: Packed, const IS_SMALL: bool> Block<'_, S, IS_SMALL> {
     }
 }
 
-/// In order, the packs of a feature vector that the matrix should span.
-fn busiest(activity: &[f64], negligible: f64) -> Vec<usize> {
-    let mut places: Vec<_> = (0..activity.len()).collect();
-    places.sort_by(|&a, &b| activity[b].total_cmp(&activity[a]));
-    let mut left_out = 0.0;
-    while places.len() > 1 {
-        left_out += activity[places[places.len() - 1]];
-        if left_out > negligible && places.len() <= MOST_PACKS {
+#[inline(always)]
+fn gathered(whole: &[Pack], [a, b, c, d]: Places) -> Pack {
+    let whole: &[C64] = cast_slice(whole);
+    Pack(cast([whole[a], whole[b], whole[c], whole[d]]))
+}
+
+/// The entries that the matrix should span: of each column of `tall`, its busiest in whole packs.
+fn busiest(activity: &[f64], tall: usize, negligible: f64) -> Vec<Places> {
+    let mut ranked: Vec<_> = (0..activity.len()).collect();
+    ranked.sort_by(|&a, &b| activity[b].total_cmp(&activity[a]));
+    let (mut count, mut left_out) = (ranked.len(), 0.0);
+    while count > 1 {
+        left_out += activity[ranked[count - 1]];
+        if left_out > negligible && count <= MOST_ENTRIES {
             break;
         }
-        places.pop();
+        count -= 1;
     }
-    places.sort_unstable();
-    places
+    let mut columns = vec![vec![]; activity.len() / tall];
+    for (rank, &place) in ranked.iter().enumerate() {
+        let kept = &mut columns[place / tall];
+        if rank < count || kept.len() % 4 != 0 {
+            kept.push(place);
+        }
+    }
+    columns.concat().as_chunks().0.to_vec()
 }

@@ -9,7 +9,7 @@ use super::modes::Modes;
 use super::passes::Passes;
 use algebra::C64;
 use algebra::matrix::{Matrix, Product, height};
-use algebra::simd::{Pack, Packed, ZERO};
+use algebra::simd::{Pack, Packed, ZERO, reals};
 use algebra::vector::{add_scaled, extend_basis};
 use algebra::vectorized;
 use engine::{Engine, Workspace, unit};
@@ -30,7 +30,7 @@ pub struct Linear<'a> {
     pub propagators: Vec<Pack>,
     /// The features of a unit change of each site, by mode.
     responses: Vec<Pack>,
-    /// For each pack of a response, its square summed over the sites.
+    /// For each complex entry of a response, its square summed over the sites.
     pub activity: Vec<f64>,
     pub modes: Modes,
     /// By member.
@@ -258,7 +258,7 @@ impl<'a> Linear<'a> {
                 (*sum, *out) = (simd.fma(x, x, *sum), x);
             }
         });
-        self.activity = squares.iter().map(|pack| pack.0.iter().sum()).collect();
+        self.activity = reals(&squares).chunks(2).map(|parts| parts.iter().sum()).collect();
     }
 
     /// Finds the residual and the gauge from the final states.

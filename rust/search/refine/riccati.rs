@@ -147,9 +147,7 @@ impl Policy {
                         self.rules[step * lines + line] =
                             Rule { bias, curvature, inverse_hessian, cross };
                         let gain = &mut self.gains[(step * lines + line) * size..][..size];
-                        for (&place, &pack) in cost.places.iter().zip(product) {
-                            gain[place] = simd.mul(pack, simd.splat(sign));
-                        }
+                        cost.expand_product(j, sign, gain);
                         simd.add_scaled(slope, -2.0 * inverse_hessian * bias, product);
                         cost.add_square(j, -2.0 * inverse_hessian);
                     }

@@ -42,7 +42,7 @@ struct Effort {
 }
 
 const FULL: Effort = Effort { steps: 42, whole_steps: 7, detours: 10 };
-const SURVEY: Effort = Effort { steps: 28, whole_steps: 3, detours: 4 };
+const SURVEY: Effort = Effort { steps: 28, whole_steps: 3, detours: 1 };
 
 /// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
 struct Candidate {
@@ -103,7 +103,7 @@ impl<'a> Refine<'a> {
             }
         }
         if let Some(lattice) = &lattice
-            && candidate.relaxed < (1.0 - 2.0 * WORTHWHILE) * candidate.expected()
+            && self.gains(2.0 * WORTHWHILE, candidate.relaxed, candidate.expected())
         {
             candidate = self.detour(&mut relaxation, candidate, lattice)?;
         }
@@ -124,6 +124,11 @@ impl<'a> Refine<'a> {
 
     fn group(&self) -> Group<'a> {
         Group { start: self.start, notices: self.watch.notices }
+    }
+
+    /// Whether one objective is below another by a share of the whole, fixed part included.
+    fn gains(&self, share: f64, lower: f64, higher: f64) -> bool {
+        lower + share * (lower + self.engine.prices.fixed) < higher
     }
 
     /// The best so far, without its fixed part.
@@ -191,7 +196,7 @@ impl<'a> Refine<'a> {
         stages.pop();
         let mut best = self.probe(relaxation)?;
         while let Some(stage) = stages.pop()
-            && stage.objective < (1.0 - WORTHWHILE) * best.expected()
+            && self.gains(WORTHWHILE, stage.objective, best.expected())
         {
             relaxation.move_to(stage.point, 0, self.watch.stop)?;
             let candidate = self.probe(relaxation)?;
@@ -241,7 +246,7 @@ impl<'a> Refine<'a> {
         for done in 0..MOST_ROUNDINGS {
             // Each rounding is less likely to beat those before, so more must be at stake.
             let stake = WORTHWHILE * 5f64.powi(done);
-            let can_gain = (1.0 + stake) * candidate.relaxed < self.objective().min(to_beat);
+            let can_gain = self.gains(stake, candidate.relaxed, self.objective().min(to_beat));
             // The infidelity may be a small part of the objective, and still be what is wanted.
             let leads = done == 0 && candidate.relaxed.max(candidate.expected()) < to_beat;
             if !can_gain && !leads && !self.watch.is_met(&relaxation.figures) {
