@@ -124,9 +124,9 @@ class Design(LengthSearch):
         while rungs := self._hopeful(rungs, longest):
             self._attempt_on_enough_levels(rungs[:_AT_ONCE], survey, longest)
             rungs = rungs[_AT_ONCE:]
-        for _ in range(_NEIGHBOURS // _AT_ONCE):
+        for tried in range(_AT_ONCE, _NEIGHBOURS + 1, _AT_ONCE):
             self._attempt_on_enough_levels(self._neighbours(candidates, longest), survey, longest)
-            if self._is_level(longest):
+            if self._is_level(longest, tried * _WORTHWHILE):
                 break
         if full.refine:
             finalists = [len(found.sequence) for found in self._leaders(longest)[:_FINALISTS]]
@@ -171,10 +171,10 @@ class Design(LengthSearch):
                 lengths += self.with_most_margin(near[abs(near - spot) <= self.window // 2], 1)
         return lengths
 
-    def _is_level(self, longest: int) -> bool:
-        """Whether the best three are so alike that more lengths would hardly beat them."""
+    def _is_level(self, longest: int, share: float) -> bool:
+        """Whether the best three are within a share of each other, so that more would gain little."""
         promises = [self._promise(found) for found in self._leaders(longest)[:3]]
-        return promises[-1] < (1 + 2 * _WORTHWHILE) * promises[0]
+        return promises[-1] < (1 + share) * promises[0]
 
     def _attempt_on_enough_levels(
         self, lengths: list[int], settings: Settings, longest: int

@@ -18,8 +18,9 @@ const LEAST_COOLING: f64 = 1.3;
 /// Cooling ends when a stage gains less than this share of the objective, times the root of
 /// [`relative_cost`].
 const FLAT: f64 = 0.013;
-/// The share of the levels that a reduced model keeps.
+/// A reduced model keeps this share of the levels at first, and at most so many times their root.
 const REDUCED: f64 = 0.4;
+const PER_ROOT: f64 = 2.2;
 /// It is held against the whole engine this often, and grows if that has such an infidelity, and
 /// twice its own.
 const STEPS_PER_CHECK: usize = 7;
@@ -57,7 +58,8 @@ pub fn cool(
         point = free.point().with_signs_fixed();
     }
     let flat = FLAT * relative_cost(engine).sqrt();
-    let (mut levels, mut steps) = ((REDUCED * engine.levels() as f64) as usize, 0);
+    let all = engine.levels() as f64;
+    let (mut levels, mut steps) = ((REDUCED * all).min(PER_ROOT * all.sqrt()) as usize, 0);
     loop {
         let model = reduced(engine, &point.amplitudes, levels);
         let is_whole = model.levels() == engine.levels();

@@ -16,8 +16,6 @@ use crate::{Generator, Outcome, Step, Watch};
 use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
 
-/// The width of the beams that tell how well a relaxation rounds.
-const PROBE_WIDTH: usize = 160;
 /// The share of a probe's excess over its relaxation that wide beams leave.
 const EXCESS_LEFT: f64 = 0.2;
 /// A probe this many times its relaxation earns a second relaxation.
@@ -39,10 +37,12 @@ struct Effort {
     steps: usize,
     whole_steps: usize,
     detours: usize,
+    /// Of the beams that tell how well a relaxation rounds.
+    probe_width: usize,
 }
 
-const FULL: Effort = Effort { steps: 42, whole_steps: 7, detours: 10 };
-const SURVEY: Effort = Effort { steps: 28, whole_steps: 3, detours: 1 };
+const FULL: Effort = Effort { steps: 42, whole_steps: 7, detours: 10, probe_width: 160 };
+const SURVEY: Effort = Effort { steps: 21, whole_steps: 3, detours: 1, probe_width: 100 };
 
 /// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
 struct Candidate {
@@ -228,7 +228,8 @@ impl<'a> Refine<'a> {
     }
 
     fn probe(&mut self, relaxation: &Relaxation) -> Option<Candidate> {
-        let probed = self.round(relaxation, PROBE_WIDTH)?.objective - self.engine.prices.fixed;
+        let probed =
+            self.round(relaxation, self.effort().probe_width)?.objective - self.engine.prices.fixed;
         Some(Candidate {
             point: relaxation.point().clone(),
             relaxed: relaxation.objective(),
@@ -266,9 +267,10 @@ impl<'a> Refine<'a> {
         let (engine, packs) = (self.engine, relaxation.linear.state_size());
         let nodes = ROUNDING_NODES * (candidate.probed / candidate.relaxed).max(1.0).sqrt()
             / relative_cost(engine).powf(0.25);
-        let width = (nodes / nodes_per_width(engine.slots)).min(MOST_WIDTH as f64);
+        let variable = candidate.probed / (candidate.probed + engine.prices.fixed);
+        let width = variable * (nodes / nodes_per_width(engine.slots)).min(MOST_WIDTH as f64);
         let width = width as usize * (1 << (self.start / GROUP).min(3));
-        width.min(MOST_BEAM_BYTES / (packs * size_of::<Pack>())).max(PROBE_WIDTH)
+        width.min(MOST_BEAM_BYTES / (packs * size_of::<Pack>())).max(FULL.probe_width)
     }
 
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
