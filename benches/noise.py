@@ -1,4 +1,4 @@
-"""The master equation: its time beside QuTiP's, and its growth with the pulses of a stream."""
+"""The master equation: its time beside QuTiP's, and the time and memory of a long stream."""
 
 import time
 import warnings
@@ -54,13 +54,13 @@ def by_propagators(stream: sfq.Evaluation) -> float:
     return float(state[0, 0].real)
 
 
-def scaling_row(count: int) -> tuple[int, int, float, int]:
-    stream = stream_of(found := gates(), count)
-    # Verification is no part of the master equation, and a first solution loads what it needs.
-    _ = stream.verified_infidelity, stream_of(found, 100).total_error
+def scaling_row(count: int) -> tuple[int, float, int]:
+    found, streams = gates(), []
+    # A first stream loads what is needed.
+    _ = stream_of(found, 100).total_error
     began = time.perf_counter()
-    grown = growth(lambda: stream.total_error)
-    return len(stream.sequence), int(stream.sequence.sum()), time.perf_counter() - began, grown
+    grown = growth(lambda: streams.append(stream := stream_of(found, count)) or stream.total_error)
+    return len(streams[0].sequence), time.perf_counter() - began, grown
 
 
 def main() -> None:
@@ -74,11 +74,11 @@ def main() -> None:
         difference = f"{abs(ours(stream) - theirs(stream)):.0e}"
         print_row(count, theirs.__name__[3:], *cells, f"{times[1] / times[0]:.0f}", difference)
     print()
-    print_head("gates", "slots", "pulses", "total_error and its budget", "a pulse", "memory added")
-    for count in 300, 3000, 30_000:
-        slots, pulses, seconds, grown = in_a_fresh_process(partial(scaling_row, count))
-        cells = f"{seconds:.2f} s", f"{1e6 * seconds / pulses:.2f} µs", f"{grown / 1e6:.1f} MB"
-        print_row(f"{count:,}", f"{slots:,}", f"{pulses:,}", *cells)
+    print_head("gates", "slots", "play and total_error", "a gate", "memory added")
+    for count in 100, 1000, 10_000, 30_000:
+        slots, seconds, grown = in_a_fresh_process(partial(scaling_row, count))
+        cells = f"{seconds:.2f} s", f"{1e6 * seconds / count:.0f} µs", f"{grown / 1e6:.1f} MB"
+        print_row(f"{count:,}", f"{slots:,}", *cells)
 
 
 warnings.simplefilter("ignore", sfq.TruncationWarning)

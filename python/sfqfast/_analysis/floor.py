@@ -40,7 +40,8 @@ def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
     # The floor falls steeply from the shortest length, and then changes slowly.
     ranks = np.unique(np.geomspace(1, len(lengths), _TRIED_LENGTHS).round().astype(int)) - 1
     # The axis of the turn hardly matters, so a few axes find the lengths that get them all.
-    hopeful = lengths[ranks][np.argsort(floors(simulation, lengths[ranks], _FEW_AXES))[:_HOPEFUL]]
+    order = np.argsort(floors(simulation, lengths[ranks], _FEW_AXES), kind="stable")
+    hopeful = lengths[ranks][order[:_HOPEFUL]]
     values = floors(simulation, hopeful)
     return float(values.min()), int(hopeful[values.argmin()])
 

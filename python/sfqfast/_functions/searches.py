@@ -44,7 +44,7 @@ def optimize(
     Args:
         problem: what to solve.
         method: "auto", the best there is, or "trust-region", the paper's Algorithm 1.
-        starts: independent searches; by default 4, 10 for "trust-region", or one for each
+        starts: searches from random points; by default 4, 10 for "trust-region", or one for each
             initial sequence.
         initial: a sequence, a batch of them or a `Result`, for the first starts.
         rng: a seed or a NumPy `Generator`. It fixes the result whatever `workers` is.
@@ -143,11 +143,12 @@ def design(
     """The gate with the lowest `total_error` found, over lengths up to the problem's own.
 
     A longer gate has less coherent error and needs fewer pulses, but decoheres more. Quick searches
-    survey the lengths whose floor is below the best error so far, and then those near the best; the
-    best gets a full search. The result's `trials` lists them all.
+    survey ever longer gates while they could win, and then those near the best; the best two get a
+    full search. The result's `trials` lists them all, so it overstates what the others could reach.
 
     The options are those of `optimize_many`, except `initial`, `target_infidelity` and
-    `checkpoint`; `max_time` limits the whole search, and `starts` counts those of a full search.
+    `checkpoint`; `max_time` limits the whole search, and `starts` counts those of a full search,
+    by default one.
     """
     refuse(options, "design", "initial", "target_infidelity")
     job = Job(check.instance("problem", problem, Problem)._simulation, design_search.design)

@@ -149,9 +149,10 @@ class Design(LengthSearch):
         if not lengths or not (leaders := self._leaders(longest)):
             return lengths
         best, own = _expected(leaders[0]), len(leaders[0].sequence)
-        floor, *bounds = self._floors_of([own, *lengths[:_AT_ONCE]])
-        if best > _FAR * floor and len(lengths) > 2 * _AT_ONCE - 1:
-            return lengths[1 : 2 * _AT_ONCE : 2] + lengths[2 * _AT_ONCE :]
+        [floor] = self._floors_of([own])
+        if best > _FAR * floor and len(lengths) >= 2 * _AT_ONCE:
+            lengths = lengths[1 : 2 * _AT_ONCE : 2] + lengths[2 * _AT_ONCE :]
+        bounds = self._floors_of(lengths[:_AT_ONCE])
         for count, (length, bound) in enumerate(zip(lengths, bounds, strict=False)):
             hoped = bound + (best - floor) * (own / length) ** _HOPED_POWER
             if hoped >= (1 - _WORTHWHILE) * self._promise(leaders[0]):
@@ -172,7 +173,7 @@ class Design(LengthSearch):
         return lengths
 
     def _is_level(self, longest: int, share: float) -> bool:
-        """Whether the best three are within a share of each other, so that more would gain little."""
+        """Whether the best three are within a share of each other, so more would gain little."""
         promises = [self._promise(found) for found in self._leaders(longest)[:3]]
         return promises[-1] < (1 + share) * promises[0]
 
