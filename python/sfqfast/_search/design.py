@@ -163,7 +163,12 @@ class Design(LengthSearch):
         """Untried lengths from the widest gaps near the best so far."""
         # A surcharge jumps from one length to the next, so it says nothing of those nearby.
         tried = [len(found.sequence) for found in sorted(self._leaders(longest), key=_expected)]
-        near = candidates[abs(candidates - tried[0]) <= max(_NEARBY * tried[0], _NEIGHBOURS)]
+        reach = max(_NEARBY * tried[0], _NEIGHBOURS)
+        # The error falls steeply at first, so the best length may lie anywhere above the last one.
+        last = max((length for length in tried if length < tried[0]), default=tried[0])
+        near = candidates[
+            (min(last, tried[0] - reach) <= candidates) & (candidates <= tried[0] + reach)
+        ]
         lengths: list[int] = []
         for _ in range(_AT_ONCE):
             if len(near := near[~np.isin(near, tried + lengths)]):

@@ -8,9 +8,8 @@ use super::relax::Relaxation;
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;
-/// Random amplitudes need only this share of the damping that a [`Point`] begins with.
-const FIRST_DAMPING: f64 = 0.1;
 const COOLING: f64 = 5.0;
+pub const MOST_STEPS: usize = 42;
 /// In nats. With less, rounding has too few cheap choices to correct itself. A cold stage's entropy
 /// is in proportion to its temperature, so the last cooling aims at it, unless that is too slight.
 const LEAST_ENTROPY: f64 = 22.0;
@@ -41,20 +40,19 @@ pub fn relative_cost(engine: &Engine) -> f64 {
 /// Told of each stage; `None` ends the cooling.
 type Observer<'a> = &'a mut dyn FnMut(&Relaxation) -> Option<()>;
 
-/// The smallest model of the engine that held, and its stages, the coldest last. `None` if `stop`
-/// said so.
+/// The smallest model of the engine that held, and its stages, the coldest last. Only the first,
+/// which finds the gate, goes on beyond `enough_steps`. `None` if `stop` said so.
 pub fn cool(
     engine: &Engine,
     logits: &[f64],
-    most_steps: usize,
+    enough_steps: usize,
     observe: Observer,
     stop: &dyn Fn() -> bool,
 ) -> Option<(Engine, Vec<Stage>)> {
     let mut point = Point::new(engine.lines(), logits, FIRST_TEMPERATURE / engine.sites() as f64);
-    point.damping *= FIRST_DAMPING;
     if engine.prices.charges_pulses() && !engine.lines().is_binary() {
         let mut free = Relaxation::new(engine, point, stop)?;
-        free.settle(most_steps, stop)?;
+        free.settle(MOST_STEPS, stop)?;
         point = free.point().with_signs_fixed();
     }
     let flat = FLAT * relative_cost(engine).sqrt();
@@ -66,6 +64,7 @@ pub fn cool(
         let (mut relaxation, mut stages) =
             (Relaxation::new(&model, point, stop)?, Vec::<Stage>::new());
         loop {
+            let most_steps = if stages.is_empty() { MOST_STEPS } else { enough_steps };
             let allowed = STEPS_PER_CHECK.min(most_steps - steps);
             let taken = relaxation.settle(allowed, stop)?;
             (point, steps) = (relaxation.point().clone(), steps + taken);
@@ -80,7 +79,7 @@ pub fn cool(
                 let spare = point.entropy() / LEAST_ENTROPY;
                 stages.push(Stage { point, objective });
                 observe(&relaxation)?;
-                if is_flat || spare < LEAST_COOLING || steps == most_steps {
+                if is_flat || spare < LEAST_COOLING || steps >= enough_steps {
                     return Some((model.clone(), stages));
                 }
                 relaxation.cool(COOLING.min(spare));

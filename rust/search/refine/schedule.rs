@@ -4,7 +4,7 @@
 
 use rand::RngExt;
 
-use super::cooling::{Stage, cool, relative_cost};
+use super::cooling::{MOST_STEPS, Stage, cool, relative_cost};
 use super::detour::Lattice;
 use super::exact;
 use super::group::{GROUP, Group};
@@ -32,7 +32,7 @@ const NEAR_ENOUGH: f64 = 1.25;
 /// An objective that is all rounding error.
 const PERFECT: f64 = 1e-14;
 
-/// The most steps of a cooling and then on the whole system, and the most detours on a lattice.
+/// The steps of a cooling, the most then on the whole system, and the most detours on a lattice.
 struct Effort {
     steps: usize,
     whole_steps: usize,
@@ -41,7 +41,7 @@ struct Effort {
     probe_width: usize,
 }
 
-const FULL: Effort = Effort { steps: 42, whole_steps: 7, detours: 10, probe_width: 160 };
+const FULL: Effort = Effort { steps: MOST_STEPS, whole_steps: 7, detours: 10, probe_width: 160 };
 const SURVEY: Effort = Effort { steps: 21, whole_steps: 3, detours: 1, probe_width: 100 };
 
 /// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
