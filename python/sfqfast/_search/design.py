@@ -115,9 +115,9 @@ class Design(LengthSearch):
     def explore_up_to(self, longest: int) -> None:
         survey = full = self.settings
         if full.refine:
-            survey = replace(full, is_survey=True, starts=1, plain_starts=1)
+            survey = replace(full, is_survey=True, starts=1, plain_starts=0)
             # The survey has served for the other starts, unless their number was asked for.
-            full = replace(full, starts=1) if full.has_default_starts else full
+            full = replace(survey, is_survey=False) if full.has_default_starts else full
         candidates = self.candidates()
         candidates = candidates[candidates <= longest]
         rungs = self._rungs(candidates) if len(candidates) else [longest]

@@ -11,6 +11,8 @@ use super::riccati::{Leg, Policy, Weights};
 use algebra::simd::{Packed, ZERO};
 use engine::{Engine, Figures, MAX_LINES, Workspace};
 
+/// A gain of this share of the objective's fixed part is not worth another step.
+const UNFELT: f64 = 1e-3;
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
 
 pub struct Relaxation<'a> {
@@ -57,10 +59,11 @@ impl<'a> Relaxation<'a> {
         self.point.temperature /= factor;
     }
 
-    /// Steps until an undamped one would gain less than twice the temperature.
+    /// Steps until an undamped one would gain less than twice the temperature, or too little to feel.
     /// Returns the steps taken.
     pub fn settle(&mut self, most_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
         let (engine, temperature) = (self.linear.engine, self.temperature());
+        let least_gain = (2.0 * temperature).max(UNFELT * engine.prices.fixed);
         for step in 1..=most_steps {
             let whole = Leg { slots: 0..engine.slots, forward: true };
             // Features whose curvature is below the barrier's do not bend a step.
@@ -95,7 +98,7 @@ impl<'a> Relaxation<'a> {
             (self.point, self.figures) = (point, figures);
             self.point.damping =
                 if length == 1.0 { self.point.damping / 4.0 } else { 0.7 * damped / length };
-            if gain * damped < 2.0 * length * temperature * temperature {
+            if gain * damped < length * temperature * least_gain {
                 return Some(step);
             }
         }

@@ -33,6 +33,7 @@ pub struct Options {
     /// Whether further starts follow for as long as `max_time` lasts.
     pub fill_time: bool,
     /// The runs of the trust region, shared among the starts, unless refining leaves them far behind.
+    /// With none, a start opens with one only under a time limit.
     pub plain_starts: usize,
     pub seed: u64,
     pub target_infidelity: Option<f64>,
@@ -57,7 +58,7 @@ impl Options {
         // Ahead of a relaxation, a long run is only there to have a sequence to show.
         let affordable = match self.refine {
             false => usize::MAX,
-            true if self.is_survey && self.max_time.is_none() => 0,
+            true if self.plain_starts == 0 && self.max_time.is_none() => 0,
             true => (OPENING_WORK / engine.work()).max(LEAST_ITERATIONS),
         };
         let opening = TrustRegion { most_iterations: affordable, ..self.trust_region };
@@ -116,7 +117,7 @@ impl Options {
         }
         // The first start answers for all, since the later ones may have yielded to it.
         let is_far = FAR * avoidable(engine, &outcome) <= first_error;
-        if start == 0 && self.refine && !is_far && !self.is_survey {
+        if start == 0 && self.refine && !is_far && self.plain_starts > 0 {
             watch.notices.close(start);
             restart(&mut outcome, scratch, 1);
         }
