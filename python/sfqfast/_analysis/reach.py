@@ -41,6 +41,11 @@ def turns(simulation: Simulation, lengths: NDArray[np.integer]) -> list[Turn]:
     return found
 
 
+def is_entangling(simulation: Simulation) -> bool:
+    """Whether the target entangles qubits that are known."""
+    return bool(simulation.device.outline.qubits) and not _local_factors(simulation.goal.target)
+
+
 def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     """For each register length, the share of it that the target needs: above 1, it is too short.
 

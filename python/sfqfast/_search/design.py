@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.floor import floors, lowest_floor
+from .._analysis.reach import is_entangling
 from .._model.spread import edge_phases
 from .._simulation.simulation import Simulation
 from .found import TRIALS, Found
@@ -121,6 +122,9 @@ class Design(LengthSearch):
         candidates = self.candidates()
         candidates = candidates[candidates <= longest]
         rungs = self._rungs(candidates) if len(candidates) else [longest]
+        if is_entangling(self.simulation):
+            # Its estimate is the coupling's bare time, which pulses come nowhere near.
+            rungs = _in_double_steps(rungs[_AT_ONCE:]) or rungs
         while rungs := self._hopeful(rungs, longest):
             self._attempt_on_enough_levels(rungs[:_AT_ONCE], survey, longest)
             rungs = rungs[_AT_ONCE:]
@@ -150,8 +154,7 @@ class Design(LengthSearch):
             return lengths
         best, own = _expected(leaders[0]), len(leaders[0].sequence)
         [floor] = self._floors_of([own])
-        if best > _FAR * floor and len(lengths) >= 2 * _AT_ONCE:
-            lengths = lengths[1 : 2 * _AT_ONCE : 2] + lengths[2 * _AT_ONCE :]
+        lengths = _in_double_steps(lengths) if best > _FAR * floor else lengths
         bounds = self._floors_of(lengths[:_AT_ONCE])
         for count, (length, bound) in enumerate(zip(lengths, bounds, strict=False)):
             hoped = bound + (best - floor) * (own / length) ** _HOPED_POWER
@@ -206,6 +209,12 @@ class Design(LengthSearch):
         if new := [length for length in lengths if length not in self._floors]:
             self._floors |= zip(new, floors(self.simulation, np.array(new)).tolist(), strict=True)
         return [self._floors[length] for length in lengths]
+
+
+def _in_double_steps(lengths: list[int]) -> list[int]:
+    """For the next batch, if there are enough."""
+    span = 2 * _AT_ONCE
+    return lengths if len(lengths) < span else lengths[1:span:2] + lengths[span:]
 
 
 def _best_by_length(attempts: list[Found], cost: Callable[[Found], float]) -> list[Found]:

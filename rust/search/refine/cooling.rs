@@ -41,7 +41,7 @@ pub fn relative_cost(engine: &Engine) -> f64 {
 type Observer<'a> = &'a mut dyn FnMut(&Relaxation) -> Option<()>;
 
 /// The smallest model of the engine that held, and its stages, the coldest last. Only the first,
-/// which finds the gate, goes on beyond `enough_steps`. `None` if `stop` said so.
+/// which finds the gate, goes a little beyond `enough_steps`. `None` if `stop` said so.
 pub fn cool(
     engine: &Engine,
     logits: &[f64],
@@ -64,7 +64,8 @@ pub fn cool(
         let (mut relaxation, mut stages) =
             (Relaxation::new(&model, point, stop)?, Vec::<Stage>::new());
         loop {
-            let most_steps = if stages.is_empty() { MOST_STEPS } else { enough_steps };
+            let most_steps = enough_steps + usize::from(stages.is_empty()) * STEPS_PER_CHECK;
+            let most_steps = most_steps.min(MOST_STEPS);
             let allowed = STEPS_PER_CHECK.min(most_steps - steps);
             let taken = relaxation.settle(allowed, stop)?;
             (point, steps) = (relaxation.point().clone(), steps + taken);
