@@ -221,16 +221,6 @@ pub trait Packed: Simd {
         self.reduce_sum_f64s(total)
     }
 
-    #[inline(always)]
-    fn least(self, a: Pack) -> f64 {
-        let registers: &[Self::f64s] = cast_slice(&a.0);
-        let mut least = registers[0];
-        for &register in &registers[1..] {
-            least = self.min_f64s(least, register);
-        }
-        self.reduce_min_f64s(least)
-    }
-
     /// The sum of each of eight registers, at a third of the cost of eight separate sums.
     #[inline(always)]
     fn sums(self, totals: [Register<Self>; 8]) -> Pack {

@@ -227,7 +227,7 @@ def _reached_levels(qubit: Qubit, negligible: float) -> int:
     return max(2, int((_strengths_from(qubit) >= negligible).sum()))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def _strengths_from(qubit: Qubit) -> Reals:
     """By level: the squared elements of Q from the qubit to it and to those above."""
     available = available_levels(qubit)

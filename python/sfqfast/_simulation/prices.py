@@ -52,7 +52,8 @@ class NoiseRates:
         )
 
 
-@lru_cache(maxsize=1024)
+# A whole chip's are asked for again when its streams are costed.
+@lru_cache(maxsize=256)
 def noise_rates(device: Device, noise: Noise, guard_weights: tuple[float, ...]) -> NoiseRates:
     resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)
 
