@@ -123,9 +123,8 @@ def wait_error(simulation: Simulation, step: Step) -> float:
     """
     has_turns = bool(phase_errors(simulation, [math.pi / 2])[0] <= _LACKING)
     others, words = _trial_words(has_turns=has_turns)
-    return sum(word.error for word in join(simulation, [step, *others], words)) / (
-        _WORDS * _GATES_IN_A_WORD
-    )
+    uses = _WORDS * _GATES_IN_A_WORD * (1 - _SHARE_OF_OTHERS)
+    return sum(word.error for word in join(simulation, [step, *others], words)) / uses
 
 
 @cache
