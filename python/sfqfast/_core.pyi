@@ -11,7 +11,9 @@ __all__ = [
     "Channels",
     "Clock",
     "Engine",
+    "Ramps",
     "Sequences",
+    "count_violations",
     "get_simd",
     "knapsack",
     "lowest_eigenpairs",
@@ -19,6 +21,7 @@ __all__ = [
     "programs",
     "set_simd",
     "simd_paths",
+    "violations",
 ]
 
 _Symbols = NDArray[np.int8]
@@ -29,6 +32,19 @@ VERSION: str
 DEBUG: bool
 
 @final
+class Ramps:
+    def __new__(
+        cls,
+        entry: _Complexes,
+        exit: _Complexes,
+        phases: Sequence[float],
+        kicks: _Complexes,
+        terms: Sequence[tuple[int, Sequence[float]]],
+        pieces: Sequence[tuple[float, Sequence[Sequence[float]]]],
+    ) -> Self: ...
+    def step(self, letter: Sequence[float]) -> _Complexes: ...
+
+@final
 class Alphabet:
     def __new__(
         cls,
@@ -37,6 +53,8 @@ class Alphabet:
         slopes: _Complexes,
         guard_weights: Sequence[float],
         is_brief: bool,
+        ramps: Ramps | None,
+        holds: Sequence[tuple[Sequence[float], _Complexes]],
     ) -> Self: ...
     def unitary(self, sequence: _Symbols) -> _Complexes: ...
     def states(self, sequence: _Symbols, columns: int) -> _Complexes: ...
@@ -52,6 +70,7 @@ class Alphabet:
 class Channels:
     def __new__(cls, lowest: Sequence[int], steps: _Reals) -> Self: ...
     def play(self, sequence: _Symbols, pieces: object, start: _Reals) -> _Reals: ...
+    def play_steps(self, steps: Sequence[int], start: _Reals) -> _Reals: ...
 
 @final
 class Sequences:
@@ -75,6 +94,7 @@ class Engine:
         slots: int,
         repeats: int,
         prices: object,
+        rules: Sequence[object],
     ) -> Self: ...
     def objective(self, x: object, workers: int) -> float | _Reals | None: ...
     def gradient(self, sequence: object) -> _Reals | None: ...
@@ -101,6 +121,12 @@ def programs(
     workers: int,
     deliver: Callable[[Sequence[Any]], None],
 ) -> None: ...
+def count_violations(
+    rules: Sequence[object], batch: _Symbols, sites: int, repeats: int
+) -> NDArray[np.int64]: ...
+def violations(
+    rules: Sequence[object], sequence: _Symbols, repeats: int
+) -> list[tuple[int, str, int, int]]: ...
 def knapsack(
     gradient: _Reals, sequence: _Symbols, radius: int, lowest: Sequence[int]
 ) -> _Symbols: ...

@@ -1,5 +1,6 @@
 //! Small dense matrices and vectors, on whichever instruction set the machine has.
 
+pub mod cholesky;
 pub mod matrix;
 pub mod real;
 pub mod simd;

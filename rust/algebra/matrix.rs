@@ -288,11 +288,20 @@ impl Matrix {
 
     /// Multiplies each of the first rows by `exp(i rate time)`.
     pub fn turn_rows(&mut self, rates: &[f64], time: f64) {
-        for (i, rate) in rates.iter().enumerate().take(self.rows).filter(|(_, rate)| **rate != 0.0)
-        {
-            let phase = C64::cis(rate * time);
-            (0..self.columns).for_each(|e| self[(i, e)] *= phase);
+        let phase = |&rate: &f64| if rate == 0.0 { C64::ONE } else { C64::cis(rate * time) };
+        self.scale_rows(rates.iter().map(phase));
+    }
+
+    pub fn scale_rows(&mut self, factors: impl Iterator<Item = C64>) {
+        let (stride, entries) = (4 * height(self.rows), cast_slice_mut::<_, C64>(&mut self.packs));
+        for (i, factor) in factors.take(self.rows).enumerate() {
+            entries.chunks_exact_mut(stride).for_each(|column| column[i] *= factor);
         }
+    }
+
+    /// By Newton's iteration, for a matrix that shortens what it acts on.
+    pub fn nearest_unitary(self) -> Self {
+        (0..8).fold(self, |m, _| m.scaled(1.5.into()).plus(-0.5, &(&m * &(&m.adjoint() * &m))))
     }
 
     /// `self + factor * other`.

@@ -3,7 +3,8 @@
 use algebra::vectorized;
 use numpy::ndarray::ArrayView2;
 use numpy::{
-    Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray3, PyUntypedArray, PyUntypedArrayMethods,
+    Element, PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyReadonlyArray3, PyUntypedArray,
+    PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -12,12 +13,18 @@ use algebra::C64;
 use algebra::matrix::Matrix;
 use engine::{Engine, Lines, Pieces};
 
+pub type Complexes<'py> = Bound<'py, PyArray2<C64>>;
+
 pub fn matrix(array: ArrayView2<C64>) -> Matrix {
     Matrix::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
 }
 
 pub fn matrices(stack: PyReadonlyArray3<C64>) -> Vec<Matrix> {
     stack.as_array().outer_iter().map(matrix).collect()
+}
+
+pub fn complexes<'py>(py: Python<'py>, matrix: &Matrix) -> PyResult<Complexes<'py>> {
+    PyArray1::from_iter(py, matrix.entries()).reshape([matrix.rows, matrix.columns])
 }
 
 /// The shape of one sequence.

@@ -50,6 +50,23 @@ impl PyChannels {
         let end = end.expect("only a signal stops it");
         PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
     }
+
+    /// The same for slots that each give the number of their step.
+    fn play_steps<'py>(
+        &self,
+        steps: Vec<usize>,
+        start: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let (py, start, signals) = (start.py(), real(start.as_array()), Signals::default());
+        if start.rows != self.0.size() || steps.iter().any(|&step| step >= self.0.count()) {
+            return Err(refused("steps or start"));
+        }
+        let end =
+            py.detach(|| self.0.play_steps(&steps, &start, &run::throttled(|| signals.poll())));
+        signals.raise()?;
+        let end = end.expect("only a signal stops it");
+        PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
+    }
 }
 
 /// Sequences that are read once, to be played on many devices.

@@ -2,6 +2,8 @@
 
 mod arrays;
 mod channels;
+mod ramps;
+mod rules;
 mod run;
 mod scoring;
 mod signals;
@@ -34,6 +36,10 @@ fn set_simd(path: &str) -> PyResult<()> {
 mod _core {
     #[pymodule_export]
     use super::channels::{PyChannels, Sequences};
+    #[pymodule_export]
+    use super::ramps::PyRamps;
+    #[pymodule_export]
+    use super::rules::{count_violations, violations};
     #[pymodule_export]
     use super::run::{knapsack, optimize, programs};
     #[pymodule_export]

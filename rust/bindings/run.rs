@@ -158,7 +158,8 @@ pub fn programs(
     let Storage { bits, fewest_slots, price_per_slot, frame_rates, floor } = storage;
     let [lowest] = engines[1].lines().lowest[..] else { return Err(refused("lines")) };
     let (symbol_bits, most_slots) = (if lowest < 0 { 2 } else { 1 }, engines[1].slots);
-    let limits = Limits { bits, symbol_bits, lowest, fewest_slots, most_slots };
+    let limits =
+        Limits { bits, symbol_bits, lowest, fewest_slots, most_slots, rule: engines[1].rules.0[0] };
     let (lengths, signals) =
         (Lengths { price: price_per_slot, frame_rates, floor }, Signals::default());
     let poll = || signals.poll() || signals.attempt(|py| deliver.call1(py, ((),)).map(drop));

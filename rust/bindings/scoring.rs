@@ -4,18 +4,20 @@ use std::cell::RefCell;
 
 use numpy::ndarray::{Array1, Axis};
 use numpy::{
-    IntoPyArray, PyArray1, PyArray2, PyArray3, PyArrayDyn, PyArrayMethods, PyReadonlyArray2,
-    PyReadonlyArray3,
+    IntoPyArray, PyArray1, PyArray3, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArray3,
 };
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, PyPieces, refused};
+use super::arrays::{self, Complexes, PyPieces, complexes, refused};
+use super::ramps::PyRamps;
+use super::rules::PyRules;
 use super::signals::Signals;
 use algebra::C64;
-use algebra::matrix::Matrix;
-use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Probe, Report, Workspace};
+use engine::{
+    Alphabet, Engine, Freedom, Goal, Hold, Lines, Member, Prices, Probe, Report, Workspace,
+};
 use search::run;
 
 /// A thread keeps its workspace between calls unless it grew beyond this.
@@ -38,13 +40,8 @@ fn compute<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -
     })
 }
 
-type Complexes<'py> = Bound<'py, PyArray2<C64>>;
 /// The fields of Python's `Sums`.
 type Sums<'py> = (Complexes<'py>, f64, f64, f64);
-
-fn complexes<'py>(py: Python<'py>, matrix: &Matrix) -> PyResult<Complexes<'py>> {
-    PyArray1::from_iter(py, matrix.entries()).reshape([matrix.rows, matrix.columns])
-}
 
 #[pyclass(frozen, name = "Alphabet", module = "sfqfast._core")]
 pub struct PyAlphabet(Member);
@@ -64,11 +61,19 @@ impl PyAlphabet {
         slopes: PyReadonlyArray3<C64>,
         guard_weights: Vec<f64>,
         is_brief: bool,
+        ramps: Option<PyRef<PyRamps>>,
+        holds: Vec<(Vec<f64>, PyReadonlyArray2<C64>)>,
     ) -> PyResult<Self> {
         let (steps, slopes) = (arrays::matrices(steps), arrays::matrices(slopes));
-        let alphabet = Alphabet::new(Lines { lowest }, steps, slopes, &guard_weights);
-        let member = if is_brief { Member::brief } else { Member::new };
-        Ok(Self(member(alphabet.map_err(PyValueError::new_err)?)))
+        let mut alphabet = Alphabet::new(Lines { lowest }, steps, slopes, &guard_weights)
+            .map_err(PyValueError::new_err)?;
+        let hold = |(phases, vectors): (_, PyReadonlyArray2<C64>)| Hold {
+            vectors: arrays::matrix(vectors.as_array()),
+            phases,
+        };
+        alphabet.ramps = ramps.map(|ramps| ramps.0.clone());
+        alphabet.holds = holds.into_iter().map(hold).collect();
+        Ok(Self(if is_brief { Member::brief(alphabet) } else { Member::new(alphabet) }))
     }
 
     fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Complexes<'py>> {
@@ -173,6 +178,7 @@ impl PyEngine {
         slots: usize,
         repeats: usize,
         prices: PyPrices,
+        rules: PyRules,
     ) -> PyResult<Self> {
         let members =
             members.iter().map(|(alphabet, weight)| alphabet.0.weighted(*weight)).collect();
@@ -182,7 +188,8 @@ impl PyEngine {
             _ => Freedom::BeforeAndAfter,
         };
         let goal = Goal { target: arrays::matrix(target.as_array()), freedom };
-        let engine = Engine { members, goal, slots, repeats, prices: prices.into() };
+        let engine =
+            Engine { members, goal, slots, repeats, prices: prices.into(), rules: rules.into() };
         engine.checked().map(Self).map_err(PyValueError::new_err)
     }
 

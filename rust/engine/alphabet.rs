@@ -1,10 +1,19 @@
 //! The matrices that a slot can apply.
 
+use std::sync::Arc;
+
 use super::lines::Lines;
+use super::ramps::Ramps;
 use algebra::matrix::{Matrix, height};
 use algebra::simd::{Pack, Packed, ZERO, reals_mut};
 use algebra::vector::weighted_norm;
 use algebra::vectorized;
+
+/// A slot without pulses, as `vectors exp(-i phases) vectors†`, which holds for any part of it too.
+pub struct Hold {
+    pub vectors: Matrix,
+    pub phases: Vec<f64>,
+}
 
 /// One device.
 pub struct Alphabet {
@@ -16,6 +25,10 @@ pub struct Alphabet {
     pub slopes: Vec<Matrix>,
     /// The leakage weight of each level, laid out as a column with equal parts.
     pub guard: Vec<Pack>,
+    /// If a slot's matrix depends on earlier slots. The steps then hold only once all is steady.
+    pub ramps: Option<Arc<Ramps>>,
+    /// For a search of runs: by the switches that are on, each a bit with the first line's lowest.
+    pub holds: Vec<Hold>,
 }
 
 impl Alphabet {
@@ -39,11 +52,31 @@ impl Alphabet {
         for (parts, &weight) in reals_mut(&mut guard).chunks_mut(2).zip(guard_weights) {
             parts.fill(weight);
         }
-        Ok(Self { lines, levels, steps, slopes, guard })
+        Ok(Self { lines, levels, steps, slopes, guard, ramps: None, holds: vec![] })
     }
 
     pub fn slope(&self, symbol: usize, line: usize) -> &Matrix {
         &self.slopes[symbol * self.lines.count() + line]
+    }
+
+    /// Gives `visit` the symbol and the matrix of each played slot, until it returns `None`.
+    pub fn play(
+        &self,
+        register: &[i8],
+        repeats: usize,
+        visit: &mut dyn FnMut(usize, &Matrix) -> Option<()>,
+    ) -> Option<()> {
+        let lines = self.lines.count();
+        let amplitude =
+            |slot: usize, line: usize| f64::from(register[(slot * lines + line) % register.len()]);
+        for (time, slot) in (0..repeats).flat_map(|_| register.chunks_exact(lines)).enumerate() {
+            let symbol = self.lines.number(slot);
+            match &self.ramps {
+                None => visit(symbol, &self.steps[symbol]),
+                Some(ramps) => visit(symbol, &ramps.slot(ramps.letter(time, amplitude), true).step),
+            }?;
+        }
+        Some(())
     }
 
     /// `out += factor W x`, where `W` holds the guard weights.

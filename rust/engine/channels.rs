@@ -14,7 +14,7 @@ const PHRASES_PER_CHECK: usize = 32;
 
 pub struct Channels {
     pub lines: Lines,
-    /// By symbol.
+    /// By symbol. Those of slots during ramps may follow.
     steps: Vec<Real>,
     /// Of 2, 4, 8, ... empty slots; each is built when first needed.
     waits: [OnceLock<Real>; usize::BITS as usize],
@@ -62,10 +62,18 @@ impl Channels {
         lines.check()?;
         let size = steps.first().map_or(0, |step| step.rows);
         let fit = steps.iter().all(|step| (step.rows, step.columns) == (size, size));
-        if steps.len() != lines.symbols() || size == 0 || !fit {
+        if steps.len() < lines.symbols() || size == 0 || !fit {
             return Err("steps: expected a square matrix of one size for each symbol".into());
         }
         Ok(Self { lines, steps, waits: std::array::from_fn(|_| OnceLock::new()) })
+    }
+
+    pub fn count(&self) -> usize {
+        self.steps.len()
+    }
+
+    fn idle(&self) -> usize {
+        self.lines.number(&[0; MAX_LINES][..self.lines.count()])
     }
 
     /// The rows of a state.
@@ -88,6 +96,18 @@ impl Channels {
             ends.push(player.state);
         }
         Some(ends)
+    }
+
+    /// The columns after slots that each name their own step. `None` if `stop` said so.
+    pub fn play_steps(
+        &self,
+        steps: &[usize],
+        start: &Real,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<Real> {
+        let idle = self.idle();
+        let phrases = steps.chunk_by(|_, &next| next == idle).map(|one| (one[0], one.len() - 1));
+        self.play([(None, phrases)].into_iter(), start, stop)?.pop()
     }
 
     /// The columns after all the pieces of a sequence. `None` if `stop` said so.
@@ -168,7 +188,7 @@ impl Channels {
     /// The channel of `2^doublings` of them.
     fn empty_slots(&self, doublings: usize) -> &Real {
         match doublings.checked_sub(1) {
-            None => &self.steps[self.lines.number(&[0; MAX_LINES][..self.lines.count()])],
+            None => &self.steps[self.idle()],
             Some(fewer) => {
                 self.waits[fewer].get_or_init(|| self.empty_slots(fewer) * self.empty_slots(fewer))
             }

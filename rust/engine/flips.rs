@@ -62,6 +62,9 @@ impl Engine {
     /// For each site, the change of the objective if its amplitude were -1, 0 or 1; zero for an
     /// amplitude that it has or cannot take. `None` if `stop` said so.
     pub fn flip_changes(&self, sequence: &[i8], stop: &dyn Fn() -> bool) -> Option<Vec<[f64; 3]>> {
+        if self.has_ramps() {
+            return self.ramped_flip_changes(sequence, stop);
+        }
         let (lines, count) = (self.lines(), self.lines().count());
         let alphabets = || self.members.iter().map(|member| &*member.alphabet);
         let mut cuts: Vec<_> = alphabets().map(|a| Cut::new(a, self.carried(), sequence)).collect();

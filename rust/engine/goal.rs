@@ -47,6 +47,12 @@ impl Goal {
         (0..self.term_count().ilog2()).rev().map(|angle| 1 << angle)
     }
 
+    /// The derivative of final states in the free angle that has this bit.
+    pub fn turned(&self, bit: usize, state: &Matrix) -> Matrix {
+        let chosen = |i, e| f64::from(i < self.subspace() && self.term(i, e) & bit != 0);
+        Matrix::from_fn(state.rows, state.columns, |i, e| C64::I * chosen(i, e) * state[(i, e)])
+    }
+
     /// Writes the terms of `Tr V†M`, for the target `V` and the gate `M` in `state`.
     pub fn write_terms(&self, state: &Matrix, terms: &mut Vec<C64>) {
         terms.clear();

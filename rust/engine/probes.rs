@@ -63,28 +63,22 @@ impl Alphabet {
         let (mut sums, mut scratch): (Vec<_>, Vec<_>) = probes.iter().map(empty).unzip();
         let mut state = Matrix::identity(self.levels, columns);
         let mut spare = state.clone();
-        let slots = (0..repeats).flat_map(|_| sequence.chunks_exact(self.lines.count()));
-        for (time, next) in
-            slots.map(|slot| Some(self.lines.number(slot))).chain([None]).enumerate()
-        {
+        let mut add = |state: &Matrix, next: Option<usize>, share_of_time: f64| {
             for ((probe, sums), moved) in probes.iter().zip(&mut sums).zip(&mut scratch) {
-                let is_end = time == 0 || next.is_none();
                 if probe.symbol.is_none() || probe.symbol == next {
-                    probe.operator.multiply_into(&state, moved);
-                    sums.add(
-                        if probe.symbol.is_none() && is_end { 0.5 } else { 1.0 },
-                        &state,
-                        moved,
-                    );
+                    probe.operator.multiply_into(state, moved);
+                    sums.add(probe.symbol.map_or(share_of_time, |_| 1.0), state, moved);
                 }
             }
-            if let Some(symbol) = next {
-                state.multiply_by(&self.steps[symbol], &mut spare);
-            }
-            if time % SLOTS_PER_CHECK == 0 && stop() {
-                return None;
-            }
-        }
+        };
+        let mut time = 0;
+        self.play(sequence, repeats, &mut |symbol, step| {
+            add(&state, Some(symbol), if time == 0 { 0.5 } else { 1.0 });
+            state.multiply_by(step, &mut spare);
+            time += 1;
+            (time % SLOTS_PER_CHECK != 1 || !stop()).then_some(())
+        })?;
+        add(&state, None, 0.5);
         Some((sums, state))
     }
 }

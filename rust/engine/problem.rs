@@ -4,6 +4,7 @@ use super::goal::{Freedom, Goal};
 use super::lines::Lines;
 use super::member::Member;
 use super::prices::Prices;
+use super::rules::Rules;
 use algebra::matrix::Matrix;
 
 /// A whole problem. It is cheap to make, since the tables belong to the members.
@@ -15,13 +16,17 @@ pub struct Engine {
     pub slots: usize,
     pub repeats: usize,
     pub prices: Prices,
+    /// The searches obey them. Any sequence can be scored.
+    pub rules: Rules,
 }
 
 impl Engine {
     /// Checks that the parts fit each other.
     pub fn checked(self) -> Result<Self, String> {
         let alike = |member: &Member| {
-            member.alphabet.lines == *self.lines() && member.alphabet.levels == self.levels()
+            let (own, first) = (&member.alphabet, &self.members[0].alphabet);
+            (&own.lines, own.levels, own.ramps.is_some())
+                == (&first.lines, first.levels, first.ramps.is_some())
         };
         if self.members.is_empty() || !self.members.iter().all(alike) {
             return Err("members: expected at least one, all with the same lines and levels".into());
@@ -35,6 +40,9 @@ impl Engine {
         }
         if self.slots == 0 || self.repeats == 0 {
             return Err("slots and repeats: expected at least 1".into());
+        }
+        if self.rules.0.len() != self.lines().count() {
+            return Err("rules: expected one for each line".into());
         }
         Ok(self)
     }
@@ -69,6 +77,10 @@ impl Engine {
     #[inline]
     pub fn carried(&self) -> usize {
         if self.repeats == 1 { self.essential() } else { self.levels() }
+    }
+
+    pub fn allows(&self, sequence: &[i8]) -> bool {
+        self.rules.hold(sequence, self.repeats)
     }
 
     /// The weight in the objective of one slot's leakage.
@@ -133,8 +145,11 @@ impl Engine {
         (2.0 * passes, before + after)
     }
 
-    /// Roughly the multiplications in one pass of the essential columns, slot by slot.
+    /// Roughly the multiplications in one pass of the essential columns, slot by slot. Ramps count
+    /// for more, since they leave no words to take several slots at once.
     pub fn work(&self) -> usize {
-        self.played() * self.members.len() * self.levels().pow(2) * self.essential()
+        let slot = self.levels().pow(2) * self.essential();
+        let has_ramps = self.members[0].alphabet.ramps.is_some();
+        self.played() * self.members.len() * if has_ramps { 4 * slot + 4000 } else { slot }
     }
 }

@@ -10,6 +10,10 @@ impl Engine {
     /// Equal to [`Self::figures`] at whole amplitudes. Keeps what the gradient needs.
     pub fn relaxed(&self, amplitudes: &[f64], space: &mut Workspace) -> Figures {
         space.reset(self);
+        if self.has_ramps() {
+            self.sweep_ramped(amplitudes, space, &|| false);
+            return self.relaxed_figures(amplitudes, space);
+        }
         let (size, product) =
             (space.costate.packs.len(), Product::square(self.levels(), self.essential()));
         space.reserve_records(self.members.len() * self.played() * size);
@@ -57,6 +61,9 @@ impl Engine {
 
     /// The gradient at the amplitudes last given to [`Self::relaxed`], by the adjoint sweep.
     pub fn relaxed_gradient(&self, amplitudes: &[f64], space: &mut Workspace) -> Vec<f64> {
+        if self.has_ramps() {
+            return self.ramped_gradient(amplitudes, space);
+        }
         let (lines, product) =
             (self.lines().count(), Product::square(self.levels(), self.essential()));
         let (size, square) = (space.costate.packs.len(), product.height() * self.levels());

@@ -37,7 +37,7 @@ impl Engine {
         space: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<Report> {
-        let figures = match pieces {
+        let figures = match pieces.filter(|_| !self.has_ramps()) {
             Some(pieces) => self.figures_of_pieces(sequence, pieces, space, stop)?,
             None => self.figures_unless(sequence, space, stop)?,
         };

@@ -84,6 +84,11 @@ impl Engine {
         space: &mut Workspace,
         stop: impl Fn() -> bool,
     ) -> Option<Figures> {
+        if self.has_ramps() {
+            self.charge(sequence, space);
+            self.sweep_ramped(&reals(sequence), space, &stop)?;
+            return Some(self.figures_of_finals(space));
+        }
         self.load(sequence, space);
         let words = std::mem::take(&mut space.words);
         let mut passes = (0..self.members.len()).flat_map(|m| std::iter::repeat_n(m, self.repeats));
@@ -113,6 +118,9 @@ impl Engine {
 
     /// As [`Self::figures`], keeping the states that [`Self::gradient`] needs.
     pub fn record(&self, sequence: &[i8], space: &mut Workspace) -> Figures {
+        if self.has_ramps() {
+            return self.figures(sequence, space);
+        }
         self.load(sequence, space);
         let pass = (space.words.len() + 1) * sweeps::record_size(&space.costate);
         space.reserve_records(self.members.len() * self.repeats * pass);
@@ -130,6 +138,11 @@ impl Engine {
     pub fn gradient<'a>(&self, sequence: &[i8], space: &'a mut Workspace) -> &'a [f64] {
         space.gradient.clear();
         space.gradient.resize(self.sites() + 2 * SIDE, 0.0);
+        if self.has_ramps() {
+            let gradient = self.ramped_gradient(&reals(sequence), space);
+            space.gradient[SIDE..][..self.sites()].copy_from_slice(&gradient);
+            return &space.gradient[SIDE..][..self.sites()];
+        }
         let pass = (space.words.len() + 1) * sweeps::record_size(&space.costate);
         for (m, member) in self.members.iter().enumerate() {
             let source = self.final_costate(m, space);
@@ -240,13 +253,15 @@ impl Engine {
     }
 
     pub fn add_price_slopes(&self, amplitude: impl Fn(usize) -> f64, gradient: &mut [f64]) {
-        let (has_pulses, has_toggles) =
-            (self.prices.charges_pulses(), self.prices.charges_toggles());
-        for (site, entry) in gradient.iter_mut().enumerate().take_while(|_| has_pulses) {
-            *entry += self.price_slope(site, amplitude(site));
+        if self.prices.charges_pulses() {
+            for (site, entry) in gradient.iter_mut().enumerate() {
+                *entry += self.price_slope(site, amplitude(site));
+            }
         }
-        for (site, entry) in gradient.iter_mut().enumerate().take_while(|_| has_toggles) {
-            *entry += self.toggle_slope(site, &amplitude);
+        if self.prices.charges_toggles() {
+            for (site, entry) in gradient.iter_mut().enumerate() {
+                *entry += self.toggle_slope(site, &amplitude);
+            }
         }
     }
 
@@ -266,4 +281,8 @@ impl Engine {
         alphabet.add_guarded(&mut space.costate.packs, -price, &space.finals[m].packs);
         2.0 * price
     }
+}
+
+fn reals(sequence: &[i8]) -> Vec<f64> {
+    sequence.iter().copied().map(f64::from).collect()
 }

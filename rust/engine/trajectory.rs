@@ -9,23 +9,25 @@ use algebra::matrix::Matrix;
 impl Alphabet {
     /// The first `columns` states before the first slot and after each, by time, level and column.
     pub fn states(&self, sequence: &[i8], columns: usize) -> Vec<C64> {
-        let slots = sequence.chunks_exact(self.lines.count());
-        let mut state = Matrix::identity(self.levels, columns);
-        let mut states = Vec::with_capacity((slots.len() + 1) * self.levels * columns);
+        let (mut state, slots) =
+            (Matrix::identity(self.levels, columns), sequence.len() / self.lines.count());
+        let mut states = Vec::with_capacity((slots + 1) * self.levels * columns);
         states.extend(state.entries());
-        for slot in slots {
-            state = &self.steps[self.lines.number(slot)] * &state;
+        self.play(sequence, 1, &mut |_, step| {
+            state = step * &state;
             states.extend(state.entries());
-        }
+            Some(())
+        });
         states
     }
 
     pub fn unitary(&self, sequence: &[i8]) -> Matrix {
-        let slots = sequence.chunks_exact(self.lines.count());
         let mut product = Matrix::identity(self.levels, self.levels);
         let mut spare = product.clone();
-        slots
-            .for_each(|slot| product.multiply_by(&self.steps[self.lines.number(slot)], &mut spare));
+        self.play(sequence, 1, &mut |_, step| {
+            product.multiply_by(step, &mut spare);
+            Some(())
+        });
         product
     }
 }

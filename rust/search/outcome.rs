@@ -3,7 +3,10 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::notices::Notices;
-use engine::Figures;
+use engine::{Engine, Figures, Workspace};
+
+/// An objective that is all rounding error.
+const PERFECT: f64 = 1e-14;
 
 pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -29,6 +32,23 @@ impl Outcome {
     pub fn figures(&self) -> Figures {
         self.history.last().expect("a history starts with its initial sequence").figures
     }
+
+    /// Records an iteration, whose sequence is kept if it is better. `None` once the search should end.
+    pub fn offer(
+        &mut self,
+        engine: &Engine,
+        watch: &Watch,
+        (figures, sequence): (Figures, Vec<i8>),
+    ) -> Option<()> {
+        let (mut kept, is_legal) = (self.figures(), engine.allows(&sequence));
+        let is_met = is_legal && watch.is_met(&figures);
+        if is_met || (is_legal && figures.objective < kept.objective) {
+            (kept, self.sequence) = (figures, sequence);
+        }
+        self.history.push(Step { figures: kept, radius: 0, ratio: 0.0 });
+        (watch.report)(&kept, &self.sequence);
+        (!is_met && kept.objective > engine.prices.fixed + PERFECT && !(watch.stop)()).then_some(())
+    }
 }
 
 /// A search's link to its caller.
@@ -47,6 +67,27 @@ pub struct Watch<'a> {
 impl Watch<'_> {
     pub fn is_met(&self, figures: &Figures) -> bool {
         self.target_infidelity.is_some_and(|target| figures.infidelity <= target)
+    }
+
+    /// Of at least one sequence. One that meets the target beats any that does not.
+    pub fn best_of(
+        &self,
+        engine: &Engine,
+        sequences: Vec<Vec<i8>>,
+        space: &mut Workspace,
+    ) -> (Figures, Vec<i8>) {
+        let merit = |figures: &Figures| (!self.is_met(figures), figures.objective);
+        let mut best: Option<(Figures, Vec<i8>)> = None;
+        for sequence in sequences {
+            let figures = engine.figures(&sequence, space);
+            if best.as_ref().is_none_or(|best| merit(&figures) < merit(&best.0)) {
+                best = Some((figures, sequence));
+            }
+            if (self.stop)() {
+                break;
+            }
+        }
+        best.expect("a sequence")
     }
 
     /// Runs two tasks, side by side if a thread is spare. Each is given its own `stop`.

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from .._model.drive import pulse_of
+from .._model.rules import Rule, given_rules, spacing_name
+from .._model.switch import Line
 from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
-from .reach import Turn, slots_needed, turns
+from .reach import Turn, is_entangling, slots_needed, turns
 
 # The mean of exp(2 i phase) over the slots, above which the pulses have nearly one axis.
 _ALIGNED = 0.5
@@ -16,6 +18,8 @@ _VISIBLE = 1e-2
 
 def out_of_reach(simulation: Simulation) -> str:
     """Why no sequence can make the target; empty if one might."""
+    if stuck := _stuck_lines(simulation):
+        return stuck
     needed = slots_needed(simulation)
     if needed is None:
         return ""
@@ -23,11 +27,45 @@ def out_of_reach(simulation: Simulation) -> str:
         return "the target is out of reach at any length: the coupling or the drive is too weak"
     time = needed * simulation.repeats / simulation.device.clock
     can_entangle = simulation.device.outline.entangling_time < math.inf
+    has_gaps = any(rule.spacing > 1 for rule in simulation.rules) and not is_entangling(simulation)
+    limit = "min_gap" if has_gaps else "coupling" if can_entangle else ""
     return (
-        f"the target is out of reach: {simulation.slots} slots are too few at this "
-        f"{'tip angle and coupling' if can_entangle else 'tip angle'}, "
-        f"and it needs about {needed} slots ({time:.4g} ns) or more"
+        f"the target is out of reach: {simulation.slots} slots are too few at this tip angle"
+        f"{limit and ' and '}{limit}, and it needs about {needed} slots ({time:.4g} ns) or more"
+        f"{', or else a smaller min_gap' * has_gaps}"
     )
+
+
+def _stuck_lines(simulation: Simulation) -> str:
+    """Of those whose rules leave them nothing to play."""
+    device, parts = simulation.device, []
+    for name, line, rule in zip(
+        device.outline.line_names, device.drives, simulation.rules, strict=True
+    ):
+        if cause := _why_stuck(simulation, line, rule):
+            parts.append(f"{name if device.lines > 1 else 'the line'} can only stay off: {cause}")
+    return "; ".join(parts)
+
+
+def _why_stuck(simulation: Simulation, line: Line, rule: Rule) -> str:
+    slots, repeats, name = simulation.slots, simulation.repeats, spacing_name(line)
+    if not rule.is_switch:
+        too_soon = repeats > 1 and slots < rule.spacing
+        return (
+            too_soon
+            * f"a pulse would repeat too soon; use {rule.spacing} slots, or a smaller {name}"
+        )
+    # Without ramps, a switch may stay on from one repeat to the next.
+    runs = repeats if rule.trail else 1
+    if rule.most_events is not None and rule.most_events < 2 * runs:
+        return (
+            f"on and off again takes {2 * runs} toggles; raise max_toggles from {rule.most_events}"
+        )
+    needed = rule.spacing + (rule.spacing if runs > 1 else rule.trail)
+    if simulation.played_slots < needed * runs:
+        names = " or ".join(key for key in given_rules(line) if key != "max_toggles")
+        return f"on and off again takes {needed} slots; use more, or a smaller {names}"
+    return ""
 
 
 def wrong_axis(simulation: Simulation, figures: Figures) -> str:
@@ -74,6 +112,10 @@ def _infidelity_about_one_axis(simulation: Simulation, turn: Turn, is_too_short:
 
 def remedies(simulation: Simulation, figures: Figures, method: str) -> str:
     ideas = ["more slots", "more starts"]
+    for line, rule in zip(simulation.device.drives, simulation.rules, strict=True):
+        ideas += [f"a smaller {spacing_name(line)}"] * (rule.spacing > 1)
+        ideas += ["a larger max_toggles"] * (rule.most_events is not None)
+    ideas = list(dict.fromkeys(ideas))
     if method == "trust-region":
         ideas.append("the default method")
     if simulation.repeats > 1:

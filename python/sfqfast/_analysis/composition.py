@@ -11,10 +11,12 @@ from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Complexes, Reals
 from .._model.gates import rx, rz
+from .._model.rules import spacing_of
 from .._simulation.goal import Goal
 from .._simulation.scored import Scored
 from .._simulation.simulation import Simulation
@@ -42,6 +44,8 @@ class Step:
     after: float = 0.0
     has_slots: bool = True
     """False for a Z rotation by `after`, which is left to the next wait."""
+    margins: tuple[tuple[int, int], ...] = ()
+    """By line, under rules: the slots before its first pulse or toggle, and from its last on."""
 
     @classmethod
     def of_z(cls, target: Complexes) -> "Step":
@@ -96,7 +100,24 @@ def is_only_a_wait(gate: Scored) -> bool:
 
 def step_of(gate: Scored) -> Step:
     target = gate.simulation.goal.target
-    return Step.of_z(target) if is_only_a_wait(gate) else Step(target, *z_rotations(gate))
+    if is_only_a_wait(gate):
+        return Step.of_z(target)
+    return Step(target, *z_rotations(gate), margins=_margins(gate))
+
+
+def has_spacing(simulation: Simulation) -> bool:
+    """Whether a rule may keep one gate from following another at once."""
+    return max(map(spacing_of, simulation.device.drives)) > 1
+
+
+def _margins(gate: Scored) -> tuple[tuple[int, int], ...]:
+    if not has_spacing(simulation := gate.simulation):
+        return ()
+    margins, slots = [], simulation.played_slots
+    for rule, line in zip(simulation.rules, simulation.played(gate.sequence).T, strict=True):
+        events = np.flatnonzero(np.diff(line, prepend=0, append=0) if rule.is_switch else line)
+        margins.append((events[0], slots - events[-1]) if len(events) else (slots, rule.spacing))
+    return tuple((int(lead), int(trail)) for lead, trail in margins)
 
 
 def turns_per_slot(simulation: Simulation) -> float:
@@ -109,11 +130,44 @@ def join(simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]) -
     """For each word, the waits with the least decoherence plus error; see rust/search/waits.rs."""
     detuning = 0.0 if simulation.spread is None else simulation.spread.detuning
     rates = np.array([simulation.noise_rates.per_ns, math.tau * detuning]) / simulation.device.clock
-    clock, decoherence = _clock(_slot_angle(simulation), *rates.tolist())
-    return [
-        Joined(waits, needed, sum(map(decoherence.__getitem__, waits)) + left)
-        for waits, needed, left in clock.join(steps, words)
-    ]
+    clock, forced = _clock(_slot_angle(simulation), *rates.tolist()), None
+    if has_spacing(simulation):
+        steps, words, forced = _after_forced_waits(simulation, steps, words)
+    joined = []
+    for number, (waits, needed, left) in enumerate(clock.join(steps, words)):
+        slots = np.array(waits, int) + (forced[number] if forced else 0)
+        joined.append(
+            Joined(slots.tolist(), needed, float(_decoherence(slots, *rates).sum()) + left)
+        )
+    return joined
+
+
+def _after_forced_waits(
+    simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]
+) -> tuple[list[Step], list[Word], list[NDArray[np.intp]]]:
+    """Steps that begin with the waits that the rules ask for, the words in those, and the waits."""
+    spacings = list(map(spacing_of, simulation.device.drives))
+
+    @cache
+    def least_wait(earlier: int | None, later: int) -> int:
+        ends = () if earlier is None else steps[earlier].margins
+        lines = zip(spacings, ends, steps[later].margins, strict=False)
+        return max([0, *(gap - trail - lead for gap, (_, trail), (lead, _) in lines if gap > 1)])
+
+    numbers: dict[tuple[int, int], int] = {}
+    renumbered: list[Word] = []
+    forced = []
+    for word in words:
+        waits, last = [], None
+        for number in word:
+            waits.append(least_wait(last, number))
+            last = number if steps[number].has_slots else last
+        pairs = zip(word, waits, strict=True)
+        renumbered.append([numbers.setdefault(pair, len(numbers)) for pair in pairs])
+        forced.append(np.array(waits, np.intp))
+    angle = _slot_angle(simulation)
+    late = [replace(steps[one], before=steps[one].before - angle * wait) for one, wait in numbers]
+    return late, renumbered, forced
 
 
 def wait_error(simulation: Simulation, step: Step) -> float:
@@ -123,6 +177,7 @@ def wait_error(simulation: Simulation, step: Step) -> float:
     """
     has_turns = bool(phase_errors(simulation, [math.pi / 2])[0] <= _LACKING)
     others, words = _trial_words(has_turns=has_turns)
+    others = [replace(others[0], margins=step.margins), *others[1:]]
     uses = _WORDS * _GATES_IN_A_WORD * (1 - _SHARE_OF_OTHERS)
     return sum(word.error for word in join(simulation, [step, *others], words)) / uses
 
@@ -192,12 +247,16 @@ def _offered_angles(slot_angle: float) -> Reals:
 
 
 @lru_cache(maxsize=8)
-def _clock(slot_angle: float, decay: float, drift: float) -> tuple[_core.Clock, list[float]]:
-    """The waits to choose from, and each one's decoherence, from the rates in a slot.
+def _clock(slot_angle: float, decay: float, drift: float) -> _core.Clock:
+    """The waits to choose from."""
+    slots = np.arange(LONGEST_WAIT + 1)
+    prices = np.maximum(_decoherence(slots, decay, drift), _LEAST_PRICE * slots)
+    return _core.Clock(slot_angle, prices.tolist())
+
+
+def _decoherence(slots: NDArray[np.integer], decay: float, drift: float) -> Reals:
+    """Of each wait, from the rates in a slot.
 
     A spread of the frequency dephases too: rz(angle) has the error angle² / 6.
     """
-    slots = np.arange(LONGEST_WAIT + 1)
-    decoherence = decay * slots + (drift * slots) ** 2 / 3 / 6
-    prices = np.maximum(decoherence, _LEAST_PRICE * slots)
-    return _core.Clock(slot_angle, prices.tolist()), decoherence.tolist()
+    return decay * slots + (drift * slots) ** 2 / 3 / 6

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Reals
+from .._model.rules import spacing_of
 from .._simulation.simulation import Simulation
-from .reach import AXES, Turn, helpful_projections, needed_share, turns
+from .reach import AXES, Turn, best_spaced_sums, helpful_projections, needed_share, turns
 
 # A longer gate is taken to be copies of one this long, which has all the qubit's phases.
 _MOST_SLOTS = 4096
 _TRIED_LENGTHS, _HOPEFUL = 48, 4
 _FEW_AXES = 4
+# The least projections that a pulse might need to be worth its price.
+_THRESHOLDS = np.cos(np.linspace(0, 1.5, 16))
 
 
 def floors(simulation: Simulation, lengths: NDArray[np.integer], axes: int = AXES) -> Reals:
@@ -49,6 +52,8 @@ def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
 def _fewest_pulses(turn: Turn, played: NDArray[np.integer], axes: int) -> Reals:
     """They take the slots that are most nearly in phase with the qubit."""
     projections = helpful_projections(turn.drive, turn.rate, min(played.max(), _MOST_SLOTS), axes)
+    if (spacing := spacing_of(turn.drive)) > 1:
+        return _fewest_with_gaps(turn, played, projections, spacing)
     counts = []
     for slots, angle in zip(played.tolist(), turn.angles, strict=True):
         copies = max(1, slots / _MOST_SLOTS)
@@ -57,3 +62,18 @@ def _fewest_pulses(turn: Turn, played: NDArray[np.integer], axes: int) -> Reals:
         wanted = min(angle, reached[-1]) - 1e-6
         counts.append(math.ceil(copies * (reached.searchsorted(wanted) + (wanted > 0))))
     return np.array(counts, float)
+
+
+def _fewest_with_gaps(
+    turn: Turn, played: NDArray[np.integer], projections: Reals, spacing: int
+) -> Reals:
+    """For any threshold t, n pulses turn by at most n t plus the best sum of what exceeds t."""
+    lasts = np.minimum(played, projections.shape[1]) - 1
+    copies = played / (lasts + 1)
+    most, *excess = (
+        copies * best_spaced_sums(projections - threshold, spacing)[:, lasts]
+        for threshold in (0, *_THRESHOLDS)
+    )
+    wanted = np.minimum(turn.angles / turn.drive.tip_angle, most.max(axis=0)) - 1e-6
+    by_axis = ((wanted - np.array(excess)) / _THRESHOLDS[:, None, None]).max(axis=0)
+    return np.asarray(np.ceil(np.where(most < wanted, np.inf, by_axis).min(axis=0)).clip(0))

@@ -1,16 +1,20 @@
 """A scored sequence, with the analyses that are worked out once and then kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._checks import Reals, Symbols
 from .._errors import SfqWarning, TruncationWarning, warn
 from .._formats.disk import PathLike
-from .._formats.exports import Pattern, export_sequence, format_of
+from .._formats.exports import Pattern, as_sample_rate, export_sequence, format_of
+from .._formats.generator import Timing
 from .._formats.program import Program
 from .._model.device import Device
+from .._model.rules import spacing_of
+from .._model.switch import Line, Switch
 from .._model.waveforms import waveform
 from .._simulation.master import MasterEquation
 from .._simulation.scored import Scored
+from .._simulation.violations import broken_rules
 from .budget import Assessment, ErrorBudget, assess
 from .verification import Verification, skipped, verify
 
@@ -42,6 +46,15 @@ class Gate(Scored):
     def budget(self) -> ErrorBudget:
         return self.assessment.budget
 
+    @property
+    def broken_rules(self) -> str:
+        """Which, and where; empty if the hardware can play the sequence."""
+        return broken_rules(self.simulation, self.sequence)
+
+    def warn_of_rules(self) -> None:
+        if broken := self.broken_rules:
+            warn(broken, SfqWarning)
+
     def warn_of_truncation(self) -> None:
         """For a figure that rests on the verified one."""
         if doubt := self.verification.warning or self.verification.caveat:
@@ -69,14 +82,31 @@ class Gate(Scored):
             return False
         return self.verification.infidelity <= limit and not self.verification.is_skipped
 
-    def export(self, path: PathLike, format: str | None = None) -> None:
-        device, kind = self.simulation.device, format_of(path, format)
-        pattern = pattern_of(device, self.sequence, kind, self.simulation.repeats, self.program)
-        export_sequence(pattern, path, kind)
+    def export(
+        self, path: PathLike, format: str | None = None, sample_rate: float | None = None
+    ) -> None:
+        kind, simulation = format_of(path, format), self.simulation
+        pattern = pattern_of(simulation.device, self.sequence, kind, sample_rate)
+        self.warn_of_rules()
+        export_sequence(
+            replace(pattern, repeats=simulation.repeats, program=self.program), path, kind
+        )
 
 
-def pattern_of(
-    device: Device, sequence: Symbols, format: str, repeats: int = 1, program: Program | None = None
-) -> Pattern:
-    waveforms = list(map(waveform, device.drives)) if format == "spice" else []
-    return Pattern(sequence, device.lowest_amplitudes, repeats, device.clock, program, waveforms)
+def pattern_of(device: Device, sequence: Symbols, format: str, sample_rate: object) -> Pattern:
+    return Pattern(
+        sequence,
+        device.lowest_amplitudes,
+        repeats=1,
+        clock=device.clock,
+        waveforms=list(map(waveform, device.drives)) if format == "spice" else [],
+        timings=list(map(_timing, device.drives)),
+        sample_rate=as_sample_rate(sample_rate, format),
+    )
+
+
+def _timing(line: Line) -> Timing:
+    if isinstance(line, Switch):
+        return Timing(is_switch=True, rise_time=line.rise_time, min_gap=0.0)
+    gap = spacing_of(line) / line.clock if line.min_gap else 0.0
+    return Timing(is_switch=False, rise_time=0.0, min_gap=gap)

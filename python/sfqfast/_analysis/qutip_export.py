@@ -10,6 +10,7 @@ from .._errors import InputError, SfqWarning, warn
 from .._model.device import Device
 from .._model.drive import Drive, pulse_of
 from .._model.hamiltonian import Hamiltonian, space_of
+from .._model.rules import ramp_slots
 from .._model.switch import Line, Switch
 from .._simulation.simulation import Simulation
 
@@ -31,10 +32,18 @@ class _Train:
         if not 0 <= slot < len(self.amplitudes):
             return 0.0
         if isinstance(self.drive, Switch):
-            return float(self.amplitudes[slot]) * self.drive.clock
+            return self._level(t * self.drive.clock) * self.drive.clock
         if within > (pulse := pulse_of(self.drive)).end:
             return 0.0
         return float(self.amplitudes[slot] * pulse.at(np.array(within)))
+
+    def _level(self, now: float) -> float:
+        """A switch's mean amplitude over the last ramp's time, both in slots."""
+        if not (ramp := ramp_slots(self.drive)):
+            return float(self.amplitudes[int(now)])
+        slots = np.arange(max(int(now - ramp), 0), int(now) + 1)
+        overlaps = np.minimum(slots + 1, now) - np.maximum(slots, now - ramp)
+        return float(overlaps @ self.amplitudes[slots]) / ramp
 
 
 def to_qutip(simulation: Simulation, sequence: Symbols) -> Any:

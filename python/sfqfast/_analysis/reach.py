@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from .._model.drive import Drive
+from .._model.rules import spacing_of
 from .._simulation.simulation import Simulation
 
 _GRID, AXES = 256, 48
+# The gaps over which a mean rate is taken.
+_GAPS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +57,13 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     device, played = simulation.device, lengths * simulation.repeats
     if not device.outline.qubits:
         return np.zeros(len(lengths))
-    needs = [t.angles / _angle_per_slot(t.drive, t.rate) for t in turns(simulation, lengths)]
-    if needs:
-        return np.asarray(np.max(needs, axis=0) / played)
+    # The gap after the last pulse may lie beyond the gate.
+    shares = [
+        turn.angles / _angle_per_slot(turn.drive, turn.rate) / (played + spacing_of(turn.drive) - 1)
+        for turn in turns(simulation, lengths)
+    ]
+    if shares:
+        return np.asarray(np.max(shares, axis=0))
     time = device.outline.entangling_time * _entangling_share(simulation.goal.target)
     return np.asarray(time * device.clock / played)
 
@@ -69,13 +76,25 @@ def helpful_projections(drive: Drive, rate: float, slots: int, count: int = AXES
     return np.asarray(abs(projections) if drive.bipolar else np.maximum(projections, 0))
 
 
+def best_spaced_sums(gains: Reals, spacing: int) -> Reals:
+    """Along the last axis: the most that slots so far apart gain, within each length from 1 up."""
+    best = np.zeros((*gains.shape[:-1], spacing + gains.shape[-1]))
+    for first in range(0, gains.shape[-1], spacing):
+        block = gains[..., first : first + spacing]
+        taken = block + best[..., first : first + block.shape[-1]]
+        taken[..., 0] = np.maximum(taken[..., 0], best[..., first + spacing - 1])
+        best[..., first + spacing : first + 2 * spacing] = np.maximum.accumulate(taken, axis=-1)
+    return best[..., spacing:]
+
+
 def slots_needed(simulation: Simulation) -> float | None:
     """The next length that could do, if the simulation's own cannot; infinite if none can."""
     first = float(needed_share(simulation, np.array([simulation.slots]))[0])
     if first <= 1:
         return None
     # The share swings with the qubit's phase, so look at every length if there are not too many.
-    if (enough := first * simulation.slots) > 1e5:
+    beyond = (max(map(spacing_of, simulation.device.drives)) - 1) / simulation.repeats
+    if (enough := first * (simulation.slots + beyond)) > 1e5:
         return math.ceil(enough) if enough < 1e12 else math.inf
     lengths = np.arange(simulation.slots + 1, 2 * math.ceil(enough) + 100)
     fitting = lengths[needed_share(simulation, lengths) <= 1]
@@ -84,8 +103,14 @@ def slots_needed(simulation: Simulation) -> float | None:
 
 @lru_cache(maxsize=64)
 def _angle_per_slot(drive: Drive, rate: float) -> float:
-    """The mean turn about the best fixed axis, when every slot that helps has a pulse."""
-    return drive.tip_angle * float(helpful_projections(drive, rate, 2 * _GRID).mean(axis=1).max())
+    """The mean turn about the best fixed axis, when every slot that helps and may has a pulse."""
+    if (spacing := spacing_of(drive)) == 1:
+        return drive.tip_angle * float(
+            helpful_projections(drive, rate, 2 * _GRID).mean(axis=1).max()
+        )
+    slots = 2 * _GRID + _GAPS * spacing
+    best = best_spaced_sums(helpful_projections(drive, rate, slots), spacing)[:, -1].max()
+    return drive.tip_angle * float(best) / (slots + spacing - 1)
 
 
 def _turning_angles(gate: Complexes, drifted: Reals | None) -> Reals:

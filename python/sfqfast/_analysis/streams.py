@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from .._checks import Complexes
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._model.gates import gate as named_gate
+from .._model.switch import Line, Switch
 from .._simulation.limits import MOST_SLOTS
 from .._simulation.pieces import Pieces
 from .._simulation.posing import reposed
 from .._simulation.simulation import Simulation
+from .._simulation.violations import broken_rules
 from . import cliffords
 from .composition import (
-    LONGEST_WAIT,
     Step,
     can_wait,
     is_only_a_wait,
@@ -63,7 +65,7 @@ def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
     # The first pieces are waits of 1, 2, 4, ... slots, and the gates follow.
     idle = [
         np.zeros((1 << bit, shared.device.lines), np.int8)
-        for bit in range(LONGEST_WAIT.bit_length())
+        for bit in range(max([1, *waits]).bit_length())
     ]
     parts, numbers = [*idle, *slots.values()], {name: n for n, name in enumerate(slots, len(idle))}
     bits = {wait: [bit for bit in range(len(idle)) if wait >> bit & 1] for wait in set(waits)}
@@ -75,14 +77,26 @@ def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
     ] or [0]
     played = np.concatenate([parts[number] for number in order])
     frame = "free_z" if shared.essential == 2 else "lab"
+    changes = {"target": product_of(gates, word), "slots": len(played), "repeats": 1}
     try:
         with already_warned():
-            whole = reposed(
-                shared, target=product_of(gates, word), slots=len(played), repeats=1, frame=frame
-            )
+            lines = [_for_gates(line, len(word)) for line in shared.device.drives]
+            whole = reposed(shared, drive=lines, frame=frame, **changes)
     except InputError as error:
         raise InputError(f"names: their stream of {length:,} slots: {error}") from error
-    return Gate.of(whole, played.reshape(whole.shape), pieces=Pieces(list(map(len, parts)), order))
+    if broken := broken_rules(whole, sequence := played.reshape(whole.shape)):
+        raise InputError(
+            f"names: in their stream, {broken}; these gates allow no wait between them, so find "
+            "them with gate_set, which leaves room at each one's end"
+        )
+    return Gate.of(whole, sequence, pieces=Pieces(list(map(len, parts)), order))
+
+
+def _for_gates(line: Line, count: int) -> Line:
+    """`max_toggles` holds for each gate of a stream."""
+    if not isinstance(line, Switch) or line.max_toggles is None:
+        return line
+    return replace(line, max_toggles=min(count * line.max_toggles, MOST_SLOTS + 1))
 
 
 def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:

@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._formats.program import Program
 from .._model.noise import Noise
+from .._model.rules import given_rules
 from .._model.switch import Line, Switch
 from .._model.systems import with_cosines
 from .._simulation.goal import ZAngles
@@ -38,7 +39,7 @@ def rows(gate: Gate) -> list[Row]:
     return [
         ("gate", f"{goal.label} in {simulation.duration:g} ns ({length}), {goal.frame} frame"),
         ("system", repr(device.system)),
-        *(("drive", _described(drive)) for drive in dict.fromkeys(device.drives)),
+        *(("drive", _described(drive) + _rules(drive)) for drive in dict.fromkeys(device.drives)),
         *_noise_rows(simulation, gate.budget),
         ("infidelity", infidelity),
         ("verified infidelity", "" if verification.is_skipped else verified),
@@ -47,6 +48,7 @@ def rows(gate: Gate) -> list[Row]:
         ("z angles before", ", ".join(f"{angle:.6f}" for angle in gate.z_angles.before)),
         ("z angles", ", ".join(f"{angle:.6f}" for angle in gate.z_angles.after)),
         ("note", verification.caveat),
+        ("warning", gate.broken_rules),
         ("warning", verification.warning),
         ("warning", gate.assessment.warning),
         ("program", _program(gate.program) if gate.program else ""),
@@ -109,3 +111,7 @@ def _described(drive: Line) -> str:
     if drive.bipolar:
         pulses = f"bipolar {pulses}"
     return f"{pulses} of {drive.tip_angle:.6g} rad at {drive.clock:g} GHz"
+
+
+def _rules(drive: Line) -> str:
+    return "".join(f", {name}={value:g}" for name, value in given_rules(drive).items())

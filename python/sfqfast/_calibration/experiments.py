@@ -18,6 +18,7 @@ from .._model.device import propagators
 from .._model.drive import Drive
 from .._model.jumps import coherence_rates
 from .._model.noise import Noise
+from .._model.rules import spacing_of
 from .._simulation.simulation import Simulation
 from .doubts import UNKNOWN_TIME, half_widths
 
@@ -124,7 +125,8 @@ class _Plan:
         )
         anharmonicity = abs(self.upper.frequency - self.lower.frequency) or self.lower.frequency
         fastest = math.tau * _SELECTIVITY * anharmonicity
-        self.line = _Line(device.clock, math.ceil(device.clock * drive.tip_angle / fastest))
+        gap = max(math.ceil(device.clock * drive.tip_angle / fastest), spacing_of(drive))
+        self.line = _Line(device.clock, gap)
         relaxation, dephasing = coherence_rates(self._noise, 1)[:, 0]
         self._decay = (relaxation + dephasing) / 2 + (0 if self._noise.t2 else 1 / UNKNOWN_TIME)
 

@@ -14,10 +14,10 @@ from .._formats import documents
 from .._formats.documents import Document, field
 from .._simulation.limits import MOST_SLOTS
 from .._simulation.simulation import Simulation
-from .._simulation.table import table_of
+from .._simulation.table import RULES_VERSION, table_of, version_of
 from .counts import as_counts
 
-VERSION = 1
+VERSION = 2
 ESTIMATES = ("frequency", "anharmonicity", "tip_angle", "misread_0", "misread_1", "element_12")
 
 
@@ -43,10 +43,15 @@ class Fitted:
     message: str
 
 
+def header_of(kind: str, problem: Document) -> Document:
+    """Of a fit or of experiments. Version 2 is for a line with rules."""
+    return documents.header(kind, VERSION if version_of(problem) >= RULES_VERSION else 1)
+
+
 def document_of_fit(fitted: Fitted) -> Document:
     rows = zip(fitted.sequences, fitted.counts.tolist(), fitted.predicted.tolist(), strict=True)
-    return documents.header(documents.FIT, VERSION) | {
-        "problem": table_of(fitted.simulation),
+    return header_of(documents.FIT, table := table_of(fitted.simulation)) | {
+        "problem": table,
         "success": fitted.success,
         "message": fitted.message,
         "estimates": {name: one._asdict() for name, one in fitted.estimates.items()},

@@ -21,10 +21,9 @@ from .._formats.sequence.file import parse_sequence, read_bytes
 from .._simulation.limits import MOST_SLOTS
 from .._simulation.simulation import Simulation
 from .._simulation.table import chosen_table_of
-from .fitted import sequence_from, sequence_record
+from .fitted import VERSION, header_of, sequence_from, sequence_record
 
 TABLE, RECORD = "counts.csv", "experiments.json"
-_VERSION = 1
 
 
 class Written(NamedTuple):
@@ -37,20 +36,23 @@ class Written(NamedTuple):
 
 
 def contents(
-    simulation: Simulation, experiments: Mapping[str, Symbols], format: str
+    simulation: Simulation,
+    experiments: Mapping[str, Symbols],
+    format: str,
+    sample_rate: float | None,
 ) -> dict[str, bytes]:
     """By file name. The table comes last, so that a folder that has it is complete."""
     suffix = next(suffix for suffix, name in SUFFIXES.items() if name == format)
     files, listed, rows = {}, {}, []
     for name, sequence in experiments.items():
         files[name + suffix] = data = exported(
-            pattern_of(simulation.device, sequence, format), format
+            pattern_of(simulation.device, sequence, format, sample_rate), format
         )
         listed[name] = _listed(name + suffix, sequence, simulation.device.clock)
         written = {"name": name, "file": name + suffix, "sha256": hashlib.sha256(data).hexdigest()}
         rows.append(written | sequence_record(sequence))
-    record = documents.header(documents.EXPERIMENTS, _VERSION)
-    record |= {"problem": chosen_table_of(simulation), "results": rows}
+    table = chosen_table_of(simulation)
+    record = header_of(documents.EXPERIMENTS, table) | {"problem": table, "results": rows}
     return files | {RECORD: documents.to_json(record).encode(), TABLE: empty_table(listed).encode()}
 
 
@@ -63,7 +65,7 @@ def read_record(folder: Path) -> tuple[Document, dict[str, Written]]:
         )
     with blamed_on(path):
         record = documents.from_json(read_text(path), [documents.EXPERIMENTS])
-        documents.check_version(record["version"], _VERSION)
+        documents.check_version(record["version"], VERSION)
         problem, experiments = field(record, "problem"), {}
         clock = check.positive("clock", field(field(problem, "drive"), "clock"))
         for row in check.instance("results", field(record, "results"), list):

@@ -37,6 +37,7 @@ def add_commands(commands: Any) -> None:
     add("file", nargs="?", type=file_name, metavar="TOML", help="the same as --problem")
     add("-o", "--output", required=True, type=file_name, metavar="DIR", help="a new folder")
     add("--format", choices=_FORMATS, default="bits", help="of the sequences, or its suffix (bits)")
+    output.add_sample_rate(parser)
     posing.add_flags(parser)
     search_flags.add(parser, "rng")
 
@@ -55,7 +56,7 @@ def run_experiments(flags: argparse.Namespace) -> None:
     posing.take_problem_file(flags)
     simulation = posing.pose_longest(flags)._simulation
     experiments = named_experiments(simulation, check.generator(flags.rng))
-    files = folder.contents(simulation, experiments, _FORMATS[flags.format])
+    files = folder.contents(simulation, experiments, _FORMATS[flags.format], flags.sample_rate)
     if flags.output.exists() and not flags.output.is_dir():
         raise InputError(f"{flags.output}: is a file, and -o needs a folder")
     for path in (flags.output / name for name in reversed(files)):

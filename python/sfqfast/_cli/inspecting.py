@@ -4,7 +4,6 @@ import argparse
 import io
 import json
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ import numpy as np
 from .. import plot
 from .._analysis.robustness import USUAL_RANGES
 from .._errors import InputError
-from .._formats import exports
 from .._formats.disk import blamed_on, write_atomically
 from .._formats.documents import Document
 from .._model.noise import Noise
@@ -56,9 +54,9 @@ def run_evaluate(flags: argparse.Namespace) -> None:
         raise InputError(f"{flags.file}: holds a sweep, and these analyses need one sequence")
     if flags.accumulate and noise.pop("jitter", None) is None:
         raise InputError("--accumulate: needs --jitter")
-    for path in flags.export if not isinstance(found, Sweep) else ():
-        exports.format_of(path)
-    failure = output.write_all(partial(found.export, path) for path in flags.export)
+    if not isinstance(found, Sweep):
+        output.check_exports(flags)
+    failure = output.write_all(output.exporters(flags, found))
     output.say(
         output.text_of(flags, found) if isinstance(found, Sweep) else _text(flags, found, noise)
     )

@@ -4,12 +4,14 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
 from .._formats.disk import as_path, check_writable
 from .._formats.documents import Document, to_json
+from .._formats.exports import as_sample_rate, format_of
 from .._objects.evaluation import Evaluation
 from .._objects.sweep import Sweep, sweep_document
 from .._search.records import document_of
@@ -39,6 +41,27 @@ def add_export(parser: argparse.ArgumentParser, what: str) -> None:
         metavar="FILE",
         help=f"also write {what}",
     )
+    add_sample_rate(parser)
+
+
+def add_sample_rate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sample-rate", type=float, metavar="GS/S", help="of the format .samples")
+
+
+def check_exports(flags: argparse.Namespace) -> None:
+    """Before any work."""
+    formats = list(map(format_of, flags.export))
+    as_sample_rate(flags.sample_rate, "samples" if "samples" in formats else [*formats, "json"][0])
+
+
+def exporters(flags: argparse.Namespace, found: Evaluation | Sweep) -> list[Callable[[], object]]:
+    def export(path: Path) -> None:
+        if isinstance(found, Evaluation) and format_of(path) == "samples":
+            found.export(path, sample_rate=flags.sample_rate)
+        else:
+            found.export(path)
+
+    return [partial(export, path) for path in flags.export]
 
 
 def file_name(text: str) -> Path:
@@ -86,11 +109,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
 
 def write_all(writers: Iterable[Callable[[], object]]) -> Exception | None:
     """Tries every one, and returns `first_of` the failures."""
-    failures = []
+    failures: list[Exception] = []
     for write in writers:
         try:
             write()
-        except OSError as error:
+        except (OSError, InputError) as error:
             failures.append(error)
     return first_of(failures)
 

@@ -27,6 +27,8 @@ PAPER_DURATION = 40.0
 NOISE_KEYS = ("t1", "t2", "jitter", "missed", "pulse_error")
 _QUBIT_KEYS = ("frequency", "anharmonicity", "ej", "ec", "offset_charge")
 _DRIVE_KEYS = ("tip_angle", "coupling_capacitance", "clock", "pulse_width", "bipolar", "shape")
+_RULE_KEYS = {"min_gap": False, "rise_time": True, "min_dwell": True, "max_toggles": True}
+"""By key: whether it is a switch's, and not a drive's."""
 _SPREAD_UNITS = {
     "detuning": "GHZ",
     "anharmonicity": "GHZ",
@@ -76,6 +78,10 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--pulse-width", type=float, metavar="NS", help="0 for an ideal kick (0.004)")
     add("--pulse-shape", dest="shape", choices=SHAPES, help="(spline)")
     add("--bipolar", action=argparse.BooleanOptionalAction, help="allow negative pulses")
+    add("--min-gap", type=float, metavar="NS", help="the least time from pulse to pulse (0)")
+    add("--rise-time", type=float, metavar="NS", help="of the ramps of a file's switches (0)")
+    add("--min-dwell", type=float, metavar="NS", help="the least time between their toggles (0)")
+    add("--max-toggles", type=float, metavar="N", help="the most toggles of each")
     add(
         "--levels",
         type=float,
@@ -126,6 +132,8 @@ def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Docu
             if isinstance(lines, list)
             else _merged(lines, drive)
         )
+    for key in filter(given.__contains__, _RULE_KEYS):
+        table["drive"] = _with_rule(table.get("drive", {}), key, given[key])
     if spread := {key: given[f"spread_{key}"] for key in _SPREAD_UNITS if f"spread_{key}" in given}:
         table["spread"] = _merged(table.get("spread", {}), spread)
     if noise := noise_flags(flags):
@@ -179,6 +187,17 @@ def _merged(table: Any, changes: Document) -> Document:
         if other & changes.keys():
             displaced |= one
     return {key: value for key, value in table.items() if key not in displaced} | changes
+
+
+def _with_rule(drive: Any, key: str, value: float) -> Any:
+    """For each line of the kind that has such a rule."""
+    lines = [_merged(line, {}) for line in (drive if isinstance(drive, list) else [drive])]
+    if not (own := [line for line in lines if ("strength" in line) == _RULE_KEYS[key]]):
+        kind = "Switch" if _RULE_KEYS[key] else "Drive"
+        raise InputError(f"--{key.replace('_', '-')}: is for a {kind}, and the problem has none")
+    for line in own:
+        line[key] = value
+    return lines if isinstance(drive, list) else lines[0]
 
 
 def _system(table: Document, given: Document) -> Document:

@@ -88,7 +88,7 @@ def _search_and_write(flags: argparse.Namespace, search: Callable[[], Result | S
         text = output.text_of(flags, found)
     writers = [partial(found.save, flags.output)] if flags.output else []
     with signals.deferred():
-        failure = output.write_all(writers + [partial(found.export, path) for path in flags.export])
+        failure = output.write_all(writers + output.exporters(flags, found))
     if failure and isinstance(found, Sweep) and not flags.json:
         text += f"\n\n{output.sequences_of(found)}"
     output.say(text)
@@ -111,7 +111,7 @@ def _options(flags: argparse.Namespace) -> Options:
     for path in flags.export:
         if "lengths" in flags:
             check.choice("a sweep's --export suffix", path.suffix.lower(), [".csv"])
-        exports.format_of(path)
+    output.check_exports(flags)
     inputs = [vars(flags).get(name) for name in ("problem", "initial", "checkpoint")]
     output.check_outputs([flags.output, *flags.export], inputs)
     return search_flags.options(flags)

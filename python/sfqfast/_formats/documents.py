@@ -11,7 +11,7 @@ from .. import _core
 from .._errors import InputError
 from .disk import PathLike, blamed_on, read_text, write_atomically
 
-NEWEST_VERSION, _NEWEST_PROBLEM_VERSION = 4, 4
+NEWEST_VERSION, _NEWEST_PROBLEM_VERSION = 5, 5
 RESULT, SWEEP, EVALUATION = "sfqfast-result", "sfqfast-sweep", "sfqfast-evaluation"
 GATE_SET, FIT, EXPERIMENTS = "sfqfast-gate-set", "sfqfast-fit", "sfqfast-experiments"
 Document = dict[str, Any]

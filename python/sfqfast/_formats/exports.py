@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from .. import _checks as check
 from .._checks import Reals, Symbols
-from . import spice
+from .._errors import InputError
+from . import generator, spice
 from .disk import PathLike, as_path, write_atomically
 from .program import Program
 from .symbols import format_symbols
@@ -26,6 +27,8 @@ SUFFIXES = {
     ".prog": "program",
     ".cir": "spice",
     ".sp": "spice",
+    ".edges": "edges",
+    ".samples": "samples",
 }
 
 
@@ -42,11 +45,20 @@ class Pattern:
     """If the sequence is stored as one."""
     waveforms: Sequence[Reals | None] = ()
     """For SPICE alone, by line: one pulse as rows of time in ns and height, if it has pulses."""
+    timings: Sequence[generator.Timing] = ()
+    """For a waveform generator, by line."""
+    sample_rate: float | None = None
+    """For its samples, in GS/s."""
 
     @property
     def by_line(self) -> Symbols:
         """The amplitudes by slot, then by line."""
         return self.sequence.reshape(len(self.sequence), -1)
+
+    @property
+    def played(self) -> Symbols:
+        """The same, for all the repeats."""
+        return np.tile(self.by_line, (self.repeats, 1))
 
     @property
     def is_bipolar(self) -> bool:
@@ -59,6 +71,15 @@ def format_of(path: PathLike, format: str | None = None) -> str:
     return SUFFIXES[
         check.choice("the path's suffix", as_path("path", path).suffix.lower(), SUFFIXES)
     ]
+
+
+def as_sample_rate(value: object, format: str) -> float | None:
+    """The format "samples" needs one, and no other takes one."""
+    if format == "samples" and value is None:
+        raise InputError("sample_rate: the format 'samples' needs the generator's, in GS/s")
+    if format != "samples" and value is not None:
+        raise InputError(f"sample_rate: is for the format 'samples' (.samples), not for {format!r}")
+    return None if value is None else check.gigahertz("sample_rate", value, usual=1000, most=10_000)
 
 
 def export_sequence(pattern: Pattern, path: PathLike, format: str | None) -> None:
@@ -142,12 +163,22 @@ def _program_image(pattern: Pattern) -> str:
 
 
 def _spice(pattern: Pattern) -> str:
-    played = np.tile(pattern.by_line, (pattern.repeats, 1))
-    return spice.sources(played, pattern.clock, pattern.waveforms)
+    return spice.sources(pattern.played, pattern.clock, pattern.waveforms)
+
+
+def _edges(pattern: Pattern) -> str:
+    return generator.edge_table(pattern.played, pattern.clock, pattern.timings)
+
+
+def _samples(pattern: Pattern) -> str:
+    assert pattern.sample_rate
+    return generator.sample_table(
+        pattern.played, pattern.clock, pattern.timings, pattern.sample_rate
+    )
 
 
 def _pulse_times(pattern: Pattern) -> str:
-    played = np.tile(pattern.by_line, (pattern.repeats, 1))
+    played = pattern.played
     slots, lines = np.nonzero(played)
     columns = (slots / pattern.clock, slots, lines, played[slots, lines])
     return csv_table([PULSE_COLUMNS, *zip(*(column.tolist() for column in columns), strict=True)])
@@ -168,4 +199,6 @@ _WRITERS: dict[str, Callable[[Pattern], str | bytes]] = {
     "readmemh": _readmemh,
     "program": _program_image,
     "spice": _spice,
+    "edges": _edges,
+    "samples": _samples,
 }

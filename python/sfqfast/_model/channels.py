@@ -1,14 +1,15 @@
 """What each slot does to a density matrix: the master equation, and the mean over faulty pulses."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
+from . import ramps
 from .device import Device, kept_propagators
 from .jumps import jumps
 from .noise import Noise
@@ -30,6 +31,7 @@ _FEW_STATES, _ALL_BUT_EMPTY = 25, 2e-6
 _SLOTS = 100
 
 Symbol = tuple[int, ...]
+Levels = tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +47,38 @@ class OpenDevice:
         basis = self._eigenbasis[1][: matrices.shape[-1]]
         return as_columns(basis.conj().T @ matrices @ basis)
 
-    def channels(self, causes: Collection[str]) -> Reals:
-        """By symbol, with these causes of error alone. Pulses act first, and then the slot's time.
+    def channels(self, causes: Collection[str], letters: Iterable[Reals] = ()) -> Reals:
+        """By symbol, with these causes of error alone; and then by letter of a slot with ramps.
 
-        A pulse is so short that the noise during it is that of the time around it.
+        Pulses act first, and then the slot's time. A pulse is so short that the noise during it is
+        that of the time around it. What a ramp adds to its middle level acts in the slot's middle.
         """
-        device, found, decay = self.device, {}, self.dissipator(causes) / self.device.clock
-        for held, symbols in itertools.groupby(sorted(device.symbols, key=self._held), self._held):
-            passing = exponential(commutator(self.phases(held)) + decay)
-            for symbol in symbols:
-                found[symbol] = passing @ self.pulses(symbol, self.kicks, causes)
-        return np.array([found[symbol] for symbol in device.symbols])
+        decay = self.dissipator(causes) / self.device.clock
 
-    def phases(self, held: Symbol) -> Complexes:
-        """The Hamiltonian with these switches on, times a slot's time."""
+        @cache
+        def passing(held: Levels, share: float) -> Reals:
+            return exponential(share * (commutator(self.phases(held)) + decay))
+
+        def ramped(letter: Reals) -> Reals:
+            symbol, levels = ramps.pulses_and_levels(self.device, letter)
+            steps = {
+                fired: self._among_kept(ramps.step_of(self.device, letter, fired))
+                for fired in itertools.product(*({0, amplitude} for amplitude in symbol))
+            }
+            quiet = steps[(0,) * len(symbol)]
+            back, half = unitary_of(-self.phases(levels) / 2), passing(levels, 0.5)
+            kicks = {fired: quiet.conj().T @ step for fired, step in steps.items()}
+            ramp = as_real(sandwich(back @ quiet @ back))
+            return half @ ramp @ half @ self.pulses(symbol, kicks, causes)
+
+        steady = [
+            passing(self._held(symbol), 1) @ self.pulses(symbol, self.kicks, causes)
+            for symbol in self.device.symbols
+        ]
+        return np.array([*steady, *map(ramped, letters)])
+
+    def phases(self, held: Levels) -> Complexes:
+        """The Hamiltonian with the switches at these levels, times a slot's time."""
         device = self.device
         terms = device.spectrum.drift / device.clock + np.tensordot(held, device.kicks, 1)
         return self.turned(terms)
@@ -66,15 +86,19 @@ class OpenDevice:
     @cached_property
     def kicks(self) -> dict[Symbol, Complexes]:
         """By symbol: the slot's propagator, with the passing of its time undone."""
-        steps = self.turned(kept_propagators(self.device, slopes=False)[0])
-        if len(self.kept) < len(self.device.spectrum.rates):
-            # The nearest unitary, as if the other levels were not there.
-            left, _, right = np.linalg.svd(steps)
-            steps = left @ right
+        steps = self._among_kept(kept_propagators(self.device, slopes=False)[0])
         return {
             symbol: unitary_of(-self.phases(self._held(symbol))) @ step
             for symbol, step in zip(self.device.symbols, steps, strict=True)
         }
+
+    def _among_kept(self, steps: Complexes) -> Complexes:
+        steps = self.turned(steps)
+        if len(self.kept) < len(self.device.spectrum.rates):
+            # The nearest unitary, as if the other levels were not there.
+            left, _, right = np.linalg.svd(steps)
+            steps = left @ right
+        return steps
 
     def scrambled(self, error: float, count: float, states: Reals) -> Reals:
         """After so many faults of the essential states, each of this average infidelity.

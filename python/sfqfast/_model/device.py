@@ -11,6 +11,7 @@ from .._checks import Complexes, Reals
 from .._errors import InputError
 from . import splitting, verlet
 from .drive import Drive, pulse_of
+from .rules import ramp_slots
 from .spectrum import Shift, Spectrum, spectrum
 from .switch import Line, Switch, angle_of
 from .systems import Outline, System, outline
@@ -54,6 +55,11 @@ class Device:
     def is_switched(self) -> NDArray[np.bool_]:
         """By line: whether it is a `Switch`, and so has no pulses."""
         return np.array([isinstance(line, Switch) for line in self.drives])
+
+    @property
+    def has_ramps(self) -> bool:
+        """If so, a symbol's propagator holds only once every switch is steady."""
+        return any(map(ramp_slots, self.drives))
 
     @property
     def toggle_errors(self) -> tuple[float, ...]:
@@ -102,6 +108,18 @@ def kept_propagators(device: Device, *, slopes: bool) -> Propagators:
 
 
 _small_propagators = lru_cache(maxsize=512)(propagators)
+
+
+def holds(device: Device) -> list[tuple[list[float], Complexes]]:
+    """The eigenphases and eigenvectors of a slot without pulses, by the switches that are on.
+
+    Each switch is a bit of that number, and the first is the lowest.
+    """
+    kicks = device.kicks[device.is_switched]
+    levels = np.arange(2 ** len(kicks))[:, None] >> np.arange(len(kicks)) & 1
+    terms = device.spectrum.drift / device.clock + np.tensordot(levels, kicks, 1)
+    phases, vectors = np.linalg.eigh(terms)
+    return list(zip(phases.tolist(), vectors, strict=True))
 
 
 def _signals(device: Device, times: Reals) -> Reals:

@@ -9,6 +9,7 @@ from . import pulses
 from .angles import parse_angle
 
 _USUAL_WIDTH = 0.004
+_MOST_RULE_SLOTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Drive:
         bipolar: whether negative pulses are allowed too.
         shape: "spline", "gaussian" or "sech2"; or a sampled waveform, as rows of time in ns and
             voltage in any unit, which also sets the width.
+        min_gap: the least time from one pulse to the next in ns, as a triggered converter needs.
     """
 
     tip_angle: float
@@ -30,6 +32,7 @@ class Drive:
     pulse_width: float = _USUAL_WIDTH
     bipolar: bool = False
     shape: str | pulses.Samples = "spline"
+    min_gap: float = 0.0
 
     def __post_init__(self) -> None:
         check.freeze(self, tip_angle=_tip_angle(self.tip_angle), clock=as_clock(self.clock))
@@ -41,6 +44,7 @@ class Drive:
             width, samples = _sampled(self.pulse_width, self.shape, slot)
             check.freeze(self, shape=samples)
         check.freeze(self, pulse_width=width, bipolar=check.flag("bipolar", self.bipolar))
+        check.freeze(self, min_gap=as_rule_time("min_gap", self.min_gap, self.clock))
 
     @property
     def lowest_amplitude(self) -> int:
@@ -69,6 +73,18 @@ def as_clock(value: object) -> float:
     if clock < 1:
         warn(f"clock: {clock:g} GHz is improbably slow; {hint}")
     return clock
+
+
+def as_rule_time(name: str, value: object, clock: float) -> float:
+    time, most = check.not_negative(name, value), _MOST_RULE_SLOTS / clock
+    if 0 < time < 1e-6:
+        raise check.expected(name, "ns", value, f"if that is in seconds, give {time * 1e9:g}")
+    if time > most:
+        what = f"ns, at most {most:g}, the limit of {_MOST_RULE_SLOTS:,} slots"
+        raise check.expected(name, what, value, f"if that is in ps, give {time / 1e3:g}")
+    if time > 100:
+        warn(f"{name}: {time:g} ns is improbably long; if that is in ps, give {time / 1e3:g}")
+    return time + 0.0
 
 
 def _pulse_width(value: object, slot: float) -> float:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .. import _checks as check
-from .drive import Drive, as_clock
+from .drive import Drive, as_clock, as_rule_time
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,19 @@ class Switch:
         clock: slots per ns, that is GHz.
         toggle_error: the error charged for each change between off and on, since each costs a flux
             quantum. It is part of the objective and of the total error.
+        rise_time: in ns. Each toggle starts a straight ramp this long at its slot's beginning. It
+            must end before the next toggle, and within the gate.
+        min_dwell: the least time from one toggle to the next, in ns.
+        max_toggles: the most in a gate with all its repeats, counting the first, from off, and the
+            last, back to off.
     """
 
     strength: float
     clock: float
     toggle_error: float = 0.0
+    rise_time: float = 0.0
+    min_dwell: float = 0.0
+    max_toggles: int | None = None
 
     def __post_init__(self) -> None:
         strength = check.real("strength", self.strength)
@@ -31,6 +39,10 @@ class Switch:
         size = check.gigahertz("strength", abs(strength), usual=20, most=100)
         clock, error = as_clock(self.clock), check.fraction("toggle_error", self.toggle_error)
         check.freeze(self, strength=math.copysign(size, strength), clock=clock, toggle_error=error)
+        for name in "rise_time", "min_dwell":
+            check.freeze(self, **{name: as_rule_time(name, getattr(self, name), clock)})
+        if self.max_toggles is not None:
+            check.freeze(self, max_toggles=check.whole("max_toggles", self.max_toggles, 0, 10**9))
 
     @property
     def lowest_amplitude(self) -> int:

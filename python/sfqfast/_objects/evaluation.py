@@ -166,14 +166,18 @@ class Evaluation:
         """
         return qutip_export.to_qutip(self.problem._simulation, self.sequence)
 
-    def export(self, path: PathLike, format: str | None = None) -> None:
-        """Write the sequence as "bits", "hex", "csv", "npy", "readmemb", "readmemh", "program" or
-        "spice".
+    def export(
+        self, path: PathLike, format: str | None = None, *, sample_rate: float | None = None
+    ) -> None:
+        """Write the sequence as "bits", "hex", "csv", "npy", "readmemb", "readmemh", "program",
+        "spice", "edges" or "samples".
 
         By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem, .memh,
-        .prog, .cir or .sp. The format "program" keeps the parts of a result's program.
+        .prog, .cir or .sp, .edges, .samples. The format "program" keeps the parts of a result's
+        program. The last two are for a waveform generator: a drive's trigger and a switch's level,
+        as the times of their edges, or sampled at `sample_rate` GS/s.
         """
-        self._record.export(path, format)
+        self._record.export(path, format, sample_rate)
 
     @cached_property
     def _record(self) -> Gate:

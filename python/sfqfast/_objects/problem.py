@@ -20,6 +20,7 @@ from .._model.systems import System
 from .._simulation.posing import pose, reposed, with_presumed_defaults
 from .._simulation.sequences import SequenceLike, as_amplitudes
 from .._simulation.simulation import Simulation
+from .._simulation.violations import count_violations
 from .evaluation import Evaluation, rebuilt, wrapped
 
 # Stored pickles look for it here.
@@ -130,10 +131,25 @@ class Problem:
         return self._engine.objective(self._simulation.symbols("sequence", x, batch=True), threads)
 
     def evaluate(self, sequence: SequenceLike) -> Evaluation:
-        """Every figure of a sequence, and its unitary."""
+        """Every figure of a sequence, and its unitary.
+
+        If it breaks a rule of its lines, a warning says which, and where.
+        """
         symbols = self._simulation.symbols("sequence", sequence)
         gate = Gate.of(self._simulation, symbols, self._engine.figures(symbols))
+        gate.warn_of_rules()
         return wrapped(Evaluation, self, gate)
+
+    def violations(self, x: SequenceLike) -> Any:
+        """How often the lines' rules are broken: an int for one sequence, an array for a batch.
+
+        Each pulse or toggle that comes too soon counts, as does each toggle beyond `max_toggles`,
+        and a last ramp that ends after the gate. The objective itself knows no rules, so another
+        framework should hold this at 0.
+        """
+        symbols = self._simulation.symbols("sequence", x, batch=True)
+        counts = count_violations(self._simulation, symbols)
+        return int(counts[0]) if symbols.shape == self.shape else counts
 
     def gradient(self, sequence: SequenceLike) -> Reals:
         """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient."""
@@ -145,7 +161,8 @@ class Problem:
         """The exact change of the objective if one slot alone were flipped, for every slot.
 
         With a bipolar drive there is a last axis of three: the change if the amplitude were set to
-        -1, 0 or 1, which is 0 for the one that it has or cannot take.
+        -1, 0 or 1, which is 0 for the one that it has or cannot take. With a `rise_time`, each flip
+        costs a whole evaluation.
         """
         simulation = self._simulation
         changes = self._engine.flip_changes(simulation.symbols("sequence", sequence))
@@ -156,8 +173,9 @@ class Problem:
     def relaxed(self, x: ArrayLike) -> tuple[float, Reals]:
         """(objective, gradient) at real amplitudes, for `scipy.optimize.minimize(jac=True)`.
 
-        Propagators are cubic Hermite interpolants, so both are exact at whole amplitudes. `x` has
-        the sequence's shape or is flat, and the gradient has the shape of `x`.
+        Propagators are cubic Hermite interpolants, so both are exact at whole amplitudes; with a
+        `rise_time` each slot is integrated, which is far slower. `x` has the sequence's shape or is
+        flat, and the gradient has the shape of `x`.
         """
         amplitudes = as_amplitudes("x", x, self.shape, self._simulation.device.lowest_amplitudes)
         objective, gradient = self._recording_engine.relaxed(amplitudes)
@@ -201,6 +219,8 @@ class Problem:
 
 def problem_of(simulation: Simulation) -> Problem:
     """What users get of a simulation."""
+    if simulation.is_followed:
+        simulation = replace(simulation, is_followed=False)
     _show(problem := object.__new__(Problem), simulation)
     return problem
 

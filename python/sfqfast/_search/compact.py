@@ -15,7 +15,8 @@ from .design import Design, Surcharge, no_surcharge, nominal_first
 from .found import GOOD, Found, without_search
 from .job import Settings, Watch
 
-# Beyond this, a walk gains less from more symbols than it loses by having to visit them.
+# Beyond this, a walk gains less from more symbols than it loses by having to visit them. Under
+# a rule, symbols count for less by the root of its spacing.
 _MOST_WALKED_BITS = 96
 # When the bits fall short: each larger size over the one before.
 _GROWTH = 1.25
@@ -74,10 +75,11 @@ class _Compact(Design):
         self.fewest_slots = min(self.candidates().tolist(), default=None)
 
     def explore(self) -> None:
-        self._walk(min(bits := self.bits, _MOST_WALKED_BITS), self.settings)
+        most = round(_MOST_WALKED_BITS * math.sqrt(self.simulation.rules[0].spacing))
+        self._walk(min(bits := self.bits, most), self.settings)
         self._spell_out(self.bits // self.symbol_bits)
-        while self.fewest_slots and bits < _MOST_WALKED_BITS and not self._good_ones():
-            bits = min(max(math.ceil(_GROWTH * bits), bits + 4), _MOST_WALKED_BITS)
+        while self.fewest_slots and bits < most and not self._good_ones():
+            bits = min(max(math.ceil(_GROWTH * bits), bits + 4), most)
             self._walk(bits, replace(self.settings, starts=2, is_survey=True))
         if not self._good_ones() and self.bits < self.symbol_bits * self.simulation.slots:
             self._spell_out(self.simulation.slots)

@@ -25,6 +25,8 @@ _COARSE = 1e-5
 
 def gate_job(simulation: Simulation, bits: int | None) -> Job:
     has_waits = composition.can_wait(simulation) and simulation.goal.frame != "lab"
+    if composition.has_spacing(simulation) and not composition.can_wait(simulation):
+        simulation = replace(simulation, is_followed=True)
     search = _search(simulation, bits, no_surcharge)
     if has_waits and (search or is_free_z(simulation) or _is_coarse(simulation)):
         return Job(simulation, partial(_for_a_row, bits))
@@ -63,9 +65,8 @@ def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, wat
         free = search(simulation, first, watch)
         # Another length may have had the better gate, and lost by its angles alone.
         least = (1 + _COST_OF_HOLDING) * min(free.trials.get("total_error", [free.budget.total]))
-        is_worthwhile = least + wait_error(simulation, Step(simulation.goal.target)) < in_a_row(
-            free
-        )
+        ideal = Step(simulation.goal.target, margins=step_of(free).margins)
+        is_worthwhile = least + wait_error(simulation, ideal) < in_a_row(free)
     if not is_worthwhile or not simulation.goal.free_sides:
         return free
     held = search(

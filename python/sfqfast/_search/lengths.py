@@ -134,4 +134,5 @@ class LengthSearch(ABC):
 def with_levels(simulation: Simulation, levels: int) -> Simulation:
     """As a search goes on when it has had too few."""
     with already_warned():
-        return reposed(simulation, levels=levels, time_steps=None)
+        larger = reposed(simulation, levels=levels, time_steps=None)
+        return replace(larger, is_followed=simulation.is_followed)

@@ -7,6 +7,7 @@ from typing import Any
 from .. import _core
 from .._checks import Symbols
 from .._errors import InputError
+from .._model.rules import spacing_name
 from .._simulation import limits
 from .._simulation.simulation import Simulation
 from .found import Found
@@ -61,6 +62,7 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
     if simulation.why_sampled:
         raise InputError(simulation.why_sampled)
     simulation.check_recordable(len(simulation.members()))
+    _check_rules(simulation)
     if not settings.refine:
         return
     size = simulation.states + 3
@@ -71,6 +73,19 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
     per_slot = size * (2 * size + 4 * simulation.device.lines * columns)
     needed = 16 * len(simulation.members()) * (simulation.slots * per_slot + map_over_repeats)
     limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")
+
+
+def _check_rules(simulation: Simulation) -> None:
+    """Their tables have a row for each slot, count of toggles and slot of a gap."""
+    for line, rule in zip(simulation.device.drives, simulation.rules, strict=True):
+        slots = simulation.slots
+        counts = min(rule.most_events or 0, slots // rule.spacing) + 2
+        seams = min(rule.spacing, slots) + 2 if simulation.repeats > 1 else 1
+        limits.check_memory(
+            spacing_name(line) if counts == 2 else "max_toggles",
+            16 * slots * (counts * seams + rule.spacing * (not rule.is_switch)),
+            "use fewer slots, or no repeats",
+        )
 
 
 def _run(

@@ -35,11 +35,8 @@ def document_of(gate: Gate) -> Document:
 
 def record_version(record: Document) -> int:
     """The lowest format version that holds it, with its problem if it has one."""
-    if "trials" in record:
-        return 3
-    if "program" in record or record.get("ending") == "interrupted":
-        return 2
-    return version_of(record.get("problem"))
+    has_second = "program" in record or record.get("ending") == "interrupted"
+    return max(3 if "trials" in record else 1 + has_second, version_of(record.get("problem")))
 
 
 def bare_record(found: Found) -> Document:
@@ -50,6 +47,8 @@ def bare_record(found: Found) -> Document:
 def explained_record(gate: Gate) -> Document:
     """The same, with what other readers would have to work out."""
     record = _figures_record(gate) | _verified_record(gate)
+    if gate.broken_rules:
+        record["broken_rules"] = gate.broken_rules
     if not isinstance(gate, Found):
         return record
     verdict = {

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
 from .._model.channels import OpenDevice, open_device
 from .._model.noise import Noise
+from .._model.ramps import letters_of
 from .._model.spread import Ensemble
 from .._model.superoperators import hermitian_basis
 from .goal import ZAngles
@@ -19,6 +21,8 @@ from .simulation import Simulation
 # A channel has the fourth power of the states as entries. Up to the first number any sequence is
 # affordable, and up to the second one of so many multiplications: about half a minute.
 _FEW_STATES, _MOST_STATES, _MOST_WORK = 16, 40, 5e11
+# For the channels of the slots with ramps.
+_MOST_BYTES = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,17 @@ class MasterEquation:
         has_faults = self.nominal.noise.pulse_error or any(simulation.device.toggle_errors)
         return {jump.cause for jump in simulation.jumps} | ({"pulses"} if has_faults else set())
 
+    @cached_property
+    def _letters(self) -> tuple[Reals, NDArray[np.intp]]:
+        """With ramps: the letters that come up, and the number of each played slot's channel."""
+        device = self.simulation.device
+        if not device.has_ramps:
+            return np.zeros(0), np.zeros(0, np.intp)
+        played = letters_of(device, self.simulation.played(self.sequence))
+        letters, numbers = np.unique(played, axis=0, return_inverse=True)
+        idle = device.symbols.index((0,) * device.lines)
+        return letters, np.where(played.any(axis=1), len(device.symbols) + numbers.ravel(), idle)
+
     @property
     def has_own_levels(self) -> bool:
         """Whether it has those of the simulation, no more and no fewer."""
@@ -53,9 +68,14 @@ class MasterEquation:
         states = len(self.nominal.kept)
         if states > _MOST_STATES:
             return f"it needs {states} states, and the limit is {_MOST_STATES}"
+        if (letters := len(self._letters[0])) * 8 * states**4 > _MOST_BYTES:
+            return (
+                f"its ramps make {letters:,} kinds of slot, which are too many on {states} states"
+            )
         busy = self.simulation.repeats * np.count_nonzero(self.sequence)
         # Building the channels takes about as much as twenty products of them.
-        if not self.is_small and runs * states**4 * (busy * columns + 20 * states**2) > _MOST_WORK:
+        work = runs * states**4 * (busy * columns + (20 + 8 * letters) * states**2)
+        if not self.is_small and work > _MOST_WORK:
             return f"{busy:,} amplitudes other than 0 are too many on {states} states"
         return ""
 
@@ -93,12 +113,16 @@ class MasterEquation:
     ) -> Iterator[tuple[OpenDevice, float, Reals]]:
         simulation, device = self.simulation, self.nominal.device
         pieces = self.pieces or Pieces([simulation.slots], [0] * simulation.repeats)
+        letters, numbers = self._letters
         for shifts, weight in members:
             member = self.nominal
             if shifts != device.shifts:
                 member = replace(member, device=replace(device, shifts=shifts))
-            channels = _core.Channels(device.lowest_amplitudes, member.channels(causes))
-            ends = channels.play(self.sequence, pieces, member.vectors(starts))
+            channels = _core.Channels(device.lowest_amplitudes, member.channels(causes, letters))
+            if device.has_ramps:
+                ends = channels.play_steps(numbers.tolist(), member.vectors(starts))
+            else:
+                ends = channels.play(self.sequence, pieces, member.vectors(starts))
             if "pulses" in causes and any(device.toggle_errors):
                 toggles = simulation.toggles(self.sequence)
                 for error, count in zip(device.toggle_errors, toggles, strict=True):

@@ -38,6 +38,8 @@ def pose(given: Mapping[str, Any], *, is_target_new: bool = True) -> Simulation:
     if noise is not None and noise.jumps and isinstance(system, Hamiltonian):
         noise = with_jumps_on(space_of(system), noise)
     device = Device(system, lines, levels, (Shift(),) * sizes.lines, time_steps)
+    if time_steps is not None and device.has_ramps:
+        raise InputError("time_steps: do not apply to a Switch with a rise_time; leave them out")
     simulation = Simulation(
         device=device,
         goal=Goal(

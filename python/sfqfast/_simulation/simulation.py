@@ -1,5 +1,6 @@
 """A device, a goal and a length, and the Rust engines that score sequences on them."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -9,9 +10,11 @@ import numpy as np
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._model.device import Device, kept_propagators
+from .._model.device import Device, holds, kept_propagators
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
+from .._model.ramps import ramps_of
+from .._model.rules import Rule, given_rules, rule_of
 from .._model.spread import Ensemble, Spread, check_spread, ensemble, why_sampled
 from . import limits
 from .goal import Goal, ZAngles
@@ -49,6 +52,8 @@ class Simulation:
     noise: Noise | None
     defaulted: tuple[str, ...] = ()
     """The arguments that were left to their defaults."""
+    is_followed: bool = False
+    """Whether any gate may follow at once, so that this one must end with its lines ready."""
 
     def __post_init__(self) -> None:
         if self.spread is not None:
@@ -97,6 +102,15 @@ class Simulation:
     def shape(self) -> tuple[int, ...]:
         """Of a sequence."""
         return (self.slots,) if self.device.lines == 1 else (self.slots, self.device.lines)
+
+    @property
+    def rules(self) -> list[Rule]:
+        """By line."""
+        rules = [rule_of(line, self.played_slots) for line in self.device.drives]
+        return [
+            replace(rule, trail=rule.spacing) if self.is_followed and rule.spacing > 1 else rule
+            for rule in rules
+        ]
 
     @property
     def noise_rates(self) -> NoiseRates:
@@ -169,14 +183,13 @@ class Simulation:
 
     def trajectory(self, sequence: Symbols) -> Complexes:
         """The essential columns on the nominal device, at every boundary between slots."""
-        nominal = _alphabet(self.device, self.guard_weights, True, ())
-        return nominal.states(self.played(sequence), self.essential)
+        return self._nominal.states(self.played(sequence), self.essential)
 
     def sums_along(
         self, sequence: Symbols, probes: Sequence[Probe]
     ) -> tuple[list[Sums], Complexes]:
         """On the nominal device: each probe's sums, and the followed states at the end."""
-        nominal, symbols = _alphabet(self.device, self.guard_weights, True, ()), self.device.symbols
+        nominal, symbols = self._nominal, self.device.symbols
         numbered = [
             (operator, None if symbol is None else symbols.index(symbol))
             for operator, symbol in probes
@@ -186,8 +199,10 @@ class Simulation:
 
     def unitary(self, sequence: Symbols) -> Complexes:
         """The nominal device's propagator in the lab frame, with the essential states first."""
-        nominal = _alphabet(self.device, self.guard_weights, True, ())
-        return np.linalg.matrix_power(nominal.unitary(sequence), self.repeats)
+        if self.device.has_ramps:
+            # In a sequence that breaks a rule, a ramp may reach into the next repeat.
+            return self._nominal.unitary(self.played(sequence))
+        return np.linalg.matrix_power(self._nominal.unitary(sequence), self.repeats)
 
     def final_populations(self, sequence: Symbols) -> Reals:
         """From the first state, without noise. The mean over the spread."""
@@ -221,6 +236,10 @@ class Simulation:
         ]
         return self._assemble(device, alphabets, z_angles, self.prices)
 
+    @property
+    def _nominal(self) -> _core.Alphabet:
+        return _alphabet(self.device, self.guard_weights, True, ())
+
     def _assemble(
         self,
         nominal: Device,
@@ -230,7 +249,9 @@ class Simulation:
     ) -> _core.Engine:
         free_sides = 0 if z_angles.after else self.goal.free_sides
         target = self.lab_target(z_angles, nominal)
-        return _core.Engine(alphabets, target, free_sides, self.slots, self.repeats, prices)
+        return _core.Engine(
+            alphabets, target, free_sides, self.slots, self.repeats, prices, self.rules
+        )
 
 
 @lru_cache(maxsize=64)
@@ -240,6 +261,13 @@ def _alphabet(
     steps, derivatives = kept_propagators(device, slopes=slopes)
     weights = device.spectrum.level_weights(guard_weights) + (level_rates or 0)
     flat = derivatives.reshape(-1, *steps.shape[1:])
+    has_runs = any(map(given_rules, itertools.compress(device.drives, device.is_switched)))
     return _core.Alphabet(
-        device.lowest_amplitudes, steps, flat, weights.tolist(), is_brief=not slopes
+        device.lowest_amplitudes,
+        steps,
+        flat,
+        weights.tolist(),
+        is_brief=not slopes,
+        ramps=ramps_of(device) if device.has_ramps else None,
+        holds=holds(device) if slopes and has_runs else [],
     )

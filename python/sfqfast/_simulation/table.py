@@ -13,7 +13,7 @@ from .._model.noise import Noise
 from .._model.pair import CoupledPair
 from .._model.qubits import Qudit, Transmon
 from .._model.spread import Spread
-from .._model.switch import Line
+from .._model.switch import Line, Switch
 from .._model.systems import System
 from .simulation import Simulation
 
@@ -22,6 +22,12 @@ _ADDED: dict[type, Document] = {
     Transmon: {"model": "duffing", "offset_charge": 0.25},
     Drive: {"shape": "spline"},
     Spread: {"offset_charge": 0.0},
+}
+RULES_VERSION = 5
+# What that version added to the lines, likewise.
+_RULES: dict[type, Document] = {
+    Drive: {"min_gap": 0.0},
+    Switch: {"rise_time": 0.0, "min_dwell": 0.0, "max_toggles": None},
 }
 
 
@@ -52,15 +58,15 @@ def version_of(table: object) -> int:
         return max((version_of(part) for part in table if isinstance(part, dict)), default=1)
     if not isinstance(table, dict):
         return 1
-    if "basis" in table:
-        return 4
+    if any(table.keys() & keys for keys in _RULES.values()):
+        return RULES_VERSION
     new_keys = {"noise", "drift"}.union(*_ADDED.values())
     own = 2 if new_keys & table.keys() or table.get("frame") == "virtual_z" else 1
-    return max([own, *map(version_of, table.values())])
+    return max([4 if "basis" in table else own, *map(version_of, table.values())])
 
 
 def _part(part: Transmon | Line | Spread) -> Document:
-    absent = _ADDED.get(type(part), {})
+    absent = _ADDED.get(type(part), {}) | _RULES.get(type(part), {})
     table = {key: value for key, value in asdict(part).items() if absent.get(key) != value}
     if isinstance(table.get("shape"), tuple):
         table["shape"] = [list(row) for row in table["shape"]]

@@ -6,6 +6,7 @@
 use rand::RngExt;
 
 use super::layout::{Limits, Program};
+use super::moves::changed;
 use super::scorer::Scorer;
 use crate::Generator;
 
@@ -48,6 +49,15 @@ impl Walk {
                 if stop() {
                     return;
                 }
+            }
+            if limits.rule.binds() {
+                let Some(other) = changed(&self.present, limits, generator) else { continue };
+                let limit = error * generator.random::<f64>().powf(-temperature);
+                scorer.write_middle(&other, &mut middle);
+                if let Some(new_error) = scorer.error_below(limit, &other, &middle) {
+                    (self.present, error) = (other, new_error);
+                }
+                continue;
             }
             let (count, program) = (self.present.count, &mut self.present);
             let undo = change(program, limits, generator);

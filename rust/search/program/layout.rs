@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use crate::Generator;
+use engine::Rule;
 
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -14,6 +15,7 @@ pub struct Limits {
     /// Of the program played out: the fewest that are worth trying, and the most.
     pub fewest_slots: usize,
     pub most_slots: usize,
+    pub rule: Rule,
 }
 
 #[derive(Clone, Default)]
@@ -29,6 +31,11 @@ pub struct Program {
 impl Program {
     pub fn slots(&self) -> usize {
         self.head.len() + self.count * self.body.len() + self.tail.len()
+    }
+
+    /// With the body so many times.
+    pub fn played(&self, count: usize) -> Vec<i8> {
+        [&self.head[..], &self.body.repeat(count), &self.tail].concat()
     }
 
     pub fn fits(&self, limits: &Limits) -> bool {

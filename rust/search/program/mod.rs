@@ -1,10 +1,11 @@
 //! The best gate that fits a number of stored bits, as a head, a repeated body and a tail.
 //!
 //! `layout` says how the bits may be spent, `anneal` improves one program, and `race` gives ever
-//! more steps to ever fewer of them.
+//! more steps to ever fewer of them. Under a rule, a walk has `moves` of its own.
 
 mod anneal;
 mod layout;
+mod moves;
 mod race;
 mod scorer;
 

@@ -2,6 +2,7 @@
 
 use super::anneal::Walk;
 use super::layout::{Limits, Program};
+use super::moves::filled;
 use super::scorer::{Lengths, Scorer};
 use crate::Generator;
 use engine::Engine;
@@ -23,7 +24,10 @@ pub fn race(
     stop: &dyn Fn() -> bool,
 ) -> Vec<Program> {
     let effort = if is_survey { 0.5 } else { 1.0 };
-    let draws = (0..20 * LAYOUTS).filter_map(|_| Program::random(limits, generator));
+    let draws = (0..20 * LAYOUTS).filter_map(|_| {
+        let program = Program::random(limits, generator)?;
+        Some(if limits.rule.binds() { filled(program, limits, generator) } else { program })
+    });
     let mut walks: Vec<_> = draws.take(LAYOUTS).map(Walk::new).collect();
     let mut round = |walks: &mut Vec<Walk>, scorer: &mut Scorer, steps: f64| {
         walks

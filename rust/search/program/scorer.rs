@@ -6,6 +6,7 @@ use algebra::vectorized;
 use engine::{Alphabet, Engine, Workspace};
 
 use super::layout::Program;
+use crate::runs::{Model, events_of};
 
 /// The most words of one length in the table.
 const WORDS: usize = 256;
@@ -81,7 +82,9 @@ fn multiply<'a, const USUAL_COLUMNS: usize>(
 pub struct Scorer<'a> {
     engine: &'a Engine,
     lengths: &'a Lengths,
+    /// By member; or, where ramps reach across the words, none and a model of the runs.
     words: Vec<Words>,
+    runs: Option<Model<'a>>,
     space: Workspace,
     /// Scratch: for the essential columns, and for whole propagators.
     columns: Matrix,
@@ -90,11 +93,13 @@ pub struct Scorer<'a> {
 
 impl<'a> Scorer<'a> {
     pub fn new(engine: &'a Engine, lengths: &'a Lengths) -> Self {
-        let words = engine.members.iter().map(|member| Words::new(&member.alphabet)).collect();
+        let runs = engine.has_ramps().then(|| Model::new(engine, &|| false)).flatten();
+        let members = engine.members.iter().filter(|_| runs.is_none());
+        let words = members.map(|member| Words::new(&member.alphabet)).collect();
         let (mut space, levels) = (Workspace::default(), engine.levels());
         space.reset(engine);
         let (columns, square) = (space.finals[0].clone(), Matrix::zeros(levels, levels));
-        Self { engine, lengths, words, space, columns, squares: [square.clone(), square] }
+        Self { engine, lengths, words, runs, space, columns, squares: [square.clone(), square] }
     }
 
     /// Writes each member's propagator for the body with all its repeats.
@@ -128,6 +133,15 @@ impl<'a> Scorer<'a> {
         for ((words, middle), state) in self.words.iter().zip(middle).zip(&mut self.space.finals) {
             let factors = words.of(&program.head).chain([middle]).chain(words.of(&program.tail));
             multiply::<2>(factors, state, &mut self.columns);
+        }
+        if let Some(runs) = &self.runs {
+            runs.play(
+                &events_of(engine, &program.played(program.count)),
+                program.slots(),
+                &mut self.space,
+            );
+        }
+        for state in &mut self.space.finals {
             state.turn_rows(&self.lengths.frame_rates, slots);
         }
         let coherent = engine.gate_error_below(limit, &mut self.space)?.max(1e-14);

@@ -2,11 +2,12 @@
 //!
 //! States are propagated exactly; only the ranking uses the linear model.
 
-use super::join::Cloud;
 use super::nodes::{Link, Nodes, Stepper};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Rule};
 use super::toggles::Toggles;
+use super::waiting::Waiting;
+use crate::join::Cloud;
 use algebra::vectorized;
 use engine::{Lines, MAX_LINES};
 
@@ -18,6 +19,8 @@ pub struct Beam {
     /// Every step's survivors, and where each step's begin.
     links: Vec<Link>,
     starts: Vec<usize>,
+    /// Of the last step's survivors, if there are gaps.
+    waiting: Option<Waiting>,
 }
 
 impl Beam {
@@ -30,6 +33,9 @@ impl Beam {
     ) -> Option<(Self, Cloud)> {
         let (linear, leg) = (&relaxation.linear, policy.leg);
         let lines = linear.engine.lines().count();
+        let mut waiting = policy
+            .throws
+            .map(|throws| Waiting::new(throws, relaxation.temperature(), linear.engine.lines()));
         let mut stepper = Stepper::new(linear, leg.forward);
         let (mut nodes, mut next) = (stepper.root(), Nodes::default());
         let (mut scores, mut children) = (vec![0.0], vec![]);
@@ -40,14 +46,12 @@ impl Beam {
             if step % 8 == 0 && stop() {
                 return None;
             }
-            score_children(
-                relaxation,
-                leg.slot(step) * lines,
-                rules,
-                &nodes,
-                &scores,
-                &mut children,
-            );
+            if let Some(waiting) = &waiting {
+                waiting.score_children(step, rules, &nodes, &scores, &mut children);
+            } else {
+                let first = leg.slot(step) * lines;
+                score_children(relaxation, first, rules, &nodes, &scores, &mut children);
+            }
             let parents = starts.last().map_or(0..0, |&start| start..links.len());
             let toggles = Toggles::new(relaxation, &leg, step);
             if let Some(toggles) = &toggles {
@@ -61,11 +65,20 @@ impl Beam {
             if let Some(toggles) = &toggles {
                 toggles.add_to_costs(&links[parents], chosen, &mut next.costs);
             }
+            if let Some(waiting) = &mut waiting {
+                waiting.advance(chosen);
+            }
             std::mem::swap(&mut nodes, &mut next);
         }
         let features = linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));
         let costs = nodes.costs.iter().map(|&cost| cost.into()).collect();
-        Some((Self { leg, links, starts }, Cloud { features, costs }))
+        Some((Self { leg, links, starts, waiting }, Cloud { features, costs }))
+    }
+
+    /// Whether the rules let one of the last nodes meet one of the other leg's.
+    pub fn fits(&self, node: usize, other: &Self, others: usize) -> bool {
+        let both = self.waiting.as_ref().zip(other.waiting.as_ref());
+        both.is_none_or(|(own, other)| own.fits(node, &other.since[others]))
     }
 
     /// Writes the leg's part of the sequences that end in some nodes. Tracing them side by side
@@ -139,6 +152,8 @@ fn select(children: &[f32], width: usize, scores: &mut Vec<f32>, links: &mut Vec
     let (parents, first) = (scores.len(), links.len());
     // Scores count from the cut-off, so that they keep their precision.
     let origin = if limit.is_finite() { limit } else { 0.0 };
+    // The rules forbid the infinite ones.
+    let limit = limit.min(f32::MAX);
     // Ties could let the beam double at every slot.
     let most = children.len().min(2 * width);
     links.resize(first + most, Link::default());

@@ -5,6 +5,7 @@ use engine::{Engine, Workspace};
 use super::point::Point;
 use super::reduced::reduced;
 use super::relax::Relaxation;
+use crate::legal::Automaton;
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;
@@ -41,19 +42,24 @@ pub fn relative_cost(engine: &Engine) -> f64 {
 type Observer<'a> = &'a mut dyn FnMut(&Relaxation) -> Option<()>;
 
 /// The smallest model of the engine that held, and its stages, the coldest last. Only the first,
-/// which finds the gate, goes a little beyond `enough_steps`. `None` if `stop` said so.
+/// which finds the gate, goes a little beyond `enough_steps`. There are `automata` for the lines, if
+/// any has a gap. `None` if `stop` said so.
 pub fn cool(
     engine: &Engine,
     logits: &[f64],
+    automata: Option<Vec<Automaton>>,
     enough_steps: usize,
     observe: Observer,
     stop: &dyn Fn() -> bool,
 ) -> Option<(Engine, Vec<Stage>)> {
     let mut point = Point::new(engine.lines(), logits, FIRST_TEMPERATURE / engine.sites() as f64);
-    if engine.prices.charges_pulses() && !engine.lines().is_binary() {
+    if (engine.prices.charges_pulses() || automata.is_some()) && !engine.lines().is_binary() {
         let mut free = Relaxation::new(engine, point, stop)?;
         free.settle(MOST_STEPS, stop)?;
         point = free.point().with_signs_fixed();
+    }
+    if let Some(automata) = automata {
+        point = point.with_gaps(automata);
     }
     let flat = FLAT * relative_cost(engine).sqrt();
     let all = engine.levels() as f64;

@@ -1,17 +1,18 @@
-//! Tries every sequence.
+//! Tries every sequence that the rules allow.
 
-use crate::Watch;
+use crate::{Watch, legal};
 use engine::{Engine, Figures, Workspace};
 
-/// A second or so of one core for one qubit; and the most in the units of [`Engine::work`], since
-/// being sure of the optimum is worth some more.
+/// A second or so of one core for one qubit, in sequences and in their slots; and the most in the
+/// units of [`Engine::work`], since being sure of the optimum is worth some more.
 const MOST_SEQUENCES: f64 = (1 << 21) as f64;
+const MOST_SLOTS: f64 = 21.0 * MOST_SEQUENCES;
 const MOST_WORK: f64 = 5e10;
 
 /// How many sequences there are, if trying them all is affordable.
 pub fn enumerable(engine: &Engine) -> Option<usize> {
-    let count = (engine.lines().symbols() as f64).powf(engine.slots as f64).round();
-    (count <= MOST_SEQUENCES && count * engine.work() as f64 <= MOST_WORK).then_some(count as usize)
+    let affordable = (MOST_SLOTS / engine.slots as f64).min(MOST_WORK / engine.work() as f64);
+    legal::count(engine, affordable.clamp(1.0, MOST_SEQUENCES))
 }
 
 /// The best of the sequences with the given numbers, or the first to meet the target.
@@ -21,34 +22,21 @@ pub fn enumerate(
     space: &mut Workspace,
     watch: &Watch,
 ) -> Option<(Figures, Vec<i8>)> {
-    let lines = engine.lines();
-    let mut rest = numbers.start;
-    let digits = (0..engine.sites()).map(|site| {
-        let (lowest, values) = (lines.lowest_at(site), lines.values(site % lines.count()));
-        let digit = rest % values;
-        rest /= values;
-        lowest + digit as i8
-    });
-    let mut sequence: Vec<_> = digits.collect();
-    let mut best: Option<(Figures, Vec<i8>)> = None;
-    for number in numbers {
-        let figures = engine.figures(&sequence, space);
-        if watch.is_met(&figures) {
-            return Some((figures, sequence));
-        }
-        if best.as_ref().is_none_or(|best| figures.objective < best.0.objective) {
-            best = Some((figures, sequence.clone()));
-        }
-        if number % 256 == 0 && (watch.stop)() {
-            break;
-        }
-        for (site, amplitude) in sequence.iter_mut().enumerate() {
-            if *amplitude < 1 {
-                *amplitude += 1;
-                break;
+    let (mut best, mut seen): (Option<(Figures, Vec<i8>)>, usize) = (None, 0);
+    let between_checks = (10_000_000 / engine.work()).clamp(1, 256);
+    legal::for_each(engine, &mut |sequence| {
+        if numbers.contains(&seen) && engine.allows(sequence) {
+            let figures = engine.figures(sequence, space);
+            let is_met = watch.is_met(&figures);
+            if is_met || best.as_ref().is_none_or(|best| figures.objective < best.0.objective) {
+                best = Some((figures, sequence.to_vec()));
             }
-            *amplitude = lines.lowest_at(site);
+            if is_met || (seen.is_multiple_of(between_checks) && (watch.stop)()) {
+                return None;
+            }
         }
-    }
+        seen += 1;
+        (seen < numbers.end).then_some(())
+    });
     best
 }

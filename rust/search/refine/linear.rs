@@ -278,13 +278,7 @@ impl<'a> Linear<'a> {
             let turned = (&back * state).scaled(C64::I);
             directions[m][m * part..][..part].copy_from_slice(&turned.packs);
             for (direction, bit) in shared.iter_mut().zip(engine.goal.free_bits()) {
-                let chosen = |i, e| {
-                    f64::from(i < engine.goal.subspace() && engine.goal.term(i, e) & bit != 0)
-                };
-                let turned = Matrix::from_fn(levels, essential, |i, e| {
-                    C64::I * chosen(i, e) * state[(i, e)]
-                });
-                direction.extend((&back * &turned).packs);
+                direction.extend((&back * &engine.goal.turned(bit, state)).packs);
             }
         }
         for direction in directions {

@@ -36,17 +36,12 @@ fn populations(engine: &Engine, amplitudes: &[f64]) -> Vec<f64> {
     sums
 }
 
-/// By Newton's iteration, for a matrix that shortens what it acts on.
-fn nearest_unitary(matrix: Matrix) -> Matrix {
-    (0..8).fold(matrix, |m, _| m.scaled(1.5.into()).plus(-0.5, &(&m * &(&m.adjoint() * &m))))
-}
-
 /// The matrices among some levels, made unitary again, as if the others were not there.
 fn restricted(alphabet: &Alphabet, kept: &[usize]) -> Alphabet {
     let block = |matrix: &Matrix| {
         Matrix::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i], kept[j])])
     };
-    let steps: Vec<_> = alphabet.steps.iter().map(|step| nearest_unitary(block(step))).collect();
+    let steps: Vec<_> = alphabet.steps.iter().map(|step| block(step).nearest_unitary()).collect();
     let mut slopes = vec![];
     for (i, slope) in alphabet.slopes.iter().enumerate() {
         let step = &steps[i / alphabet.lines.count()];

@@ -4,6 +4,7 @@
 //! leaves rounding room to correct itself. Steps are Gauss-Newton steps with state feedback
 //! (iterative LQR), so they follow the curved valley of good gates.
 
+use super::gaps::Throws;
 use super::kernel::{Kernel, with_kernel};
 use super::linear::Linear;
 use super::point::Point;
@@ -73,8 +74,10 @@ impl<'a> Relaxation<'a> {
                 negligible: temperature + self.point.damping,
             };
             let mut barriers = self.point.barriers(self.point.damping);
+            let (point, damping) = (&self.point, self.point.damping);
+            let throws = Throws::new(&self.linear, point, whole.travel(), damping, &mut barriers);
             barriers[..self.held].iter_mut().for_each(|barrier| barrier.stiffness = f64::INFINITY);
-            let policy = Policy::new(&self.linear, whole, weights, &barriers, stop)?;
+            let policy = Policy::new(&self.linear, whole, weights, &barriers, throws, stop)?;
             let energy = self.point.free_energy(self.figures.objective);
             let accepted = STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
                 let point = with_kernel!(engine, |kernel| self.steer(kernel, &policy, length));
@@ -136,9 +139,16 @@ impl<'a> Relaxation<'a> {
                         along = simd.fma(gain[i], simd.sub(x[i], reference[i]), along);
                     }
                 }
-                let force =
+                let mut force =
                     length * rule.bias + 2.0 * simd.sum(along) + rule.crossed(&changes[..line]);
+                if let Some(throws) = &policy.throws {
+                    let growth = |site: usize| point.amplitudes[site].abs() - throws.means[site];
+                    force += 2.0 * throws.pending(site, &growth);
+                }
                 changes[line] = point.move_site(site, -force * rule.inverse_hessian);
+                if policy.throws.is_some() {
+                    point.follow_gap(site);
+                }
             }
             for (m, (member, leak)) in engine.members.iter().zip(&mut leaks).enumerate() {
                 let next = &mut next[m * part..][..part];

@@ -7,8 +7,10 @@ use algebra::vectorized;
 use std::ops::Range;
 
 use super::cost::Cost;
+use super::gaps::Throws;
 use super::kernel::with_kernel;
 use super::linear::Linear;
+use super::point::Barrier;
 use algebra::simd::{Pack, Packed, ZERO};
 use engine::MAX_LINES;
 
@@ -28,6 +30,11 @@ impl Leg {
         if self.forward { self.slots.start + step } else { self.slots.end - 1 - step }
     }
 
+    /// The slots in the order of travel, and its direction.
+    pub fn travel(&self) -> (impl Iterator<Item = usize>, bool) {
+        ((0..self.slots.len()).map(|step| self.slot(step)), self.forward)
+    }
+
     /// The boundary that is reached after some steps.
     pub fn boundary(&self, steps: usize) -> usize {
         if self.forward { self.slots.start + steps } else { self.slots.end - steps }
@@ -41,13 +48,6 @@ pub struct Weights {
     pub running: f64,
     /// The activity that the recursion may ignore.
     pub negligible: f64,
-}
-
-/// A site's cost `slope d + stiffness d^2` for moving by `d`, beside its effect on the objective.
-#[derive(Clone, Copy)]
-pub struct Barrier {
-    pub slope: f64,
-    pub stiffness: f64,
 }
 
 /// How the cost to come depends on a site's change `d`: `(bias + u) d + (curvature + stiffness)
@@ -66,6 +66,8 @@ pub struct Policy {
     pub leg: Leg,
     pub rules: Vec<Rule>,
     pub gains: Vec<Pack>,
+    /// With gaps, these take the place of the sites' changes.
+    pub throws: Option<Throws>,
 }
 
 impl Policy {
@@ -75,14 +77,25 @@ impl Policy {
         leg: Leg,
         weights: Weights,
         barriers: &[Barrier],
+        throws: Option<Throws>,
         stop: &dyn Fn() -> bool,
     ) -> Option<Self> {
         let (lines, size) = (linear.engine.lines().count(), linear.state_size());
         let count = leg.slots.len() * lines;
-        let mut policy =
-            Self { leg, rules: vec![Rule::default(); count], gains: vec![ZERO; count * size] };
+        let mut policy = Self {
+            leg,
+            rules: vec![Rule::default(); count],
+            gains: vec![ZERO; count * size],
+            throws,
+        };
         let cost = Cost::new(linear, weights.terminal, weights.negligible);
         policy.recur(linear, cost, weights.running, barriers, stop)?;
+        if let Some(throws) = &mut policy.throws {
+            let sign = if policy.leg.forward { 1.0 } else { -1.0 };
+            for (throw, gain) in policy.gains.chunks_exact(size).enumerate() {
+                throws.add_feedback(throw, sign, &gain[..linear.feature_size()]);
+            }
+        }
         let (mut by_mode, mut scratch) =
             (vec![ZERO; linear.feature_size()], [0, 1].map(|_| vec![ZERO; size]));
         with_kernel!(linear.engine, |kernel| {
@@ -120,6 +133,10 @@ impl Policy {
         let order: Vec<_> =
             steps.flat_map(|step| (0..lines).rev().map(move |line| (step, line))).collect();
         let site = |(step, line): (usize, usize)| leg.slot(step) * lines + line;
+        let response = |at @ (step, line): (usize, usize)| match &self.throws {
+            None => linear.response(site(at)),
+            Some(throws) => throws.response(step * lines + line),
+        };
         for stretch in order.chunks(FORM_STRIDE) {
             if stop() {
                 return None;
@@ -131,7 +148,7 @@ impl Policy {
                     let mut cost = cost.block::<_, IS_SMALL>(simd);
                     let slope = &mut slope[..cost.size];
                     let slots = |step: usize| block[0].0 - step + 1;
-                    cost.begin(block.iter().map(|&at| (linear.response(site(at)), slots(at.0))));
+                    cost.begin(block.iter().map(|&at| (response(at), slots(at.0))));
                     for (j, &at @ (step, line)) in block.iter().enumerate() {
                         cost.finish_product(j);
                         let (response, product, barrier) =

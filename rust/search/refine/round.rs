@@ -1,10 +1,11 @@
 //! Rounds a relaxation: a beam from each end, and the best pairs where they meet.
 
 use super::beam::Beam;
-use super::join::best_pairs;
+use super::gaps::Throws;
 use super::junction::{self, Junction};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
+use crate::join::best_pairs;
 use crate::{Generator, Watch};
 use engine::{Figures, Workspace};
 
@@ -42,31 +43,23 @@ pub fn round(
         running: unit * RUNNING * quietness,
         negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
     };
-    let barriers = relaxation.point().barriers(0.0);
     let widths = |remaining: usize| (width * TAPER).div_ceil(TAPER + remaining);
     let search = |leg: Leg, stop: &dyn Fn() -> bool| {
-        let policy = Policy::new(linear, leg, weights, &barriers, stop)?;
+        let mut barriers = relaxation.point().barriers(0.0);
+        let throws = Throws::new(linear, relaxation.point(), leg.travel(), 0.0, &mut barriers);
+        let policy = Policy::new(linear, leg, weights, &barriers, throws, stop)?;
         Beam::search(relaxation, policy, &widths, stop)
     };
     let ((early, first), (late, second)) = watch.both(
         |stop| search(Leg { slots: 0..junction, forward: true }, stop),
         |stop| search(Leg { slots: junction..engine.slots, forward: false }, stop),
     )?;
-    let merit = |figures: &Figures| (!watch.is_met(figures), figures.objective);
-    let mut best: Option<(Figures, Vec<i8>)> = None;
+    let fit = |a, b| early.fits(a, &late, b);
     let (a, b): (Vec<_>, _) =
-        best_pairs(first, second, &linear.residual, PAIRS_CHECKED, stop).into_iter().unzip();
-    let mut sequences = vec![vec![0; engine.sites()]; a.len()];
+        best_pairs(first, second, &linear.residual, PAIRS_CHECKED, &fit, stop).into_iter().unzip();
+    // If no two halves fit, the lines stay idle.
+    let mut sequences = vec![vec![0; engine.sites()]; a.len().max(1)];
     early.trace_back(engine.lines(), a, &mut sequences);
     late.trace_back(engine.lines(), b, &mut sequences);
-    for sequence in sequences {
-        let figures = engine.figures(&sequence, space);
-        if best.as_ref().is_none_or(|best| merit(&figures) < merit(&best.0)) {
-            best = Some((figures, sequence));
-        }
-        if stop() {
-            break;
-        }
-    }
-    best
+    Some(watch.best_of(engine, sequences, space))
 }

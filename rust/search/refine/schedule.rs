@@ -11,8 +11,9 @@ use super::group::{GROUP, Group};
 use super::point::Point;
 use super::relax::Relaxation;
 use super::round::{nodes_per_width, round};
+use crate::legal::Automaton;
 use crate::notices::Notice;
-use crate::{Generator, Outcome, Step, Watch};
+use crate::{Generator, Outcome, Watch};
 use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
 
@@ -29,8 +30,6 @@ const MOST_BEAM_BYTES: usize = 16 << 20;
 const MOST_ROUNDINGS: i32 = 5;
 /// A survey ends on the reduced model if its sequence is within this factor of what that expects.
 const NEAR_ENOUGH: f64 = 1.25;
-/// An objective that is all rounding error.
-const PERFECT: f64 = 1e-14;
 
 /// The steps of a cooling, the most then on the whole system, and the most detours on a lattice.
 struct Effort {
@@ -144,10 +143,21 @@ impl<'a> Refine<'a> {
         let scatter = if sequence.and(self.given).is_some() { 0.0 } else { 1.5 };
         let logit = |site: usize| {
             let lowest = f64::from(engine.lines().lowest_at(site));
-            let lean = |x: &[i8]| 4.0 * (f64::from(x[site]) - lowest) / (1.0 - lowest) - 2.0;
+            // Under a gap, a stray pulse would also put off those that are wanted.
+            let firmness = 2.0 + (engine.rules.0[engine.lines().line_of(site)].spacing as f64).ln();
+            let lean =
+                |x: &[i8]| firmness * (2.0 * (f64::from(x[site]) - lowest) / (1.0 - lowest) - 1.0);
             sequence.map_or(0.0, lean) + self.generator.random_range(-scatter..=scatter)
         };
         let logits: Vec<_> = (0..engine.sites()).map(logit).collect();
+        let automaton = |line: usize| {
+            let mut all = Automaton::all(engine, line);
+            all.swap_remove(self.generator.random_range(0..all.len()))
+        };
+        let automata = engine
+            .rules
+            .space_events()
+            .then(|| (0..engine.lines().count()).map(automaton).collect());
         let mut on_stage = |relaxation: &Relaxation| {
             if watch.is_met(&relaxation.figures) {
                 self.probe(relaxation).map(drop)
@@ -156,7 +166,7 @@ impl<'a> Refine<'a> {
             }
         };
         let stop = || (watch.stop)() || (may_yield && group.is_settled());
-        let (model, stages) = cool(engine, &logits, effort.steps, &mut on_stage, &stop)?;
+        let (model, stages) = cool(engine, &logits, automata, effort.steps, &mut on_stage, &stop)?;
         let Stage { point: coldest, objective } = stages.last().expect("a stage");
         group.post(Notice::Relaxed, *objective);
         if may_yield && !group.may_beat((1.0 + WORTHWHILE) * objective, watch.stop)? {
@@ -281,16 +291,7 @@ impl<'a> Refine<'a> {
         self.offer((figures, sequence)).map(|()| modelled)
     }
 
-    /// Records an iteration. `None` once the search should end.
-    fn offer(&mut self, (figures, sequence): (Figures, Vec<i8>)) -> Option<()> {
-        let mut kept = self.best.figures();
-        let is_met = self.watch.is_met(&figures);
-        if figures.objective < kept.objective || is_met {
-            (kept, self.best.sequence) = (figures, sequence);
-        }
-        self.best.history.push(Step { figures: kept, radius: 0, ratio: 0.0 });
-        (self.watch.report)(&kept, &self.best.sequence);
-        (!is_met && kept.objective > self.engine.prices.fixed + PERFECT && !(self.watch.stop)())
-            .then_some(())
+    fn offer(&mut self, found: (Figures, Vec<i8>)) -> Option<()> {
+        self.best.offer(self.engine, self.watch, found)
     }
 }

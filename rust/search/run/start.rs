@@ -4,10 +4,11 @@ use std::time::{Duration, Instant};
 
 use rand::{Rng, RngExt, SeedableRng};
 
-use crate::refine::Refine;
+use crate::refine::{Refine, is_exhaustive};
+use crate::runs::Runs;
 use crate::trust_region::{Scratch, TrustRegion};
-use crate::{Generator, Outcome, Watch};
-use engine::Engine;
+use crate::{Generator, Outcome, Watch, legal};
+use engine::{Engine, Rule};
 
 /// Further runs of the trust region do not gain this factor on its first.
 const FAR: f64 = 30.0;
@@ -17,6 +18,10 @@ const RUNS_PER_RELAXATION: u32 = 12;
 /// In the units of `Engine::work`: some tens of milliseconds.
 const OPENING_WORK: usize = 100_000_000;
 const LEAST_ITERATIONS: usize = 20;
+/// Ramps make an iteration dear, and their search has a sequence to show sooner.
+const RAMPED_ITERATIONS: usize = 3;
+/// A search of slots seldom toggles less often.
+const SLOTS_PER_TOGGLE: usize = 8;
 
 pub struct Job {
     pub engine: Engine,
@@ -59,6 +64,9 @@ impl Options {
         let affordable = match self.refine {
             false => usize::MAX,
             true if self.plain_starts == 0 && self.max_time.is_none() => 0,
+            true if engine.has_ramps() && engine.work() > OPENING_WORK / LEAST_ITERATIONS => {
+                RAMPED_ITERATIONS
+            }
             true => (OPENING_WORK / engine.work()).max(LEAST_ITERATIONS),
         };
         let opening = TrustRegion { most_iterations: affordable, ..self.trust_region };
@@ -100,20 +108,28 @@ impl Options {
             let mut generator = self.generator(engine, start);
             generator.jump();
             let Self { starts, gives_up, is_survey, .. } = *self;
-            let (space, best) = (&mut scratch.space, &mut outcome);
-            Refine {
-                engine,
-                start,
-                starts,
-                given,
-                gives_up,
-                is_survey,
-                generator,
-                space,
-                watch,
-                best,
+            let has_runs = engine.rules.bind_a_switch() && !is_exhaustive(engine);
+            let space = &mut scratch.space;
+            if !has_runs || (start == 0 && is_generous(engine)) {
+                let (generator, best) = (generator.clone(), &mut outcome);
+                Refine {
+                    engine,
+                    start,
+                    starts,
+                    given,
+                    gives_up,
+                    is_survey,
+                    generator,
+                    space,
+                    watch,
+                    best,
+                }
+                .run();
             }
-            .run();
+            if has_runs && !is_over(&outcome) {
+                let (is_brief, best) = (is_survey || gives_up, &mut outcome);
+                Runs { engine, is_brief, generator, space, watch, best }.run();
+            }
         }
         // The first start answers for all, since the later ones may have yielded to it.
         let is_far = FAR * avoidable(engine, &outcome) <= first_error;
@@ -137,6 +153,9 @@ impl Options {
         let random = || random_sequence(engine, &mut self.generator(engine, number));
         let (mut sequence, mut history) =
             (given.map_or_else(random, <[i8]>::to_vec), Vec::with_capacity(64));
+        if !engine.allows(&sequence) {
+            sequence = nearest_legal(engine, &sequence);
+        }
         method.run(engine, &mut sequence, &mut history, scratch, watch);
         Outcome { sequence, history, expected: None }
     }
@@ -146,6 +165,16 @@ impl Options {
             |seed: u64, number: usize| Generator::seed_from_u64(seed).next_u64() ^ number as u64;
         Generator::seed_from_u64(mix(mix(self.seed, engine.slots), start))
     }
+}
+
+/// Whether the rules only limit toggles, and so little that a search of slots may keep them by chance.
+fn is_generous(engine: &Engine) -> bool {
+    let is_generous = |rule: &Rule| {
+        let is_ample =
+            rule.most_events.is_none_or(|most| most * SLOTS_PER_TOGGLE >= engine.played());
+        !rule.is_switch || (rule.spacing == 1 && rule.trail == 0 && is_ample)
+    };
+    engine.rules.0.iter().all(is_generous)
 }
 
 /// What the best sequence's objective has beside its prices, which another run would have too.
@@ -165,4 +194,13 @@ fn random_sequence(engine: &Engine, generator: &mut Generator) -> Vec<i8> {
         }
     }
     sequence
+}
+
+/// With the fewest slots changed.
+fn nearest_legal(engine: &Engine, sequence: &[i8]) -> Vec<i8> {
+    let slope = |(site, &amplitude): (usize, &i8)| match amplitude {
+        0 if engine.lines().lowest_at(site) == 0 => 1.0,
+        _ => -f64::from(amplitude),
+    };
+    legal::cheapest(engine, &sequence.iter().enumerate().map(slope).collect::<Vec<_>>())
 }

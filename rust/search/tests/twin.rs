@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use algebra::C64;
 use algebra::matrix::Matrix;
-use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices};
+use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Rules};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use sfqfast_search::Generator;
@@ -70,7 +70,14 @@ impl Twin {
                 std::array::from_fn(|line| if lowest.get(line) == Some(&0) { 2e-3 } else { 0.0 });
             prices = Prices { is_averaged: true, pulses, toggles, fixed: 0.02, ..prices };
         }
-        let engine = Engine { members: vec![], goal, slots, repeats, prices };
+        let engine = Engine {
+            members: vec![],
+            goal,
+            slots,
+            repeats,
+            prices,
+            rules: Rules::none(lowest.len()),
+        };
         let mut twin = Self { engine, drift, kicks, guard, random };
         let (mut steps, mut slopes) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {

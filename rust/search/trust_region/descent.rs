@@ -1,7 +1,7 @@
 //! The trust region's iterations: a step, its ratio of actual to predicted gain, a new radius.
 
 use super::knapsack::Knapsack;
-use crate::{Step, Watch};
+use crate::{Step, Watch, legal};
 use engine::{Engine, Workspace};
 
 #[derive(Clone, Copy)]
@@ -33,33 +33,39 @@ impl TrustRegion {
         watch: &Watch,
     ) {
         let Scratch { space, knapsack, gradient, trial } = scratch;
-        let mut radius = self.radius.unwrap_or(engine.sites());
+        let is_ruled = engine.rules.bind();
+        let largest = if is_ruled { legal::largest_radius(engine) } else { usize::MAX };
+        let mut radius = self.radius.unwrap_or(engine.sites()).min(largest);
         let mut figures = engine.record(sequence, space);
         history.push(Step { figures, radius, ratio: 0.0 });
-        let (mut moved, mut ratio) = (true, 0.0);
+        let (mut moved, mut ratio, mut flips) = (true, 0.0, 0);
         while radius >= 1
             && history.len() <= self.most_iterations
             && !watch.is_met(&figures)
             && !(watch.stop)()
         {
-            let tried = knapsack.moves().len();
             if moved {
                 gradient.clear();
                 gradient.extend_from_slice(engine.gradient(sequence, space));
                 charge_new_pulses(engine, sequence, gradient);
-                knapsack.fill(engine.lines(), gradient, sequence, radius);
-            } else {
-                knapsack.shrink(radius);
             }
-            let flips = knapsack.moves().len();
+            let (tried, change);
+            (tried, (flips, change)) = if is_ruled {
+                (flips, legal_step(engine, gradient, sequence, radius, trial))
+            } else {
+                if moved {
+                    knapsack.fill(engine.lines(), gradient, sequence, radius);
+                }
+                knapsack.shrink(radius);
+                trial.clone_from(sequence);
+                (flips, (knapsack.moves().len(), knapsack.apply(gradient, trial)))
+            };
             if flips == 0 {
                 (ratio, radius) = (0.0, 0);
             } else if moved || flips < tried {
                 // Otherwise the halved radius left the rejected trial, and its ratio, as they were.
-                trial.clone_from(sequence);
-                let predicted = -knapsack.apply(gradient, trial);
                 let reached = engine.record(trial, space);
-                ratio = (figures.objective - reached.objective) / predicted;
+                ratio = (reached.objective - figures.objective) / change;
                 if ratio > 0.0 {
                     std::mem::swap(sequence, trial);
                     figures = reached;
@@ -68,13 +74,30 @@ impl TrustRegion {
             moved = ratio > 0.0;
             if !moved {
                 radius /= 2;
-            } else if ratio > self.acceptance && flips == radius {
-                radius *= 2;
+            } else if ratio > self.acceptance
+                && (flips == radius || (is_ruled && 2 * flips > radius))
+            {
+                // Under rules changes come in groups, which seldom fill the radius exactly.
+                radius = largest.min(2 * radius);
             }
             history.push(Step { figures, radius, ratio });
             (watch.report)(&figures, sequence);
         }
     }
+}
+
+/// Writes the subproblem's solution under rules. Returns the sites that move, and the model's change.
+fn legal_step(
+    engine: &Engine,
+    gradient: &[f64],
+    sequence: &[i8],
+    radius: usize,
+    trial: &mut Vec<i8>,
+) -> (usize, f64) {
+    *trial = legal::cheapest_within(engine, gradient, sequence, radius);
+    let moves = || trial.iter().zip(sequence).map(|(new, old)| f64::from(new - old));
+    let change: f64 = moves().zip(gradient).map(|(step, slope)| step * slope).sum();
+    (moves().filter(|&step| step != 0.0 && change < 0.0).count(), change)
 }
 
 /// An empty slot of a bipolar line pays for a pulse of either sign, which its slope cannot say.

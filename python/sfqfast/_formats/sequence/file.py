@@ -26,8 +26,12 @@ _OTHER_MAGIC = {
     b"\x1f\x8b": "compressed; unpack it, or save the sequence as .csv or .npy",
 }
 _SPICE_SOURCE = re.compile(r"(?im)^\* sfqfast-spice |^[vi]\S* .* pwl ?\(")
+_GENERATOR_TABLE = re.compile(
+    r"sfqfast-(edges|samples) version=|start_ns\W+end_ns|time_ns\W+(trigger|level)_0"
+)
 # The room for headings and comments, in lines or in characters, when a file's size is judged.
 _ROOM = 100_000
+_HEADING = 300
 
 
 def read_bytes(path: Path) -> bytes:
@@ -76,6 +80,11 @@ def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
     if _SPICE_SOURCE.search(text[:_ROOM]):
         raise InputError(
             "is a SPICE source, which holds voltages and is not read back; "
+            "export the sequence as .txt or .mem too"
+        )
+    if _GENERATOR_TABLE.search(text[:_HEADING]):
+        raise InputError(
+            "is a waveform generator's table, which holds times and is not read back; "
             "export the sequence as .txt or .mem too"
         )
     if memory.has_header(text):

@@ -81,13 +81,15 @@ impl Point {
     }
 }
 
-/// Up to `count` pairs with the least `|offset + a - b|^2 + cost(a) + cost(b)`, best first.
+/// Up to `count` pairs with the least `|offset + a - b|^2 + cost(a) + cost(b)`, best first, of those
+/// that `fit`.
 /// Ends early, with what it has, if `stop` says so.
 pub fn best_pairs(
     mut first: Cloud,
     mut second: Cloud,
     offset: &[Pack],
     count: usize,
+    fit: &dyn Fn(usize, usize) -> bool,
     stop: &dyn Fn() -> bool,
 ) -> Vec<(usize, usize)> {
     let mut gap = first.centre();
@@ -99,7 +101,7 @@ pub fn best_pairs(
     add_scaled(&mut opposite, -1.0, &outside);
     let mut queries = first.reduce(&basis, &gap, &outside);
     let mut points = second.reduce(&basis, &vec![ZERO; gap.len()], &opposite);
-    let mut best = Best { heap: BinaryHeap::new(), count, bound: f64::INFINITY };
+    let mut best = Best { heap: BinaryHeap::new(), count, bound: f64::INFINITY, fit };
     // A first look at the cheapest points of each cloud tightens the bound for the rest.
     sort_by(&mut queries, |query| query.cost);
     sort_by(&mut points, Point::first);
@@ -124,15 +126,19 @@ fn sort_by(points: &mut [Point], key: impl Fn(&Point) -> f64) {
     points.sort_by_cached_key(|point| ordered(key(point).to_bits() as i64));
 }
 
-struct Best {
+struct Best<'a> {
+    fit: &'a dyn Fn(usize, usize) -> bool,
     /// Scores are not negative, so their bits order as they do.
     heap: BinaryHeap<(u64, usize, usize)>,
     count: usize,
     bound: f64,
 }
 
-impl Best {
+impl Best<'_> {
     fn offer(&mut self, score: f64, a: usize, b: usize) {
+        if !(self.fit)(a, b) {
+            return;
+        }
         self.heap.push((score.to_bits(), a, b));
         if self.heap.len() > self.count {
             self.bound = self.heap.pop().map_or(self.bound, |worst| f64::from_bits(worst.0));
@@ -241,7 +247,7 @@ mod tests {
             }
             scores.sort_by(|a, b| a.0.total_cmp(&b.0));
             let wanted: Vec<_> = scores.iter().take(5).map(|score| score.1).collect();
-            assert_eq!(best_pairs(first, second, &offset, 5, &|| false), wanted);
+            assert_eq!(best_pairs(first, second, &offset, 5, &|_, _| true, &|| false), wanted);
         }
     }
 }
