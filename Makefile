@@ -37,6 +37,7 @@ bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/speed.py
 	$(BIN)/python benches/scaling.py
 	$(BIN)/python benches/gates.py
+	$(BIN)/python benches/rules.py
 	$(BIN)/python benches/quality.py
 	$(BIN)/python benches/grape.py
 	$(BIN)/python benches/devices.py

@@ -133,6 +133,32 @@ def coupler(random: Random) -> sfq.Problem:
     return sfq.Problem(system, switch, "CZ", slots=int(random.integers(1000, 1200)), frame="free_z")
 
 
+def gap(random: Random) -> sfq.Problem:
+    """Gaps of a third of the qubit's period to four periods."""
+    qubit = transmon(random)
+    periods, tip_angle = between(random, 0.3, 4), between(random, 0.025, 0.06)
+    drive = sfq.Drive(tip_angle, random.uniform(16, 42), min_gap=periods / qubit.frequency)
+    time = random.uniform(1.3, 2) * np.pi / 2 / tip_angle * np.ceil(periods) / qubit.frequency
+    frame = str(random.choice(["rotating", "free_z", "virtual_z"]))
+    return sfq.Problem(qubit, drive, "X/2", slots=int(time * drive.clock), frame=frame)
+
+
+def edges(random: Random) -> sfq.Problem:
+    times = {"rise_time": random.uniform(0.1, 0.5), "min_dwell": random.uniform(0.5, 1)}
+    switch = sfq.Switch(-random.uniform(1.2, 1.35), 25.0, **times)
+    return coupler(random).replace(drive=switch, slots=int(random.integers(1400, 1700)))
+
+
+def runs(random: Random) -> sfq.Problem:
+    """Any gate on four states, by two switches that have one rule."""
+    drift, *controls = (unitary(random, 4) for _ in range(3))
+    matrices = [(one + one.conj().T) / (2 * np.pi) for one in (3 * drift, *controls)]
+    system = sfq.Hamiltonian(matrices[0], matrices[1:], range(4), basis="bare")
+    rules = [{"max_toggles": 2 * random.integers(8, 16)}, {"min_dwell": random.uniform(0.3, 0.7)}]
+    switch = sfq.Switch(1.0, 20.0, **rules[random.integers(2)])
+    return sfq.Problem(system, switch, unitary(random, 4), slots=int(random.integers(400, 600)))
+
+
 KINDS: dict[Callable[[Random], sfq.Problem], int] = {
     **{
         long: 32,
@@ -144,7 +170,7 @@ KINDS: dict[Callable[[Random], sfq.Problem], int] = {
         spread: 8,
         even_clock: 24,
     },
-    **{wide_spread: 6, pair: 8, qutrit: 8, coupler: 8},
+    **{wide_spread: 6, pair: 8, qutrit: 8, coupler: 8, gap: 16, edges: 8, runs: 12},
 }
 
 
