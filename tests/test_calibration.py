@@ -280,7 +280,7 @@ def test_a_fit_comes_back_whole(fit, tmp_path):
     document = json.loads(path.read_text())
     row = document["results"][1]
     for change in (
-        {"version": 2},
+        {"version": 3},
         {"estimates": {}},
         {"results": [row | {"pulses": [-1]}]},
         {"results": []},

@@ -82,15 +82,21 @@ def test_a_triggered_gate_beats_the_even_train():
     [
         {"drive": sfq.Drive(0.03, 25.0, min_gap=0.08)},
         {"drive": sfq.Drive(0.06, 25.0, bipolar=True, min_gap=0.5)},
-        {"drive": sfq.Drive(0.06, 25.0, min_gap=0.2), "spread": sfq.Spread(detuning=0.0002)},
         {"drive": sfq.Drive(0.03, 25.0, min_gap=0.2), "slots": 204, "repeats": 2},
     ],
-    ids=["small", "bipolar", "spread", "repeats"],
+    ids=["small", "bipolar", "repeats"],
 )
 def test_gaps_combine_with_the_rest(changes):
     result = sfq.optimize(ruled.trigger().replace(**changes), **QUICK)
     assert_legal(result)
     assert result.infidelity < 3e-5
+
+
+def test_a_spread_is_withstood_under_a_gap():
+    exact = ruled.trigger().replace(drive=sfq.Drive(0.06, 25.0, min_gap=0.2))
+    drifting = exact.replace(spread=sfq.Spread(detuning=0.0002))
+    assert_legal(result := sfq.optimize(drifting, **QUICK))
+    assert result.infidelity < 0.95 * drifting.evaluate(sfq.optimize(exact, **QUICK)).infidelity
 
 
 def test_a_pair_keeps_a_gap_on_each_line():

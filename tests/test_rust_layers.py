@@ -13,7 +13,7 @@ FOLDERS = sorted([*RUST.rglob("mod.rs"), *RUST.rglob("lib.rs")])
 def test_no_search_imports_the_runner():
     files = [file for file in RUST.glob("search/**/*.rs") if file.parent.name != "run"]
     assert files
-    assert not [file for file in files if "crate::run" in file.read_text()]
+    assert not [file for file in files if re.search(r"crate::run\b", file.read_text())]
 
 
 @pytest.mark.parametrize("module", FOLDERS, ids=lambda path: path.parent.name)

@@ -259,4 +259,4 @@ def _decoherence(slots: NDArray[np.integer], decay: float, drift: float) -> Real
 
     A spread of the frequency dephases too: rz(angle) has the error angle² / 6.
     """
-    return decay * slots + (drift * slots) ** 2 / 3 / 6
+    return np.asarray(decay * slots + (drift * slots) ** 2 / 3 / 6)

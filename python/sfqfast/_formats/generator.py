@@ -81,7 +81,7 @@ def _edges(amplitudes: Symbols, clock: float, timing: Timing) -> _Edges:
     soonest = np.diff(slots).min(initial=len(amplitudes)) / clock
     width = min(soonest, timing.min_gap or math.inf) / 2
     starts = np.column_stack([slots / clock, slots / clock + width])
-    return _Edges(starts.ravel(), np.outer(amplitudes[slots], [1.0, 0.0]).ravel())
+    return _Edges(starts.ravel(), np.outer(amplitudes[slots].astype(float), [1, 0]).ravel())
 
 
 def _sampled(edges: _Edges, timing: Timing, times: Reals, rate: float) -> Reals:

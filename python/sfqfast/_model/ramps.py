@@ -51,7 +51,7 @@ def letters_of(device: Device, played: Symbols) -> Reals:
 
 
 def pulses_and_levels(device: Device, letter: Reals) -> tuple[Symbol, tuple[float, ...]]:
-    """By line: a drive's amplitude; and a switch's level in the slot's middle. The others have 0."""
+    """By line: a drive's amplitude, and a switch's level in the slot's middle; 0 for the other."""
     pulses, levels = [0] * device.lines, [0.0] * device.lines
     for term, total in zip(_terms(device), letter.tolist(), strict=True):
         if device.is_switched[term.line]:
