@@ -149,6 +149,20 @@ def edges(random: Random) -> sfq.Problem:
     return coupler(random).replace(drive=switch, slots=int(random.integers(1400, 1700)))
 
 
+def step(random: Random) -> sfq.Problem:
+    """A CZ that needs few toggles: a step of flux brings |11> near to |20>."""
+    lowering, one = np.diag(np.sqrt([1, 2]), 1), np.eye(3)
+    a, b = np.kron(lowering, one), np.kron(one, lowering)
+    detuning, coupling = random.uniform(0.6, 1), random.uniform(0.015, 0.025)
+    drift = sum(f * c.T @ c - 0.11 * c.T @ c.T @ c @ c for f, c in ((5 + detuning, a), (5, b)))
+    drift += coupling * (a.T @ b + b.T @ a)
+    system = sfq.Hamiltonian(drift, [a.T @ a], [0, 1, 3, 4], dims=(3, 3))
+    times = {"rise_time": random.uniform(0.2, 0.8), "min_dwell": random.uniform(0.8, 1.5)}
+    switch = sfq.Switch(0.22 - detuning + random.uniform(-0.01, 0.01), 10.0, **times)
+    slots = int(random.uniform(4.5, 7) / coupling)
+    return sfq.Problem(system, switch, "CZ", slots=slots, frame="free_z")
+
+
 def runs(random: Random) -> sfq.Problem:
     """Any gate on four states, by two switches that have one rule."""
     drift, *controls = (unitary(random, 4) for _ in range(3))
@@ -170,7 +184,7 @@ KINDS: dict[Callable[[Random], sfq.Problem], int] = {
         spread: 8,
         even_clock: 24,
     },
-    **{wide_spread: 6, pair: 8, qutrit: 8, coupler: 8, gap: 16, edges: 8, runs: 12},
+    **{wide_spread: 6, pair: 8, qutrit: 8, coupler: 8, gap: 16, edges: 8, step: 12, runs: 12},
 }
 
 
