@@ -16,13 +16,3 @@ pub mod trust_region;
 pub mod waits;
 
 pub use outcome::{Generator, Outcome, Step, Watch};
-
-pub fn tune(name: &str, usual: f64) -> f64 {
-    static ALL: std::sync::LazyLock<std::collections::HashMap<String, f64>> =
-        std::sync::LazyLock::new(|| {
-            std::env::vars()
-                .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
-                .collect()
-        });
-    ALL.get(name).copied().unwrap_or(usual)
-}

@@ -8,15 +8,16 @@ use algebra::simd::Packed;
 use algebra::vectorized;
 use engine::Workspace;
 
-/// Of a run's length, in slots: what the springs keep free for the rounding.
-const MARGIN: f64 = 0.5;
+/// A fit is stuck once so many steps together leave more than this share of its objective.
+const PATIENCE: (usize, f64) = (10, 0.85);
+const MOST_STEPS: usize = 400;
+/// Whole slots will cost more than this share of the error of one slot's delay, however good the fit.
+const FINE_ENOUGH: f64 = 1e-3;
 
 pub struct Fit {
     pub plan: Plan,
     /// The gate's error, the price of leakage, and the springs' energy.
     pub objective: f64,
-    /// The error of one slot's delay. Whole slots cost a share of it, however good the fit.
-    pub grain: f64,
     pub steps: usize,
 }
 
@@ -37,29 +38,27 @@ pub fn fit(
         let leakage = model.play(&plan.events, engine.slots, space);
         (distance(engine, space), leakage)
     };
-    let (mut error, mut damping, mut history) =
-        (error_of(&plan, space), crate::tune("D0", 1.0), vec![]);
-    let patience = crate::tune("PA", 10.0) as usize;
+    let (mut error, mut damping, mut history) = (error_of(&plan, space), 1.0, vec![]);
     loop {
         let course = Course::new(model, &plan.events, space);
+        // The unit of the springs' stiffness, and of the damping.
         let grain = course.mean_square_response();
-        let stiffness = crate::tune("ST", 1.0) * grain;
         let total = |(error, leakage): (f64, f64), plan: &Plan| {
-            error + leakage + stiffness * springs(plan).iter().map(|one| one.1.powi(2)).sum::<f64>()
+            error + leakage + grain * springs(plan).iter().map(|one| one.1.powi(2)).sum::<f64>()
         };
         let objective = total(error, &plan);
         history.push(objective);
         let steps = history.len();
-        let is_stuck =
-            steps > patience && objective > crate::tune("SK", 0.85) * history[steps - 1 - patience];
+        let earlier = history.iter().rev().nth(PATIENCE.0);
+        let is_stuck = earlier.is_some_and(|earlier| objective > PATIENCE.1 * earlier);
         let done = |mut plan: Plan| {
             plan.sort();
-            Some(Fit { plan, objective, grain, steps })
+            Some(Fit { plan, objective, steps })
         };
-        if is_stuck || objective < crate::tune("GR", 1e-3) * grain || steps >= 400 {
+        if is_stuck || objective < FINE_ENOUGH * grain || steps >= MOST_STEPS {
             return done(plan);
         }
-        let (matrix, slopes) = normal_equations(&course, &plan, free, stiffness);
+        let (matrix, slopes) = normal_equations(&course, &plan, free, grain);
         loop {
             if stop() {
                 return None;
@@ -71,12 +70,11 @@ pub fn fit(
                 free.iter().zip(&step).for_each(|(&event, step)| trial.events[event].time -= step);
                 let reached = error_of(&trial, space);
                 if total(reached, &trial) < objective {
-                    (plan, error, damping) =
-                        (trial, reached, (damping / crate::tune("DN", 3.0)).max(1e-9));
+                    (plan, error, damping) = (trial, reached, (damping / 3.0).max(1e-9));
                     break;
                 }
             }
-            damping *= crate::tune("UP", 4.0);
+            damping *= 4.0;
             if damping > 1e6 {
                 return done(plan);
             }
@@ -114,12 +112,11 @@ fn normal_equations(
 
 fn springs(plan: &Plan) -> Vec<Spring> {
     let (time, mut springs) = (|event: usize| plan.events[event].time, vec![]);
-    let margin = crate::tune("MA", MARGIN);
     for (line, automaton) in plan.automata.iter().enumerate() {
         let (span, window) = (plan.span(line), &automaton.window);
         let Some(last) = span.clone().last() else { continue };
         let close = |event: usize| {
-            let lack = automaton.spacing as f64 + margin - (time(event + 1) - time(event));
+            let lack = automaton.spacing as f64 - (time(event + 1) - time(event));
             Spring([(event, 1.0), (event + 1, -1.0)], lack)
         };
         let early =

@@ -68,10 +68,8 @@ impl<'a> Model<'a> {
             .zip(&kicks)
             .map(|(alphabet, kicks)| populations(alphabet, kicks, &bits, goal.subspace()))
             .collect();
-        let counts = reached
-            .iter()
-            .flatten()
-            .map(|one| one.iter().filter(|&&p| p > crate::tune("F1", FAINTEST)).count());
+        let counts =
+            reached.iter().flatten().map(|one| one.iter().filter(|&&p| p > FAINTEST).count());
         let levels = counts.max().expect("a hold").next_multiple_of(4).min(engine.levels());
         let columns =
             if goal.essential() > 1 { goal.target.clone() } else { Matrix::identity(1, 1) };

@@ -71,12 +71,13 @@ impl Plan {
         Self { events: kept.copied().collect(), ..self.clone() }
     }
 
-    /// Gives a switch about so many toggles. The slots that the rules leave over are shared at random
-    /// among the runs, and evenly as `scatter` goes to 0.
-    pub fn scatter(&mut self, line: usize, count: f64, scatter: f64, generator: &mut Generator) {
+    /// Gives a switch about so many toggles. The slots that the rules leave over are shared among the
+    /// runs: evenly, wholly at random, or anywhere between.
+    pub fn scatter(&mut self, line: usize, count: f64, generator: &mut Generator) {
         let count = self.capacity(line).min(2 * (count / 2.0).round() as usize);
         let (Automaton { window, spacing, .. }, duty) =
             (&self.automata[line], generator.random_range(0.1..0.9));
+        let scatter = generator.random::<f64>();
         let spare = (window.len() + spacing).saturating_sub(count * spacing + 1) as f64;
         let share = |run: usize| {
             let mean: f64 = if run % 2 == 1 { duty } else { 1.0 - duty };
@@ -91,13 +92,6 @@ impl Plan {
         };
         let toggles: Vec<_> = shares[..count].iter().enumerate().map(toggle).collect();
         self.events.splice(self.span(line), toggles);
-    }
-
-    /// Whether it has the same events, each within a slot.
-    pub fn is_near(&self, other: &Self) -> bool {
-        let is_near = |(a, b): (&Event, &Event)| a.line == b.line && (a.time - b.time).abs() < 1.0;
-        self.events.len() == other.events.len()
-            && self.events.iter().zip(&other.events).all(is_near)
     }
 
     /// Puts events that have passed each other back in order. A switch's still alternate.

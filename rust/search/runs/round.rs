@@ -17,6 +17,13 @@ use algebra::vector::{add_scaled, dot, project_out};
 use algebra::{C64, vectorized};
 use engine::{Freedom, MAX_LINES, unit};
 
+/// The most slots between an event's own and its nearest.
+const REACH: usize = 3;
+/// The price of straying by a slot, as a share of the error that such a delay typically causes.
+const STRAYING: f64 = 0.03;
+/// A beam has half its width when so many events are left, since those can still mend a poor node.
+const TAPER: f64 = 4.0;
+
 /// One slot that an event may take.
 struct Choice {
     slot: usize,
@@ -87,8 +94,7 @@ impl Rounding<'_> {
 
     /// By event: the slots that it may take, each of which leaves its neighbours one of theirs.
     fn ranges(&self, nearest: &[usize]) -> Vec<RangeInclusive<usize>> {
-        let most = crate::tune("RE", 3.0) as usize;
-        let reach = |event: usize| if self.free.binary_search(&event).is_ok() { most } else { 0 };
+        let reach = |event: usize| if self.free.binary_search(&event).is_ok() { REACH } else { 0 };
         let (mut firsts, mut lasts) = (nearest.to_vec(), nearest.to_vec());
         for (line, automaton) in self.plan.automata.iter().enumerate() {
             let (mut first, mut last) =
@@ -137,29 +143,16 @@ impl Rounding<'_> {
         Choice { slot, matrices, offset, price: delay * course.leak_slopes[passage.event] }
     }
 
-    /// The gauge, and then a direction `q` for each place from the last back. The error to come is
-    /// `|x|^2 - sum (q . x)^2`, over the gauge and the later places.
-    fn corrections(
-        &self,
-        places: &[usize],
-        ranges: &[RangeInclusive<usize>],
-    ) -> Vec<Option<Vec<Pack>>> {
-        let course = self.course;
-        let grain = course.mean_square_response();
-        let mut directions: Vec<_> = course.gauge.iter().cloned().map(Some).collect();
-        // The other leg corrects too, but only by the choice among its last nodes.
-        let others = (0..course.passages.len()).filter(|place| !places.contains(place));
-        let own = places.iter().rev().map(|&place| (place, crate::tune("SY", 0.03)));
-        for (place, straying) in others.map(|place| (place, crate::tune("OT", 30.0))).chain(own) {
-            let (event, price) = (course.passages[place].event, straying * grain);
-            let left = uncorrected(&course.responses[event], &directions);
+    /// The gauge, and then a direction `q` for each of these events. The error to come is
+    /// `|x|^2 - sum (q . x)^2`, over the gauge and those of the first events that are not yet placed.
+    fn corrections(&self, events: impl Iterator<Item = usize>) -> Vec<Vec<Pack>> {
+        let price = STRAYING * self.course.mean_square_response();
+        let mut directions = self.course.gauge.clone();
+        for response in events.map(|event| &self.course.responses[event]) {
+            let left = uncorrected(response, &directions);
             let mut direction = vec![ZERO; left.len()];
-            add_scaled(
-                &mut direction,
-                (price + dot(&left, &course.responses[event])).sqrt().recip(),
-                &left,
-            );
-            directions.push((ranges[event].start() < ranges[event].end()).then_some(direction));
+            add_scaled(&mut direction, (price + dot(&left, response)).sqrt().recip(), &left);
+            directions.push(direction);
         }
         directions
     }
@@ -172,7 +165,9 @@ impl Rounding<'_> {
         stop: &dyn Fn() -> bool,
     ) -> Option<(Beam, Cloud)> {
         let (course, size) = (self.course, self.course.residual.len());
-        let mut directions = self.corrections(&places, ranges);
+        let can_move = |&event: &usize| ranges[event].start() < ranges[event].end();
+        let from_last = places.iter().rev().map(|&place| course.passages[place].event);
+        let mut directions = self.corrections(from_last.filter(can_move));
         // The leg from the end sets out from the target, and both aim halfway.
         let (mut states, mut aim) = (vec![ZERO; size], vec![ZERO; size]);
         add_scaled(&mut states, if forward { 0.0 } else { -1.0 }, &course.residual);
@@ -183,8 +178,10 @@ impl Rounding<'_> {
             if stop() {
                 return None;
             }
-            directions.pop();
             let event = course.passages[place].event;
+            if can_move(&event) {
+                directions.pop();
+            }
             let choices: Vec<_> =
                 ranges[event].clone().map(|slot| self.choice(place, slot, forward)).collect();
             let line = self.plan.events[event].line;
@@ -195,9 +192,8 @@ impl Rounding<'_> {
                 })
             };
             let mut children = scores(beam.last(), &states, &aim, &choices, &directions, &is_legal);
-            let taper = crate::tune("TA", 4.0);
-            let width = (self.width as f64 * taper / (taper + (places.len() - 1 - done) as f64))
-                .ceil() as usize;
+            let left = (places.len() - 1 - done) as f64;
+            let width = (self.width as f64 * TAPER / (TAPER + left)).ceil() as usize;
             if children.len() > width {
                 children.select_nth_unstable_by(width, |a, b| a.0.total_cmp(&b.0));
                 children.truncate(width);
@@ -206,7 +202,6 @@ impl Rounding<'_> {
                 let (parent, choice) = (parent as usize, choice as usize);
                 let Node { mut latest, price, .. } = beam.last()[parent];
                 latest[line] = Some(choices[choice].slot);
-
                 Node { parent, choice, latest, price: price + choices[choice].price }
             };
             let nodes: Vec<_> = children.iter().map(child).collect();
@@ -257,9 +252,9 @@ impl Beam {
     }
 }
 
-fn uncorrected(features: &[Pack], directions: &[Option<Vec<Pack>>]) -> Vec<Pack> {
+fn uncorrected(features: &[Pack], directions: &[Vec<Pack>]) -> Vec<Pack> {
     let mut left = features.to_vec();
-    directions.iter().flatten().for_each(|q| add_scaled(&mut left, -dot(q, features), q));
+    directions.iter().for_each(|q| add_scaled(&mut left, -dot(q, features), q));
     left
 }
 
@@ -269,7 +264,7 @@ fn scores(
     states: &[Pack],
     aim: &[Pack],
     choices: &[Choice],
-    directions: &[Option<Vec<Pack>>],
+    directions: &[Vec<Pack>],
     is_legal: &dyn Fn(&Node, usize) -> bool,
 ) -> Vec<(f32, u32, u32)> {
     let gains: Vec<_> =
@@ -278,15 +273,14 @@ fn scores(
         choices.iter().zip(&gains).map(|(one, gain)| one.price + dot(gain, &one.offset)).collect();
     let (mut children, mut miss) =
         (Vec::with_capacity(parents.len() * choices.len()), aim.to_vec());
-    let running = 1.0 + crate::tune("RN", 0.0);
     vectorized!(|simd| for (parent, (node, state)) in
         parents.iter().zip(states.chunks_exact(aim.len())).enumerate()
     {
         for ((miss, &x), &aim) in miss.iter_mut().zip(state).zip(aim) {
             *miss = simd.sub(x, aim);
         }
-        let mut own = node.price + running * simd.dot(&miss, &miss);
-        for direction in directions.iter().flatten() {
+        let mut own = node.price + simd.dot(&miss, &miss);
+        for direction in directions {
             own -= simd.dot(direction, &miss).powi(2);
         }
         for (number, choice) in choices.iter().enumerate() {

@@ -1,4 +1,4 @@
-//! One start: fits many plans, rounds the best of them widely, and keeps whatever beats the best so far.
+//! One start: fits many plans, rounds the best of them widely, and keeps the best sequence.
 //!
 //! Effort is counted in multiplications, never in seconds, so that a seed fixes the result.
 
@@ -8,13 +8,31 @@ use rand::seq::SliceRandom;
 use super::course::{Course, distance};
 use super::fit::{Fit, fit};
 use super::model::Model;
-use super::plan::Plan;
+use super::plan::{Plan, events_of};
 use super::round::Rounding;
-use crate::{Generator, Outcome, Watch, tune};
+use crate::{Generator, Outcome, Watch};
 use engine::{Engine, Workspace};
 
 /// The most events that move at once, since a fit's work grows as the cube of their number.
 const MOST_FREE: usize = 100;
+/// Exploring ends after so many multiplications, or so many plans.
+const EXPLORING_WORK: f64 = 5e9;
+const MOST_PLANS: f64 = 400.0;
+/// The share of the effort that a brief search takes.
+const BRIEF: f64 = 0.15;
+/// A probe is two narrow roundings, which together cost about as much as so many steps of a fit.
+const PROBE_WIDTH: usize = 100;
+const PROBE_STEPS: usize = 40;
+/// So many plans enter the race, with beams of this width.
+const RACERS: usize = 8;
+const RACE_WIDTH: f64 = 500.0;
+/// Beams are narrower for a model whose event takes more than twelve states by four columns do.
+const NODE_WORK: f64 = 12.0 * 12.0 * 4.0;
+/// Wide beams leave about this share of what a probe loses to whole slots. With more events than
+/// these, they have more choices and leave less.
+const LEFT_BY_BEAMS: (f64, usize) = (0.3, 30);
+/// In the units of `Engine::work`: what the engine may spend on the pairs of one rounding.
+const SCORING_WORK: usize = 100_000_000;
 
 pub struct Runs<'a> {
     pub engine: &'a Engine,
@@ -34,6 +52,13 @@ struct Candidate {
     sequence: Vec<i8>,
 }
 
+/// Where a rounding takes its errors from. Only a plan on whole slots has a true one.
+#[derive(Clone, Copy, PartialEq)]
+enum Score {
+    Modelled,
+    True,
+}
+
 impl Runs<'_> {
     /// `None` if it ended early.
     pub fn run(&mut self) -> Option<()> {
@@ -41,122 +66,67 @@ impl Runs<'_> {
         let opening = self.best.sequence.clone();
         self.offer(vec![vec![0; engine.sites()]])?;
         let model = Model::new(engine, stop)?;
-        let effort = if self.is_brief { 0.15 } else { 1.0 };
-        let t0 = std::time::Instant::now();
-        let mut candidates = self.explore(&model, &opening, effort)?;
-        if tune("V", 0.0) > 0.0 {
-            eprintln!(
-                "levels {} {:?} best {:.2e}",
-                model.levels,
-                t0.elapsed(),
-                self.best.figures().objective
-            );
-        }
-        candidates.truncate(tune("NC", 8.0) as usize);
-        let mut width = effort * tune("WW", 500.0);
-        while !candidates.is_empty() {
-            for candidate in &mut candidates {
-                if tune("RF", 0.0) > 0.0 && width == effort * tune("WW", 500.0) {
-                    let (rounded, sequence) =
-                        self.round(&model, &candidate.plan, false, width as usize)?;
-                    if rounded < candidate.rounded {
-                        (candidate.rounded, candidate.sequence) = (rounded, sequence);
-                    }
-                }
-                for _ in 0..tune("RC", 2.0) as usize {
-                    let whole = candidate.plan.following(engine, &candidate.sequence);
-                    let (rounded, sequence) = self.round(&model, &whole, true, width as usize)?;
-                    if rounded < candidate.rounded {
-                        (candidate.rounded, candidate.sequence) = (rounded, sequence);
-                    }
-                }
-            }
-            candidates.sort_by(|a, b| a.rounded.total_cmp(&b.rounded));
-            if tune("V", 0.0) > 0.0 {
-                for c in &candidates {
-                    eprint!("{}:{:.1e} ", c.plan.events.len(), c.rounded);
-                }
-                eprintln!("{:?}", t0.elapsed());
-            }
-            candidates.truncate(candidates.len() / 2);
-            width *= tune("WG", 2.0);
-        }
-        Some(())
+        let effort = if self.is_brief { BRIEF } else { 1.0 };
+        let candidates = self.explore(&model, &opening, effort)?;
+        let node_work = model.members.len() * model.levels.pow(2) * engine.essential();
+        let narrowing = (effort * (NODE_WORK / node_work as f64).min(1.0)).max(BRIEF);
+        self.race(&model, candidates, (narrowing * RACE_WIDTH) as usize)
     }
 
-    /// The best first.
+    /// Fits the opening's own plan and then random ones, and probes those that could win.
     fn explore(&mut self, model: &Model, opening: &[i8], effort: f64) -> Option<Vec<Candidate>> {
         let (engine, stop) = (self.engine, self.watch.stop);
         let (mut candidates, mut spent) = (Vec::<Candidate>::new(), 0.0);
         while spent < effort {
-            let follows =
-                self.generator.random_bool((spent / effort * tune("FO", 2.0)).min(tune("FM", 0.8)));
-            let plan = if candidates.is_empty() {
-                Plan::empty(engine, &mut self.generator).following(engine, opening)
-            } else if follows {
-                let rank =
-                    self.generator.random_range(0..candidates.len().min(tune("HN", 4.0) as usize));
-                self.plan_near(&candidates[rank].plan)
-            } else {
-                self.random_plan(opening)
-            };
-            let (free, step) = (self.free_events(&plan), step_work(model, &plan));
-            let Fit { plan, objective, grain, steps } = fit(model, plan, &free, self.space, stop)?;
-            let mut work = steps as f64 * step;
-            let fitted = objective + engine.prices.fixed + self.prices(&plan);
-            let is_new = !candidates.iter().any(|known| known.plan.is_near(&plan));
-            if is_new && candidates.first().is_none_or(|best| fitted < best.rounded) {
-                let (rounded, sequence) =
-                    self.round(model, &plan, false, tune("PW", 100.0) as usize)?;
-                work += 20.0 * step;
-                let (mut rounded, mut sequence) = (rounded, sequence);
-                for _ in 0..tune("PR", 0.0) as usize {
-                    let whole = plan.following(engine, &sequence);
-                    let (r, s) = self.round(model, &whole, false, tune("PW", 100.0) as usize)?;
-                    if r < rounded {
-                        (rounded, sequence) = (r, s);
-                    }
-                    work += 20.0 * step;
-                }
-                if tune("V", 0.0) > 1.0 {
-                    eprintln!(
-                        "hop {} n {} steps {steps} fit {objective:.2e} grain {grain:.1e} probed {rounded:.2e}",
-                        follows as u8,
-                        plan.events.len()
-                    );
-                }
-                candidates.push(Candidate { plan, fitted, rounded, sequence });
-                candidates.sort_by(|a, b| a.expected().total_cmp(&b.expected()));
+            let mut plan = Plan::empty(engine, &mut self.generator).following(engine, opening);
+            if !candidates.is_empty() {
+                self.scatter_toggles(&mut plan);
             }
-            spent += (work / tune("WK", 1e10)).max(1.0 / tune("TR", 400.0));
+            let (free, step) = (self.free_events(&plan), step_work(model, &plan));
+            let Fit { plan, objective, mut steps } = fit(model, plan, &free, self.space, stop)?;
+            let fitted = objective + engine.prices.fixed + self.prices(&plan);
+            if candidates.first().is_none_or(|best| fitted < best.rounded) {
+                let (rounded, sequence) = self.round(model, &plan, Score::Modelled, PROBE_WIDTH)?;
+                let mut candidate = Candidate { plan, fitted, rounded, sequence };
+                self.round_again(model, &mut candidate, Score::Modelled, PROBE_WIDTH)?;
+                candidates.push(candidate);
+                candidates.sort_by(|a, b| a.expected().total_cmp(&b.expected()));
+                candidates.truncate(RACERS);
+                steps += PROBE_STEPS;
+            }
+            spent += (steps as f64 * step / EXPLORING_WORK).max(1.0 / MOST_PLANS);
         }
         Some(candidates)
     }
 
-    /// The same toggles a little moved, or about as many anew.
-    fn plan_near(&mut self, plan: &Plan) -> Plan {
-        let (mut plan, generator) = (plan.clone(), &mut self.generator);
-        let is_anew = generator.random_bool(tune("AN", 0.5));
-        for line in (0..plan.automata.len()).filter(|&line| self.engine.rules.0[line].is_switch) {
-            let span = plan.span(line);
-            if is_anew {
-                let count = span.len() as f64 * generator.random_range(0.7..1.4)
-                    + generator.random_range(-2.0..2.0);
-                plan.scatter(
-                    line,
-                    count,
-                    generator.random_range(tune("S0", 0.0)..tune("S1", 1.0)),
-                    generator,
-                );
-            } else {
-                let run = self.engine.slots as f64 / span.len().max(1) as f64;
-                let size = tune("HS", 0.2) * run * generator.random_range(0.2..1.0);
-                plan.events[span]
-                    .iter_mut()
-                    .for_each(|event| event.time += generator.random_range(-size..=size));
+    /// Rounds each twice more. The worse half then drops out, and the beams double.
+    fn race(&mut self, model: &Model, mut racers: Vec<Candidate>, mut width: usize) -> Option<()> {
+        while !racers.is_empty() {
+            for racer in &mut racers {
+                self.round_again(model, racer, Score::True, width)?;
+                self.round_again(model, racer, Score::True, width)?;
             }
+            racers.sort_by(|a, b| a.rounded.total_cmp(&b.rounded));
+            racers.truncate(racers.len() / 2);
+            width *= 2;
         }
-        plan
+        Some(())
+    }
+
+    /// From its own slots, where most events can stay put, so that the linear model holds best.
+    fn round_again(
+        &mut self,
+        model: &Model,
+        candidate: &mut Candidate,
+        score: Score,
+        width: usize,
+    ) -> Option<()> {
+        let whole = candidate.plan.following(self.engine, &candidate.sequence);
+        let (rounded, sequence) = self.round(model, &whole, score, width)?;
+        if rounded < candidate.rounded {
+            (candidate.rounded, candidate.sequence) = (rounded, sequence);
+        }
+        Some(())
     }
 
     fn prices(&self, plan: &Plan) -> f64 {
@@ -165,22 +135,14 @@ impl Runs<'_> {
     }
 
     /// The switches get random toggles, and the drives keep their pulses.
-    fn random_plan(&mut self, pulses: &[i8]) -> Plan {
-        let generator = &mut self.generator;
-        let mut plan = Plan::empty(self.engine, generator).following(self.engine, pulses);
+    fn scatter_toggles(&mut self, plan: &mut Plan) {
         let switches: Vec<_> =
             (0..plan.automata.len()).filter(|&line| plan.automata[line].is_switch).collect();
-        let share = generator.random::<f64>().powf(tune("PO", 1.5));
+        let share = self.generator.random::<f64>();
         for &line in &switches {
             let count = 2.0 + share * plan.capacity(line).min(MOST_FREE / switches.len()) as f64;
-            plan.scatter(
-                line,
-                count,
-                generator.random_range(tune("S0", 0.0)..tune("S1", 1.0)),
-                generator,
-            );
+            plan.scatter(line, count, &mut self.generator);
         }
-        plan
     }
 
     /// In rising order.
@@ -193,34 +155,32 @@ impl Runs<'_> {
         events
     }
 
-    /// The best rounding, with its objective. That of a plan on whole slots starts from its true error.
+    /// The best rounding, with its objective.
     fn round(
         &mut self,
         model: &Model,
         plan: &Plan,
-        is_whole: bool,
+        score: Score,
         width: usize,
     ) -> Option<(f64, Vec<i8>)> {
         let engine = self.engine;
-        if is_whole {
+        if score == Score::True {
             engine.figures(&plan.sequence(&plan.nearest_slots()), self.space);
         } else {
             model.play(&plan.events, engine.slots, self.space);
             distance(engine, self.space);
         }
         let (course, free) = (Course::new(model, &plan.events, self.space), self.free_events(plan));
-        let junction = (self.generator.random_range(tune("J0", 0.35)..tune("J1", 0.65))
-            * plan.events.len() as f64)
-            .round() as usize;
-        let count = if is_whole { (100_000_000 / engine.work()).clamp(1, 16) } else { 1 };
-        let sequences = Rounding { course: &course, plan, free: &free, width }.sequences(
-            junction,
-            count,
-            self.watch.stop,
-        )?;
-        if !is_whole {
-            let events = super::plan::events_of(engine, &sequences[0]);
-            let modelled = model.play(&events, engine.slots, self.space)
+        // Another junction gives the same plan other pairs.
+        let junction = self.generator.random_range(0.35..0.65) * plan.events.len() as f64;
+        let count = match score {
+            Score::True => (SCORING_WORK / engine.work()).clamp(1, 16),
+            Score::Modelled => 1,
+        };
+        let rounding = Rounding { course: &course, plan, free: &free, width };
+        let sequences = rounding.sequences(junction.round() as usize, count, self.watch.stop)?;
+        if score == Score::Modelled {
+            let modelled = model.play(&events_of(engine, &sequences[0]), engine.slots, self.space)
                 + distance(engine, self.space)
                 + engine.prices.fixed
                 + self.prices(plan);
@@ -240,13 +200,11 @@ impl Runs<'_> {
 }
 
 impl Candidate {
+    /// The objective that wide beams should reach.
     fn expected(&self) -> f64 {
-        self.rounded.min(
-            self.fitted
-                + tune("EX", 0.3)
-                    * (self.rounded - self.fitted)
-                    * (30.0 / self.plan.events.len().max(30) as f64).powf(tune("NP", 0.0)),
-        )
+        let (share, events) = LEFT_BY_BEAMS;
+        let left = share * events as f64 / self.plan.events.len().max(events) as f64;
+        self.rounded.min(self.fitted + left * (self.rounded - self.fitted))
     }
 }
 
