@@ -12,7 +12,6 @@ use super::arrays::{self, PyPieces, refused};
 use super::signals::Signals;
 use algebra::real::Real;
 use engine::{Branches, Channels, Lines, phrases};
-use search::run;
 
 fn real(array: ArrayView2<f64>) -> Real {
     Real::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])

@@ -10,9 +10,9 @@ use super::arrays::{self, refused};
 use super::scoring::{self, PyEngine};
 use super::signals::Signals;
 use engine::{Figures, Lines, MAX_LINES};
+use run::{Finished, Job, Listener, Options};
 use search::Step;
 use search::program::{Lengths, Limits};
-use search::run::{self, Finished, Job, Listener, Options};
 use search::trust_region::{Knapsack, TrustRegion};
 
 /// The attributes of Python's `Settings`.

@@ -18,7 +18,6 @@ use algebra::C64;
 use engine::{
     Alphabet, Engine, Freedom, Goal, Hold, Lines, Member, Prices, Probe, Report, Workspace,
 };
-use search::run;
 
 /// A thread keeps its workspace between calls unless it grew beyond this.
 const KEPT_BYTES: usize = 8 << 20;

@@ -1,17 +1,15 @@
 //! Improves a sequence from one start.
 //!
-//! [`trust_region`] is the paper's method, and [`refine`], the default, goes on from there.
-//! [`legal`] keeps both to the lines' rules, and `runs` serves switches that have some.
+//! [`trust_region`] is the paper's method. The default goes on from there: by [`runs`] for switches
+//! with rules, and otherwise by the crate `refine`. [`legal`] keeps all to the lines' rules.
 //! [`program`] looks for sequences that are short to store, and [`waits`] joins gates in a row.
 
-mod join;
+pub mod join;
 pub mod legal;
-mod notices;
+pub mod notices;
 mod outcome;
 pub mod program;
-pub mod refine;
-pub mod run;
-mod runs;
+pub mod runs;
 pub mod trust_region;
 pub mod waits;
 

@@ -59,7 +59,7 @@ pub struct Watch<'a> {
     /// Told of the present sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
     /// Shared by the starts of the problem.
-    pub(crate) notices: &'a Notices,
+    pub notices: &'a Notices,
     /// The threads that the caller allows but has no use for just now.
     pub spare_threads: &'a AtomicUsize,
 }

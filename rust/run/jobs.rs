@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use super::start::{Job, Options};
 use super::threads::{share, worth_starting};
-use crate::notices::Notices;
-use crate::refine::is_exhaustive;
-use crate::trust_region::Scratch;
-use crate::{Outcome, Watch};
 use engine::{Figures, Report};
+use refine::is_exhaustive;
+use search::notices::Notices;
+use search::trust_region::Scratch;
+use search::{Outcome, Watch};
 
 /// Evaluations in a typical run of the trust region.
 const PASSES_PER_START: usize = 50;

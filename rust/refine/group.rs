@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::notices::{Notice, Notices};
+use search::notices::{Notice, Notices};
 
 pub const GROUP: usize = 4;
 /// If a group's first two relaxations are within this share of each other, and rounding adds less

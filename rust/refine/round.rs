@@ -5,9 +5,9 @@ use super::gaps::Throws;
 use super::junction::{self, Junction};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
-use crate::join::best_pairs;
-use crate::{Generator, Watch};
 use engine::{Figures, Workspace};
+use search::join::best_pairs;
+use search::{Generator, Watch};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER: usize = 50;

@@ -8,9 +8,9 @@ use rand::{Rng, SeedableRng};
 
 use super::start::Options;
 use super::threads::{share, worth_starting};
-use crate::Generator;
-use crate::program::{Lengths, Limits, Program, race};
 use engine::Engine;
+use search::Generator;
+use search::program::{Lengths, Limits, Program, race};
 
 /// Each start's finalists, in the order of the starts. After an abort, the best so far.
 pub fn programs(

@@ -4,11 +4,11 @@ use std::time::{Duration, Instant};
 
 use rand::{Rng, RngExt, SeedableRng};
 
-use crate::refine::{Refine, is_exhaustive};
-use crate::runs::Runs;
-use crate::trust_region::{Scratch, TrustRegion};
-use crate::{Generator, Outcome, Watch, legal};
 use engine::{Engine, Rule};
+use refine::{Refine, is_exhaustive};
+use search::runs::Runs;
+use search::trust_region::{Scratch, TrustRegion};
+use search::{Generator, Outcome, Watch, legal};
 
 /// Further runs of the trust region do not gain this factor on its first.
 const FAR: f64 = 30.0;

@@ -7,7 +7,7 @@ use algebra::matrix::Matrix;
 use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Rules};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
-use sfqfast_search::Generator;
+use search::Generator;
 
 type Dense = Array2<C64>;
 

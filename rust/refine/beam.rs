@@ -7,9 +7,9 @@ use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Rule};
 use super::toggles::Toggles;
 use super::waiting::Waiting;
-use crate::join::Cloud;
 use algebra::vectorized;
 use engine::{Lines, MAX_LINES};
+use search::join::Cloud;
 
 /// The scores sampled to find the cut-off, which need not be exact.
 const SAMPLE: usize = 96;

@@ -3,10 +3,9 @@
 //! `schedule` relaxes the amplitudes (`cooling`, `relax`, `point`), at first on a `reduced` model,
 //! and rounds them (`round`). A rounding searches each half with a `beam` of `nodes` that a Riccati
 //! recursion guides (`linear`, `passes`, `modes`, `riccati`, `cost`), and pairs up the halves whose
-//! errors cancel (`crate::join`) at a `junction`. `detour` helps on clocks that make a lattice, and
+//! errors cancel (`search::join`) at a `junction`. `detour` helps on clocks that make a lattice, and
 //! `exact` tries every sequence. A `group` of starts shares what they find, and `kernel` does a
-//! slot's products.
-//! `gaps` and `waiting` keep pulses apart.
+//! slot's products. `gaps` and `waiting` keep pulses apart.
 
 mod beam;
 mod cooling;

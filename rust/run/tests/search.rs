@@ -3,9 +3,9 @@ use std::cell::RefCell;
 use algebra::simd;
 use engine::Lines;
 use rand::{RngExt, SeedableRng};
-use sfqfast_search::Generator;
-use sfqfast_search::run::{Finished, Job, Listener, Options, optimize};
-use sfqfast_search::trust_region::{Knapsack, TrustRegion};
+use search::Generator;
+use search::trust_region::{Knapsack, TrustRegion};
+use sfqfast_run::{Finished, Job, Listener, Options, optimize};
 
 use crate::twin::{Twin, exclusive, reals};
 

@@ -1,7 +1,7 @@
 //! Tries every sequence that the rules allow.
 
-use crate::{Watch, legal};
 use engine::{Engine, Figures, Workspace};
+use search::{Watch, legal};
 
 /// A second or so of one core for one qubit, in sequences and in their slots; and the most in the
 /// units of [`Engine::work`], since being sure of the optimum is worth some more.

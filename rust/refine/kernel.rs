@@ -13,9 +13,9 @@ pub const SMALL: [usize; 3] = [4, 2, 1];
 /// Runs the body once, with a [`Kernel`] for the engine's sizes.
 macro_rules! with_kernel {
     ($engine:expr, |$kernel:ident| $body:expr) => {{
-        let sizes = $crate::refine::kernel::sizes($engine);
-        algebra::vectorized!(IS_SMALL = sizes == $crate::refine::kernel::SMALL, |simd| {
-            let $kernel = $crate::refine::kernel::Kernel::<_, IS_SMALL>::new(simd, sizes);
+        let sizes = $crate::kernel::sizes($engine);
+        algebra::vectorized!(IS_SMALL = sizes == $crate::kernel::SMALL, |simd| {
+            let $kernel = $crate::kernel::Kernel::<_, IS_SMALL>::new(simd, sizes);
             $body
         })
     }};

@@ -10,9 +10,9 @@ use rand::RngExt;
 
 use super::point::Point;
 use super::relax::Relaxation;
-use crate::Generator;
 use algebra::C64;
 use engine::Engine;
+use search::Generator;
 
 /// The radians by which the lattice may turn during the gate.
 const MOST_DRIFT: f64 = 1.0;

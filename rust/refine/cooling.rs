@@ -5,7 +5,7 @@ use engine::{Engine, Workspace};
 use super::point::Point;
 use super::reduced::reduced;
 use super::relax::Relaxation;
-use crate::legal::Automaton;
+use search::legal::Automaton;
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;

@@ -1,7 +1,7 @@
 //! Real amplitudes, read as the means of random ones whose coins are biased.
 
-use crate::legal::Automaton;
 use engine::Lines;
+use search::legal::Automaton;
 
 /// Beyond the first, an amplitude is all but whole. Its logit then moves freely, since the beams read
 /// from it what a change of that site costs; its chance follows only as far as the second.

@@ -7,8 +7,8 @@
 use rand::RngExt;
 
 use super::linear::Linear;
-use crate::Generator;
 use algebra::vector::dot;
+use search::Generator;
 
 /// The slots on each side of a junction that count as near.
 const NEAR: usize = 16;

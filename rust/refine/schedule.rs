@@ -11,11 +11,11 @@ use super::group::{GROUP, Group};
 use super::point::Point;
 use super::relax::Relaxation;
 use super::round::{nodes_per_width, round};
-use crate::legal::Automaton;
-use crate::notices::Notice;
-use crate::{Generator, Outcome, Watch};
 use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
+use search::legal::Automaton;
+use search::notices::Notice;
+use search::{Generator, Outcome, Watch};
 
 /// The share of a probe's excess over its relaxation that wide beams leave.
 const EXCESS_LEFT: f64 = 0.2;
