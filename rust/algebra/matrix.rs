@@ -301,7 +301,12 @@ impl Matrix {
 
     /// By Newton's iteration, for a matrix that shortens what it acts on.
     pub fn nearest_unitary(self) -> Self {
-        (0..8).fold(self, |m, _| m.scaled(1.5.into()).plus(-0.5, &(&m * &(&m.adjoint() * &m))))
+        (0..8).fold(self, |m, _| m.nearer_unitary())
+    }
+
+    /// One step of that iteration.
+    pub fn nearer_unitary(&self) -> Self {
+        self.scaled(1.5.into()).plus(-0.5, &(self * &(&self.adjoint() * self)))
     }
 
     /// `self + factor * other`.

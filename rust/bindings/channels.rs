@@ -21,6 +21,18 @@ fn channels(lines: Lines, steps: ArrayView3<f64>) -> PyResult<Channels> {
     Channels::new(lines, steps.outer_iter().map(real).collect()).map_err(PyValueError::new_err)
 }
 
+/// The columns that `play` ends with. It runs without the GIL, until a signal stops it.
+fn played(
+    py: Python<'_>,
+    play: impl FnOnce(&dyn Fn() -> bool) -> Option<Real> + Send,
+) -> PyResult<Bound<'_, PyArray2<f64>>> {
+    let signals = Signals::default();
+    let end = py.detach(|| play(&run::throttled(|| signals.poll())));
+    signals.raise()?;
+    let end = end.expect("only a signal stops it");
+    PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
+}
+
 #[pyclass(frozen, name = "Channels", module = "sfqfast._core")]
 pub struct PyChannels(Channels);
 
@@ -37,17 +49,12 @@ impl PyChannels {
         pieces: PyPieces,
         start: PyReadonlyArray2<f64>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (py, start, signals) = (sequence.py(), real(start.as_array()), Signals::default());
+        let (py, start) = (sequence.py(), real(start.as_array()));
         let sequence = arrays::amplitudes(&self.0.lines, sequence)
             .filter(|_| start.rows == self.0.size())
             .ok_or_else(|| refused("sequence or start"))?;
         let pieces = pieces.of(&self.0.lines, &sequence)?;
-        let end = py.detach(|| {
-            self.0.play_pieces(&sequence, &pieces, &start, &run::throttled(|| signals.poll()))
-        });
-        signals.raise()?;
-        let end = end.expect("only a signal stops it");
-        PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
+        played(py, |stop| self.0.play_pieces(&sequence, &pieces, &start, stop))
     }
 
     /// The same for slots that each give the number of their step.
@@ -56,15 +63,11 @@ impl PyChannels {
         steps: Vec<usize>,
         start: PyReadonlyArray2<'py, f64>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (py, start, signals) = (start.py(), real(start.as_array()), Signals::default());
+        let (py, start) = (start.py(), real(start.as_array()));
         if start.rows != self.0.size() || steps.iter().any(|&step| step >= self.0.count()) {
             return Err(refused("steps or start"));
         }
-        let end =
-            py.detach(|| self.0.play_steps(&steps, &start, &run::throttled(|| signals.poll())));
-        signals.raise()?;
-        let end = end.expect("only a signal stops it");
-        PyArray1::from_iter(py, end.entries()).reshape([end.rows, end.columns])
+        played(py, |stop| self.0.play_steps(&steps, &start, stop))
     }
 }
 

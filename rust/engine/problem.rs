@@ -149,7 +149,6 @@ impl Engine {
     /// for more, since they leave no words to take several slots at once.
     pub fn work(&self) -> usize {
         let slot = self.levels().pow(2) * self.essential();
-        let has_ramps = self.members[0].alphabet.ramps.is_some();
-        self.played() * self.members.len() * if has_ramps { 4 * slot + 4000 } else { slot }
+        self.played() * self.members.len() * if self.has_ramps() { 4 * slot + 4000 } else { slot }
     }
 }

@@ -91,9 +91,8 @@ impl Ramps {
         if let Some(slot) = kept().get(&key) {
             return slot.clone();
         }
-        let step = self.generators.integrate(&letter, false).swap_remove(0);
-        // A Newton step to the nearest unitary, so that rounding does not grow with the length.
-        let step = step.scaled(1.5.into()).plus(-0.5, &(&step * &(&step.adjoint() * &step)));
+        // Made unitary again, so that rounding does not grow with the length.
+        let step = self.generators.integrate(&letter, false)[0].nearer_unitary();
         let bytes =
             (size_of_val(&step.packs[..]) + size_of::<Slot>()) * (1 + self.generators.terms.len());
         let slot = Arc::new(Slot { letter, step, slopes: OnceLock::new() });

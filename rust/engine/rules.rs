@@ -23,8 +23,6 @@ pub enum Broken {
 }
 
 impl Rule {
-    pub const NONE: Self = Self { is_switch: false, spacing: 1, trail: 0, most_events: None };
-
     pub fn binds(&self) -> bool {
         self.spacing > 1 || self.trail > 0 || self.most_events.is_some()
     }
@@ -46,10 +44,6 @@ impl Rule {
 pub struct Rules(pub Vec<Rule>);
 
 impl Rules {
-    pub fn none(lines: usize) -> Self {
-        Self(vec![Rule::NONE; lines])
-    }
-
     pub fn bind(&self) -> bool {
         self.0.iter().any(Rule::binds)
     }

@@ -50,11 +50,9 @@ def _stuck_lines(simulation: Simulation) -> str:
 def _why_stuck(simulation: Simulation, line: Line, rule: Rule) -> str:
     slots, repeats, name = simulation.slots, simulation.repeats, spacing_name(line)
     if not rule.is_switch:
-        too_soon = repeats > 1 and slots < rule.spacing
-        return (
-            too_soon
-            * f"a pulse would repeat too soon; use {rule.spacing} slots, or a smaller {name}"
-        )
+        if repeats > 1 and slots < rule.spacing:
+            return f"a pulse would repeat too soon; use {rule.spacing} slots, or a smaller {name}"
+        return ""
     # Without ramps, a switch may stay on from one repeat to the next.
     runs = repeats if rule.trail else 1
     if rule.most_events is not None and rule.most_events < 2 * runs:

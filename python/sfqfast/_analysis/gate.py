@@ -1,6 +1,6 @@
 """A scored sequence, with the analyses that are worked out once and then kept."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from .._checks import Reals, Symbols
 from .._errors import SfqWarning, TruncationWarning, warn
@@ -86,19 +86,27 @@ class Gate(Scored):
         self, path: PathLike, format: str | None = None, sample_rate: float | None = None
     ) -> None:
         kind, simulation = format_of(path, format), self.simulation
-        pattern = pattern_of(simulation.device, self.sequence, kind, sample_rate)
-        self.warn_of_rules()
-        export_sequence(
-            replace(pattern, repeats=simulation.repeats, program=self.program), path, kind
+        pattern = pattern_of(
+            simulation.device, self.sequence, kind, sample_rate, simulation.repeats, self.program
         )
+        self.warn_of_rules()
+        export_sequence(pattern, path, kind)
 
 
-def pattern_of(device: Device, sequence: Symbols, format: str, sample_rate: object) -> Pattern:
+def pattern_of(
+    device: Device,
+    sequence: Symbols,
+    format: str,
+    sample_rate: object,
+    repeats: int = 1,
+    program: Program | None = None,
+) -> Pattern:
     return Pattern(
         sequence,
         device.lowest_amplitudes,
-        repeats=1,
+        repeats=repeats,
         clock=device.clock,
+        program=program,
         waveforms=list(map(waveform, device.drives)) if format == "spice" else [],
         timings=list(map(_timing, device.drives)),
         sample_rate=as_sample_rate(sample_rate, format),

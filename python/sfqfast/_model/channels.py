@@ -13,6 +13,7 @@ from . import ramps
 from .device import Device, kept_propagators
 from .jumps import jumps
 from .noise import Noise
+from .ramps import Symbol
 from .superoperators import (
     as_columns,
     as_matrices,
@@ -30,7 +31,6 @@ _FEW_STATES, _ALL_BUT_EMPTY = 25, 2e-6
 # A gate has about so many slots that are on, whose effects off resonance add at random.
 _SLOTS = 100
 
-Symbol = tuple[int, ...]
 Levels = tuple[float, ...]
 
 

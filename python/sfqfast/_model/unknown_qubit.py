@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Complexes, Reals
-from .channels import OpenDevice, Symbol
+from .channels import OpenDevice
 from .device import Device
 from .jumps import coherence_rates
 from .noise import Noise
+from .ramps import Symbol
 from .superoperators import commutator, exponential, unitary_of
 
 

@@ -47,8 +47,8 @@ def bare_record(found: Found) -> Document:
 def explained_record(gate: Gate) -> Document:
     """The same, with what other readers would have to work out."""
     record = _figures_record(gate) | _verified_record(gate)
-    if gate.broken_rules:
-        record["broken_rules"] = gate.broken_rules
+    if broken := gate.broken_rules:
+        record["broken_rules"] = broken
     if not isinstance(gate, Found):
         return record
     verdict = {

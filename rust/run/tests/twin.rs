@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use algebra::C64;
 use algebra::matrix::Matrix;
-use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Rules};
+use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Rule, Rules};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use search::Generator;
@@ -70,14 +70,9 @@ impl Twin {
                 std::array::from_fn(|line| if lowest.get(line) == Some(&0) { 2e-3 } else { 0.0 });
             prices = Prices { is_averaged: true, pulses, toggles, fixed: 0.02, ..prices };
         }
-        let engine = Engine {
-            members: vec![],
-            goal,
-            slots,
-            repeats,
-            prices,
-            rules: Rules::none(lowest.len()),
-        };
+        let free = Rule { is_switch: false, spacing: 1, trail: 0, most_events: None };
+        let rules = Rules(vec![free; lowest.len()]);
+        let engine = Engine { members: vec![], goal, slots, repeats, prices, rules };
         let mut twin = Self { engine, drift, kicks, guard, random };
         let (mut steps, mut slopes) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {

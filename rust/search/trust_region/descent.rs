@@ -49,16 +49,17 @@ impl TrustRegion {
                 gradient.extend_from_slice(engine.gradient(sequence, space));
                 charge_new_pulses(engine, sequence, gradient);
             }
-            let (tried, change);
-            (tried, (flips, change)) = if is_ruled {
-                (flips, legal_step(engine, gradient, sequence, radius, trial))
+            let tried = flips;
+            let change;
+            (flips, change) = if is_ruled {
+                legal_step(engine, gradient, sequence, radius, trial)
             } else {
                 if moved {
                     knapsack.fill(engine.lines(), gradient, sequence, radius);
                 }
                 knapsack.shrink(radius);
                 trial.clone_from(sequence);
-                (flips, (knapsack.moves().len(), knapsack.apply(gradient, trial)))
+                (knapsack.moves().len(), knapsack.apply(gradient, trial))
             };
             if flips == 0 {
                 (ratio, radius) = (0.0, 0);
