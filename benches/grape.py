@@ -9,15 +9,15 @@ from qutip_qtrl.pulseoptim import optimize_pulse_unitary
 import sfqfast as sfq
 from common import begin, print_head, print_row, random_problem
 
-CASES, MOST_SECONDS = 4, 30
+CASES, MAX_SECONDS = 4, 30
 
 
 def grape(problem: sfq.Problem) -> tuple[np.ndarray, float]:
     """Amplitudes from 0 to 1, and their infidelity in GRAPE's own model."""
     device, slot = problem._simulation.device, 1 / problem.clock
-    rates = device.spectrum.rates
+    rates = device.spectrum.eigenfrequencies
     # GRAPE holds a control for its whole slot. That acts like a weaker pulse at the slot's middle.
-    control = device.kicks[0] / slot / np.sinc(rates[1] * slot / (2 * np.pi))
+    control = device.control_hamiltonians[0] / slot / np.sinc(rates[1] * slot / (2 * np.pi))
     delay = np.exp(-1j * rates[:2] * (slot - problem.drive.pulse_width) / 2)
     target = np.zeros((problem.levels, problem.levels), complex)
     target[:2, :2] = delay.conj()[:, None] * problem.target * delay
@@ -31,7 +31,7 @@ def grape(problem: sfq.Problem) -> tuple[np.ndarray, float]:
         amp_lbound=0,
         amp_ubound=1,
         fid_err_targ=1e-7,
-        max_wall_time=MOST_SECONDS,
+        max_wall_time=MAX_SECONDS,
         init_pulse_type="ZERO",
         pulse_offset=0.5,
     )

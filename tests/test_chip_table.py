@@ -8,7 +8,7 @@ import pytest
 
 import sfqfast as sfq
 from cases import SAVINGS
-from sfqfast._formats.chip_table import MOST_ROWS, read_chip_table
+from sfqfast._formats.chip_table import MAX_ROWS, read_chip_table
 
 HEADER = "name,frequency,anharmonicity,t1_us,t2_us\n"
 TABLE = HEADER + "a,4.7231,-0.305,180,140\nb,4.9183,-0.298,95,120\nc,5.1347,-0.291,240,85\n"
@@ -204,7 +204,7 @@ def test_doubts_are_voiced_once_a_column_and_in_its_unit(read):
 
 
 def test_the_limit_on_rows_comes_before_any_row_is_checked(read):
-    text = "name,f01,alpha\n" + "".join(f"q{n},4.7,-0.3\n" for n in range(MOST_ROWS))
-    assert len(read(text)) == MOST_ROWS
+    text = "name,f01,alpha\n" + "".join(f"q{n},4.7,-0.3\n" for n in range(MAX_ROWS))
+    assert len(read(text)) == MAX_ROWS
     with pytest.raises(sfq.FileFormatError, match="limit of 10,000"):
         read(text.replace("4.7", "bad") + "one more,4.7,-0.3\n")

@@ -169,7 +169,7 @@ def test_shortest_verifies_each_length_once(monkeypatch):
         return verify(scored)
 
     verified = []
-    monkeypatch.setattr("sfqfast._analysis.gate.verify", counted)
+    monkeypatch.setattr("sfqfast._analysis.analysed.verify", counted)
     assert sfq.shortest(pose(), 1e-3, **PLAIN).verified_infidelity <= 1e-3
     assert len(verified) == len(set(verified))
 

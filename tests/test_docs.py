@@ -43,6 +43,6 @@ def test_the_reference_names_the_whole_public_surface():
     reference = (ROOT / "docs" / "reference.md").read_text()
     classes = sfq.Problem, sfq.Result, sfq.Sweep, sfq.Qudit, sfq.Transmon, sfq.ErrorBudget
     classes += sfq.Fit, sfq.Evaluation
-    members = [name for kind in classes for name in dir(kind) if not name.startswith("_")]
-    names = [*sfq.__all__, *sfq.plot.__all__, *members]
+    ensemble = [name for kind in classes for name in dir(kind) if not name.startswith("_")]
+    names = [*sfq.__all__, *sfq.plot.__all__, *ensemble]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

@@ -10,7 +10,7 @@ from scipy.stats import unitary_group
 
 import sfqfast as sfq
 from cases import NOISE, PAIR, PLAIN, pose
-from sfqfast._analysis.composition import Step, join
+from sfqfast._analysis.composition import IdealGate, join
 from sfqfast._analysis.streams import clifford_cost
 from twin import Twin
 
@@ -164,8 +164,8 @@ def test_waits_leave_the_error_that_they_state(seed):
     drive = sfq.Drive(0.05, QUBIT.frequency * ratio)
     simulation = small("virtual_z", drive=drive)._simulation
     targets = [*unitary_group.rvs(2, size=3, random_state=seed), sfq.gate("X"), sfq.gate("T")]
-    steps = [Step(target, *random.uniform(-3, 3, 2)) for target in targets]
-    steps.append(Step.of_z(sfq.rz(0.7)))
+    steps = [IdealGate(target, *random.uniform(-3, 3, 2)) for target in targets]
+    steps.append(IdealGate.of_z(sfq.rz(0.7)))
     word = random.integers(len(steps), size=30).tolist()
     [joined], made, wanted = join(simulation, steps, [word]), np.eye(2), np.eye(2)
     for step, wait in zip((steps[number] for number in word), joined.waits, strict=True):

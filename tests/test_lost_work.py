@@ -90,7 +90,7 @@ def test_an_interrupted_verification_keeps_the_result(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("sfqfast._analysis.gate.verify", interrupted)
+        patch.setattr("sfqfast._analysis.analysed.verify", interrupted)
         assert main(f"optimize {QUICK} -o r.json".split()) == 130
     assert json.loads(Path("r.json").read_text())["success"] is False
     assert sfq.load("r.json").objective == sfq.optimize(pose(), **PLAIN).objective
@@ -100,7 +100,7 @@ def test_a_long_evaluation_hears_ctrl_c():
     """Without that, this would run for minutes."""
     problem = pose(slots=100, repeats=20_000, levels=40, drive=sfq.Drive(0.03, 40, 0))
     simulation = problem._simulation
-    engine = simulation.scoring_engine(40, simulation.members() * 2000, ZAngles())
+    engine = simulation.scoring_engine(40, simulation.ensemble() * 2000, ZAngles())
     with signal_after(0.1), pytest.raises(KeyboardInterrupt):
         engine.figures(np.ones(100, np.int8))
 

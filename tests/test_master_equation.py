@@ -103,7 +103,7 @@ def test_random_problems_against_qutip(seed):
     ours = problem.evaluate(sequence)
     equation = MasterEquation(problem._simulation, ours.sequence)
     exact = equation.average_infidelity(
-        ours._record.z_angles, equation.causes, problem._simulation.members()
+        ours._record.z_angles, equation.causes, problem._simulation.ensemble()
     )
     assert exact == pytest.approx(error, abs=1e-9)
     assert ours.total_error == pytest.approx(error, rel=0.05)
@@ -156,7 +156,7 @@ def test_first_order_is_kept_only_where_it_holds(gates):
         simulation = ours.problem._simulation
         equation = MasterEquation(simulation, ours.sequence)
         exact = equation.average_infidelity(
-            ours._record.z_angles, equation.causes, simulation.members()
+            ours._record.z_angles, equation.causes, simulation.ensemble()
         )
         assert ours.total_error == pytest.approx(exact, rel=0.05)
         kept += ours.error_budget().relaxation == first_order(ours._record).costs.get("relaxation")

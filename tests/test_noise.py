@@ -35,9 +35,9 @@ def average_infidelities(twin, finals):
 def sampled(twin, amplitudes, delays):
     """Each sample's average infidelity, from its own row of amplitudes and of delays."""
     steps = np.array([twin.slot((0,)), twin.slot((1,))])
-    states = np.eye(len(twin.rates), 2, dtype=complex)
+    states = np.eye(len(twin.eigenfrequencies), 2, dtype=complex)
     for fired, delay in zip(amplitudes.T, delays.T, strict=True):
-        late = np.exp(-1j * np.outer(delay, twin.rates))[:, :, None]
+        late = np.exp(-1j * np.outer(delay, twin.eigenfrequencies))[:, :, None]
         states = late.conj() * (steps[fired] @ (late * states))
     return average_infidelities(twin, states)
 
@@ -64,7 +64,7 @@ def test_accumulated_jitter_lengthens_each_period(gate):
     twin, wanted = Twin(gate.problem), []
     for errors in np.random.default_rng(3).normal(0, 2e-4, (3, len(gate.sequence))):
         slots = (
-            np.exp(-1j * twin.rates * error)[:, None] * twin.slot((x,))
+            np.exp(-1j * twin.eigenfrequencies * error)[:, None] * twin.slot((x,))
             for x, error in zip(gate.sequence.tolist(), errors, strict=True)
         )
         wanted.append(twin.infidelity(functools.reduce(lambda u, d: d @ u, slots)[:2, :2]))

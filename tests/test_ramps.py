@@ -134,7 +134,7 @@ def test_the_total_error_of_a_ramped_gate_is_that_of_the_master_equation():
     result = sfq.optimize(problem, starts=1, rng=0)
     simulation = problem._simulation
     equation = MasterEquation(simulation, result.sequence)
-    exact = equation.average_infidelity(result._record.z_angles, ["jumps"], simulation.members())
+    exact = equation.average_infidelity(result._record.z_angles, ["jumps"], simulation.ensemble())
     assert result.total_error == pytest.approx(exact, rel=0.02)
     assert result.error_budget().jumps > 3 * result.average_infidelity
 

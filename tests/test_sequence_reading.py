@@ -15,7 +15,7 @@ from cases import SAVINGS
 from sequence_writers import TIMES, WRITERS, squeezed
 from sfqfast._formats.exports import SUFFIXES, Pattern, export_sequence
 from sfqfast._formats.sequence.common import Expected
-from sfqfast._formats.sequence.file import MOST_FILE_BYTES, parse_sequence
+from sfqfast._formats.sequence.file import MAX_FILE_BYTES, parse_sequence
 from sfqfast._formats.symbols import text_cell
 
 BITS = [0, 1, 1, 0, 1, 0, 0, 0, 1, 1]
@@ -35,9 +35,9 @@ def seeded(examples):
     return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
 
 
-def read(content, name="s.txt", most_slots=1000, **told):
+def read(content, name="s.txt", max_slots=1000, **told):
     data = content.encode() if isinstance(content, str) else content
-    return parse_sequence(Path(name), data, Expected(most_slots, **told)).sequence
+    return parse_sequence(Path(name), data, Expected(max_slots, **told)).sequence
 
 
 def column(values, heading=""):
@@ -106,9 +106,9 @@ def test_exports_read_back_and_show_a_lost_byte(tmp_path_factory, x, suffix, pla
     st.sampled_from(sorted(SUFFIXES)),
     st.sampled_from([None, 1, 2, 3]),
 )
-def test_any_text_gives_a_sequence_or_our_own_error(pieces, suffix, lines):
+def test_any_text_gives_a_sequence_or_our_own_error(segments, suffix, lines):
     try:
-        sequence = read("".join(pieces), f"s{suffix}", lines=lines, clock=40.0)
+        sequence = read("".join(segments), f"s{suffix}", lines=lines, clock=40.0)
     except (sfq.FileFormatError, sfq.SfqWarning) as error:
         assert error.__cause__ is None or isinstance(error.__cause__, sfq.InputError)  # noqa: PT017
     else:
@@ -253,6 +253,6 @@ def test_oversized_files_are_refused_unparsed(tmp_path):
         with pytest.raises(sfq.FileFormatError, match="limit is 1,000 slots"):
             read(text)
     with (path := tmp_path / "huge.txt").open("wb") as file:
-        file.truncate(MOST_FILE_BYTES + 1)
+        file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(sfq.FileFormatError, match="256 MiB"):
         sfq.read_sequence(path)

@@ -105,7 +105,7 @@ class Twin:
         self.kicks = [scale * d.tip_angle * q for d, q in zip(self.drives, charges, strict=True)]
         values, vectors = np.linalg.eigh(self.drift)
         named = scipy.optimize.linear_sum_assignment(abs(vectors) ** 2, maximize=True)[1]
-        self.rates, vectors = values[named], vectors[:, named]
+        self.eigenfrequencies, vectors = values[named], vectors[:, named]
         self.basis = vectors * np.exp(-1j * np.angle(np.diag(vectors)))
         self.names = list(itertools.product(*map(range, self.sizes)))
         self.essential = [i for i, name in enumerate(self.names) if max(name) < 2]
@@ -150,8 +150,10 @@ class Twin:
             block = block * np.exp(1j * bits @ before)
         if self.problem.frame == "rotating":
             nominal = Twin(self.problem, self.levels)
-            rates = nominal.rates[nominal.essential]
-            z_angles = (rates[bits.sum(axis=1) == 1][::-1] - rates[0]) * self.problem.duration
+            eigenfrequencies = nominal.eigenfrequencies[nominal.essential]
+            z_angles = (
+                eigenfrequencies[bits.sum(axis=1) == 1][::-1] - eigenfrequencies[0]
+            ) * self.problem.duration
         return np.exp(1j * bits @ z_angles)[:, None] * block if len(z_angles) else block
 
     def infidelity(self, block, z_angles=()):

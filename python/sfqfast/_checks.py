@@ -18,7 +18,7 @@ Complexes = NDArray[np.complex128]
 Symbols = NDArray[np.int8]
 Seed = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | None
 
-MOST_WORKERS = 1024
+MAX_WORKERS = 1024
 
 
 def expected(name: str, what: str, value: object, hint: str = "") -> InputError:
@@ -85,7 +85,7 @@ def workers(value: object) -> int:
     """The most threads to use, where 0 stands for one on each core."""
     if value is None or (isinstance(value, int) and value == -1):
         return 0
-    return whole("workers", value, 1, MOST_WORKERS)
+    return whole("workers", value, 1, MAX_WORKERS)
 
 
 def generator(rng: Seed) -> np.random.Generator:

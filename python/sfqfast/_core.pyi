@@ -38,9 +38,9 @@ class Ramps:
         entry: _Complexes,
         exit: _Complexes,
         phases: Sequence[float],
-        kicks: _Complexes,
+        control_hamiltonians: _Complexes,
         terms: Sequence[tuple[int, Sequence[float]]],
-        pieces: Sequence[tuple[float, Sequence[Sequence[float]]]],
+        intervals: Sequence[tuple[float, Sequence[Sequence[float]]]],
     ) -> Self: ...
     def step(self, letter: Sequence[float]) -> _Complexes: ...
 
@@ -49,27 +49,27 @@ class Alphabet:
     def __new__(
         cls,
         lowest: Sequence[int],
-        steps: _Complexes,
-        slopes: _Complexes,
+        propagators: _Complexes,
+        derivatives: _Complexes,
         guard_weights: Sequence[float],
-        is_brief: bool,
+        has_small_tables: bool,
         ramps: Ramps | None,
-        holds: Sequence[tuple[Sequence[float], _Complexes]],
+        switch_eigensystems: Sequence[tuple[Sequence[float], _Complexes]],
     ) -> Self: ...
     def unitary(self, sequence: _Symbols) -> _Complexes: ...
     def states(self, sequence: _Symbols, columns: int) -> _Complexes: ...
-    def probe(
+    def sums_along_trajectory(
         self,
         sequence: _Symbols,
         repeats: int,
         columns: int,
-        probes: Sequence[tuple[_Complexes, int | None]],
+        operators: Sequence[tuple[_Complexes, int | None]],
     ) -> tuple[list[tuple[_Complexes, float, float, float]], _Complexes]: ...
 
 @final
 class Channels:
     def __new__(cls, lowest: Sequence[int], steps: _Reals) -> Self: ...
-    def play(self, sequence: _Symbols, pieces: object, start: _Reals) -> _Reals: ...
+    def play(self, sequence: _Symbols, segments: object, start: _Reals) -> _Reals: ...
     def play_steps(self, steps: Sequence[int], start: _Reals) -> _Reals: ...
 
 @final
@@ -88,7 +88,7 @@ class Clock:
 class Engine:
     def __new__(
         cls,
-        members: Sequence[tuple[Alphabet, float]],
+        ensemble: Sequence[tuple[Alphabet, float]],
         target: _Complexes,
         free_sides: int,
         slots: int,
@@ -99,11 +99,11 @@ class Engine:
     def objective(self, x: object, workers: int) -> float | _Reals | None: ...
     def gradient(self, sequence: object) -> _Reals | None: ...
     def figures(
-        self, sequence: _Symbols, pieces: object = None
+        self, sequence: _Symbols, segments: object = None
     ) -> tuple[list[float], list[float]]: ...
     def flip_changes(self, sequence: _Symbols) -> _Reals: ...
     def delayed_infidelity(
-        self, sequence: _Symbols, rates: Sequence[float], delays: _Reals
+        self, sequence: _Symbols, eigenfrequencies: Sequence[float], delays: _Reals
     ) -> float: ...
     def relaxed(self, x: _Reals) -> tuple[float, _Reals]: ...
 

@@ -45,7 +45,7 @@ __all__ = [
 ]
 
 _FLOOR = 1e-16
-_MOST_GUARD_CURVES = 4
+_MAX_GUARD_CURVES = 4
 _OFFSET_UNITS = {
     "detuning": (1e3, "MHz"),
     "anharmonicity": (1e3, "MHz"),
@@ -87,7 +87,7 @@ def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
     times, by_level, names = _trajectories(result)
     essential, ax = len(result.problem.target), _axes(ax)
     peaks = by_level[:, essential:].max(axis=0, initial=0)
-    for index in sorted(np.argsort(-peaks.ravel())[:_MOST_GUARD_CURVES]):
+    for index in sorted(np.argsort(-peaks.ravel())[:_MAX_GUARD_CURVES]):
         guard, start = divmod(int(index), essential)
         curve = np.maximum(by_level[1:, essential + guard, start], _FLOOR)
         ax.semilogy(
@@ -112,7 +112,7 @@ def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
             extent=(0, result.duration, line + 0.45, line - 0.45),
         )
     ax.set(xlabel="time (ns)", ylim=(len(rows) - 0.55, -0.45))
-    ax.set_yticks(range(len(rows)), simulation.device.outline.line_names)
+    ax.set_yticks(range(len(rows)), simulation.device.traits.line_names)
     return ax
 
 
@@ -177,7 +177,7 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
         raise InputError("result: a Bloch path needs one qubit, with two essential states")
     states = simulation.trajectory(result.sequence)[:, :2, check.whole("initial", initial, 0, 1)]
     device = simulation.device
-    turned = device.spectrum.qubit_rates[0] * np.arange(len(states)) / device.clock
+    turned = device.spectrum.qubit_frequencies[0] * np.arange(len(states)) / device.clock
     coherence = 2 * states[:, 0].conj() * states[:, 1] * np.exp(1j * turned)
     path = np.array(
         [coherence.real, coherence.imag, abs(states[:, 0]) ** 2 - abs(states[:, 1]) ** 2]
@@ -292,7 +292,7 @@ def summary(result: Evaluation | Sweep | Fit) -> "Figure":
     elif isinstance(first := simulation.device.drives[0], Drive):
         pulse(first, figure.add_subplot(grid[2, 0]))
     scanned = [
-        one for one in ("detuning", "tip_angle") if one in simulation.device.outline.parameters
+        one for one in ("detuning", "tip_angle") if one in simulation.device.traits.parameters
     ]
     sensitivity(result, figure.add_subplot(grid[2, 1]), parameter=scanned[0])
     if simulation.essential == 2:

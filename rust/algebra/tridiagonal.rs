@@ -4,7 +4,7 @@
 //! second, which is longer than a whole search, on the cores that the search needs.
 
 /// Each step gains about three times the digits, so a finite matrix never comes near this.
-const MOST_STEPS: usize = 60;
+const MAX_STEPS: usize = 60;
 
 /// The eigenvalues in rising order, each with its vector. `beside` has one entry fewer than
 /// `diagonal`.
@@ -14,7 +14,7 @@ pub fn eigenpairs(diagonal: &[f64], beside: &[f64]) -> Vec<(f64, Vec<f64>)> {
     let unit = |i| (0..size).map(|j| f64::from(i == j)).collect();
     let mut vectors: Vec<Vec<f64>> = (0..size).map(unit).collect();
     for first in 0..size {
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let is_split = |&i: &usize| e[i].abs() <= f64::EPSILON * (d[i].abs() + d[i + 1].abs());
             let last = (first..size - 1).find(is_split).unwrap_or(size - 1);
             if last == first {

@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 
 use algebra::C64;
 use algebra::matrix::Matrix;
-use engine::{Engine, Lines, Pieces};
+use engine::{Engine, Lines, Segments};
 
 pub type Complexes<'py> = Bound<'py, PyArray2<C64>>;
 
@@ -85,17 +85,17 @@ pub fn refused(name: &str) -> PyErr {
     PyValueError::new_err(format!("{name}: does not fit the problem"))
 }
 
-/// The attributes of Python's `Pieces`.
+/// The attributes of Python's `Segments`.
 #[derive(FromPyObject)]
-pub struct PyPieces {
+pub struct PySegments {
     slots: Vec<usize>,
     order: Vec<usize>,
 }
 
-impl PyPieces {
-    pub fn of(self, lines: &Lines, sequence: &[i8]) -> PyResult<Pieces> {
+impl PySegments {
+    pub fn of(self, lines: &Lines, sequence: &[i8]) -> PyResult<Segments> {
         let lengths: Vec<_> =
             self.slots.iter().map(|slots| slots.saturating_mul(lines.count())).collect();
-        Pieces::new(&lengths, self.order, sequence.len()).ok_or_else(|| refused("pieces"))
+        Segments::new(&lengths, self.order, sequence.len()).ok_or_else(|| refused("pieces"))
     }
 }

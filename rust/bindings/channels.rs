@@ -8,7 +8,7 @@ use numpy::{
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, PyPieces, refused};
+use super::arrays::{self, PySegments, refused};
 use super::signals::Signals;
 use algebra::real::Real;
 use engine::{Branches, Channels, Lines, phrases};
@@ -46,15 +46,15 @@ impl PyChannels {
     fn play<'py>(
         &self,
         sequence: &Bound<'py, PyAny>,
-        pieces: PyPieces,
+        segments: PySegments,
         start: PyReadonlyArray2<f64>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         let (py, start) = (sequence.py(), real(start.as_array()));
         let sequence = arrays::amplitudes(&self.0.lines, sequence)
             .filter(|_| start.rows == self.0.size())
             .ok_or_else(|| refused("sequence or start"))?;
-        let pieces = pieces.of(&self.0.lines, &sequence)?;
-        played(py, |stop| self.0.play_pieces(&sequence, &pieces, &start, stop))
+        let segments = segments.of(&self.0.lines, &sequence)?;
+        played(py, |stop| self.0.play_segments(&sequence, &segments, &start, stop))
     }
 
     /// The same for slots that each give the number of their step.

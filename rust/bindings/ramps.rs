@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, Complexes, complexes, refused};
 use algebra::C64;
-use engine::{Generators, Letter, Piece, Ramps, Term};
+use engine::{Generators, Interval, Letter, Ramps, Term};
 
 #[pyclass(frozen, name = "Ramps", module = "sfqfast._core")]
 pub struct PyRamps(pub Arc<Ramps>);
@@ -21,17 +21,20 @@ impl PyRamps {
         entry: PyReadonlyArray2<C64>,
         exit: PyReadonlyArray2<C64>,
         phases: Vec<f64>,
-        kicks: PyReadonlyArray3<C64>,
+        control_hamiltonians: PyReadonlyArray3<C64>,
         terms: Vec<(usize, Vec<f64>)>,
-        pieces: Vec<(f64, Vec<Vec<f64>>)>,
+        intervals: Vec<(f64, Vec<Vec<f64>>)>,
     ) -> PyResult<Self> {
         let generators = Generators {
             entry: arrays::matrix(entry.as_array()),
             exit: arrays::matrix(exit.as_array()),
             phases,
-            kicks: arrays::matrices(kicks),
+            control_hamiltonians: arrays::matrices(control_hamiltonians),
             terms: terms.into_iter().map(|(line, taps)| Term { line, taps }).collect(),
-            pieces: pieces.into_iter().map(|(length, signals)| Piece { length, signals }).collect(),
+            intervals: intervals
+                .into_iter()
+                .map(|(length, signals)| Interval { length, signals })
+                .collect(),
         };
         Ramps::new(generators).map(|ramps| Self(Arc::new(ramps))).map_err(PyValueError::new_err)
     }

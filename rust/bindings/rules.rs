@@ -11,8 +11,8 @@ use engine::{Broken, Lines, Rule, Rules};
 struct PyRule {
     is_switch: bool,
     spacing: usize,
-    trail: usize,
-    most_events: Option<usize>,
+    end_margin: usize,
+    max_events: Option<usize>,
 }
 
 /// By line.
@@ -21,11 +21,11 @@ pub struct PyRules(Vec<PyRule>);
 
 impl From<PyRules> for Rules {
     fn from(rules: PyRules) -> Self {
-        let rule = |PyRule { is_switch, spacing, trail, most_events }| Rule {
+        let rule = |PyRule { is_switch, spacing, end_margin, max_events }| Rule {
             is_switch,
             spacing: spacing.max(1),
-            trail,
-            most_events,
+            end_margin,
+            max_events,
         };
         Self(rules.0.into_iter().map(rule).collect())
     }
@@ -64,8 +64,8 @@ pub fn violations(
     rules.violations(&register, repeats, &mut |line, broken, slot| {
         let field = match broken {
             Broken::Spacing => "spacing",
-            Broken::Trail => "trail",
-            Broken::MostEvents => "most_events",
+            Broken::EndMargin => "end_margin",
+            Broken::MaxEvents => "max_events",
         };
         match found.iter_mut().find(|one| (one.0, one.1) == (line, field)) {
             Some(known) => known.3 += 1,

@@ -11,7 +11,7 @@ use super::scoring::{self, PyEngine};
 use super::signals::Signals;
 use engine::{Figures, Lines, MAX_LINES};
 use run::{Finished, Job, Listener, Options};
-use search::Step;
+use search::HistoryRow;
 use search::program::{Lengths, Limits};
 use search::trust_region::{Knapsack, TrustRegion};
 
@@ -37,7 +37,7 @@ impl From<Settings> for Options {
             trust_region: TrustRegion {
                 radius: settings.initial_radius,
                 acceptance: settings.acceptance_ratio,
-                most_iterations: usize::MAX,
+                max_iterations: usize::MAX,
             },
             refine: settings.refine,
             starts: settings.starts.max(1),
@@ -74,7 +74,7 @@ fn found(
     finished: Finished,
 ) -> (usize, Bound<PyArray1<i8>>, scoring::Figures, Account) {
     let Finished { job, best, report, starts, ending, elapsed } = finished;
-    let history = table(best.history.iter().map(|&Step { figures: f, radius, ratio }| {
+    let history = table(best.history.iter().map(|&HistoryRow { figures: f, radius, ratio }| {
         [f.infidelity, f.leakage, f.objective, radius as f64, ratio]
     }));
     let starts = table(
@@ -138,9 +138,9 @@ pub fn optimize(
 #[derive(FromPyObject)]
 pub struct Storage {
     bits: usize,
-    fewest_slots: usize,
+    min_slots: usize,
     price_per_slot: f64,
-    frame_rates: Vec<f64>,
+    frame_frequencies: Vec<f64>,
     floor: f64,
 }
 
@@ -155,13 +155,13 @@ pub fn programs(
     deliver: Py<PyAny>,
 ) -> PyResult<()> {
     let (py, engines) = (engines[0].py(), engines.each_ref().map(|engine| &engine.0));
-    let Storage { bits, fewest_slots, price_per_slot, frame_rates, floor } = storage;
+    let Storage { bits, min_slots, price_per_slot, frame_frequencies, floor } = storage;
     let [lowest] = engines[1].lines().lowest[..] else { return Err(refused("lines")) };
-    let (symbol_bits, most_slots) = (if lowest < 0 { 2 } else { 1 }, engines[1].slots);
+    let (symbol_bits, max_slots) = (if lowest < 0 { 2 } else { 1 }, engines[1].slots);
     let limits =
-        Limits { bits, symbol_bits, lowest, fewest_slots, most_slots, rule: engines[1].rules.0[0] };
+        Limits { bits, symbol_bits, lowest, min_slots, max_slots, rule: engines[1].rules.0[0] };
     let (lengths, signals) =
-        (Lengths { price: price_per_slot, frame_rates, floor }, Signals::default());
+        (Lengths { price: price_per_slot, frame_frequencies, floor }, Signals::default());
     let poll = || signals.poll() || signals.attempt(|py| deliver.call1(py, ((),)).map(drop));
     let found =
         py.detach(|| run::programs(engines, &limits, &lengths, &settings.into(), workers, &poll));

@@ -10,13 +10,14 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, Complexes, PyPieces, complexes, refused};
+use super::arrays::{self, Complexes, PySegments, complexes, refused};
 use super::ramps::PyRamps;
 use super::rules::PyRules;
 use super::signals::Signals;
 use algebra::C64;
 use engine::{
-    Alphabet, Engine, Freedom, Goal, Hold, Lines, Member, Prices, Probe, Report, Workspace,
+    Alphabet, Eigensystem, Engine, EnsembleSample, FreeZ, Goal, Lines, NoiseOperator, Prices,
+    Report, Workspace,
 };
 
 /// A thread keeps its workspace between calls unless it grew beyond this.
@@ -39,11 +40,11 @@ fn compute<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -
     })
 }
 
-/// The fields of Python's `Sums`.
-type Sums<'py> = (Complexes<'py>, f64, f64, f64);
+/// The fields of Python's `TrajectorySums`.
+type TrajectorySums<'py> = (Complexes<'py>, f64, f64, f64);
 
 #[pyclass(frozen, name = "Alphabet", module = "sfqfast._core")]
-pub struct PyAlphabet(Member);
+pub struct PyAlphabet(EnsembleSample);
 
 impl PyAlphabet {
     fn played(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
@@ -56,23 +57,29 @@ impl PyAlphabet {
     #[new]
     fn new(
         lowest: Vec<i8>,
-        steps: PyReadonlyArray3<C64>,
-        slopes: PyReadonlyArray3<C64>,
+        propagators: PyReadonlyArray3<C64>,
+        derivatives: PyReadonlyArray3<C64>,
         guard_weights: Vec<f64>,
-        is_brief: bool,
+        has_small_tables: bool,
         ramps: Option<PyRef<PyRamps>>,
-        holds: Vec<(Vec<f64>, PyReadonlyArray2<C64>)>,
+        switch_eigensystems: Vec<(Vec<f64>, PyReadonlyArray2<C64>)>,
     ) -> PyResult<Self> {
-        let (steps, slopes) = (arrays::matrices(steps), arrays::matrices(slopes));
-        let mut alphabet = Alphabet::new(Lines { lowest }, steps, slopes, &guard_weights)
-            .map_err(PyValueError::new_err)?;
-        let hold = |(phases, vectors): (_, PyReadonlyArray2<C64>)| Hold {
+        let (propagators, derivatives) =
+            (arrays::matrices(propagators), arrays::matrices(derivatives));
+        let mut alphabet =
+            Alphabet::new(Lines { lowest }, propagators, derivatives, &guard_weights)
+                .map_err(PyValueError::new_err)?;
+        let hold = |(phases, vectors): (_, PyReadonlyArray2<C64>)| Eigensystem {
             vectors: arrays::matrix(vectors.as_array()),
             phases,
         };
         alphabet.ramps = ramps.map(|ramps| ramps.0.clone());
-        alphabet.holds = holds.into_iter().map(hold).collect();
-        Ok(Self(if is_brief { Member::brief(alphabet) } else { Member::new(alphabet) }))
+        alphabet.switch_eigensystems = switch_eigensystems.into_iter().map(hold).collect();
+        Ok(Self(if has_small_tables {
+            EnsembleSample::brief(alphabet)
+        } else {
+            EnsembleSample::new(alphabet)
+        }))
     }
 
     fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Complexes<'py>> {
@@ -93,31 +100,37 @@ impl PyAlphabet {
         states.into_pyarray(py).reshape([times, levels, columns])
     }
 
-    /// For each operator, with its symbol's number or none: its `Sums`. Then the last state.
-    fn probe<'py>(
+    /// For each operator, with its symbol's number or none: its `TrajectorySums`. Then the last state.
+    fn sums_along_trajectory<'py>(
         &self,
         sequence: &Bound<'py, PyAny>,
         repeats: usize,
         columns: usize,
-        probes: Vec<(PyReadonlyArray2<C64>, Option<usize>)>,
-    ) -> PyResult<(Vec<Sums<'py>>, Complexes<'py>)> {
+        operators: Vec<(PyReadonlyArray2<C64>, Option<usize>)>,
+    ) -> PyResult<(Vec<TrajectorySums<'py>>, Complexes<'py>)> {
         let (py, sequence, alphabet) = (sequence.py(), self.played(sequence)?, &self.0.alphabet);
-        let probes: Vec<_> = probes
+        let operators: Vec<_> = operators
             .iter()
-            .map(|(operator, symbol)| Probe {
+            .map(|(operator, symbol)| NoiseOperator {
                 operator: arrays::matrix(operator.as_array()),
                 symbol: *symbol,
             })
             .collect();
-        let fits = |Probe { operator, .. }: &Probe| {
+        let fits = |NoiseOperator { operator, .. }: &NoiseOperator| {
             operator.columns == alphabet.levels && operator.rows >= alphabet.levels
         };
-        if !(1..=alphabet.levels).contains(&columns) || !probes.iter().all(fits) {
+        if !(1..=alphabet.levels).contains(&columns) || !operators.iter().all(fits) {
             return Err(refused("columns or probes"));
         }
         let signals = Signals::default();
         let found = py.detach(|| {
-            alphabet.probe(&sequence, repeats, columns, &probes, &run::throttled(|| signals.poll()))
+            alphabet.sums_along_trajectory(
+                &sequence,
+                repeats,
+                columns,
+                &operators,
+                &run::throttled(|| signals.poll()),
+            )
         });
         signals.raise()?;
         let (sums, last) = found.expect("only a signal stops it");
@@ -171,7 +184,7 @@ impl PyEngine {
 impl PyEngine {
     #[new]
     fn new(
-        members: Vec<(PyRef<PyAlphabet>, f64)>,
+        ensemble: Vec<(PyRef<PyAlphabet>, f64)>,
         target: PyReadonlyArray2<C64>,
         free_sides: usize,
         slots: usize,
@@ -179,16 +192,16 @@ impl PyEngine {
         prices: PyPrices,
         rules: PyRules,
     ) -> PyResult<Self> {
-        let members =
-            members.iter().map(|(alphabet, weight)| alphabet.0.weighted(*weight)).collect();
-        let freedom = match free_sides {
-            0 => Freedom::None,
-            1 => Freedom::After,
-            _ => Freedom::BeforeAndAfter,
+        let ensemble =
+            ensemble.iter().map(|(alphabet, weight)| alphabet.0.weighted(*weight)).collect();
+        let free_z = match free_sides {
+            0 => FreeZ::None,
+            1 => FreeZ::After,
+            _ => FreeZ::BeforeAndAfter,
         };
-        let goal = Goal { target: arrays::matrix(target.as_array()), freedom };
+        let goal = Goal { target: arrays::matrix(target.as_array()), free_z };
         let engine =
-            Engine { members, goal, slots, repeats, prices: prices.into(), rules: rules.into() };
+            Engine { ensemble, goal, slots, repeats, prices: prices.into(), rules: rules.into() };
         engine.checked().map(Self).map_err(PyValueError::new_err)
     }
 
@@ -221,16 +234,17 @@ impl PyEngine {
         Some(by_site.expect("one entry for each site").into_pyarray(py))
     }
 
-    #[pyo3(signature = (sequence, pieces=None))]
-    fn figures(&self, sequence: &Bound<PyAny>, pieces: Option<PyPieces>) -> PyResult<Figures> {
+    #[pyo3(signature = (sequence, segments=None))]
+    fn figures(&self, sequence: &Bound<PyAny>, segments: Option<PySegments>) -> PyResult<Figures> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
-        let pieces = pieces.map(|pieces| pieces.of(self.0.lines(), &sequence)).transpose()?;
+        let segments =
+            segments.map(|segments| segments.of(self.0.lines(), &sequence)).transpose()?;
         let signals = Signals::default();
         // A signal's handler may score sequences too, so this cannot borrow the thread's workspace.
         let report = py.detach(|| {
             self.0.report(
                 &sequence,
-                pieces.as_ref(),
+                segments.as_ref(),
                 &mut Workspace::default(),
                 &run::throttled(|| signals.poll()),
             )
@@ -254,14 +268,14 @@ impl PyEngine {
     fn delayed_infidelity(
         &self,
         sequence: &Bound<PyAny>,
-        rates: Vec<f64>,
+        eigenfrequencies: Vec<f64>,
         delays: &Bound<PyAny>,
     ) -> PyResult<f64> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
         let delays = arrays::reals(delays)
             .filter(|x| x.len() == self.0.played() + 1)
             .ok_or_else(|| refused("delays"))?;
-        Ok(py.detach(|| self.0.delayed_infidelity(&sequence, &rates, &delays)))
+        Ok(py.detach(|| self.0.delayed_infidelity(&sequence, &eigenfrequencies, &delays)))
     }
 
     fn relaxed<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {

@@ -3,11 +3,11 @@
 use pyo3::prelude::*;
 
 use super::arrays::refused;
-use search::waits::{Clock, Letter, Rotation};
+use search::waits::{Clock, IdealGate, Rotation};
 
-/// The fields of Python's `Step`.
+/// The fields of Python's `PyIdealGate`.
 #[derive(FromPyObject)]
-pub struct Step {
+pub struct PyIdealGate {
     quaternion: [f64; 4],
     before: f64,
     after: f64,
@@ -28,10 +28,16 @@ impl PyClock {
     }
 
     /// The words are lists of the steps' numbers.
-    fn join(&self, py: Python, steps: Vec<Step>, words: Vec<Vec<usize>>) -> PyResult<Vec<Joined>> {
+    fn join(
+        &self,
+        py: Python,
+        steps: Vec<PyIdealGate>,
+        words: Vec<Vec<usize>>,
+    ) -> PyResult<Vec<Joined>> {
         let letter = |&number: &usize| {
-            let &Step { quaternion: [w, x, y, z], before, after, has_slots } = steps.get(number)?;
-            Some(Letter { target: Rotation(w, [x, y, z]), before, after, has_slots })
+            let &PyIdealGate { quaternion: [w, x, y, z], before, after, has_slots } =
+                steps.get(number)?;
+            Some(IdealGate { target: Rotation(w, [x, y, z]), before, after, has_slots })
         };
         let joined = py.detach(|| {
             let join = |word: &Vec<usize>| {

@@ -10,7 +10,7 @@ use algebra::vector::weighted_norm;
 use algebra::vectorized;
 
 /// A slot without pulses, as `vectors exp(-i phases) vectors†`, which holds for any part of it too.
-pub struct Hold {
+pub struct Eigensystem {
     pub vectors: Matrix,
     pub phases: Vec<f64>,
 }
@@ -20,31 +20,36 @@ pub struct Alphabet {
     pub lines: Lines,
     pub levels: usize,
     /// The unitary of each symbol.
-    pub steps: Vec<Matrix>,
+    pub propagators: Vec<Matrix>,
     /// Its derivative in each line's amplitude, by symbol and then by line.
-    pub slopes: Vec<Matrix>,
+    pub derivatives: Vec<Matrix>,
     /// The leakage weight of each level, laid out as a column with equal parts.
     pub guard: Vec<Pack>,
     /// If a slot's matrix depends on earlier slots. The steps then hold only once all is steady.
     pub ramps: Option<Arc<Ramps>>,
     /// For a search of runs: by the switches that are on, each a bit with the first line's lowest.
-    pub holds: Vec<Hold>,
+    pub switch_eigensystems: Vec<Eigensystem>,
 }
 
 impl Alphabet {
     pub fn new(
         lines: Lines,
-        steps: Vec<Matrix>,
-        slopes: Vec<Matrix>,
+        propagators: Vec<Matrix>,
+        derivatives: Vec<Matrix>,
         guard_weights: &[f64],
     ) -> Result<Self, String> {
         let levels = guard_weights.len();
         lines.check()?;
-        if steps.len() != lines.symbols() || slopes.len() != steps.len() * lines.count() {
+        if propagators.len() != lines.symbols()
+            || derivatives.len() != propagators.len() * lines.count()
+        {
             return Err("steps: expected one for each symbol, with a slope for each line".into());
         }
         if levels < 2
-            || steps.iter().chain(&slopes).any(|m| m.rows != levels || m.columns != levels)
+            || propagators
+                .iter()
+                .chain(&derivatives)
+                .any(|m| m.rows != levels || m.columns != levels)
         {
             return Err("steps: expected square matrices with a row for each guard weight".into());
         }
@@ -52,11 +57,19 @@ impl Alphabet {
         for (parts, &weight) in reals_mut(&mut guard).chunks_mut(2).zip(guard_weights) {
             parts.fill(weight);
         }
-        Ok(Self { lines, levels, steps, slopes, guard, ramps: None, holds: vec![] })
+        Ok(Self {
+            lines,
+            levels,
+            propagators,
+            derivatives,
+            guard,
+            ramps: None,
+            switch_eigensystems: vec![],
+        })
     }
 
-    pub fn slope(&self, symbol: usize, line: usize) -> &Matrix {
-        &self.slopes[symbol * self.lines.count() + line]
+    pub fn derivative(&self, symbol: usize, line: usize) -> &Matrix {
+        &self.derivatives[symbol * self.lines.count() + line]
     }
 
     /// Gives `visit` the symbol and the matrix of each played slot, until it returns `None`.
@@ -72,7 +85,7 @@ impl Alphabet {
         for (time, slot) in (0..repeats).flat_map(|_| register.chunks_exact(lines)).enumerate() {
             let symbol = self.lines.number(slot);
             match &self.ramps {
-                None => visit(symbol, &self.steps[symbol]),
+                None => visit(symbol, &self.propagators[symbol]),
                 Some(ramps) => visit(symbol, &ramps.slot(ramps.letter(time, amplitude), true).step),
             }?;
         }

@@ -5,7 +5,7 @@
 use std::sync::OnceLock;
 
 use super::lines::{Lines, MAX_LINES};
-use super::pieces::Pieces;
+use super::segments::Segments;
 use algebra::real::Real;
 
 /// A slot and up to this many empty ones after it may become one matrix.
@@ -111,28 +111,29 @@ impl Channels {
     }
 
     /// The columns after all the pieces of a sequence. `None` if `stop` said so.
-    pub fn play_pieces(
+    pub fn play_segments(
         &self,
         sequence: &[i8],
-        pieces: &Pieces,
+        segments: &Segments,
         start: &Real,
         stop: &dyn Fn() -> bool,
     ) -> Option<Real> {
-        let (mut usages, mut joined) = (self.no_usages(), vec![None; pieces.spans.len()]);
-        let piece = |number: usize| phrases(&self.lines, &sequence[pieces.spans[number].clone()]);
+        let (mut usages, mut joined) = (self.no_usages(), vec![None; segments.spans.len()]);
+        let segment =
+            |number: usize| phrases(&self.lines, &sequence[segments.spans[number].clone()]);
         for (number, joined) in joined.iter_mut().enumerate() {
-            if pieces.uses[number] * start.columns > self.size() {
+            if segments.uses[number] * start.columns > self.size() {
                 let identity = Real::from_fn(self.size(), self.size(), |i, j| f64::from(i == j));
                 let mut whole = Player::new(&identity);
-                self.play_phrases(&mut whole, piece(number), &mut usages, stop)?;
+                self.play_phrases(&mut whole, segment(number), &mut usages, stop)?;
                 *joined = Some(whole.state);
             }
         }
         let mut player = Player::new(start);
-        for (played, &number) in pieces.order.iter().enumerate() {
+        for (played, &number) in segments.order.iter().enumerate() {
             match &joined[number] {
                 Some(channel) => player.apply(channel),
-                None => self.play_phrases(&mut player, piece(number), &mut usages, stop)?,
+                None => self.play_phrases(&mut player, segment(number), &mut usages, stop)?,
             }
             if played % PHRASES_PER_CHECK == 0 && stop() {
                 return None;

@@ -28,7 +28,7 @@ impl<'a> Cut<'a> {
         let mut head = alphabet.leak_form(&state).scaled((-1.0).into());
         for slot in sequence.chunks_exact(alphabet.lines.count()) {
             head = head.plus(1.0, &alphabet.leak_form(&state));
-            state = &alphabet.steps[alphabet.lines.number(slot)] * &state;
+            state = &alphabet.propagators[alphabet.lines.number(slot)] * &state;
         }
         Self { alphabet, state, tail: alphabet.leak_form(&suffix), suffix, head }
     }
@@ -66,13 +66,13 @@ impl Engine {
             return self.ramped_flip_changes(sequence, stop);
         }
         let (lines, count) = (self.lines(), self.lines().count());
-        let alphabets = || self.members.iter().map(|member| &*member.alphabet);
+        let alphabets = || self.ensemble.iter().map(|sample| &*sample.alphabet);
         let mut cuts: Vec<_> = alphabets().map(|a| Cut::new(a, self.carried(), sequence)).collect();
         let guards: Vec<_> = cuts.iter().map(|cut| cut.tail.clone()).collect();
         let inverses: Vec<Vec<_>> =
-            alphabets().map(|a| a.steps.iter().map(inverse).collect()).collect();
+            alphabets().map(|a| a.propagators.iter().map(inverse).collect()).collect();
         let adjoints: Vec<Vec<_>> =
-            alphabets().map(|a| a.steps.iter().map(Matrix::adjoint).collect()).collect();
+            alphabets().map(|a| a.propagators.iter().map(Matrix::adjoint).collect()).collect();
         let mut space = Workspace::default();
         space.reset(self);
         let mut changes = vec![[0.0; 3]; self.sites()];
@@ -88,7 +88,7 @@ impl Engine {
             let mut objective_with = |symbol: usize| {
                 for (m, cut) in cuts.iter().enumerate() {
                     (space.finals[m], space.leaks[m]) =
-                        cut.play(self, &(&cut.alphabet.steps[symbol] * &earlier[m]));
+                        cut.play(self, &(&cut.alphabet.propagators[symbol] * &earlier[m]));
                 }
                 space.spent = self.price_of(&lines.amplitudes(symbol)[..count]);
                 self.figures_of_finals(&mut space).objective
@@ -105,7 +105,12 @@ impl Engine {
                 }
             }
             for (m, (cut, earlier)) in cuts.iter_mut().zip(earlier).enumerate() {
-                cut.retreat(&cut.alphabet.steps[symbol], &adjoints[m][symbol], earlier, &guards[m]);
+                cut.retreat(
+                    &cut.alphabet.propagators[symbol],
+                    &adjoints[m][symbol],
+                    earlier,
+                    &guards[m],
+                );
             }
         }
         for (site, changes) in
@@ -113,7 +118,7 @@ impl Engine {
         {
             // Only a line of 0 and 1 has a price on toggles, which is linear in each site.
             let (slope, is_on) =
-                (self.toggle_slope(site, |site| sequence[site].into()), sequence[site] == 1);
+                (self.toggle_derivative(site, |site| sequence[site].into()), sequence[site] == 1);
             changes[if is_on { 1 } else { 2 }] += if is_on { -slope } else { slope };
         }
         Some(changes)

@@ -5,7 +5,7 @@ use algebra::matrix::Matrix;
 
 /// Where a phase on each bit of an essential level's number is free.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Freedom {
+pub enum FreeZ {
     None,
     After,
     BeforeAndAfter,
@@ -15,7 +15,7 @@ pub enum Freedom {
 pub struct Goal {
     /// Where the first levels should end up, a column each: a gate, or one state to prepare.
     pub target: Matrix,
-    pub freedom: Freedom,
+    pub free_z: FreeZ,
 }
 
 impl Goal {
@@ -31,10 +31,10 @@ impl Goal {
 
     /// The term of the overlap to which an entry of the gate belongs.
     pub fn term(&self, row: usize, column: usize) -> usize {
-        match self.freedom {
-            Freedom::None => 0,
-            Freedom::After => row,
-            Freedom::BeforeAndAfter => row * self.essential() + column,
+        match self.free_z {
+            FreeZ::None => 0,
+            FreeZ::After => row,
+            FreeZ::BeforeAndAfter => row * self.essential() + column,
         }
     }
 

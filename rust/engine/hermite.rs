@@ -20,7 +20,7 @@ const CUBICS: [[f64; 4]; 4] =
 
 impl Hermite {
     pub fn new(alphabet: &Alphabet) -> Self {
-        let (lines, size) = (&alphabet.lines, alphabet.steps[0].packs.len());
+        let (lines, size) = (&alphabet.lines, alphabet.propagators[0].packs.len());
         let terms = 4usize.pow(lines.count() as u32);
         let digit = |term: usize, line: usize| term >> (2 * line) & 3;
         let mut coefficients = vec![];
@@ -51,12 +51,12 @@ impl Hermite {
     }
 
     /// Writes the matrix of one slot's amplitudes.
-    pub fn write_step(&self, amplitudes: &[f64], out: &mut [Pack]) {
+    pub fn write_propagator(&self, amplitudes: &[f64], out: &mut [Pack]) {
         vectorized!(|simd| self.apply::<_, false>(simd, self.size, amplitudes, out))
     }
 
     /// Writes that matrix, and then its derivative in each amplitude.
-    pub fn write_step_and_slopes(&self, amplitudes: &[f64], out: &mut [Pack]) {
+    pub fn write_propagator_and_derivatives(&self, amplitudes: &[f64], out: &mut [Pack]) {
         vectorized!(|simd| self.apply::<_, true>(simd, self.size, amplitudes, out))
     }
 
@@ -134,14 +134,14 @@ fn bicubic<S: Packed>(simd: S, patch: &[[Pack; 4]], t: [Pack; MAX_LINES]) -> [Pa
 /// A symbol's matrix, differentiated once in each of some lines. With several, this is the mean over
 /// their orders, which is exact if their generators commute, as they very nearly do.
 fn derivative(alphabet: &Alphabet, symbol: usize, lines: &[usize]) -> Matrix {
-    let step = &alphabet.steps[symbol];
+    let step = &alphabet.propagators[symbol];
     match *lines {
         [] => step.clone(),
-        [line] => alphabet.slope(symbol, line).clone(),
+        [line] => alphabet.derivative(symbol, line).clone(),
         _ => lines.iter().fold(Matrix::zeros(step.rows, step.rows), |sum, &line| {
             let others: Vec<_> = lines.iter().copied().filter(|&other| other != line).collect();
             let rest = &step.adjoint() * &derivative(alphabet, symbol, &others);
-            sum.plus(1.0 / lines.len() as f64, &(alphabet.slope(symbol, line) * &rest))
+            sum.plus(1.0 / lines.len() as f64, &(alphabet.derivative(symbol, line) * &rest))
         }),
     }
 }

@@ -8,14 +8,14 @@ use bytemuck::cast_slice;
 const SLOTS_PER_CHECK: usize = 256;
 
 /// An operator `L`, which may have more rows than there are levels.
-pub struct Probe {
+pub struct NoiseOperator {
     pub operator: Matrix,
     /// It acts before each slot with this symbol; or else all the time, by the trapezoidal rule.
     pub symbol: Option<usize>,
 }
 
 /// Over the states `X` on which a probe acts, with `A = X† L X`.
-pub struct Sums {
+pub struct TrajectorySums {
     /// Of `A`, `|L X|^2`, and `|Tr A|^2 + |A|^2`.
     pub inside: Matrix,
     pub moved: f64,
@@ -24,7 +24,7 @@ pub struct Sums {
     pub strayed: f64,
 }
 
-impl Sums {
+impl TrajectorySums {
     fn add(&mut self, weight: f64, state: &Matrix, moved: &Matrix) {
         let (mut trace, mut square) = (C64::ZERO, 0.0);
         let (x, y): (&[C64], &[C64]) = (cast_slice(&state.packs), cast_slice(&moved.packs));
@@ -45,26 +45,26 @@ impl Sums {
 
 impl Alphabet {
     /// Each probe's sums, and the last of the first `columns` states. `None` if `stop` said so.
-    pub fn probe(
+    pub fn sums_along_trajectory(
         &self,
         sequence: &[i8],
         repeats: usize,
         columns: usize,
-        probes: &[Probe],
+        operators: &[NoiseOperator],
         stop: &dyn Fn() -> bool,
-    ) -> Option<(Vec<Sums>, Matrix)> {
-        let empty = |probe: &Probe| {
+    ) -> Option<(Vec<TrajectorySums>, Matrix)> {
+        let empty = |probe: &NoiseOperator| {
             let inside = Matrix::zeros(columns, columns);
             (
-                Sums { inside, moved: 0.0, kept: 0.0, strayed: 0.0 },
+                TrajectorySums { inside, moved: 0.0, kept: 0.0, strayed: 0.0 },
                 Matrix::zeros(probe.operator.rows, columns),
             )
         };
-        let (mut sums, mut scratch): (Vec<_>, Vec<_>) = probes.iter().map(empty).unzip();
+        let (mut sums, mut scratch): (Vec<_>, Vec<_>) = operators.iter().map(empty).unzip();
         let mut state = Matrix::identity(self.levels, columns);
         let mut spare = state.clone();
         let mut add = |state: &Matrix, next: Option<usize>, share_of_time: f64| {
-            for ((probe, sums), moved) in probes.iter().zip(&mut sums).zip(&mut scratch) {
+            for ((probe, sums), moved) in operators.iter().zip(&mut sums).zip(&mut scratch) {
                 if probe.symbol.is_none() || probe.symbol == next {
                     probe.operator.multiply_into(state, moved);
                     sums.add(probe.symbol.map_or(share_of_time, |_| 1.0), state, moved);

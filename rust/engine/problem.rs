@@ -1,16 +1,16 @@
 //! What is to be scored: devices, a goal and a length.
 
-use super::goal::{Freedom, Goal};
+use super::goal::{FreeZ, Goal};
 use super::lines::Lines;
-use super::member::Member;
 use super::prices::Prices;
 use super::rules::Rules;
+use super::sample::EnsembleSample;
 use algebra::matrix::Matrix;
 
 /// A whole problem. It is cheap to make, since the tables belong to the members.
 #[derive(Clone)]
 pub struct Engine {
-    pub members: Vec<Member>,
+    pub ensemble: Vec<EnsembleSample>,
     pub goal: Goal,
     /// The length of the register, which is played `repeats` times.
     pub slots: usize,
@@ -23,19 +23,19 @@ pub struct Engine {
 impl Engine {
     /// Checks that the parts fit each other.
     pub fn checked(self) -> Result<Self, String> {
-        let alike = |member: &Member| {
-            let (own, first) = (&member.alphabet, &self.members[0].alphabet);
+        let alike = |sample: &EnsembleSample| {
+            let (own, first) = (&sample.alphabet, &self.ensemble[0].alphabet);
             (&own.lines, own.levels, own.ramps.is_some())
                 == (&first.lines, first.levels, first.ramps.is_some())
         };
-        if self.members.is_empty() || !self.members.iter().all(alike) {
+        if self.ensemble.is_empty() || !self.ensemble.iter().all(alike) {
             return Err("members: expected at least one, all with the same lines and levels".into());
         }
         let Matrix { rows, columns, .. } = self.goal.target;
         if !(1..=self.levels().min(8)).contains(&rows) || ![1, rows].contains(&columns) {
             return Err("target: expected a square or a column of up to 8 of the levels".into());
         }
-        if self.goal.freedom != Freedom::None && !rows.is_power_of_two() {
+        if self.goal.free_z != FreeZ::None && !rows.is_power_of_two() {
             return Err("target: free angles need a level for each setting of some bits".into());
         }
         if self.slots == 0 || self.repeats == 0 {
@@ -49,12 +49,12 @@ impl Engine {
 
     #[inline]
     pub fn lines(&self) -> &Lines {
-        &self.members[0].alphabet.lines
+        &self.ensemble[0].alphabet.lines
     }
 
     #[inline]
     pub fn levels(&self) -> usize {
-        self.members[0].alphabet.levels
+        self.ensemble[0].alphabet.levels
     }
 
     #[inline]
@@ -101,7 +101,7 @@ impl Engine {
 
     /// The slope of that price at a real amplitude.
     #[inline]
-    pub fn price_slope(&self, site: usize, amplitude: f64) -> f64 {
+    pub fn price_derivative(&self, site: usize, amplitude: f64) -> f64 {
         self.prices.slope(self.lines(), site, amplitude) * self.repeats as f64
     }
 
@@ -126,7 +126,7 @@ impl Engine {
     }
 
     /// Its derivative in one site's amplitude.
-    pub fn toggle_slope(&self, site: usize, amplitude: impl Fn(usize) -> f64) -> f64 {
+    pub fn toggle_derivative(&self, site: usize, amplitude: impl Fn(usize) -> f64) -> f64 {
         let (count, neighbours) = self.neighbours(site, &amplitude);
         self.prices.toggles[self.lines().line_of(site)] * (count - 2.0 * neighbours)
     }
@@ -149,6 +149,6 @@ impl Engine {
     /// for more, since they leave no words to take several slots at once.
     pub fn work(&self) -> usize {
         let slot = self.levels().pow(2) * self.essential();
-        self.played() * self.members.len() * if self.has_ramps() { 4 * slot + 4000 } else { slot }
+        self.played() * self.ensemble.len() * if self.has_ramps() { 4 * slot + 4000 } else { slot }
     }
 }

@@ -9,7 +9,7 @@ use super::score::Workspace;
 
 impl Engine {
     pub fn has_ramps(&self) -> bool {
-        self.members[0].alphabet.ramps.is_some()
+        self.ensemble[0].alphabet.ramps.is_some()
     }
 
     /// Takes the workspace's states through the gate, and sums their leakage. `None` if `stop` said so.
@@ -19,12 +19,12 @@ impl Engine {
         space: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
-        for (m, member) in self.members.iter().enumerate() {
+        for (m, sample) in self.ensemble.iter().enumerate() {
             let (state, slot_at) = (&mut space.finals[m], self.slots_of(m, amplitudes).1);
             let mut spare = state.clone();
             for time in 0..self.played() {
                 state.multiply_by(&slot_at(time).step, &mut spare);
-                space.leaks[m] += member.alphabet.leak(&state.packs);
+                space.leaks[m] += sample.alphabet.leak(&state.packs);
                 if time % 8 == 0 && stop() {
                     return None;
                 }
@@ -37,7 +37,7 @@ impl Engine {
     /// way back.
     pub(super) fn ramped_gradient(&self, amplitudes: &[f64], space: &mut Workspace) -> Vec<f64> {
         let (lines, mut gradient) = (self.lines().count(), vec![0.0; self.sites()]);
-        for (m, member) in self.members.iter().enumerate() {
+        for (m, sample) in self.ensemble.iter().enumerate() {
             let (source, (ramps, slot_at)) =
                 (self.final_costate(m, space), self.slots_of(m, amplitudes));
             let (mut state, costate) = (space.finals[m].clone(), &mut space.costate);
@@ -45,7 +45,7 @@ impl Engine {
             for time in (0..self.played()).rev() {
                 let slot = slot_at(time);
                 let inverse = slot.step.adjoint();
-                member.alphabet.add_guarded(&mut costate.packs, source, &state.packs);
+                sample.alphabet.add_guarded(&mut costate.packs, source, &state.packs);
                 state.multiply_by(&inverse, &mut spare);
                 for (term, slope) in ramps.generators.terms.iter().zip(ramps.slopes(&slot)) {
                     slope.multiply_into(&state, &mut spare);
@@ -57,7 +57,7 @@ impl Engine {
                 costate.multiply_by(&inverse, &mut spare);
             }
         }
-        self.add_price_slopes(|site| amplitudes[site], &mut gradient);
+        self.add_price_derivatives(|site| amplitudes[site], &mut gradient);
         gradient
     }
 
@@ -87,7 +87,7 @@ impl Engine {
         m: usize,
         amplitudes: &'a [f64],
     ) -> (&'a Ramps, impl Fn(usize) -> Arc<Slot>) {
-        let ramps = self.members[m].alphabet.ramps.as_deref().expect("the members are alike");
+        let ramps = self.ensemble[m].alphabet.ramps.as_deref().expect("the members are alike");
         let (lines, are_whole) =
             (self.lines().count(), amplitudes.iter().all(|x| x.fract() == 0.0));
         let amplitude =

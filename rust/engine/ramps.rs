@@ -12,15 +12,15 @@ use algebra::C64;
 use algebra::matrix::Matrix;
 use algebra::vector::add_scaled;
 
-const MOST_TERMS: usize = 3 * MAX_LINES;
+const MAX_TERMS: usize = 3 * MAX_LINES;
 /// Counting slopes, which few slots ever get.
-const MOST_KEPT_BYTES: usize = 512 << 20;
+const MAX_KEPT_BYTES: usize = 512 << 20;
 /// The squared length of a Taylor term that adds nothing, and more orders than any piece needs.
 const NOTHING: f64 = 1e-32;
-const MOST_ORDERS: usize = 200;
+const MAX_ORDERS: usize = 200;
 
 /// By term.
-pub type Letter = [f64; MOST_TERMS];
+pub type Letter = [f64; MAX_TERMS];
 
 pub struct Term {
     pub line: usize,
@@ -29,7 +29,7 @@ pub struct Term {
 }
 
 /// A part of a slot in which every signal is a polynomial, and no state turns more than a few radians.
-pub struct Piece {
+pub struct Interval {
     /// As a share of the slot.
     pub length: f64,
     /// By term, then by power of a time that runs from 0 to 1.
@@ -42,9 +42,9 @@ pub struct Generators {
     pub exit: Matrix,
     pub phases: Vec<f64>,
     /// By line.
-    pub kicks: Vec<Matrix>,
+    pub control_hamiltonians: Vec<Matrix>,
     pub terms: Vec<Term>,
-    pub pieces: Vec<Piece>,
+    pub intervals: Vec<Interval>,
 }
 
 pub struct Slot {
@@ -55,17 +55,18 @@ pub struct Slot {
 
 pub struct Ramps {
     pub generators: Generators,
-    kept: Mutex<HashMap<[u64; MOST_TERMS], Arc<Slot>>>,
+    kept: Mutex<HashMap<[u64; MAX_TERMS], Arc<Slot>>>,
 }
 
 impl Ramps {
     pub fn new(generators: Generators) -> Result<Self, String> {
-        let Generators { entry, exit, phases, kicks, terms, pieces } = &generators;
+        let Generators { entry, exit, phases, control_hamiltonians, terms, intervals } =
+            &generators;
         let is_square = |m: &Matrix| (m.rows, m.columns) == (phases.len(), phases.len());
-        if ![entry, exit].into_iter().chain(kicks).all(is_square)
-            || terms.len() > MOST_TERMS
-            || terms.iter().any(|term| term.line >= kicks.len())
-            || pieces.iter().any(|piece| piece.signals.len() != terms.len())
+        if ![entry, exit].into_iter().chain(control_hamiltonians).all(is_square)
+            || terms.len() > MAX_TERMS
+            || terms.iter().any(|term| term.line >= control_hamiltonians.len())
+            || intervals.iter().any(|interval| interval.signals.len() != terms.len())
         {
             return Err(
                 "ramps: expected square matrices, and a line and signals for each term".into()
@@ -96,7 +97,7 @@ impl Ramps {
         let bytes =
             (size_of_val(&step.packs[..]) + size_of::<Slot>()) * (1 + self.generators.terms.len());
         let slot = Arc::new(Slot { letter, step, slopes: OnceLock::new() });
-        if keep && kept().len() * bytes < MOST_KEPT_BYTES {
+        if keep && kept().len() * bytes < MAX_KEPT_BYTES {
             kept().insert(key, slot.clone());
         }
         slot
@@ -114,20 +115,20 @@ impl Generators {
         let zeros = Matrix::zeros(self.phases.len(), self.phases.len());
         let mut flows = vec![zeros; 1 + usize::from(with_slopes) * self.terms.len()];
         flows[0] = self.entry.clone();
-        for piece in &self.pieces {
-            flows = self.across(piece, letter, flows);
+        for interval in &self.intervals {
+            flows = self.across(interval, letter, flows);
         }
         flows.iter().map(|flow| &self.exit * flow).collect()
     }
 
     /// Sums the Taylor series in time, whose each order follows from a few before it.
-    fn across(&self, piece: &Piece, letter: &Letter, mut flows: Vec<Matrix>) -> Vec<Matrix> {
-        let memory = piece.signals.iter().map(Vec::len).max().unwrap_or(0).max(1);
+    fn across(&self, interval: &Interval, letter: &Letter, mut flows: Vec<Matrix>) -> Vec<Matrix> {
+        let memory = interval.signals.iter().map(Vec::len).max().unwrap_or(0).max(1);
         // The latest first.
         let mut orders = vec![flows.clone()];
-        for order in 1..MOST_ORDERS {
+        for order in 1..MAX_ORDERS {
             let next = |flow: usize| {
-                let change = self.hamiltonian_times(piece, letter, &orders, flow);
+                let change = self.hamiltonian_times(interval, letter, &orders, flow);
                 change.scaled(-C64::I / order as f64)
             };
             let next: Vec<_> = (0..flows.len()).map(next).collect();
@@ -147,18 +148,18 @@ impl Generators {
     /// One order of the Hamiltonian times a flow. A slope also gets its own term times the step.
     fn hamiltonian_times(
         &self,
-        piece: &Piece,
+        interval: &Interval,
         letter: &Letter,
         orders: &[Vec<Matrix>],
         flow: usize,
     ) -> Matrix {
         let (latest, size) = (&orders[0][flow], self.phases.len());
         let mut sum =
-            Matrix::from_fn(size, size, |i, j| piece.length * self.phases[i] * latest[(i, j)]);
-        for (line, kick) in self.kicks.iter().enumerate() {
+            Matrix::from_fn(size, size, |i, j| interval.length * self.phases[i] * latest[(i, j)]);
+        for (line, kick) in self.control_hamiltonians.iter().enumerate() {
             let mut kicked = Matrix::zeros(size, size);
             for term in (0..self.terms.len()).filter(|&term| self.terms[term].line == line) {
-                for (&signal, earlier) in piece.signals[term].iter().zip(orders) {
+                for (&signal, earlier) in interval.signals[term].iter().zip(orders) {
                     kicked = kicked.plus(signal * letter[term], &earlier[flow]);
                     if flow == term + 1 {
                         kicked = kicked.plus(signal, &earlier[0]);

@@ -4,10 +4,10 @@
 
 use std::ops::Range;
 
-use super::member::Member;
-use super::pieces::Pieces;
 use super::problem::Engine;
+use super::sample::EnsembleSample;
 use super::score::{Figures, Workspace};
+use super::segments::Segments;
 use algebra::matrix::Matrix;
 
 /// Products between two questions whether to stop.
@@ -29,16 +29,16 @@ enum Played {
 }
 
 impl Engine {
-    /// `pieces`, if known, make up all that is played. `None` if `stop` said so.
+    /// `segments`, if known, make up all that is played. `None` if `stop` said so.
     pub fn report(
         &self,
         sequence: &[i8],
-        pieces: Option<&Pieces>,
+        segments: Option<&Segments>,
         space: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<Report> {
-        let figures = match pieces.filter(|_| !self.has_ramps()) {
-            Some(pieces) => self.figures_of_pieces(sequence, pieces, space, stop)?,
+        let figures = match segments.filter(|_| !self.has_ramps()) {
+            Some(segments) => self.figures_of_segments(sequence, segments, space, stop)?,
             None => self.figures_unless(sequence, space, stop)?,
         };
         let final_leakage = self.final_leakage(space);
@@ -47,23 +47,23 @@ impl Engine {
         Some(Report { figures, average_infidelity, final_leakage, angles: angles.collect() })
     }
 
-    fn figures_of_pieces(
+    fn figures_of_segments(
         &self,
         sequence: &[i8],
-        pieces: &Pieces,
+        segments: &Segments,
         space: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<Figures> {
         self.charge(sequence, space);
-        for (m, member) in self.members.iter().enumerate() {
+        for (m, sample) in self.ensemble.iter().enumerate() {
             let prepare = |(span, &uses): (&Range<usize>, _)| {
-                self.prepare(member, &sequence[span.clone()], uses, stop)
+                self.prepare(sample, &sequence[span.clone()], uses, stop)
             };
             let played: Vec<_> =
-                pieces.spans.iter().zip(&pieces.uses).map(prepare).collect::<Option<_>>()?;
+                segments.spans.iter().zip(&segments.uses).map(prepare).collect::<Option<_>>()?;
             let mut spare = space.finals[m].clone();
-            for (count, &piece) in pieces.order.iter().enumerate() {
-                match &played[piece] {
+            for (count, &segment) in segments.order.iter().enumerate() {
+                match &played[segment] {
                     Played::Words(words) => self.sweep(m, words, space, stop)?,
                     Played::Whole(product, form) => {
                         let state = &mut space.finals[m];
@@ -82,23 +82,23 @@ impl Engine {
 
     fn prepare(
         &self,
-        member: &Member,
-        piece: &[i8],
+        sample: &EnsembleSample,
+        segment: &[i8],
         uses: usize,
         stop: &dyn Fn() -> bool,
     ) -> Option<Played> {
-        let (alphabet, lines, levels) = (&member.alphabet, self.lines(), self.levels());
+        let (alphabet, lines, levels) = (&sample.alphabet, self.lines(), self.levels());
         // Multiplying out costs about as much as this many columns of a sweep.
         if uses * self.essential() <= 4 * levels {
             let mut words = vec![];
-            member.words().encode(lines, piece, &mut words);
+            sample.words().encode(lines, segment, &mut words);
             return Some(Played::Words(words));
         }
         let mut product = Matrix::identity(levels, levels);
         let (mut form, mut spare) = (Matrix::zeros(levels, levels), product.clone());
         let has_leakage = alphabet.leak(&product.packs) > 0.0;
-        for (count, slot) in piece.chunks_exact(lines.count()).enumerate() {
-            product.multiply_by(&alphabet.steps[lines.number(slot)], &mut spare);
+        for (count, slot) in segment.chunks_exact(lines.count()).enumerate() {
+            product.multiply_by(&alphabet.propagators[lines.number(slot)], &mut spare);
             if has_leakage {
                 form = form.plus(1.0, &alphabet.leak_form(&product));
             }

@@ -9,22 +9,22 @@ pub struct Rule {
     /// The fewest slots from one event to the next.
     pub spacing: usize,
     /// The fewest from the last event to the gate's end.
-    pub trail: usize,
+    pub end_margin: usize,
     /// In the whole gate, with all its repeats.
-    pub most_events: Option<usize>,
+    pub max_events: Option<usize>,
 }
 
 /// The field of a [`Rule`] that an event breaks.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Broken {
     Spacing,
-    Trail,
-    MostEvents,
+    EndMargin,
+    MaxEvents,
 }
 
 impl Rule {
     pub fn binds(&self) -> bool {
-        self.spacing > 1 || self.trail > 0 || self.most_events.is_some()
+        self.spacing > 1 || self.end_margin > 0 || self.max_events.is_some()
     }
 
     /// Of one line's amplitudes: each event's slot, and the amplitude there.
@@ -79,14 +79,14 @@ impl Rules {
                 if last.replace(slot).is_some_and(|last| slot - last < rule.spacing) {
                     note(Broken::Spacing, slot);
                 }
-                if rule.most_events.is_some_and(|most| earlier >= most) {
-                    note(Broken::MostEvents, slot);
+                if rule.max_events.is_some_and(|most| earlier >= most) {
+                    note(Broken::MaxEvents, slot);
                 }
             }
             if let Some(slot) = last
-                && repeats * register.len() / lines - slot < rule.trail
+                && repeats * register.len() / lines - slot < rule.end_margin
             {
-                note(Broken::Trail, slot);
+                note(Broken::EndMargin, slot);
             }
         }
         count

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::member::Member;
 use super::phases::{self, Terms};
 use super::problem::Engine;
+use super::sample::EnsembleSample;
 use super::sweeps::{self, Backward};
 use super::tables::SIDE;
 use algebra::C64;
@@ -47,13 +47,13 @@ impl Workspace {
             self.costate = Matrix::zeros(levels, essential);
             self.finals.clear();
         }
-        self.finals.resize_with(engine.members.len(), || Matrix::zeros(levels, essential));
+        self.finals.resize_with(engine.ensemble.len(), || Matrix::zeros(levels, essential));
         for state in &mut self.finals {
             state.packs.fill(ZERO);
             (0..essential).for_each(|e| state[(e, e)] = 1.0.into());
         }
         self.leaks.clear();
-        self.leaks.resize(engine.members.len(), 0.0);
+        self.leaks.resize(engine.ensemble.len(), 0.0);
     }
 
     pub(super) fn reserve_records(&mut self, packs: usize) {
@@ -63,8 +63,8 @@ impl Workspace {
     }
 
     /// One member's `Tr V†M`, with the free phases.
-    pub fn overlap(&self, member: usize) -> C64 {
-        self.terms[member].overlap(&self.phases)
+    pub fn overlap(&self, sample: usize) -> C64 {
+        self.terms[sample].overlap(&self.phases)
     }
 
     pub fn bytes(&self) -> usize {
@@ -91,7 +91,8 @@ impl Engine {
         }
         self.load(sequence, space);
         let words = std::mem::take(&mut space.words);
-        let mut passes = (0..self.members.len()).flat_map(|m| std::iter::repeat_n(m, self.repeats));
+        let mut passes =
+            (0..self.ensemble.len()).flat_map(|m| std::iter::repeat_n(m, self.repeats));
         let swept = passes.try_for_each(|m| self.sweep(m, &words, space, &stop));
         space.words = words;
         swept.map(|()| self.figures_of_finals(space))
@@ -111,7 +112,7 @@ impl Engine {
                 return None;
             }
             let state = &mut space.finals[m];
-            space.leaks[m] += sweeps::forward(&self.members[m], words, state, &mut space.records);
+            space.leaks[m] += sweeps::forward(&self.ensemble[m], words, state, &mut space.records);
         }
         Some(())
     }
@@ -123,12 +124,12 @@ impl Engine {
         }
         self.load(sequence, space);
         let pass = (space.words.len() + 1) * sweeps::record_size(&space.costate);
-        space.reserve_records(self.members.len() * self.repeats * pass);
+        space.reserve_records(self.ensemble.len() * self.repeats * pass);
         let mut passes = space.records.chunks_exact_mut(pass);
-        for (m, member) in self.members.iter().enumerate() {
+        for (m, sample) in self.ensemble.iter().enumerate() {
             for records in passes.by_ref().take(self.repeats) {
                 let state = &mut space.finals[m];
-                space.leaks[m] += sweeps::forward(member, &space.words, state, records);
+                space.leaks[m] += sweeps::forward(sample, &space.words, state, records);
             }
         }
         self.figures_of_finals(space)
@@ -144,16 +145,16 @@ impl Engine {
             return &space.gradient[SIDE..][..self.sites()];
         }
         let pass = (space.words.len() + 1) * sweeps::record_size(&space.costate);
-        for (m, member) in self.members.iter().enumerate() {
+        for (m, sample) in self.ensemble.iter().enumerate() {
             let source = self.final_costate(m, space);
             let passes = space.records[m * self.repeats * pass..].chunks_exact(pass);
             for records in passes.take(self.repeats).rev() {
-                let sweep = Backward { member, words: &space.words, records, source };
+                let sweep = Backward { sample, words: &space.words, records, source };
                 sweep.run(&mut space.costate, &mut space.scratch, &mut space.gradient);
             }
         }
         let gradient = &mut space.gradient[SIDE..][..self.sites()];
-        self.add_price_slopes(|site| sequence[site].into(), gradient);
+        self.add_price_derivatives(|site| sequence[site].into(), gradient);
         gradient
     }
 
@@ -176,15 +177,15 @@ impl Engine {
     /// The same, and its words too.
     fn load(&self, sequence: &[i8], space: &mut Workspace) {
         self.charge(sequence, space);
-        self.members[0].words().encode(self.lines(), sequence, &mut space.words);
+        self.ensemble[0].words().encode(self.lines(), sequence, &mut space.words);
     }
 
     /// The figures of the workspace's final states and summed leakage.
     pub(super) fn figures_of_finals(&self, space: &mut Workspace) -> Figures {
         let mut leakage = 0.0;
-        for ((member, state), leak) in self.members.iter().zip(&space.finals).zip(&space.leaks) {
+        for ((sample, state), leak) in self.ensemble.iter().zip(&space.finals).zip(&space.leaks) {
             // The trapezoidal rule gives the last slot half its weight.
-            leakage += member.weight * (leak - 0.5 * member.alphabet.leak(&state.packs));
+            leakage += sample.weight * (leak - 0.5 * sample.alphabet.leak(&state.packs));
         }
         self.combine(self.infidelity_of_finals(space), leakage / self.played() as f64, space)
     }
@@ -203,10 +204,11 @@ impl Engine {
     }
 
     fn write_terms(&self, space: &mut Workspace) {
-        space.terms.resize_with(self.members.len(), Terms::default);
-        for ((terms, member), state) in space.terms.iter_mut().zip(&self.members).zip(&space.finals)
+        space.terms.resize_with(self.ensemble.len(), Terms::default);
+        for ((terms, sample), state) in
+            space.terms.iter_mut().zip(&self.ensemble).zip(&space.finals)
         {
-            terms.weight = member.weight;
+            terms.weight = sample.weight;
             self.goal.write_terms(state, &mut terms.values);
         }
     }
@@ -248,26 +250,26 @@ impl Engine {
     }
 
     pub(super) fn final_leakage(&self, space: &Workspace) -> f64 {
-        let members = self.members.iter().zip(&space.finals);
-        members.map(|(member, state)| member.weight * self.goal.final_leakage(state)).sum()
+        let ensemble = self.ensemble.iter().zip(&space.finals);
+        ensemble.map(|(sample, state)| sample.weight * self.goal.final_leakage(state)).sum()
     }
 
-    pub fn add_price_slopes(&self, amplitude: impl Fn(usize) -> f64, gradient: &mut [f64]) {
+    pub fn add_price_derivatives(&self, amplitude: impl Fn(usize) -> f64, gradient: &mut [f64]) {
         if self.prices.charges_pulses() {
             for (site, entry) in gradient.iter_mut().enumerate() {
-                *entry += self.price_slope(site, amplitude(site));
+                *entry += self.price_derivative(site, amplitude(site));
             }
         }
         if self.prices.charges_toggles() {
             for (site, entry) in gradient.iter_mut().enumerate() {
-                *entry += self.toggle_slope(site, &amplitude);
+                *entry += self.toggle_derivative(site, &amplitude);
             }
         }
     }
 
     /// Sets the costate from which a member's adjoint sweep starts, and returns that sweep's source.
     pub(super) fn final_costate(&self, m: usize, space: &mut Workspace) -> f64 {
-        let Member { alphabet, weight, .. } = &self.members[m];
+        let EnsembleSample { alphabet, weight, .. } = &self.ensemble[m];
         let (essential, (of_infidelity, of_leakage)) = (self.essential(), self.error_weights());
         let factor = -2.0 * weight * of_infidelity * space.overlap(m) / essential.pow(2) as f64;
         self.goal.write_target(&space.phases, factor, &mut space.costate);

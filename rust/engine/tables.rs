@@ -43,16 +43,19 @@ pub struct WordTable {
 }
 
 impl WordTable {
-    pub fn new(alphabet: &Alphabet, most_words: usize) -> Self {
+    pub fn new(alphabet: &Alphabet, max_words: usize) -> Self {
         let (levels, symbols) = (alphabet.levels, alphabet.lines.symbols());
         let bytes = 2 * levels * height(levels) * size_of::<Pack>();
-        let most = most_words.min(TABLE_BYTES / bytes);
+        let most = max_words.min(TABLE_BYTES / bytes);
         let length = [8, 6, 4].into_iter().find(|&n| symbols.pow(n) <= most).unwrap_or(2) as usize;
-        let singles: Vec<_> =
-            alphabet.steps.iter().map(|step| (step.clone(), alphabet.leak_form(step))).collect();
+        let singles: Vec<_> = alphabet
+            .propagators
+            .iter()
+            .map(|step| (step.clone(), alphabet.leak_form(step)))
+            .collect();
         let mut words = singles.clone();
         for _ in 1..length {
-            let longer = alphabet.steps.iter().flat_map(|step| {
+            let longer = alphabet.propagators.iter().flat_map(|step| {
                 words.iter().map(move |(product, form)| {
                     let product = step * product;
                     let form = alphabet.leak_form(&product).plus(1.0, form);
@@ -181,13 +184,14 @@ impl SlopeRows {
         for rows in &mut rows {
             let mut longer = vec![];
             for (near, form) in &runs {
-                for (symbol, step) in alphabet.steps.iter().enumerate() {
+                for (symbol, step) in alphabet.propagators.iter().enumerate() {
                     let far = if forward { step * near } else { &step.adjoint() * near };
                     let (early, late) = if forward { (near, &far) } else { (&far, near) };
                     let next_form = alphabet.leak_form(late).plus(1.0, form);
                     let (between, sign) = if forward { (form, -0.5) } else { (&next_form, 0.5) };
                     for line in 0..alphabet.lines.count() {
-                        let generator = &late.adjoint() * &(alphabet.slope(symbol, line) * early);
+                        let generator =
+                            &late.adjoint() * &(alphabet.derivative(symbol, line) * early);
                         let leak = between * &generator;
                         let row = Matrix::from_fn(levels, levels, |i, j| {
                             let skew = 0.25 * (generator[(i, j)] - generator[(j, i)].conj());

@@ -39,14 +39,14 @@ impl Engine {
     pub fn delayed_infidelity(&self, sequence: &[i8], rates: &[f64], delays: &[f64]) -> f64 {
         let mut space = Workspace::default();
         space.reset(self);
-        for (member, state) in self.members.iter().zip(&mut space.finals) {
+        for (sample, state) in self.ensemble.iter().zip(&mut space.finals) {
             let (slots, mut ahead) = (sequence.chunks_exact(self.lines().count()).cycle(), 0.0);
             for (slot, &delay) in slots.zip(&delays[..self.played()]) {
                 if slot.iter().any(|&amplitude| amplitude != 0) {
                     state.turn_rows(rates, ahead - delay);
                     ahead = delay;
                 }
-                *state = &member.alphabet.steps[self.lines().number(slot)] * state;
+                *state = &sample.alphabet.propagators[self.lines().number(slot)] * state;
             }
             state.turn_rows(rates, ahead - delays[self.played()]);
         }

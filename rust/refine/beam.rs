@@ -123,7 +123,7 @@ fn score_children(
             let change = amplitude - reference;
             // The gradient takes a pulse against the reference's sign for a saving.
             let unforeseen =
-                engine.price_slope(line, amplitude) - engine.price_slope(line, reference);
+                engine.price_derivative(line, amplitude) - engine.price_derivative(line, reference);
             let slope = relaxation.point().entropy_slope(first + line);
             let fixed =
                 (amplitude * unforeseen + change * (rule.curvature * change - slope)) as f32;

@@ -10,11 +10,11 @@ use search::legal::Automaton;
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;
 const COOLING: f64 = 5.0;
-pub const MOST_STEPS: usize = 42;
+pub const MAX_STEPS: usize = 42;
 /// In nats. With less, rounding has too few cheap choices to correct itself. A cold stage's entropy
 /// is in proportion to its temperature, so the last cooling aims at it, unless that is too slight.
-const LEAST_ENTROPY: f64 = 22.0;
-const LEAST_COOLING: f64 = 1.3;
+const MIN_ENTROPY: f64 = 22.0;
+const MIN_COOLING: f64 = 1.3;
 /// Cooling ends when a stage gains less than this share of the objective, times the root of
 /// [`relative_cost`].
 const FLAT: f64 = 0.013;
@@ -24,7 +24,7 @@ const PER_ROOT: f64 = 2.2;
 /// It is held against the whole engine this often, and grows if that has such an infidelity, and
 /// twice its own.
 const STEPS_PER_CHECK: usize = 7;
-const MOST_MISMATCH: f64 = 3e-4;
+const MAX_MISMATCH: f64 = 3e-4;
 
 /// What one temperature settled on.
 pub struct Stage {
@@ -35,7 +35,7 @@ pub struct Stage {
 /// Of one slot, over that of one qubit on six levels; or 1 if it is less. Dearer systems get less
 /// effort.
 pub fn relative_cost(engine: &Engine) -> f64 {
-    (engine.members.len() * engine.levels().pow(2) * engine.carried()).max(72) as f64 / 72.0
+    (engine.ensemble.len() * engine.levels().pow(2) * engine.carried()).max(72) as f64 / 72.0
 }
 
 /// Told of each stage; `None` ends the cooling.
@@ -55,7 +55,7 @@ pub fn cool(
     let mut point = Point::new(engine.lines(), logits, FIRST_TEMPERATURE / engine.sites() as f64);
     if (engine.prices.charges_pulses() || automata.is_some()) && !engine.lines().is_binary() {
         let mut free = Relaxation::new(engine, point, stop)?;
-        free.settle(MOST_STEPS, stop)?;
+        free.settle(MAX_STEPS, stop)?;
         point = free.point().with_signs_fixed();
     }
     if let Some(automata) = automata {
@@ -70,23 +70,23 @@ pub fn cool(
         let (mut relaxation, mut stages) =
             (Relaxation::new(&model, point, stop)?, Vec::<Stage>::new());
         loop {
-            let most_steps = enough_steps + usize::from(stages.is_empty()) * STEPS_PER_CHECK;
-            let most_steps = most_steps.min(MOST_STEPS);
-            let allowed = STEPS_PER_CHECK.min(most_steps - steps);
+            let max_steps = enough_steps + usize::from(stages.is_empty()) * STEPS_PER_CHECK;
+            let max_steps = max_steps.min(MAX_STEPS);
+            let allowed = STEPS_PER_CHECK.min(max_steps - steps);
             let taken = relaxation.settle(allowed, stop)?;
             (point, steps) = (relaxation.point().clone(), steps + taken);
             let truth = || engine.relaxed(&point.amplitudes, &mut Workspace::default()).infidelity;
-            if !is_whole && truth() > MOST_MISMATCH.max(2.0 * relaxation.figures.infidelity) {
+            if !is_whole && truth() > MAX_MISMATCH.max(2.0 * relaxation.figures.infidelity) {
                 break;
             }
-            if taken < allowed || steps == most_steps {
+            if taken < allowed || steps == max_steps {
                 let objective = relaxation.objective();
                 let is_flat =
                     stages.last().is_some_and(|warmer| warmer.objective < (1.0 + flat) * objective);
-                let spare = point.entropy() / LEAST_ENTROPY;
+                let spare = point.entropy() / MIN_ENTROPY;
                 stages.push(Stage { point, objective });
                 observe(&relaxation)?;
-                if is_flat || spare < LEAST_COOLING || steps >= enough_steps {
+                if is_flat || spare < MIN_COOLING || steps >= enough_steps {
                     return Some((model.clone(), stages));
                 }
                 relaxation.cool(COOLING.min(spare));

@@ -16,7 +16,7 @@ use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut};
 
 const FEW_PACKS: usize = 8;
 /// Complex entries.
-const MOST_ENTRIES: usize = 384;
+const MAX_ENTRIES: usize = 384;
 /// The packs and the sites of a block.
 const SMALL: (usize, usize) = (2, 4);
 
@@ -100,9 +100,9 @@ impl Cost {
         let price = engine.leak_price() * engine.essential() as f64
             / (engine.repeats as f64 * engine.error_weights().0);
         // The members' leakage is so alike that the middle one's serves every mode.
-        let middle = engine.members.len() / 2;
+        let middle = engine.ensemble.len() / 2;
         let propagator = Matrix::from_packs(levels, linear.propagator(boundary, middle));
-        let form = engine.members[middle].alphabet.leak_form(&propagator);
+        let form = engine.ensemble[middle].alphabet.leak_form(&propagator);
         let tall = 4 * height(levels);
         for Tile { row, column, entries } in &mut self.tiles {
             let (rows, columns) = (self.places[*row], self.places[*column]);
@@ -235,7 +235,7 @@ fn busiest(activity: &[f64], tall: usize, negligible: f64) -> Vec<Places> {
     let (mut count, mut left_out) = (ranked.len(), 0.0);
     while count > 1 {
         left_out += activity[ranked[count - 1]];
-        if left_out > negligible && count <= MOST_ENTRIES {
+        if left_out > negligible && count <= MAX_ENTRIES {
             break;
         }
         count -= 1;

@@ -15,13 +15,13 @@ use engine::Engine;
 use search::Generator;
 
 /// The radians by which the lattice may turn during the gate.
-const MOST_DRIFT: f64 = 1.0;
+const MAX_DRIFT: f64 = 1.0;
 /// The share of the slots that a detour takes.
 const SHARE: f64 = 0.65;
 /// Changes of height: for the first slopes, and the largest step.
 const NUDGE: f64 = 0.05;
 const LARGEST_CHANGE: f64 = 0.2;
-const MOST_TRIES: usize = 6;
+const MAX_TRIES: usize = 6;
 const STEPS_PER_TRY: usize = 15;
 /// In tips: near enough to a lattice point.
 const TOLERANCE: f64 = 0.02;
@@ -37,9 +37,9 @@ impl Lattice {
         if (engine.goal.subspace(), engine.lines().count(), engine.repeats) != (2, 1, 1) {
             return None;
         }
-        let idle = &engine.members[0].alphabet.steps[engine.lines().number(&[0])];
+        let idle = &engine.ensemble[0].alphabet.propagators[engine.lines().number(&[0])];
         let actual = (idle[(1, 1)] / idle[(0, 0)]).arg().abs();
-        let is_near = |phase: &f64| (actual - phase).abs() * engine.slots as f64 <= MOST_DRIFT;
+        let is_near = |phase: &f64| (actual - phase).abs() * engine.slots as f64 <= MAX_DRIFT;
         [TAU / 3.0, TAU / 4.0, TAU / 6.0].into_iter().find(is_near).map(|phase| Self { phase })
     }
 
@@ -94,7 +94,7 @@ impl Lattice {
         let mut slopes = [(second - first) / NUDGE, (sum - second) / NUDGE];
         let wanted = self.point_near(sum, direct_sum);
         let cross = |a: C64, b: C64| (a.conj() * b).im;
-        for _ in 0..MOST_TRIES {
+        for _ in 0..MAX_TRIES {
             let gap = wanted - sum;
             let step = C64::new(cross(gap, slopes[1]), cross(slopes[0], gap))
                 / cross(slopes[0], slopes[1]);

@@ -5,7 +5,7 @@
 
 use algebra::matrix::{Interleaved, Product, adjoint_inline, adjoint_into, height};
 use algebra::simd::{Pack, Packed};
-use engine::{Engine, Member};
+use engine::{Engine, EnsembleSample};
 
 /// The levels, the carried columns and the lines for which the loops are written out.
 pub const SMALL: [usize; 3] = [4, 2, 1];
@@ -75,8 +75,8 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
 
     /// `out = W x` on the carried columns, where `W` holds the guard weights.
     #[inline(always)]
-    pub fn guarded(self, member: &Member, x: &[Pack], out: &mut [Pack]) {
-        let weights = &member.alphabet.guard[..height(self.levels)];
+    pub fn guarded(self, sample: &EnsembleSample, x: &[Pack], out: &mut [Pack]) {
+        let weights = &sample.alphabet.guard[..height(self.levels)];
         let (x, out) = (&x[..self.part()], &mut out[..self.part()]);
         for column in 0..self.carried {
             for (row, &weight) in weights.iter().enumerate() {
@@ -88,14 +88,19 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
 
     /// Writes the matrix of a slot's amplitudes and then, with `SLOPES`, its derivative in each.
     #[inline(always)]
-    pub fn interpolate<const SLOPES: bool>(self, member: &Member, slot: &[f64], out: &mut [Pack]) {
-        let (hermite, slot) = (member.hermite(), &slot[..self.lines]);
+    pub fn interpolate<const SLOPES: bool>(
+        self,
+        sample: &EnsembleSample,
+        slot: &[f64],
+        out: &mut [Pack],
+    ) {
+        let (hermite, slot) = (sample.hermite(), &slot[..self.lines]);
         if IS_SMALL {
             hermite.apply::<S, SLOPES>(self.simd, self.square(), slot, out);
         } else if SLOPES {
-            hermite.write_step_and_slopes(slot, out);
+            hermite.write_propagator_and_derivatives(slot, out);
         } else {
-            hermite.write_step(slot, out);
+            hermite.write_propagator(slot, out);
         }
     }
 }

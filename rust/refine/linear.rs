@@ -16,7 +16,7 @@ use engine::{Engine, Workspace, unit};
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
 /// before it and after it are the same but for the gate's own error.
-const LEAST_GAUGE: f64 = 2e-3;
+const MIN_GAUGE: f64 = 2e-3;
 
 pub struct Linear<'a> {
     pub engine: &'a Engine,
@@ -44,7 +44,7 @@ impl<'a> Linear<'a> {
         let (gradient, residual, gauge, propagators, responses, activity, passes) =
             Default::default();
         let share = engine.error_weights().0 / engine.essential() as f64;
-        let scales = engine.members.iter().map(|member| (share * member.weight).sqrt()).collect();
+        let scales = engine.ensemble.iter().map(|sample| (share * sample.weight).sqrt()).collect();
         Self {
             engine,
             gradient,
@@ -67,11 +67,11 @@ impl<'a> Linear<'a> {
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
         let engine = self.engine;
-        let (members, levels) = (engine.members.len(), engine.levels());
+        let (ensemble, levels) = (engine.ensemble.len(), engine.levels());
         if self.propagators.is_empty() {
-            self.propagators = Matrix::identity(levels, levels).packs.repeat(members);
+            self.propagators = Matrix::identity(levels, levels).packs.repeat(ensemble);
         }
-        self.propagators.resize((engine.slots + 1) * members * height(levels) * levels, ZERO);
+        self.propagators.resize((engine.slots + 1) * ensemble * height(levels) * levels, ZERO);
         self.responses.resize(engine.sites() * self.state_size(), ZERO);
         self.gradient.clear();
         self.gradient.resize(engine.sites(), 0.0);
@@ -79,7 +79,7 @@ impl<'a> Linear<'a> {
         with_kernel!(engine, |kernel| self.propagate(kernel, amplitudes, &mut sources, stop))?;
         let register = |m| Matrix::from_packs(levels, self.propagator(engine.slots, m));
         let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
-        self.passes = (0..members).map(passes).collect();
+        self.passes = (0..ensemble).map(passes).collect();
         if engine.repeats > 1 {
             self.gradient = engine.relaxed_gradient(amplitudes, space);
             self.sum_responses_over_passes(stop)?;
@@ -93,25 +93,25 @@ impl<'a> Linear<'a> {
 
     #[inline]
     pub fn feature_size(&self) -> usize {
-        self.engine.members.len() * height(self.engine.levels()) * self.engine.essential()
+        self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.essential()
     }
 
     /// The packs in a state: the carried columns of every member.
     pub fn state_size(&self) -> usize {
-        self.engine.members.len() * height(self.engine.levels()) * self.engine.carried()
+        self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.carried()
     }
 
     #[inline]
     pub fn propagator(&self, boundary: usize, m: usize) -> &[Pack] {
         let square = height(self.engine.levels()) * self.engine.levels();
-        &self.propagators[(boundary * self.engine.members.len() + m) * square..][..square]
+        &self.propagators[(boundary * self.engine.ensemble.len() + m) * square..][..square]
     }
 
     /// The reference's state at a boundary.
     pub fn state(&self, boundary: usize) -> impl Iterator<Item = &[Pack]> {
-        let members = self.engine.members.len();
-        let size = self.state_size() / members;
-        (0..members).map(move |m| &self.propagator(boundary, m)[..size])
+        let ensemble = self.engine.ensemble.len();
+        let size = self.state_size() / ensemble;
+        (0..ensemble).map(move |m| &self.propagator(boundary, m)[..size])
     }
 
     #[inline]
@@ -135,33 +135,33 @@ impl<'a> Linear<'a> {
         [by_member, scratch]: &mut [Vec<Pack>; 2],
         gain: &mut [Pack],
     ) {
-        let (members, part) = (self.passes.len(), height(kernel.levels) * self.engine.essential());
+        let (ensemble, part) = (self.passes.len(), height(kernel.levels) * self.engine.essential());
         self.modes.to_members(kernel.simd, part, by_mode, &mut by_member[..by_mode.len()]);
         for (m, passes) in self.passes.iter().enumerate() {
             let features = passes.apply_adjoint(&by_member[m * part..][..part], scratch);
-            let propagator = &self.propagators[(boundary * members + m) * kernel.square()..];
+            let propagator = &self.propagators[(boundary * ensemble + m) * kernel.square()..];
             kernel.multiply(kernel.carried, propagator, features, &mut gain[m * kernel.part()..]);
         }
     }
 
     /// The features of deviations from the reference's state at one boundary; gauge removed.
     pub fn features_of(&self, boundary: usize, deviations: &[Pack]) -> Vec<Pack> {
-        let (levels, members) = (self.engine.levels(), self.engine.members.len());
-        let (size, part) = (self.state_size() / members, self.feature_size() / members);
+        let (levels, ensemble) = (self.engine.levels(), self.engine.ensemble.len());
+        let (size, part) = (self.state_size() / ensemble, self.feature_size() / ensemble);
         let back = |m| {
             let propagator = Matrix::from_packs(levels, self.propagator(boundary, m));
             propagator.adjoint().scaled(self.scales[m].into())
         };
-        let backs: Vec<_> = (0..members).map(back).collect();
+        let backs: Vec<_> = (0..ensemble).map(back).collect();
         let mut features = vec![ZERO; deviations.len() / size * part];
         let (product, mut error) =
             (Product::square(levels, self.engine.carried()), vec![ZERO; size]);
-        let parts = features.chunks_exact_mut(part).zip((0..members).cycle());
+        let parts = features.chunks_exact_mut(part).zip((0..ensemble).cycle());
         for (deviation, (part, m)) in deviations.chunks_exact(size).zip(parts) {
             product.run(&backs[m].packs, deviation, &mut error);
             self.passes[m].apply(&error, part);
         }
-        vectorized!(|simd| for one in features.chunks_exact_mut(members * part) {
+        vectorized!(|simd| for one in features.chunks_exact_mut(ensemble * part) {
             for direction in &self.gauge {
                 simd.add_scaled(one, -simd.dot(one, direction), direction);
             }
@@ -182,7 +182,7 @@ impl<'a> Linear<'a> {
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
         let (engine, Kernel { simd, levels, carried, lines }) = (self.engine, kernel);
-        let (members, square, part) = (engine.members.len(), kernel.square(), kernel.part());
+        let (ensemble, square, part) = (engine.ensemble.len(), kernel.square(), kernel.part());
         let (mut matrices, mut inverse) = (vec![ZERO; (1 + lines) * square], vec![ZERO; square]);
         let (mut moved, mut source) = (vec![ZERO; part], vec![ZERO; part]);
         let price = 2.0 * engine.leak_price();
@@ -190,22 +190,22 @@ impl<'a> Linear<'a> {
             if k % (if IS_SMALL { 1024 } else { 64 }) == 0 && stop() {
                 return None;
             }
-            for (m, member) in engine.members.iter().enumerate() {
+            for (m, sample) in engine.ensemble.iter().enumerate() {
                 let (before, after) =
-                    self.propagators[(k * members + m) * square..].split_at_mut(members * square);
+                    self.propagators[(k * ensemble + m) * square..].split_at_mut(ensemble * square);
                 let (after, sources) = (&mut after[..square], &mut sources[m * part..][..part]);
-                kernel.interpolate::<true>(member, slot, &mut matrices);
+                kernel.interpolate::<true>(sample, slot, &mut matrices);
                 kernel.multiply(levels, &matrices, before, after);
                 kernel.adjoint(after, &mut inverse);
                 for (line, site) in (k * lines..(k + 1) * lines).enumerate() {
                     kernel.multiply(carried, &matrices[(1 + line) * square..], before, &mut moved);
-                    let response = &mut self.responses[(site * members + m) * part..][..part];
+                    let response = &mut self.responses[(site * ensemble + m) * part..][..part];
                     kernel.multiply(carried, &inverse, &moved, response);
                     self.gradient[site] -= simd.dot(sources, response);
                 }
-                kernel.guarded(member, after, &mut moved);
+                kernel.guarded(sample, after, &mut moved);
                 kernel.multiply(carried, &inverse, &moved, &mut source);
-                simd.add_scaled(sources, price * member.weight, &source);
+                simd.add_scaled(sources, price * sample.weight, &source);
             }
         }
         Some(())
@@ -228,14 +228,14 @@ impl<'a> Linear<'a> {
         vectorized!(|simd| for (slope, response) in sites {
             *slope += simd.dot(&costates, response);
         });
-        engine.add_price_slopes(|site| amplitudes[site], &mut self.gradient);
+        engine.add_price_derivatives(|site| amplitudes[site], &mut self.gradient);
     }
 
     fn sum_responses_over_passes(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {
-        let members = self.passes.len();
+        let ensemble = self.passes.len();
         let mut summed = vec![ZERO; self.engine.sites() * self.feature_size()];
-        let parts = summed.chunks_exact_mut(self.feature_size() / members);
-        let errors = self.responses.chunks_exact(self.state_size() / members);
+        let parts = summed.chunks_exact_mut(self.feature_size() / ensemble);
+        let errors = self.responses.chunks_exact(self.state_size() / ensemble);
         for ((part, error), passes) in parts.zip(errors).zip(self.passes.iter().cycle()) {
             passes.apply(error, part);
             if stop() {
@@ -263,10 +263,10 @@ impl<'a> Linear<'a> {
 
     /// Finds the residual and the gauge from the final states.
     fn measure_end(&mut self, space: &Workspace) {
-        let (engine, members) = (self.engine, self.engine.members.len());
+        let (engine, ensemble) = (self.engine, self.engine.ensemble.len());
         let (levels, essential) = (engine.levels(), engine.essential());
-        let part = self.feature_size() / members;
-        let mut directions = vec![vec![ZERO; members * part]; members];
+        let part = self.feature_size() / ensemble;
+        let mut directions = vec![vec![ZERO; ensemble * part]; ensemble];
         let mut shared = vec![vec![]; engine.goal.free_bits().count()];
         self.residual.clear();
         self.gauge.clear();
@@ -285,7 +285,7 @@ impl<'a> Linear<'a> {
             extend_basis(&mut self.gauge, direction, 1e-12);
         }
         for direction in shared {
-            extend_basis(&mut self.gauge, direction, LEAST_GAUGE);
+            extend_basis(&mut self.gauge, direction, MIN_GAUGE);
         }
     }
 }

@@ -11,7 +11,7 @@ const SAMPLE: usize = 12;
 /// Orthonormal combinations of the members, each with its own scale folded in.
 #[derive(Default)]
 pub struct Modes {
-    members: usize,
+    ensemble_size: usize,
     /// By mode, then by member: without the scales, and with them.
     plain: Vec<f64>,
     scaled: Vec<f64>,
@@ -20,31 +20,33 @@ pub struct Modes {
 impl Modes {
     /// `responses` are unscaled, by site and then by member, with `part` packs each.
     pub fn new(responses: &[Pack], part: usize, scales: &[f64]) -> Self {
-        let (members, size) = (scales.len(), scales.len().div_ceil(8));
+        let (ensemble_size, size) = (scales.len(), scales.len().div_ceil(8));
         let mut plain = vec![1.0];
-        if members > 1 {
-            let sites = responses.chunks_exact(members * part);
+        if ensemble_size > 1 {
+            let sites = responses.chunks_exact(ensemble_size * part);
             let stride = sites.len().div_ceil(SAMPLE);
-            let mut sample = vec![];
+            let mut points = vec![];
             for (site, lane) in
                 sites.step_by(stride).flat_map(|site| (0..8 * part).map(move |lane| (site, lane)))
             {
-                let first = sample.len();
-                sample.resize(first + size, ZERO);
-                for (m, out) in reals_mut(&mut sample[first..])[..members].iter_mut().enumerate() {
+                let first = points.len();
+                points.resize(first + size, ZERO);
+                for (m, out) in
+                    reals_mut(&mut points[first..])[..ensemble_size].iter_mut().enumerate()
+                {
                     *out = scales[m] * reals(site)[8 * m * part + lane];
                 }
             }
-            let directions = principal_directions(sample, size, members);
+            let directions = principal_directions(points, size, ensemble_size);
             plain = directions
                 .iter()
-                .flat_map(|direction| &reals(direction)[..members])
+                .flat_map(|direction| &reals(direction)[..ensemble_size])
                 .copied()
                 .collect();
-            plain.resize(members * members, 0.0);
+            plain.resize(ensemble_size * ensemble_size, 0.0);
         }
         let scaled = plain.iter().zip(scales.iter().cycle()).map(|(x, scale)| x * scale).collect();
-        Self { members, plain, scaled }
+        Self { ensemble_size, plain, scaled }
     }
 
     /// Unscaled features by member, as features by mode.
@@ -56,19 +58,19 @@ impl Modes {
         response: &[Pack],
         out: &mut [Pack],
     ) {
-        self.combine(simd, &self.scaled, (self.members, 1), part, response, out);
+        self.combine(simd, &self.scaled, (self.ensemble_size, 1), part, response, out);
     }
 
     /// The adjoint of that.
     #[inline(always)]
     pub fn to_members<S: Packed>(&self, simd: S, part: usize, by_mode: &[Pack], out: &mut [Pack]) {
-        self.combine(simd, &self.scaled, (1, self.members), part, by_mode, out);
+        self.combine(simd, &self.scaled, (1, self.ensemble_size), part, by_mode, out);
     }
 
     /// Features by member, as features by mode.
     pub fn of_features(&self, features: &[Pack]) -> Vec<Pack> {
-        let (mut out, strides) = (vec![ZERO; features.len()], (self.members, 1));
-        let part = features.len() / self.members;
+        let (mut out, strides) = (vec![ZERO; features.len()], (self.ensemble_size, 1));
+        let part = features.len() / self.ensemble_size;
         vectorized!(|simd| self.combine(simd, &self.plain, strides, part, features, &mut out));
         out
     }

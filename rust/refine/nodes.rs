@@ -77,32 +77,32 @@ impl<'a> Stepper<'a> {
         let (lines, tall) = (engine.lines(), levels.div_ceil(8));
         let mut steps = vec![];
         for symbol in 0..lines.symbols() {
-            let own = engine.members.iter().map(|member| &member.alphabet.steps[symbol]);
+            let own = engine.ensemble.iter().map(|sample| &sample.alphabet.propagators[symbol]);
             steps.extend(own.map(|step| if forward { step.clone() } else { step.adjoint() }));
         }
         let is_bare = |step: &Matrix| {
             step.entries().enumerate().all(|(k, z)| k % (levels + 1) == 0 || z.l1_norm() < UNSEEN)
         };
-        let members = engine.members.len();
+        let ensemble = engine.ensemble.len();
         let is_diagonal: Vec<_> =
-            steps.chunks(members).map(|own| own.iter().all(is_bare)).collect();
+            steps.chunks(ensemble).map(|own| own.iter().all(is_bare)).collect();
         let mut split_steps = vec![Singles::default(); steps.len() * 2 * levels * tall];
         for (k, out) in split_steps.chunks_exact_mut(2 * levels * tall).enumerate() {
             let parts = |i, j: usize| {
-                let entry = steps[k][(i, if is_diagonal[k / members] { i } else { j / 2 })];
+                let entry = steps[k][(i, if is_diagonal[k / ensemble] { i } else { j / 2 })];
                 C64::new(1.0, 1.0) * [entry.re, entry.im][j % 2]
             };
             narrow(levels, &Matrix::from_fn(levels, 2 * levels, parts).packs, out);
         }
         let price = |symbol| engine.price_of(&lines.amplitudes(symbol)[..lines.count()]) as f32;
-        let size = engine.members.len() * engine.carried() * tall;
+        let size = engine.ensemble.len() * engine.carried() * tall;
         let vectors = |count: usize| vec![Singles::default(); count * size];
         let mut leak_weights = vectors(1);
-        for (member, out) in
-            engine.members.iter().zip(leak_weights.chunks_exact_mut(engine.carried() * tall))
+        for (sample, out) in
+            engine.ensemble.iter().zip(leak_weights.chunks_exact_mut(engine.carried() * tall))
         {
-            let price = member.weight * engine.leak_price() * engine.repeats as f64;
-            let weights = Matrix::from_packs(levels, &member.alphabet.guard).scaled(price.into());
+            let price = sample.weight * engine.leak_price() * engine.repeats as f64;
+            let weights = Matrix::from_packs(levels, &sample.alphabet.guard).scaled(price.into());
             narrow(levels, &weights.packs.repeat(engine.essential()), out);
         }
         Self {
@@ -177,15 +177,15 @@ impl<'a> Stepper<'a> {
 
     fn prepare(&mut self, from: usize, to: usize) {
         let (linear, engine) = (self.linear, self.linear.engine);
-        let (levels, members) = (engine.levels(), engine.members.len());
+        let (levels, ensemble) = (engine.levels(), engine.ensemble.len());
         let (product, part) =
             (Product::square(levels, engine.carried()), engine.carried() * self.tall);
         let moved = &mut self.scratch[..product.height() * product.columns];
         for (i, (step, offset)) in
             self.steps.iter().zip(self.offsets.chunks_exact_mut(part)).enumerate()
         {
-            product.run(&step.packs, linear.propagator(from, i % members), moved);
-            algebra::vector::add_scaled(moved, -1.0, linear.propagator(to, i % members));
+            product.run(&step.packs, linear.propagator(from, i % ensemble), moved);
+            algebra::vector::add_scaled(moved, -1.0, linear.propagator(to, i % ensemble));
             narrow(levels, moved, offset);
         }
         for (reference, out) in linear.state(to).zip(self.leak_slopes.chunks_exact_mut(part)) {
@@ -208,7 +208,7 @@ impl<'a> Stepper<'a> {
         let column = Columns::<S>::new(simd, levels, columns);
         let (part, square) = (columns * column.stride, 2 * levels * column.stride);
         let (slopes, weights) = (lanes::<S>(&self.leak_slopes), lanes::<S>(&self.leak_weights));
-        let (size, members) = (slopes.len(), slopes.len() / part);
+        let (size, ensemble) = (slopes.len(), slopes.len() / part);
         let (parents, children) =
             (lanes::<S>(&old.deviations), cast_slice_mut(&mut new.deviations));
         // Short loops let one node's work overlap the next one's, and a batch stays in the cache.
@@ -217,9 +217,9 @@ impl<'a> Stepper<'a> {
             let (symbol, rest) = (link.split().1, &chosen[first..]);
             let count =
                 rest[..rest.len().min(BATCH)].partition_point(|link| link.split().1 == symbol);
-            for m in 0..members {
+            for m in 0..ensemble {
                 let step =
-                    &lanes::<S>(&self.split_steps)[(symbol * members + m) * square..][..square];
+                    &lanes::<S>(&self.split_steps)[(symbol * ensemble + m) * square..][..square];
                 let offset = &lanes::<S>(&self.offsets)[symbol * size + m * part..][..part];
                 let (parents, batch) =
                     (&parents[m * part..], &mut children[first * size + m * part..]);

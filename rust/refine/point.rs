@@ -11,7 +11,7 @@ const LARGEST_FREE_LOGIT: f64 = 1e5;
 /// Of a logit, within the range that is not saturated.
 const LARGEST_STEP: f64 = 2.0;
 /// The least chance that a line is ready, which keeps its slots from being lost for good.
-const LEAST_READINESS: f64 = 1e-12;
+const MIN_READINESS: f64 = 1e-12;
 /// Most sequences with a gap of `n` slots have a pulse in about `n^-this` of the slots that are ready.
 const THINNING: f64 = 0.7;
 
@@ -139,7 +139,7 @@ impl Point {
         let stays = earlier(1).map_or(1.0, |last| last.coins.abs() * (1.0 - last.chance));
         let returns = earlier(self.automata[site % lines].spacing).map_or(0.0, Site::amplitude);
         let own = &mut self.sites[site];
-        own.coins = (stays + returns.abs()).clamp(LEAST_READINESS, 1.0).copysign(own.coins);
+        own.coins = (stays + returns.abs()).clamp(MIN_READINESS, 1.0).copysign(own.coins);
         self.amplitudes[site] = own.amplitude();
     }
 
@@ -181,7 +181,7 @@ impl Point {
         }
         for (slot, site) in sites[line..].iter_mut().step_by(lines).enumerate() {
             let (fires, rests) = (fires[slot], rests[slot + spacing - 1]);
-            let ready = log_sum(fires, rests).exp().max(LEAST_READINESS);
+            let ready = log_sum(fires, rests).exp().max(MIN_READINESS);
             *site = Site::new(0.0, ready.copysign(site.coins), fires - rests);
         }
     }

@@ -2,7 +2,7 @@
 
 use algebra::matrix::{Matrix, height};
 use algebra::simd::reals;
-use engine::{Alphabet, Engine, Member};
+use engine::{Alphabet, Engine, EnsembleSample};
 
 /// On the levels that these amplitudes fill most: at least so many, and whole packs of them.
 /// On all of them if that saves little.
@@ -14,20 +14,20 @@ pub fn reduced(whole: &Engine, amplitudes: &[f64], levels: usize) -> Engine {
     let (mut kept, populations): (Vec<_>, _) =
         ((0..whole.levels()).collect(), populations(whole, amplitudes));
     kept[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
-    let member = |old: &Member| {
-        Member::brief(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight)
+    let sample = |old: &EnsembleSample| {
+        EnsembleSample::brief(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight)
     };
-    Engine { members: whole.members.iter().map(member).collect(), ..whole.clone() }
+    Engine { ensemble: whole.ensemble.iter().map(sample).collect(), ..whole.clone() }
 }
 
 /// Each level's population, summed over the register's slots.
 fn populations(engine: &Engine, amplitudes: &[f64]) -> Vec<f64> {
-    let (levels, essential, member) = (engine.levels(), engine.essential(), &engine.members[0]);
+    let (levels, essential, sample) = (engine.levels(), engine.essential(), &engine.ensemble[0]);
     let (mut state, mut step) =
         (Matrix::identity(levels, essential), Matrix::zeros(levels, levels));
     let mut sums = vec![0.0; levels];
     for slot in amplitudes.chunks_exact(engine.lines().count()) {
-        member.hermite().write_step(slot, &mut step.packs);
+        sample.hermite().write_propagator(slot, &mut step.packs);
         state = &step * &state;
         for (level, sum) in sums.iter_mut().enumerate() {
             *sum += (0..essential).map(|e| state[(level, e)].norm_sqr()).sum::<f64>();
@@ -41,9 +41,10 @@ fn restricted(alphabet: &Alphabet, kept: &[usize]) -> Alphabet {
     let block = |matrix: &Matrix| {
         Matrix::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i], kept[j])])
     };
-    let steps: Vec<_> = alphabet.steps.iter().map(|step| block(step).nearest_unitary()).collect();
+    let steps: Vec<_> =
+        alphabet.propagators.iter().map(|step| block(step).nearest_unitary()).collect();
     let mut slopes = vec![];
-    for (i, slope) in alphabet.slopes.iter().enumerate() {
+    for (i, slope) in alphabet.derivatives.iter().enumerate() {
         let step = &steps[i / alphabet.lines.count()];
         let generator = &step.adjoint() * &block(slope);
         slopes.push(step * &generator.scaled(0.5.into()).plus(-0.5, &generator.adjoint()));

@@ -62,10 +62,10 @@ impl<'a> Relaxation<'a> {
 
     /// Steps until an undamped one would gain less than twice the temperature, or too little to feel.
     /// Returns the steps taken.
-    pub fn settle(&mut self, most_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
+    pub fn settle(&mut self, max_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
         let (engine, temperature) = (self.linear.engine, self.temperature());
         let least_gain = (2.0 * temperature).max(UNFELT * engine.prices.fixed);
-        for step in 1..=most_steps {
+        for step in 1..=max_steps {
             let whole = Leg { slots: 0..engine.slots, forward: true };
             // Features whose curvature is below the barrier's do not bend a step.
             let weights = Weights {
@@ -105,7 +105,7 @@ impl<'a> Relaxation<'a> {
                 return Some(step);
             }
         }
-        Some(most_steps)
+        Some(max_steps)
     }
 
     /// Plays the policy, so that each site reacts to what the earlier ones really did. Leaves the
@@ -119,20 +119,20 @@ impl<'a> Relaxation<'a> {
     ) -> Point {
         let (linear, engine, Kernel { simd, lines, carried, .. }) =
             (&self.linear, self.linear.engine, kernel);
-        let (members, part, square) = (engine.members.len(), kernel.part(), kernel.square());
+        let (ensemble, part, square) = (engine.ensemble.len(), kernel.part(), kernel.square());
         let mut state: Vec<_> = linear.state(0).flatten().copied().collect();
         let (mut next, mut guarded) = (state.clone(), vec![ZERO; part]);
-        let (mut step, mut leaks) = (vec![ZERO; square], vec![ZERO; members]);
+        let (mut step, mut leaks) = (vec![ZERO; square], vec![ZERO; ensemble]);
         let mut point = self.point.clone();
-        let gains = policy.gains.chunks_exact(lines * members * part);
+        let gains = policy.gains.chunks_exact(lines * ensemble * part);
         for (slot, (gains, references)) in
-            gains.zip(linear.propagators.chunks_exact(members * square)).enumerate()
+            gains.zip(linear.propagators.chunks_exact(ensemble * square)).enumerate()
         {
             let mut changes = [0.0; MAX_LINES];
             for (line, site) in (slot * lines..(slot + 1) * lines).enumerate() {
                 let (rule, mut along) = (&policy.rules[site], simd.empty_sum());
-                for m in 0..members {
-                    let gain = &gains[(line * members + m) * part..][..part];
+                for m in 0..ensemble {
+                    let gain = &gains[(line * ensemble + m) * part..][..part];
                     let (x, reference) =
                         (&state[m * part..][..part], &references[m * square..][..part]);
                     for i in 0..part {
@@ -150,11 +150,11 @@ impl<'a> Relaxation<'a> {
                     point.follow_gap(site);
                 }
             }
-            for (m, (member, leak)) in engine.members.iter().zip(&mut leaks).enumerate() {
+            for (m, (sample, leak)) in engine.ensemble.iter().zip(&mut leaks).enumerate() {
                 let next = &mut next[m * part..][..part];
-                kernel.interpolate::<false>(member, &point.amplitudes[slot * lines..], &mut step);
+                kernel.interpolate::<false>(sample, &point.amplitudes[slot * lines..], &mut step);
                 kernel.multiply(carried, &step, &state[m * part..], next);
-                kernel.guarded(member, next, &mut guarded);
+                kernel.guarded(sample, next, &mut guarded);
                 for (&x, &guarded) in next.iter().zip(&guarded) {
                     *leak = simd.fma(x, guarded, *leak);
                 }

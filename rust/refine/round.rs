@@ -7,7 +7,7 @@ use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
 use engine::{Figures, Workspace};
 use search::join::best_pairs;
-use search::{Generator, Watch};
+use search::{Generator, Monitor};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER: usize = 50;
@@ -16,7 +16,7 @@ const TAPER: usize = 50;
 const TERMINAL: f64 = 8e3;
 const RUNNING: f64 = 0.08;
 /// A deviation that no join cancels costs its square, so more weight would only waste pulses.
-const MOST_TERMINAL: f64 = 0.7;
+const MAX_TERMINAL: f64 = 0.7;
 /// Features are left uncorrected if all that the sites can do to them is this share of the objective.
 const NEGLIGIBLE: f64 = 1e-3;
 const PAIRS_CHECKED: usize = 16;
@@ -32,14 +32,14 @@ pub fn round(
     width: usize,
     generator: &mut Generator,
     space: &mut Workspace,
-    watch: &Watch,
+    monitor: &Monitor,
 ) -> Option<(Figures, Vec<i8>)> {
-    let (linear, stop) = (&relaxation.linear, watch.stop);
+    let (linear, stop) = (&relaxation.linear, monitor.stop);
     let engine = linear.engine;
     let Junction { slot: junction, quietness } = junction::choose(linear, generator);
     let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
     let weights = Weights {
-        terminal: (unit * TERMINAL * quietness.sqrt()).min(MOST_TERMINAL),
+        terminal: (unit * TERMINAL * quietness.sqrt()).min(MAX_TERMINAL),
         running: unit * RUNNING * quietness,
         negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
     };
@@ -50,7 +50,7 @@ pub fn round(
         let policy = Policy::new(linear, leg, weights, &barriers, throws, stop)?;
         Beam::search(relaxation, policy, &widths, stop)
     };
-    let ((early, first), (late, second)) = watch.both(
+    let ((early, first), (late, second)) = monitor.both(
         |stop| search(Leg { slots: 0..junction, forward: true }, stop),
         |stop| search(Leg { slots: junction..engine.slots, forward: false }, stop),
     )?;
@@ -61,5 +61,5 @@ pub fn round(
     let mut sequences = vec![vec![0; engine.sites()]; a.len().max(1)];
     early.trace_back(engine.lines(), a, &mut sequences);
     late.trace_back(engine.lines(), b, &mut sequences);
-    Some(watch.best_of(engine, sequences, space))
+    Some(monitor.best_of(engine, sequences, space))
 }

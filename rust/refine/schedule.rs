@@ -4,7 +4,7 @@
 
 use rand::RngExt;
 
-use super::cooling::{MOST_STEPS, Stage, cool, relative_cost};
+use super::cooling::{MAX_STEPS, Stage, cool, relative_cost};
 use super::detour::Lattice;
 use super::exact;
 use super::group::{GROUP, Group};
@@ -15,7 +15,7 @@ use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
 use search::legal::Automaton;
 use search::notices::Notice;
-use search::{Generator, Outcome, Watch};
+use search::{Generator, Monitor, Outcome};
 
 /// The share of a probe's excess over its relaxation that wide beams leave.
 const EXCESS_LEFT: f64 = 0.2;
@@ -25,9 +25,9 @@ const BAD_PROBE: f64 = 8.0;
 const WORTHWHILE: f64 = 0.025;
 /// The nodes of one wide rounding, and limits on its width.
 const ROUNDING_NODES: f64 = 3e5;
-const MOST_WIDTH: usize = 3000;
-const MOST_BEAM_BYTES: usize = 16 << 20;
-const MOST_ROUNDINGS: i32 = 5;
+const MAX_WIDTH: usize = 3000;
+const MAX_BEAM_BYTES: usize = 16 << 20;
+const MAX_ROUNDINGS: i32 = 5;
 /// A survey ends on the reduced model if its sequence is within this factor of what that expects.
 const NEAR_ENOUGH: f64 = 1.25;
 
@@ -40,7 +40,7 @@ struct Effort {
     probe_width: usize,
 }
 
-const FULL: Effort = Effort { steps: MOST_STEPS, whole_steps: 7, detours: 10, probe_width: 160 };
+const FULL: Effort = Effort { steps: MAX_STEPS, whole_steps: 7, detours: 10, probe_width: 160 };
 const SURVEY: Effort = Effort { steps: 21, whole_steps: 3, detours: 1, probe_width: 100 };
 
 /// A relaxed point, and how a probe rounded it. Objectives here lack their fixed part.
@@ -73,7 +73,7 @@ pub struct Refine<'a> {
     pub is_survey: bool,
     pub generator: Generator,
     pub space: &'a mut Workspace,
-    pub watch: &'a Watch<'a>,
+    pub monitor: &'a Monitor<'a>,
     pub best: &'a mut Outcome,
 }
 
@@ -84,7 +84,7 @@ impl<'a> Refine<'a> {
         if let Some(count) = exact::enumerable(engine) {
             let share = count.div_ceil(self.starts);
             let numbers = self.start * share..count.min((self.start + 1) * share);
-            let found = exact::enumerate(engine, numbers, self.space, self.watch);
+            let found = exact::enumerate(engine, numbers, self.space, self.monitor);
             return self.offer(found?);
         }
         // Idling is the best way to make some gates, and lies where entropy never leads.
@@ -113,7 +113,7 @@ impl<'a> Refine<'a> {
         if self.is_survey {
             return None;
         }
-        let to_beat = self.group().to_beat(self.watch.stop)?;
+        let to_beat = self.group().to_beat(self.monitor.stop)?;
         self.round_widely(&mut relaxation, &candidate, to_beat)
     }
 
@@ -122,7 +122,7 @@ impl<'a> Refine<'a> {
     }
 
     fn group(&self) -> Group<'a> {
-        Group { start: self.start, notices: self.watch.notices }
+        Group { start: self.start, notices: self.monitor.notices }
     }
 
     /// Whether one objective is below another by a share of the whole, fixed part included.
@@ -137,9 +137,10 @@ impl<'a> Refine<'a> {
 
     /// From random amplitudes, which may lean towards a sequence. The caller's own is not scattered.
     fn relax(&mut self, sequence: Option<&[i8]>) -> Option<(Relaxation<'a>, Candidate)> {
-        let (engine, watch, group, effort) = (self.engine, self.watch, self.group(), self.effort());
+        let (engine, monitor, group, effort) =
+            (self.engine, self.monitor, self.group(), self.effort());
         // A start yields to the earlier ones only where the objective alone decides.
-        let may_yield = sequence.or(self.given).is_none() && watch.target_infidelity.is_none();
+        let may_yield = sequence.or(self.given).is_none() && monitor.target_infidelity.is_none();
         let scatter = if sequence.and(self.given).is_some() { 0.0 } else { 1.5 };
         let logit = |site: usize| {
             let lowest = f64::from(engine.lines().lowest_at(site));
@@ -159,21 +160,21 @@ impl<'a> Refine<'a> {
             .space_events()
             .then(|| (0..engine.lines().count()).map(automaton).collect());
         let mut on_stage = |relaxation: &Relaxation| {
-            if watch.is_met(&relaxation.figures) {
+            if monitor.is_met(&relaxation.figures) {
                 self.probe(relaxation).map(drop)
             } else {
                 Some(())
             }
         };
-        let stop = || (watch.stop)() || (may_yield && group.is_settled());
+        let stop = || (monitor.stop)() || (may_yield && group.is_settled());
         let (model, stages) = cool(engine, &logits, automata, effort.steps, &mut on_stage, &stop)?;
         let Stage { point: coldest, objective } = stages.last().expect("a stage");
         group.post(Notice::Relaxed, *objective);
-        if may_yield && !group.may_beat((1.0 + WORTHWHILE) * objective, watch.stop)? {
+        if may_yield && !group.may_beat((1.0 + WORTHWHILE) * objective, monitor.stop)? {
             return None;
         }
-        let mut relaxation = Relaxation::new(&model, coldest.clone(), watch.stop)?;
-        let is_hopeless = watch
+        let mut relaxation = Relaxation::new(&model, coldest.clone(), monitor.stop)?;
+        let is_hopeless = monitor
             .target_infidelity
             .is_some_and(|target| relaxation.figures.infidelity > 2.0 * target);
         let mut candidate = self.best_stage(&mut relaxation, stages)?;
@@ -188,9 +189,9 @@ impl<'a> Refine<'a> {
             self.best.expected = Some(expected);
             return None;
         }
-        let mut relaxation = Relaxation::new(engine, candidate.point.clone(), watch.stop)?;
+        let mut relaxation = Relaxation::new(engine, candidate.point.clone(), monitor.stop)?;
         if model.levels() < engine.levels() {
-            relaxation.settle(effort.whole_steps, watch.stop)?;
+            relaxation.settle(effort.whole_steps, monitor.stop)?;
             candidate = self.probe(&relaxation)?;
         }
         Some((relaxation, candidate))
@@ -208,7 +209,7 @@ impl<'a> Refine<'a> {
         while let Some(stage) = stages.pop()
             && self.gains(WORTHWHILE, stage.objective, best.expected())
         {
-            relaxation.move_to(stage.point, 0, self.watch.stop)?;
+            relaxation.move_to(stage.point, 0, self.monitor.stop)?;
             let candidate = self.probe(relaxation)?;
             if candidate.expected() < best.expected() {
                 best = candidate;
@@ -228,7 +229,7 @@ impl<'a> Refine<'a> {
                 relaxation,
                 &direct.point,
                 &mut self.generator,
-                self.watch.stop,
+                self.monitor.stop,
             )? {
                 let detour = self.probe(relaxation)?;
                 return Some(if detour.probed < direct.probed { detour } else { direct });
@@ -254,17 +255,17 @@ impl<'a> Refine<'a> {
         candidate: &Candidate,
         to_beat: f64,
     ) -> Option<()> {
-        for done in 0..MOST_ROUNDINGS {
+        for done in 0..MAX_ROUNDINGS {
             // Each rounding is less likely to beat those before, so more must be at stake.
             let stake = WORTHWHILE * 5f64.powi(done);
             let can_gain = self.gains(stake, candidate.relaxed, self.objective().min(to_beat));
             // The infidelity may be a small part of the objective, and still be what is wanted.
             let leads = done == 0 && candidate.relaxed.max(candidate.expected()) < to_beat;
-            if !can_gain && !leads && !self.watch.is_met(&relaxation.figures) {
+            if !can_gain && !leads && !self.monitor.is_met(&relaxation.figures) {
                 break;
             }
             if relaxation.point().amplitudes != candidate.point.amplitudes {
-                relaxation.move_to(candidate.point.clone(), 0, self.watch.stop)?;
+                relaxation.move_to(candidate.point.clone(), 0, self.monitor.stop)?;
             }
             self.round(relaxation, self.width(relaxation, candidate))?;
         }
@@ -278,20 +279,20 @@ impl<'a> Refine<'a> {
         let nodes = ROUNDING_NODES * (candidate.probed / candidate.relaxed).max(1.0).sqrt()
             / relative_cost(engine).powf(0.25);
         let variable = candidate.probed / (candidate.probed + engine.prices.fixed);
-        let width = variable * (nodes / nodes_per_width(engine.slots)).min(MOST_WIDTH as f64);
+        let width = variable * (nodes / nodes_per_width(engine.slots)).min(MAX_WIDTH as f64);
         let width = width as usize * (1 << (self.start / GROUP).min(3));
-        width.min(MOST_BEAM_BYTES / (packs * size_of::<Pack>())).max(FULL.probe_width)
+        width.min(MAX_BEAM_BYTES / (packs * size_of::<Pack>())).max(FULL.probe_width)
     }
 
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
         let (modelled, sequence) =
-            round(relaxation, width, &mut self.generator, self.space, self.watch)?;
+            round(relaxation, width, &mut self.generator, self.space, self.monitor)?;
         // The relaxation may be of a reduced model.
         let figures = self.engine.figures(&sequence, self.space);
         self.offer((figures, sequence)).map(|()| modelled)
     }
 
     fn offer(&mut self, found: (Figures, Vec<i8>)) -> Option<()> {
-        self.best.offer(self.engine, self.watch, found)
+        self.best.offer(self.engine, self.monitor, found)
     }
 }

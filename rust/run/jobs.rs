@@ -10,7 +10,7 @@ use engine::{Figures, Report};
 use refine::is_exhaustive;
 use search::notices::Notices;
 use search::trust_region::Scratch;
-use search::{Outcome, Watch};
+use search::{Monitor, Outcome};
 
 /// Evaluations in a typical run of the trust region.
 const PASSES_PER_START: usize = 50;
@@ -173,20 +173,20 @@ impl Run<'_> {
                     self.halted.store(true, Relaxed);
                 }
             };
-            let watch = Watch {
+            let monitor = Monitor {
                 target_infidelity: self.options.target_infidelity,
                 stop: &stop,
                 report: &report,
                 notices: &self.notices[job],
                 spare_threads: &self.spare_threads,
             };
-            let outcome = self.options.run_start(&self.jobs[job], start, &mut scratch, &watch);
+            let outcome = self.options.run_start(&self.jobs[job], start, &mut scratch, &monitor);
             if self.options.refine {
                 self.notices[job].close(start);
             }
             let is_aborted = aborted();
             let figures = outcome.figures();
-            let first = if watch.is_met(&figures) { start } else { usize::MAX };
+            let first = if monitor.is_met(&figures) { start } else { usize::MAX };
             self.met[job].fetch_min(first, Relaxed);
             let mut board = self.board();
             board.starts_done += 1;

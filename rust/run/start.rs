@@ -8,7 +8,7 @@ use engine::{Engine, Rule};
 use refine::{Refine, is_exhaustive};
 use search::runs::Runs;
 use search::trust_region::{Scratch, TrustRegion};
-use search::{Generator, Outcome, Watch, legal};
+use search::{Generator, Monitor, Outcome, legal};
 
 /// Further runs of the trust region do not gain this factor on its first.
 const FAR: f64 = 30.0;
@@ -17,7 +17,7 @@ const RUNS_PER_RELAXATION: u32 = 12;
 
 /// In the units of `Engine::work`: some tens of milliseconds.
 const OPENING_WORK: usize = 100_000_000;
-const LEAST_ITERATIONS: usize = 20;
+const MIN_ITERATIONS: usize = 20;
 /// Ramps make an iteration dear, and their search has a sequence to show sooner.
 const RAMPED_ITERATIONS: usize = 3;
 /// A search of slots seldom toggles less often.
@@ -56,7 +56,7 @@ impl Options {
         job: &Job,
         start: usize,
         scratch: &mut Scratch,
-        watch: &Watch,
+        monitor: &Monitor,
     ) -> Outcome {
         let (engine, began) = (&job.engine, Instant::now());
         let given = job.initial.chunks_exact(engine.sites()).nth(start);
@@ -64,17 +64,17 @@ impl Options {
         let affordable = match self.refine {
             false => usize::MAX,
             true if self.plain_starts == 0 && self.max_time.is_none() => 0,
-            true if engine.has_ramps() && engine.work() > OPENING_WORK / LEAST_ITERATIONS => {
+            true if engine.has_ramps() && engine.work() > OPENING_WORK / MIN_ITERATIONS => {
                 RAMPED_ITERATIONS
             }
-            true => (OPENING_WORK / engine.work()).max(LEAST_ITERATIONS),
+            true => (OPENING_WORK / engine.work()).max(MIN_ITERATIONS),
         };
-        let opening = TrustRegion { most_iterations: affordable, ..self.trust_region };
-        let mut outcome = self.descend(opening, engine, start, given, scratch, watch);
+        let opening = TrustRegion { max_iterations: affordable, ..self.trust_region };
+        let mut outcome = self.descend(opening, engine, start, given, scratch, monitor);
         let (first, took) = (outcome.figures(), began.elapsed());
         let first_error = avoidable(engine, &outcome);
         let is_cut_short = outcome.history.len() > affordable;
-        let is_over = |outcome: &Outcome| watch.is_met(&outcome.figures()) || (watch.stop)();
+        let is_over = |outcome: &Outcome| monitor.is_met(&outcome.figures()) || (monitor.stop)();
         // The whole runs that no start opens with, from one number on and so many apart.
         let restart = |outcome: &mut Outcome, scratch: &mut Scratch, stride: usize| {
             let runs = (start..self.plain_starts.max(self.starts).max(start + 1)).step_by(stride);
@@ -85,8 +85,9 @@ impl Options {
                     break;
                 }
                 let given = job.initial.chunks_exact(engine.sites()).nth(number);
-                let other = self.descend(self.trust_region, engine, number, given, scratch, watch);
-                if watch.is_met(&other.figures())
+                let other =
+                    self.descend(self.trust_region, engine, number, given, scratch, monitor);
+                if monitor.is_met(&other.figures())
                     || other.figures().objective < outcome.figures().objective
                 {
                     *outcome = other;
@@ -96,7 +97,7 @@ impl Options {
         let is_near = |target: f64| first.infidelity < FAR * target;
         let restarts_first = !self.refine
             || (self.max_time.is_some() && !is_cut_short)
-            || watch.target_infidelity.is_some_and(is_near);
+            || monitor.target_infidelity.is_some_and(is_near);
         if restarts_first {
             restart(&mut outcome, scratch, self.starts);
         }
@@ -121,20 +122,20 @@ impl Options {
                     is_survey,
                     generator,
                     space,
-                    watch,
+                    monitor,
                     best,
                 }
                 .run();
             }
             if has_runs && !is_over(&outcome) {
                 let (is_brief, best) = (is_survey || gives_up, &mut outcome);
-                Runs { engine, is_brief, generator, space, watch, best }.run();
+                Runs { engine, is_brief, generator, space, monitor, best }.run();
             }
         }
         // The first start answers for all, since the later ones may have yielded to it.
         let is_far = FAR * avoidable(engine, &outcome) <= first_error;
         if start == 0 && self.refine && !is_far && self.plain_starts > 0 {
-            watch.notices.close(start);
+            monitor.notices.close(start);
             restart(&mut outcome, scratch, 1);
         }
         outcome
@@ -148,7 +149,7 @@ impl Options {
         number: usize,
         given: Option<&[i8]>,
         scratch: &mut Scratch,
-        watch: &Watch,
+        monitor: &Monitor,
     ) -> Outcome {
         let random = || random_sequence(engine, &mut self.generator(engine, number));
         let (mut sequence, mut history) =
@@ -156,7 +157,7 @@ impl Options {
         if !engine.allows(&sequence) {
             sequence = nearest_legal(engine, &sequence);
         }
-        method.run(engine, &mut sequence, &mut history, scratch, watch);
+        method.run(engine, &mut sequence, &mut history, scratch, monitor);
         Outcome { sequence, history, expected: None }
     }
 
@@ -171,8 +172,8 @@ impl Options {
 fn is_generous(engine: &Engine) -> bool {
     let is_generous = |rule: &Rule| {
         let is_ample =
-            rule.most_events.is_none_or(|most| most * SLOTS_PER_TOGGLE >= engine.played());
-        !rule.is_switch || (rule.spacing == 1 && rule.trail == 0 && is_ample)
+            rule.max_events.is_none_or(|most| most * SLOTS_PER_TOGGLE >= engine.played());
+        !rule.is_switch || (rule.spacing == 1 && rule.end_margin == 0 && is_ample)
     };
     engine.rules.0.iter().all(is_generous)
 }

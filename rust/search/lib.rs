@@ -13,4 +13,4 @@ pub mod runs;
 pub mod trust_region;
 pub mod waits;
 
-pub use outcome::{Generator, Outcome, Step, Watch};
+pub use outcome::{Generator, HistoryRow, Monitor, Outcome};

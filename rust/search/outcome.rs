@@ -13,7 +13,7 @@ pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 /// A row of a history: the figures and the radius after an iteration, and that iteration's ratio
 /// of actual to predicted reduction. Stages other than the trust region have zeros for both.
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct HistoryRow {
     pub figures: Figures,
     pub radius: usize,
     pub ratio: f64,
@@ -23,7 +23,7 @@ pub struct Step {
 #[derive(Clone, Default)]
 pub struct Outcome {
     pub sequence: Vec<i8>,
-    pub history: Vec<Step>,
+    pub history: Vec<HistoryRow>,
     /// The objective that wide beams should reach from its relaxation, if it had one.
     pub expected: Option<f64>,
 }
@@ -37,22 +37,23 @@ impl Outcome {
     pub fn offer(
         &mut self,
         engine: &Engine,
-        watch: &Watch,
+        monitor: &Monitor,
         (figures, sequence): (Figures, Vec<i8>),
     ) -> Option<()> {
         let (mut kept, is_legal) = (self.figures(), engine.allows(&sequence));
-        let is_met = is_legal && watch.is_met(&figures);
+        let is_met = is_legal && monitor.is_met(&figures);
         if is_met || (is_legal && figures.objective < kept.objective) {
             (kept, self.sequence) = (figures, sequence);
         }
-        self.history.push(Step { figures: kept, radius: 0, ratio: 0.0 });
-        (watch.report)(&kept, &self.sequence);
-        (!is_met && kept.objective > engine.prices.fixed + PERFECT && !(watch.stop)()).then_some(())
+        self.history.push(HistoryRow { figures: kept, radius: 0, ratio: 0.0 });
+        (monitor.report)(&kept, &self.sequence);
+        (!is_met && kept.objective > engine.prices.fixed + PERFECT && !(monitor.stop)())
+            .then_some(())
     }
 }
 
 /// A search's link to its caller.
-pub struct Watch<'a> {
+pub struct Monitor<'a> {
     pub target_infidelity: Option<f64>,
     /// Asked often; true ends the search with the best so far.
     pub stop: &'a dyn Fn() -> bool,
@@ -64,7 +65,7 @@ pub struct Watch<'a> {
     pub spare_threads: &'a AtomicUsize,
 }
 
-impl Watch<'_> {
+impl Monitor<'_> {
     pub fn is_met(&self, figures: &Figures) -> bool {
         self.target_infidelity.is_some_and(|target| figures.infidelity <= target)
     }

@@ -46,7 +46,7 @@ impl Rotation {
 /// A gate whose slots make `rz(-after) target rz(-before)`. One without slots has a target about Z,
 /// whose angle is its `after`.
 #[derive(Clone, Copy)]
-pub struct Letter {
+pub struct IdealGate {
     pub target: Rotation,
     pub before: f64,
     pub after: f64,
@@ -79,7 +79,7 @@ impl Clock {
     }
 
     /// The wait before each letter, and the error that is left at the end, but for a turn about Z.
-    pub fn join(&self, word: &[Letter]) -> (Vec<Wait>, f64) {
+    pub fn join(&self, word: &[IdealGate]) -> (Vec<Wait>, f64) {
         let mut product = IDENTITY;
         let mut axes = vec![product.axis_of_z()];
         for letter in word {

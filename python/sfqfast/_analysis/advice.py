@@ -26,7 +26,7 @@ def out_of_reach(simulation: Simulation) -> str:
     if needed == math.inf:
         return "the target is out of reach at any length: the coupling or the drive is too weak"
     time = needed * simulation.repeats / simulation.device.clock
-    can_entangle = simulation.device.outline.entangling_time < math.inf
+    can_entangle = simulation.device.traits.entangling_time < math.inf
     has_gaps = any(rule.spacing > 1 for rule in simulation.rules) and not is_entangling(simulation)
     limit = "min_gap" if has_gaps else "coupling" if can_entangle else ""
     return (
@@ -40,7 +40,7 @@ def _stuck_lines(simulation: Simulation) -> str:
     """Of those whose rules leave them nothing to play."""
     device, parts = simulation.device, []
     for name, line, rule in zip(
-        device.outline.line_names, device.drives, simulation.rules, strict=True
+        device.traits.line_names, device.drives, simulation.rules, strict=True
     ):
         if cause := _why_stuck(simulation, line, rule):
             parts.append(f"{name if device.lines > 1 else 'the line'} can only stay off: {cause}")
@@ -54,12 +54,12 @@ def _why_stuck(simulation: Simulation, line: Line, rule: Rule) -> str:
             return f"a pulse would repeat too soon; use {rule.spacing} slots, or a smaller {name}"
         return ""
     # Without ramps, a switch may stay on from one repeat to the next.
-    runs = repeats if rule.trail else 1
-    if rule.most_events is not None and rule.most_events < 2 * runs:
+    runs = repeats if rule.end_margin else 1
+    if rule.max_events is not None and rule.max_events < 2 * runs:
         return (
-            f"on and off again takes {2 * runs} toggles; raise max_toggles from {rule.most_events}"
+            f"on and off again takes {2 * runs} toggles; raise max_toggles from {rule.max_events}"
         )
-    needed = rule.spacing + (rule.spacing if runs > 1 else rule.trail)
+    needed = rule.spacing + (rule.spacing if runs > 1 else rule.end_margin)
     if simulation.played_slots < needed * runs:
         names = " or ".join(key for key in given_rules(line) if key != "max_toggles")
         return f"on and off again takes {needed} slots; use more, or a smaller {names}"
@@ -112,7 +112,7 @@ def remedies(simulation: Simulation, figures: Figures, method: str) -> str:
     ideas = ["more slots", "more starts"]
     for line, rule in zip(simulation.device.drives, simulation.rules, strict=True):
         ideas += [f"a smaller {spacing_name(line)}"] * (rule.spacing > 1)
-        ideas += ["a larger max_toggles"] * (rule.most_events is not None)
+        ideas += ["a larger max_toggles"] * (rule.max_events is not None)
     ideas = list(dict.fromkeys(ideas))
     if method == "trust-region":
         ideas.append("the default method")

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._model.spread import nominal
 from .._simulation.master import MasterEquation
-from .._simulation.scored import Scored
+from .._simulation.scored import ScoredSequence
 from .first_order import first_order
 from .verification import Verification
 
 # The share of the total by which first order may be off. Its doubt is an estimate, so it has to
 # stay a little below that.
-_TOLERANCE, _MOST_DOUBT = 0.05, 0.04
+_TOLERANCE, _MAX_DOUBT = 0.05, 0.04
 # Noise that costs this much is known to be beyond it, without following the trajectory.
 _STRONG = 0.03
 # A qubit's longer sequence is most likely a stream, whose pieces make the master equation quicker.
@@ -67,15 +67,15 @@ class Assessment(NamedTuple):
     """Why the cost of the noise cannot be trusted; empty if it can."""
 
 
-def assess(scored: Scored, verified: Verification) -> Assessment:
+def assess(scored: ScoredSequence, verified: Verification) -> Assessment:
     simulation = scored.simulation
-    equation = MasterEquation(simulation, scored.sequence, scored.pieces)
+    equation = MasterEquation(simulation, scored.sequence, scored.segments)
     is_stream = simulation.played_slots > _LONGEST_GATE and simulation.essential == 2
     is_quick = is_stream and simulation.spread is None and equation.causes and equation.is_small
     rough = first_order(scored) if not is_quick and _rough_cost(scored) < _STRONG else None
-    if rough and rough.doubt <= _MOST_DOUBT * (budget := _budget(verified, rough.costs)).total:
+    if rough and rough.doubt <= _MAX_DOUBT * (budget := _budget(verified, rough.costs)).total:
         return Assessment(budget)
-    runs = len(simulation.members()) + (len(equation.causes) > 1) * len(equation.causes)
+    runs = len(simulation.ensemble()) + (len(equation.causes) > 1) * len(equation.causes)
     if obstacle := equation.obstacle(runs, simulation.goal.columns.shape[1] ** 2):
         costs = (rough or first_order(scored)).costs
         total = min(verified.average_infidelity + sum(costs.values()), 1)
@@ -87,18 +87,20 @@ def assess(scored: Scored, verified: Verification) -> Assessment:
     return Assessment(_exact_budget(scored, verified, equation))
 
 
-def _exact_budget(scored: Scored, verified: Verification, equation: MasterEquation) -> ErrorBudget:
+def _exact_budget(
+    scored: ScoredSequence, verified: Verification, equation: MasterEquation
+) -> ErrorBudget:
     simulation, z_angles, causes = scored.simulation, scored.z_angles, equation.causes
-    members, lone = simulation.members(), nominal(simulation.device.lines)
-    total = equation.average_infidelity(z_angles, causes, members)
+    ensemble, lone = simulation.ensemble(), nominal(simulation.device.lines)
+    total = equation.average_infidelity(z_angles, causes, ensemble)
     quiet = scored.figures.average_infidelity
     if not equation.has_own_levels:
-        quiet = equation.average_infidelity(z_angles, (), members)
+        quiet = equation.average_infidelity(z_angles, (), ensemble)
     # What verification finds on more levels counts as far as the noise leaves anything to lose.
     total += (verified.average_infidelity - quiet) * math.exp(-2 * _rough_cost(scored))
     shares = dict.fromkeys(causes, 1.0)
     if len(causes) > 1:
-        if members != lone:
+        if ensemble != lone:
             quiet = equation.average_infidelity(z_angles, (), lone)
         alone = {one: equation.average_infidelity(z_angles, [one], lone) - quiet for one in causes}
         if max(alone.values()) > 0:
@@ -106,7 +108,7 @@ def _exact_budget(scored: Scored, verified: Verification, equation: MasterEquati
     return _shared_out(min(max(total, 0), 1), verified, shares)
 
 
-def _rough_cost(scored: Scored) -> float:
+def _rough_cost(scored: ScoredSequence) -> float:
     """Of the noise, at the prices that the search sees."""
     simulation = scored.simulation
     if simulation.noise is None:

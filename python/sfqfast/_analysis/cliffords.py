@@ -11,7 +11,7 @@ from .._model.gates import gate
 
 COUNT = 24
 # Gates such as T generate endlessly many others, so the search for words has to end somewhere.
-_MOST_PRODUCTS = 2000
+_MAX_PRODUCTS = 2000
 _PAULIS = np.array([gate(axis) for axis in "XYZ"])
 
 Word = tuple[int, ...]
@@ -31,7 +31,7 @@ def shortest_words(letters: Sequence[Letter]) -> list[Word]:
     waiting: list[tuple[int, float, int, Word, Reals]] = [(0, 0.0, 0, (), np.eye(3))]
     seen: set[bytes] = set()
     words: dict[bytes, Word] = {}
-    while waiting and len(words) < COUNT and len(seen) < _MOST_PRODUCTS:
+    while waiting and len(words) < COUNT and len(seen) < _MAX_PRODUCTS:
         length, error, _, word, product = heapq.heappop(waiting)
         # Adding zero turns -0.0 into 0.0.
         rounded = product.round(6) + 0

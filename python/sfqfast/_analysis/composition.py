@@ -18,25 +18,25 @@ from .._checks import Complexes, Reals
 from .._model.gates import rx, rz
 from .._model.rules import spacing_of
 from .._simulation.goal import Goal
-from .._simulation.scored import Scored
+from .._simulation.scored import ScoredSequence
 from .._simulation.simulation import Simulation
 
 LONGEST_WAIT = 4096
 # What a slot costs at least, so that a qubit without noise does not wait long for next to nothing.
-_LEAST_PRICE = 1e-9
+_MIN_PRICE = 1e-9
 # A phase counts as lacking if even the best wait adds this much error.
 _LACKING = 1e-3
 # The words on which a gate's waits are judged.
 _WORDS, _GATES_IN_A_WORD, _SHARE_OF_OTHERS = 24, 16, 0.25
 # In slots, and in radians over a gate.
-_LONGEST_PERIOD, _MOST_DRIFT = 64, 1e-3
+_LONGEST_PERIOD, _MAX_DRIFT = 64, 1e-3
 
 Word = Sequence[int]
 """Numbers of steps, in time order."""
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class IdealGate:
     """A gate of a stream, without its own errors. Rust reads it."""
 
     target: Complexes
@@ -48,7 +48,7 @@ class Step:
     """By line, under rules: the slots before its first pulse or toggle, and from its last on."""
 
     @classmethod
-    def of_z(cls, target: Complexes) -> "Step":
+    def of_z(cls, target: Complexes) -> "IdealGate":
         return cls(target, after=float(np.angle(target[1, 1] / target[0, 0])), has_slots=False)
 
     @cached_property
@@ -84,7 +84,7 @@ def is_free_z(simulation: Simulation) -> bool:
     return bool(goal.free_sides) and can_wait(simulation) and is_z_turn(goal.target)
 
 
-def z_rotations(gate: Scored) -> tuple[float, float]:
+def z_rotations(gate: ScoredSequence) -> tuple[float, float]:
     """The angles of the `rz` before and after a gate's slots that make its target, in any frame."""
     simulation, z_angles = gate.simulation, gate.z_angles
     before = z_angles.before[0] if z_angles.before else 0.0
@@ -94,15 +94,15 @@ def z_rotations(gate: Scored) -> tuple[float, float]:
     return before, after
 
 
-def is_only_a_wait(gate: Scored) -> bool:
+def is_only_a_wait(gate: ScoredSequence) -> bool:
     return is_free_z(gate.simulation) and not gate.sequence.any()
 
 
-def step_of(gate: Scored) -> Step:
+def ideal_gate_of(gate: ScoredSequence) -> IdealGate:
     target = gate.simulation.goal.target
     if is_only_a_wait(gate):
-        return Step.of_z(target)
-    return Step(target, *z_rotations(gate), margins=_margins(gate))
+        return IdealGate.of_z(target)
+    return IdealGate(target, *z_rotations(gate), margins=_margins(gate))
 
 
 def has_spacing(simulation: Simulation) -> bool:
@@ -110,23 +110,23 @@ def has_spacing(simulation: Simulation) -> bool:
     return max(map(spacing_of, simulation.device.drives)) > 1
 
 
-def _margins(gate: Scored) -> tuple[tuple[int, int], ...]:
+def _margins(gate: ScoredSequence) -> tuple[tuple[int, int], ...]:
     if not has_spacing(simulation := gate.simulation):
         return ()
     margins, slots = [], simulation.played_slots
     for rule, line in zip(simulation.rules, simulation.played(gate.sequence).T, strict=True):
         events = np.flatnonzero(np.diff(line, prepend=0, append=0) if rule.is_switch else line)
         margins.append((events[0], slots - events[-1]) if len(events) else (slots, rule.spacing))
-    return tuple((int(lead), int(trail)) for lead, trail in margins)
+    return tuple((int(lead), int(end_margin)) for lead, end_margin in margins)
 
 
 def turns_per_slot(simulation: Simulation) -> float:
     """Of the qubit's phase."""
-    rates = simulation.device.spectrum.rates
+    rates = simulation.device.spectrum.eigenfrequencies
     return float(rates[1] - rates[0]) / simulation.device.clock / math.tau
 
 
-def join(simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]) -> list[Joined]:
+def join(simulation: Simulation, steps: Sequence[IdealGate], words: Sequence[Word]) -> list[Joined]:
     """For each word, the waits with the least decoherence plus error; see rust/search/waits.rs."""
     detuning = 0.0 if simulation.spread is None else simulation.spread.detuning
     rates = np.array([simulation.noise_rates.per_ns, math.tau * detuning]) / simulation.device.clock
@@ -143,8 +143,8 @@ def join(simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]) -
 
 
 def _after_forced_waits(
-    simulation: Simulation, steps: Sequence[Step], words: Sequence[Word]
-) -> tuple[list[Step], list[Word], list[NDArray[np.intp]]]:
+    simulation: Simulation, steps: Sequence[IdealGate], words: Sequence[Word]
+) -> tuple[list[IdealGate], list[Word], list[NDArray[np.intp]]]:
     """Steps that begin with the waits that the rules ask for, the words in those, and the waits."""
     spacings = list(map(spacing_of, simulation.device.drives))
 
@@ -152,7 +152,9 @@ def _after_forced_waits(
     def least_wait(earlier: int | None, later: int) -> int:
         ends = () if earlier is None else steps[earlier].margins
         lines = zip(spacings, ends, steps[later].margins, strict=False)
-        return max([0, *(gap - trail - lead for gap, (_, trail), (lead, _) in lines if gap > 1)])
+        return max(
+            [0, *(gap - end_margin - lead for gap, (_, end_margin), (lead, _) in lines if gap > 1)]
+        )
 
     numbers: dict[tuple[int, int], int] = {}
     renumbered: list[Word] = []
@@ -170,7 +172,7 @@ def _after_forced_waits(
     return late, renumbered, forced
 
 
-def wait_error(simulation: Simulation, step: Step) -> float:
+def wait_error(simulation: Simulation, step: IdealGate) -> float:
     """What the waits add for each use of a gate, in short words with an X/2 that needs none.
 
     Half of the words also have quarter turns about Z, as Cliffords do, if the clock can make them.
@@ -183,25 +185,28 @@ def wait_error(simulation: Simulation, step: Step) -> float:
 
 
 @cache
-def _trial_words(*, has_turns: bool) -> tuple[list[Step], list[list[int]]]:
+def _trial_words(*, has_turns: bool) -> tuple[list[IdealGate], list[list[int]]]:
     """The steps from number 1 on, and the words."""
     random, shape = np.random.default_rng(0), (_WORDS, _GATES_IN_A_WORD)
     gates = (random.random(shape) < _SHARE_OF_OTHERS).astype(int)
     turns = random.integers(4, size=shape) * (np.arange(_WORDS) % 2)[:, None] * has_turns
-    steps = [Step(rx(math.pi / 2)), *(Step.of_z(rz(turn * math.pi / 2)) for turn in range(4))]
+    steps = [
+        IdealGate(rx(math.pi / 2)),
+        *(IdealGate.of_z(rz(turn * math.pi / 2)) for turn in range(4)),
+    ]
     return steps, np.stack([gates, 2 + turns], axis=-1).reshape(_WORDS, -1).tolist()
 
 
-def with_angles_held(gate: Scored, simulation: Simulation) -> Simulation:
+def with_angles_held(gate: ScoredSequence, simulation: Simulation) -> Simulation:
     """The simulation with no free Z, but with the angles of short waits nearest to the gate's own.
 
     If the clock is commensurate, a short wait completes the qubit's turn after any length. The
     rotating frame then serves, in which no length is lost to that turn.
     """
-    step, frame = step_of(gate), "lab"
+    step, frame = ideal_gate_of(gate), "lab"
     periods = np.arange(1, _LONGEST_PERIOD + 1)
     drifts = abs((turns_per_slot(simulation) * periods + 0.5) % 1 - 0.5) / periods
-    exact = periods[math.tau * drifts * simulation.played_slots < _MOST_DRIFT]
+    exact = periods[math.tau * drifts * simulation.played_slots < _MAX_DRIFT]
     slot_angle = _slot_angle(simulation)
     period = exact[0] if len(exact) else min(math.ceil(math.tau / abs(slot_angle)), periods[-1])
     offered = slot_angle * np.arange(period)
@@ -250,7 +255,7 @@ def _offered_angles(slot_angle: float) -> Reals:
 def _clock(slot_angle: float, decay: float, drift: float) -> _core.Clock:
     """The waits to choose from."""
     slots = np.arange(LONGEST_WAIT + 1)
-    prices = np.maximum(_decoherence(slots, decay, drift), _LEAST_PRICE * slots)
+    prices = np.maximum(_decoherence(slots, decay, drift), _MIN_PRICE * slots)
     return _core.Clock(slot_angle, prices.tolist())
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._checks import Complexes
 from .._model.jumps import second_order_rates
-from .._simulation.scored import Scored
-from .._simulation.simulation import Sums
+from .._simulation.scored import ScoredSequence
+from .._simulation.simulation import TrajectorySums
 
 # Under pure dephasing, which saturates soonest, a cost n is too large by this times n².
 _SATURATION = 1.5
@@ -22,7 +22,7 @@ class FirstOrder(NamedTuple):
     """About the most that the terms left out could add or take away."""
 
 
-def first_order(scored: Scored) -> FirstOrder:
+def first_order(scored: ScoredSequence) -> FirstOrder:
     simulation, doubt = scored.simulation, 0.0
     costs = defaultdict(float, pulses=simulation.counted_faults(scored.sequence))
     if jumps := simulation.jumps:
@@ -46,7 +46,7 @@ def first_order(scored: Scored) -> FirstOrder:
     return FirstOrder(dict(costs), doubt + noise * (_SATURATION * noise + 2 * coherent))
 
 
-def _gathered(bias: Sums, levels: int) -> Complexes:
+def _gathered(bias: TrajectorySums, levels: int) -> Complexes:
     """Σ X†AX: the small turn of the initial states that a bias A amounts to, as columns.
 
     One state cannot tell the turn's direction, so there the sizes of its parts are added.
@@ -59,7 +59,9 @@ def _gathered(bias: Sums, levels: int) -> Complexes:
     return turn
 
 
-def _doubt_of_bias(scored: Scored, final: Complexes, turn: Complexes, noise: float) -> float:
+def _doubt_of_bias(
+    scored: ScoredSequence, final: Complexes, turn: Complexes, noise: float
+) -> float:
     """A bias adds up in amplitude, and with the gate's coherent error."""
     size = final.shape[1]
     if size == 1:
@@ -72,7 +74,9 @@ def _doubt_of_bias(scored: Scored, final: Complexes, turn: Complexes, noise: flo
     return float((np.linalg.norm(turn) ** 2 + abs(crossed)) / (size + 1))
 
 
-def _doubt_of_decay(scored: Scored, final: Complexes, once: Complexes, twice: complex) -> float:
+def _doubt_of_decay(
+    scored: ScoredSequence, final: Complexes, once: Complexes, twice: complex
+) -> float:
     """A state that a jump or a pulse has reached may decay again within the gate.
 
     `once` is the rate of a jump as a form, and `twice` is that of two, summed over the gate's time.

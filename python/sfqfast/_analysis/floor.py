@@ -14,7 +14,7 @@ from .._simulation.simulation import Simulation
 from .reach import AXES, Turn, best_spaced_sums, helpful_projections, needed_share, turns
 
 # A longer gate is taken to be copies of one this long, which has all the qubit's phases.
-_MOST_SLOTS = 4096
+_MAX_SLOTS = 4096
 _TRIED_LENGTHS, _HOPEFUL = 48, 4
 _FEW_AXES = 4
 # The least projections that a pulse might need to be worth its price.
@@ -38,7 +38,7 @@ def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
     """The least floor and its length, up to the simulation's own; None if none is known to do."""
     lengths = np.arange(1, simulation.slots + 1)
     lengths = lengths[needed_share(simulation, lengths) <= 1]
-    if len(lengths) == 0 or not simulation.device.outline.qubits:
+    if len(lengths) == 0 or not simulation.device.traits.qubits:
         return None
     # The floor falls steeply from the shortest length, and then changes slowly.
     ranks = np.unique(np.geomspace(1, len(lengths), _TRIED_LENGTHS).round().astype(int)) - 1
@@ -51,12 +51,12 @@ def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
 
 def _fewest_pulses(turn: Turn, played: NDArray[np.integer], axes: int) -> Reals:
     """They take the slots that are most nearly in phase with the qubit."""
-    projections = helpful_projections(turn.drive, turn.rate, min(played.max(), _MOST_SLOTS), axes)
+    projections = helpful_projections(turn.drive, turn.rate, min(played.max(), _MAX_SLOTS), axes)
     if (spacing := spacing_of(turn.drive)) > 1:
         return _fewest_with_gaps(turn, played, projections, spacing)
     counts = []
     for slots, angle in zip(played.tolist(), turn.angles, strict=True):
-        copies = max(1, slots / _MOST_SLOTS)
+        copies = max(1, slots / _MAX_SLOTS)
         best_first = np.sort(projections[:, :slots])[:, ::-1]
         reached = copies * turn.drive.tip_angle * np.cumsum(best_first, axis=1).max(axis=0)
         wanted = min(angle, reached[-1]) - 1e-6

@@ -60,7 +60,9 @@ def to_qutip(simulation: Simulation, sequence: Symbols) -> Any:
         _warn_if_dressed(device.spectrum.vectors[:, order])
     lines = simulation.played(sequence).T
     terms = [qutip.Qobj(device.spectrum.drift[np.ix_(order, order)], dims=dims)]
-    for kick, amplitudes, drive in zip(device.kicks, lines, device.drives, strict=True):
+    for kick, amplitudes, drive in zip(
+        device.control_hamiltonians, lines, device.drives, strict=True
+    ):
         terms.append(
             [qutip.Qobj(kick[np.ix_(order, order)], dims=dims), _Train(amplitudes, drive).at]
         )
@@ -81,7 +83,7 @@ def _warn_if_dressed(vectors: Complexes) -> None:
 
 def _dims(device: Device) -> list[Any]:
     """Those of the whole space if every level is kept, and otherwise of one part."""
-    kept, size = len(device.spectrum.rates), len(device.spectrum.vectors)
+    kept, size = len(device.spectrum.eigenfrequencies), len(device.spectrum.vectors)
     if kept < size:
         return [[kept]] * 2
     system = device.system

@@ -35,8 +35,8 @@ def turns(simulation: Simulation, lengths: NDArray[np.integer]) -> list[Turn]:
     """One for each line, or none if the target entangles the qubits or no qubit is known."""
     device, goal, played = simulation.device, simulation.goal, lengths * simulation.repeats
     found = []
-    for line, gate in enumerate(_local_factors(goal.target) if device.outline.qubits else []):
-        rate = float(device.spectrum.qubit_rates[line] / device.clock)
+    for line, gate in enumerate(_local_factors(goal.target) if device.traits.qubits else []):
+        rate = float(device.spectrum.qubit_frequencies[line] / device.clock)
         drifted = rate * played if goal.frame == "lab" else np.zeros(len(played))
         angles = _turning_angles(gate, None if goal.free_sides else drifted)
         drive = cast(Drive, device.drives[line])
@@ -46,7 +46,7 @@ def turns(simulation: Simulation, lengths: NDArray[np.integer]) -> list[Turn]:
 
 def is_entangling(simulation: Simulation) -> bool:
     """Whether the target entangles qubits that are known."""
-    return bool(simulation.device.outline.qubits) and not _local_factors(simulation.goal.target)
+    return bool(simulation.device.traits.qubits) and not _local_factors(simulation.goal.target)
 
 
 def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
@@ -55,7 +55,7 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
     """
     device, played = simulation.device, lengths * simulation.repeats
-    if not device.outline.qubits:
+    if not device.traits.qubits:
         return np.zeros(len(lengths))
     # The gap after the last pulse may lie beyond the gate.
     shares = [
@@ -64,7 +64,7 @@ def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     ]
     if shares:
         return np.asarray(np.max(shares, axis=0))
-    time = device.outline.entangling_time * _entangling_share(simulation.goal.target)
+    time = device.traits.entangling_time * _entangling_share(simulation.goal.target)
     return np.asarray(time * device.clock / played)
 
 

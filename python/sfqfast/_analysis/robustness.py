@@ -13,7 +13,7 @@ from .._model.noise import timing_error
 from .._model.spectrum import Shift
 from .._model.spread import nominal
 from .._model.systems import check_shift
-from .._simulation.scored import Scored
+from .._simulation.scored import ScoredSequence
 
 USUAL_RANGES = {"detuning": 0.002, "anharmonicity": 0.01, "tip_angle": 0.02, "offset_charge": 0.25}
 # The most delays and amplitudes that are held at once.
@@ -29,11 +29,13 @@ class Scan:
     infidelity: Reals
 
 
-def scan(scored: Scored, parameter: str, offsets: ArrayLike | None, qubit: int | None) -> Scan:
+def scan(
+    scored: ScoredSequence, parameter: str, offsets: ArrayLike | None, qubit: int | None
+) -> Scan:
     device = scored.simulation.device
     qubits = range(device.lines)
     usual = USUAL_RANGES[check.choice("parameter", parameter, USUAL_RANGES)]
-    check_shift("parameter", parameter, device.outline)
+    check_shift("parameter", parameter, device.traits)
     shifted = qubits if qubit is None else [check.whole("qubit", qubit, 0, qubits[-1])]
     if offsets is None:
         offsets = np.linspace(-usual, usual, 41)
@@ -51,7 +53,9 @@ def scan(scored: Scored, parameter: str, offsets: ArrayLike | None, qubit: int |
     return Scan(parameter, values, np.array([infidelity_at(value) for value in values.tolist()]))
 
 
-def jitter(scored: Scored, sigma: float, samples: int, rng: Seed, accumulate: bool) -> Reals:
+def jitter(
+    scored: ScoredSequence, sigma: float, samples: int, rng: Seed, accumulate: bool
+) -> Reals:
     simulation = scored.simulation
     device, accumulate = simulation.device, check.flag("accumulate", accumulate)
     check_only_pulses("sigma", device)
@@ -71,22 +75,24 @@ def jitter(scored: Scored, sigma: float, samples: int, rng: Seed, accumulate: bo
             [_delayed_with_mixing(scored, np.array([delays() for _ in one])) for one in batches]
         )
     engine = simulation.scoring_engine(device.levels, nominal(device.lines), scored.z_angles)
-    sequence, rates = scored.sequence, device.spectrum.rates.tolist()
-    return np.array([engine.delayed_infidelity(sequence, rates, delays()) for _ in range(count)])
+    sequence, eigenfrequencies = scored.sequence, device.spectrum.eigenfrequencies.tolist()
+    return np.array(
+        [engine.delayed_infidelity(sequence, eigenfrequencies, delays()) for _ in range(count)]
+    )
 
 
-def _delayed_with_mixing(scored: Scored, delays: Reals) -> Reals:
+def _delayed_with_mixing(scored: ScoredSequence, delays: Reals) -> Reals:
     """For each row of delays. The engine's own delays need a diagonal drift.
 
     A slot D that is late by t is exp(i H t) D exp(-i H t), here in the eigenbasis of the drift H.
     """
     simulation, goal = scored.simulation, scored.simulation.goal
     device, followed = replace(simulation.device, time_steps=None), goal.columns.shape[1]
-    rates, vectors = np.linalg.eigh(device.spectrum.drift)
-    turned = vectors.conj().T @ propagators(device, slopes=False)[0] @ vectors
+    eigenfrequencies, vectors = np.linalg.eigh(device.spectrum.drift)
+    turned = vectors.conj().T @ propagators(device, with_derivatives=False)[0] @ vectors
     steps = dict(zip(device.symbols, turned, strict=True))
     states, extra_times = vectors.conj().T[:, :followed], np.diff(delays, prepend=0).T
-    waits = (np.exp(-1j * np.outer(times, rates))[:, :, None] for times in extra_times)
+    waits = (np.exp(-1j * np.outer(times, eigenfrequencies))[:, :, None] for times in extra_times)
     for symbol in simulation.played(scored.sequence).tolist():
         states = steps[tuple(symbol)] @ (next(waits) * states)
     gates = vectors[: simulation.essential] @ (next(waits) * states)

@@ -11,22 +11,22 @@ from .._checks import Complexes
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._model.gates import gate as named_gate
 from .._model.switch import Line, Switch
-from .._simulation.limits import MOST_SLOTS
-from .._simulation.pieces import Pieces
+from .._simulation.limits import MAX_SLOTS
 from .._simulation.posing import reposed
+from .._simulation.segments import Segments
 from .._simulation.simulation import Simulation
 from .._simulation.violations import broken_rules
 from . import cliffords
+from .analysed import AnalysedSequence
 from .composition import (
-    Step,
+    IdealGate,
     can_wait,
+    ideal_gate_of,
     is_only_a_wait,
     is_z_turn,
     join,
     lacking_phase,
-    step_of,
 )
-from .gate import Gate
 
 # The waits of a Clifford are the mean over so many random streams, of so many Cliffords each.
 _STREAMS, _DEPTH = 64, 50
@@ -49,7 +49,7 @@ class CliffordCost(NamedTuple):
         return self.gate_error + self.wait_error
 
 
-def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
+def stream(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> AnalysedSequence:
     """The named gates in time order, each after its wait, against their product."""
     shared, waits = _fullest(gates), _waits(gates, word)
     slots = {
@@ -58,9 +58,9 @@ def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
         if not is_only_a_wait(gate)
     }
     length = sum(waits) + sum(len(slots.get(name, ())) for name in word)
-    if length > MOST_SLOTS:
+    if length > MAX_SLOTS:
         raise InputError(
-            f"names: their stream has {length:,} slots, and the limit is {MOST_SLOTS:,}"
+            f"names: their stream has {length:,} slots, and the limit is {MAX_SLOTS:,}"
         )
     # The first pieces are waits of 1, 2, 4, ... slots, and the gates follow.
     idle = [
@@ -89,17 +89,17 @@ def stream(gates: Mapping[str, Gate], word: Sequence[str]) -> Gate:
             f"names: in their stream, {broken}; these gates allow no wait between them, so find "
             "them with gate_set, which leaves room at each one's end"
         )
-    return Gate.of(whole, sequence, pieces=Pieces(list(map(len, parts)), order))
+    return AnalysedSequence.of(whole, sequence, segments=Segments(list(map(len, parts)), order))
 
 
 def _for_gates(line: Line, count: int) -> Line:
     """`max_toggles` holds for each gate of a stream."""
     if not isinstance(line, Switch) or line.max_toggles is None:
         return line
-    return replace(line, max_toggles=min(count * line.max_toggles, MOST_SLOTS + 1))
+    return replace(line, max_toggles=min(count * line.max_toggles, MAX_SLOTS + 1))
 
 
-def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:
+def product_of(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> Complexes:
     targets = {
         name: gates[name].simulation.goal.target if name in gates else named_gate(name)
         for name in set(word)
@@ -112,14 +112,14 @@ def product_of(gates: Mapping[str, Gate], word: Sequence[str]) -> Complexes:
     return np.asarray(factors[0])
 
 
-def has_free_z(gates: Mapping[str, Gate]) -> bool:
+def has_free_z(gates: Mapping[str, AnalysedSequence]) -> bool:
     """Whether a word may have any turn about Z, as a wait."""
     return all(
         can_wait(one.simulation) and one.simulation.goal.free_sides for one in gates.values()
     )
 
 
-def is_free_turn(gates: Mapping[str, Gate], name: str) -> bool:
+def is_free_turn(gates: Mapping[str, AnalysedSequence], name: str) -> bool:
     """Whether the set can play a gate that it does not list."""
     try:
         target = named_gate(name)
@@ -129,7 +129,10 @@ def is_free_turn(gates: Mapping[str, Gate], name: str) -> bool:
 
 
 def random_cliffords(
-    gates: Mapping[str, Gate], words: Sequence[list[str]], draws: Sequence[int], between: list[str]
+    gates: Mapping[str, AnalysedSequence],
+    words: Sequence[list[str]],
+    draws: Sequence[int],
+    between: list[str],
 ) -> list[str]:
     """The drawn words, each followed by the gates `between`, and the word that undoes them all."""
     names = [name for draw in draws for name in (*words[draw], *between)]
@@ -137,7 +140,9 @@ def random_cliffords(
     return names + max(words, key=lambda word: abs(np.trace(product_of(gates, word) @ product)))
 
 
-def clifford_cost(gates: Mapping[str, Gate], between: Sequence[str] = ()) -> CliffordCost | str:
+def clifford_cost(
+    gates: Mapping[str, AnalysedSequence], between: Sequence[str] = ()
+) -> CliffordCost | str:
     """Of a Clifford and the gates `between` two of them; or why there is none.
 
     Free turns about Z are used, unless words without them cost less.
@@ -158,7 +163,7 @@ def clifford_cost(gates: Mapping[str, Gate], between: Sequence[str] = ()) -> Cli
     return costs[-1]
 
 
-def _cost_with(gates: Mapping[str, Gate], names: list[str]) -> CliffordCost | str:
+def _cost_with(gates: Mapping[str, AnalysedSequence], names: list[str]) -> CliffordCost | str:
     words = cliffords.shortest_words([_letter(gates, name) for name in names])
     if len(words) < cliffords.COUNT:
         return (
@@ -168,7 +173,7 @@ def _cost_with(gates: Mapping[str, Gate], names: list[str]) -> CliffordCost | st
     return _cost_of(gates, [[names[number] for number in word] for word in words])
 
 
-def _cost_of(gates: Mapping[str, Gate], words: list[list[str]]) -> CliffordCost:
+def _cost_of(gates: Mapping[str, AnalysedSequence], words: list[list[str]]) -> CliffordCost:
     shared, names = _fullest(gates), [name for word in words for name in word]
     letters = {name: _letter(gates, name) for name in dict.fromkeys(names)}
     numbered = [[list(letters).index(name) for name in word] for word in words]
@@ -187,24 +192,25 @@ def _cost_of(gates: Mapping[str, Gate], words: list[list[str]]) -> CliffordCost:
     )
 
 
-def _letter(gates: Mapping[str, Gate], name: str) -> cliffords.Letter:
+def _letter(gates: Mapping[str, AnalysedSequence], name: str) -> cliffords.Letter:
     [step] = _steps(gates, [name])
     error = gates[name].budget.total if step.has_slots else 0.0
     return cliffords.Letter(step.target, int(step.has_slots), error)
 
 
-def _steps(gates: Mapping[str, Gate], names: Sequence[str]) -> list[Step]:
+def _steps(gates: Mapping[str, AnalysedSequence], names: Sequence[str]) -> list[IdealGate]:
     return [
-        step_of(gates[name]) if name in gates else Step.of_z(named_gate(name)) for name in names
+        ideal_gate_of(gates[name]) if name in gates else IdealGate.of_z(named_gate(name))
+        for name in names
     ]
 
 
-def _fullest(gates: Mapping[str, Gate]) -> Simulation:
+def _fullest(gates: Mapping[str, AnalysedSequence]) -> Simulation:
     """A search may have taken more levels for one gate than for the others."""
     return max((gate.simulation for gate in gates.values()), key=lambda one: one.device.levels)
 
 
-def _waits(gates: Mapping[str, Gate], word: Sequence[str]) -> list[int]:
+def _waits(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> list[int]:
     if obstacle := _why_unplayable(gates, word):
         raise InputError(f"names: {obstacle}")
     if not can_wait(shared := _fullest(gates)):
@@ -216,7 +222,7 @@ def _waits(gates: Mapping[str, Gate], word: Sequence[str]) -> list[int]:
     return joined.waits
 
 
-def _why_unplayable(gates: Mapping[str, Gate], word: Sequence[str]) -> str:
+def _why_unplayable(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> str:
     if can_wait(shared := _fullest(gates)):
         return ""
     others = [name for name in word if gates[name].simulation.goal.frame != "lab"]

@@ -14,14 +14,14 @@ from .._model.systems import with_cosines
 from .._simulation.goal import ZAngles
 from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
+from .analysed import AnalysedSequence
 from .budget import ErrorBudget
 from .floor import floors, lowest_floor
-from .gate import Gate
 
 Row = tuple[str, str]
 
 
-def rows(gate: Gate) -> list[Row]:
+def rows(gate: AnalysedSequence) -> list[Row]:
     simulation, verification = gate.simulation, gate.verification
     device, goal = simulation.device, simulation.goal
     length = f"{simulation.slots} slots"
@@ -87,7 +87,7 @@ def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
     ]
 
 
-def _on_cosines(gate: Gate) -> str:
+def _on_cosines(gate: AnalysedSequence) -> str:
     """The infidelity on real transmons of the same f01 and f12, if the model has Duffing ones."""
     simulation = gate.simulation
     try:
@@ -95,10 +95,10 @@ def _on_cosines(gate: Gate) -> str:
         if system == simulation.device.system:
             return ""
         real = replace(simulation, device=replace(simulation.device, system=system), noise=None)
-        engine = real.scoring_engine(gate.verification.levels, real.members(), ZAngles())
+        engine = real.scoring_engine(gate.verification.levels, real.ensemble(), ZAngles())
     except InputError as error:
         return f"none: {error}"
-    infidelity = Figures(*engine.figures(gate.sequence, gate.pieces)[0]).infidelity
+    infidelity = Figures(*engine.figures(gate.sequence, gate.segments)[0]).infidelity
     return f"{infidelity:.3e} is the infidelity; the other figures are the Duffing model's"
 
 

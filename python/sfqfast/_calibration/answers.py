@@ -15,11 +15,11 @@ from .likelihood import Peak, climb
 from .narrowing import Cell, Regions, narrow
 
 # In standard deviations: a misfit that chance explains, but for once in 100,000 fits.
-_MOST_SURPRISE = 4.2
+_MAX_SURPRISE = 4.2
 # In the deviance: an answer within the first of the best fits equally, and one that is within the
 # second on the rough model is looked at closely.
 _EQUAL, _PROMISING = 16.0, 60.0
-_MOST_PEAKS = 4
+_MAX_PEAKS = 4
 # A peak that is this much sharper than its cell is one ripple among many.
 _RIPPLE = 4.0
 
@@ -49,26 +49,26 @@ class Search:
     def fits(self, counts: Counts, before: Belief) -> bool:
         """A quick look at whether any region explains the counts."""
         settled = self._regions(counts, before).settled
-        return any(surprise(cell.misfit, cell.used) < _MOST_SURPRISE for cell in settled)
+        return any(surprise(cell.misfit, cell.used) < _MAX_SURPRISE for cell in settled)
 
     def answers(self, counts: Counts, before: Belief) -> Answers:
         """Within the prior. Counts that no region explains get the nearest miss."""
         found = self._regions(counts, before)
         settled = sorted(found.settled, key=_excess)
         cells = [cell for cell in settled if _excess(cell) < _excess(settled[0]) + _PROMISING]
-        starts = cells[:_MOST_PEAKS] or found.open[:1] or found.refuted[-1:]
+        starts = cells[:_MAX_PEAKS] or found.open[:1] or found.refuted[-1:]
         peaks = [(self._climb(counts, before, cell), cell) for cell in starts]
         peaks.sort(key=lambda pair: pair[0].cost)
         best, cell = peaks[0]
         regions = [_region(*pair) for pair in peaks if pair[0].cost < best.cost + _EQUAL]
-        unclimbed = *cells[_MOST_PEAKS:], *found.open
+        unclimbed = *cells[_MAX_PEAKS:], *found.open
         regions += [Region(one.belief.mean, one.belief.errors) for one in unclimbed]
         usual = counts.usual_deviance(best.chances)
-        is_explained = bool(cells) and surprise(best.cost, usual) < _MOST_SURPRISE
-        peak_fits = surprise(counts.deviance(best.chances), usual) < _MOST_SURPRISE
+        is_explained = bool(cells) and surprise(best.cost, usual) < _MAX_SURPRISE
+        peak_fits = surprise(counts.deviance(best.chances), usual) < _MAX_SURPRISE
         # Among ripples or open regions, the peak that was climbed need not be the true one.
         if found.open or (cells and _ripples(best, cell).any()):
-            is_explained |= surprise(cell.misfit, cell.used) < _MOST_SURPRISE
+            is_explained |= surprise(cell.misfit, cell.used) < _MAX_SURPRISE
         free = before.errors > 0
         fitted = np.sum(1 - (best.belief.errors[free] / before.errors[free]) ** 2)
         return Answers(
@@ -77,7 +77,7 @@ class Search:
 
     def _regions(self, counts: Counts, before: Belief) -> Regions:
         device = self.bench.simulation.device
-        levels = min(device.levels, device.outline.rough_levels + 1)
+        levels = min(device.levels, device.truncation.rough_levels + 1)
         spans = np.array([len(np.trim_zeros(sequence)) for sequence in self.sequences], float)
         return narrow(self.bench.predictor(levels, Guess(*before.mean)), counts, before, spans)
 

@@ -12,9 +12,9 @@ from .._checks import Reals
 from .._errors import InputError
 
 # No model is right to much better than 0.2 percent, so shots count for less as they near this many.
-_MOST_SHOTS = 60_000
+_MAX_SHOTS = 60_000
 # Nor is any outcome impossible.
-_LEAST_CHANCE = 1e-4
+_MIN_CHANCE = 1e-4
 _DRAWS = 40
 
 
@@ -28,7 +28,7 @@ class Counts:
     @cached_property
     def shots(self) -> Reals:
         """As they count."""
-        return np.asarray(1 / (1 / self.table.sum(axis=1) + 1 / _MOST_SHOTS))
+        return np.asarray(1 / (1 / self.table.sum(axis=1) + 1 / _MAX_SHOTS))
 
     @cached_property
     def shares(self) -> Reals:
@@ -85,7 +85,7 @@ def surprise(chi_square: float, degrees: float) -> float:
 
 
 def _possible(chances: Reals) -> Reals:
-    return _LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * np.clip(chances, 0, 1)
+    return _MIN_CHANCE + (1 - 2 * _MIN_CHANCE) * np.clip(chances, 0, 1)
 
 
 def _deviances(shares: Reals, chances: Reals, shots: Reals) -> Reals:

@@ -49,7 +49,7 @@ class Belief(NamedTuple):
 
 def half_widths(simulation: Simulation) -> Reals:
     """Of what is wanted. Refuses a problem that has nothing to learn, or is no single qubit."""
-    if simulation.device.outline.qubits != 1:
+    if simulation.device.traits.qubits != 1:
         raise InputError(
             "problem: calibration takes one Transmon or Qudit at a time, and not a "
             f"{type(simulation.device.system).__name__}"

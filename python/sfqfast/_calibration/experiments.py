@@ -27,14 +27,14 @@ _GROWTH = (1.9, 2.5)
 # In ns. Beyond these, a real qubit's drift counts for more than the counts' own noise.
 _LONGEST_WAITS = (4000.0, 600.0)
 # The turn of a first rung at the spread's edge, and the least share of the coherence to keep.
-_FIRST_TURN, _LEAST_CONTRAST = math.pi / 4, 0.8
-_MOST_QUARTER_TURNS = 90
+_FIRST_TURN, _MIN_CONTRAST = math.pi / 4, 0.8
+_MAX_QUARTER_TURNS = 90
 _PHASES = 3
 # Pulses go where the cosine of the transition's phase is above this, if the clock has such slots.
 _IN_PHASE, _SLOTS_AHEAD = 0.75, 64
 # The qubit turns at most this share of the anharmonicity, so that it leaks little.
 _SELECTIVITY = 1 / 8
-_MOST_FRINGES = 63
+_MAX_FRINGES = 63
 _QUARTER = math.pi / 2
 
 
@@ -114,10 +114,10 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
 class _Plan:
     def __init__(self, simulation: Simulation, random: np.random.Generator) -> None:
         device, self._noise, self._random = simulation.device, simulation.noise or Noise(), random
-        [drive], energies = device.drives, device.spectrum.rates / math.tau
+        [drive], energies = device.drives, device.spectrum.eigenfrequencies / math.tau
         assert isinstance(drive, Drive)
         # A pulse of finite width turns by less than its area says.
-        pulse = propagators(device, slopes=False)[0][-1]
+        pulse = propagators(device, with_derivatives=False)[0][-1]
         turns = 2 * np.arcsin(abs(np.diag(pulse, 1)))
         self.lower, self.upper = (
             Transition(energies[level + 1] - energies[level], turns[level])
@@ -135,7 +135,7 @@ class _Plan:
         quarter = Turn(self.lower, _QUARTER)
         faults = 2 * self._noise.pulse_error * _QUARTER / self.lower.tip_angle
         loss = self._decay * self.line.duration(quarter) + faults
-        longest = min(_MOST_QUARTER_TURNS, max(-math.log(_LEAST_CONTRAST) / loss, 2))
+        longest = min(_MAX_QUARTER_TURNS, max(-math.log(_MIN_CONTRAST) / loss, 2))
         for count in self._ladder(1, longest):
             for more in 0, 1:
                 yield self.line.sequence(quarter._replace(angle=(count + more) * _QUARTER))
@@ -146,20 +146,20 @@ class _Plan:
         """Two quarter turns, a wait apart, with those `around` them before and after."""
         quarter = Turn(transition, _QUARTER)
         took = self.line.duration(quarter)
-        longest = min(most, -math.log(_LEAST_CONTRAST) / self._decay)
+        longest = min(most, -math.log(_MIN_CONTRAST) / self._decay)
         # A wait counts from the middle of one turn to that of the other.
         first = max(min(_FIRST_TURN / (math.tau * width), longest / _GROWTH[1]), took)
         waits = [time - took for time in self._ladder(first, max(longest, first))]
         # Turns hardly work beyond about their own rate of detuning, so a wide doubt needs several.
         count = 1 + 2 * round(2 * width * took)
-        if count * len(waits) * _PHASES > _MOST_FRINGES:
-            waits = waits[: max(_MOST_FRINGES // (count * _PHASES), 1)]
+        if count * len(waits) * _PHASES > _MAX_FRINGES:
+            waits = waits[: max(_MAX_FRINGES // (count * _PHASES), 1)]
             warn(
                 f"spread: {1e3 * width:.3g} MHz of doubt in a transition is too wide to pin down "
                 "at once; fit these experiments, and make a second round from the fitted problem",
                 SfqWarning,
             )
-        count = min(count, _MOST_FRINGES // _PHASES)
+        count = min(count, _MAX_FRINGES // _PHASES)
         for wait, centre in itertools.product(waits, (np.arange(count) * 2 + 1) / count - 1):
             shifted = transition._replace(frequency=transition.frequency + centre * width)
             offset, turn = self._random.uniform(0, math.tau), quarter._replace(transition=shifted)

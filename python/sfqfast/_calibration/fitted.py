@@ -12,7 +12,7 @@ from .._checks import Reals, Symbols
 from .._errors import InputError
 from .._formats import documents
 from .._formats.documents import Document, field
-from .._simulation.limits import MOST_SLOTS
+from .._simulation.limits import MAX_SLOTS
 from .._simulation.simulation import Simulation
 from .._simulation.table import RULES_VERSION, table_of, version_of
 from .counts import as_counts
@@ -96,7 +96,7 @@ def sequence_record(sequence: Symbols) -> Document:
 
 
 def sequence_from(record: Document) -> Symbols:
-    sequence = np.zeros(check.whole("slots", field(record, "slots"), 1, MOST_SLOTS), np.int8)
+    sequence = np.zeros(check.whole("slots", field(record, "slots"), 1, MAX_SLOTS), np.int8)
     for name, sign in ("pulses", 1), ("negative_pulses", -1):
         slots = check.array(name, record.get(name) or np.zeros(0, int), "iu")
         if slots.ndim != 1 or not ((slots >= 0) & (slots < len(sequence))).all():

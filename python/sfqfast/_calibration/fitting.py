@@ -21,11 +21,11 @@ from .doubts import COVERED, WANTED, half_widths, prior
 from .fitted import Estimate, Fitted
 
 # Beyond the spread: how often the search may move on, and how far from the problem's values.
-_MOST_MOVES, _WIDEST = 3, (0.2, 0.2, 0.5)
+_MAX_MOVES, _WIDEST = 3, (0.2, 0.2, 0.5)
 # The counts say little of a value that keeps this share of its doubt.
 _UNMOVED = 0.5
 # In the chi-squared for each degree of freedom: more comes only of a peak that is one of many.
-_MOST_SCATTER = 3.0
+_MAX_SCATTER = 3.0
 # The sum of the readout's two errors.
 _USELESS = 0.8
 _WANTED = slice(len(WANTED))
@@ -89,7 +89,7 @@ def _answers(search: Search, counts: Counts, widths: Reals) -> Answers:
     """From within the spread, or else from where the nearest miss leads."""
     before = prior(search.bench.simulation, widths)
     first = latest = search.answers(counts, before)
-    for _ in range(_MOST_MOVES):
+    for _ in range(_MAX_MOVES):
         peak, ours = latest.best.belief.mean, before.mean.copy()
         has_left = (abs(peak - ours)[_WANTED] > widths).any()
         if latest.is_explained and not (has_left and _strays(latest, widths)):
@@ -114,7 +114,7 @@ def _verdict(
 ) -> _Verdict:
     means, errors = np.array(answers.regions)[:, :, _WANTED].swapaxes(0, 1)
     # Counts that scatter more than chance would have them leave that much more doubt.
-    scatter = min(max(chi_square / max(answers.degrees_of_freedom, 1), 1), _MOST_SCATTER)
+    scatter = min(max(chi_square / max(answers.degrees_of_freedom, 1), 1), _MAX_SCATTER)
     reach = COVERED * errors * math.sqrt(scatter)
     lows, highs = means - reach, means + reach
     if not ((lows <= widths) & (highs >= -widths)).all(axis=1).any():
@@ -148,7 +148,7 @@ def _spread(simulation: Simulation, verdict: _Verdict) -> Spread:
     charge = simulation.spread.offset_charge if simulation.spread else 0.0
     if charge and verdict.success:
         # The values were measured at one offset charge, which is not known.
-        swings = np.array(simulation.device.outline.charge_dispersion)
+        swings = np.array(simulation.device.traits.charge_dispersion)
         widths[:2] += min(math.tau * charge, 2) * swings
     detuning, anharmonicity, tip_angle = np.minimum(widths, (0.2, 0.2, 0.99)).tolist()
     return Spread(detuning, anharmonicity, tip_angle, charge)
@@ -156,7 +156,7 @@ def _spread(simulation: Simulation, verdict: _Verdict) -> Spread:
 
 def _estimates(fitted: Simulation, answers: Answers) -> dict[str, Estimate]:
     """The readout's errors are those that a bench sees, which a warm start adds to."""
-    energies, spread = fitted.device.spectrum.rates / math.tau, fitted.spread or Spread()
+    energies, spread = fitted.device.spectrum.eigenfrequencies / math.tau, fitted.spread or Spread()
     (qubit, [drive]), belief = (fitted.device.system, fitted.device.drives), answers.best.belief
     assert isinstance(drive, Drive)
     frequency = energies[1]

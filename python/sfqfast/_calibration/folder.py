@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks as check
-from .._analysis.gate import pattern_of
+from .._analysis.analysed import pattern_of
 from .._checks import Symbols
 from .._errors import FileFormatError, InputError
 from .._formats import documents
@@ -18,7 +18,7 @@ from .._formats.documents import Document, field
 from .._formats.exports import SUFFIXES, exported
 from .._formats.sequence.common import Expected
 from .._formats.sequence.file import parse_sequence, read_bytes
-from .._simulation.limits import MOST_SLOTS
+from .._simulation.limits import MAX_SLOTS
 from .._simulation.simulation import Simulation
 from .._simulation.table import chosen_table_of
 from .fitted import VERSION, header_of, sequence_from, sequence_record
@@ -87,7 +87,7 @@ def check_unedited(folder: Path, written: Written, clock: float) -> None:
     if hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest() == written.digest:
         return
     try:
-        stored = parse_sequence(path, data, Expected(MOST_SLOTS, 1, clock, len(written.sequence)))
+        stored = parse_sequence(path, data, Expected(MAX_SLOTS, 1, clock, len(written.sequence)))
         if np.array_equal(stored.sequence, written.sequence) and stored.repeats in (None, 1):
             return
     except FileFormatError:

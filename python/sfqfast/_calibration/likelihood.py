@@ -12,7 +12,7 @@ from .doubts import Belief
 
 _NOT_NEGATIVE = ("relaxation", "dephasing", "pulse_error", "warm_start", "misread_0", "misread_1")
 _LOWEST = np.array([0 if name in _NOT_NEGATIVE else -np.inf for name in Guess._fields])
-_MOST_STEPS = 12
+_MAX_STEPS = 12
 # In standard errors: the step of a finite difference. In the deviance: a gain that is no more use.
 _DIFFERENCE, _CONVERGED = 0.01, 0.05
 
@@ -35,7 +35,7 @@ def climb(predict: Predict, counts: Counts, prior: Belief, start: Belief) -> Pea
         return Peak(Belief(mean, root), chances, counts.deviance(chances) + pulls @ pulls)
 
     best = peak_at(*start)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         mean, steps = best.belief.mean, _DIFFERENCE * best.belief.errors[free]
         slopes = np.zeros((len(best.chances), len(mean)))
         moved = mean + steps[:, None] * np.eye(len(mean))[free]

@@ -33,7 +33,7 @@ _PLACES, _PART_WIDTH = (0.0, -1.2, 1.2, -2.4, 2.4), 0.55
 # A part this far out in the prior, as a chi-squared, lies well outside the spread.
 _REMOTE = 12.0
 # The work that a search may take, in batches of samples.
-_MOST_STEPS = 80
+_MAX_STEPS = 80
 
 
 class _Lines(NamedTuple):
@@ -83,7 +83,7 @@ class Regions(NamedTuple):
 def narrow(predict: Predict, counts: Counts, prior: Belief, pulse_spans: Reals) -> Regions:
     """`pulse_spans` orders the sequences by how soon their fringes blur."""
     waiting, regions, steps = deque([Cell(prior, prior)]), Regions([], [], []), 0
-    while waiting and steps < _MOST_STEPS:
+    while waiting and steps < _MAX_STEPS:
         cell, steps = waiting.popleft(), steps + 1
         lines = _linearised(predict, counts, cell.belief)
         shrunk = _updated(cell, lines.or_else(cell.lines), counts)

@@ -13,7 +13,7 @@ from .._model.qubits import MODELS
 from .._objects.problem import Problem
 from .._objects.problem_file import problem_from
 from .._simulation.goal import FRAMES
-from .._simulation.limits import MOST_SLOTS
+from .._simulation.limits import MAX_SLOTS
 from .output import file_name
 
 PAPER: Document = {
@@ -168,7 +168,7 @@ def pose_longest(flags: argparse.Namespace, table: Document | None = None) -> Pr
         with already_warned():
             step = pose(flags, without_length(table) | {"slots": 1}).duration
         # Rounding error must not cost a slot. What is no length at all is left for `pose` to name.
-        if 1 <= (slots := duration / step + 1e-6) < MOST_SLOTS:
+        if 1 <= (slots := duration / step + 1e-6) < MAX_SLOTS:
             table = table | {"duration": math.floor(slots) * step}
     return pose(flags, table)
 

@@ -10,7 +10,7 @@ from . import documents
 from .disk import CHECKPOINT, PathLike, as_path, blamed_on, replace_file
 from .documents import Document
 
-_MOST_HEADER_BYTES = 1 << 30
+_MAX_HEADER_BYTES = 1 << 30
 
 
 class CheckpointFile:
@@ -62,7 +62,7 @@ class CheckpointFile:
         with self.path.open("rb") as file:
             try:
                 header = json.loads(
-                    file.readline(_MOST_HEADER_BYTES if file.peek(1)[:1] == b"{" else 1)
+                    file.readline(_MAX_HEADER_BYTES if file.peek(1)[:1] == b"{" else 1)
                 )
             except (ValueError, RecursionError):
                 header = None

@@ -15,7 +15,7 @@ COLUMNS = (
 )
 FILE_COLUMNS = ("file", "gate_set")
 _LONGEST_PART = 60
-_MOST_LABELS = 48
+_MAX_LABELS = 48
 
 
 def file_stems(pairs: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
@@ -58,7 +58,7 @@ def picture(qubits: Sequence[str], errors: Mapping[str, Sequence[float]]) -> byt
     curves = [ax.plot(values, "o", markersize=4)[0] for values in errors.values()]
     if any(value > 0 for values in errors.values() for value in values):
         ax.set_yscale("log")
-    labelled = range(0, len(qubits), 1 + (len(qubits) - 1) // _MOST_LABELS)
+    labelled = range(0, len(qubits), 1 + (len(qubits) - 1) // _MAX_LABELS)
     ax.set_xticks(labelled, [_label(qubits[place]) for place in labelled], rotation=90)
     ax.set(xlabel="qubit", ylabel="total error", xlim=(-1, len(qubits)))
     ax.grid(axis="y", which="both", alpha=0.3)

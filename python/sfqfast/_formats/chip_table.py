@@ -13,7 +13,7 @@ from .chip_quantities import QUANTITIES
 from .disk import blamed_on
 from .spreadsheet import Row, Sheet, is_summary, read_sheet
 
-MOST_ROWS = 10_000
+MAX_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def briefly(names: Sequence[str]) -> str:
 
 def _sheet(path: Path) -> Sheet:
     """A row of units under the header becomes part of it."""
-    if (sheet := read_sheet(path, header_score, MOST_ROWS)) is None:
+    if (sheet := read_sheet(path, header_score, MAX_ROWS)) is None:
         raise InputError(
             "expected a header such as name,frequency,anharmonicity,t1_us,t2_us, "
             "with commas, semicolons or tabs between the columns"

@@ -11,7 +11,7 @@ from .disk import blamed_on
 from .exports import csv_table
 from .spreadsheet import Row, decimal_marks, is_missing, is_summary, number, plain, read_sheet
 
-_MOST_ROWS = 10_000
+_MAX_ROWS = 10_000
 _HEADINGS = {
     "name": "name|experiment",
     "zeros": "zeros|zeroes|((counts?|read|n) ?)?0",
@@ -43,7 +43,7 @@ def empty_table(experiments: Mapping[str, Listed]) -> str:
 def read_counts(path: Path, experiments: Mapping[str, Listed]) -> dict[str, tuple[int, int]]:
     """By name, for the experiments that were run: how often each read 0, and how often 1."""
     with blamed_on(path):
-        sheet = read_sheet(path, lambda cells: len(_places(cells)), _MOST_ROWS)
+        sheet = read_sheet(path, lambda cells: len(_places(cells)), _MAX_ROWS)
         places = _places(sheet.header.cells) if sheet else {}
         if not sheet or (lacking := [name for name in _NEEDED if name not in places]):
             which = f"; it lacks {lacking[0]!r}" if sheet else ""

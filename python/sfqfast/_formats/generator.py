@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Reals, Symbols
 from .._errors import InputError
 
-_MOST_SAMPLES = 10_000_000
+_MAX_SAMPLES = 10_000_000
 # An edge that takes no time is drawn over this many samples, so that two of them lie on it.
 _EDGE_SAMPLES = 2
 
@@ -49,9 +49,9 @@ def sample_table(played: Symbols, clock: float, timings: Sequence[Timing], rate:
     pairs = list(zip(edges, timings, strict=True))
     ends = [own.starts[-1] + timing.rise_time for own, timing in pairs if len(own.starts)]
     count = math.ceil(max([len(played) / clock, *ends]) * rate - 1e-6) + _EDGE_SAMPLES + 1
-    if count > _MOST_SAMPLES:
+    if count > _MAX_SAMPLES:
         raise InputError(
-            f"sample_rate: this would take {count:,} samples, and the limit is {_MOST_SAMPLES:,}; "
+            f"sample_rate: this would take {count:,} samples, and the limit is {_MAX_SAMPLES:,}; "
             "export the edges' times as .edges"
         )
     times = (np.arange(count) - _EDGE_SAMPLES / 2) / rate

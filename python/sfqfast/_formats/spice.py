@@ -11,7 +11,7 @@ FLUX_QUANTUM = 2.067833848e-15
 """h / 2e, in volt seconds."""
 _FEMTOSECONDS_PER_NS = 1_000_000
 _POINTS_PER_ROW = 4
-_MOST_POINTS = 10_000_000
+_MAX_POINTS = 10_000_000
 
 
 def sources(played: Symbols, clock: float, waveforms: Sequence[Reals | None]) -> str:
@@ -21,10 +21,10 @@ def sources(played: Symbols, clock: float, waveforms: Sequence[Reals | None]) ->
     if len(shapes) != lines:
         raise InputError("format: a SPICE source needs a Drive's pulse shape for every line")
     points = int(np.count_nonzero(played, axis=0) @ [len(shape) for shape in shapes])
-    if points > _MOST_POINTS:
+    if points > _MAX_POINTS:
         raise InputError(
             f"format: a SPICE source would take {points:,} points, and the limit is "
-            f"{_MOST_POINTS:,}; export the pulses' times as .csv"
+            f"{_MAX_POINTS:,}; export the pulses' times as .csv"
         )
     rows = [
         f"* sfqfast-spice version=1 slots={slots} lines={lines} clock={clock:.12g}GHz",

@@ -13,8 +13,8 @@ from .._errors import InputError
 from .disk import decode
 
 _DELIMITERS = ",;\t|"
-_MOST_BYTES = 16 << 20
-_MOST_TITLE_LINES = 100
+_MAX_BYTES = 16 << 20
+_MAX_TITLE_LINES = 100
 _LONGEST_HEADER = 10_000
 _COMMENT_MARKS = ("#", "//", "%", "!", "/*")
 # East Asian keyboards type these in wide forms.
@@ -53,17 +53,17 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(
-    path: Path, header_score: Callable[[Sequence[str]], int], most_rows: int
+    path: Path, header_score: Callable[[Sequence[str]], int], max_rows: int
 ) -> Sheet | None:
     """The header is the first line whose cells score highest; None if all score 0.
 
     Errors do not name the file, so call this within `blamed_on`.
     """
     text, is_legacy = _text(path)
-    lines = text.split("\n", _MOST_TITLE_LINES)
+    lines = text.split("\n", _MAX_TITLE_LINES)
     candidates = [
         (row, delimiter)
-        for above, line in enumerate(lines[:_MOST_TITLE_LINES])
+        for above, line in enumerate(lines[:_MAX_TITLE_LINES])
         for delimiter in _DELIMITERS
         for row in _rows(line[:_LONGEST_HEADER], delimiter, above)
     ]
@@ -75,9 +75,9 @@ def read_sheet(
     # This last row comes back by itself unless an open quote has swallowed it.
     rest = _rows("\n".join([*lines[first.line - 1 :], "end"]), delimiter, first.line - 1)
     header = next(rest)
-    rows = list(islice((row for row in rest if row.cells != header.cells), most_rows + 2))
-    if len(rows) > most_rows + 1:
-        raise InputError(f"has more rows than the limit of {most_rows:,}; split it")
+    rows = list(islice((row for row in rest if row.cells != header.cells), max_rows + 2))
+    if len(rows) > max_rows + 1:
+        raise InputError(f"has more rows than the limit of {max_rows:,}; split it")
     if (last := rows.pop() if rows else header).cells != ["end"]:
         raise InputError(f"line {last.line}: has a quote that is never closed")
     return Sheet(header, rows, is_legacy)
@@ -123,11 +123,11 @@ def decimal_marks(cells: Sequence[str]) -> str:
 def _text(path: Path) -> tuple[str, bool]:
     """Also whether it is in a legacy code page, which matters here for the µ of µs."""
     with path.open("rb") as file:
-        data = file.read(_MOST_BYTES + 1)
+        data = file.read(_MAX_BYTES + 1)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook; save the sheet as .csv")
-    if len(data) > _MOST_BYTES:
-        raise InputError(f"is over the limit of {_MOST_BYTES >> 20} MiB for a table")
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"is over the limit of {_MAX_BYTES >> 20} MiB for a table")
     text = decode(path, data)
     if "\ufffd" not in text or b"\0" in data or "\ufffd".encode() in data:
         return text, False

@@ -12,8 +12,8 @@ from .._errors import InputError
 from .._objects.problem import Problem
 from .._objects.result import Result, result_of
 from .._runner.runner import Runner
-from .._search.found import Found
 from .._search.job import Job, Settings
+from .._search.solution import Solution
 from .._simulation import limits
 
 METHODS = ("auto", "trust-region")
@@ -52,10 +52,10 @@ def fixed_length_job(problem: Problem, options: Options) -> Job:
 def runner_for(options: Options, problems: Sequence[Problem] = ()) -> Runner[Result]:
     """Results have these problems, by job; or, where a search chooses the length, new ones."""
 
-    def wrap(job: int, found: Found) -> Result:
+    def wrap(job: int, solution: Solution) -> Result:
         # An older checkpoint's result may have had fewer levels by default.
-        is_own = problems and problems[job].levels == found.simulation.device.levels
-        return result_of(found, problems[job] if is_own else None)
+        is_own = problems and problems[job].levels == solution.simulation.device.levels
+        return result_of(solution, problems[job] if is_own else None)
 
     return Runner(wrap, options)
 
@@ -80,7 +80,7 @@ def settle(options: Options, initial: Symbols | None = None) -> Settings:
     radius, target = options.get("initial_radius"), options.get("target_infidelity")
     if starts is None:
         count = given or (_REFINED_STARTS if refine else _PLAIN_STARTS)
-    elif (count := check.whole("starts", starts, 1, limits.MOST_STARTS)) < given:
+    elif (count := check.whole("starts", starts, 1, limits.MAX_STARTS)) < given:
         raise check.expected("starts", f"at least the {given} initial sequences", starts)
     return Settings(
         refine=refine,
@@ -98,9 +98,9 @@ def settle(options: Options, initial: Symbols | None = None) -> Settings:
 def listed(name: str, values: Iterable[Any], purpose: str) -> list[Any]:
     if isinstance(values, str) or not np.iterable(values):
         raise check.expected(name, "a list or a range", values)
-    entries = list(itertools.islice(values, limits.MOST_PROBLEMS + 1))
+    entries = list(itertools.islice(values, limits.MAX_PROBLEMS + 1))
     if not entries:
         raise InputError(f"{name}: is empty, so there is nothing to {purpose}")
-    if len(entries) > limits.MOST_PROBLEMS:
-        raise InputError(f"{name}: has more than the limit of {limits.MOST_PROBLEMS:,} entries")
+    if len(entries) > limits.MAX_PROBLEMS:
+        raise InputError(f"{name}: has more than the limit of {limits.MAX_PROBLEMS:,} entries")
     return entries

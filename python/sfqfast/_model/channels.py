@@ -25,7 +25,7 @@ from .superoperators import (
 )
 
 # A state that only jumps lead to is kept down to this share of the likeliest, and to the second.
-_LEAST_SHARE, _LEAST_POPULATION = 1e-3, 1e-7
+_MIN_SHARE, _MIN_POPULATION = 1e-3, 1e-7
 # With more states than the first, those below the second population are left out.
 _FEW_STATES, _ALL_BUT_EMPTY = 25, 2e-6
 # A gate has about so many slots that are on, whose effects off resonance add at random.
@@ -67,12 +67,12 @@ class OpenDevice:
             }
             quiet = steps[(0,) * len(symbol)]
             back, half = unitary_of(-self.phases(levels) / 2), passing(levels, 0.5)
-            kicks = {fired: quiet.conj().T @ step for fired, step in steps.items()}
+            pulse_unitaries = {fired: quiet.conj().T @ step for fired, step in steps.items()}
             ramp = as_real(sandwich(back @ quiet @ back))
-            return half @ ramp @ half @ self.pulses(symbol, kicks, causes)
+            return half @ ramp @ half @ self.pulses(symbol, pulse_unitaries, causes)
 
         steady = [
-            passing(self._held(symbol), 1) @ self.pulses(symbol, self.kicks, causes)
+            passing(self._held(symbol), 1) @ self.pulses(symbol, self.pulse_unitaries, causes)
             for symbol in self.device.symbols
         ]
         return np.array([*steady, *map(ramped, letters)])
@@ -80,13 +80,15 @@ class OpenDevice:
     def phases(self, held: Levels) -> Complexes:
         """The Hamiltonian with the switches at these levels, times a slot's time."""
         device = self.device
-        terms = device.spectrum.drift / device.clock + np.tensordot(held, device.kicks, 1)
+        terms = device.spectrum.drift / device.clock + np.tensordot(
+            held, device.control_hamiltonians, 1
+        )
         return self.turned(terms)
 
     @cached_property
-    def kicks(self) -> dict[Symbol, Complexes]:
+    def pulse_unitaries(self) -> dict[Symbol, Complexes]:
         """By symbol: the slot's propagator, with the passing of its time undone."""
-        steps = self._among_kept(kept_propagators(self.device, slopes=False)[0])
+        steps = self._among_kept(kept_propagators(self.device, with_derivatives=False)[0])
         return {
             symbol: unitary_of(-self.phases(self._held(symbol))) @ step
             for symbol, step in zip(self.device.symbols, steps, strict=True)
@@ -94,7 +96,7 @@ class OpenDevice:
 
     def _among_kept(self, steps: Complexes) -> Complexes:
         steps = self.turned(steps)
-        if len(self.kept) < len(self.device.spectrum.rates):
+        if len(self.kept) < len(self.device.spectrum.eigenfrequencies):
             # The nearest unitary, as if the other levels were not there.
             left, _, right = np.linalg.svd(steps)
             steps = left @ right
@@ -105,7 +107,7 @@ class OpenDevice:
 
         A fault replaces those states by their even mixture, and leaves the guard levels alone.
         """
-        size = max(self.device.outline.essential, 2)
+        size = max(self.device.traits.essential, 2)
         chance = 1 - max(1 - error * size / (size - 1), 0) ** count
         if chance == 0:
             return states
@@ -146,14 +148,14 @@ class OpenDevice:
         return as_real(total)
 
     def pulses(
-        self, symbol: Symbol, kicks: Mapping[Symbol, Complexes], causes: Collection[str]
+        self, symbol: Symbol, pulse_unitaries: Mapping[Symbol, Complexes], causes: Collection[str]
     ) -> Reals:
         """The mean of a slot's kick over the faults of its pulses."""
         noise, energies = self.noise, self._eigenbasis[0]
         pulsed = np.flatnonzero(symbol * ~self.device.is_switched).tolist()
         mean = np.zeros((len(energies) ** 2,) * 2, complex)
         for fired, chance in _outcomes(symbol, pulsed, noise.missed * ("missed" in causes)):
-            mean += chance * sandwich(kicks[fired])
+            mean += chance * sandwich(pulse_unitaries[fired])
         if pulsed and noise.jitter and "jitter" in causes:
             # A delay t turns each element by a rate times t, and t is Gaussian.
             gaps = np.subtract.outer(energies, energies).ravel()
@@ -166,13 +168,13 @@ def open_device(device: Device, noise: Noise, duration: float) -> OpenDevice:
 
     A large system leaves out the levels that stay all but empty.
     """
-    own, whole = len(device.spectrum.rates), device
+    own, whole = len(device.spectrum.eigenfrequencies), device
     if noise.jumps:
-        whole = replace(device, levels=max(device.outline.most_verified_levels, own))
-    if len(whole.spectrum.rates) == own <= _FEW_STATES:
+        whole = replace(device, levels=max(device.truncation.max_verified_levels, own))
+    if len(whole.spectrum.eigenfrequencies) == own <= _FEW_STATES:
         return OpenDevice(device, noise, np.arange(own))
     populations, likeliest_jump = _populations(whole, noise, duration)
-    least = max(_LEAST_SHARE * likeliest_jump, _LEAST_POPULATION)
+    least = max(_MIN_SHARE * likeliest_jump, _MIN_POPULATION)
     is_kept = (np.arange(len(populations)) < own) | (populations > least)
     if is_kept.sum() > _FEW_STATES:
         is_kept &= populations > _ALL_BUT_EMPTY
@@ -181,7 +183,7 @@ def open_device(device: Device, noise: Noise, duration: float) -> OpenDevice:
 
 def _populations(device: Device, noise: Noise, duration: float) -> tuple[Reals, float]:
     """A rough guess for each level, along its likeliest way; and the most that one jump moves."""
-    size, essential = len(device.spectrum.rates), device.outline.essential
+    size, essential = len(device.spectrum.eigenfrequencies), device.traits.essential
     rates = sum(
         (
             one.weight * abs(one.operator[:size]) ** 2
@@ -193,8 +195,8 @@ def _populations(device: Device, noise: Noise, duration: float) -> tuple[Reals, 
     chances = duration * rates * (1 - np.eye(size))
     # A state holds only what arrives within its own lifetime.
     by_jumps = np.minimum(chances / (1 + chances.sum(axis=0)[:, None]), 1)
-    mixing = (device.spectrum.drift - np.diag(device.spectrum.rates)) / device.clock
-    by_lines = _SLOTS * (abs(np.array([mixing, *device.kicks])) ** 2).sum(axis=0)
+    mixing = (device.spectrum.drift - np.diag(device.spectrum.eigenfrequencies)) / device.clock
+    by_lines = _SLOTS * (abs(np.array([mixing, *device.control_hamiltonians])) ** 2).sum(axis=0)
     links = np.maximum(by_jumps, np.minimum(by_lines, 0.5))
     before, populations = np.zeros(size), (np.arange(size) < essential).astype(float)
     while (populations > before).any():

@@ -13,7 +13,7 @@ FITTED_AT = 0.25
 """The offset charge at which f01 and f12 are met: halfway through their swing with it."""
 # The anharmonicity over f01 is most negative at the first ratio EJ / EC. Below that, the circuit is
 # a charge qubit.
-LEAST_RATIO, MOST_RATIO = 7.0, 1e7
+MIN_RATIO, MAX_RATIO = 7.0, 1e7
 
 
 def _hamiltonian(ratio: float, offset_charge: float, levels: int) -> tuple[Reals, Reals]:
@@ -42,13 +42,13 @@ def fit(frequency: float, anharmonicity: float) -> tuple[float, float]:
 
     wanted = anharmonicity / frequency
     # For a large ratio, the relative anharmonicity is just beyond -1 / sqrt(8 ratio).
-    strongest, weakest = relative_anharmonicity(LEAST_RATIO), -1.001 / math.sqrt(8 * MOST_RATIO)
+    strongest, weakest = relative_anharmonicity(MIN_RATIO), -1.001 / math.sqrt(8 * MAX_RATIO)
     if not strongest <= wanted <= weakest:
         raise InputError(
             f"anharmonicity: no cosine transmon at {frequency:g} GHz has {anharmonicity:g} GHz; "
             f"it must be from {strongest * frequency:.4g} to {weakest * frequency:.2g} GHz"
         )
-    low = max(LEAST_RATIO, 1 / (8 * wanted**2))
+    low = max(MIN_RATIO, 1 / (8 * wanted**2))
     high = 2 * low + 20
     while low < (ratio := (low + high) / 2) < high:
         low, high = (ratio, high) if relative_anharmonicity(ratio) < wanted else (low, ratio)

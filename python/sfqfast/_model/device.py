@@ -14,7 +14,8 @@ from .drive import Drive, pulse_of
 from .rules import ramp_slots
 from .spectrum import Shift, Spectrum, spectrum
 from .switch import Line, Switch, angle_of
-from .systems import Outline, System, outline
+from .systems import System, SystemTraits, traits_of
+from .truncation import TruncationPolicy, truncation_policy
 
 Propagators = tuple[Complexes, Complexes]
 """D by symbol, and B by symbol and line."""
@@ -36,8 +37,12 @@ class Device:
         return spectrum(self.system, self.drives, self.levels, self.shifts)
 
     @property
-    def outline(self) -> Outline:
-        return outline(self.system, self.drives)
+    def traits(self) -> SystemTraits:
+        return traits_of(self.system, self.drives)
+
+    @property
+    def truncation(self) -> TruncationPolicy:
+        return truncation_policy(self.system, self.drives)
 
     @property
     def lines(self) -> int:
@@ -71,7 +76,7 @@ class Device:
         return list(itertools.product(*(range(lowest, 2) for lowest in self.lowest_amplitudes)))
 
     @property
-    def kicks(self) -> Complexes:
+    def control_hamiltonians(self) -> Complexes:
         """Each line's term in the working basis, over a slot: (tip angle / 2) Q for a drive."""
         lines = zip(self.drives, self.shifts, self.spectrum.charges, strict=True)
         return np.array(
@@ -82,14 +87,16 @@ class Device:
         )
 
 
-def propagators(device: Device, *, slopes: bool = True) -> Propagators:
-    """Without `slopes`, B means nothing."""
+def propagators(device: Device, *, with_derivatives: bool = True) -> Propagators:
+    """Without `with_derivatives`, B means nothing."""
     amplitudes = np.array(device.symbols, float)
-    steps, derivatives = _after_kicks(device, amplitudes, slopes)
+    steps, derivatives = _after_kicks(device, amplitudes, with_derivatives)
     is_ideal = np.array([isinstance(one, Drive) and not one.pulse_width for one in device.drives])
     if is_ideal.any():
         kicks = _exponential(
-            0 * device.spectrum.rates, device.kicks * is_ideal[:, None, None], amplitudes
+            0 * device.spectrum.eigenfrequencies,
+            device.control_hamiltonians * is_ideal[:, None, None],
+            amplitudes,
         )
         steps, derivatives = _product((steps, derivatives), kicks)
     defect = steps.conj().swapaxes(1, 2) @ steps - np.eye(steps.shape[1])
@@ -101,21 +108,23 @@ def propagators(device: Device, *, slopes: bool = True) -> Propagators:
     return steps, derivatives
 
 
-def kept_propagators(device: Device, *, slopes: bool) -> Propagators:
+def kept_propagators(device: Device, *, with_derivatives: bool) -> Propagators:
     """A spread or a chip has a few hundred devices, whose propagators are kept if small."""
-    is_small = len(device.spectrum.rates) <= _FEW_STATES
-    return (_small_propagators if is_small else propagators)(device, slopes=slopes)
+    is_small = len(device.spectrum.eigenfrequencies) <= _FEW_STATES
+    return (_small_propagators if is_small else propagators)(
+        device, with_derivatives=with_derivatives
+    )
 
 
 _small_propagators = lru_cache(maxsize=512)(propagators)
 
 
-def holds(device: Device) -> list[tuple[list[float], Complexes]]:
+def switch_eigensystems(device: Device) -> list[tuple[list[float], Complexes]]:
     """The eigenphases and eigenvectors of a slot without pulses, by the switches that are on.
 
     Each switch is a bit of that number, and the first is the lowest.
     """
-    kicks = device.kicks[device.is_switched]
+    kicks = device.control_hamiltonians[device.is_switched]
     levels = np.arange(2 ** len(kicks))[:, None] >> np.arange(len(kicks)) & 1
     terms = device.spectrum.drift / device.clock + np.tensordot(levels, kicks, 1)
     phases, vectors = np.linalg.eigh(terms)
@@ -133,35 +142,49 @@ def _signals(device: Device, times: Reals) -> Reals:
     )
 
 
-def _after_kicks(device: Device, amplitudes: Reals, slopes: bool) -> Propagators:
+def _after_kicks(device: Device, amplitudes: Reals, with_derivatives: bool) -> Propagators:
     """The slot without its ideal kicks: pulses of finite width, then drift under the switches."""
     if device.spectrum.mixing is None:
-        return _in_eigenbasis(device, device.spectrum.rates, device.kicks, amplitudes, slopes)
-    rates, vectors = np.linalg.eigh(device.spectrum.drift)
+        return _in_eigenbasis(
+            device,
+            device.spectrum.eigenfrequencies,
+            device.control_hamiltonians,
+            amplitudes,
+            with_derivatives,
+        )
+    eigenfrequencies, vectors = np.linalg.eigh(device.spectrum.drift)
     back = vectors.conj().T
-    kicks = back @ device.kicks @ vectors
-    steps, derivatives = _in_eigenbasis(device, rates, kicks, amplitudes, slopes)
+    kicks = back @ device.control_hamiltonians @ vectors
+    steps, derivatives = _in_eigenbasis(
+        device, eigenfrequencies, kicks, amplitudes, with_derivatives
+    )
     return vectors @ steps @ back, vectors @ derivatives @ back
 
 
 def _in_eigenbasis(
-    device: Device, rates: Reals, kicks: Complexes, amplitudes: Reals, slopes: bool
+    device: Device,
+    eigenfrequencies: Reals,
+    kicks: Complexes,
+    amplitudes: Reals,
+    with_derivatives: bool,
 ) -> Propagators:
     """The same, where the drift is diag(rates)."""
     slot, signals = 1 / device.clock, partial(_signals, device)
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             grid = np.linspace(0, slot, device.time_steps + 1)
-            return verlet.stepped(rates, kicks, signals, grid, amplitudes)
+            return verlet.stepped(eigenfrequencies, kicks, signals, grid, amplitudes)
     pulses = [pulse_of(line) for line in device.drives if isinstance(line, Drive)]
     knots = np.unique(np.concatenate([[0.0], *(pulse.knots for pulse in pulses)])).tolist()
     rest = slot - knots[-1]
     drift = _exponential(
-        rates * rest, kicks * device.is_switched[:, None, None] * rest / slot, amplitudes
+        eigenfrequencies * rest, kicks * device.is_switched[:, None, None] * rest / slot, amplitudes
     )
     if knots[-1] == 0:
         return drift
-    pulsed = splitting.across_pulses(rates, kicks, signals, knots, amplitudes, slopes)
+    pulsed = splitting.across_pulses(
+        eigenfrequencies, kicks, signals, knots, amplitudes, with_derivatives
+    )
     return _product(drift, (pulsed[:, 0], pulsed[:, -device.lines :]))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._checks import Complexes, Reals
 
 # How much more of a bare state its dressed state must hold than any other eigenstate does.
-_LEAST_MARGIN = 0.1
+_MIN_MARGIN = 0.1
 _DEGENERATE = 1e-13
 
 
@@ -32,7 +32,7 @@ def dress(drift: Complexes, essential: list[int], sizes: tuple[int, ...]) -> Dre
         ranked = np.argsort(-shares[row])
         first, second = shares[row, ranked[:2]]
         columns[row] = next(column for column in ranked if column not in columns[:row])
-        if not ambiguity and (first - second < _LEAST_MARGIN or columns[row] != ranked[0]):
+        if not ambiguity and (first - second < _MIN_MARGIN or columns[row] != ranked[0]):
             name = "".join(map(str, np.unravel_index(label, sizes)))
             ambiguity = (
                 f"the dressed states cannot be told apart, as |{name}> is shared {first:.0%} to "

@@ -9,7 +9,7 @@ from . import pulses
 from .angles import parse_angle
 
 _USUAL_WIDTH = 0.004
-_MOST_RULE_SLOTS = 10_000
+_MAX_RULE_SLOTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,11 @@ def as_clock(value: object) -> float:
 
 
 def as_rule_time(name: str, value: object, clock: float) -> float:
-    time, most = check.not_negative(name, value), _MOST_RULE_SLOTS / clock
+    time, most = check.not_negative(name, value), _MAX_RULE_SLOTS / clock
     if 0 < time < 1e-6:
         raise check.expected(name, "ns", value, f"if that is in seconds, give {time * 1e9:g}")
     if time > most:
-        what = f"ns, at most {most:g}, the limit of {_MOST_RULE_SLOTS:,} slots"
+        what = f"ns, at most {most:g}, the limit of {_MAX_RULE_SLOTS:,} slots"
         raise check.expected(name, what, value, f"if that is in ps, give {time / 1e3:g}")
     if time > 100:
         warn(f"{name}: {time:g} ns is improbably long; if that is in ps, give {time / 1e3:g}")

@@ -14,15 +14,15 @@ from .level_phases import PartPhases, fixed_phases
 
 _USUAL_LEVELS = 20
 _CUTOFFS = ("ncut", "cutoff", "phi_cut", "zeta_cut", "zeropi_cutoff", "zeta_cutoff")
-_GROWTH, _MOST_ROUNDS = 1.4, 8
+_GROWTH, _MAX_ROUNDS = 1.4, 8
 # Beyond the first comparison, bases grow only to this many states.
-_MOST_STATES = 6000
+_MAX_STATES = 6000
 # Of f01 and of the guard levels, in GHz; and as a share of the qubit's own matrix element.
 _QUBIT_TOLERANCE, _GUARD_TOLERANCE, _ELEMENT_TOLERANCE = 1e-5, 1e-4, 1e-4
 Eigenbasis = tuple[Reals, Complexes]
 
 
-def eigenbasis(qubit: Any, levels: object, operator: str, most_levels: int) -> Eigenbasis:
+def eigenbasis(qubit: Any, levels: object, operator: str, max_levels: int) -> Eigenbasis:
     """If the qubit's cutoffs are too small, there is a warning, and a copy gets larger ones."""
     if not hasattr(qubit, "matrixelement_table"):
         raise check.expected("qubit", "a scqubits qubit", qubit)
@@ -31,15 +31,15 @@ def eigenbasis(qubit: Any, levels: object, operator: str, most_levels: int) -> E
         raise InputError(f"qubit: a {type(qubit).__name__} has no drive operator; use Qudit(...)")
     check.choice("operator", operator, operators)
     if levels is None:
-        count = min(max(_USUAL_LEVELS, getattr(qubit, "truncated_dim", 0)), most_levels)
+        count = min(max(_USUAL_LEVELS, getattr(qubit, "truncated_dim", 0)), max_levels)
     else:
-        count = check.whole("levels", levels, 2, min(qubit.hilbertdim(), most_levels))
+        count = check.whole("levels", levels, 2, min(qubit.hilbertdim(), max_levels))
     given, found = _cutoffs(qubit), _solved(qubit, count, operator)
     cutoffs, is_converged = given, not given
-    for round_number in range(_MOST_ROUNDS if given else 0):
+    for round_number in range(_MAX_ROUNDS if given else 0):
         larger = _larger(cutoffs)
         finer = _with_cutoffs(qubit, larger)
-        if round_number > 0 and finer.hilbertdim() > _MOST_STATES:
+        if round_number > 0 and finer.hilbertdim() > _MAX_STATES:
             break
         better = _solved(finer, count, operator)
         if is_converged := _agree(found, better):

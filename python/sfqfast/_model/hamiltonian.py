@@ -16,10 +16,10 @@ from .dressing import Dressed, dress, undressed
 from .foreign_operators import on_one_space
 from .layout import Layout, check_same_parts
 
-MOST_LINES, MOST_ESSENTIAL = 3, 8
+MAX_LINES, MAX_ESSENTIAL = 3, 8
 BASES = ("dressed", "bare")
 # Between the essential states, in GHz.
-_USUAL_GAP, _MOST_GAP = 20, 1000
+_USUAL_GAP, _MAX_GAP = 20, 1000
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -57,10 +57,8 @@ class Hamiltonian:
         basis: str = "dressed",
     ) -> None:
         listed = operators.as_list("controls", controls)
-        if not 1 <= len(listed) <= MOST_LINES:
-            raise InputError(
-                f"controls: expected 1 to the limit of {MOST_LINES}, got {len(listed)}"
-            )
+        if not 1 <= len(listed) <= MAX_LINES:
+            raise InputError(f"controls: expected 1 to the limit of {MAX_LINES}, got {len(listed)}")
         space, own_dims, (matrix, *matrices) = on_one_space(drift, listed)
         sizes = own_dims if dims is None else _dims(dims, space, len(matrix))
         if len(sizes) > 1 and sizes != space.sizes:
@@ -128,12 +126,12 @@ def _check_energies(system: Hamiltonian) -> None:
                 f"states: lie {own[0] - ground:.4g} GHz and more above the drift's ground state; "
                 "is the drift in its parts' eigenbases, and not in a basis of charge or flux?"
             )
-            if gap > _MOST_GAP:
+            if gap > _MAX_GAP:
                 raise InputError(cause)
             warn(cause)
             return
     if gap > 0:
-        check.gigahertz("drift (a gap between states)", gap, usual=_USUAL_GAP, most=_MOST_GAP)
+        check.gigahertz("drift (a gap between states)", gap, usual=_USUAL_GAP, most=_MAX_GAP)
 
 
 def _dims(value: Any, space: Layout, size: int) -> tuple[int, ...]:
@@ -148,8 +146,8 @@ def _dims(value: Any, space: Layout, size: int) -> tuple[int, ...]:
 
 def _states(value: Any, space: Layout) -> tuple[int, ...]:
     given, occupations = check.array("states", value, "iuf"), space.occupations
-    if given.ndim not in (1, 2) or not 1 <= len(given) <= MOST_ESSENTIAL:
-        raise check.expected("states", f"a list of 1 to the limit of {MOST_ESSENTIAL}", value)
+    if given.ndim not in (1, 2) or not 1 <= len(given) <= MAX_ESSENTIAL:
+        raise check.expected("states", f"a list of 1 to the limit of {MAX_ESSENTIAL}", value)
     if given.ndim == 1:
         states = [check.whole("states", index, 0, len(occupations) - 1) for index in given]
     elif given.shape[1] == len(space.sizes):

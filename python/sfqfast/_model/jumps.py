@@ -41,12 +41,12 @@ def loss(states: Complexes, jump: Complexes) -> Reals:
 
 def check_noise(device: Device, noise: Noise, duration: float) -> None:
     """Refuses what has no meaning on the device, or is so strong that its unit must be wrong."""
-    if not device.outline.qubits and (noise.t1 or noise.t2):
+    if not device.traits.qubits and (noise.t1 or noise.t2):
         raise InputError(
             "t1, t2: a Hamiltonian does not say which operators relax and dephase it; "
             "give them as Noise(jumps=[...])"
         )
-    if noise.jumps and device.outline.qubits:
+    if noise.jumps and device.traits.qubits:
         raise InputError("jumps: these need a Hamiltonian; for this system, give t1 and t2")
     if noise.jitter:
         check_only_pulses("jitter", device)
@@ -61,7 +61,9 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
             raise InputError(
                 f"{name}: {least:g} ns is within the gate's {duration:g} ns; {TIME_UNITS}"
             )
-    resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)[None]
+    resting = np.eye(len(device.spectrum.eigenfrequencies), device.traits.essential, dtype=complex)[
+        None
+    ]
     given = [jump for jump in jumps(device, noise) if jump.cause == "jumps"] if noise.jumps else []
     if (cost := time * sum(loss(resting, jump.operator)[0] for jump in given)) > 0.5:
         message = (
@@ -115,7 +117,7 @@ def _given(device: Device, noise: Noise) -> list[Jump]:
         # What leaves the kept levels is lost wherever it goes, so only its size matters.
         outside = np.linalg.qr(jumped - vectors @ inside, mode="r")
         # A part in proportion to the identity acts with the rest as a Hamiltonian would.
-        essential = device.outline.essential
+        essential = device.traits.essential
         mean = np.trace(inside[:essential, :essential]) / essential
         bias = _skew(mean.conjugate() * inside) if abs(mean) > 0 else None
         found.append(Jump("jumps", 1.0, np.vstack([inside, outside]), bias=bias))
@@ -129,7 +131,7 @@ def coherence_rates(noise: Noise, qubits: int) -> Reals:
 
 
 def _decoherence(device: Device, noise: Noise) -> list[Jump]:
-    spectrum, qubits = device.spectrum, device.outline.qubits
+    spectrum, qubits = device.spectrum, device.traits.qubits
     relaxation, dephasing = coherence_rates(noise, qubits)
     return [
         jump
@@ -143,14 +145,16 @@ def _decoherence(device: Device, noise: Noise) -> list[Jump]:
 
 def _faulty_pulses(device: Device, noise: Noise) -> list[Jump]:
     """Both act before the slot D: a delay through H - D†HD, and a miss as D† times what is left."""
-    steps = dict(zip(device.symbols, kept_propagators(device, slopes=True)[0], strict=True))
+    steps = dict(
+        zip(device.symbols, kept_propagators(device, with_derivatives=True)[0], strict=True)
+    )
     drift, found = device.spectrum.drift, []
     for symbol, step in steps.items():
         undo = step.conj().T
         if any(symbol) and noise.jitter:
             once = drift @ step - step @ drift
             twice = drift @ once - once @ drift
-            slow, fast = (np.linalg.norm(x[:, : device.outline.essential]) for x in (once, twice))
+            slow, fast = (np.linalg.norm(x[:, : device.traits.essential]) for x in (once, twice))
             excess = float(noise.jitter * fast / slow) ** 2 if slow else 0.0
             delay, bias = drift - undo @ drift @ step, _skew(-undo @ twice / 2)
             found.append(Jump("jitter", noise.jitter**2, delay, symbol, bias, excess))

@@ -15,7 +15,7 @@ from .layout import Layout, layout_of
 
 Times = float | Sequence[float] | None
 TIME_UNITS = "it is in ns, so 50 microseconds is 50_000"
-_LEAST_USUAL_TIME = 1000
+_MIN_USUAL_TIME = 1000
 LONGEST_GATE = 100.0
 """In ns. Checks for a mistake of units look no further, since a longer sequence may be a stream."""
 
@@ -111,7 +111,7 @@ def _times(name: str, value: object) -> check.Reals:
     )
     if times.min() < 1:
         raise check.expected(name, "at least 1", times.min(), TIME_UNITS)
-    if times.min() < _LEAST_USUAL_TIME:
+    if times.min() < _MIN_USUAL_TIME:
         warn(f"{name}: {times.min():g} ns is improbably short; {TIME_UNITS}")
     return times
 

@@ -11,16 +11,16 @@ from .._checks import Complexes
 from .._errors import InputError
 from .layout import library_of
 
-MOST_STATES = 1024
+MAX_STATES = 1024
 # The relative error that a calculation in float32 leaves.
 SINGLE_PRECISION = 1e-5
 _ROUNDING = 1e-9
 
 
 def check_size(name: str, size: int) -> None:
-    if size > MOST_STATES:
+    if size > MAX_STATES:
         raise InputError(
-            f"{name}: has {size:,} states, and the limit is {MOST_STATES:,}; "
+            f"{name}: has {size:,} states, and the limit is {MAX_STATES:,}; "
             "keep fewer levels of each part, in that part's eigenbasis"
         )
 

@@ -18,8 +18,8 @@ Samples = tuple[tuple[float, float], ...]
 _WINDOWS = {"gaussian": 5.0, "sech2": 8.0}
 _BELL_PIECES = 16
 # The share of a pulse's area that may be lost in making it fit its slot.
-_MOST_LOSS = 0.01
-_MOST_SAMPLES = 10_000
+_MAX_LOSS = 0.01
+_MAX_SAMPLES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +81,10 @@ def check_fit(shape: str, width: float, slot: float) -> None:
     """A bell's tails must end within its slot."""
     if shape in _WINDOWS and width > 0:
         lost = 1 - _bell_area(shape, slot / 2 / width) / _bell_area(shape, math.inf)
-        if lost > _MOST_LOSS:
+        if lost > _MAX_LOSS:
             raise InputError(
                 f"pulse_width: a {shape} pulse {width:g} ns wide at half maximum has {lost:.1%} of "
-                f"its area outside its slot of {slot:g} ns, and the most is {_MOST_LOSS:.0%}"
+                f"its area outside its slot of {slot:g} ns, and the most is {_MAX_LOSS:.0%}"
             )
 
 
@@ -106,13 +106,13 @@ def as_samples(value: object, slot: float) -> Samples:
     lasts = np.searchsorted(times, times + slot * (1 + 1e-12), side="right") - 1
     first = int(np.argmax(gathered[lasts] - gathered))
     times, voltages = table[first : lasts[first] + 1].T
-    if abs(_area(times, voltages) / whole - 1) > _MOST_LOSS:
+    if abs(_area(times, voltages) / whole - 1) > _MAX_LOSS:
         raise InputError(
-            f"shape: more than {_MOST_LOSS:.0%} of its area lies outside any one slot of {slot:g} "
+            f"shape: more than {_MAX_LOSS:.0%} of its area lies outside any one slot of {slot:g} "
             "ns; give one pulse, with times in ns"
         )
-    if len(times) > _MOST_SAMPLES:
-        raise InputError(f"shape: has {len(times):,} samples, and the limit is {_MOST_SAMPLES:,}")
+    if len(times) > _MAX_SAMPLES:
+        raise InputError(f"shape: has {len(times):,} samples, and the limit is {_MAX_SAMPLES:,}")
     return tuple(zip((times - times[0]).tolist(), voltages.tolist(), strict=True))
 
 

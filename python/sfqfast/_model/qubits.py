@@ -15,7 +15,7 @@ from .level_phases import fixed_phases
 from .operators import SINGLE_PRECISION
 
 MODELS = ("duffing", "cosine")
-_MOST_QUDIT_LEVELS = 1000
+_MAX_QUDIT_LEVELS = 1000
 # e² / 2h in fF GHz: a capacitance is this over its charging energy.
 _CAPACITANCE_TIMES_EC = 19.37022932
 
@@ -82,10 +82,10 @@ class Transmon:
         """The cosine transmon with these Josephson and charging energies, in GHz."""
         ej = check.gigahertz("ej", ej, usual=200, most=2000)
         ec = check.gigahertz("ec", ec, usual=2, most=20)
-        if not cosine.LEAST_RATIO < ej / ec < cosine.MOST_RATIO / 2:
+        if not cosine.MIN_RATIO < ej / ec < cosine.MAX_RATIO / 2:
             hint = "are they swapped?" if ej < ec else "for another circuit, use a Qudit"
             raise InputError(
-                f"ej: expected {cosine.LEAST_RATIO:g} to {cosine.MOST_RATIO / 2:g} times ec for a "
+                f"ej: expected {cosine.MIN_RATIO:g} to {cosine.MAX_RATIO / 2:g} times ec for a "
                 f"transmon, got {ej / ec:.3g} times; {hint}"
             )
         frequency, anharmonicity = cosine.transitions(ej / ec)
@@ -134,8 +134,8 @@ class Qudit:
 
     def __init__(self, energies: ArrayLike, operator: ArrayLike) -> None:
         spectrum = check.array("energies", energies, "biufc")
-        if spectrum.ndim != 1 or not 2 <= len(spectrum) <= _MOST_QUDIT_LEVELS:
-            what = f"a list of 2 to {_MOST_QUDIT_LEVELS} levels"
+        if spectrum.ndim != 1 or not 2 <= len(spectrum) <= _MAX_QUDIT_LEVELS:
+            what = f"a list of 2 to {_MAX_QUDIT_LEVELS} levels"
             raise InputError(f"energies: expected {what}, got shape {spectrum.shape}")
         if abs(spectrum.imag).max() > SINGLE_PRECISION * abs(spectrum.real).max():
             raise check.expected("energies", "real numbers", energies)
@@ -159,7 +159,7 @@ class Qudit:
             levels: how many to keep; by default 20, or the qubit's `truncated_dim` if larger.
             operator: the qubit's method that gives the drive operator; by default the charge.
         """
-        solved = cls(*from_scqubits.eigenbasis(qubit, levels, operator, _MOST_QUDIT_LEVELS))
+        solved = cls(*from_scqubits.eigenbasis(qubit, levels, operator, _MAX_QUDIT_LEVELS))
         qudit = cls(solved.energies, _with_fixed_phases(solved.operator))
         check.freeze(qudit, _as_solved=solved)
         return qudit

@@ -28,8 +28,8 @@ from .rules import ramp_slots
 from .switch import Line
 
 # The radians that a state turns in one Taylor series, which loses two digits to cancellation.
-_MOST_TURN = 6.0
-_MOST_PHASE = 2e4
+_MAX_TURN = 6.0
+_MAX_PHASE = 2e4
 # A pulse is a polynomial of this degree between its knots, to within this share of its area.
 _DEGREE, _NEGLIGIBLE = 12, 1e-14
 
@@ -72,14 +72,19 @@ def step_of(device: Device, letter: Reals, fired: Symbol) -> Complexes:
 @lru_cache(maxsize=16)
 def ramps_of(device: Device) -> _core.Ramps:
     phases, vectors = np.linalg.eigh(device.spectrum.drift / device.clock)
-    kicks, centre = vectors.conj().T @ device.kicks @ vectors, (phases[0] + phases[-1]) / 2
+    control_hamiltonians, centre = (
+        vectors.conj().T @ device.control_hamiltonians @ vectors,
+        (phases[0] + phases[-1]) / 2,
+    )
     return _core.Ramps(
         entry=vectors.conj().T,
         exit=np.exp(-1j * centre) * vectors,
         phases=(phases - centre).tolist(),
-        kicks=kicks,
+        control_hamiltonians=control_hamiltonians,
         terms=[(term.line, term.taps) for term in _terms(device)],
-        pieces=_pieces(device, phases[-1] - centre, np.linalg.norm(kicks, 2, axis=(1, 2))),
+        intervals=_intervals(
+            device, phases[-1] - centre, np.linalg.norm(control_hamiltonians, 2, axis=(1, 2))
+        ),
     )
 
 
@@ -104,27 +109,34 @@ def _terms_of_line(number: int, line: Line) -> list[_Term]:
     return terms
 
 
-def _pieces(device: Device, drift: float, kicks: Reals) -> list[tuple[float, list[list[float]]]]:
+def _intervals(
+    device: Device, drift: float, control_hamiltonians: Reals
+) -> list[tuple[float, list[list[float]]]]:
     """Each one's length and each term's polynomial, from the radians of the drift and kicks."""
     terms, lines = _terms(device), device.drives
-    switched, pulsed = drift + kicks[device.is_switched].sum(), kicks[~device.is_switched].sum()
-    if switched + pulsed > _MOST_PHASE:
+    switched, pulsed = (
+        drift + control_hamiltonians[device.is_switched].sum(),
+        control_hamiltonians[~device.is_switched].sum(),
+    )
+    if switched + pulsed > _MAX_PHASE:
         raise InputError(
             f"rise_time: the highest level turns {switched + pulsed:.3g} radians in one slot of a "
-            f"ramp, and the limit is {_MOST_PHASE:g}; are the energies in GHz?"
+            f"ramp, and the limit is {_MAX_PHASE:g}; are the energies in GHz?"
         )
     pulses = [pulse_of(line).knots * line.clock for line in lines if isinstance(line, Drive)]
     knots = np.unique(np.concatenate([[0, 1], [ramp_slots(line) % 1 for line in lines], *pulses]))
     starts = [
-        np.linspace(start, end, math.ceil((switched * (end - start) + pulsed) / _MOST_TURN) + 1)
+        np.linspace(start, end, math.ceil((switched * (end - start) + pulsed) / _MAX_TURN) + 1)
         for start, end in itertools.pairwise(knots)
     ]
     edges = np.unique(np.concatenate([knots, *starts]))
     signals = zip(*(_polynomials(term.signal, edges) for term in terms), strict=True)
-    pieces = list(zip(np.diff(edges).tolist(), map(list, signals), strict=True))
+    intervals = list(zip(np.diff(edges).tolist(), map(list, signals), strict=True))
     is_ideal = [isinstance(line, Drive) and not line.pulse_width for line in lines]
-    count = math.ceil(pulsed / _MOST_TURN) * any(is_ideal)
-    return [(0.0, [[is_ideal[term.line] / count] for term in terms]) for _ in range(count)] + pieces
+    count = math.ceil(pulsed / _MAX_TURN) * any(is_ideal)
+    return [
+        (0.0, [[is_ideal[term.line] / count] for term in terms]) for _ in range(count)
+    ] + intervals
 
 
 def _polynomials(signal: Callable[[Reals], Reals], edges: Reals) -> list[list[float]]:

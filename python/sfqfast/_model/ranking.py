@@ -14,7 +14,7 @@ from .switch import Line, Switch, angle_of
 # Off resonance, a gate's slots add up like a random walk of this many steps.
 _WALK = 100
 # A weak line works for longer: its strongest link is taken to move at least this population.
-_LEAST_TRANSFER = 0.05
+_MIN_TRANSFER = 0.05
 
 
 class Ranking(NamedTuple):
@@ -56,8 +56,8 @@ def _transfers(system: Hamiltonian, control: Complexes, line: Line) -> Reals:
     operator = vectors.conj().T @ control @ vectors
     links = _WALK * abs(angle_of(line) * (operator - np.diag(np.diag(operator)))) ** 2
     links[abs(operator) < 1e-12 * abs(operator).max()] = 0
-    if 0 < (strongest := links[: len(system.states)].max()) < _LEAST_TRANSFER:
-        links *= _LEAST_TRANSFER / strongest
+    if 0 < (strongest := links[: len(system.states)].max()) < _MIN_TRANSFER:
+        links *= _MIN_TRANSFER / strongest
     drift: NDArray[Any] = np.diag(energies)
     if system.basis == "bare":
         drift = system.drift[np.ix_(labels, labels)]

@@ -17,9 +17,9 @@ class Rule:
     is_switch: bool
     spacing: int
     """The fewest slots from one event to the next."""
-    trail: int = 0
+    end_margin: int = 0
     """The fewest from the last event to the gate's end."""
-    most_events: int | None = None
+    max_events: int | None = None
 
 
 def rule_of(line: Line, played_slots: int) -> Rule:
@@ -29,8 +29,8 @@ def rule_of(line: Line, played_slots: int) -> Rule:
     return Rule(
         is_switch=True,
         spacing=spacing_of(line),
-        trail=math.ceil(ramp_slots(line)),
-        most_events=None if most is None or most > played_slots else most,
+        end_margin=math.ceil(ramp_slots(line)),
+        max_events=None if most is None or most > played_slots else most,
     )
 
 

@@ -33,7 +33,7 @@ class Shift(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    rates: Reals
+    eigenfrequencies: Reals
     """The drift's diagonal in rad/ns: its energies, unless there is `mixing`."""
     vectors: Complexes
     """The working basis as columns, in the bare product basis."""
@@ -62,7 +62,7 @@ class Spectrum:
     @property
     def drift(self) -> Complexes:
         """In rad/ns, in the basis of the slot propagators."""
-        diagonal = np.diag(self.rates).astype(complex)
+        diagonal = np.diag(self.eigenfrequencies).astype(complex)
         return diagonal if self.mixing is None else diagonal + self.mixing
 
     @property
@@ -76,21 +76,23 @@ class Spectrum:
         return occupations_of(self.labels, self.sizes)
 
     @property
-    def qubit_rates(self) -> Reals:
+    def qubit_frequencies(self) -> Reals:
         """Each qubit's dressed frequency in rad/ns, with the others in their ground states."""
         singly_excited = 2 ** np.arange(self.essential.bit_length() - 1)[::-1]
-        return np.asarray(self.rates[singly_excited] - self.rates[0])
+        return np.asarray(self.eigenfrequencies[singly_excited] - self.eigenfrequencies[0])
 
     @property
-    def frame_rates(self) -> Reals:
+    def frame_frequencies(self) -> Reals:
         """The essential states' energies, had the qubits their frequencies but no interaction.
 
         States that do not make up qubits have their own.
         """
         if not self.has_qubits:
-            return np.asarray(self.rates[: self.essential] - self.rates[0])
-        shifts = np.arange(len(self.qubit_rates))[::-1]
-        return np.asarray((np.arange(self.essential)[:, None] >> shifts & 1) @ self.qubit_rates)
+            return np.asarray(self.eigenfrequencies[: self.essential] - self.eigenfrequencies[0])
+        shifts = np.arange(len(self.qubit_frequencies))[::-1]
+        return np.asarray(
+            (np.arange(self.essential)[:, None] >> shifts & 1) @ self.qubit_frequencies
+        )
 
     def lowering(self, qubit: int) -> Complexes:
         """The part of a qubit's drive operator that lowers it, through which it relaxes."""
@@ -148,7 +150,7 @@ def _most_reached(system: Hamiltonian, lines: tuple[Line, ...], levels: int) -> 
     if system.basis == "bare":
         mixing = 2 * np.pi * system.drift[np.ix_(labels, labels)] * (1 - np.eye(len(labels)))
     return Spectrum(
-        rates=2 * np.pi * basis.energies[kept],
+        eigenfrequencies=2 * np.pi * basis.energies[kept],
         vectors=basis.vectors[:, kept],
         labels=labels,
         sizes=system.dims,

@@ -12,7 +12,7 @@ from .._checks import Reals
 from .._errors import InputError
 from .noise import LONGEST_GATE
 from .spectrum import Shift
-from .systems import Outline, check_shift
+from .systems import SystemTraits, check_shift
 
 Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 """Each member's shifts, by qubit, and its weight."""
@@ -21,7 +21,7 @@ Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 _PHASE_PER_NODE = 0.6
 # An error of the anharmonicity counts for less, as it reaches only the guard levels.
 _GUARD_SHARE = 0.25
-_MOST_MEMBERS = 64
+_MAX_ENSEMBLE_SIZE = 64
 
 
 @dataclass(frozen=True)
@@ -59,66 +59,66 @@ def nominal(lines: int) -> Ensemble:
     return (((Shift(),) * lines, 1.0),)
 
 
-def ensemble(
-    spread: Spread | None, sizes: Outline, duration: float, *, finer: bool = False
+def ensemble_of(
+    spread: Spread | None, traits: SystemTraits, duration: float, *, finer: bool = False
 ) -> Ensemble:
     """A quadrature rule for the mean over the spread; `finer` gives another, to check it with.
 
     Where that would need too many members, as a long stream does, the spread is sampled.
     """
     if spread is None:
-        return nominal(sizes.lines)
-    counts, widths = _counts(spread, sizes, duration), astuple(spread) * sizes.lines
-    if _size(counts) > _MOST_MEMBERS:
-        return _samples(widths, _MOST_MEMBERS if finer else _MOST_MEMBERS // 2)
+        return nominal(traits.lines)
+    counts, widths = _counts(spread, traits, duration), astuple(spread) * traits.lines
+    if _size(counts) > _MAX_ENSEMBLE_SIZE:
+        return _samples(widths, _MAX_ENSEMBLE_SIZE if finer else _MAX_ENSEMBLE_SIZE // 2)
     # Beyond three axes a finer rule would need hundreds of members.
     if finer and len(counts) <= 3:
         counts = tuple(count + 1 for count in counts)
-    if finer and spread.offset_charge and sizes.lines == 1:
+    if finer and spread.offset_charge and traits.lines == 1:
         # High levels swing so far with the charge that they cross narrow resonances.
-        dense = min(_MOST_MEMBERS, 4 * _MOST_MEMBERS // _size(counts[:-1]))
+        dense = min(_MAX_ENSEMBLE_SIZE, 4 * _MAX_ENSEMBLE_SIZE // _size(counts[:-1]))
         counts = (*counts[:-1], max(counts[-1], dense))
-    return _members(widths, counts)
+    return _quadrature_ensemble(widths, counts)
 
 
-def check_spread(spread: Spread, sizes: Outline, duration: float) -> None:
+def check_spread(spread: Spread, traits: SystemTraits, duration: float) -> None:
     for parameter in Shift._fields:
         if getattr(spread, parameter):
-            check_shift("spread", parameter, sizes)
-    if max(_counts(spread, sizes, min(duration, LONGEST_GATE)), default=0) > _MOST_MEMBERS:
-        raise InputError(why_sampled(spread, sizes, duration))
+            check_shift("spread", parameter, traits)
+    if max(_counts(spread, traits, min(duration, LONGEST_GATE)), default=0) > _MAX_ENSEMBLE_SIZE:
+        raise InputError(why_sampled(spread, traits, duration))
 
 
-def why_sampled(spread: Spread | None, sizes: Outline, duration: float) -> str:
+def why_sampled(spread: Spread | None, traits: SystemTraits, duration: float) -> str:
     """Empty if the mean has a quadrature rule, which a search needs: it would exploit samples."""
-    if spread is None or (size := _size(_counts(spread, sizes, duration))) <= _MOST_MEMBERS:
+    if spread is None or (size := _size(_counts(spread, traits, duration))) <= _MAX_ENSEMBLE_SIZE:
         return ""
     return (
         f"spread: too wide for a gate of {duration:g} ns, as it needs {size} samples and the limit "
-        f"is {_MOST_MEMBERS}; its half-widths are in GHz"
+        f"is {_MAX_ENSEMBLE_SIZE}; its half-widths are in GHz"
     )
 
 
-def _counts(spread: Spread, sizes: Outline, duration: float) -> tuple[int, ...]:
+def _counts(spread: Spread, traits: SystemTraits, duration: float) -> tuple[int, ...]:
     """The nodes that each axis needs."""
-    least, phases = 3 if sizes.lines == 1 else 2, edge_phases(spread, sizes, duration)
+    least, phases = 3 if traits.lines == 1 else 2, edge_phases(spread, traits, duration)
     return tuple(least + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
 
 
-def edge_phases(spread: Spread, sizes: Outline, duration: float) -> Reals:
+def edge_phases(spread: Spread, traits: SystemTraits, duration: float) -> Reals:
     """By axis: about the radians by which a gate errs at the spread's edge."""
     turn = math.tau * duration
     # The frequencies follow cos(2 pi ng), which itself takes nodes to follow.
-    qubit_swing, guard_swing = sizes.charge_dispersion or (0.0, 0.0)
+    qubit_swing, guard_swing = traits.charge_dispersion or (0.0, 0.0)
     per_charge = math.tau * (0.5 + turn * (qubit_swing + _GUARD_SHARE * guard_swing))
-    widths = astuple(spread) * sizes.lines
+    widths = astuple(spread) * traits.lines
     return np.asarray(
-        np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * sizes.lines) * widths
+        np.array([turn, _GUARD_SHARE * turn, math.pi, per_charge] * traits.lines) * widths
     )
 
 
 @lru_cache(maxsize=64)
-def _members(widths: tuple[float, ...], counts: tuple[int, ...]) -> Ensemble:
+def _quadrature_ensemble(widths: tuple[float, ...], counts: tuple[int, ...]) -> Ensemble:
     return _scaled(widths, *_rule(counts))
 
 
@@ -134,8 +134,8 @@ def _scaled(widths: tuple[float, ...], nodes: Reals, weights: Reals) -> Ensemble
     shifts = np.zeros((len(nodes), len(widths)))
     shifts[:, np.flatnonzero(widths)] = nodes
     by_qubit = (shifts * widths).reshape(len(nodes), -1, len(Shift._fields)).tolist()
-    members = (tuple(Shift(*shift) for shift in member) for member in by_qubit)
-    return tuple(zip(members, weights.tolist(), strict=True))
+    ensemble = (tuple(Shift(*shift) for shift in member) for member in by_qubit)
+    return tuple(zip(ensemble, weights.tolist(), strict=True))
 
 
 def _size(counts: tuple[int, ...]) -> int:

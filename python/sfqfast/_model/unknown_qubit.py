@@ -44,7 +44,7 @@ class UnknownQubit:
     """Exact at the device's own values, and to first order in the pulse's width around them."""
 
     def __init__(self, device: Device, noise: Noise) -> None:
-        levels = np.arange(len(device.spectrum.rates))
+        levels = np.arange(len(device.spectrum.eigenfrequencies))
         # Any times will do here, as each guess brings its own rates.
         timed = Noise(t1=1e5, t2=1e5, jitter=noise.jitter, missed=noise.missed)
         self._open = opened = OpenDevice(device, timed, levels)
@@ -54,7 +54,7 @@ class UnknownQubit:
         rates = zip(("relaxation", "dephasing"), coherence_rates(timed, 1)[:, 0], strict=True)
         by_rate = [opened.dissipator([cause]) / rate for cause, rate in rates]
         self._slopes = np.array([*by_shift, *by_rate]) / device.clock
-        self._turns = {symbol: _phases_of(kick) for symbol, kick in opened.kicks.items()}
+        self._turns = {symbol: _phases_of(kick) for symbol, kick in opened.pulse_unitaries.items()}
         is_12 = np.add.outer(levels, levels) == 3
         self._is_12 = opened.turned(is_12 * np.outer(levels > 0, levels > 0) + 0j)
         self.projectors = opened.vectors(
@@ -67,9 +67,12 @@ class UnknownQubit:
         values = guess.detuning, guess.anharmonicity, guess.level_3, *rates
         passing = exponential(self._drift + np.tensordot(values, self._slopes, 1))
         scale = (1 + guess.tip_angle) * (1 + guess.element_12 * abs(self._is_12))
-        kicks = {symbol: unitary_of(scale * turn) for symbol, turn in self._turns.items()}
+        pulse_unitaries = {symbol: unitary_of(scale * turn) for symbol, turn in self._turns.items()}
         return np.array(
-            [passing @ self._pulse(one, kicks, guess) if any(one) else passing for one in kicks]
+            [
+                passing @ self._pulse(one, pulse_unitaries, guess) if any(one) else passing
+                for one in pulse_unitaries
+            ]
         )
 
     def start(self, guess: Guess) -> Reals:
@@ -81,8 +84,10 @@ class UnknownQubit:
         by_level[:2] = guess.misread_0, 1 - guess.misread_1
         return np.asarray(states @ (self.projectors @ by_level))
 
-    def _pulse(self, symbol: Symbol, kicks: Mapping[Symbol, Complexes], guess: Guess) -> Reals:
-        mean = self._open.pulses(symbol, kicks, ("jitter", "missed"))
+    def _pulse(
+        self, symbol: Symbol, pulse_unitaries: Mapping[Symbol, Complexes], guess: Guess
+    ) -> Reals:
+        mean = self._open.pulses(symbol, pulse_unitaries, ("jitter", "missed"))
         return self._open.scrambled(max(guess.pulse_error, 0), 1, mean)
 
 

@@ -18,20 +18,20 @@ Array = NDArray[Any]
 
 
 def stepped(
-    rates: Reals,
+    eigenfrequencies: Reals,
     kicks: Complexes,
     signals: Callable[[Reals], Reals],
     grid: Reals,
     amplitudes: Reals,
 ) -> tuple[Complexes, Complexes]:
     """By row of amplitudes: the propagator across the grid, and its derivative in each line."""
-    size, lines = len(rates), len(kicks)
+    size, lines = len(eigenfrequencies), len(kicks)
     cases = (amplitudes[:, None] + 1j * _IMAGINARY_STEP * np.eye(lines)).reshape(-1, lines)
 
     def parts(times: Reals) -> tuple[Array, Array]:
         """K and S, by time and then by case."""
         strengths = signals(times)[:, None, :] * cases
-        symmetric = np.tensordot(strengths, kicks.real, 1) + np.diag(rates)
+        symmetric = np.tensordot(strengths, kicks.real, 1) + np.diag(eigenfrequencies)
         return symmetric, np.tensordot(strengths, kicks.imag, 1)
 
     batch = max(1, _BATCH_ENTRIES // (len(cases) * 4 * size**2))

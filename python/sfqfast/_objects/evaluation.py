@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._analysis import budget, qutip_export, robustness, summary
-from .._analysis.gate import Gate
+from .._analysis.analysed import AnalysedSequence
 from .._checks import Complexes, Reals, Seed, Symbols
 from .._errors import TruncationWarning, warn
 from .._formats.disk import PathLike
@@ -180,8 +180,8 @@ class Evaluation:
         self._record.export(path, format, sample_rate)
 
     @cached_property
-    def _record(self) -> Gate:
-        return Gate(*self._scored())
+    def _record(self) -> AnalysedSequence:
+        return AnalysedSequence(*self._scored())
 
     def _scored(self) -> tuple[Simulation, Symbols, Figures, ZAngles]:
         figures = Figures(*(getattr(self, name) for name in FIGURES))
@@ -206,12 +206,12 @@ class Evaluation:
         return rebuilt, (type(self), {one.name: getattr(self, one.name) for one in fields(self)})
 
 
-def wrapped(kind: type[E], problem: "Problem", gate: Gate, **more: Any) -> E:
+def wrapped(kind: type[E], problem: "Problem", gate: AnalysedSequence, **more: Any) -> E:
     """What users get of a record. What has been worked out of it is kept."""
     more |= {"z_angles": gate.z_angles.after, "z_angles_before": gate.z_angles.before}
     evaluation = kind(problem, gate.sequence, **gate.figures._asdict(), **more)
-    if gate.pieces is not None:
-        evaluation._record.pieces = gate.pieces
+    if gate.segments is not None:
+        evaluation._record.segments = gate.segments
     if gate.known_verification is not None:
         evaluation._record.known_verification = gate.known_verification
         evaluation._record.known_assessment = gate.known_assessment

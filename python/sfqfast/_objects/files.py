@@ -13,8 +13,8 @@ from .._formats.disk import PathLike, as_path, blamed_on, read_text
 from .._formats.documents import field
 from .._formats.sequence.common import Expected, Stored
 from .._formats.sequence.file import parse_sequence, read_bytes
-from .._search.records import found_from, gate_from
-from .._simulation.limits import MOST_SLOTS
+from .._search.records import gate_from, solution_from
+from .._simulation.limits import MAX_SLOTS
 from .._simulation.posing import with_slots
 from .evaluation import Evaluation, wrapped
 from .fit import fit_of
@@ -48,7 +48,7 @@ def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Any:
             return _gate_set(check.instance("results", field(document, "results"), list), path)
         shared = stored_simulation(field(document, "problem"))
         if document["format"] == documents.RESULT:
-            return result_of(found_from(document, shared, path))
+            return result_of(solution_from(document, shared, path))
         if document["format"] == documents.EVALUATION:
             return wrapped(Evaluation, problem_of(shared), gate_from(document, shared, path))
         if not (records := check.instance("results", field(document, "results"), list)):
@@ -57,7 +57,7 @@ def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Any:
         for record in records:
             slots = field(record, "slots")
             own = stored_simulation(record["problem"]) if "problem" in record else shared
-            results.append(result_of(found_from(record, with_slots(own, slots), path)))
+            results.append(result_of(solution_from(record, with_slots(own, slots), path)))
         return Sweep(results)
 
 
@@ -66,7 +66,7 @@ def _gate_set(records: list[Any], path: Path) -> GateSet:
     for record in records:
         if (name := check.instance("name", field(record, "name"), str)) in found:
             raise InputError(f"name: {name!r} is given twice")
-        found[name] = found_from(record, stored_simulation(field(record, "problem")), path)
+        found[name] = solution_from(record, stored_simulation(field(record, "problem")), path)
     return GateSet({name: result_of(one) for name, one in found.items()})
 
 
@@ -86,7 +86,7 @@ def read_sequence(path: PathLike, problem: Problem | None = None) -> Symbols:
     file = as_path("path", path)
     if problem is not None:
         return sequence_for(check.instance("problem", problem, Problem), file, read_bytes(file))
-    stored = parse_sequence(file, read_bytes(file), Expected(MOST_SLOTS))
+    stored = parse_sequence(file, read_bytes(file), Expected(MAX_SLOTS))
     if stored.repeats not in (None, 1):
         warn(
             f"{file}: holds a register that is played {stored.repeats} times, and one pass is "
@@ -105,7 +105,7 @@ def sequence_for(problem: Problem, path: Path, data: bytes) -> Symbols:
 
 def expected_by(problem: Problem) -> Expected:
     lines = problem._simulation.device.lines
-    return Expected(MOST_SLOTS, lines, problem.clock, problem.slots, problem.repeats)
+    return Expected(MAX_SLOTS, lines, problem.clock, problem.slots, problem.repeats)
 
 
 def check_repeats(stored: Stored, repeats: int) -> None:

@@ -19,9 +19,9 @@ from .._checks import Seed
 from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.disk import PathLike
-from .._search.found import Found
 from .._search.records import explained_record, record_version
-from .._simulation.limits import MOST_SLOTS
+from .._search.solution import Solution
+from .._simulation.limits import MAX_SLOTS
 from .._simulation.table import table_of
 from .evaluation import Evaluation, wrapped
 from .problem import problem_of
@@ -95,15 +95,15 @@ class GateSet(Mapping[str, Result]):
         """
         words, between = _cost(self, None).words, _interleaved(self, interleave)
         draws = check.generator(rng).integers(
-            len(words), size=check.whole("count", count, 0, MOST_SLOTS)
+            len(words), size=check.whole("count", count, 0, MAX_SLOTS)
         )
         return random_cliffords(self._record, words, draws.tolist(), between)
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON that holds every gate's problem, atomically. `load` reads it."""
         records = [
-            {"name": name, "problem": table_of(found.simulation)} | explained_record(found)
-            for name, found in self._record.items()
+            {"name": name, "problem": table_of(solution.simulation)} | explained_record(solution)
+            for name, solution in self._record.items()
         ]
         header = documents.header(documents.GATE_SET, max(map(record_version, records)))
         documents.save(path, header | {"results": records})
@@ -143,15 +143,15 @@ class GateSet(Mapping[str, Result]):
         printer.text(str(self))
 
     @property
-    def _record(self) -> dict[str, Found]:
+    def _record(self) -> dict[str, Solution]:
         return {name: result._record for name, result in self.items()}
 
 
 def benchmarked_cost(gates: GateSet, interleave: str | None) -> CliffordCost:
     """With a warning for whatever makes it doubtful."""
     cost = _cost(gates, interleave)
-    for found in gates._record.values():
-        found.warn_of_budget()
+    for solution in gates._record.values():
+        solution.warn_of_budget()
     if cost.caveat:
         warn(cost.caveat, SfqWarning)
     return cost

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .. import _core
-from .._analysis.gate import Gate
+from .._analysis.analysed import AnalysedSequence
 from .._checks import Complexes, Reals
 from .._errors import already_warned
 from .._model.noise import Noise
@@ -136,7 +136,7 @@ class Problem:
         If it breaks a rule of its lines, a warning says which, and where.
         """
         symbols = self._simulation.symbols("sequence", sequence)
-        gate = Gate.of(self._simulation, symbols, self._engine.figures(symbols))
+        gate = AnalysedSequence.of(self._simulation, symbols, self._engine.figures(symbols))
         gate.warn_of_rules()
         return wrapped(Evaluation, self, gate)
 
@@ -210,7 +210,7 @@ class Problem:
 
     @cached_property
     def _recording_engine(self) -> _core.Engine:
-        self._simulation.check_recordable(len(self._simulation.members()))
+        self._simulation.check_recordable(len(self._simulation.ensemble()))
         return self._engine
 
     if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from .._formats.documents import Document, field
 from .._model.drive import Drive
 from .._model.hamiltonian import Hamiltonian
 from .._model.noise import Noise
-from .._model.operators import MOST_STATES
+from .._model.operators import MAX_STATES
 from .._model.pair import CoupledPair
 from .._model.qubits import Qubit, Qudit, Transmon
 from .._model.spread import Spread
@@ -106,7 +106,7 @@ def _matrices(value: object) -> Any:
 
 def _sparse_matrix(table: Document) -> Complexes:
     check.known_keys("key", table, ("size", "entries"))
-    size = check.whole("size", field(table, "size"), 1, MOST_STATES)
+    size = check.whole("size", field(table, "size"), 1, MAX_STATES)
     entries = check.array("entries", table["entries"] or np.zeros((0, 4)))
     if entries.shape[1:] != (4,) or not np.isin(entries[:, :2], range(size)).all():
         what = f"rows of a row and a column below {size}, a real part and an imaginary part"

@@ -13,8 +13,8 @@ from .._checks import Reals
 from .._formats import documents
 from .._formats.disk import PathLike
 from .._formats.program import Program
-from .._search.found import HISTORY, STARTS, TRIALS, Found
 from .._search.records import document_of, trials_from
+from .._search.solution import HISTORY, STARTS, TRIALS, Solution
 from .evaluation import Evaluation, wrapped
 from .problem import Problem, problem_of
 
@@ -100,18 +100,18 @@ class Result(Evaluation):
         documents.save(path, document_of(self._record))
 
     @cached_property
-    def _record(self) -> Found:
+    def _record(self) -> Solution:
         account = {name: getattr(self, own) for own, name in _FIELDS.items()}
-        return Found(*self._scored(), **account)
+        return Solution(*self._scored(), **account)
 
     def __str__(self) -> str:
         return f"{super().__str__()}\n{summary.as_text(self._record.rows)}"
 
 
-def result_of(found: Found, problem: Problem | None = None) -> Result:
+def result_of(solution: Solution, problem: Problem | None = None) -> Result:
     """What users get of a search's record. `problem` is their own, if the search kept it."""
-    account = {own: getattr(found, name) for own, name in _FIELDS.items()}
-    return wrapped(Result, problem or problem_of(found.simulation), found, **account)
+    account = {own: getattr(solution, name) for own, name in _FIELDS.items()}
+    return wrapped(Result, problem or problem_of(solution.simulation), solution, **account)
 
 
 def _records(columns: Iterable[Any], names: Sequence[str]) -> Records:

@@ -10,11 +10,11 @@ from .._errors import CheckpointError, already_warned
 from .._formats.checkpoint import CheckpointFile
 from .._formats.disk import PathLike, blamed_on
 from .._formats.documents import Document, field
-from .._search.found import Found
 from .._search.job import Job, Settings
 from .._search.lengths import with_levels
-from .._search.records import bare_record, found_from
-from .._simulation.limits import MOST_SLOTS
+from .._search.records import bare_record, solution_from
+from .._search.solution import Solution
+from .._simulation.limits import MAX_SLOTS
 from .._simulation.posing import with_slots
 from .._simulation.simulation import Simulation
 from . import job_keys, old_checkpoints
@@ -30,7 +30,7 @@ class Checkpoint:
     @contextmanager
     def opened(
         self, jobs: Sequence[Job], settings: Settings
-    ) -> Iterator[tuple[Settings, dict[int, Found]]]:
+    ) -> Iterator[tuple[Settings, dict[int, Solution]]]:
         """The settings with the file's seed, and the results that it has for these jobs.
 
         A file with other options, or with other jobs alone, is refused before anything is written.
@@ -54,10 +54,12 @@ class Checkpoint:
         kept = {}
         with blamed_on(file.path):
             for number, entry in matches.items():
-                found = found_from(entry, _as_chosen(jobs[number].simulation, entry), file.path)
+                solution = solution_from(
+                    entry, _as_chosen(jobs[number].simulation, entry), file.path
+                )
                 # Other figures show that the entry is of a job that only resembles this one.
-                if found.figures.objective == entry["objective"]:
-                    kept[number] = found
+                if solution.figures.objective == entry["objective"]:
+                    kept[number] = solution
         if is_old and len(kept) < len(jobs):
             file.rewrite({"options": options, "seed": seed}, entries or [])
         self._stored_numbers = {entry["values"] for entry in entries or [] if "numbers" in entry}
@@ -65,12 +67,12 @@ class Checkpoint:
             file.open()
             yield replace(settings, seed=seed), kept
 
-    def add(self, results: Mapping[int, Found]) -> None:
+    def add(self, results: Mapping[int, Solution]) -> None:
         entries = []
-        for number, found in results.items():
-            key, simulation = self._keys[number], found.simulation
+        for number, solution in results.items():
+            key, simulation = self._keys[number], solution.simulation
             chosen = {"levels": simulation.device.levels, "repeats": simulation.repeats}
-            entries.append(key.fields(self._stored_numbers) | chosen | bare_record(found))
+            entries.append(key.fields(self._stored_numbers) | chosen | bare_record(solution))
         self._file.add(entries)
 
 
@@ -78,6 +80,6 @@ def _as_chosen(simulation: Simulation, entry: Document) -> Simulation:
     """The job's own simulation, at the length and the levels that its search chose."""
     if (levels := entry.get("levels", simulation.device.levels)) != simulation.device.levels:
         simulation = with_levels(simulation, levels)
-    repeats = check.whole("repeats", entry.get("repeats", simulation.repeats), 1, MOST_SLOTS)
+    repeats = check.whole("repeats", entry.get("repeats", simulation.repeats), 1, MAX_SLOTS)
     with already_warned():
         return with_slots(replace(simulation, repeats=repeats), field(entry, "slots"))

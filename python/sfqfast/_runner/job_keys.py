@@ -71,8 +71,8 @@ def key_of(job: Job) -> Key:
 def _table_as_released(simulation: Simulation) -> Document:
     """As release 0.2 posed the same call, so that its checkpoints resume."""
     table, device = table_of(simulation), simulation.device
-    if "levels" in simulation.defaulted and device.levels == device.outline.default_levels:
-        table["levels"] = device.outline.former_default_levels
+    if "levels" in simulation.defaulted and device.levels == device.truncation.default_levels:
+        table["levels"] = device.truncation.former_default_levels
         if table["levels"] < device.levels:
             table["guard_weights"] = table["guard_weights"][: table["levels"] - 2]
     if isinstance(system := device.system, Hamiltonian) and (phases := space_of(system).phases):

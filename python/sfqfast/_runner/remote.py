@@ -12,12 +12,12 @@ from typing import Any, Protocol
 
 from .. import _core
 from .._errors import InputError, SfqWarning, warn
-from .._search.found import Found
-from .._search.job import Job, Jobs, Settings, Solver, Watch
+from .._search.job import Job, Jobs, Monitor, Settings, Solver
+from .._search.solution import Solution
 from .._search.solve import seconds
 
 # A chunk should outlast the cost of sending it, yet not hold much unsaved work.
-_LEAST_SECONDS, _MOST_SECONDS = 0.02, 0.5
+_MIN_SECONDS, _MAX_SECONDS = 0.02, 0.5
 _CHUNKS_WANTED = 256
 _POLL_SECONDS, _GRACE_SECONDS, _PATIENT_SECONDS = 0.01, 0.5, 5.0
 
@@ -45,7 +45,7 @@ class _Stopped(KeyboardInterrupt):
     """The caller no longer wants the chunk."""
 
 
-def _run_chunk(chunk: _Chunk) -> dict[int, Found]:
+def _run_chunk(chunk: _Chunk) -> dict[int, Solution]:
     def tick(count: int) -> None:
         if chunk.stop is not None and chunk.stop.is_set():
             raise _Stopped
@@ -53,9 +53,9 @@ def _run_chunk(chunk: _Chunk) -> dict[int, Found]:
     if chunk.version != _core.VERSION:
         raise _other_version(chunk.version, _core.VERSION)
     solver, jobs, settings, threads = pickle.loads(chunk.work)
-    results: dict[int, Found] = {}
+    results: dict[int, Solution] = {}
     with suppress(_Stopped):
-        solver(jobs, settings, Watch(threads, results.update, tick))
+        solver(jobs, settings, Monitor(threads, results.update, tick))
     return results
 
 
@@ -67,7 +67,12 @@ def _other_version(ours: str, theirs: str) -> InputError:
 
 
 def solve(
-    executor: Executor, threads: int, solver: Solver, jobs: Jobs, settings: Settings, watch: Watch
+    executor: Executor,
+    threads: int,
+    solver: Solver,
+    jobs: Jobs,
+    settings: Settings,
+    monitor: Monitor,
 ) -> None:
     """Runs `solver` on chunks of the jobs, and delivers its results on this thread.
 
@@ -81,14 +86,14 @@ def solve(
             pending.append(executor.submit(_run_chunk, _Chunk(work, stop)))
         while pending:
             for future in [one for one in pending if not hasattr(one, "done") or one.done()]:
-                watch.deliver(_outcome(future))
+                monitor.deliver(_outcome(future))
                 pending.remove(future)
             if time.monotonic() > look_for_workers_at:
                 look_for_workers_at += math.inf if _lacks_workers(executor) else _PATIENT_SECONDS
             if pending:
                 time.sleep(_POLL_SECONDS)
     except KeyboardInterrupt:
-        _gather_after_interrupt(pending, stop, watch.deliver)
+        _gather_after_interrupt(pending, stop, monitor.deliver)
         raise
     finally:
         stop.set()
@@ -128,7 +133,7 @@ def _gather_after_interrupt(
 def _chunks(jobs: Jobs, settings: Settings) -> Iterator[Jobs]:
     """Longest first, so that no worker is left with a long one at the end."""
     times = {number: seconds(job, settings) for number, job in jobs.items()}
-    enough = min(max(sum(times.values()) / _CHUNKS_WANTED, _LEAST_SECONDS), _MOST_SECONDS)
+    enough = min(max(sum(times.values()) / _CHUNKS_WANTED, _MIN_SECONDS), _MAX_SECONDS)
     chunk, filled = dict[int, Job](), 0.0
     for number in sorted(times, key=lambda number: -times[number]):
         chunk[number] = jobs[number]

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 
 from .. import _checks as check
 from .._errors import InputError
-from .._search.found import Found
-from .._search.job import Job, Jobs, Settings, Solver, Watch
+from .._search.job import Job, Jobs, Monitor, Settings, Solver
+from .._search.solution import Solution
 from .._search.solve import solve
 from . import remote
 from .checkpoint import Checkpoint
@@ -31,7 +31,7 @@ class Runner(Generic[T]):
     `workers`, `progress` and `callback`.
     """
 
-    def __init__(self, wrap: Callable[[int, Found], T], options: Mapping[str, Any]) -> None:
+    def __init__(self, wrap: Callable[[int, Solution], T], options: Mapping[str, Any]) -> None:
         self.results: dict[int, T] = {}
         self.failures: dict[int, str] = {}
         self._unfinished: list[T] = []
@@ -60,7 +60,7 @@ class Runner(Generic[T]):
                 settings, kept = stack.enter_context(checkpoint.opened(jobs, settings))
                 self._keep(kept)
 
-            def deliver(outcomes: Mapping[int, Found | str]) -> None:
+            def deliver(outcomes: Mapping[int, Solution | str]) -> None:
                 finished = self._keep(outcomes)
                 if checkpoint and finished:
                     checkpoint.add(finished)
@@ -75,24 +75,24 @@ class Runner(Generic[T]):
                 stack.callback(pool.shutdown, wait=False)
                 solver = partial(remote.solve, pool, 1, solver)
             with _carrying(lambda: (self._in_order(), self._unfinished)), suppress(_HaltError):
-                solver(left, settings, Watch(self._threads, deliver))
+                solver(left, settings, Monitor(self._threads, deliver))
         return self._in_order()
 
     def run_one(self, job: Job, settings: Settings, executor: Executor | None = None) -> T:
         """The bar and the callback follow the job's own steps, and the executor takes its parts."""
 
         def report(step: object) -> bool:
-            return self._tell(self._wrap(0, step) if isinstance(step, Found) else step)
+            return self._tell(self._wrap(0, step) if isinstance(step, Solution) else step)
 
-        def deliver(results: Mapping[int, Found]) -> None:
-            self.results |= {n: self._wrap(n, found) for n, found in results.items()}
+        def deliver(results: Mapping[int, Solution]) -> None:
+            self.results |= {n: self._wrap(n, solution) for n, solution in results.items()}
 
         total = None if job.strategy or settings.fill_time else settings.starts
         with progress_bar(self._progress, total, "length" if job.strategy else "start") as show:
             listener = None if self._callback is None else report
-            watch = Watch(self._threads, deliver, show, listener, self._placed(solve, executor))
+            monitor = Monitor(self._threads, deliver, show, listener, self._placed(solve, executor))
             with _carrying(lambda: (self._in_order(), [])):
-                solve({0: job}, settings, watch)
+                solve({0: job}, settings, monitor)
         return self.results[0]
 
     def _placed(self, solver: Solver, executor: Executor | None) -> Solver:
@@ -102,7 +102,7 @@ class Runner(Generic[T]):
             raise check.expected("executor", "an object with a submit method", executor)
         return partial(remote.solve, executor, self._threads_in_task, solver)
 
-    def _keep(self, outcomes: Mapping[int, Found | str]) -> dict[int, Found]:
+    def _keep(self, outcomes: Mapping[int, Solution | str]) -> dict[int, Solution]:
         """Returns the jobs that are finished."""
         finished = {}
         for number, outcome in outcomes.items():
@@ -139,17 +139,17 @@ def _carrying(so_far: Callable[[], tuple[list[T], list[T]]]) -> Iterator[None]:
         raise
 
 
-def _solve_apart(jobs: Jobs, settings: Settings, watch: Watch) -> None:
+def _solve_apart(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
     """A job that raises an error delivers its cause in place of a result."""
     for number, job in jobs.items():
         outcome: dict[int, Any] = {}
         try:
-            solve({number: job}, settings, watch._replace(deliver=outcome.update))
+            solve({number: job}, settings, monitor._replace(deliver=outcome.update))
         except Exception as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             outcome[number] = f"{kind}{error}"
         finally:
-            watch.deliver(outcome)
+            monitor.deliver(outcome)
 
 
 def _cores() -> int:

@@ -12,12 +12,12 @@ from .._formats.program import Program
 from .._simulation.posing import with_slots
 from .._simulation.simulation import Simulation
 from .design import Design, Surcharge, no_surcharge, nominal_first
-from .found import GOOD, Found, without_search
-from .job import Settings, Watch
+from .job import Monitor, Settings
+from .solution import GOOD, Solution, without_search
 
 # Beyond this, a walk gains less from more symbols than it loses by having to visit them. Under
 # a rule, symbols count for less by the root of its spacing.
-_MOST_WALKED_BITS = 96
+_MAX_WALKED_BITS = 96
 # When the bits fall short: each larger size over the one before.
 _GROWTH = 1.25
 
@@ -26,13 +26,13 @@ def compact(
     bits: int,
     simulation: Simulation,
     settings: Settings,
-    watch: Watch,
+    monitor: Monitor,
     surcharge: Surcharge = no_surcharge,
-) -> Found:
-    def search(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-        return _Compact(bits, simulation, settings, watch, surcharge).run()
+) -> Solution:
+    def search(simulation: Simulation, settings: Settings, monitor: Monitor) -> Solution:
+        return _Compact(bits, simulation, settings, monitor, surcharge).run()
 
-    return nominal_first(search, simulation, settings, watch, surcharge)
+    return nominal_first(search, simulation, settings, monitor, surcharge)
 
 
 def check_programmable(name: str, simulation: Simulation, settings: Settings) -> None:
@@ -54,9 +54,9 @@ class Storage:
     """What a program may take, and how its objective depends on its length. Rust reads it."""
 
     bits: int
-    fewest_slots: int
+    min_slots: int
     price_per_slot: float
-    frame_rates: list[float]
+    frame_frequencies: list[float]
     floor: float
 
 
@@ -66,25 +66,25 @@ class _Compact(Design):
         bits: int,
         simulation: Simulation,
         settings: Settings,
-        watch: Watch,
+        monitor: Monitor,
         surcharge: Surcharge,
     ) -> None:
-        super().__init__(simulation, settings, watch, surcharge)
+        super().__init__(simulation, settings, monitor, surcharge)
         self.bits, self.limit = bits, GOOD if self.target is None else self.target
         self.symbol_bits = 1 - simulation.device.lowest_amplitudes[0]
-        self.fewest_slots = min(self.candidates().tolist(), default=None)
+        self.min_slots = min(self.candidates().tolist(), default=None)
 
     def explore(self) -> None:
-        most = round(_MOST_WALKED_BITS * math.sqrt(self.simulation.rules[0].spacing))
+        most = round(_MAX_WALKED_BITS * math.sqrt(self.simulation.rules[0].spacing))
         self._walk(min(bits := self.bits, most), self.settings)
         self._spell_out(self.bits // self.symbol_bits)
-        while self.fewest_slots and bits < most and not self._good_ones():
+        while self.min_slots and bits < most and not self._good_ones():
             bits = min(max(math.ceil(_GROWTH * bits), bits + 4), most)
             self._walk(bits, replace(self.settings, starts=2, is_survey=True))
         if not self._good_ones() and self.bits < self.symbol_bits * self.simulation.slots:
             self._spell_out(self.simulation.slots)
 
-    def choose(self, ending: str) -> Found:
+    def choose(self, ending: str) -> Solution:
         # A gate that meets the target beats one whose total error is lower only for being shorter.
         good = self._good_ones()
         fitting = self._fitting(good) or self._fitting(self.attempts)
@@ -93,27 +93,27 @@ class _Compact(Design):
             return replace(best, ending="bits", bits_needed=min(map(self._bits_of, good)))
         return replace(best, ending=ending)
 
-    def choose_at_once(self) -> Found:
+    def choose_at_once(self) -> Solution:
         fitting = self._fitting(self.attempts)
-        return self._as_program(min(fitting, key=lambda found: found.figures.objective))
+        return self._as_program(min(fitting, key=lambda solution: solution.figures.objective))
 
-    def _good_ones(self) -> list[Found]:
-        return [found for found in self.attempts if found.is_verified_within(self.limit)]
+    def _good_ones(self) -> list[Solution]:
+        return [solution for solution in self.attempts if solution.is_verified_within(self.limit)]
 
-    def _fitting(self, attempts: list[Found]) -> list[Found]:
-        return [found for found in attempts if self._bits_of(found) <= self.bits]
+    def _fitting(self, attempts: list[Solution]) -> list[Solution]:
+        return [solution for solution in attempts if self._bits_of(solution) <= self.bits]
 
-    def _bits_of(self, found: Found) -> int:
-        program = program_of(found)
+    def _bits_of(self, solution: Solution) -> int:
+        program = program_of(solution)
         return program.stored_symbols * self.symbol_bits + program.count.bit_length()
 
-    def _as_program(self, found: Found) -> Found:
-        return replace(found, program=program_of(found), target_infidelity=self.target)
+    def _as_program(self, solution: Solution) -> Solution:
+        return replace(solution, program=program_of(solution), target_infidelity=self.target)
 
-    def _spell_out(self, most_slots: int) -> None:
+    def _spell_out(self, max_slots: int) -> None:
         """Ordinary sequences, which are all head."""
-        if self.fewest_slots and self.fewest_slots <= most_slots:
-            self.explore_up_to(min(most_slots, self.simulation.slots))
+        if self.min_slots and self.min_slots <= max_slots:
+            self.explore_up_to(min(max_slots, self.simulation.slots))
 
     def _walk(self, bits: int, settings: Settings) -> None:
         simulation, new = self.simulation, []
@@ -126,32 +126,34 @@ class _Compact(Design):
 
         # The walk turns the frame itself, since the angle depends on each program's length.
         exact = simulation.in_frame(simulation.goal.frame.replace("rotating", "lab"))
-        levels = min(exact.device.outline.rough_levels, exact.device.levels)
+        levels = min(exact.device.truncation.rough_levels, exact.device.levels)
         rough = replace(exact, device=replace(exact.device, levels=levels))
         # Programs are ranked by their total error, with noise or without.
         engines = [one.engine(replace(one.prices, is_averaged=True)) for one in (rough, exact)]
-        storage = _storage(simulation, bits, self.fewest_slots or simulation.slots)
+        storage = _storage(simulation, bits, self.min_slots or simulation.slots)
         try:
             _core.programs(
-                engines, storage, self.within_time(settings), self.watch.workers, receive
+                engines, storage, self.within_time(settings), self.monitor.workers, receive
             )
         finally:
             self.attempts += new
         self.announce(new)
 
 
-def program_of(found: Found) -> Program:
-    nothing = found.sequence[:0]
-    return found.program or Program(found.sequence, nothing, 0, nothing)
+def program_of(solution: Solution) -> Program:
+    nothing = solution.sequence[:0]
+    return solution.program or Program(solution.sequence, nothing, 0, nothing)
 
 
-def _storage(simulation: Simulation, bits: int, fewest_slots: int) -> Storage:
+def _storage(simulation: Simulation, bits: int, min_slots: int) -> Storage:
     device, is_rotating = simulation.device, simulation.goal.frame == "rotating"
     floor = lowest_floor(simulation) if simulation.noise else None
     return Storage(
         bits=bits,
-        fewest_slots=fewest_slots,
+        min_slots=min_slots,
         price_per_slot=simulation.noise_rates.per_ns / device.clock,
-        frame_rates=(device.spectrum.frame_rates / device.clock).tolist() if is_rotating else [],
+        frame_frequencies=(device.spectrum.frame_frequencies / device.clock).tolist()
+        if is_rotating
+        else [],
         floor=0.0 if floor is None else floor[0],
     )

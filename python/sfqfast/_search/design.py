@@ -12,9 +12,9 @@ from .._analysis.floor import floors, lowest_floor
 from .._analysis.reach import is_entangling
 from .._model.spread import edge_phases
 from .._simulation.simulation import Simulation
-from .found import TRIALS, Found
-from .job import Search, Settings, Watch
+from .job import Monitor, Search, Settings
 from .lengths import LengthSearch
+from .solution import TRIALS, Solution
 
 # Of the survey's lengths: the first over that of the lowest floor, the first step as a share of it,
 # and each step over the one before.
@@ -35,54 +35,63 @@ _FINALISTS = 2
 _NARROW, _IMMATERIAL = 0.5, 0.05
 
 
-Surcharge = Callable[[Found], float]
+Surcharge = Callable[[Solution], float]
 """What using a gate adds to its total error."""
 
 
-def no_surcharge(found: Found) -> float:
+def no_surcharge(solution: Solution) -> float:
     return 0.0
 
 
 def design(
-    simulation: Simulation, settings: Settings, watch: Watch, surcharge: Surcharge = no_surcharge
-) -> Found:
-    def search(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-        return Design(simulation, settings, watch, surcharge).run()
+    simulation: Simulation,
+    settings: Settings,
+    monitor: Monitor,
+    surcharge: Surcharge = no_surcharge,
+) -> Solution:
+    def search(simulation: Simulation, settings: Settings, monitor: Monitor) -> Solution:
+        return Design(simulation, settings, monitor, surcharge).run()
 
-    return nominal_first(search, simulation, settings, watch, surcharge)
+    return nominal_first(search, simulation, settings, monitor, surcharge)
 
 
 def nominal_first(
-    search: Search, simulation: Simulation, settings: Settings, watch: Watch, surcharge: Surcharge
-) -> Found:
+    search: Search,
+    simulation: Simulation,
+    settings: Settings,
+    monitor: Monitor,
+    surcharge: Surcharge,
+) -> Solution:
     """Searches without a spread that hardly matters beside the noise, as a fit's does.
 
     Each member of a spread costs time and narrows the beams, so this is both quicker and better.
     """
     spread = simulation.spread
     if spread is None or not simulation.noise or (floor := lowest_floor(simulation)) is None:
-        return search(simulation, settings, watch)
+        return search(simulation, settings, monitor)
     duration = simulation.duration * floor[1] / simulation.slots
     # An even error of up to an angle a costs a² / 18.
     if (
-        np.sum(edge_phases(spread, simulation.device.outline, duration) ** 2) / 18
+        np.sum(edge_phases(spread, simulation.device.traits, duration) ** 2) / 18
         > _NARROW * floor[0]
     ):
-        return search(simulation, settings, watch)
+        return search(simulation, settings, monitor)
 
-    def deliver(results: Mapping[int, Found]) -> None:
-        watch.deliver({job: found.scored_with(spread=spread) for job, found in results.items()})
+    def deliver(results: Mapping[int, Solution]) -> None:
+        monitor.deliver(
+            {job: solution.scored_with(spread=spread) for job, solution in results.items()}
+        )
 
-    def report(found: Found) -> bool:
-        return bool(watch.report and watch.report(found.scored_with(spread=spread)))
+    def report(solution: Solution) -> bool:
+        return bool(monitor.report and monitor.report(solution.scored_with(spread=spread)))
 
     began = time.perf_counter()
-    own = watch._replace(deliver=deliver, report=watch.report and report)
+    own = monitor._replace(deliver=deliver, report=monitor.report and report)
     plain = search(replace(simulation, spread=None), settings, own)
     best = plain.scored_with(spread=spread)
     if best.budget.total > (1 + _IMMATERIAL) * plain.budget.total and plain.ending == "done":
-        both = best, search(simulation, settings.after(began), watch)
-        best = min(both, key=lambda found: found.budget.total + surcharge(found))
+        both = best, search(simulation, settings.after(began), monitor)
+        best = min(both, key=lambda solution: solution.budget.total + surcharge(solution))
     return replace(best, elapsed=time.perf_counter() - began)
 
 
@@ -90,25 +99,30 @@ class Design(LengthSearch):
     """Lengths are chosen by what their relaxations promise, and the result by its verified cost."""
 
     def __init__(
-        self, simulation: Simulation, settings: Settings, watch: Watch, surcharge: Surcharge
+        self, simulation: Simulation, settings: Settings, monitor: Monitor, surcharge: Surcharge
     ) -> None:
-        super().__init__(simulation, settings, watch)
+        super().__init__(simulation, settings, monitor)
         self.surcharge = surcharge
         self._floors: dict[int, float] = {}
 
-    def cost(self, found: Found) -> float:
-        return found.budget.total + self.surcharge(found)
+    def cost(self, solution: Solution) -> float:
+        return solution.budget.total + self.surcharge(solution)
 
     def explore(self) -> None:
         self.explore_up_to(self.simulation.slots)
 
-    def choose(self, ending: str) -> Found:
+    def choose(self, ending: str) -> Solution:
         ranked = _best_by_length(self.attempts, self.cost)
-        ordered = sorted(ranked, key=lambda found: len(found.sequence))
-        bounds = self._floors_of([len(found.sequence) for found in ordered])
+        ordered = sorted(ranked, key=lambda solution: len(solution.sequence))
+        bounds = self._floors_of([len(solution.sequence) for solution in ordered])
         rows = [
-            (found.simulation.duration, found.budget.total, floor, *vars(found.budget).values())
-            for found, floor in zip(ordered, bounds, strict=True)
+            (
+                solution.simulation.duration,
+                solution.budget.total,
+                floor,
+                *vars(solution.budget).values(),
+            )
+            for solution, floor in zip(ordered, bounds, strict=True)
         ]
         trials = dict(zip(TRIALS, np.transpose(rows).tolist(), strict=True))
         return replace(ranked[0], ending=ending, trials=trials)
@@ -133,7 +147,7 @@ class Design(LengthSearch):
             if self._is_level(longest, tried * _WORTHWHILE):
                 break
         if full.refine:
-            finalists = [len(found.sequence) for found in self._leaders(longest)[:_FINALISTS]]
+            finalists = [len(solution.sequence) for solution in self._leaders(longest)[:_FINALISTS]]
             self._attempt_on_enough_levels(finalists, full, longest)
 
     def _rungs(self, candidates: NDArray[np.intp]) -> list[int]:
@@ -165,7 +179,9 @@ class Design(LengthSearch):
     def _neighbours(self, candidates: NDArray[np.intp], longest: int) -> list[int]:
         """Untried lengths from the widest gaps near the best so far."""
         # A surcharge jumps from one length to the next, so it says nothing of those nearby.
-        tried = [len(found.sequence) for found in sorted(self._leaders(longest), key=_expected)]
+        tried = [
+            len(solution.sequence) for solution in sorted(self._leaders(longest), key=_expected)
+        ]
         reach = max(_NEARBY * tried[0], _NEIGHBOURS)
         # The error falls steeply at first, so the best length may lie anywhere above the last one.
         last = max((length for length in tried if length < tried[0]), default=tried[0])
@@ -182,7 +198,7 @@ class Design(LengthSearch):
 
     def _is_level(self, longest: int, share: float) -> bool:
         """Whether the best three are within a share of each other, so more would gain little."""
-        promises = [self._promise(found) for found in self._leaders(longest)[:3]]
+        promises = [self._promise(solution) for solution in self._leaders(longest)[:3]]
         return promises[-1] < (1 + share) * promises[0]
 
     def _attempt_on_enough_levels(
@@ -195,15 +211,15 @@ class Design(LengthSearch):
             if leader.verification.warning and self.add_levels([leader]):
                 new += self.attempt([len(leader.sequence)], settings)
 
-    def _leaders(self, longest: int) -> list[Found]:
+    def _leaders(self, longest: int) -> list[Solution]:
         """Each length's most promising attempt, the best first."""
-        plain = [found for found in self.attempts if found.program is None]
+        plain = [solution for solution in self.attempts if solution.program is None]
         return [
             one for one in _best_by_length(plain, self._promise) if len(one.sequence) <= longest
         ]
 
-    def _promise(self, found: Found) -> float:
-        return _expected(found) + self.surcharge(found)
+    def _promise(self, solution: Solution) -> float:
+        return _expected(solution) + self.surcharge(solution)
 
     def _floors_of(self, lengths: list[int]) -> list[float]:
         if new := [length for length in lengths if length not in self._floors]:
@@ -217,16 +233,16 @@ def _in_double_steps(lengths: list[int]) -> list[int]:
     return lengths if len(lengths) < span else lengths[1:span:2] + lengths[span:]
 
 
-def _best_by_length(attempts: list[Found], cost: Callable[[Found], float]) -> list[Found]:
+def _best_by_length(attempts: list[Solution], cost: Callable[[Solution], float]) -> list[Solution]:
     """Each length's best attempt, the best first."""
-    by_length: dict[int, Found] = {}
-    for found in sorted(attempts, key=cost):
-        by_length.setdefault(len(found.sequence), found)
+    by_length: dict[int, Solution] = {}
+    for solution in sorted(attempts, key=cost):
+        by_length.setdefault(len(solution.sequence), solution)
     return list(by_length.values())
 
 
-def _expected(found: Found) -> float:
+def _expected(solution: Solution) -> float:
     """The error that a full search of its length should reach."""
-    if (known := found.known_verification) is not None and known.warning:
-        return found.budget.total
-    return min(found.figures.objective, found.expected or math.inf)
+    if (known := solution.known_verification) is not None and known.warning:
+        return solution.budget.total
+    return min(solution.figures.objective, solution.expected or math.inf)

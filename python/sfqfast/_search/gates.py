@@ -8,14 +8,14 @@ from functools import cache, partial
 import numpy as np
 
 from .._analysis import composition
-from .._analysis.composition import Step, is_free_z, step_of, wait_error
+from .._analysis.composition import IdealGate, ideal_gate_of, is_free_z, wait_error
 from .._errors import already_warned
 from .._simulation.simulation import Simulation
 from .compact import compact, program_of
 from .design import Surcharge, design, no_surcharge
-from .found import USABLE, Found, without_search
-from .job import Job, Search, Settings, Watch
+from .job import Job, Monitor, Search, Settings
 from .optimize import optimize
+from .solution import USABLE, Solution, without_search
 
 # Holding the Z angles adds about this share to a gate's error, so the waits must save more.
 _COST_OF_HOLDING = 0.08
@@ -39,40 +39,44 @@ def _search(simulation: Simulation, bits: int | None, surcharge: Surcharge) -> S
     return partial(design, surcharge=surcharge) if simulation.noise else None
 
 
-def _for_a_row(bits: int | None, simulation: Simulation, settings: Settings, watch: Watch) -> Found:
+def _for_a_row(
+    bits: int | None, simulation: Simulation, settings: Settings, monitor: Monitor
+) -> Solution:
     """In the gate's own frame and then, if its waits cost much, with angles that the clock has."""
 
     @cache
-    def waits(found: Found) -> float:
-        return wait_error(simulation, step_of(found))
+    def waits(solution: Solution) -> float:
+        return wait_error(simulation, ideal_gate_of(solution))
 
-    def in_a_row(found: Found) -> float:
-        return found.budget.total + waits(found)
+    def in_a_row(solution: Solution) -> float:
+        return solution.budget.total + waits(solution)
 
-    def keep_best(results: Mapping[int, Found]) -> None:
+    def keep_best(results: Mapping[int, Solution]) -> None:
         """After an interrupt, the first search's gate stands."""
-        watch.deliver({0: replace(free, ending="interrupted")})
+        monitor.deliver({0: replace(free, ending="interrupted")})
 
     began, search = time.perf_counter(), _search(simulation, bits, waits) or _at_own_length
     if is_free_z(simulation):
         free = _empty_slot(simulation, as_program=bits is not None)
-        is_worthwhile = composition.phase_errors(simulation, [step_of(free).after])[0] > _COARSE
+        is_worthwhile = (
+            composition.phase_errors(simulation, [ideal_gate_of(free).after])[0] > _COARSE
+        )
     else:
         # On a coarse clock the second search is all but sure, and a time limit leaves it half.
         first = settings
         if settings.max_time is not None and _is_coarse(simulation):
             first = replace(first, max_time=settings.max_time / 2)
-        free = search(simulation, first, watch)
+        free = search(simulation, first, monitor)
         # Another length may have had the better gate, and lost by its angles alone.
         least = (1 + _COST_OF_HOLDING) * min(free.trials.get("total_error", [free.budget.total]))
-        ideal = Step(simulation.goal.target, margins=step_of(free).margins)
+        ideal = IdealGate(simulation.goal.target, margins=ideal_gate_of(free).margins)
         is_worthwhile = least + wait_error(simulation, ideal) < in_a_row(free)
     if not is_worthwhile or not simulation.goal.free_sides:
         return free
     held = search(
         composition.with_angles_held(free, simulation),
         settings.after(began),
-        watch._replace(deliver=keep_best),
+        monitor._replace(deliver=keep_best),
     )
     gates = (
         [free, held.scored_with(goal=simulation.goal)]
@@ -87,18 +91,18 @@ def _is_coarse(simulation: Simulation) -> bool:
     return bool(composition.phase_errors(simulation, angles).max() > _COARSE)
 
 
-def _at_own_length(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-    results: dict[int, Found] = {}
+def _at_own_length(simulation: Simulation, settings: Settings, monitor: Monitor) -> Solution:
+    results: dict[int, Solution] = {}
     try:
-        optimize({0: Job(simulation)}, settings, watch._replace(deliver=results.update))
+        optimize({0: Job(simulation)}, settings, monitor._replace(deliver=results.update))
     except KeyboardInterrupt:
-        watch.deliver(results)
+        monitor.deliver(results)
         raise
     return results[0]
 
 
-def _empty_slot(simulation: Simulation, *, as_program: bool) -> Found:
+def _empty_slot(simulation: Simulation, *, as_program: bool) -> Solution:
     with already_warned():
         brief = replace(simulation, slots=1, repeats=1)
-    found = without_search(brief, np.zeros(brief.shape, np.int8), None)
-    return replace(found, program=program_of(found)) if as_program else found
+    solution = without_search(brief, np.zeros(brief.shape, np.int8), None)
+    return replace(solution, program=program_of(solution)) if as_program else solution

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .._checks import Symbols
 from .._simulation.simulation import Simulation
-from .found import Found
+from .solution import Solution
 
 
 @dataclass(frozen=True)
@@ -48,18 +48,18 @@ class Job(NamedTuple):
     """Whether the gate's total error is worked out where the job runs."""
 
 
-Search = Callable[[Simulation, Settings, "Watch"], Found]
+Search = Callable[[Simulation, Settings, "Monitor"], Solution]
 Jobs = Mapping[int, Job]
 """By number."""
-Solver = Callable[[Jobs, Settings, "Watch"], None]
+Solver = Callable[[Jobs, Settings, "Monitor"], None]
 
 
-class Watch(NamedTuple):
+class Monitor(NamedTuple):
     """All of these are called on the thread that the search was called on."""
 
     workers: int
     """The most threads, or 0 for one on each core."""
-    deliver: Callable[[Mapping[int, Found]], None]
+    deliver: Callable[[Mapping[int, Solution]], None]
     """Takes results by job as they finish, and after an interrupt the best so far."""
     tick: Callable[[int], None] = lambda count: None
     """Called often, with the starts or the lengths that are done. It may raise."""

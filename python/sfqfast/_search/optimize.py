@@ -10,8 +10,8 @@ from .._errors import InputError
 from .._model.rules import spacing_name
 from .._simulation import limits
 from .._simulation.simulation import Simulation
-from .found import Found
-from .job import Job, Jobs, Settings, Watch
+from .job import Job, Jobs, Monitor, Settings
+from .solution import Solution
 
 # Tables take up to a few megabytes for each device, so only this many are in use at a time.
 _DEVICES_AT_ONCE = 16
@@ -28,30 +28,30 @@ class IntermediateResult:
     objective: float
 
 
-def optimize(jobs: Jobs, settings: Settings, watch: Watch) -> None:
+def optimize(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
     """A gate that meets the target but just misses it when verified is searched for again."""
-    near_misses: dict[int, tuple[Found, float]] = {}
+    near_misses: dict[int, tuple[Solution, float]] = {}
 
-    def deliver(results: dict[int, Found]) -> None:
-        for number, found in list(results.items()):
+    def deliver(results: dict[int, Solution]) -> None:
+        for number, solution in list(results.items()):
             if number in near_misses:
-                both = found, near_misses.pop(number)[0]
-                found = min(both, key=lambda one: one.figures.infidelity)
-                results[number] = replace(found, target_infidelity=settings.target_infidelity)
-            elif (stricter := _stricter_target(found, settings)) is not None:
+                both = solution, near_misses.pop(number)[0]
+                solution = min(both, key=lambda one: one.figures.infidelity)
+                results[number] = replace(solution, target_infidelity=settings.target_infidelity)
+            elif (stricter := _stricter_target(solution, settings)) is not None:
                 near_misses[number] = results.pop(number), stricter
-            if number in results and jobs[number].verifies and found.ending != "interrupted":
+            if number in results and jobs[number].verifies and solution.ending != "interrupted":
                 _ = results[number].budget
-        watch.deliver(results)
+        monitor.deliver(results)
 
     try:
         for group in _groups(jobs):
-            _run(group, settings, watch, deliver)
+            _run(group, settings, monitor, deliver)
             for number, (_, stricter) in list(near_misses.items()):
                 again = replace(settings, target_infidelity=stricter)
-                _run({number: jobs[number]}, again, watch, deliver)
+                _run({number: jobs[number]}, again, monitor, deliver)
     except KeyboardInterrupt:
-        watch.deliver(
+        monitor.deliver(
             {n: replace(one, ending="interrupted") for n, (one, _) in near_misses.items()}
         )
         raise
@@ -61,7 +61,7 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
     """The default method keeps whole propagators for every slot, and a map over the repeats."""
     if simulation.why_sampled:
         raise InputError(simulation.why_sampled)
-    simulation.check_recordable(len(simulation.members()))
+    simulation.check_recordable(len(simulation.ensemble()))
     _check_rules(simulation)
     if not settings.refine:
         return
@@ -71,7 +71,7 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
     else:
         columns, map_over_repeats = size, 2 * size**3 * simulation.essential
     per_slot = size * (2 * size + 4 * simulation.device.lines * columns)
-    needed = 16 * len(simulation.members()) * (simulation.slots * per_slot + map_over_repeats)
+    needed = 16 * len(simulation.ensemble()) * (simulation.slots * per_slot + map_over_repeats)
     limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")
 
 
@@ -79,7 +79,7 @@ def _check_rules(simulation: Simulation) -> None:
     """Their tables have a row for each slot, count of toggles and slot of a gap."""
     for line, rule in zip(simulation.device.drives, simulation.rules, strict=True):
         slots = simulation.slots
-        counts = min(rule.most_events or 0, slots // rule.spacing) + 2
+        counts = min(rule.max_events or 0, slots // rule.spacing) + 2
         seams = min(rule.spacing, slots) + 2 if simulation.repeats > 1 else 1
         limits.check_memory(
             spacing_name(line) if counts == 2 else "max_toggles",
@@ -89,7 +89,7 @@ def _check_rules(simulation: Simulation) -> None:
 
 
 def _run(
-    jobs: Jobs, settings: Settings, watch: Watch, deliver: Callable[[dict[int, Found]], None]
+    jobs: Jobs, settings: Settings, monitor: Monitor, deliver: Callable[[dict[int, Solution]], None]
 ) -> None:
     numbers, simulations = list(jobs), [job.simulation for job in jobs.values()]
     method = "auto" if settings.refine else "trust-region"
@@ -99,25 +99,27 @@ def _run(
         for place, sequence, report, account in finished:
             shaped = sequence.reshape(simulations[place].shape)
             account |= {"method": method, "target_infidelity": settings.target_infidelity}
-            results[numbers[place]] = Found.of(simulations[place], shaped, report, **account)
+            results[numbers[place]] = Solution.of(simulations[place], shaped, report, **account)
         deliver(results)
-        watch.tick(starts)
+        monitor.tick(starts)
 
     def report(start: int, figures: tuple[float, float, float], sequence: Symbols) -> bool:
         so_far = IntermediateResult(start, sequence.reshape(simulations[0].shape), *figures)
-        return bool(watch.report and watch.report(so_far))
+        return bool(monitor.report and monitor.report(so_far))
 
     posed = [(job.simulation.engine(), job.initial) for job in jobs.values()]
-    _core.optimize(posed, settings, watch.workers, receive, report if watch.report else None)
+    _core.optimize(posed, settings, monitor.workers, receive, report if monitor.report else None)
 
 
-def _stricter_target(found: Found, settings: Settings) -> float | None:
+def _stricter_target(solution: Solution, settings: Settings) -> float | None:
     """What to aim at instead, if a search met its target but verification just misses it."""
-    target, infidelity = settings.target_infidelity, found.figures.infidelity
-    is_repeatable = found.ending == "done" and settings.max_time is None and not settings.gives_up
+    target, infidelity = settings.target_infidelity, solution.figures.infidelity
+    is_repeatable = (
+        solution.ending == "done" and settings.max_time is None and not settings.gives_up
+    )
     if target is None or not is_repeatable or not target / 2 < infidelity <= target:
         return None
-    excess = found.verification.infidelity - infidelity
+    excess = solution.verification.infidelity - infidelity
     return target - 2 * excess if target - infidelity < excess < target / 3 else None
 
 

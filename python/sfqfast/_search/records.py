@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._analysis.gate import Gate
+from .._analysis.analysed import AnalysedSequence
 from .._checks import Reals, Symbols
 from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.documents import Document, field
 from .._formats.program import Program
-from .._simulation.scored import FIGURES, Figures, Report, Scored
+from .._simulation.scored import FIGURES, Figures, Report, ScoredSequence
 from .._simulation.simulation import Simulation
 from .._simulation.table import table_of, version_of
-from .found import ENDINGS, HISTORY, STARTS, TRIALS, Found
+from .solution import ENDINGS, HISTORY, STARTS, TRIALS, Solution
 
 _ROUNDING = 1e-11
 # Version 2 has the trials as rows, with these columns.
@@ -26,10 +26,10 @@ _TRIALS_BY_POSITION = (
 )
 
 
-def document_of(gate: Gate) -> Document:
+def document_of(gate: AnalysedSequence) -> Document:
     """Of one result, or of an evaluation."""
     record = {"problem": table_of(gate.simulation)} | explained_record(gate)
-    kind = documents.RESULT if isinstance(gate, Found) else documents.EVALUATION
+    kind = documents.RESULT if isinstance(gate, Solution) else documents.EVALUATION
     return documents.header(kind, record_version(record)) | record
 
 
@@ -39,17 +39,17 @@ def record_version(record: Document) -> int:
     return max(3 if "trials" in record else 1 + has_second, version_of(record.get("problem")))
 
 
-def bare_record(found: Found) -> Document:
+def bare_record(solution: Solution) -> Document:
     """All that restores a result, given its simulation."""
-    return _figures_record(found) | _search_record(found)
+    return _figures_record(solution) | _search_record(solution)
 
 
-def explained_record(gate: Gate) -> Document:
+def explained_record(gate: AnalysedSequence) -> Document:
     """The same, with what other readers would have to work out."""
     record = _figures_record(gate) | _verified_record(gate)
     if broken := gate.broken_rules:
         record["broken_rules"] = broken
-    if not isinstance(gate, Found):
+    if not isinstance(gate, Solution):
         return record
     verdict = {
         "success": gate.success,
@@ -59,19 +59,19 @@ def explained_record(gate: Gate) -> Document:
     return record | verdict | _search_record(gate)
 
 
-def budget_record(gate: Gate) -> Document:
+def budget_record(gate: AnalysedSequence) -> Document:
     total = gate.budget.total
     return {"total_error": total, "error_budget": asdict(gate.budget) | {"total": total}}
 
 
-def gate_from(record: Document, simulation: Simulation, path: Path) -> Gate:
-    return Gate.of(simulation, *_checked_figures(record, simulation, path))
+def gate_from(record: Document, simulation: Simulation, path: Path) -> AnalysedSequence:
+    return AnalysedSequence.of(simulation, *_checked_figures(record, simulation, path))
 
 
-def found_from(record: Document, simulation: Simulation, path: Path) -> Found:
+def solution_from(record: Document, simulation: Simulation, path: Path) -> Solution:
     sequence, report = _checked_figures(record, simulation, path)
     target, needed = field(record, "target_infidelity"), record.get("bits_needed")
-    return Found.of(
+    return Solution.of(
         simulation,
         sequence,
         report,
@@ -99,7 +99,7 @@ def trials_from(stored: Any) -> dict[str, list[float]]:
     return dict(zip(TRIALS, _table("trials", columns, count).tolist(), strict=True))
 
 
-def _figures_record(gate: Gate) -> Document:
+def _figures_record(gate: AnalysedSequence) -> Document:
     before = {"z_angles_before": list(gate.z_angles.before)} if gate.z_angles.before else {}
     return {
         "slots": gate.simulation.slots,
@@ -110,7 +110,7 @@ def _figures_record(gate: Gate) -> Document:
     } | before
 
 
-def _verified_record(gate: Gate) -> Document:
+def _verified_record(gate: AnalysedSequence) -> Document:
     verification = gate.verification
     if verification.is_skipped:
         unknown = dict.fromkeys(("verified_infidelity", "verified_levels", "total_error"))
@@ -123,21 +123,24 @@ def _verified_record(gate: Gate) -> Document:
     } | budget_record(gate)
 
 
-def _search_record(found: Found) -> Document:
+def _search_record(solution: Solution) -> Document:
     record: Document = {
-        "method": found.method,
-        "target_infidelity": found.target_infidelity,
-        "elapsed": found.elapsed,
-        "ending": found.ending,
-        "starts": found.starts.tolist(),
-        "history": found.history.tolist(),
+        "method": solution.method,
+        "target_infidelity": solution.target_infidelity,
+        "elapsed": solution.elapsed,
+        "ending": solution.ending,
+        "starts": solution.starts.tolist(),
+        "history": solution.history.tolist(),
     }
-    if found.trials:
-        record["trials"] = found.trials
-    if program := found.program:
+    if solution.trials:
+        record["trials"] = solution.trials
+    if program := solution.program:
         # The parts' symbols are in the sequence.
         lengths = {name: len(getattr(program, name)) for name in ("head", "body", "tail")}
-        record |= {"program": lengths | {"count": program.count}, "bits_needed": found.bits_needed}
+        record |= {
+            "program": lengths | {"count": program.count},
+            "bits_needed": solution.bits_needed,
+        }
     return record
 
 
@@ -146,7 +149,7 @@ def _checked_figures(
 ) -> tuple[Symbols, Report]:
     """The record's figures if its sequence gives them; if not, the true ones and a warning."""
     sequence = simulation.symbols("sequence", field(record, "sequence"))
-    scored = Scored.of(simulation, sequence)
+    scored = ScoredSequence.of(simulation, sequence)
     simulated, angles = scored.figures, (*scored.z_angles.after, *scored.z_angles.before)
     figures = Figures(*(check.real(name, field(record, name)) for name in FIGURES))
     rounding = _ROUNDING + 1e-14 * simulation.played_slots

@@ -5,33 +5,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._simulation.simulation import Simulation
-from .found import GOOD, Found
-from .job import Settings, Watch
+from .job import Monitor, Settings
 from .lengths import LengthSearch
+from .solution import GOOD, Solution
 
 # Lengths tried in each window while bracketing, and failures in a row that end the final scan.
 _PROBES, _PATIENCE = 2, 10
 
 
-def shortest(simulation: Simulation, settings: Settings, watch: Watch) -> Found:
-    return _Shortest(simulation, settings, watch).run()
+def shortest(simulation: Simulation, settings: Settings, monitor: Monitor) -> Solution:
+    return _Shortest(simulation, settings, monitor).run()
 
 
 class _Shortest(LengthSearch):
-    def __init__(self, simulation: Simulation, settings: Settings, watch: Watch) -> None:
-        super().__init__(simulation, settings, watch)
+    def __init__(self, simulation: Simulation, settings: Settings, monitor: Monitor) -> None:
+        super().__init__(simulation, settings, monitor)
         self.limit = self.target or GOOD
         self.settings = replace(self.settings, target_infidelity=self.limit, gives_up=True)
         self.failed: set[int] = set()
-        self.best: Found | None = None
+        self.best: Solution | None = None
 
-    def choose(self, ending: str) -> Found:
+    def choose(self, ending: str) -> Solution:
         self._keep_best(self.attempts)
         nearest = self.best or min(self.attempts, key=lambda one: one.verification.infidelity)
         return replace(nearest, ending="shortest" if self.best or ending == "done" else ending)
 
-    def choose_at_once(self) -> Found:
-        return self.best or min(self.attempts, key=lambda found: found.figures.infidelity)
+    def choose_at_once(self) -> Solution:
+        return self.best or min(self.attempts, key=lambda solution: solution.figures.infidelity)
 
     def explore(self) -> None:
         candidates = self.candidates(slack=3 * math.sqrt(self.limit))
@@ -57,11 +57,11 @@ class _Shortest(LengthSearch):
             self.failed.clear()
             self._any_will_do([self.simulation.slots])
 
-    def _keep_best(self, attempts: Sequence[Found]) -> None:
-        for found in attempts:
-            is_shorter = self.best is None or len(found.sequence) < len(self.best.sequence)
-            if is_shorter and found.is_verified_within(self.limit):
-                self.best = found
+    def _keep_best(self, attempts: Sequence[Solution]) -> None:
+        for solution in attempts:
+            is_shorter = self.best is None or len(solution.sequence) < len(self.best.sequence)
+            if is_shorter and solution.is_verified_within(self.limit):
+                self.best = solution
 
     def _scan_down(self, candidates: list[int], patience: int) -> None:
         while True:
@@ -76,10 +76,12 @@ class _Shortest(LengthSearch):
             [length for length in lengths if length not in self.failed], self.settings
         )
         self._keep_best(new)
-        missed = [found for found in new if not found.is_verified_within(self.limit)]
-        self.failed |= {len(found.sequence) for found in missed}
-        underestimated = [found for found in missed if found.figures.infidelity <= self.limit]
-        again = [len(found.sequence) for found in underestimated]
+        missed = [solution for solution in new if not solution.is_verified_within(self.limit)]
+        self.failed |= {len(solution.sequence) for solution in missed}
+        underestimated = [
+            solution for solution in missed if solution.figures.infidelity <= self.limit
+        ]
+        again = [len(solution.sequence) for solution in underestimated]
         if self.add_levels(underestimated):
             self.failed -= set(again)
             return self._any_will_do(again) or len(missed) < len(new)

@@ -19,7 +19,7 @@ Predict = Callable[[Reals], Reals]
 """From rows of a `Guess`'s values to rows of each sequence's chance of reading 1."""
 
 # A guess costs the sixth power of its levels, and no count resolves what those above these hold.
-_MOST_LEVELS = 12
+_MAX_LEVELS = 12
 
 
 class Bench:
@@ -37,7 +37,7 @@ class Bench:
 
     def predictor(self, levels: int, centre: Guess) -> Predict:
         """Exact for the qubit that `shifted` makes of the centre."""
-        levels = min(levels, _MOST_LEVELS)
+        levels = min(levels, _MAX_LEVELS)
         device = replace(shifted(self.simulation, centre).device, levels=levels, time_steps=None)
         with already_warned():
             qubit = UnknownQubit(device, self.simulation.noise or Noise())

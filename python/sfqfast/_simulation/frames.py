@@ -11,7 +11,7 @@ from .._model.spectrum import Spectrum
 from .goal import FRAMES
 
 # Qubits are doubted if they shift each other by more than this share of the lowest frequency.
-_MOST_USUAL_SHIFT = 0.02
+_MAX_USUAL_SHIFT = 0.02
 
 
 def as_frame(value: object, device: Device) -> str:
@@ -56,9 +56,13 @@ def _doubt_qubits(system: Hamiltonian, spectrum: Spectrum) -> None:
                 "turns each at its own energy, which hides their ZZ phase; list them in that order"
             )
     elif not (are_bits(occupations) or (not space.has_parts and drives_a_qubit(system))):
-        shift = abs(spectrum.rates[:count] - spectrum.rates[0] - spectrum.frame_rates).max()
-        share = 1e-9 if space.has_parts or links_each_to_the_next(system) else _MOST_USUAL_SHIFT
-        if shift > share * abs(spectrum.qubit_rates).min():
+        shift = abs(
+            spectrum.eigenfrequencies[:count]
+            - spectrum.eigenfrequencies[0]
+            - spectrum.frame_frequencies
+        ).max()
+        share = 1e-9 if space.has_parts or links_each_to_the_next(system) else _MAX_USUAL_SHIFT
+        if shift > share * abs(spectrum.qubit_frequencies).min():
             warn(
                 f"frame: 'rotating' takes these {count} states as qubits, which shift each other "
                 f"by {shift / (2 * np.pi):.3g} GHz; give the Hamiltonian the dims of its parts, "

@@ -53,7 +53,7 @@ class Goal:
         """The phase that takes each entry of a gate from the lab frame to the goal's."""
         after, before = (self._rz_diagonal(angles) for angles in z_angles)
         if self.frame == "rotating":
-            after = np.exp(1j * spectrum.frame_rates * duration)
+            after = np.exp(1j * spectrum.frame_frequencies * duration)
         return np.outer(after, before)
 
     def _rz_diagonal(self, angles: tuple[float, ...]) -> Complexes:

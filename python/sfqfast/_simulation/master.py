@@ -15,21 +15,21 @@ from .._model.ramps import letters_of
 from .._model.spread import Ensemble
 from .._model.superoperators import hermitian_basis
 from .goal import ZAngles
-from .pieces import Pieces
+from .segments import Segments
 from .simulation import Simulation
 
 # A channel has the fourth power of the states as entries. Up to the first number any sequence is
 # affordable, and up to the second one of so many multiplications: about half a minute.
-_FEW_STATES, _MOST_STATES, _MOST_WORK = 16, 40, 5e11
+_FEW_STATES, _MAX_STATES, _MAX_WORK = 16, 40, 5e11
 # For the channels of the slots with ramps.
-_MOST_BYTES = 1 << 30
+_MAX_BYTES = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
 class MasterEquation:
     simulation: Simulation
     sequence: Symbols
-    pieces: Pieces | None = None
+    segments: Segments | None = None
 
     @cached_property
     def nominal(self) -> OpenDevice:
@@ -66,21 +66,21 @@ class MasterEquation:
     def obstacle(self, runs: int, columns: int) -> str:
         """Why it cannot be solved so often, for so many initial states; empty if it can."""
         states = len(self.nominal.kept)
-        if states > _MOST_STATES:
-            return f"it needs {states} states, and the limit is {_MOST_STATES}"
-        if (letters := len(self._letters[0])) * 8 * states**4 > _MOST_BYTES:
+        if states > _MAX_STATES:
+            return f"it needs {states} states, and the limit is {_MAX_STATES}"
+        if (letters := len(self._letters[0])) * 8 * states**4 > _MAX_BYTES:
             return (
                 f"its ramps make {letters:,} kinds of slot, which are too many on {states} states"
             )
         busy = self.simulation.repeats * np.count_nonzero(self.sequence)
         # Building the channels takes about as much as twenty products of them.
         work = runs * states**4 * (busy * columns + (20 + 8 * letters) * states**2)
-        if not self.is_small and work > _MOST_WORK:
+        if not self.is_small and work > _MAX_WORK:
             return f"{busy:,} amplitudes other than 0 are too many on {states} states"
         return ""
 
     def average_infidelity(
-        self, z_angles: ZAngles, causes: Collection[str], members: Ensemble
+        self, z_angles: ZAngles, causes: Collection[str], ensemble: Ensemble
     ) -> float:
         """1 - (Σ Tr V B V† Λ(B) + Tr P Λ(P)) / (E (E + 1)), over a basis B of Hermitian matrices.
 
@@ -94,27 +94,30 @@ class MasterEquation:
         wanted += np.trace(starts, axis1=1, axis2=2)[:, None, None] * (target @ target.conj().T)
         kept = sum(
             weight * np.vdot(member.vectors(wanted), ends)
-            for member, weight, ends in self._played(starts, causes, members)
+            for member, weight, ends in self._played(starts, causes, ensemble)
         )
         return float(np.clip(1 - kept / (size * (size + 1)), 0, 1))
 
     def populations(self) -> Reals:
         """Of the simulation's levels, from the first. The mean over the spread."""
-        kept, populations = self.nominal.kept, np.zeros(len(self.nominal.device.spectrum.rates))
+        kept, populations = (
+            self.nominal.kept,
+            np.zeros(len(self.nominal.device.spectrum.eigenfrequencies)),
+        )
         projectors = np.array([np.diag(row) for row in np.eye(len(kept))], complex)
         for member, weight, end in self._played(
-            projectors[:1], self.causes, self.simulation.members()
+            projectors[:1], self.causes, self.simulation.ensemble()
         ):
             populations[kept] += weight * member.vectors(projectors).T @ end[:, 0]
         return np.clip(populations[: self.simulation.states], 0, 1)
 
     def _played(
-        self, starts: Complexes, causes: Collection[str], members: Ensemble
+        self, starts: Complexes, causes: Collection[str], ensemble: Ensemble
     ) -> Iterator[tuple[OpenDevice, float, Reals]]:
         simulation, device = self.simulation, self.nominal.device
-        pieces = self.pieces or Pieces([simulation.slots], [0] * simulation.repeats)
+        segments = self.segments or Segments([simulation.slots], [0] * simulation.repeats)
         letters, numbers = self._letters
-        for shifts, weight in members:
+        for shifts, weight in ensemble:
             member = self.nominal
             if shifts != device.shifts:
                 member = replace(member, device=replace(device, shifts=shifts))
@@ -122,7 +125,7 @@ class MasterEquation:
             if device.has_ramps:
                 ends = channels.play_steps(numbers.tolist(), member.vectors(starts))
             else:
-                ends = channels.play(self.sequence, pieces, member.vectors(starts))
+                ends = channels.play(self.sequence, segments, member.vectors(starts))
             if "pulses" in causes and any(device.toggle_errors):
                 toggles = simulation.toggles(self.sequence)
                 for error, count in zip(device.toggle_errors, toggles, strict=True):

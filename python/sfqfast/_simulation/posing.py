@@ -15,10 +15,11 @@ from .._model.noise import Noise
 from .._model.spectrum import Shift
 from .._model.spread import Spread
 from .._model.switch import Line, Switch
-from .._model.systems import Outline, System, as_system, lines_of, outline
+from .._model.systems import System, SystemTraits, as_system, lines_of, traits_of
+from .._model.truncation import TruncationPolicy, truncation_policy
 from .frames import as_frame
 from .goal import Goal
-from .limits import MOST_SLOTS, MOST_TIME_STEPS
+from .limits import MAX_SLOTS, MAX_TIME_STEPS
 from .simulation import Simulation
 
 _FOLLOWING_THE_SYSTEM = ("levels", "leakage_weight", "guard_weights")
@@ -28,29 +29,33 @@ def pose(given: Mapping[str, Any], *, is_target_new: bool = True) -> Simulation:
     """From every argument by name."""
     system, target = as_system(given["system"]), given["target"]
     lines = _drives(given["drive"], system)
-    sizes, repeats = outline(system, lines), check.whole("repeats", given["repeats"], 1, MOST_SLOTS)
-    if given["levels"] is None and _weighs_former_levels(given["guard_weights"], sizes):
-        given = {**given, "levels": sizes.former_default_levels}
-    levels, time_steps = _levels(given["levels"], sizes), given["time_steps"]
+    traits, repeats = (
+        traits_of(system, lines),
+        check.whole("repeats", given["repeats"], 1, MAX_SLOTS),
+    )
+    truncation = truncation_policy(system, lines)
+    if given["levels"] is None and _weighs_former_levels(given["guard_weights"], truncation):
+        given = {**given, "levels": truncation.former_default_levels}
+    levels, time_steps = _levels(given["levels"], system, truncation), given["time_steps"]
     if time_steps is not None:
-        time_steps = check.whole("time_steps", time_steps, 1, MOST_TIME_STEPS)
+        time_steps = check.whole("time_steps", time_steps, 1, MAX_TIME_STEPS)
     spread, noise = _unless_empty("spread", given, Spread), _unless_empty("noise", given, Noise)
     if noise is not None and noise.jumps and isinstance(system, Hamiltonian):
         noise = with_jumps_on(space_of(system), noise)
-    device = Device(system, lines, levels, (Shift(),) * sizes.lines, time_steps)
+    device = Device(system, lines, levels, (Shift(),) * traits.lines, time_steps)
     if time_steps is not None and device.has_ramps:
         raise InputError("time_steps: do not apply to a Switch with a rise_time; leave them out")
     simulation = Simulation(
         device=device,
         goal=Goal(
-            target=as_target(target, system, sizes.essential, is_new=is_target_new),
+            target=as_target(target, system, traits.essential, is_new=is_target_new),
             name=target if isinstance(target, str) else None,
             frame=as_frame(given["frame"], device),
         ),
         slots=_length(given["slots"], given.get("duration"), repeats, lines[0].clock),
         repeats=repeats,
         leakage_weight=_leakage_weight(given["leakage_weight"], noise, lines),
-        guard_weights=_guard_weights(given["guard_weights"], levels, sizes),
+        guard_weights=_guard_weights(given["guard_weights"], levels, traits),
         spread=spread,
         noise=noise,
         defaulted=tuple(name for name in _FOLLOWING_THE_SYSTEM if given[name] is None),
@@ -67,8 +72,10 @@ def reposed(simulation: Simulation, **changes: Any) -> Simulation:
     wanted = given | ({"slots": None} if "duration" in changes else {}) | changes
     if "guard_weights" not in changes and (weights := given["guard_weights"]) is not None:
         system = as_system(wanted["system"])
-        sizes = outline(system, _drives(wanted["drive"], system))
-        count = sizes.guard_rungs or _levels(wanted["levels"], sizes) - 2
+        lines = _drives(wanted["drive"], system)
+        count = traits_of(system, lines).guard_rungs or (
+            _levels(wanted["levels"], system, truncation_policy(system, lines)) - 2
+        )
         # Added levels take the last weight. With the qubit's zeros, no other count of levels fits.
         padded = (0.0, 0.0, *weights, *weights[-1:] * count)[: count + 2]
         wanted["guard_weights"] = padded if weights else None
@@ -86,9 +93,9 @@ def with_presumed_defaults(simulation: Simulation) -> Simulation:
     """A stored problem does not say what its user chose; a default value is taken as no choice."""
     device, given = simulation.device, simulation.arguments
     defaults = {
-        "levels": device.outline.default_levels,
+        "levels": device.truncation.default_levels,
         "leakage_weight": _leakage_weight(None, simulation.noise, device.drives),
-        "guard_weights": _guard_weights(None, device.levels, device.outline),
+        "guard_weights": _guard_weights(None, device.levels, device.traits),
     }
     return replace(simulation, defaulted=tuple(k for k, v in defaults.items() if given[k] == v))
 
@@ -119,14 +126,14 @@ def _drives(drive: object, system: System) -> tuple[Line, ...]:
 
 def _length(slots: object, duration: object, repeats: int, clock: float) -> int:
     """The slots in the register."""
-    most = MOST_SLOTS // repeats
+    most = MAX_SLOTS // repeats
     if duration is None:
         if slots is None:
             raise InputError("slots: give the gate's length, as slots or as a duration in ns")
         return check.whole("slots", slots, 1, most)
     time, unit = check.positive("duration", duration), repeats / clock
     if time > most * unit:
-        what = f"at most {most * unit:g} ns, the limit of {MOST_SLOTS:,} slots"
+        what = f"at most {most * unit:g} ns, the limit of {MAX_SLOTS:,} slots"
         raise check.expected("duration", what, duration)
     if time < 1e-3 * unit:
         what = f"ns, at least one slot of {unit:g} ns"
@@ -149,27 +156,29 @@ def _length(slots: object, duration: object, repeats: int, clock: float) -> int:
     return round(count)
 
 
-def _levels(value: object, sizes: Outline) -> int:
+def _levels(value: object, system: System, truncation: TruncationPolicy) -> int:
     if value is None:
-        return sizes.default_levels
-    count = check.whole("levels", value, sizes.least_levels, sizes.most_levels)
-    if count > sizes.available_levels:
-        owner = "Qudit" if sizes.qubits else "Hamiltonian"
-        raise check.expected("levels", f"at most the {owner}'s {sizes.available_levels}", value)
+        return truncation.default_levels
+    count = check.whole("levels", value, truncation.min_levels, truncation.max_levels)
+    if count > truncation.available_levels:
+        owner = "Hamiltonian" if isinstance(system, Hamiltonian) else "Qudit"
+        raise check.expected(
+            "levels", f"at most the {owner}'s {truncation.available_levels}", value
+        )
     return count
 
 
-def _weighs_former_levels(value: object, sizes: Outline) -> bool:
+def _weighs_former_levels(value: object, truncation: TruncationPolicy) -> bool:
     """Guard weights that were written for a default that has since grown keep their levels."""
-    former = sizes.former_default_levels
-    if value is None or former == sizes.default_levels:
+    former = truncation.former_default_levels
+    if value is None or former == truncation.default_levels:
         return False
     weights = check.array("guard_weights", value)
     return weights.shape == (former - 2,) or (weights.shape == (former,) and not weights[:2].any())
 
 
-def _guard_weights(value: object, levels: int, sizes: Outline) -> tuple[float, ...]:
-    count = sizes.guard_rungs or levels - 2
+def _guard_weights(value: object, levels: int, traits: SystemTraits) -> tuple[float, ...]:
+    count = traits.guard_rungs or levels - 2
     if value is None:
         return (0.1, *[1.0] * count)[:count]
     weights = check.array("guard_weights", value)
@@ -177,7 +186,7 @@ def _guard_weights(value: object, levels: int, sizes: Outline) -> tuple[float, .
         weights = weights[2:]
     if weights.shape != (count,):
         what = f"one weight for each of the {count} guard levels (levels={levels})"
-        if sizes.guard_rungs:
+        if traits.guard_rungs:
             what = "two weights: for states one transition away, and for those beyond"
         raise check.expected("guard_weights", what, value)
     return tuple(_weight("guard_weights", entry) for entry in weights.astype(float))

@@ -55,7 +55,7 @@ class NoiseRates:
 # A whole chip's are asked for again when its streams are costed.
 @lru_cache(maxsize=256)
 def noise_rates(device: Device, noise: Noise, guard_weights: tuple[float, ...]) -> NoiseRates:
-    resting = np.eye(len(device.spectrum.rates), device.outline.essential, dtype=complex)
+    resting = np.eye(len(device.spectrum.eigenfrequencies), device.traits.essential, dtype=complex)
 
     def cost(states: Complexes, symbol: tuple[int, ...] | None) -> float:
         chosen = [jump for jump in jumps(device, noise) if jump.symbol == symbol]
@@ -68,7 +68,7 @@ def noise_rates(device: Device, noise: Noise, guard_weights: tuple[float, ...]) 
         for symbol, is_switch in zip(alone, device.is_switched, strict=True)
     )
     # One price serves all guard levels: that of the mixture which the pulses excite.
-    strengths = (abs(device.kicks) ** 2).sum(axis=0)[:, : resting.shape[1]]
+    strengths = (abs(device.control_hamiltonians) ** 2).sum(axis=0)[:, : resting.shape[1]]
     strengths[: resting.shape[1]] = 0
     weights, extra, leakage = device.spectrum.level_weights(guard_weights), 0.0, 0.0
     for guard, essential in np.argwhere(strengths > 1e-3 * strengths.max()):
@@ -89,7 +89,7 @@ def rates_of_ket(
     The square of L's distance from its mean in one state is such a sum. That state is the quieter
     of the two ends, where the search should wait, and the scale is right for the way between them.
     """
-    way = _shortest_way(np.pad(ket, (0, len(device.spectrum.rates) - len(ket))))
+    way = _shortest_way(np.pad(ket, (0, len(device.spectrum.eigenfrequencies) - len(ket))))
     timed = [jump for jump in jumps(device, noise) if jump.symbol is None]
     costs = [jump.weight * loss(way, jump.operator) for jump in timed]
     first, last = sum((cost[[0, -1]] for cost in costs), np.zeros(2))

@@ -8,7 +8,7 @@ from .._checks import Symbols
 from .._formats.symbols import format_symbols
 from .._model.spread import Ensemble
 from .goal import ZAngles
-from .pieces import Pieces
+from .segments import Segments
 from .simulation import Simulation
 
 
@@ -28,14 +28,14 @@ Report = tuple[Sequence[float], Sequence[float]]
 
 
 @dataclass(eq=False)
-class Scored:
+class ScoredSequence:
     """A sequence with its figures on a simulation."""
 
     simulation: Simulation
     sequence: Symbols
     figures: Figures
     z_angles: ZAngles
-    pieces: Pieces | None = field(default=None, kw_only=True)
+    segments: Segments | None = field(default=None, kw_only=True)
     """If they are known, as a stream's are. They save time, and change no figure."""
 
     @classmethod
@@ -45,17 +45,22 @@ class Scored:
         sequence: Symbols,
         report: Report | None = None,
         *,
-        pieces: Pieces | None = None,
+        segments: Segments | None = None,
         **more: Any,
     ) -> Self:
         """Without a report, a new engine makes one."""
-        listed, angles = report or simulation.engine().figures(sequence, pieces)
+        listed, angles = report or simulation.engine().figures(sequence, segments)
         figures = Figures(*listed)
         if simulation.prices_levels:
-            plain = Scored.of(replace(simulation, noise=None), sequence, pieces=pieces)
+            plain = ScoredSequence.of(replace(simulation, noise=None), sequence, segments=segments)
             figures = figures._replace(leakage=plain.figures.leakage)
         return cls(
-            simulation, sequence, figures, simulation.goal.z_angles(angles), pieces=pieces, **more
+            simulation,
+            sequence,
+            figures,
+            simulation.goal.z_angles(angles),
+            segments=segments,
+            **more,
         )
 
     @property
@@ -63,7 +68,7 @@ class Scored:
         """The symbols of each line."""
         return format_symbols(self.sequence, self.simulation.device.lowest_amplitudes)
 
-    def rescore(self, levels: int, members: Ensemble) -> Figures:
+    def rescore(self, levels: int, ensemble: Ensemble) -> Figures:
         """The figures of the same gate on other devices. Its leakage and objective mean nothing."""
-        engine = self.simulation.scoring_engine(levels, members, self.z_angles)
-        return Figures(*engine.figures(self.sequence, self.pieces)[0])
+        engine = self.simulation.scoring_engine(levels, ensemble, self.z_angles)
+        return Figures(*engine.figures(self.sequence, self.segments)[0])

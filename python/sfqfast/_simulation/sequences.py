@@ -10,7 +10,7 @@ from .. import _checks as check
 from .._checks import Reals, Symbols
 from .._errors import InputError
 from .._formats.symbols import CELL_PREFIX, parse_symbols
-from .limits import MOST_SLOTS
+from .limits import MAX_SLOTS
 
 SequenceLike = ArrayLike | str
 
@@ -37,8 +37,8 @@ def as_symbols(
 def as_any_length(name: str, value: object, lowest: Sequence[int]) -> Symbols:
     """A checked copy of one line's sequence. None at all is one empty slot."""
     entries = _entries(name, value, (1,))
-    if entries.ndim != 1 or len(entries) > MOST_SLOTS:
-        what = f"one line's sequence, of up to {MOST_SLOTS:,} slots"
+    if entries.ndim != 1 or len(entries) > MAX_SLOTS:
+        what = f"one line's sequence, of up to {MAX_SLOTS:,} slots"
         raise InputError(f"{name}: expected {what}, got shape {entries.shape}")
     return (
         as_symbols(name, entries, entries.shape, lowest) if len(entries) else np.zeros(1, np.int8)

@@ -10,22 +10,22 @@ import numpy as np
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._model.device import Device, holds, kept_propagators
+from .._model.device import Device, kept_propagators, switch_eigensystems
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
 from .._model.ramps import ramps_of
 from .._model.rules import Rule, given_rules, rule_of
-from .._model.spread import Ensemble, Spread, check_spread, ensemble, why_sampled
+from .._model.spread import Ensemble, Spread, check_spread, ensemble_of, why_sampled
 from . import limits
 from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates, rates_of_ket
 from .sequences import as_symbols
 
-Probe = tuple[Complexes, tuple[int, ...] | None]
+NoiseOperator = tuple[Complexes, tuple[int, ...] | None]
 """An operator L, and the symbol before whose slots it acts; without one, it acts in every slot."""
 
 
-class Sums(NamedTuple):
+class TrajectorySums(NamedTuple):
     """Over the states X on which a probe acts, with A = X†LX."""
 
     inside: Complexes
@@ -57,7 +57,7 @@ class Simulation:
 
     def __post_init__(self) -> None:
         if self.spread is not None:
-            check_spread(self.spread, self.device.outline, self.duration)
+            check_spread(self.spread, self.device.traits, self.duration)
         self.check_recordable(1)
         if self.noise is not None:
             check_noise(self.device, self.noise, self.duration)
@@ -88,7 +88,7 @@ class Simulation:
 
     @property
     def states(self) -> int:
-        return len(self.device.spectrum.rates)
+        return len(self.device.spectrum.eigenfrequencies)
 
     @property
     def played_slots(self) -> int:
@@ -108,7 +108,9 @@ class Simulation:
         """By line."""
         rules = [rule_of(line, self.played_slots) for line in self.device.drives]
         return [
-            replace(rule, trail=rule.spacing) if self.is_followed and rule.spacing > 1 else rule
+            replace(rule, end_margin=rule.spacing)
+            if self.is_followed and rule.spacing > 1
+            else rule
             for rule in rules
         ]
 
@@ -137,16 +139,16 @@ class Simulation:
 
     @property
     def why_sampled(self) -> str:
-        return why_sampled(self.spread, self.device.outline, self.duration)
+        return why_sampled(self.spread, self.device.traits, self.duration)
 
-    def check_recordable(self, members: int) -> None:
+    def check_recordable(self, ensemble: int) -> None:
         """Refuses to keep every slot's state for so many devices, as a gradient does."""
-        needed = self.played_slots * members * 16 * (self.states + 3) * self.essential
+        needed = self.played_slots * ensemble * 16 * (self.states + 3) * self.essential
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
 
-    def members(self, *, finer: bool = False) -> Ensemble:
+    def ensemble(self, *, finer: bool = False) -> Ensemble:
         """The shifted devices over which the figures are averaged."""
-        return ensemble(self.spread, self.device.outline, self.duration, finer=finer)
+        return ensemble_of(self.spread, self.device.traits, self.duration, finer=finer)
 
     def symbols(self, name: str, value: object, *, batch: bool = False) -> Symbols:
         """A checked sequence, from the argument called `name`."""
@@ -186,16 +188,18 @@ class Simulation:
         return self._nominal.states(self.played(sequence), self.essential)
 
     def sums_along(
-        self, sequence: Symbols, probes: Sequence[Probe]
-    ) -> tuple[list[Sums], Complexes]:
+        self, sequence: Symbols, probes: Sequence[NoiseOperator]
+    ) -> tuple[list[TrajectorySums], Complexes]:
         """On the nominal device: each probe's sums, and the followed states at the end."""
         nominal, symbols = self._nominal, self.device.symbols
         numbered = [
             (operator, None if symbol is None else symbols.index(symbol))
             for operator, symbol in probes
         ]
-        sums, last = nominal.probe(sequence, self.repeats, self.goal.columns.shape[1], numbered)
-        return [Sums(*one) for one in sums], last
+        sums, last = nominal.sums_along_trajectory(
+            sequence, self.repeats, self.goal.columns.shape[1], numbered
+        )
+        return [TrajectorySums(*one) for one in sums], last
 
     def unitary(self, sequence: Symbols) -> Complexes:
         """The nominal device's propagator in the lab frame, with the essential states first."""
@@ -207,7 +211,7 @@ class Simulation:
     def final_populations(self, sequence: Symbols) -> Reals:
         """From the first state, without noise. The mean over the spread."""
         mean = np.zeros(self.states)
-        for shifts, weight in self.members():
+        for shifts, weight in self.ensemble():
             shifted = replace(self, device=replace(self.device, shifts=shifts))
             mean += weight * abs(shifted.unitary(sequence)[:, 0]) ** 2
         return mean
@@ -220,11 +224,11 @@ class Simulation:
             rates = self.noise_rates.per_level
         alphabets = [
             (_alphabet(replace(self.device, shifts=shifts), weights, True, rates), weight)
-            for shifts, weight in self.members()
+            for shifts, weight in self.ensemble()
         ]
         return self._assemble(self.device, alphabets, ZAngles(), prices or self.prices)
 
-    def scoring_engine(self, levels: int, members: Ensemble, z_angles: ZAngles) -> _core.Engine:
+    def scoring_engine(self, levels: int, ensemble: Ensemble, z_angles: ZAngles) -> _core.Engine:
         """An engine without slopes, on exact propagators of other devices.
 
         Free Z angles are held at `z_angles`: they are calibrated once, and are part of the gate.
@@ -232,7 +236,7 @@ class Simulation:
         device = replace(self.device, levels=levels, time_steps=None)
         alphabets = [
             (_alphabet(replace(device, shifts=shifts), (), False, ()), weight)
-            for shifts, weight in members
+            for shifts, weight in ensemble
         ]
         return self._assemble(device, alphabets, z_angles, self.prices)
 
@@ -256,9 +260,12 @@ class Simulation:
 
 @lru_cache(maxsize=64)
 def _alphabet(
-    device: Device, guard_weights: tuple[float, ...], slopes: bool, level_rates: tuple[float, ...]
+    device: Device,
+    guard_weights: tuple[float, ...],
+    with_derivatives: bool,
+    level_rates: tuple[float, ...],
 ) -> _core.Alphabet:
-    steps, derivatives = kept_propagators(device, slopes=slopes)
+    steps, derivatives = kept_propagators(device, with_derivatives=with_derivatives)
     weights = device.spectrum.level_weights(guard_weights) + (level_rates or 0)
     flat = derivatives.reshape(-1, *steps.shape[1:])
     has_runs = any(map(given_rules, itertools.compress(device.drives, device.is_switched)))
@@ -267,7 +274,7 @@ def _alphabet(
         steps,
         flat,
         weights.tolist(),
-        is_brief=not slopes,
+        has_small_tables=not with_derivatives,
         ramps=ramps_of(device) if device.has_ramps else None,
-        holds=holds(device) if slopes and has_runs else [],
+        switch_eigensystems=switch_eigensystems(device) if with_derivatives and has_runs else [],
     )

@@ -24,10 +24,10 @@ def broken_rules(simulation: Simulation, sequence: Symbols) -> str:
         line, rule = device.drives[number], rules[number]
         name, fault = {
             "spacing": (spacing_name(line), f"is within {rule.spacing} slots of the one before"),
-            "trail": ("rise_time", "starts a ramp that ends after the gate"),
-            "most_events": ("max_toggles", "is one too many, counting the return to off"),
+            "end_margin": ("rise_time", "starts a ramp that ends after the gate"),
+            "max_events": ("max_toggles", "is one too many, counting the return to off"),
         }[field]
-        owner = f" of {device.outline.line_names[number]}" if device.lines > 1 else ""
+        owner = f" of {device.traits.line_names[number]}" if device.lines > 1 else ""
         event = f"the {'toggle' if rule.is_switch else 'pulse'} at {_place(simulation, slot)}"
         more = f", and {count - 1} more like it follow" if count > 1 else ""
         parts.append(f"{name}={given_rules(line)[name]:g}{owner}: {event} {fault}{more}")

@@ -5,8 +5,8 @@ mod boundary;
 mod tests;
 
 use self::boundary::{Boundary, TERMS, entries, entry};
-use super::member::Member;
 use super::planar::{interleaved, last_two, planar, product};
+use super::sample::EnsembleSample;
 use super::tables::{SIDE, shares_pack, stacked_height};
 use algebra::matrix::{Matrix, Product, height};
 use algebra::pulp::Arch;
@@ -51,8 +51,13 @@ fn formed(levels: usize, column: &[Pack], i: usize) -> Pack {
 
 /// Takes `state` through the words, and returns the leakage summed over their slots.
 /// `records` receives every boundary, so it holds one more than the words.
-pub fn forward(member: &Member, words: &[u16], state: &mut Matrix, records: &mut [Pack]) -> f64 {
-    let table = &member.words().stacked;
+pub fn forward(
+    sample: &EnsembleSample,
+    words: &[u16],
+    state: &mut Matrix,
+    records: &mut [Pack],
+) -> f64 {
+    let table = &sample.words().stacked;
     by_shape!(state, forward_kernel(table, words, state, records))
 }
 
@@ -111,7 +116,7 @@ fn unpack(packs: &[Pack], stride: usize, matrix: &mut Matrix) {
 
 /// The adjoint sweep over the words that [`forward`] recorded.
 pub struct Backward<'a> {
-    pub member: &'a Member,
+    pub sample: &'a EnsembleSample,
     pub words: &'a [u16],
     pub records: &'a [Pack],
     /// Twice the weight that the objective gives to one slot's leakage.
@@ -142,9 +147,9 @@ fn backward_kernel<S: Packed, const N: usize, const E: usize>(
     let (levels, columns) = shape::<N, E>(costate);
     let (tall, stride) = (height(levels), stacked_height(levels));
     let (size, square) = (tall * columns, tall * levels);
-    let (table, lines) = (sweep.member.words(), sweep.member.alphabet.lines.count());
+    let (table, lines) = (sweep.sample.words(), sweep.sample.alphabet.lines.count());
     // Plain local slices keep pointer chasing and most bounds checks out of the loop.
-    let (adjoints, rows) = (&table.adjoints[..], &sweep.member.rows().words[..]);
+    let (adjoints, rows) = (&table.adjoints[..], &sweep.sample.rows().words[..]);
     let (whole, whole_sites, empty) = (table.whole, lines * table.length, rows.len() - 1);
     let (costates, spare) = scratch.split_at_mut(2 * size);
     let (terms, z) = spare[..TERMS * columns + 4 * tall * tall].split_at_mut(TERMS * columns);

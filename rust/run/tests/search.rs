@@ -11,7 +11,7 @@ use crate::twin::{Twin, exclusive, reals};
 
 fn solve(twin: &Twin, refine: bool, workers: usize) -> Finished {
     let options = Options {
-        trust_region: TrustRegion { radius: None, acceptance: 0.75, most_iterations: usize::MAX },
+        trust_region: TrustRegion { radius: None, acceptance: 0.75, max_iterations: usize::MAX },
         refine,
         starts: 3,
         fill_time: false,

@@ -4,7 +4,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use algebra::C64;
 use algebra::matrix::Matrix;
-use engine::{Alphabet, Engine, Freedom, Goal, Lines, Member, Prices, Rule, Rules};
+use engine::{Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, Prices, Rule, Rules};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use search::Generator;
@@ -62,7 +62,7 @@ impl Twin {
         let guard =
             (0..levels).map(|i| f64::from(i >= essential) * random.random::<f64>()).collect();
         let target = matrix(&exponential(&generator_of(essential, 1.0, &mut random)));
-        let goal = Goal { target, freedom: Freedom::None };
+        let goal = Goal { target, free_z: FreeZ::None };
         let mut prices = Prices { leakage: 0.3, ..Prices::default() };
         if seed.is_multiple_of(2) {
             let pulses = std::array::from_fn(|line| 1e-3 * (line + 1) as f64);
@@ -70,9 +70,9 @@ impl Twin {
                 std::array::from_fn(|line| if lowest.get(line) == Some(&0) { 2e-3 } else { 0.0 });
             prices = Prices { is_averaged: true, pulses, toggles, fixed: 0.02, ..prices };
         }
-        let free = Rule { is_switch: false, spacing: 1, trail: 0, most_events: None };
+        let free = Rule { is_switch: false, spacing: 1, end_margin: 0, max_events: None };
         let rules = Rules(vec![free; lowest.len()]);
-        let engine = Engine { members: vec![], goal, slots, repeats, prices, rules };
+        let engine = Engine { ensemble: vec![], goal, slots, repeats, prices, rules };
         let mut twin = Self { engine, drift, kicks, guard, random };
         let (mut steps, mut slopes) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {
@@ -82,7 +82,7 @@ impl Twin {
                 .extend((0..lines.count()).map(|line| matrix(&twin.slot(&amplitudes, Some(line)))));
         }
         let alphabet = Alphabet::new(lines, steps, slopes, &twin.guard).unwrap();
-        twin.engine.members.push(Member::new(alphabet));
+        twin.engine.ensemble.push(EnsembleSample::new(alphabet));
         twin.engine = twin.engine.checked().unwrap();
         twin
     }

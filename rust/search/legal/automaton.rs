@@ -14,7 +14,7 @@ pub struct Automaton {
     pub spacing: usize,
     /// The slots that an event may begin. A switch's last may follow the register.
     pub window: Range<usize>,
-    most_events: Option<usize>,
+    max_events: Option<usize>,
     /// Whether a switch is on at both ends, and so stays on from one repeat to the next.
     pub is_on_at_ends: bool,
     lowest: i8,
@@ -51,15 +51,15 @@ impl Automaton {
         let shared = if rule.spacing > 1 { rule.spacing } else { 0 };
         let with_lead = |lead: usize| Self {
             window: lead..once.window.end.min((slots + 1 + lead).saturating_sub(shared)),
-            most_events: rule.most_events.map(|most| most / repeats),
+            max_events: rule.max_events.map(|most| most / repeats),
             ..once.clone()
         };
         let mut all: Vec<_> = (0..=shared.min(slots)).map(with_lead).collect();
-        if rule.is_switch && rule.trail == 0 && rule.spacing <= engine.played() {
+        if rule.is_switch && rule.end_margin == 0 && rule.spacing <= engine.played() {
             // Of the toggles at the register's ends, the gate has only two.
-            let most_events =
-                rule.most_events.map(|most| most.checked_sub(2).map_or(0, |n| n / repeats + 2));
-            all.push(Self { most_events, is_on_at_ends: true, ..Self::loosest(engine, line) });
+            let max_events =
+                rule.max_events.map(|most| most.checked_sub(2).map_or(0, |n| n / repeats + 2));
+            all.push(Self { max_events, is_on_at_ends: true, ..Self::loosest(engine, line) });
         }
         all
     }
@@ -71,8 +71,8 @@ impl Automaton {
         Self {
             is_switch: rule.is_switch,
             spacing,
-            window: 0..(slots + 1).saturating_sub(rule.trail),
-            most_events: rule.most_events,
+            window: 0..(slots + 1).saturating_sub(rule.end_margin),
+            max_events: rule.max_events,
             is_on_at_ends: false,
             lowest: engine.lines().lowest[line],
             slots,
@@ -81,12 +81,12 @@ impl Automaton {
 
     /// The most events that a path can have.
     pub fn capacity(&self) -> usize {
-        self.window.len().div_ceil(self.spacing).min(self.most_events.unwrap_or(usize::MAX))
+        self.window.len().div_ceil(self.spacing).min(self.max_events.unwrap_or(usize::MAX))
     }
 
     /// The first is 0.
     pub fn states(&self) -> usize {
-        match self.most_events {
+        match self.max_events {
             Some(_) => self.capacity() + 1,
             None => 1 + usize::from(self.is_switch),
         }
@@ -106,7 +106,7 @@ impl Automaton {
             (is_ready && !self.is_switch && first >= self.lowest).then_some(stride)
         };
         let can_return = self.window.contains(&(slot + self.spacing))
-            && self.most_events.is_none_or(|_| state + 2 < self.states());
+            && self.max_events.is_none_or(|_| state + 2 < self.states());
         let toggle = (is_ready && self.is_switch && (level == 1 || can_return)).then(|| Stride {
             first: 1 - level,
             rest: 1 - level,

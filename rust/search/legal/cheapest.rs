@@ -6,7 +6,7 @@ use super::automaton::{Automaton, Stride};
 use engine::Engine;
 
 /// The entries of all the tables, unless a radius of 1 needs more.
-const MOST_ENTRIES: usize = 1 << 22;
+const MAX_ENTRIES: usize = 1 << 22;
 
 /// The trust region's subproblem: at most `radius` sites of a legal sequence move, by one amplitude.
 pub fn cheapest_within(engine: &Engine, gradient: &[f64], from: &[i8], radius: usize) -> Vec<i8> {
@@ -20,7 +20,7 @@ pub fn cheapest(engine: &Engine, gradient: &[f64]) -> Vec<i8> {
 pub fn largest_radius(engine: &Engine) -> usize {
     let automata = (0..engine.lines().count()).flat_map(|line| Automaton::all(engine, line));
     let entries: usize = automata.map(|one| one.states() * engine.slots).sum();
-    (MOST_ENTRIES / entries).clamp(1, engine.sites())
+    (MAX_ENTRIES / entries).clamp(1, engine.sites())
 }
 
 fn solve(engine: &Engine, gradient: &[f64], from: &[i8], radius: Option<usize>) -> Vec<i8> {

@@ -13,8 +13,8 @@ pub struct Limits {
     pub symbol_bits: usize,
     pub lowest: i8,
     /// Of the program played out: the fewest that are worth trying, and the most.
-    pub fewest_slots: usize,
-    pub most_slots: usize,
+    pub min_slots: usize,
+    pub max_slots: usize,
     pub rule: Rule,
 }
 
@@ -40,15 +40,15 @@ impl Program {
 
     pub fn fits(&self, limits: &Limits) -> bool {
         let bits = limits.symbol_bits * self.free_symbols() + bit_length(self.count);
-        bits <= limits.bits && (1..=limits.most_slots).contains(&self.slots())
+        bits <= limits.bits && (1..=limits.max_slots).contains(&self.slots())
     }
 
     /// A random layout that fits, with random symbols; `None` if this draw found none.
     pub fn random(limits: &Limits, generator: &mut Generator) -> Option<Self> {
-        let most_body = (limits.bits / limits.symbol_bits).min(limits.most_slots);
-        let body = generator.random_range(0..=most_body);
+        let max_body = (limits.bits / limits.symbol_bits).min(limits.max_slots);
+        let body = generator.random_range(0..=max_body);
         let slots =
-            generator.random_range(limits.fewest_slots.min(limits.most_slots)..=limits.most_slots);
+            generator.random_range(limits.min_slots.min(limits.max_slots)..=limits.max_slots);
         let wanted = slots.checked_div(body).unwrap_or(0);
         let count_bits = bit_length(wanted).min(limits.bits - body * limits.symbol_bits);
         let mut spare = (limits.bits - count_bits) / limits.symbol_bits - body;

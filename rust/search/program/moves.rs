@@ -7,7 +7,7 @@ use crate::Generator;
 use engine::Rules;
 
 /// Draws for one legal change.
-const MOST_DRAWS: usize = 20;
+const MAX_DRAWS: usize = 20;
 /// Of the changes: those of the count, and those that add an event or take one away.
 const COUNT_SHARE: f64 = 0.1;
 const NEW_SHARE: f64 = 0.2;
@@ -38,7 +38,7 @@ pub fn changed(program: &Program, limits: &Limits, generator: &mut Generator) ->
         }
         other
     };
-    (0..MOST_DRAWS).map(draw).find(|other| other.fits(limits) && is_legal(other, limits))
+    (0..MAX_DRAWS).map(draw).find(|other| other.fits(limits) && is_legal(other, limits))
 }
 
 /// A pulse, or a run of either level.
@@ -81,6 +81,6 @@ fn shift(program: &mut Program, limits: &Limits, generator: &mut Generator) {
 fn is_legal(program: &Program, limits: &Limits) -> bool {
     // Unless events are counted, further repeats of the body only show the same again.
     let enough = limits.rule.spacing.div_ceil(program.body.len().max(1)) + 2;
-    let count = limits.rule.most_events.map_or(program.count.min(enough), |_| program.count);
+    let count = limits.rule.max_events.map_or(program.count.min(enough), |_| program.count);
     Rules(vec![limits.rule]).hold(&program.played(count), 1)
 }

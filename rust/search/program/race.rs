@@ -37,7 +37,7 @@ pub fn race(
     };
     // Members, levels and free angles make each step dearer, so they get somewhat fewer.
     let size =
-        (rough.members.len() * rough.levels().max(rough.goal.term_count()).pow(2)) as f64 / 16.0;
+        (rough.ensemble.len() * rough.levels().max(rough.goal.term_count()).pow(2)) as f64 / 16.0;
     let (mut scorer, mut steps) =
         (Scorer::new(rough, lengths), effort * FIRST_STEPS / size.max(1.0).sqrt());
     loop {

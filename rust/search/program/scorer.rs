@@ -17,7 +17,7 @@ pub struct Lengths {
     /// The price of each slot.
     pub price: f64,
     /// For each essential level, the phase by which the target's frame turns in a slot.
-    pub frame_rates: Vec<f64>,
+    pub frame_frequencies: Vec<f64>,
     /// What no program gets below. It is taken off, so that the rest can be judged by its ratios.
     pub floor: f64,
 }
@@ -37,7 +37,8 @@ impl Words {
         let length = WORDS.ilog(symbols);
         let mut products = vec![Matrix::identity(alphabet.levels, alphabet.levels)];
         for word in 0..(0..length).map(|length| symbols.pow(length)).sum() {
-            let longer: Vec<_> = alphabet.steps.iter().map(|step| step * &products[word]).collect();
+            let longer: Vec<_> =
+                alphabet.propagators.iter().map(|step| step * &products[word]).collect();
             products.extend(longer);
         }
         Self { length: length as usize, symbols, lowest, products }
@@ -94,8 +95,8 @@ pub struct Scorer<'a> {
 impl<'a> Scorer<'a> {
     pub fn new(engine: &'a Engine, lengths: &'a Lengths) -> Self {
         let runs = engine.has_ramps().then(|| Model::new(engine, &|| false)).flatten();
-        let members = engine.members.iter().filter(|_| runs.is_none());
-        let words = members.map(|member| Words::new(&member.alphabet)).collect();
+        let ensemble = engine.ensemble.iter().filter(|_| runs.is_none());
+        let words = ensemble.map(|sample| Words::new(&sample.alphabet)).collect();
         let (mut space, levels) = (Workspace::default(), engine.levels());
         space.reset(engine);
         let (columns, square) = (space.finals[0].clone(), Matrix::zeros(levels, levels));
@@ -142,7 +143,7 @@ impl<'a> Scorer<'a> {
             );
         }
         for state in &mut self.space.finals {
-            state.turn_rows(&self.lengths.frame_rates, slots);
+            state.turn_rows(&self.lengths.frame_frequencies, slots);
         }
         let coherent = engine.gate_error_below(limit, &mut self.space)?.max(1e-14);
         let pulses = engine.price_of(&program.head)

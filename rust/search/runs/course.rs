@@ -12,7 +12,7 @@ use algebra::vector::{add_scaled, dot, extend_basis, project_out};
 use engine::{Engine, Workspace, unit};
 
 /// The squared length below which a free angle adds no direction.
-const LEAST_GAUGE: f64 = 2e-3;
+const MIN_GAUGE: f64 = 2e-3;
 
 pub struct Course<'a> {
     pub model: &'a Model<'a>,
@@ -30,7 +30,7 @@ pub struct Course<'a> {
 
 /// What makes one member's deviation a feature.
 pub fn scale(engine: &Engine, m: usize) -> f64 {
-    (engine.error_weights().0 * engine.members[m].weight / engine.essential() as f64).sqrt()
+    (engine.error_weights().0 * engine.ensemble[m].weight / engine.essential() as f64).sqrt()
 }
 
 /// The squared features of the workspace's final states. Leaves the best free phases there.
@@ -38,25 +38,25 @@ pub fn distance(engine: &Engine, space: &mut Workspace) -> f64 {
     engine.gate_error_below(f64::INFINITY, space);
     let squared =
         |m| 2.0 * scale(engine, m).powi(2) * (engine.essential() as f64 - space.overlap(m).norm());
-    (0..engine.members.len()).map(squared).sum::<f64>().max(0.0)
+    (0..engine.ensemble.len()).map(squared).sum::<f64>().max(0.0)
 }
 
 impl<'a> Course<'a> {
     /// `space` holds the events' final states with their best phases: the model's, or the true ones.
     pub fn new(model: &'a Model<'a>, events: &[Event], space: &Workspace) -> Self {
-        let (engine, part) = (model.engine, model.members[0].start.packs.len());
+        let (engine, part) = (model.engine, model.ensemble[0].start.packs.len());
         let (passages, last) = model.passages(events, engine.slots);
         let mut course = Self {
             model,
             passages: passages[..events.len()].to_vec(),
             propagators: vec![],
-            responses: vec![vec![ZERO; part * model.members.len()]; events.len()],
+            responses: vec![vec![ZERO; part * model.ensemble.len()]; events.len()],
             leak_slopes: vec![0.0; events.len()],
             residual: vec![],
             gauge: vec![],
         };
         let wholes: Vec<_> =
-            (0..model.members.len()).map(|m| course.follow(m, &passages, last)).collect();
+            (0..model.ensemble.len()).map(|m| course.follow(m, &passages, last)).collect();
         course.measure_end(&wholes, space);
         course.responses.iter_mut().for_each(|response| project_out(response, &course.gauge));
         course
@@ -73,16 +73,16 @@ impl<'a> Course<'a> {
     /// Pulled back, a longer run adds `-i U† rates X`, wherever in the run. A later event lengthens
     /// the run before it and shortens the next.
     fn follow(&mut self, m: usize, passages: &[Passage], last: f64) -> Matrix {
-        let (model, member) = (self.model, &self.model.members[m]);
-        let (scale, part) = (scale(model.engine, m), member.start.packs.len());
-        let price = model.engine.leak_price() * model.engine.members[m].weight;
+        let (model, sample) = (self.model, &self.model.ensemble[m]);
+        let (scale, part) = (scale(model.engine, m), sample.start.packs.len());
+        let price = model.engine.leak_price() * model.engine.ensemble[m].weight;
         let mut whole = Matrix::identity(model.levels, model.levels);
         let (mut spare, mut kept) = (whole.clone(), Vec::with_capacity(self.passages.len()));
         let (mut sources, mut changes) = (vec![ZERO; part], vec![]);
-        let mut earlier = run(member, 0, &whole);
+        let mut earlier = run(sample, 0, &whole);
         for (number, passage) in passages.iter().enumerate() {
-            member.pass(passage, &mut whole, &mut spare);
-            let later = run(member, passage.to, &whole);
+            sample.pass(passage, &mut whole, &mut spare);
+            let later = run(sample, passage.to, &whole);
             let change = earlier.growth.plus(-1.0, &later.growth);
             add_scaled(&mut self.responses[passage.event][m * part..], scale, &change.packs);
             self.leak_slopes[passage.event] +=
@@ -97,18 +97,18 @@ impl<'a> Course<'a> {
             self.leak_slopes[passage.event] += price * dot(&sources, &change.packs);
         }
         self.propagators.push(kept);
-        whole.turn_rows(&member.rates[0], -last);
+        whole.turn_rows(&sample.rates[0], -last);
         whole
     }
 
     /// Finds the residual and the gauge.
     fn measure_end(&mut self, wholes: &[Matrix], space: &Workspace) {
         let (model, engine, goal) = (self.model, self.model.engine, &self.model.engine.goal);
-        let (part, columns) = (model.members[0].start.packs.len(), model.columns.adjoint());
+        let (part, columns) = (model.ensemble[0].start.packs.len(), model.columns.adjoint());
         let mut shared = vec![vec![]; goal.free_bits().count()];
         let mut target = Matrix::zeros(engine.levels(), engine.essential());
-        for (m, (state, member)) in space.finals.iter().zip(&model.members).enumerate() {
-            let back = (&member.exit * &wholes[m]).adjoint().scaled(scale(engine, m).into());
+        for (m, (state, sample)) in space.finals.iter().zip(&model.ensemble).enumerate() {
+            let back = (&sample.exit * &wholes[m]).adjoint().scaled(scale(engine, m).into());
             let features = |change: &Matrix| (&(&back * change) * &columns).packs;
             goal.write_target(&space.phases, unit(space.overlap(m)), &mut target);
             self.residual.extend(features(&state.clone().plus(-1.0, &target)));
@@ -120,7 +120,7 @@ impl<'a> Course<'a> {
             }
         }
         for direction in shared {
-            extend_basis(&mut self.gauge, direction, LEAST_GAUGE);
+            extend_basis(&mut self.gauge, direction, MIN_GAUGE);
         }
     }
 }
@@ -132,9 +132,9 @@ struct Run {
     guarded: Matrix,
 }
 
-fn run(member: &super::model::Reduced, hold: usize, propagator: &Matrix) -> Run {
-    let (state, back) = (propagator * &member.start, propagator.adjoint());
-    let (rates, guard) = (&member.rates[hold], algebra::simd::reals(&member.guards[hold]));
+fn run(sample: &super::model::Reduced, hold: usize, propagator: &Matrix) -> Run {
+    let (state, back) = (propagator * &sample.start, propagator.adjoint());
+    let (rates, guard) = (&sample.rates[hold], algebra::simd::reals(&sample.guards[hold]));
     let weighted = |weight: &dyn Fn(usize) -> C64| {
         let mut copy = state.clone();
         copy.scale_rows((0..state.rows).map(weight));
@@ -142,7 +142,7 @@ fn run(member: &super::model::Reduced, hold: usize, propagator: &Matrix) -> Run 
     };
     Run {
         growth: weighted(&|i| -C64::I * rates[i]),
-        leak: member.leak(hold, &state),
+        leak: sample.leak(hold, &state),
         guarded: weighted(&|i| guard[2 * i].into()),
     }
 }

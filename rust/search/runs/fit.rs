@@ -10,7 +10,7 @@ use engine::Workspace;
 
 /// A fit is stuck once so many steps together leave more than this share of its objective.
 const PATIENCE: (usize, f64) = (10, 0.85);
-const MOST_STEPS: usize = 400;
+const MAX_STEPS: usize = 400;
 /// Whole slots will cost more than this share of the error of one slot's delay, however good the fit.
 const FINE_ENOUGH: f64 = 1e-3;
 
@@ -55,7 +55,7 @@ pub fn fit(
             plan.sort();
             Some(Fit { plan, objective, steps })
         };
-        if is_stuck || objective < FINE_ENOUGH * grain || steps >= MOST_STEPS {
+        if is_stuck || objective < FINE_ENOUGH * grain || steps >= MAX_STEPS {
             return done(plan);
         }
         let (matrix, slopes) = normal_equations(&course, &plan, free, grain);

@@ -29,7 +29,7 @@ pub struct Reduced {
 
 pub struct Model<'a> {
     pub engine: &'a Engine,
-    pub members: Vec<Reduced>,
+    pub ensemble: Vec<Reduced>,
     /// The states of a hold.
     pub levels: usize,
     /// The engine's final states are those followed here times this. It is the target, if that is a
@@ -61,7 +61,7 @@ impl<'a> Model<'a> {
                 << rules[..line].iter().filter(|r| r.is_switch).count()
         };
         let bits: Vec<_> = (0..rules.len()).map(bit).collect();
-        let alphabets = || engine.members.iter().map(|member| &*member.alphabet);
+        let alphabets = || engine.ensemble.iter().map(|sample| &*sample.alphabet);
         let kicks: Vec<_> =
             alphabets().map(|one| kicks_of(one, &bits, stop)).collect::<Option<_>>()?;
         let reached: Vec<_> = alphabets()
@@ -73,14 +73,14 @@ impl<'a> Model<'a> {
         let levels = counts.max().expect("a hold").next_multiple_of(4).min(engine.levels());
         let columns =
             if goal.essential() > 1 { goal.target.clone() } else { Matrix::identity(1, 1) };
-        let member = |((alphabet, kicks), reached): ((_, &Vec<_>), &Vec<_>)| {
+        let sample = |((alphabet, kicks), reached): ((_, &Vec<_>), &Vec<_>)| {
             Reduced::new(alphabet, kicks, &bits, &busiest(reached, levels), &columns)
         };
-        let members = alphabets().zip(&kicks).zip(&reached).map(member).collect();
-        let delay = |line| middle(ramp_slots(&engine.members[0].alphabet, line));
+        let ensemble = alphabets().zip(&kicks).zip(&reached).map(sample).collect();
+        let delay = |line| middle(ramp_slots(&engine.ensemble[0].alphabet, line));
         Some(Self {
             engine,
-            members,
+            ensemble,
             levels,
             columns,
             delays: (0..bits.len()).map(delay).collect(),
@@ -110,16 +110,16 @@ impl<'a> Model<'a> {
     /// Writes each member's final states in the workspace, and returns the price of their leakage.
     pub fn play(&self, events: &[Event], slots: usize, space: &mut Workspace) -> f64 {
         let ((passages, last), mut leakage) = (self.passages(events, slots), 0.0);
-        for (m, member) in self.members.iter().enumerate() {
+        for (m, sample) in self.ensemble.iter().enumerate() {
             let (mut state, mut spare, mut leak) =
-                (member.start.clone(), member.start.clone(), 0.0);
+                (sample.start.clone(), sample.start.clone(), 0.0);
             for passage in &passages {
-                leak += passage.length * member.leak(passage.from, &state);
-                member.pass(passage, &mut state, &mut spare);
+                leak += passage.length * sample.leak(passage.from, &state);
+                sample.pass(passage, &mut state, &mut spare);
             }
-            leakage += self.engine.members[m].weight * (leak + last * member.leak(0, &state));
-            state.turn_rows(&member.rates[0], -last);
-            space.finals[m] = &(&member.exit * &state) * &self.columns;
+            leakage += self.engine.ensemble[m].weight * (leak + last * sample.leak(0, &state));
+            state.turn_rows(&sample.rates[0], -last);
+            space.finals[m] = &(&sample.exit * &state) * &self.columns;
         }
         self.engine.leak_price() * leakage
     }
@@ -133,14 +133,15 @@ impl Reduced {
         kept: &[Vec<usize>],
         columns: &Matrix,
     ) -> Self {
-        let (holds, levels) = (&alphabet.holds, kept[0].len());
+        let (switch_eigensystems, levels) = (&alphabet.switch_eigensystems, kept[0].len());
         let kick = |(number, kick): (usize, &Matrix)| {
             let (from, to) = ends(number, bits);
             Matrix::from_fn(levels, levels, |i, j| kick[(kept[to][i], kept[from][j])])
                 .nearest_unitary()
         };
         let guard = |hold: usize| {
-            let (mut guard, vectors) = (vec![ZERO; levels.div_ceil(4)], &holds[hold].vectors);
+            let (mut guard, vectors) =
+                (vec![ZERO; levels.div_ceil(4)], &switch_eigensystems[hold].vectors);
             for (parts, &state) in reals_mut(&mut guard).chunks_mut(2).zip(&kept[hold]) {
                 let weights = reals(&alphabet.guard).iter().step_by(2).take(alphabet.levels);
                 parts.fill(
@@ -149,14 +150,16 @@ impl Reduced {
             }
             guard
         };
-        let rates =
-            |hold: usize| kept[hold].iter().map(|&state| holds[hold].phases[state]).collect();
-        let exit =
-            Matrix::from_fn(alphabet.levels, levels, |i, j| holds[0].vectors[(i, kept[0][j])]);
+        let rates = |hold: usize| {
+            kept[hold].iter().map(|&state| switch_eigensystems[hold].phases[state]).collect()
+        };
+        let exit = Matrix::from_fn(alphabet.levels, levels, |i, j| {
+            switch_eigensystems[0].vectors[(i, kept[0][j])]
+        });
         let first = &Matrix::identity(alphabet.levels, columns.rows) * &columns.adjoint();
         Self {
-            rates: (0..holds.len()).map(rates).collect(),
-            guards: (0..holds.len()).map(guard).collect(),
+            rates: (0..switch_eigensystems.len()).map(rates).collect(),
+            guards: (0..switch_eigensystems.len()).map(guard).collect(),
             kicks: kicks.iter().enumerate().map(kick).collect(),
             start: &exit.adjoint() * &first,
             exit,
@@ -205,7 +208,8 @@ fn kicks_of(alphabet: &Alphabet, bits: &[usize], stop: &dyn Fn() -> bool) -> Opt
             let is_negative = number % 2 == 1 && alphabet.lines.lowest[line] < 0;
             (own[line], slots) = (if is_negative { -1 } else { 1 }, 1);
         }
-        let (before, after) = (&alphabet.holds[from], &alphabet.holds[to]);
+        let (before, after) =
+            (&alphabet.switch_eigensystems[from], &alphabet.switch_eigensystems[to]);
         let mut undone = Matrix::identity(alphabet.levels, alphabet.levels);
         undone.turn_rows(&before.phases, middle(slots));
         let (mut product, mut time) = (&before.vectors * &undone, 0);
@@ -221,13 +225,13 @@ fn kicks_of(alphabet: &Alphabet, bits: &[usize], stop: &dyn Fn() -> bool) -> Opt
         kick.turn_rows(&after.phases, slots as f64 - middle(slots));
         Some(kick)
     };
-    (0..2 * alphabet.holds.len() * bits.len()).map(kick).collect()
+    (0..2 * alphabet.switch_eigensystems.len() * bits.len()).map(kick).collect()
 }
 
 /// By hold and state: a rough guess, along the likeliest way from the gate's own states.
 fn populations(alphabet: &Alphabet, kicks: &[Matrix], bits: &[usize], own: usize) -> Vec<Vec<f64>> {
-    let (levels, idle) = (alphabet.levels, &alphabet.holds[0].vectors);
-    let mut populations = vec![vec![0.0; levels]; alphabet.holds.len()];
+    let (levels, idle) = (alphabet.levels, &alphabet.switch_eigensystems[0].vectors);
+    let mut populations = vec![vec![0.0; levels]; alphabet.switch_eigensystems.len()];
     let share = |state: usize| (0..own).map(|level| idle[(level, state)].norm_sqr()).sum::<f64>();
     populations[0] = (0..levels).map(|state| (WALK * share(state)).min(1.0)).collect();
     loop {

@@ -15,7 +15,7 @@ use algebra::matrix::{Matrix, Product};
 use algebra::simd::{Pack, Packed, ZERO};
 use algebra::vector::{add_scaled, dot, project_out};
 use algebra::{C64, vectorized};
-use engine::{Freedom, MAX_LINES, unit};
+use engine::{FreeZ, MAX_LINES, unit};
 
 /// The most slots between an event's own and its nearest.
 const REACH: usize = 3;
@@ -124,14 +124,14 @@ impl Rounding<'_> {
                 &course.responses[passage.event],
             );
         }
-        for (m, member) in model.members.iter().enumerate().filter(|_| model.engine.repeats == 1) {
-            let (after, kick) = (&course.propagators[m][place], member.kick(passage));
+        for (m, sample) in model.ensemble.iter().enumerate().filter(|_| model.engine.repeats == 1) {
+            let (after, kick) = (&course.propagators[m][place], sample.kick(passage));
             let mut moved = &kick.adjoint() * after;
-            moved.turn_rows(&member.rates[passage.from], -delay);
+            moved.turn_rows(&sample.rates[passage.from], -delay);
             moved = kick * &moved;
-            moved.turn_rows(&member.rates[passage.to], delay);
+            moved.turn_rows(&sample.rates[passage.to], delay);
             let matrix = if forward { &after.adjoint() * &moved } else { &moved.adjoint() * after };
-            let start = member.start.scaled(scale(model.engine, m).into());
+            let start = sample.start.scaled(scale(model.engine, m).into());
             let mut moved = (&matrix * &start).packs;
             // The global phase is free, and would hide the offset's true size.
             let turn = unit(overlap(&moved, &start.packs));
@@ -217,11 +217,10 @@ impl Rounding<'_> {
     fn advance(&self, nodes: &[Node], parents: &[Pack], choices: &[Choice]) -> Vec<Pack> {
         let (model, size) = (self.course.model, self.course.residual.len());
         let (product, part) =
-            (Product::square(model.levels, model.engine.essential()), size / model.members.len());
-        let start = |m: usize| model.members[m].start.scaled(scale(model.engine, m).into()).packs;
-        let starts: Vec<_> = (0..model.members.len()).flat_map(start).collect();
-        let has_free_columns =
-            model.engine.goal.freedom != Freedom::None && model.engine.repeats == 1;
+            (Product::square(model.levels, model.engine.essential()), size / model.ensemble.len());
+        let start = |m: usize| model.ensemble[m].start.scaled(scale(model.engine, m).into()).packs;
+        let starts: Vec<_> = (0..model.ensemble.len()).flat_map(start).collect();
+        let has_free_columns = model.engine.goal.free_z != FreeZ::None && model.engine.repeats == 1;
         let mut states = vec![ZERO; nodes.len() * size];
         for (node, state) in nodes.iter().zip(states.chunks_exact_mut(size)) {
             let (parent, choice) = (&parents[node.parent * size..][..size], &choices[node.choice]);

@@ -10,14 +10,14 @@ use super::fit::{Fit, fit};
 use super::model::Model;
 use super::plan::{Plan, events_of};
 use super::round::Rounding;
-use crate::{Generator, Outcome, Watch};
+use crate::{Generator, Monitor, Outcome};
 use engine::{Engine, Workspace};
 
 /// The most events that move at once, since a fit's work grows as the cube of their number.
-const MOST_FREE: usize = 100;
+const MAX_FREE: usize = 100;
 /// Exploring ends after so many multiplications, or so many plans.
 const EXPLORING_WORK: f64 = 5e9;
-const MOST_PLANS: f64 = 400.0;
+const MAX_PLANS: f64 = 400.0;
 /// The share of the effort that a brief search takes.
 const BRIEF: f64 = 0.15;
 /// A probe is two narrow roundings, which together cost about as much as so many steps of a fit.
@@ -40,7 +40,7 @@ pub struct Runs<'a> {
     pub is_brief: bool,
     pub generator: Generator,
     pub space: &'a mut Workspace,
-    pub watch: &'a Watch<'a>,
+    pub monitor: &'a Monitor<'a>,
     pub best: &'a mut Outcome,
 }
 
@@ -62,20 +62,20 @@ enum Score {
 impl Runs<'_> {
     /// `None` if it ended early.
     pub fn run(&mut self) -> Option<()> {
-        let (engine, stop) = (self.engine, self.watch.stop);
+        let (engine, stop) = (self.engine, self.monitor.stop);
         let opening = self.best.sequence.clone();
         self.offer(vec![vec![0; engine.sites()]])?;
         let model = Model::new(engine, stop)?;
         let effort = if self.is_brief { BRIEF } else { 1.0 };
         let candidates = self.explore(&model, &opening, effort)?;
-        let node_work = model.members.len() * model.levels.pow(2) * engine.essential();
+        let node_work = model.ensemble.len() * model.levels.pow(2) * engine.essential();
         let narrowing = (effort * (NODE_WORK / node_work as f64).min(1.0)).max(BRIEF);
         self.race(&model, candidates, (narrowing * RACE_WIDTH) as usize)
     }
 
     /// Fits the opening's own plan and then random ones, and probes those that could win.
     fn explore(&mut self, model: &Model, opening: &[i8], effort: f64) -> Option<Vec<Candidate>> {
-        let (engine, stop) = (self.engine, self.watch.stop);
+        let (engine, stop) = (self.engine, self.monitor.stop);
         let (mut candidates, mut spent) = (Vec::<Candidate>::new(), 0.0);
         while spent < effort {
             let mut plan = Plan::empty(engine, &mut self.generator).following(engine, opening);
@@ -94,7 +94,7 @@ impl Runs<'_> {
                 candidates.truncate(RACERS);
                 steps += PROBE_STEPS;
             }
-            spent += (steps as f64 * step / EXPLORING_WORK).max(1.0 / MOST_PLANS);
+            spent += (steps as f64 * step / EXPLORING_WORK).max(1.0 / MAX_PLANS);
         }
         Some(candidates)
     }
@@ -140,7 +140,7 @@ impl Runs<'_> {
             (0..plan.automata.len()).filter(|&line| plan.automata[line].is_switch).collect();
         let share = self.generator.random::<f64>();
         for &line in &switches {
-            let count = 2.0 + share * plan.capacity(line).min(MOST_FREE / switches.len()) as f64;
+            let count = 2.0 + share * plan.capacity(line).min(MAX_FREE / switches.len()) as f64;
             plan.scatter(line, count, &mut self.generator);
         }
     }
@@ -150,7 +150,7 @@ impl Runs<'_> {
         let mut events: Vec<_> = (0..plan.events.len()).collect();
         events.shuffle(&mut self.generator);
         events.sort_by_key(|&event| !plan.automata[plan.events[event].line].is_switch);
-        events.truncate(MOST_FREE);
+        events.truncate(MAX_FREE);
         events.sort();
         events
     }
@@ -178,7 +178,7 @@ impl Runs<'_> {
             Score::Modelled => 1,
         };
         let rounding = Rounding { course: &course, plan, free: &free, width };
-        let sequences = rounding.sequences(junction.round() as usize, count, self.watch.stop)?;
+        let sequences = rounding.sequences(junction.round() as usize, count, self.monitor.stop)?;
         if score == Score::Modelled {
             let modelled = model.play(&events_of(engine, &sequences[0]), engine.slots, self.space)
                 + distance(engine, self.space)
@@ -193,8 +193,8 @@ impl Runs<'_> {
 
     /// Records an iteration with the best of some sequences, and returns that with its objective.
     fn offer(&mut self, sequences: Vec<Vec<i8>>) -> Option<(f64, Vec<i8>)> {
-        let (figures, sequence) = self.watch.best_of(self.engine, sequences, self.space);
-        self.best.offer(self.engine, self.watch, (figures, sequence.clone()))?;
+        let (figures, sequence) = self.monitor.best_of(self.engine, sequences, self.space);
+        self.best.offer(self.engine, self.monitor, (figures, sequence.clone()))?;
         Some((figures.objective, sequence))
     }
 }
@@ -212,6 +212,6 @@ impl Candidate {
 fn step_work(model: &Model, plan: &Plan) -> f64 {
     let (events, levels) = (plan.events.len() + 8, model.levels);
     let each = 8 * levels.pow(2) * (levels + 6 * model.engine.essential()) + 10_000;
-    (events * model.engine.repeats * model.members.len() * each + events.min(MOST_FREE).pow(3) * 2)
+    (events * model.engine.repeats * model.ensemble.len() * each + events.min(MAX_FREE).pow(3) * 2)
         as f64
 }

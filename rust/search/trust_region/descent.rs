@@ -1,7 +1,7 @@
 //! The trust region's iterations: a step, its ratio of actual to predicted gain, a new radius.
 
 use super::knapsack::Knapsack;
-use crate::{Step, Watch, legal};
+use crate::{HistoryRow, Monitor, legal};
 use engine::{Engine, Workspace};
 
 #[derive(Clone, Copy)]
@@ -9,7 +9,7 @@ pub struct TrustRegion {
     /// `None` for the number of sites.
     pub radius: Option<usize>,
     pub acceptance: f64,
-    pub most_iterations: usize,
+    pub max_iterations: usize,
 }
 
 /// Buffers that one thread keeps from run to run.
@@ -23,26 +23,26 @@ pub struct Scratch {
 
 impl TrustRegion {
     /// Improves `sequence` in place, and adds the start and each iteration to `history`. Ends early
-    /// when `watch` says so.
+    /// when `monitor` says so.
     pub fn run(
         self,
         engine: &Engine,
         sequence: &mut Vec<i8>,
-        history: &mut Vec<Step>,
+        history: &mut Vec<HistoryRow>,
         scratch: &mut Scratch,
-        watch: &Watch,
+        monitor: &Monitor,
     ) {
         let Scratch { space, knapsack, gradient, trial } = scratch;
         let is_ruled = engine.rules.bind();
         let largest = if is_ruled { legal::largest_radius(engine) } else { usize::MAX };
         let mut radius = self.radius.unwrap_or(engine.sites()).min(largest);
         let mut figures = engine.record(sequence, space);
-        history.push(Step { figures, radius, ratio: 0.0 });
+        history.push(HistoryRow { figures, radius, ratio: 0.0 });
         let (mut moved, mut ratio, mut flips) = (true, 0.0, 0);
         while radius >= 1
-            && history.len() <= self.most_iterations
-            && !watch.is_met(&figures)
-            && !(watch.stop)()
+            && history.len() <= self.max_iterations
+            && !monitor.is_met(&figures)
+            && !(monitor.stop)()
         {
             if moved {
                 gradient.clear();
@@ -81,8 +81,8 @@ impl TrustRegion {
                 // Under rules changes come in groups, which seldom fill the radius exactly.
                 radius = largest.min(2 * radius);
             }
-            history.push(Step { figures, radius, ratio });
-            (watch.report)(&figures, sequence);
+            history.push(HistoryRow { figures, radius, ratio });
+            (monitor.report)(&figures, sequence);
         }
     }
 }

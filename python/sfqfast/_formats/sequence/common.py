@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..._checks import Symbols
 from ..._errors import InputError
 
-MOST_LINES = 3
+MAX_LINES = 3
 MANY_SEQUENCES = (
     "holds many sequences, as a sweep does, not one; "
     "export the one that you want, or copy its cell of the column 'sequence' to a file"
@@ -19,7 +19,7 @@ MANY_SEQUENCES = (
 class Expected:
     """What the reader is told of the sequence; `None` where the file alone must say."""
 
-    most_slots: int
+    max_slots: int
     lines: int | None = None
     clock: float | None = None
     slots: int | None = None
@@ -79,13 +79,13 @@ def error_at(text: str, position: int, cause: object, first_line: int = 1) -> In
 
 def by_slot(matrix: Symbols, lines: int | None) -> Symbols:
     """A matrix with a column or a row for each line, as one with a column for each."""
-    allowed = range(1, MOST_LINES + 1) if lines is None else (lines,)
+    allowed = range(1, MAX_LINES + 1) if lines is None else (lines,)
     rows, columns = matrix.shape
     if columns in allowed:
         return matrix
     if rows in allowed:
         return matrix.T
-    wanted = lines or f"at most {MOST_LINES}"
+    wanted = lines or f"at most {MAX_LINES}"
     raise InputError(
         f"holds {rows} rows of {columns} values; expected a column or a row for each line "
         f"({wanted})"

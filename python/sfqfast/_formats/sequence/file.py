@@ -11,10 +11,10 @@ from ..._checks import Symbols
 from ..._errors import FileFormatError, InputError, SfqWarning, warn
 from ..disk import blamed_on, decode
 from . import memory, records
-from .common import MOST_LINES, Expected, Stored, by_slot
+from .common import MAX_LINES, Expected, Stored, by_slot
 from .text import parse_text
 
-MOST_FILE_BYTES = 256 << 20
+MAX_FILE_BYTES = 256 << 20
 _NPY_MAGIC = b"\x93NUMPY"
 _OTHER_MAGIC = {
     b"MATLAB ": "a .mat file; save the array as text with writematrix(x, 'x.csv'), "
@@ -40,12 +40,12 @@ def read_bytes(path: Path) -> bytes:
         data = file.read(256)
         if b'"sfqfast-sweep"' in data:
             return data + file.read()
-        if path.stat().st_size <= MOST_FILE_BYTES:
-            data += file.read(MOST_FILE_BYTES)
-            if len(data) <= MOST_FILE_BYTES:
+        if path.stat().st_size <= MAX_FILE_BYTES:
+            data += file.read(MAX_FILE_BYTES)
+            if len(data) <= MAX_FILE_BYTES:
                 return data
     raise FileFormatError(
-        f"{path}: is over the limit of {MOST_FILE_BYTES >> 20} MiB for a sequence; "
+        f"{path}: is over the limit of {MAX_FILE_BYTES >> 20} MiB for a sequence; "
         "the longest one fits as .npy"
     )
 
@@ -103,25 +103,25 @@ def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
 def _check_size(data: bytes, expected: Expected) -> None:
     """Counts bytes, which takes a fraction of the time that decoding and parsing would."""
     start = data[:_ROOM].replace(b"\0", b"")
-    if len(data) <= expected.most_slots or b"sfqfast-" in start:
+    if len(data) <= expected.max_slots or b"sfqfast-" in start:
         # Our own files state their length.
         return
     count = data.count
-    most_values = expected.most_slots * (expected.lines or MOST_LINES) + _ROOM
+    max_values = expected.max_slots * (expected.lines or MAX_LINES) + _ROOM
     if len(data.translate(None, b"01+- ,;\t\r\n[]\0")) < _ROOM:
         # Nothing but bare symbols and whole numbers, of which -1 is one value.
         values = count(b"0") + max(count(b"1"), count(b"+") + count(b"-"))
-        if values > most_values:
+        if values > max_values:
             raise _too_long(values, expected)
     # Only a table of pulses has a row for each line of a slot.
-    most_rows = most_values if b"line" in start else expected.most_slots + _ROOM
-    if (rows := count(b"\n")) > most_rows:
+    max_rows = max_values if b"line" in start else expected.max_slots + _ROOM
+    if (rows := count(b"\n")) > max_rows:
         raise _too_long(rows, expected)
 
 
 def _too_long(count: int, expected: Expected) -> InputError:
     return InputError(
-        f"holds {count:,} values or rows, and the limit is {expected.most_slots:,} slots"
+        f"holds {count:,} values or rows, and the limit is {expected.max_slots:,} slots"
     )
 
 
@@ -141,11 +141,11 @@ def _from_npy(data: bytes, expected: Expected) -> Symbols:
 def _checked(entries: Symbols, expected: Expected) -> Symbols:
     if entries.size == 0 or entries.ndim not in (1, 2):
         raise InputError("holds no sequence")
-    if len(entries) > expected.most_slots:
+    if len(entries) > expected.max_slots:
         raise _too_long(entries.size, expected)
     lines = entries.size // len(entries)
-    if lines > MOST_LINES or expected.lines not in (None, lines):
-        wanted = expected.lines or f"at most {MOST_LINES}"
+    if lines > MAX_LINES or expected.lines not in (None, lines):
+        wanted = expected.lines or f"at most {MAX_LINES}"
         raise InputError(f"holds a sequence for {lines} line(s), but the system has {wanted}")
     if lines == 1:
         entries = entries.ravel()

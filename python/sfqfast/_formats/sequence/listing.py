@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..._checks import Symbols
 from ..._errors import InputError
 from ..symbols import amplitudes_of, is_string, parse_strings, stray_sign, symbols_of
-from .common import MOST_LINES, Expected, Rows, Stored, by_slot, error_at
+from .common import MAX_LINES, Expected, Rows, Stored, by_slot, error_at
 
 _EMPTY_FIRST_CELL = re.compile(r"\s*[,;]|\t[^\t]+\t")
 _EMPTY_CELL = re.compile(r""",\s*[,;]|;\s*[,;]|\t *\t|""|''|" +"(?![^\s,;])""")
@@ -152,7 +152,7 @@ def _as_one_line(listing: _Listing, expected: Expected) -> Stored:
     """The rows follow one another, unless they look like something else."""
     rows, usual, sequence = listing.rows, listing.usual_width, listing.amplitudes
     fits = len(sequence) == expected.slots
-    if len(rows) > 1 and (usual == 2 or (usual == MOST_LINES and len(rows) > usual and not fits)):
+    if len(rows) > 1 and (usual == 2 or (usual == MAX_LINES and len(rows) > usual and not fits)):
         raise rows.error(
             listing.first_row(lambda width: width == usual),
             f"has {'two' if usual == 2 else usual} columns, like a sequence for {usual} lines, but "
@@ -166,7 +166,7 @@ def _as_one_line(listing: _Listing, expected: Expected) -> Stored:
     words = listing.distinct[rows.texts[0]].words
     runs = Counter(map(len, words)) if len(rows) == 1 and is_string(words[0]) else listing.widths
     (length, count), *others = runs.items()
-    is_long = length > (_LONGEST_GROUP if count <= MOST_LINES else _WIDEST_WRAP)
+    is_long = length > (_LONGEST_GROUP if count <= MAX_LINES else _WIDEST_WRAP)
     if count > 1 and is_long and not others and not fits:
         doubt = (
             f"its {count} runs of {length} values were joined into one sequence; if they are "

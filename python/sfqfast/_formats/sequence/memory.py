@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..documents import check_version
 from ..symbols import is_string, parse_strings
 from .comments import without_comments
-from .common import MOST_LINES, Expected, Stored, error_at
+from .common import MAX_LINES, Expected, Stored, error_at
 
 SUFFIXES = (".mem", ".memb", ".memh", ".vmem")
 _KIND = re.compile(r"sfqfast-(hex|readmem[bh]|program)\s+version=([0-9]+)")
@@ -37,9 +37,9 @@ def parse_export(text: str, expected: Expected) -> Stored:
         raise error_at(text, place, "the header is damaged; export the sequence again")
     if second := _KIND.search(text, kind.end()):
         raise error_at(text, second.start(), "a second sequence begins")
-    slots = check.whole("slots", int(layout[1]), 1, expected.most_slots)
-    lines, bits = check.whole("lines", int(layout[2]), 1, MOST_LINES), int(layout[3])
-    repeats = layout[4] and check.whole("repeats", int(layout[4]), 1, expected.most_slots)
+    slots = check.whole("slots", int(layout[1]), 1, expected.max_slots)
+    lines, bits = check.whole("lines", int(layout[2]), 1, MAX_LINES), int(layout[3])
+    repeats = layout[4] and check.whole("repeats", int(layout[4]), 1, expected.max_slots)
 
     body, width = without_comments(text), lines * bits
     if kind[1] == "hex":
@@ -56,7 +56,7 @@ def parse_export(text: str, expected: Expected) -> Stored:
         raise InputError(f"slot {np.argmax(is_unused)} has the bits 10, which are no amplitude")
     if kind[1] == "program" and repeats and expected.slots != slots:
         # A program holds its own count, so it is played out unless one pass is asked for.
-        check.whole("slots", slots * repeats, 1, expected.most_slots)
+        check.whole("slots", slots * repeats, 1, expected.max_slots)
         return Stored(np.tile(amplitudes, (repeats, 1)), 1)
     return Stored(amplitudes, repeats or None)
 

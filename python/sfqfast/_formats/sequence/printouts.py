@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._errors import InputError
 from ..symbols import remedy_for
-from .common import MOST_LINES, Rows, error_at
+from .common import MAX_LINES, Rows, error_at
 
 # Julia's "16-element Vector{Int8}:" and "16x2 Matrix{Int8}:"; MATLAB's "1x16 logical array".
 _SIZE = re.compile(
@@ -129,7 +129,7 @@ def _without_literals(rows: Rows) -> Rows:
     def bits(literal: re.Match[str]) -> str:
         width, radix, digits = int(literal[1]), literal[2].lower(), literal[3].replace("_", "")
         is_hex = re.fullmatch("[0-9a-fA-F]+", digits) and len(digits) == -(-width // 4)
-        if count > MOST_LINES and 1 < width < 8:
+        if count > MAX_LINES and 1 < width < 8:
             cause = "may be the word of one slot, or several slots; write one literal"
         elif radix == "b" and re.fullmatch("[01]+", digits) and len(digits) == width:
             return digits
@@ -177,7 +177,7 @@ def _from_brackets(text: str, first_line: int) -> Plain:
         return Plain(Rows(texts, _first_lines(texts, number)), is_matrix=True)
     rows = Rows.of(inside, number)
     is_wrapped = len(rows) > 1 and (
-        rows.texts[0].rstrip().endswith(",") or len(rows.texts[0].split()) > MOST_LINES
+        rows.texts[0].rstrip().endswith(",") or len(rows.texts[0].split()) > MAX_LINES
     )
     return Plain(groups if is_wrapped else rows)
 

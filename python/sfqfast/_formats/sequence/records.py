@@ -26,7 +26,7 @@ def parse_json(text: str, expected: Expected) -> Stored:
     if (slots := documents.field(document, "slots")) != len(sequence):
         raise InputError(f"states {slots!r} slots, but its sequence has {len(sequence)}")
     problem = check.instance("problem", documents.field(document, "problem"), dict)
-    repeats = check.whole("repeats", problem.get("repeats", 1), 1, expected.most_slots)
+    repeats = check.whole("repeats", problem.get("repeats", 1), 1, expected.max_slots)
     return Stored(sequence, repeats)
 
 

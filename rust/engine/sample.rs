@@ -17,21 +17,26 @@ struct Tables {
 /// One of the devices over which the objective is averaged. Its tables depend on neither length nor
 /// target, so its copies share them among many engines.
 #[derive(Clone)]
-pub struct Member {
+pub struct EnsembleSample {
     pub alphabet: Arc<Alphabet>,
     pub weight: f64,
     /// Whether it will score so few sequences that long words would not repay their table.
-    is_brief: bool,
+    has_small_tables: bool,
     tables: Arc<Tables>,
 }
 
-impl Member {
+impl EnsembleSample {
     pub fn new(alphabet: Alphabet) -> Self {
-        Self { alphabet: Arc::new(alphabet), weight: 1.0, is_brief: false, tables: Arc::default() }
+        Self {
+            alphabet: Arc::new(alphabet),
+            weight: 1.0,
+            has_small_tables: false,
+            tables: Arc::default(),
+        }
     }
 
     pub fn brief(alphabet: Alphabet) -> Self {
-        Self { is_brief: true, ..Self::new(alphabet) }
+        Self { has_small_tables: true, ..Self::new(alphabet) }
     }
 
     pub fn weighted(&self, weight: f64) -> Self {
@@ -39,9 +44,9 @@ impl Member {
     }
 
     pub(super) fn words(&self) -> &WordTable {
-        self.tables
-            .words
-            .get_or_init(|| WordTable::new(&self.alphabet, if self.is_brief { 16 } else { 256 }))
+        self.tables.words.get_or_init(|| {
+            WordTable::new(&self.alphabet, if self.has_small_tables { 16 } else { 256 })
+        })
     }
 
     pub(super) fn rows(&self) -> &SlopeRows {

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._analysis import advice, summary
+from .._analysis.analysed import AnalysedSequence
 from .._analysis.budget import CAUSES
-from .._analysis.gate import Gate
 from .._analysis.reach import slots_needed
 from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
 from .._checks import Reals, Symbols
 from .._formats.program import Program
-from .._simulation.scored import Scored
+from .._simulation.scored import ScoredSequence
 from .._simulation.simulation import Simulation
 
 HISTORY = ("infidelity", "leakage", "objective", "radius", "ratio")
@@ -32,7 +32,7 @@ USABLE, GOOD = 1e-2, 1e-3
 
 
 @dataclass(eq=False, kw_only=True)
-class Found(Gate):
+class Solution(AnalysedSequence):
     """The record behind a `Result`, which describes these."""
 
     history: Reals
@@ -74,9 +74,9 @@ class Found(Gate):
             parts.append(NO_SPARE_LEVELS)
         return "; ".join(filter(None, parts))
 
-    def scored_with(self, **changes: Any) -> "Found":
+    def scored_with(self, **changes: Any) -> "Solution":
         """The same sequence and account, on a simulation with these changes."""
-        again = Scored.of(replace(self.simulation, **changes), self.sequence)
+        again = ScoredSequence.of(replace(self.simulation, **changes), self.sequence)
         return replace(self, **vars(again), known_verification=None, known_assessment=None)
 
     @property
@@ -100,8 +100,10 @@ class Found(Gate):
         return advice.remedies(simulation, figures, self.method)
 
 
-def without_search(simulation: Simulation, sequence: Symbols, program: Program | None) -> Found:
+def without_search(simulation: Simulation, sequence: Symbols, program: Program | None) -> Solution:
     """A sequence that came by other means, as one start of no iterations."""
     report = simulation.engine().figures(sequence)
     history, starts = np.array([[*report[0][:3], 0, 0]]), np.array([[*report[0][:3], 0]])
-    return Found.of(simulation, sequence, report, history=history, starts=starts, program=program)
+    return Solution.of(
+        simulation, sequence, report, history=history, starts=starts, program=program
+    )

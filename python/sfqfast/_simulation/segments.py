@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class Segments:
     """Each piece is read from the sequence where it first stands. Rust reads it."""
 
     slots: list[int]

@@ -13,14 +13,14 @@ from .._model.rules import spacing_of
 from .._model.switch import Line, Switch
 from .._model.waveforms import waveform
 from .._simulation.master import MasterEquation
-from .._simulation.scored import Scored
+from .._simulation.scored import ScoredSequence
 from .._simulation.violations import broken_rules
 from .budget import Assessment, ErrorBudget, assess
 from .verification import Verification, skipped, verify
 
 
 @dataclass(eq=False, kw_only=True)
-class Gate(Scored):
+class AnalysedSequence(ScoredSequence):
     """The record behind an `Evaluation`."""
 
     program: Program | None = None
@@ -68,9 +68,9 @@ class Gate(Scored):
     def probabilities(self) -> Reals:
         """Of each level, from the first. Where that cannot be had, a warning, and no noise."""
         simulation = self.simulation
-        equation = MasterEquation(simulation, self.sequence, self.pieces)
+        equation = MasterEquation(simulation, self.sequence, self.segments)
         if equation.causes:
-            if not (obstacle := equation.obstacle(len(simulation.members()), 1)):
+            if not (obstacle := equation.obstacle(len(simulation.ensemble()), 1)):
                 return equation.populations()
             cause = f"the master equation is too large: {obstacle}; use fewer levels"
             warn(f"probabilities: leave the noise out, since {cause}", SfqWarning)
