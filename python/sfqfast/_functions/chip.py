@@ -53,7 +53,7 @@ def chip(
 
 
 class ChipSearch:
-    """Poses every problem at once, so that a bad row is named before any search.
+    """The search of a chip. It poses every problem first, so that a bad row is named at once.
 
     A `coupling_capacitance` sets the tip angle of each qubit whose row gives none.
     """
@@ -79,7 +79,9 @@ class ChipSearch:
                 posed |= {(row.name, gate): one for gate, one in each_gate(qubit, targets).items()}
                 show(done)
         _warn_of_times(table, rows, template)
-        self.keys, self._bits, self._options = list(posed), bits, options
+        self.keys = list(posed)
+        self._bits = bits
+        self._options = options
         self.chooses_lengths = bits is not None or all(one.noise for one in posed.values())
         # With repeats, a free Z gate is still one plain slot.
         plain = [".mem", ".prog"] if template.repeats > 1 else [".mem"]
@@ -89,8 +91,8 @@ class ChipSearch:
         self._runner = runner_for(options)
 
     def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
-        kept = gate_checkpoint(checkpoint, self._bits, self._options)
-        self._runner.run(self._jobs, self._settings, "gate", executor, kept, apart=True)
+        store = gate_checkpoint(checkpoint, self._bits, self._options)
+        self._runner.run(self._jobs, self._settings, "gate", executor, store, isolated=True)
 
     def so_far(self) -> Chip:
         outcomes = self._runner.results | self._runner.failures
@@ -103,7 +105,7 @@ def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) 
     offset_charge, drive = template.system.offset_charge, template.drive
     t1, t2 = _times(row, template)
     try:
-        # Doubts about the row have been voiced by its reader, and others by the template.
+        # The table's reader has warned of the row's values, and the template of the others.
         with already_warned():
             qubit = Transmon(row.frequency, row.anharmonicity, "cosine", offset_charge)
             if row.tip_angle is not None:
@@ -113,11 +115,11 @@ def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) 
             noise = replace(template.noise or Noise(), t1=t1, t2=t2)
             return template.replace(system=qubit, drive=drive, noise=noise)._simulation
     except InputError as error:
-        raise InputError(_in_the_tables_terms(error, row, template)) from error
+        raise InputError(_in_table_terms(error, row, template)) from error
 
 
-def _in_the_tables_terms(error: InputError, row: QubitRow, template: Problem) -> str:
-    """The model names an argument, and gives advice in GHz and ns, which a column may not be in."""
+def _in_table_terms(error: InputError, row: QubitRow, template: Problem) -> str:
+    """The error's text with the table's cell in it, since a column may not be in GHz or ns."""
     quantity, _, cause = str(error).partition(": ")
     if quantity not in row.cells or getattr(row, quantity) is None:
         return f"line {row.line} ({row.name[:40]}): {error}"
@@ -138,7 +140,7 @@ def _times(row: QubitRow, template: Problem) -> tuple[float, float]:
 
 
 def _warn_of_times(table: Path, rows: list[QubitRow], template: Problem) -> None:
-    """Once for the whole table."""
+    """Warns of coherence times that are missing or too long, once for the whole table."""
     times = {row.name: _times(row, template) for row in rows}
     if too_long := [name for name, (t1, t2) in times.items() if 2 * t1 < t2 < math.inf]:
         warn(f"{table}: T2 is above 2 T1, and is taken as 2 T1, for {briefly(too_long)}")

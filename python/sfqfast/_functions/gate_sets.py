@@ -52,8 +52,8 @@ def gate_set(
     """
     posed = each_gate(check.instance("problem", problem, Problem)._simulation, targets_of(gates))
     jobs, settings = gate_jobs(list(posed.values()), bits, options)
-    kept = gate_checkpoint(checkpoint, bits, options)
-    results = runner_for(options).run(jobs, settings, "gate", executor, kept)
+    store = gate_checkpoint(checkpoint, bits, options)
+    results = runner_for(options).run(jobs, settings, "gate", executor, store)
     return GateSet(dict(zip(posed, results, strict=True)))
 
 
@@ -84,11 +84,11 @@ def each_gate(
 def gate_jobs(
     simulations: Sequence[Simulation], bits: int | None, options: Options
 ) -> tuple[list[Job], Settings]:
-    """What would fail every search is said here, before any of them."""
+    """The gates' jobs and their settings. Options that would fail every search are refused."""
     refuse(options, "a set of gates", "initial", "callback")
     settings, bits = settle(options), None if bits is None else as_bits(bits)
     if not isinstance(options.get("rng"), int | np.integer):
-        # As if a plain seed had been drawn first, which stored checkpoints depend on.
+        # Stored checkpoints rest on this second draw, as if `rng` had first given a plain seed.
         settings = replace(settings, seed=check.seed(settings.seed))
     for simulation in simulations:
         check_affordable(simulation, settings)

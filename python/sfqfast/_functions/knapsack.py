@@ -17,10 +17,12 @@ def knapsack(
     Each slot moves by one amplitude at most, and only if that lowers the model. Ties go to the
     earlier slot.
     """
-    slopes = check.array("gradient", gradient).astype(float, order="C")
-    if slopes.ndim not in (1, 2):
-        raise InputError(f"gradient: expected the shape of a sequence, got shape {slopes.shape}")
+    derivatives = check.array("gradient", gradient).astype(float, order="C")
+    if derivatives.ndim not in (1, 2):
+        raise InputError(
+            f"gradient: expected the shape of a sequence, got shape {derivatives.shape}"
+        )
     lowest = [-1 if check.flag("bipolar", bipolar) else 0]
-    symbols = as_symbols("sequence", sequence, slopes.shape, lowest)
-    moved = _core.knapsack(slopes, symbols, check.whole("radius", radius, 0, 10**15), lowest)
-    return moved.reshape(slopes.shape)
+    symbols = as_symbols("sequence", sequence, derivatives.shape, lowest)
+    moved = _core.knapsack(derivatives, symbols, check.whole("radius", radius, 0, 10**15), lowest)
+    return moved.reshape(derivatives.shape)

@@ -17,8 +17,10 @@ from .._search.solution import Solution
 from .._simulation import limits
 
 METHODS = ("auto", "trust-region")
-# The paper's number of starts, and the default method's, each of which does far more.
-_PLAIN_STARTS, _REFINED_STARTS = 10, 4
+# The trust region has this many starts by default, as in the paper.
+_TRUST_REGION_STARTS = 10
+# The default method has fewer, since each of them does far more.
+_AUTO_STARTS = 4
 
 
 class Options(TypedDict, total=False):
@@ -50,7 +52,10 @@ def fixed_length_job(problem: Problem, options: Options) -> Job:
 
 
 def runner_for(options: Options, problems: Sequence[Problem] = ()) -> Runner[Result]:
-    """Results have these problems, by job; or, where a search chooses the length, new ones."""
+    """A runner whose results hold the user's own `problems`, one for each job.
+
+    Without them, as when a search chooses the length, each result gets a new problem.
+    """
 
     def wrap(job: int, solution: Solution) -> Result:
         # An older checkpoint's result may have had fewer levels by default.
@@ -71,22 +76,23 @@ def as_bits(bits: object) -> int:
 
 
 def settle(options: Options, initial: Symbols | None = None) -> Settings:
+    """The checked options, with their defaults filled in."""
     check.known_keys("option", options, Options.__annotations__)
     refine = check.choice("method", options.get("method", "auto"), METHODS) == "auto"
     if (callback := options.get("callback")) is not None and not callable(callback):
         raise check.expected("callback", "a function of one argument", callback)
-    given = 0 if initial is None else len(initial)
+    initial_count = 0 if initial is None else len(initial)
     starts, max_time = options.get("starts"), options.get("max_time")
     radius, target = options.get("initial_radius"), options.get("target_infidelity")
     if starts is None:
-        count = given or (_REFINED_STARTS if refine else _PLAIN_STARTS)
-    elif (count := check.whole("starts", starts, 1, limits.MAX_STARTS)) < given:
-        raise check.expected("starts", f"at least the {given} initial sequences", starts)
+        count = initial_count or (_AUTO_STARTS if refine else _TRUST_REGION_STARTS)
+    elif (count := check.whole("starts", starts, 1, limits.MAX_STARTS)) < initial_count:
+        raise check.expected("starts", f"at least the {initial_count} initial sequences", starts)
     return Settings(
         refine=refine,
         starts=count,
-        fill_time=starts is None and max_time is not None and (refine or not given),
-        plain_starts=_PLAIN_STARTS if starts is None and not given else count,
+        fill_time=starts is None and max_time is not None and (refine or not initial_count),
+        plain_starts=_TRUST_REGION_STARTS if starts is None and not initial_count else count,
         seed=check.seed(options.get("rng")),
         initial_radius=None if radius is None else check.whole("initial_radius", radius, 1, 10**9),
         acceptance_ratio=check.fraction("acceptance_ratio", options.get("acceptance_ratio", 0.75)),
@@ -96,6 +102,7 @@ def settle(options: Options, initial: Symbols | None = None) -> Settings:
 
 
 def listed(name: str, values: Iterable[Any], purpose: str) -> list[Any]:
+    """The entries of the argument `name`, of which there must be some, and not too many."""
     if isinstance(values, str) or not np.iterable(values):
         raise check.expected(name, "a list or a range", values)
     entries = list(itertools.islice(values, limits.MAX_PROBLEMS + 1))

@@ -93,8 +93,8 @@ def optimize_many(
     for job in jobs:
         check_affordable(job.simulation, settings)
     any_seed = options.get("rng") is None
-    kept = None if checkpoint is None else Checkpoint(checkpoint, "", any_seed=any_seed)
-    return runner_for(options, given).run(jobs, settings, "problem", executor, kept)
+    store = None if checkpoint is None else Checkpoint(checkpoint, "", any_seed=any_seed)
+    return runner_for(options, given).run(jobs, settings, "problem", executor, store)
 
 
 def sweep(
@@ -166,7 +166,10 @@ def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
     bits would reach that, the message says how many. The other options are those of `design`.
     """
     refuse(options, "compact", "initial")
-    simulation, settings = check.instance("problem", problem, Problem)._simulation, settle(options)
+    simulation, settings = (
+        check.instance("problem", problem, Problem)._simulation,
+        settle(options),
+    )
     compact_search.check_programmable("problem", simulation, settings)
     job = Job(simulation, partial(compact_search.compact, as_bits(bits)))
     return runner_for(options).run_one(job, settings)

@@ -20,8 +20,9 @@ from .result import Result
 
 Key = tuple[str, str]
 """A qubit's name and a gate's."""
-# Stands in for a gate's name in that of the file with all of a qubit's gates. No gate has it.
+# This takes the place of a gate's name for the file with a qubit's whole set. No gate has it.
 _WHOLE_SET = "\0set"
+# The printout and the picture list the error per Clifford under this title.
 _PER_CLIFFORD = "per Clifford"
 
 
@@ -33,17 +34,17 @@ class Chip(Mapping[str, GateSet]):
     """
 
     def __init__(self, outcomes: Mapping[Key, Result | str | None]) -> None:
-        """Each is a result, or why there is none, or None if its search never ended."""
+        """An outcome is a result, the cause of a failure, or None if the search never ended."""
         self._outcomes = dict(outcomes)
-        found: dict[str, dict[str, Result]] = {}
+        by_qubit: dict[str, dict[str, Result]] = {}
         for (qubit, gate), outcome in outcomes.items():
             if isinstance(outcome, Result):
-                found.setdefault(qubit, {})[gate] = outcome
-        self._sets = {qubit: GateSet(results) for qubit, results in found.items()}
+                by_qubit.setdefault(qubit, {})[gate] = outcome
+        self._sets = {qubit: GateSet(results) for qubit, results in by_qubit.items()}
 
     @property
     def failures(self) -> dict[Key, str]:
-        """By qubit and gate: why a search gave no result, or one that is no success."""
+        """Why each search gave no result, or one that is no success, by qubit and gate."""
         return {
             key: outcome if isinstance(outcome, str) else outcome.message
             for key, outcome in self._outcomes.items()
@@ -52,7 +53,7 @@ class Chip(Mapping[str, GateSet]):
 
     @cached_property
     def rows(self) -> list[Document]:
-        """Those of gates.csv, one for each qubit and gate; `pandas.DataFrame` takes them."""
+        """The rows of gates.csv, one for each qubit and gate; `pandas.DataFrame` takes them."""
         stems, rows = _stems(list(self._outcomes)), []
         costs = {qubit: clifford_cost(gates._record) for qubit, gates in self.items()}
         for (qubit, gate), outcome in self._outcomes.items():
@@ -105,7 +106,7 @@ class Chip(Mapping[str, GateSet]):
 
 
 def possible_files(keys: Sequence[Key], image_suffixes: Sequence[str]) -> list[str]:
-    """All that `export` may write for these gates."""
+    """The names of all the files that `export` may write for these gates."""
     names = [chip_folder.TABLE, chip_folder.PICTURE]
     for (_, gate), stem in _stems(keys).items():
         names += [stem + suffix for suffix in ([".json"] if gate == _WHOLE_SET else image_suffixes)]
@@ -113,7 +114,7 @@ def possible_files(keys: Sequence[Key], image_suffixes: Sequence[str]) -> list[s
 
 
 def write_folder(chip: Chip, folder: Path) -> list[Exception]:
-    """Returns the errors of the files that could not be written."""
+    """Writes the chip's files, and returns the errors of those that could not be written."""
     writers: dict[str, Writer] = {}
     for row in chip.rows:
         if row["file"]:
@@ -129,13 +130,16 @@ def write_folder(chip: Chip, folder: Path) -> list[Exception]:
 
 
 def _stems(keys: Sequence[Key]) -> dict[Key, str]:
-    """They depend on what was asked for, not on what was found, so a rerun keeps every name."""
+    """The files' names without a suffix.
+
+    They depend on what was asked for, and not on what was found, so a rerun keeps every name.
+    """
     qubits = dict.fromkeys(qubit for qubit, _ in keys)
     return chip_folder.file_stems([*keys, *((qubit, _WHOLE_SET) for qubit in qubits)])
 
 
 def _image_suffix(result: Result) -> str:
-    """Only a program's image holds a count."""
+    """The suffix of a gate's memory image. Only a program's image can hold a count of repeats."""
     return ".prog" if result.program or result.problem.repeats > 1 else ".mem"
 
 
@@ -162,7 +166,7 @@ def _figures(result: Result) -> Document:
 
 
 def _errors(chip: Chip) -> dict[str, dict[str, float]]:
-    """By gate and then by qubit, with the error per Clifford first."""
+    """The total errors by gate and then by qubit, with the error per Clifford first."""
     errors: dict[str, dict[str, float]] = {}
     for row in chip.rows:
         if row["error_per_clifford"] is not None:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,8 @@ from .._errors import TruncationWarning, warn
 from .._formats.disk import PathLike
 from .._model.noise import Noise, Times
 from .._simulation.goal import ZAngles
-from .._simulation.scored import FIGURES, Figures
-from .._simulation.simulation import Simulation
+from .._simulation.scored import Figures
+from .views import view
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 E = TypeVar("E", bound="Evaluation")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Evaluation:
     """What `Problem.evaluate` returns. With a spread, each figure is the mean over it.
 
@@ -46,22 +46,41 @@ class Evaluation:
     """
 
     problem: "Problem"
-    sequence: Symbols
-    infidelity: float
-    leakage: float
-    objective: float
-    average_infidelity: float
-    final_leakage: float
-    z_angles: tuple[float, ...]
-    z_angles_before: tuple[float, ...] = field(default=(), kw_only=True)
+    sequence: Symbols = field(default=view("_record.sequence"))
+    infidelity: float = field(default=view("_record.figures.infidelity"))
+    leakage: float = field(default=view("_record.figures.leakage"))
+    objective: float = field(default=view("_record.figures.objective"))
+    average_infidelity: float = field(default=view("_record.figures.average_infidelity"))
+    final_leakage: float = field(default=view("_record.figures.final_leakage"))
+    z_angles: tuple[float, ...] = field(default=view("_record.z_angles.after"))
+    z_angles_before: tuple[float, ...] = field(
+        default=view("_record.z_angles.before"), kw_only=True
+    )
 
-    def __post_init__(self) -> None:
-        self.sequence.flags.writeable = False
-        check.freeze(self, z_angles=tuple(self.z_angles))
+    if TYPE_CHECKING:
+        _record: ClassVar[AnalysedSequence]
+
+    def __init__(
+        self,
+        problem: "Problem",
+        sequence: Symbols,
+        infidelity: float,
+        leakage: float,
+        objective: float,
+        average_infidelity: float,
+        final_leakage: float,
+        z_angles: tuple[float, ...],
+        *,
+        z_angles_before: tuple[float, ...] = (),
+    ) -> None:
+        # Only a pickle or `dataclasses.replace` comes this way; `wrapped` is the usual one.
+        figures = Figures(infidelity, leakage, objective, average_infidelity, final_leakage)
+        angles = ZAngles(tuple(z_angles), z_angles_before)
+        attach(self, problem, AnalysedSequence(problem._simulation, sequence, figures, angles))
 
     @property
     def duration(self) -> float:
-        """Of the whole gate, in ns."""
+        """The time of the whole gate, in ns."""
         return self.problem.duration
 
     @property
@@ -108,7 +127,7 @@ class Evaluation:
 
     @property
     def gate(self) -> Complexes:
-        """Its block M on the essential levels, in the problem's frame."""
+        """The block M of `unitary` on the essential levels, in the problem's frame."""
         simulation = self.problem._simulation
         phases = simulation.goal.frame_phases(
             simulation.device.spectrum, self.duration, self._record.z_angles
@@ -147,15 +166,18 @@ class Evaluation:
         times: dict[str, Any] = {
             name: time for name, time in (("t1", t1), ("t2", t2)) if time is not None
         }
-        gate = self._record
+        analysed = self._record
         if times:
             noise = Noise(**asdict(self.problem.noise or Noise()) | times)
-            noisy = replace(gate.simulation, noise=noise)
-            gate = replace(
-                gate, simulation=noisy, known_verification=gate.verification, known_assessment=None
+            # Noise does not change the verified figures, so those are kept.
+            analysed = replace(
+                analysed,
+                simulation=replace(analysed.simulation, noise=noise),
+                known_verification=analysed.verification,
+                known_assessment=None,
             )
-        gate.warn_of_budget()
-        return gate.budget
+        analysed.warn_of_budget()
+        return analysed.budget
 
     def to_qutip(self) -> Any:
         """The lab-frame Hamiltonian in rad/ns as a `qutip.QobjEvo`, whose propagator is `unitary`.
@@ -180,15 +202,6 @@ class Evaluation:
         self._record.export(path, format, sample_rate)
 
     @cached_property
-    def _record(self) -> AnalysedSequence:
-        return AnalysedSequence(*self._scored())
-
-    def _scored(self) -> tuple[Simulation, Symbols, Figures, ZAngles]:
-        figures = Figures(*(getattr(self, name) for name in FIGURES))
-        z_angles = ZAngles(self.z_angles, self.z_angles_before)
-        return self.problem._simulation, self.sequence, figures, z_angles
-
-    @cached_property
     def _unitary(self) -> Complexes:
         return self.problem._simulation.unitary(self.sequence)
 
@@ -203,20 +216,24 @@ class Evaluation:
         printer.text(str(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuilt, (type(self), {one.name: getattr(self, one.name) for one in fields(self)})
+        return rebuilt, (
+            type(self),
+            {one.name: getattr(self, one.name) for one in fields(self)},
+        )
 
 
-def wrapped(kind: type[E], problem: "Problem", gate: AnalysedSequence, **more: Any) -> E:
-    """What users get of a record. What has been worked out of it is kept."""
-    more |= {"z_angles": gate.z_angles.after, "z_angles_before": gate.z_angles.before}
-    evaluation = kind(problem, gate.sequence, **gate.figures._asdict(), **more)
-    if gate.segments is not None:
-        evaluation._record.segments = gate.segments
-    if gate.known_verification is not None:
-        evaluation._record.known_verification = gate.known_verification
-        evaluation._record.known_assessment = gate.known_assessment
+def wrapped(kind: type[E], problem: "Problem", record: AnalysedSequence) -> E:
+    """The public object for a record, which keeps the analyses that the record has made."""
+    evaluation = object.__new__(kind)
+    attach(evaluation, problem, replace(record, simulation=problem._simulation))
     return evaluation
 
 
+def attach(evaluation: Evaluation, problem: "Problem", record: AnalysedSequence) -> None:
+    record.sequence.flags.writeable = False
+    check.freeze(evaluation, problem=problem, _record=record)
+
+
 def rebuilt(kind: type[E], values: dict[str, Any]) -> E:
+    """The object that a pickle holds, from its fields by name."""
     return kind(**values)

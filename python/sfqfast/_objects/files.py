@@ -56,18 +56,18 @@ def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Any:
         results = []
         for record in records:
             slots = field(record, "slots")
-            own = stored_simulation(record["problem"]) if "problem" in record else shared
-            results.append(result_of(solution_from(record, with_slots(own, slots), path)))
+            simulation = stored_simulation(record["problem"]) if "problem" in record else shared
+            results.append(result_of(solution_from(record, with_slots(simulation, slots), path)))
         return Sweep(results)
 
 
 def _gate_set(records: list[Any], path: Path) -> GateSet:
-    found = {}
+    solutions = {}
     for record in records:
-        if (name := check.instance("name", field(record, "name"), str)) in found:
+        if (name := check.instance("name", field(record, "name"), str)) in solutions:
             raise InputError(f"name: {name!r} is given twice")
-        found[name] = solution_from(record, stored_simulation(field(record, "problem")), path)
-    return GateSet({name: result_of(one) for name, one in found.items()})
+        solutions[name] = solution_from(record, stored_simulation(field(record, "problem")), path)
+    return GateSet({name: result_of(solution) for name, solution in solutions.items()})
 
 
 def read_problem(path: PathLike) -> Problem:

@@ -27,6 +27,7 @@ from .evaluation import Evaluation, wrapped
 from .problem import problem_of
 from .result import Result
 
+# The gates of a set have these arguments of `Problem` in common.
 _SHARED = ("system", "drive", "noise", "spread")
 
 
@@ -63,18 +64,18 @@ class GateSet(Mapping[str, Result]):
 
         Gates on more than two states can be played only from the lab frame, and have no free Z.
         """
-        word = names_in("names", names)
-        for name in dict.fromkeys(word):
+        circuit = names_in("names", names)
+        for name in dict.fromkeys(circuit):
             _check_playable(self, "names", name)
-        played = stream(self._record, word)
+        played = stream(self._record, circuit)
         return wrapped(Evaluation, problem_of(played.simulation), played)
 
     def error_per_clifford(self) -> float:
-        """The mean error of one qubit's 24 Cliffords, each made by its shortest word of gates.
+        """The mean error of one qubit's 24 Cliffords, each made by its shortest circuit.
 
-        A word costs its gates' `total_error`, and what the waits of `play` add to it in random
-        streams. If every gate's frame has a free Z, words may use quarter turns about Z too, which
-        add nothing to their length.
+        A circuit costs its gates' `total_error`, and what the waits of `play` add to it in random
+        streams. If every gate's frame has a free Z, circuits may use quarter turns about Z too,
+        which add nothing to their length.
 
         Raises `InputError` if the gates do not generate the Cliffords.
         """
@@ -85,7 +86,7 @@ class GateSet(Mapping[str, Result]):
     ) -> list[str]:
         """Names for `play`: so many random Cliffords, and the one that undoes them all.
 
-        The words are those of `error_per_clifford`, so in a free frame they may have turns about Z
+        Each is made as in `error_per_clifford`, so in a free frame there may be turns about Z
         that the set does not list. The stream's `probabilities[0]` is what a bench should see.
 
         Args:
@@ -93,11 +94,11 @@ class GateSet(Mapping[str, Result]):
             rng: a seed or a NumPy `Generator`.
             interleave: the name of a Clifford gate to play after each, to benchmark that one.
         """
-        words, between = _cost(self, None).words, _interleaved(self, interleave)
+        circuits, between = _cost(self, None).words, _interleaved(self, interleave)
         draws = check.generator(rng).integers(
-            len(words), size=check.whole("count", count, 0, MAX_SLOTS)
+            len(circuits), size=check.whole("count", count, 0, MAX_SLOTS)
         )
-        return random_cliffords(self._record, words, draws.tolist(), between)
+        return random_cliffords(self._record, circuits, draws.tolist(), between)
 
     def save(self, path: PathLike) -> None:
         """Write versioned JSON that holds every gate's problem, atomically. `load` reads it."""
@@ -126,10 +127,10 @@ class GateSet(Mapping[str, Result]):
     def __str__(self) -> str:
         width = max(4, *map(len, self))
         rows = [f"{'gate':<{width}} {'ns':>9} {'verified':>11} {'total error':>11}"]
-        for name, one in self._record.items():
-            figures = f"{one.verification.infidelity:11.3e} {one.budget.total:11.3e}"
-            failure = "" if one.success else f"  failure: {one.message}"
-            rows.append(f"{name:<{width}} {one.simulation.duration:9.6g} {figures}{failure}")
+        for name, gate in self._record.items():
+            figures = f"{gate.verification.infidelity:11.3e} {gate.budget.total:11.3e}"
+            failure = "" if gate.success else f"  failure: {gate.message}"
+            rows.append(f"{name:<{width}} {gate.simulation.duration:9.6g} {figures}{failure}")
         cost = clifford_cost(self._record)
         if isinstance(cost, str):
             return "\n".join([*rows, f"no error per Clifford: {cost}"])
@@ -148,7 +149,7 @@ class GateSet(Mapping[str, Result]):
 
 
 def benchmarked_cost(gates: GateSet, interleave: str | None) -> CliffordCost:
-    """With a warning for whatever makes it doubtful."""
+    """The cost of a Clifford, with a warning for whatever makes its figures uncertain."""
     cost = _cost(gates, interleave)
     for solution in gates._record.values():
         solution.warn_of_budget()

@@ -1,7 +1,7 @@
 """A gate to be made on a device in a given time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -22,8 +22,9 @@ from .._simulation.sequences import SequenceLike, as_amplitudes
 from .._simulation.simulation import Simulation
 from .._simulation.violations import count_violations
 from .evaluation import Evaluation, rebuilt, wrapped
+from .views import view
 
-# Stored pickles look for it here.
+# Pickles of the first release look for `rebuilt` here, under this name.
 _rebuild = rebuilt
 
 
@@ -59,18 +60,21 @@ class Problem:
             propagators that are accurate to 1e-12.
     """
 
-    system: System
-    drive: Line | tuple[Line, ...]
-    target: Complexes
-    slots: int
-    levels: int
-    frame: str
-    leakage_weight: float
-    guard_weights: tuple[float, ...]
-    repeats: int
-    spread: Spread | None
-    time_steps: int | None
-    noise: Noise | None
+    system: System = field(default=view("_simulation.device.system"))
+    drive: Line | tuple[Line, ...] = field(default=view("_drive"))
+    target: Complexes = field(default=view("_simulation.goal.target"))
+    slots: int = field(default=view("_simulation.slots"))
+    levels: int = field(default=view("_simulation.device.levels"))
+    frame: str = field(default=view("_simulation.goal.frame"))
+    leakage_weight: float = field(default=view("_simulation.leakage_weight"))
+    guard_weights: tuple[float, ...] = field(default=view("_simulation.guard_weights"))
+    repeats: int = field(default=view("_simulation.repeats"))
+    spread: Spread | None = field(default=view("_simulation.spread"))
+    time_steps: int | None = field(default=view("_simulation.device.time_steps"))
+    noise: Noise | None = field(default=view("_simulation.noise"))
+
+    if TYPE_CHECKING:
+        _simulation: ClassVar[Simulation]
 
     def __init__(
         self,
@@ -89,21 +93,21 @@ class Problem:
         noise: Noise | None = None,
         time_steps: int | None = None,
     ) -> None:
-        _show(self, pose(locals()))
+        _attach(self, pose(locals()))
 
     @property
     def clock(self) -> float:
-        """In GHz."""
+        """The clock frequency of the lines, in GHz."""
         return self._simulation.device.clock
 
     @property
     def duration(self) -> float:
-        """Of the whole gate, in ns."""
+        """The time of the whole gate, in ns."""
         return self._simulation.duration
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of a sequence: (slots,), or (slots, lines) if there are several."""
+        """The shape of a sequence: (slots,), or (slots, lines) if there are several lines."""
         return self._simulation.shape
 
     @property
@@ -136,9 +140,9 @@ class Problem:
         If it breaks a rule of its lines, a warning says which, and where.
         """
         symbols = self._simulation.symbols("sequence", sequence)
-        gate = AnalysedSequence.of(self._simulation, symbols, self._engine.figures(symbols))
-        gate.warn_of_rules()
-        return wrapped(Evaluation, self, gate)
+        analysed = AnalysedSequence.of(self._simulation, symbols, self._engine.figures(symbols))
+        analysed.warn_of_rules()
+        return wrapped(Evaluation, self, analysed)
 
     def violations(self, x: SequenceLike) -> Any:
         """How often the lines' rules are broken: an int for one sequence, an array for a batch.
@@ -153,7 +157,7 @@ class Problem:
 
     def gradient(self, sequence: SequenceLike) -> Reals:
         """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient."""
-        if (gradient := self._recording_engine.gradient(sequence)) is not None:
+        if (gradient := self._gradient_engine.gradient(sequence)) is not None:
             return gradient
         return self.gradient(self._simulation.symbols("sequence", sequence))
 
@@ -178,7 +182,7 @@ class Problem:
         flat, and the gradient has the shape of `x`.
         """
         amplitudes = as_amplitudes("x", x, self.shape, self._simulation.device.lowest_amplitudes)
-        objective, gradient = self._recording_engine.relaxed(amplitudes)
+        objective, gradient = self._gradient_engine.relaxed(amplitudes)
         return objective, gradient.reshape(amplitudes.shape)
 
     def populations(self, sequence: SequenceLike) -> Reals:
@@ -204,31 +208,33 @@ class Problem:
         given = self._simulation.arguments | {"target": target}
         return f"Problem({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
 
+    @property
+    def _drive(self) -> Any:
+        return self._simulation.arguments["drive"]
+
     @cached_property
     def _engine(self) -> _core.Engine:
         return self._simulation.engine()
 
     @cached_property
-    def _recording_engine(self) -> _core.Engine:
+    def _gradient_engine(self) -> _core.Engine:
+        """The engine, if there is memory for the states that a gradient keeps."""
         self._simulation.check_recordable(len(self._simulation.ensemble()))
         return self._engine
 
-    if TYPE_CHECKING:
-        _simulation: ClassVar[Simulation]
-
 
 def problem_of(simulation: Simulation) -> Problem:
-    """What users get of a simulation."""
+    """The public object for a simulation."""
     if simulation.is_followed:
         simulation = replace(simulation, is_followed=False)
-    _show(problem := object.__new__(Problem), simulation)
+    problem = object.__new__(Problem)
+    _attach(problem, simulation)
     return problem
 
 
-def _show(problem: Problem, simulation: Simulation) -> None:
-    target = simulation.goal.target
-    target.flags.writeable = False
-    check.freeze(problem, _simulation=simulation, **simulation.arguments | {"target": target})
+def _attach(problem: Problem, simulation: Simulation) -> None:
+    simulation.goal.target.flags.writeable = False
+    check.freeze(problem, _simulation=simulation)
 
 
 def _contents(problem: Problem) -> tuple[Any, ...]:

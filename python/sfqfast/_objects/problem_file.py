@@ -26,6 +26,7 @@ from .._simulation.simulation import Simulation
 from .problem import Problem
 
 T = TypeVar("T")
+# A system's table goes to the constructor whose required arguments it has the most of.
 _SYSTEMS: tuple[Callable[..., System], ...] = (
     Hamiltonian,
     CoupledPair,
@@ -57,12 +58,12 @@ def problem_from(table: object) -> Problem:
 
 
 def stored_simulation(table: object) -> Simulation:
-    """From a table that `table_of` made, which spells out every default."""
+    """The simulation in a table that `table_of` made, which spells out every default."""
     return with_presumed_defaults(problem_from(table)._simulation)
 
 
 def _drives(value: object, qubits: tuple[Qubit, ...]) -> Line | list[Line]:
-    """A coupling capacitance may stand in for a tip angle, which then depends on the qubit."""
+    """The lines in one table or several. A coupling capacitance may stand in for a tip angle."""
     tables = value if isinstance(value, list) else [value]
     if not any(isinstance(table, dict) and _CAPACITANCE in table for table in tables):
         drives = [_line(table) for table in tables]
@@ -135,12 +136,15 @@ def _parameters(kind: Callable[..., object]) -> dict[str, inspect.Parameter]:
 
 
 def _required(kind: Callable[..., object]) -> set[str]:
-    return {key for key, one in _parameters(kind).items() if one.default is one.empty}
+    return {
+        key for key, parameter in _parameters(kind).items() if parameter.default is parameter.empty
+    }
 
 
 def _construct(
     kind: Callable[..., T], name: str, table: object, **readers: Callable[..., Any]
 ) -> T:
+    """Calls `kind` with the table's keys. `readers` convert the values of some keys first."""
     if not isinstance(table, dict):
         raise check.expected(name or "problem", "a table of keys", table)
     prefix, parameters = f"{name}." if name else "", _parameters(kind)

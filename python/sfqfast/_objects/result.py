@@ -3,30 +3,27 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .. import _checks as check
 from .._analysis import summary
-from .._checks import Reals
+from .._checks import Reals, Symbols
 from .._formats import documents
 from .._formats.disk import PathLike
 from .._formats.program import Program
 from .._search.records import document_of, trials_from
 from .._search.solution import HISTORY, STARTS, TRIALS, Solution
-from .evaluation import Evaluation, wrapped
+from .._simulation.goal import ZAngles
+from .._simulation.scored import Figures
+from .evaluation import Evaluation, attach, wrapped
 from .problem import Problem, problem_of
+from .views import view
 
-Records = np.recarray[Any, np.dtype[np.record]]
-# By field of a `Result`, that of its record.
-_FIELDS = {
-    **{name: name for name in ("method", "target_infidelity", "elapsed", "ending", "program")},
-    **{f"_{name}": name for name in ("history", "starts", "trials", "bits_needed")},
-}
+RecordArray = np.recarray[Any, np.dtype[np.record]]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Result(Evaluation):
     """The best sequence that a search found: an `Evaluation`, and how it was reached.
 
@@ -39,46 +36,84 @@ class Result(Evaluation):
         program: from `compact`, the `Program` that plays the sequence; otherwise None.
     """
 
-    method: str
-    target_infidelity: float | None
-    elapsed: float
-    ending: str
-    _history: Reals
-    _starts: Reals
-    _trials: dict[str, list[float]] = field(default_factory=dict, kw_only=True)
-    program: Program | None = field(default=None, kw_only=True)
-    _bits_needed: int | None = field(default=None, kw_only=True)
+    method: str = field(default=view("_record.method"))
+    target_infidelity: float | None = field(default=view("_record.target_infidelity"))
+    elapsed: float = field(default=view("_record.elapsed"))
+    ending: str = field(default=view("_record.ending"))
+    # Pickles hold the private fields by these names.
+    _history: Reals = field(default=view("_record.history"))
+    _starts: Reals = field(default=view("_record.starts"))
+    _trials: dict[str, list[float]] = field(default=view("_record.trials"), kw_only=True)
+    program: Program | None = field(default=view("_record.program"), kw_only=True)
+    _bits_needed: int | None = field(default=view("_record.bits_needed"), kw_only=True)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        # A pickle may have them by position, or lack a cause of error that came later.
-        has_trials = self._trials is not None and len(self._trials)
-        check.freeze(self, _trials=trials_from(self._trials) if has_trials else {})
+    if TYPE_CHECKING:
+        _record: ClassVar[Solution]
+
+    def __init__(
+        self,
+        problem: Problem,
+        sequence: Symbols,
+        infidelity: float,
+        leakage: float,
+        objective: float,
+        average_infidelity: float,
+        final_leakage: float,
+        z_angles: tuple[float, ...],
+        method: str,
+        target_infidelity: float | None,
+        elapsed: float,
+        ending: str,
+        _history: Reals,
+        _starts: Reals,
+        *,
+        z_angles_before: tuple[float, ...] = (),
+        _trials: Any = None,
+        program: Program | None = None,
+        _bits_needed: int | None = None,
+    ) -> None:
+        solution = Solution(
+            problem._simulation,
+            sequence,
+            Figures(infidelity, leakage, objective, average_infidelity, final_leakage),
+            ZAngles(tuple(z_angles), z_angles_before),
+            program=program,
+            history=_history,
+            starts=_starts,
+            method=method,
+            target_infidelity=target_infidelity,
+            elapsed=elapsed,
+            ending=ending,
+            # An old pickle may have the trials by position, or lack a cause of error.
+            trials=trials_from(_trials) if _trials is not None and len(_trials) else {},
+            bits_needed=_bits_needed,
+        )
+        attach(self, problem, solution)
 
     @cached_property
-    def history(self) -> Records:
+    def history(self) -> RecordArray:
         """The winning start: a row for its first sequence, then one after each iteration.
 
         The columns are `infidelity`, `leakage`, `objective`, the trust `radius`, and the `ratio`
         of actual to predicted reduction. The last two are 0 where they do not apply.
         """
-        return _records(self._history.T, HISTORY)
+        return _record_array(self._history.T, HISTORY)
 
     @cached_property
-    def starts(self) -> Records:
+    def starts(self) -> RecordArray:
         """Each start's final `infidelity`, `leakage` and `objective`, and its `iterations`."""
-        return _records(self._starts.T, STARTS)
+        return _record_array(self._starts.T, STARTS)
 
     @cached_property
-    def trials(self) -> Records:
-        """From `design`, each length tried: its `duration`, `total_error` and `floor`, and the
-        parts of its `ErrorBudget`. From other searches, no rows.
+    def trials(self) -> RecordArray:
+        """Each length that `design` tried: its `duration`, `total_error` and `floor`, and the
+        parts of its `ErrorBudget`. Other searches give no rows.
         """
-        return _records((self._trials.get(name, []) for name in TRIALS), TRIALS)
+        return _record_array((self._trials.get(name, []) for name in TRIALS), TRIALS)
 
     @property
     def iterations(self) -> int:
-        """Of the winning start."""
+        """The number of iterations that the winning start took."""
         return len(self._history) - 1
 
     @property
@@ -99,23 +134,17 @@ class Result(Evaluation):
         """Write versioned JSON that holds the whole problem, atomically. `load` reads it."""
         documents.save(path, document_of(self._record))
 
-    @cached_property
-    def _record(self) -> Solution:
-        account = {name: getattr(self, own) for own, name in _FIELDS.items()}
-        return Solution(*self._scored(), **account)
-
     def __str__(self) -> str:
         return f"{super().__str__()}\n{summary.as_text(self._record.rows)}"
 
 
 def result_of(solution: Solution, problem: Problem | None = None) -> Result:
-    """What users get of a search's record. `problem` is their own, if the search kept it."""
-    account = {own: getattr(solution, name) for own, name in _FIELDS.items()}
-    return wrapped(Result, problem or problem_of(solution.simulation), solution, **account)
+    """The public object for a solution. `problem` is the user's own, if the search kept it."""
+    return wrapped(Result, problem or problem_of(solution.simulation), solution)
 
 
-def _records(columns: Iterable[Any], names: Sequence[str]) -> Records:
+def _record_array(columns: Iterable[Any], names: Sequence[str]) -> RecordArray:
     kind = [(name, int if name in ("radius", "iterations") else float) for name in names]
-    rows: Records = np.rec.fromarrays(list(columns), dtype=kind)
+    rows: RecordArray = np.rec.fromarrays(list(columns), dtype=kind)
     rows.flags.writeable = False
     return rows

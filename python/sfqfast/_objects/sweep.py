@@ -77,10 +77,12 @@ class Sweep:
         names = ["slots", "duration_ns", *FIGURES, "iterations", "verified_infidelity", "success"]
         names += ["sequence", "total_error", *(f"{cause}_error" for cause in CAUSES)]
         rows: list[list[Any]] = [names]
-        for one in self:
-            gate, (verified, total) = one._record, _verified_and_total(one)
-            row = [one.problem.slots, one.duration, *gate.figures, one.iterations, verified]
-            rows.append([*row, one.success, text_cell(gate.strings), total, *astuple(gate.budget)])
+        for result in self:
+            solution = result._record
+            verified, total = _verified_and_total(result)
+            row: list[Any] = [result.problem.slots, result.duration, *solution.figures]
+            row += [result.iterations, verified, result.success, text_cell(solution.strings), total]
+            rows.append([*row, *astuple(solution.budget)])
         write_atomically(path, csv_table(rows))
 
     def __len__(self) -> int:
@@ -99,25 +101,29 @@ class Sweep:
 
     def __str__(self) -> str:
         titles = ["infidelity", "verified", "leakage", "objective"]
-        titles += ["total error"] * any(one.problem.noise for one in self)
+        if any(result.problem.noise for result in self):
+            titles.append("total error")
         rows = [f"{'slots':>8} {'ns':>9}" + "".join(f" {title:>11}" for title in titles)]
-        for one in self:
-            verified, total = _verified_and_total(one)
-            figures = one.infidelity, verified, one.leakage, one.objective, total
+        for result in self:
+            verified, total = _verified_and_total(result)
+            figures = result.infidelity, verified, result.leakage, result.objective, total
             cells = "".join(f" {figure:11.3e}" for figure in figures[: len(titles)])
-            rows.append(f"{one.problem.slots:8} {one.duration:9.6g}{cells}")
+            rows.append(f"{result.problem.slots:8} {result.duration:9.6g}{cells}")
         return "\n".join(rows)
 
 
 def _verified_and_total(result: Result) -> tuple[float, float]:
-    gate = result._record
-    if gate.verification.is_skipped:
+    solution = result._record
+    if solution.verification.is_skipped:
         return math.nan, math.nan
-    return gate.verification.infidelity, gate.budget.total
+    return solution.verification.infidelity, solution.budget.total
 
 
 def sweep_document(sweep: Sweep) -> Document:
-    """A result whose problem is not the first one's at another length holds its own."""
+    """A sweep as plain data. It holds the first result's problem once.
+
+    A result holds its own problem too, if that differs in more than its length.
+    """
     if not sweep.results:
         raise InputError("results: is empty, so there is nothing to save")
     shared, records = table_of(sweep[0].problem._simulation), []

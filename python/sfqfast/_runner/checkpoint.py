@@ -21,10 +21,16 @@ from . import job_keys, old_checkpoints
 
 
 class Checkpoint:
-    """`search` tells apart the kinds of search. With `any_seed`, the file's own is taken up."""
+    """One call's checkpoint.
+
+    `search` names the kind of search, which must match the file's. With `any_seed`, the call takes
+    up the file's seed in place of its own.
+    """
 
     def __init__(self, path: PathLike, search: str, *, any_seed: bool) -> None:
-        self._path, self._search, self._any_seed = path, search, any_seed
+        self._path = path
+        self._search = search
+        self._any_seed = any_seed
         self._stored_numbers: set[str] = set()
 
     @contextmanager
@@ -38,7 +44,8 @@ class Checkpoint:
         options = hashlib.sha256(job_keys.options_text(settings, self._search)).hexdigest()
         self._keys = [job_keys.key_of(job) for job in jobs]
         self._file = file = CheckpointFile(self._path, {"options": options, "seed": settings.seed})
-        seed, is_old = file.header["seed"], file.header["version"] < 3
+        seed = file.header["seed"]
+        is_old = file.header["version"] < 3
         with blamed_on(file.path):
             entries = file.records() if file.header.get("options") == options else None
             if is_old:
@@ -51,21 +58,21 @@ class Checkpoint:
                 f"checkpoint: {file.path} belongs to another job (its {differs}); "
                 "it is unchanged, so give another path or remove it"
             )
-        kept = {}
+        resumed = {}
         with blamed_on(file.path):
             for number, entry in matches.items():
                 solution = solution_from(
                     entry, _as_chosen(jobs[number].simulation, entry), file.path
                 )
-                # Other figures show that the entry is of a job that only resembles this one.
+                # If simulating it gives other figures, the entry's job only resembles this one.
                 if solution.figures.objective == entry["objective"]:
-                    kept[number] = solution
-        if is_old and len(kept) < len(jobs):
+                    resumed[number] = solution
+        if is_old and len(resumed) < len(jobs):
             file.rewrite({"options": options, "seed": seed}, entries or [])
         self._stored_numbers = {entry["values"] for entry in entries or [] if "numbers" in entry}
         with closing(file):
             file.open()
-            yield replace(settings, seed=seed), kept
+            yield replace(settings, seed=seed), resumed
 
     def add(self, results: Mapping[int, Solution]) -> None:
         entries = []

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,23 +15,28 @@ from .._search.job import Job, Settings
 from .._simulation.simulation import Simulation
 from .._simulation.table import sparse_table, table_of
 
-# Eigensolvers agree to about this, and a change this small moves no figure.
+# Two jobs are the same if their real numbers agree to this fraction. Eigensolvers agree to about
+# this, and a change this small moves no figure.
 _ROUNDING = 1e-10
 
 
 class Key(NamedTuple):
+    """A job, split into what must match exactly and what must match to rounding."""
+
     text: bytes
     """All of the job but its real numbers."""
     numbers: Reals
+    """The job's real numbers, without what an eigensolver may choose, such as signs."""
     system: bytes
-    """In full, since `numbers` leaves out what an eigensolver may choose."""
+    """A digest of the whole system, with those choices."""
     levels: int
-    """As `text` states them."""
+    """The number of levels that `text` states."""
     added_levels: int
-    """Those that the job has beyond, because its default has grown."""
+    """The further levels that the job has because its default has grown since release 0.2."""
 
     @property
     def digests(self) -> tuple[str, str]:
+        """The "job" and the "values" of a checkpoint's entry."""
         parts = (
             self.text + b"+" * self.added_levels,
             self.numbers.astype("<f8").tobytes() + self.system,
@@ -41,7 +45,11 @@ class Key(NamedTuple):
         return job, values
 
     def fields(self, stored: set[str]) -> Document:
-        """Of an entry. A sweep's lengths share their numbers, which only the first one holds."""
+        """The fields that identify the job in a checkpoint's entry.
+
+        A sweep's lengths share their numbers, so only the first entry holds them. `stored` has the
+        digests of those that the file holds already, and gains this one's.
+        """
         job, values = self.digests
         numbers = {} if values in stored else {"numbers": self.numbers.tolist()}
         stored.add(values)
@@ -49,27 +57,51 @@ class Key(NamedTuple):
 
 
 def options_text(settings: Settings, search: str) -> bytes:
-    """Stored checkpoints depend on this text, so a new setting must stay out of it by default."""
-    named = {name: value for name, value in asdict(settings).items() if name != "is_survey"}
-    return (json.dumps(named | {"seed": 0}, sort_keys=True) + search).encode()
+    """The text whose digest a checkpoint holds for its options.
+
+    The keys are part of the file format, whatever the fields of `Settings` are called. A new option
+    must be left out while it has its default, or no stored checkpoint would resume.
+    """
+    options = {
+        "acceptance_ratio": settings.acceptance_ratio,
+        "fill_time": settings.fill_time,
+        "gives_up": settings.gives_up,
+        "initial_radius": settings.initial_radius,
+        "max_time": settings.max_time,
+        "plain_starts": settings.plain_starts,
+        "refine": settings.refine,
+        # The header holds the seed apart, so that a call without one can take it up.
+        "seed": 0,
+        "starts": settings.starts,
+        "target_infidelity": settings.target_infidelity,
+    }
+    return (json.dumps(options, sort_keys=True) + search).encode()
 
 
 def key_of(job: Job) -> Key:
-    table, numbers = _table_as_released(job.simulation), list[float]()
-    system, kept = json.dumps(table["system"]).encode(), slice(table["levels"])
-    # Of a spectrum, only the levels in use count, and not the signs of their eigenvectors.
-    for part in table["system"], table["system"].get("a", {}), table["system"].get("b", {}):
-        if "energies" in part:
-            moduli = np.hypot(part["operator"]["real"], part["operator"]["imag"])
-            part.update(energies=part["energies"][kept], operator=moduli[kept, kept].tolist())
+    table = _table_as_released(job.simulation)
+    system = table["system"]
+    system_digest = hashlib.sha256(json.dumps(system).encode()).digest()
+    # A Qudit counts only by the levels in use, and not by the signs of their eigenvectors.
+    used = slice(table["levels"])
+    for qubit in system, system.get("a", {}), system.get("b", {}):
+        if "energies" in qubit:
+            moduli = np.hypot(qubit["operator"]["real"], qubit["operator"]["imag"])
+            qubit.update(energies=qubit["energies"][used], operator=moduli[used, used].tolist())
+    numbers: list[float] = []
     text = json.dumps(_without_reals(table, numbers), sort_keys=True).encode()
     initial = b"" if job.initial is None else job.initial.tobytes()
-    levels = table["levels"], job.simulation.device.levels - table["levels"]
-    return Key(text + initial, np.array(numbers), hashlib.sha256(system).digest(), *levels)
+    return Key(
+        text=text + initial,
+        numbers=np.array(numbers),
+        system=system_digest,
+        levels=table["levels"],
+        added_levels=job.simulation.device.levels - table["levels"],
+    )
 
 
 def _table_as_released(simulation: Simulation) -> Document:
-    """As release 0.2 posed the same call, so that its checkpoints resume."""
+    """The problem's table as release 0.2 posed the same call, so that its checkpoints resume."""
     table, device = table_of(simulation), simulation.device
     if "levels" in simulation.defaulted and device.levels == device.truncation.default_levels:
         table["levels"] = device.truncation.former_default_levels
@@ -88,25 +120,29 @@ def _table_as_released(simulation: Simulation) -> Document:
 
 
 def matches(keys: Sequence[Key], entries: Sequence[Document]) -> dict[int, Document]:
-    """By job, an entry with its key."""
+    """The checkpoint's entry for each job that has one, by the job's number."""
     by_digests = {(field(entry, "job"), field(entry, "values")): entry for entry in entries}
-    stored = {one["values"]: np.array(one["numbers"], float) for one in entries if "numbers" in one}
-    # Numbers that are close have nearly the same size, so only those need comparing.
-    names = sorted(stored, key=lambda name: _size(stored[name]))
-    sizes = np.array([_size(stored[name]) for name in names])
-    found: dict[int, Document] = {}
+    stored = {
+        entry["values"]: np.array(entry["numbers"], float)
+        for entry in entries
+        if "numbers" in entry
+    }
+    # Numbers that are close have nearly the same 1-norm, so only those need comparing.
+    names = sorted(stored, key=lambda name: _norm(stored[name]))
+    norms = np.array([_norm(stored[name]) for name in names])
+    matched: dict[int, Document] = {}
     for number, key in enumerate(keys):
         job, values = key.digests
-        window = _size(key.numbers) * (1 + 2 * _ROUNDING * np.array([-1, 1]))
-        near = names[slice(*np.searchsorted(sizes, window))]
+        window = _norm(key.numbers) * (1 + 2 * _ROUNDING * np.array([-1, 1]))
+        near = names[slice(*np.searchsorted(norms, window))]
         for name in values, *(name for name in near if _are_close(stored[name], key.numbers)):
             if (job, name) in by_digests:
                 # An entry of version 2 does not state the levels that its key has.
-                found.setdefault(number, {"levels": key.levels} | by_digests[job, name])
-    return found
+                matched.setdefault(number, {"levels": key.levels} | by_digests[job, name])
+    return matched
 
 
-def _size(numbers: Reals) -> float:
+def _norm(numbers: Reals) -> float:
     return float(abs(numbers).sum())
 
 
@@ -116,17 +152,18 @@ def _are_close(first: Reals, second: Reals) -> bool:
     )
 
 
-def _without_reals(value: Any, found: list[float]) -> Any:
+def _without_reals(value: Any, numbers: list[float]) -> Any:
+    """The table with None for each real number or array, which are appended to `numbers`."""
     if isinstance(value, dict):
-        return {key: _without_reals(value[key], found) for key in sorted(value)}
+        return {key: _without_reals(value[key], numbers) for key in sorted(value)}
     if isinstance(value, list) and value and isinstance(value[0], dict):
-        return [_without_reals(part, found) for part in value]
+        return [_without_reals(part, numbers) for part in value]
     if isinstance(value, float):
-        found.append(value)
+        numbers.append(value)
     elif isinstance(value, list):
         # Entries that should be zero are all rounding error, so all are moved away from zero.
         entries = np.nan_to_num(np.ravel(np.array(value, float)))
-        found += (entries + 1 + 2 * abs(entries).max(initial=0)).tolist()
+        numbers += (entries + 1 + 2 * abs(entries).max(initial=0)).tolist()
     else:
         return value
     return None

@@ -18,7 +18,7 @@ from .job_keys import key_of, options_text
 def migrated(
     file: CheckpointFile, jobs: Sequence[Job], settings: Settings, search: str
 ) -> tuple[int, list[Document] | None]:
-    """The seed and the entries as version 3 has them; None if the digest is of other jobs."""
+    """The seed, and the entries as version 3 has them; those are None if the jobs are others."""
     header, keys = file.header, [key_of(job) for job in jobs]
     texts = [key.text for key in keys] if header["version"] == 2 else map(_exact_text, jobs)
     digest = hashlib.sha256(options_text(settings, search) + b"".join(texts))
@@ -33,14 +33,14 @@ def migrated(
         keys[number] = key if numbers is None else key._replace(numbers=numbers)
     entries, stored = file.records(), set[str]()
     for entry in entries:
-        own = entry.pop("problem", {})
-        entry |= {name: own[name] for name in ("levels", "repeats") if name in own}
+        problem = entry.pop("problem", {})
+        entry |= {name: problem[name] for name in ("levels", "repeats") if name in problem}
         entry |= keys[check.whole("job", field(entry, "job"), 0, len(keys) - 1)].fields(stored)
     return seed, entries
 
 
 def _exact_text(job: Job) -> bytes:
-    """How version 1 identifies a job."""
+    """The text by which version 1 identifies a job."""
     system = system_table(as_first_released(job.simulation.device.system))
     text = json.dumps(table_of(job.simulation) | {"system": system}, sort_keys=True).encode()
     return text + (b"" if job.initial is None else job.initial.tobytes())

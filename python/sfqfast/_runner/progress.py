@@ -20,13 +20,16 @@ def _on_terminal() -> bool:
     try:
         return sys.stderr.isatty()
     except (AttributeError, ValueError):
-        # It is None, closed, or a stand-in that only writes.
+        # Standard error is None, closed, or a stand-in that only writes.
         return False
 
 
 @cache
 def _bar_class(as_widget: bool) -> Any:
-    """tqdm's own classes start a thread, and make a lock that fixes how multiprocessing starts."""
+    """A tqdm class with no side effects.
+
+    tqdm's own classes start a thread, and make a lock that fixes how multiprocessing starts.
+    """
     base = importlib.import_module("tqdm.notebook" if as_widget else "tqdm.std").tqdm
     bar: Any = type("Bar", (base,), {"monitor_interval": 0})
     bar.set_lock(threading.RLock())
@@ -37,7 +40,10 @@ def _bar_class(as_widget: bool) -> Any:
 def progress_bar(
     progress: bool | None, total: int | None, unit: str
 ) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the count so far. With `None`, short work shows no bar."""
+    """Gives a function to call with the count so far.
+
+    If `progress` is None, the bar appears only after half a second.
+    """
     is_wanted = progress is None or check.flag("progress", progress)
     if not is_wanted or not (in_notebook() or _on_terminal()):
         yield lambda done: None

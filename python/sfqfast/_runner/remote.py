@@ -2,12 +2,10 @@
 
 import math
 import pickle
-import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import Any, Protocol
 
 from .. import _core
@@ -15,11 +13,23 @@ from .._errors import InputError, SfqWarning, warn
 from .._search.job import Job, Jobs, Monitor, Settings, Solver
 from .._search.solution import Solution
 from .._search.solve import seconds
+from . import stopping
 
-# A chunk should outlast the cost of sending it, yet not hold much unsaved work.
-_MIN_SECONDS, _MAX_SECONDS = 0.02, 0.5
+# A chunk of jobs should take at least this many seconds, to outlast the cost of sending it.
+_MIN_CHUNK_SECONDS = 0.02
+# A chunk should take at most this many, so that it holds little unsaved work.
+_MAX_CHUNK_SECONDS = 0.5
+# Within those limits, the jobs are split into this many chunks.
 _CHUNKS_WANTED = 256
-_POLL_SECONDS, _GRACE_SECONDS, _PATIENT_SECONDS = 0.01, 0.5, 5.0
+# The caller looks at its futures once in this many seconds.
+_POLL_SECONDS = 0.01
+# After an interrupt, running chunks have this many seconds to hand over their best so far.
+_GRACE_SECONDS = 3.0
+# A Dask cluster is checked for workers once in this many seconds.
+_WORKER_CHECK_SECONDS = 5.0
+
+_ChunkOutcome = tuple[dict[int, Solution], bool]
+"""A chunk's solutions by job, and whether it was interrupted."""
 
 
 class Executor(Protocol):
@@ -29,34 +39,33 @@ class Executor(Protocol):
 
 
 class _Chunk:
-    """Jobs and their solver. Opaque, since Dask would search lists and dataclasses for tasks."""
+    """Some jobs and their solver, pickled: Dask would search lists and dataclasses for tasks."""
 
-    def __init__(self, work: tuple[Solver, Jobs, Settings, int], stop: threading.Event) -> None:
-        self.version, self.work, self.stop = _core.VERSION, pickle.dumps(work), stop
+    def __init__(self, work: tuple[Solver, Jobs, Settings, int], stop_token: str) -> None:
+        # A worker of any release reads the version first, so it keeps this name.
+        self.version = _core.VERSION
+        self.work = pickle.dumps(work)
+        self.stop_token = stop_token
         # Dask takes equal tasks for one, so that cancelling one sweep's would cancel another's.
-        self.token = uuid.uuid4()
-
-    def __getstate__(self) -> dict[str, object]:
-        """An event reaches only the threads of this process."""
-        return vars(self) | {"stop": None}
+        self.identity = uuid.uuid4()
 
 
-class _Stopped(KeyboardInterrupt):
-    """The caller no longer wants the chunk."""
-
-
-def _run_chunk(chunk: _Chunk) -> dict[int, Solution]:
-    def tick(count: int) -> None:
-        if chunk.stop is not None and chunk.stop.is_set():
-            raise _Stopped
+def _run_chunk(chunk: _Chunk) -> _ChunkOutcome:
+    def stop_if_requested(count: int) -> None:
+        if stopping.is_requested(chunk.stop_token):
+            raise KeyboardInterrupt
 
     if chunk.version != _core.VERSION:
         raise _other_version(chunk.version, _core.VERSION)
-    solver, jobs, settings, threads = pickle.loads(chunk.work)
-    results: dict[int, Solution] = {}
-    with suppress(_Stopped):
-        solver(jobs, settings, Monitor(threads, results.update, tick))
-    return results
+    solutions: dict[int, Solution] = {}
+    try:
+        stop_if_requested(0)
+        solver, jobs, settings, threads = pickle.loads(chunk.work)
+        solver(jobs, settings, Monitor(threads, solutions.update, stop_if_requested))
+    except KeyboardInterrupt:
+        # This is the caller's request, or a terminal's Ctrl-C, which reaches a pool's workers too.
+        return solutions, True
+    return solutions, False
 
 
 def _other_version(ours: str, theirs: str) -> InputError:
@@ -79,66 +88,85 @@ def solve(
     Futures need only `result()`; `done()` and `cancel()` are used if there.
     """
     pending: list[Any] = []
-    stop, look_for_workers_at = threading.Event(), time.monotonic() + _PATIENT_SECONDS
+    stop_token = stopping.new_token()
+    next_worker_check = time.monotonic() + _WORKER_CHECK_SECONDS
     try:
         for chunk in _chunks(jobs, settings):
             work = solver, chunk, settings, threads
-            pending.append(executor.submit(_run_chunk, _Chunk(work, stop)))
+            pending.append(executor.submit(_run_chunk, _Chunk(work, stop_token)))
         while pending:
             for future in [one for one in pending if not hasattr(one, "done") or one.done()]:
-                monitor.deliver(_outcome(future))
+                solutions, was_interrupted = _outcome(future)
+                monitor.deliver(solutions)
                 pending.remove(future)
-            if time.monotonic() > look_for_workers_at:
-                look_for_workers_at += math.inf if _lacks_workers(executor) else _PATIENT_SECONDS
+                if was_interrupted:
+                    raise KeyboardInterrupt
+            if time.monotonic() > next_worker_check:
+                next_worker_check += math.inf if _lacks_workers(executor) else _WORKER_CHECK_SECONDS
             if pending:
                 time.sleep(_POLL_SECONDS)
     except KeyboardInterrupt:
-        _gather_after_interrupt(pending, stop, monitor.deliver)
+        stopping.request(stop_token, executor, pending)
+        for solutions in _gathered_after_stop(pending):
+            monitor.deliver(solutions)
         raise
     finally:
-        stop.set()
+        stopping.request(stop_token, executor, pending)
         for future in pending:
             if hasattr(future, "cancel"):
                 future.cancel()
 
 
-def _outcome(future: Any) -> Any:
+def _outcome(future: Any) -> _ChunkOutcome:
     try:
-        return future.result()
+        outcome: _ChunkOutcome = future.result()
     except ModuleNotFoundError as error:
         # Earlier releases fail in looking for this module, before they can check.
         if __name__.startswith(f"{error.name}.") and error.name != "sfqfast":
             raise _other_version(_core.VERSION, "0.2.0 or older") from error
         raise
+    return outcome
 
 
 def _lacks_workers(executor: Any) -> bool:
-    """Warns if a Dask cluster has none. It may yet get some, so the search waits on."""
+    """Whether a Dask cluster has no workers. It may yet get some, so this only warns."""
     if is_lacking := hasattr(executor, "nthreads") and not executor.nthreads():
         warn("executor: the cluster has no workers; waiting for one to join", SfqWarning)
     return is_lacking
 
 
-def _gather_after_interrupt(
-    pending: list[Any], stop: threading.Event, deliver: Callable[[Any], None]
-) -> None:
-    """Threads of this process stop at once, and hand over their best so far."""
-    stop.set()
-    running = [one for one in pending if isinstance(one, Future) and not one.cancel()]
-    for future in wait(running, timeout=_GRACE_SECONDS).done:
-        if future.exception() is None:
-            deliver(future.result())
+def _gathered_after_stop(pending: list[Any]) -> Iterator[dict[int, Solution]]:
+    """What the chunks hand over once they are told to stop: finished jobs, and the best so far."""
+    # Only a standard future refuses to be cancelled while it runs. Dask would drop its result.
+    waiting = [
+        future
+        for future in pending
+        if hasattr(future, "done") and not (isinstance(future, Future) and future.cancel())
+    ]
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while waiting and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+        for future in [future for future in waiting if future.done()]:
+            waiting.remove(future)
+            try:
+                solutions, _ = future.result()
+            except Exception:
+                # The interrupt may have broken the pool, and the other chunks still count.
+                continue
+            yield solutions
 
 
 def _chunks(jobs: Jobs, settings: Settings) -> Iterator[Jobs]:
-    """Longest first, so that no worker is left with a long one at the end."""
+    """The jobs in groups, longest first, so that no worker is left with a long one at the end."""
     times = {number: seconds(job, settings) for number, job in jobs.items()}
-    enough = min(max(sum(times.values()) / _CHUNKS_WANTED, _MIN_SECONDS), _MAX_SECONDS)
-    chunk, filled = dict[int, Job](), 0.0
+    even_split = sum(times.values()) / _CHUNKS_WANTED
+    wanted_time = min(max(even_split, _MIN_CHUNK_SECONDS), _MAX_CHUNK_SECONDS)
+    chunk, chunk_time = dict[int, Job](), 0.0
     for number in sorted(times, key=lambda number: -times[number]):
         chunk[number] = jobs[number]
-        if (filled := filled + times[number]) >= enough:
+        chunk_time += times[number]
+        if chunk_time >= wanted_time:
             yield chunk
-            chunk, filled = {}, 0.0
+            chunk, chunk_time = {}, 0.0
     if chunk:
         yield chunk

@@ -20,24 +20,26 @@ from .remote import Executor
 T = TypeVar("T")
 
 
-class _HaltError(Exception):
+class _CallbackStopError(Exception):
     """Carries a callback's `StopIteration`, which generators and Rust should not see."""
 
 
 class Runner(Generic[T]):
-    """What is done stays here however a run ends, and travels on a `KeyboardInterrupt`.
+    """Runs jobs and keeps their results, which a `KeyboardInterrupt` carries to the caller too.
 
-    `wrap` makes what users get of a job's record. Of the `options` of a search, this takes
-    `workers`, `progress` and `callback`.
+    `wrap` makes the public object from a job's number and its solution. The `options` are those of
+    a search, of which a runner reads `workers`, `progress` and `callback`.
     """
 
     def __init__(self, wrap: Callable[[int, Solution], T], options: Mapping[str, Any]) -> None:
         self.results: dict[int, T] = {}
         self.failures: dict[int, str] = {}
-        self._unfinished: list[T] = []
-        self._wrap, self._threads = wrap, check.workers(options.get("workers"))
+        self._unfinished: dict[int, T] = {}
+        self._wrap = wrap
+        self._threads = check.workers(options.get("workers"))
         self._threads_in_task = 1 if options.get("workers") is None else self._threads
-        self._progress, self._callback = options.get("progress"), options.get("callback")
+        self._progress = options.get("progress")
+        self._callback = options.get("callback")
 
     def run(
         self,
@@ -47,42 +49,50 @@ class Runner(Generic[T]):
         executor: Executor | None,
         checkpoint: Checkpoint | None,
         *,
-        apart: bool = False,
+        isolated: bool = False,
     ) -> list[T]:
-        """The results, in order; the callback gets each as it finishes.
+        """The jobs' results, in order. The callback gets each as it finishes.
 
-        Jobs that run `apart` have a thread each, and one that fails does not end the others.
+        Jobs that are `isolated` have a thread each, and one that fails does not end the others.
         """
-        solver = self._placed(_solve_apart if apart else solve, executor)
+        solver = self._on_executor(_solve_isolated if isolated else solve, executor)
         with ExitStack() as stack:
             show = stack.enter_context(progress_bar(self._progress, len(jobs), unit))
             if checkpoint:
-                settings, kept = stack.enter_context(checkpoint.opened(jobs, settings))
-                self._keep(kept)
+                settings, resumed = stack.enter_context(checkpoint.opened(jobs, settings))
+                self._keep(resumed)
 
             def deliver(outcomes: Mapping[int, Solution | str]) -> None:
                 finished = self._keep(outcomes)
                 if checkpoint and finished:
                     checkpoint.add(finished)
                 show(len(self.results) + len(self.failures))
-                if any(self._tell(self.results[number]) for number in finished):
-                    raise _HaltError
+                if any(self._call_back(self.results[number]) for number in finished):
+                    raise _CallbackStopError
 
-            left = {number: job for number, job in enumerate(jobs) if number not in self.results}
-            if apart and executor is None and len(left) >= (threads := self._threads or _cores()):
-                pool = ThreadPoolExecutor(threads)
-                # An interrupt does not wait for the jobs, which end at their next tick.
-                stack.callback(pool.shutdown, wait=False)
+            remaining = {
+                number: job for number, job in enumerate(jobs) if number not in self.results
+            }
+            if (
+                isolated
+                and executor is None
+                and len(remaining) >= (threads := self._threads or _cores())
+            ):
+                # Leaving the pool waits for its threads, which an interrupt soon stops.
+                pool = stack.enter_context(ThreadPoolExecutor(threads))
                 solver = partial(remote.solve, pool, 1, solver)
-            with _carrying(lambda: (self._in_order(), self._unfinished)), suppress(_HaltError):
-                solver(left, settings, Monitor(self._threads, deliver))
-        return self._in_order()
+            with self._results_on_interrupt(), suppress(_CallbackStopError):
+                solver(remaining, settings, Monitor(self._threads, deliver))
+        return _in_order(self.results)
 
     def run_one(self, job: Job, settings: Settings, executor: Executor | None = None) -> T:
-        """The bar and the callback follow the job's own steps, and the executor takes its parts."""
+        """One job's result. The bar and the callback follow its starts or its lengths.
+
+        An executor runs the lengths, if the job has a strategy that tries several.
+        """
 
         def report(step: object) -> bool:
-            return self._tell(self._wrap(0, step) if isinstance(step, Solution) else step)
+            return self._call_back(self._wrap(0, step) if isinstance(step, Solution) else step)
 
         def deliver(results: Mapping[int, Solution]) -> None:
             self.results |= {n: self._wrap(n, solution) for n, solution in results.items()}
@@ -90,12 +100,14 @@ class Runner(Generic[T]):
         total = None if job.strategy or settings.fill_time else settings.starts
         with progress_bar(self._progress, total, "length" if job.strategy else "start") as show:
             listener = None if self._callback is None else report
-            monitor = Monitor(self._threads, deliver, show, listener, self._placed(solve, executor))
-            with _carrying(lambda: (self._in_order(), [])):
+            monitor = Monitor(
+                self._threads, deliver, show, listener, self._on_executor(solve, executor)
+            )
+            with self._results_on_interrupt():
                 solve({0: job}, settings, monitor)
         return self.results[0]
 
-    def _placed(self, solver: Solver, executor: Executor | None) -> Solver:
+    def _on_executor(self, solver: Solver, executor: Executor | None) -> Solver:
         if executor is None:
             return solver
         if not callable(getattr(executor, "submit", None)):
@@ -103,43 +115,45 @@ class Runner(Generic[T]):
         return partial(remote.solve, executor, self._threads_in_task, solver)
 
     def _keep(self, outcomes: Mapping[int, Solution | str]) -> dict[int, Solution]:
-        """Returns the jobs that are finished."""
+        """Stores each job's result or failure, and returns the solutions of the finished ones."""
         finished = {}
         for number, outcome in outcomes.items():
             if isinstance(outcome, str):
                 self.failures[number] = outcome
             elif outcome.ending == "interrupted":
-                self._unfinished.append(self._wrap(number, outcome))
+                self._unfinished[number] = self._wrap(number, outcome)
             else:
-                self.results[number], finished[number] = self._wrap(number, outcome), outcome
+                self.results[number] = self._wrap(number, outcome)
+                finished[number] = outcome
         return finished
 
-    def _tell(self, news: object) -> bool:
-        """Whether the callback says to stop. Once it has raised, it is not called again."""
+    def _call_back(self, argument: object) -> bool:
+        """Whether the callback says to stop. One that has raised is not called again."""
         callback, self._callback = self._callback, None
         try:
             if callback is not None:
-                callback(news)
+                callback(argument)
         except StopIteration:
             return True
         self._callback = callback
         return False
 
-    def _in_order(self) -> list[T]:
-        return [self.results[number] for number in sorted(self.results)]
+    @contextmanager
+    def _results_on_interrupt(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            vars(interrupt).update(
+                results=_in_order(self.results), unfinished=_in_order(self._unfinished)
+            )
+            raise
 
 
-@contextmanager
-def _carrying(so_far: Callable[[], tuple[list[T], list[T]]]) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt as interrupt:
-        results, unfinished = so_far()
-        vars(interrupt).update(results=results, unfinished=unfinished)
-        raise
+def _in_order(by_job: Mapping[int, T]) -> list[T]:
+    return [by_job[number] for number in sorted(by_job)]
 
 
-def _solve_apart(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
+def _solve_isolated(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
     """A job that raises an error delivers its cause in place of a result."""
     for number, job in jobs.items():
         outcome: dict[int, Any] = {}
@@ -153,5 +167,5 @@ def _solve_apart(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
 
 
 def _cores() -> int:
-    """Those that this process may use, as under a batch system."""
+    """The number of cores that this process may use, which a batch system may limit."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
