@@ -155,7 +155,11 @@ result, sweep, evaluation, budget, scan = pickle.load(open(sys.argv[1], "rb"))
 assert abs(result.problem(result.sequence) - result.objective) < 1e-12
 assert result.ending == "done" and len(result.history) == result.iterations + 1
 assert sweep.slots.tolist() == [8, 16]
-assert abs(evaluation.error_budget(5e4, 5e4).relaxation - budget.relaxation) < 1e-12
+again = evaluation.error_budget(5e4, 5e4)
+assert abs(again.relaxation - budget.relaxation) < 1e-12
+# The stored total rests on the model's own levels, and today's on the verified figure.
+by_verification = evaluation.total_error - evaluation.average_infidelity
+assert abs(again.total - by_verification - budget.total) < 1e-12
 assert abs(evaluation.sensitivity("detuning", [0.001]).infidelity - scan.infidelity) < 1e-12
 """
     subprocess.run([sys.executable, "-c", code, FIXTURES / "objects-v1.pickle"], check=True)

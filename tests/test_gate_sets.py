@@ -1,7 +1,7 @@
 import json
 import pickle
 import warnings
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 
 import numpy as np
@@ -114,29 +114,67 @@ def test_a_z_turn_that_the_clock_lacks_is_played_with_pulses():
     assert true_infidelity(gates.play(word), word) < 1e-4
 
 
-@pytest.mark.parametrize(
-    ("ratio", "frame", "bits"),
-    [
-        (8, "virtual_z", None),
-        (4, "free_z", None),
-        (8.0004, "virtual_z", None),
-        (5.37, "virtual_z", None),
-        (4, "virtual_z", 48),
-    ],
-)
-def test_gates_cost_in_a_row_what_they_state(ratio, frame, bits):
-    noise, random = sfq.Noise(t1=5e4, t2=5e4, jitter=0.0005), np.random.default_rng(0)
+def on_a_clock(ratio, frame):
     drive = sfq.Drive(0.05, ratio * QUBIT.frequency)
-    problem = small(frame, drive=drive, slots=int(50 * ratio), levels=6, noise=noise)
-    gates = sfq.gate_set(problem, ["H"] if bits else ["X/2", "H"], bits=bits, **QUICK)
-    words = random.choice(list(gates), (12, 4))
-    played = np.mean([gates.play(word).total_error for word in words])
-    assert played < (1.4 if ratio == 5.37 or bits else 1.15) * np.mean(
-        [sum(gates[n].total_error for n in word) for word in words]
-    )
-    alone = sfq.GateSet({"H": gates["H"]})
-    assert alone.error_per_clifford() < 1.15 * alone["H"].total_error
-    assert str(alone).startswith("error per Clifford")
+    noise = sfq.Noise(t1=5e4, t2=5e4, jitter=0.0005)
+    return small(frame, drive=drive, slots=int(50 * ratio), levels=6, noise=noise)
+
+
+@cache
+def set_on_a_clock(ratio, frame, bits):
+    return sfq.gate_set(on_a_clock(ratio, frame), ["X/2", "H"], bits=bits, **QUICK)
+
+
+def best_alone(problem, name, bits):
+    """The gate of least error, whatever its waits would cost."""
+    problem = problem.replace(target=name)
+    return sfq.compact(problem, bits, **QUICK) if bits else sfq.design(problem, **QUICK)
+
+
+CIRCUITS = np.random.default_rng(0).choice(["X/2", "H"], (12, 4))
+MANY_PHASES = [(8, "virtual_z", None), (8.0004, "virtual_z", None), (5.37, "virtual_z", None)]
+FOUR_PHASES = [(4, "free_z", None), (4, "virtual_z", 48)]
+
+
+@pytest.mark.parametrize(("ratio", "frame", "bits"), MANY_PHASES + FOUR_PHASES)
+def test_gates_cost_in_a_row_what_they_state(ratio, frame, bits):
+    """Noise adds up, and coherent errors add at worst in amplitude.
+
+    A wait costs its decoherence, and is made longer until the angle that it misses costs as much.
+    """
+    gates, played, bounds = set_on_a_clock(ratio, frame, bits), [], []
+    for circuit in CIRCUITS:
+        stream, budgets = gates.play(circuit), [gates[name].error_budget() for name in circuit]
+        coherent = np.array([budget.coherent + budget.leakage for budget in budgets])
+        noise = sum(budget.total for budget in budgets) - coherent.sum()
+        waited = stream.duration - sum(gates[name].duration for name in circuit)
+        decoherence = waited * (1 / 5e4 + 2 / 5e4) / 6
+        played.append(stream.total_error)
+        bounds.append(noise + np.sqrt(coherent).sum() ** 2 + 2 * decoherence)
+    assert np.mean(played) < np.mean(bounds)
+    assert str(gates).startswith("error per Clifford")
+
+
+@pytest.mark.parametrize("name", ["X/2", "H"])
+@pytest.mark.parametrize(("ratio", "frame", "bits"), MANY_PHASES)
+def test_a_clifford_has_little_more_error_than_the_best_gate(ratio, frame, bits, name):
+    """The yardstick is not the set's own gate, which a worse search would raise too.
+
+    The bound is the worst case of benches/devices.py, on random clocks.
+    """
+    alone = sfq.GateSet({name: set_on_a_clock(ratio, frame, bits)[name]})
+    best = best_alone(on_a_clock(ratio, frame), name, bits)
+    assert alone.error_per_clifford() < 1.25 * best.total_error
+
+
+@pytest.mark.filterwarnings("ignore:the clock lacks")
+@pytest.mark.parametrize(("ratio", "frame", "bits"), FOUR_PHASES)
+def test_a_set_has_less_error_in_a_row_than_the_best_gates(ratio, frame, bits):
+    """Four phases cannot join gates whose Z angles were chosen freely."""
+    gates = set_on_a_clock(ratio, frame, bits)
+    free = sfq.GateSet({name: best_alone(on_a_clock(ratio, frame), name, bits) for name in gates})
+    ours, theirs = (sum(one.play(row).total_error for row in CIRCUITS) for one in (gates, free))
+    assert ours < theirs
 
 
 @pytest.mark.parametrize("ratio", [4, 8, 24 / 5, 5.003, 5.37])

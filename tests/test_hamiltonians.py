@@ -46,7 +46,7 @@ def lone(states=(0, 1), levels=6):
     return sfq.Hamiltonian(drift, [charge], states)
 
 
-def random_problem(seed, widths=(0, 0.003), **options):
+def random_problem(seed, widths=(0, 0.003), toggle_error=1e-3, **options):
     random = np.random.default_rng(seed)
     essential, lines = 1 + seed % 8, 1 + seed % 3
     size = essential + int(random.integers(1, 4))
@@ -57,7 +57,7 @@ def random_problem(seed, widths=(0, 0.003), **options):
 
     def line():
         if random.random() < 0.4:
-            return sfq.Switch(random.uniform(-0.3, 0.3), CLOCK, random.choice([0, 1e-3]))
+            return sfq.Switch(random.uniform(-0.3, 0.3), CLOCK, random.choice([0, toggle_error]))
         return sfq.Drive(0.06, CLOCK, random.choice(widths), bipolar=random.random() < 0.3)
 
     drift = np.diag(random.permutation(size) * 1.3) + 0.05 * hermitian()
@@ -133,17 +133,26 @@ def true_infidelity(problem, sequence):
 @ANY_STATES_AS_QUBITS
 @pytest.mark.parametrize("seed", range(48))
 def test_figures_match_plain_exponentials(seed):
-    problem = random_problem(seed, widths=[0])
+    # Toggles this cheap add up, so that their sum is the total's to rounding.
+    problem = random_problem(seed, widths=[0], toggle_error=1e-5)
     ours = problem.evaluate(random_sequence(problem, seed))
     assert ours.infidelity == pytest.approx(true_infidelity(problem, ours.sequence), abs=1e-8)
     assert ours.is_verified
     changes = abs(np.diff(np.pad(played(problem, ours.sequence), ((1, 1), (0, 0))), axis=0))
     toggles = changes.sum(axis=0) @ [getattr(one, "toggle_error", 0) for one in lines_of(problem)]
     rest = ours.infidelity + problem.leakage_weight * ours.leakage
-    assert ours.objective == pytest.approx(rest + toggles)
-    # Many toggles no longer add up.
-    tolerance = 1e-9 if toggles < 0.01 else toggles * 1.5
-    assert ours.total_error == pytest.approx(ours.average_infidelity + toggles, abs=tolerance)
+    assert ours.objective == pytest.approx(rest + toggles, abs=1e-9)
+    assert ours.total_error == pytest.approx(ours.average_infidelity + toggles, abs=1e-9)
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_many_toggles_depolarize(size):
+    """The switch only turns the global phase, so its 200 toggles make all of the error."""
+    system = sfq.Hamiltonian(np.diag(np.arange(size) * CLOCK / 4), [np.eye(size)], range(size))
+    problem = sfq.Problem(system, sfq.Switch(0.1, CLOCK, 2e-3), np.eye(size), slots=200)
+    mixed = 1 - 1 / size
+    wanted = mixed * (1 - (1 - 2e-3 / mixed) ** 200)
+    assert problem.evaluate([1, 0] * 100).total_error == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -9,7 +9,6 @@ import pytest
 
 import sfqfast as sfq
 from cases import COSINE, NOISE, PAIR, PLAIN, pose, random_sequence, real_problem
-from sfqfast._analysis.first_order import first_order
 from twin import Twin
 
 USUAL = sfq.Noise(t1=1e5, t2=1e5, jitter=0.001)
@@ -94,12 +93,14 @@ def test_t2_is_at_most_twice_t1():
     assert pose(noise=sfq.Noise()) == pose()
 
 
+@pytest.mark.filterwarnings("ignore::sfqfast.TruncationWarning")
 @pytest.mark.parametrize("seed", range(12))
 def test_the_objective_follows_the_total_error_of_any_problem(seed):
     problem = real_problem(seed).replace(leakage_weight=None, guard_weights=None)
     ours = problem.evaluate(random_sequence(problem))
-    costs = first_order(ours._record).costs
-    assert ours.objective - ours.average_infidelity == pytest.approx(sum(costs.values()), rel=0.1)
+    # The total is verified on more levels than the objective has, so compare what the noise adds.
+    added = ours.total_error - problem.replace(noise=None).evaluate(ours.sequence).total_error
+    assert ours.objective - ours.average_infidelity == pytest.approx(added, rel=0.1)
 
 
 @pytest.mark.parametrize("bipolar", [False, True])

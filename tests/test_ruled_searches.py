@@ -1,5 +1,7 @@
 """No search breaks a rule, and under rules the searches still find what there is to find."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -70,9 +72,22 @@ def test_no_search_breaks_a_random_rule(seed):
     assert not any(ruled.violations(problem, one.sequence) for one in seen)
 
 
+def even_trains(problem):
+    """Trains with a pulse in every few periods of the qubit, from any phase and of any count."""
+    period = problem.clock / problem.system.frequency
+    for periods, first in itertools.product(range(4, 8), np.arange(0, 1, 1 / 16)):
+        slots = np.round(period * np.arange(first, problem.slots, periods)).astype(int)
+        for count in range(1, np.sum(slots < problem.slots) + 1):
+            yield np.isin(np.arange(problem.slots), slots[:count])
+
+
 def test_a_triggered_gate_beats_the_even_train():
-    result = sfq.optimize(ruled.trigger(), **QUICK)
-    assert_legal(result)
+    problem = ruled.trigger()
+    trains = np.array(list(even_trains(problem)))
+    assert_legal(train := problem.evaluate(trains[np.argmin(problem(trains))]))
+    assert_legal(result := sfq.optimize(problem, **QUICK))
+    # The best train is a fair gate, and yet an order of magnitude worse.
+    assert 10 * result.verified_infidelity < train.verified_infidelity < 1e-2
     assert result.verified_infidelity < 1e-4
     assert sfq.optimize(ruled.trigger(), method="trust-region", rng=0).infidelity < 1e-2
 
@@ -92,11 +107,15 @@ def test_gaps_combine_with_the_rest(changes):
     assert result.infidelity < 3e-5
 
 
-def test_a_spread_is_withstood_under_a_gap():
-    exact = ruled.trigger().replace(drive=sfq.Drive(0.06, 25.0, min_gap=0.2))
-    drifting = exact.replace(spread=sfq.Spread(detuning=0.0002))
-    assert_legal(result := sfq.optimize(drifting, **QUICK))
-    assert result.infidelity < 0.95 * drifting.evaluate(sfq.optimize(exact, **QUICK)).infidelity
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("slots", "detuning", "gain"), [(500, 0.0002, 0.95), (1000, 0.001, 0.1)])
+def test_a_spread_is_withstood_under_a_gap(seed, slots, detuning, gain):
+    """The short gate has little time to spare, and the long one enough to undo a detuning."""
+    exact = ruled.trigger(slots=slots).replace(drive=sfq.Drive(0.06, 25.0, min_gap=0.2))
+    drifting = exact.replace(spread=sfq.Spread(detuning=detuning))
+    assert_legal(result := sfq.optimize(drifting, starts=1, rng=seed))
+    unaware = drifting.evaluate(sfq.optimize(exact, starts=1, rng=seed))
+    assert result.infidelity < gain * unaware.infidelity
 
 
 def test_a_pair_keeps_a_gap_on_each_line():
