@@ -5,10 +5,13 @@ use std::ops::{Index, IndexMut, Mul};
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use crate::C64;
-use crate::simd::{Pack, Packed, Register, ZERO, reals, registers, registers_mut};
+use crate::simd::{Pack, Packed, Register, ZERO, is_wide, reals, registers, registers_mut};
 use crate::{vector, vectorized};
 
-/// The packs in a column of `rows` complex numbers.
+/// The number of Newton-Schulz steps in [`Matrix::nearest_unitary`].
+const POLAR_ITERATIONS: usize = 8;
+
+/// The number of packs in a column of `rows` complex numbers.
 #[inline(always)]
 pub const fn height(rows: usize) -> usize {
     rows.div_ceil(4)
@@ -18,13 +21,13 @@ pub const fn height(rows: usize) -> usize {
 pub trait Layout {
     /// The pairs of reals that hold a column's first entries.
     fn pairs(column: &[Pack], entries: usize) -> &[[f64; 2]];
-    /// The real and the imaginary part of one of those.
+    /// The real and the imaginary part of entry `j`.
     fn entry(pairs: &[[f64; 2]], j: usize) -> [f64; 2];
     /// `a + i b`.
     fn add_times_i<S: Packed>(simd: S, a: Register<S>, b: Register<S>) -> Register<S>;
 }
 
-/// The layout of a [`Matrix`].
+/// The layout of a [`Matrix`]: each real part is followed by its imaginary part.
 pub struct Interleaved;
 
 impl Layout for Interleaved {
@@ -47,29 +50,30 @@ impl Layout for Interleaved {
 /// The sizes in `out = a x`. Constant sizes unroll the kernel.
 #[derive(Clone, Copy)]
 pub struct Product {
-    /// Of `a` and of `out`. Narrow paths skip the padding below them.
+    /// The rows of `a` and of `out`. Instruction sets with narrow registers skip the padding below.
     pub rows: usize,
-    /// Columns of `a`.
+    /// The columns of `a`.
     pub inner: usize,
-    /// Columns of `x` and of `out`.
+    /// The columns of `x` and of `out`.
     pub columns: usize,
-    /// Packs from one column of `x` to the next.
+    /// The distance from one column of `x` to the next, in packs.
     pub stride: usize,
 }
 
 impl Product {
-    /// A square matrix of `levels` rows times `columns` columns.
+    /// The sizes of a square matrix of `levels` rows times a matrix of `columns` columns.
     #[inline(always)]
     pub const fn square(levels: usize, columns: usize) -> Self {
         Self { rows: levels, inner: levels, columns, stride: height(levels) }
     }
 
-    /// The packs in a column of `a` and of `out`.
+    /// The number of packs in a column of `a` and of `out`.
     #[inline(always)]
     pub const fn height(self) -> usize {
         height(self.rows)
     }
 
+    /// Writes `a x` into `out`.
     #[inline]
     pub fn run(self, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
         match (self.rows, self.inner, self.columns) {
@@ -88,7 +92,7 @@ impl Product {
         vectorized!(|simd| self.apply::<_, Interleaved>(simd, a, x, out))
     }
 
-    /// As [`Self::run`], within a kernel and in any layout.
+    /// Does what [`Self::run`] does, but inlined into a kernel, and in any layout.
     #[inline(always)]
     pub fn apply<S: Packed, L: Layout>(self, simd: S, a: &[Pack], x: &[Pack], out: &mut [Pack]) {
         let a = registers::<S>(&a[..self.height() * self.inner]);
@@ -98,10 +102,11 @@ impl Product {
                 out[column * self.height() - 1] = ZERO;
             }
         }
-        // A tile takes 2 R C registers for its sums, and R + 1 for its operands. Counted loops let
-        // constant sizes drop the other shapes.
+        // A tile of R registers by C columns needs 2 R C registers for its sums, and R + 1 for its
+        // operands. With counted loops, constant sizes let the compiler drop the unused tile
+        // shapes.
         let (out, mut done) = (registers_mut::<S>(out), 0);
-        if const { S::F64_LANES == 8 } {
+        if const { is_wide::<S>() } {
             for k in 0..self.columns / 4 {
                 self.strip::<S, L, 4>(simd, filled, 4 * k, a, x, out);
             }
@@ -115,7 +120,7 @@ impl Product {
         }
     }
 
-    /// The first `filled` registers of `C` columns of the product.
+    /// Writes the first `filled` registers of `C` columns of the product.
     #[inline(always)]
     fn strip<S: Packed, L: Layout, const C: usize>(
         self,
@@ -126,8 +131,8 @@ impl Product {
         x: &[Pack],
         out: &mut [Register<S>],
     ) {
-        let tall = self.height() * (4 / S::C64_LANES);
-        let out = &mut out[column * tall..][..C * tall];
+        let column_registers = self.height() * (4 / S::C64_LANES);
+        let out = &mut out[column * column_registers..][..C * column_registers];
         let mut factors: [&[[f64; 2]]; C] = [&[]; C];
         for (c, factors) in factors.iter_mut().enumerate() {
             *factors = L::pairs(&x[(column + c) * self.stride..], self.inner);
@@ -138,12 +143,13 @@ impl Product {
             }
             filled / 4 * 4
         } else {
-            // Four go as two and two: a tile of one has too few sums to hide their latency.
-            let threes = (filled / 3).saturating_sub(usize::from(filled % 3 == 1));
-            for k in 0..threes {
+            // The last four registers are split as 2 + 2, not 3 + 1: a tile of one register has too
+            // few sums to hide their latency.
+            let triples = (filled / 3).saturating_sub(usize::from(filled % 3 == 1));
+            for k in 0..triples {
                 self.tile::<S, L, 3, C>(simd, 3 * k, a, factors, out);
             }
-            3 * threes
+            3 * triples
         };
         for k in 0..(filled - done) / 2 {
             self.tile::<S, L, 2, C>(simd, done + 2 * k, a, factors, out);
@@ -153,8 +159,8 @@ impl Product {
         }
     }
 
-    /// `R` registers of `C` columns of the product. The real and the imaginary parts of the factors
-    /// have a sum each, so that only the end needs a shuffle.
+    /// Writes `R` registers of `C` columns of the product. The real and the imaginary parts of the
+    /// factors have a sum each, so that only the end needs a shuffle.
     #[inline(always)]
     fn tile<S: Packed, L: Layout, const R: usize, const C: usize>(
         self,
@@ -164,9 +170,9 @@ impl Product {
         factors: [&[[f64; 2]]; C],
         out: &mut [Register<S>],
     ) {
-        let tall = self.height() * (4 / S::C64_LANES);
+        let column_registers = self.height() * (4 / S::C64_LANES);
         let mut sums = [[[simd.empty_sum(); R]; 2]; C];
-        for (j, column) in (0..self.inner).zip(a.chunks_exact(tall)) {
+        for (j, column) in (0..self.inner).zip(a.chunks_exact(column_registers)) {
             let entries = &column[row..][..R];
             for c in 0..C {
                 let [re, im] = L::entry(factors[c], j);
@@ -175,7 +181,7 @@ impl Product {
             }
         }
         for c in 0..C {
-            let out = &mut out[c * tall + row..][..R];
+            let out = &mut out[c * column_registers + row..][..R];
             for r in 0..R {
                 out[r] = L::add_times_i(simd, sums[c][0][r], sums[c][1][r]);
             }
@@ -183,7 +189,8 @@ impl Product {
     }
 }
 
-/// For the sizes that one qubit usually has. Apart, each shape pays for no other's set-up.
+/// The product for the sizes that one qubit usually has. Each size is a function of its own, so
+/// that it does not pay for the set-up of the others.
 #[inline(never)]
 fn unrolled_product<const N: usize, const C: usize>(a: &[Pack], x: &[Pack], out: &mut [Pack]) {
     vectorized!(|simd| Product::square(N, C).apply::<_, Interleaved>(simd, a, x, out))
@@ -208,19 +215,21 @@ pub fn adjoint_into(levels: usize, a: &[Pack], out: &mut [Pack]) {
     vectorized!(|_simd| adjoint_inline(levels, a, out))
 }
 
-/// The same within a kernel. It turns blocks of four by four, so that it stores whole registers.
+/// Does what [`adjoint_into`] does, but inlined into a kernel. It transposes tiles of four by four
+/// entries, so that it stores whole registers.
 #[inline(always)]
 pub fn adjoint_inline(levels: usize, a: &[Pack], out: &mut [Pack]) {
-    let tall = height(levels);
-    for (down, across) in (0..tall).flat_map(|i| (0..tall).map(move |j| (i, j))) {
-        let mut block = [ZERO; 4];
-        for (j, pack) in (4 * across..levels).zip(&mut block) {
-            *pack = a[j * tall + down];
+    let column_packs = height(levels);
+    for (down, across) in (0..column_packs).flat_map(|i| (0..column_packs).map(move |j| (i, j))) {
+        let mut tile = [ZERO; 4];
+        for (j, pack) in (4 * across..levels).zip(&mut tile) {
+            *pack = a[j * column_packs + down];
         }
         for i in 0..4 {
-            let part = |k: usize| block[k / 2].0[2 * i + k % 2] * [1.0, -1.0][k % 2];
+            // Odd lanes hold imaginary parts, whose sign the conjugate changes.
+            let lane = |k: usize| tile[k / 2].0[2 * i + k % 2] * [1.0, -1.0][k % 2];
             if 4 * down + i < levels {
-                out[(4 * down + i) * tall + across] = Pack(std::array::from_fn(part));
+                out[(4 * down + i) * column_packs + across] = Pack(std::array::from_fn(lane));
             }
         }
     }
@@ -257,7 +266,7 @@ impl Matrix {
         Self::from_fn(rows, columns, |i, j| f64::from(i == j).into())
     }
 
-    /// Row by row.
+    /// The entries, row by row.
     pub fn entries(&self) -> impl Iterator<Item = C64> {
         (0..self.rows).flat_map(move |i| (0..self.columns).map(move |j| self[(i, j)]))
     }
@@ -279,32 +288,36 @@ impl Matrix {
         sizes.run(&self.packs, &x.packs, &mut out.packs);
     }
 
-    /// Becomes `square * self`. `spare` is scratch of the same size.
+    /// Replaces `self` by `square * self`. `scratch` has the size of `self`.
     #[inline]
-    pub fn multiply_by(&mut self, square: &Self, spare: &mut Self) {
-        square.multiply_into(self, spare);
-        std::mem::swap(&mut self.packs, &mut spare.packs);
+    pub fn multiply_by(&mut self, square: &Self, scratch: &mut Self) {
+        square.multiply_into(self, scratch);
+        std::mem::swap(&mut self.packs, &mut scratch.packs);
     }
 
-    /// Multiplies each of the first rows by `exp(i rate time)`.
-    pub fn turn_rows(&mut self, rates: &[f64], time: f64) {
-        let phase = |&rate: &f64| if rate == 0.0 { C64::ONE } else { C64::cis(rate * time) };
-        self.scale_rows(rates.iter().map(phase));
+    /// Multiplies row `j` by `exp(i frequencies[j] time)`. Rows beyond the frequencies are
+    /// unchanged.
+    pub fn turn_rows(&mut self, frequencies: &[f64], time: f64) {
+        let phase_factor =
+            |&frequency: &f64| if frequency == 0.0 { C64::ONE } else { C64::cis(frequency * time) };
+        self.scale_rows(frequencies.iter().map(phase_factor));
     }
 
     pub fn scale_rows(&mut self, factors: impl Iterator<Item = C64>) {
-        let (stride, entries) = (4 * height(self.rows), cast_slice_mut::<_, C64>(&mut self.packs));
+        let stride = 4 * height(self.rows);
+        let entries = cast_slice_mut::<_, C64>(&mut self.packs);
         for (i, factor) in factors.take(self.rows).enumerate() {
             entries.chunks_exact_mut(stride).for_each(|column| column[i] *= factor);
         }
     }
 
-    /// By Newton's iteration, for a matrix that shortens what it acts on.
+    /// The unitary factor of the polar decomposition, for a matrix whose singular values are at
+    /// most 1.
     pub fn nearest_unitary(self) -> Self {
-        (0..8).fold(self, |m, _| m.nearer_unitary())
+        (0..POLAR_ITERATIONS).fold(self, |matrix, _| matrix.nearer_unitary())
     }
 
-    /// One step of that iteration.
+    /// One Newton-Schulz step towards the nearest unitary: `(3 M - M M† M) / 2`.
     pub fn nearer_unitary(&self) -> Self {
         self.scaled(1.5.into()).plus(-0.5, &(self * &(&self.adjoint() * self)))
     }

@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut, Mul};
 
-use crate::simd::{Pack, Packed, ZERO, reals, reals_mut};
+use crate::simd::{Pack, Packed, ZERO, is_wide, reals, reals_mut};
 use crate::vectorized;
 
 #[derive(Clone, Default)]
@@ -25,19 +25,20 @@ impl Real {
         matrix
     }
 
-    /// Row by row.
+    /// The entries, row by row.
     pub fn entries(&self) -> impl Iterator<Item = f64> {
         (0..self.rows).flat_map(move |i| (0..self.columns).map(move |j| self[(i, j)]))
     }
 
     /// Writes `self * x` into `out`, which has the size of `x`. `self` is square.
     pub fn multiply_into(&self, x: &Self, out: &mut Self) {
-        let size = self.rows.div_ceil(8);
-        let in_strips = x.columns / 4 * 4 * size;
+        let column_packs = self.rows.div_ceil(8);
+        // Columns are multiplied four at a time, and those left over one by one.
+        let grouped_packs = x.columns / 4 * 4 * column_packs;
         out.packs.fill(ZERO);
-        add_product::<false>(&mut out.packs[..in_strips], &self.packs, &x.packs, size);
-        let rest = out.packs[in_strips..].chunks_exact_mut(size);
-        for (out, x) in rest.zip(x.packs[in_strips..].chunks_exact(size)) {
+        add_product::<false>(&mut out.packs[..grouped_packs], &self.packs, &x.packs, column_packs);
+        let rest = out.packs[grouped_packs..].chunks_exact_mut(column_packs);
+        for (out, x) in rest.zip(x.packs[grouped_packs..].chunks_exact(column_packs)) {
             add_column_product(out, &self.packs, reals(x));
         }
     }
@@ -69,31 +70,31 @@ impl IndexMut<(usize, usize)> for Real {
 
 /// `out += a x`, for one column.
 fn add_column_product(out: &mut [Pack], a: &[Pack], x: &[f64]) {
-    let size = out.len();
+    let column_packs = out.len();
     vectorized!(|simd| {
         let (tiles, rest) = out.as_chunks_mut::<4>();
         for (tile, sums) in tiles.iter_mut().enumerate() {
-            add_tile(simd, sums, a, x, size, 4 * tile);
+            add_tile(simd, sums, a, x, column_packs, 4 * tile);
         }
-        for (place, sum) in rest.as_chunks_mut::<1>().0.iter_mut().enumerate() {
-            add_tile(simd, sum, a, x, size, size / 4 * 4 + place);
+        for (offset, sum) in rest.as_chunks_mut::<1>().0.iter_mut().enumerate() {
+            add_tile(simd, sum, a, x, column_packs, column_packs / 4 * 4 + offset);
         }
     })
 }
 
-/// `R` packs of one column, summed in registers.
+/// Adds `R` packs of the column `a x`, from pack `row` on, to `out`. The sums stay in registers.
 #[inline(always)]
 fn add_tile<S: Packed, const R: usize>(
     simd: S,
     out: &mut [Pack; R],
     a: &[Pack],
     x: &[f64],
-    size: usize,
+    column_packs: usize,
     row: usize,
 ) {
-    assert!(row + R <= size);
+    assert!(row + R <= column_packs);
     let mut sums = *out;
-    for (column, &factor) in a.chunks_exact(size).zip(x) {
+    for (column, &factor) in a.chunks_exact(column_packs).zip(x) {
         for (sum, &entry) in sums.iter_mut().zip(&column[row..][..R]) {
             *sum = simd.fma(entry, simd.splat(factor), *sum);
         }
@@ -101,74 +102,87 @@ fn add_tile<S: Packed, const R: usize>(
     *out = sums;
 }
 
-/// `out += a b`, or `a b^T`, for real columns of `size` packs. Those of `out` come in fours.
-pub fn add_product<const TRANSPOSED: bool>(out: &mut [Pack], a: &[Pack], b: &[Pack], size: usize) {
-    vectorized!(|simd| add_product_inline::<_, TRANSPOSED>(simd, out, a, b, size))
+/// `out += a b`, or `out += a b^T` if `TRANSPOSED`, for real matrices whose columns have
+/// `column_packs` packs. The number of columns of `out` is a multiple of four.
+pub fn add_product<const TRANSPOSED: bool>(
+    out: &mut [Pack],
+    a: &[Pack],
+    b: &[Pack],
+    column_packs: usize,
+) {
+    vectorized!(|simd| add_product_inline::<_, TRANSPOSED>(simd, out, a, b, column_packs))
 }
 
-/// The same within a kernel, where the sizes may be constants.
+/// Does what [`add_product`] does, but inlined into a kernel, where the sizes may be constants.
 #[inline(always)]
 pub fn add_product_inline<S: Packed, const TRANSPOSED: bool>(
     simd: S,
     out: &mut [Pack],
     a: &[Pack],
     b: &[Pack],
-    size: usize,
+    column_packs: usize,
 ) {
     let mut row = 0;
-    while row < size {
-        row += match size - row {
-            6.. if is_wide(simd) => add_strip::<_, 6, TRANSPOSED>(simd, out, a, b, size, row),
-            3.. if is_wide(simd) => add_strip::<_, 3, TRANSPOSED>(simd, out, a, b, size, row),
-            2.. if is_wide(simd) => add_strip::<_, 2, TRANSPOSED>(simd, out, a, b, size, row),
-            _ => add_strip::<_, 1, TRANSPOSED>(simd, out, a, b, size, row),
+    while row < column_packs {
+        row += match column_packs - row {
+            6.. if is_wide::<S>() => {
+                add_strip::<_, 6, TRANSPOSED>(simd, out, a, b, column_packs, row)
+            }
+            3.. if is_wide::<S>() => {
+                add_strip::<_, 3, TRANSPOSED>(simd, out, a, b, column_packs, row)
+            }
+            2.. if is_wide::<S>() => {
+                add_strip::<_, 2, TRANSPOSED>(simd, out, a, b, column_packs, row)
+            }
+            _ => add_strip::<_, 1, TRANSPOSED>(simd, out, a, b, column_packs, row),
         };
     }
 }
 
-/// Whether one register holds a pack.
-#[inline(always)]
-fn is_wide<S: Packed>(_: S) -> bool {
-    S::F64_LANES == 8
-}
-
-/// `R` packs of every column, four columns at a time, summed in registers.
+/// Adds `R` packs of every column of the product, from pack `row` on, and returns `R`. It takes
+/// four columns at a time, whose sums stay in registers.
 #[inline(always)]
 fn add_strip<S: Packed, const R: usize, const TRANSPOSED: bool>(
     simd: S,
     out: &mut [Pack],
     a: &[Pack],
     b: &[Pack],
-    size: usize,
+    column_packs: usize,
     row: usize,
 ) -> usize {
-    assert!(row + R <= size);
-    let (b, inner) = (reals(b), a.len() / size);
-    for strip in 0..out.len() / (4 * size) {
-        let columns = &mut out[4 * size * strip..][..4 * size];
+    assert!(row + R <= column_packs);
+    let (b, inner) = (reals(b), a.len() / column_packs);
+    for group in 0..out.len() / (4 * column_packs) {
+        let columns = &mut out[4 * column_packs * group..][..4 * column_packs];
         let mut sums = [[ZERO; R]; 4];
         for (c, sums) in sums.iter_mut().enumerate() {
-            sums.copy_from_slice(&columns[c * size + row..][..R]);
+            sums.copy_from_slice(&columns[c * column_packs + row..][..R]);
         }
         if TRANSPOSED {
             for j in 0..inner {
-                let factors = b.as_chunks().0[2 * size * j + strip];
-                add_outer(simd, &mut sums, &a[j * size + row..][..R], factors);
+                let factors = b.as_chunks().0[2 * column_packs * j + group];
+                add_outer(simd, &mut sums, &a[j * column_packs + row..][..R], factors);
             }
         } else {
-            let column = |c: usize| &b[(4 * strip + c) * 8 * size..][..inner];
+            let column = |c: usize| &b[(4 * group + c) * 8 * column_packs..][..inner];
             let [w, x, y, z] = [column(0), column(1), column(2), column(3)];
             for j in 0..inner {
-                add_outer(simd, &mut sums, &a[j * size + row..][..R], [w[j], x[j], y[j], z[j]]);
+                add_outer(
+                    simd,
+                    &mut sums,
+                    &a[j * column_packs + row..][..R],
+                    [w[j], x[j], y[j], z[j]],
+                );
             }
         }
         for (c, sums) in sums.iter().enumerate() {
-            columns[c * size + row..][..R].copy_from_slice(sums);
+            columns[c * column_packs + row..][..R].copy_from_slice(sums);
         }
     }
     R
 }
 
+/// Adds the outer product of `entries` and `factors` to `sums`.
 #[inline(always)]
 fn add_outer<S: Packed, const R: usize>(
     simd: S,

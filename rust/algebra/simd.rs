@@ -1,4 +1,6 @@
 //! Eight-wide arithmetic on whichever instruction set the machine has, chosen at run time.
+//!
+//! A *path* is the code for one instruction set: AVX-512, AVX2, NEON or scalar.
 
 use std::slice::{from_mut, from_ref};
 use std::sync::LazyLock;
@@ -20,6 +22,13 @@ pub const ZERO: Pack = Pack([0.0; 8]);
 /// otherwise one. Kernels that would run out of registers with whole packs work on these.
 pub type Register<S> = <S as Simd>::c64s;
 
+/// Whether one register holds a whole pack, as on AVX-512.
+#[inline(always)]
+pub const fn is_wide<S: Simd>() -> bool {
+    S::F64_LANES == 8
+}
+
+/// The name and the instruction set of each path that this machine has, widest first.
 static PATHS: LazyLock<Vec<(&str, Arch)>> = LazyLock::new(|| {
     let paths = [
         #[cfg(target_arch = "x86_64")]
@@ -32,32 +41,35 @@ static PATHS: LazyLock<Vec<(&str, Arch)>> = LazyLock::new(|| {
     ];
     paths.into_iter().flatten().collect()
 });
+/// The index in [`PATHS`] of the path in use.
 static CHOSEN: AtomicUsize = AtomicUsize::new(0);
 
-/// The paths that this machine has, widest first.
+/// The names of the paths that this machine has, widest first.
 pub fn paths() -> Vec<&'static str> {
     PATHS.iter().map(|path| path.0).collect()
 }
 
+/// The name and the instruction set of the path in use.
 #[inline]
 pub fn chosen() -> (&'static str, Arch) {
     PATHS[CHOSEN.load(Ordering::Relaxed)]
 }
 
-/// Makes the whole process use one path; false if the machine lacks it.
+/// Makes the whole process use one path. Returns false if the machine lacks it.
 pub fn choose(name: &str) -> bool {
     let index = PATHS.iter().position(|path| path.0 == name);
     index.inspect(|&i| CHOSEN.store(i, Ordering::Relaxed)).is_some()
 }
 
-/// Makes a closure `FnOnce` alone. Any other kind is called through a shim that is compiled without
-/// the path's instructions, which turns every vector operation into a function call.
+/// Makes a closure implement only `FnOnce`. Any other kind is called through a shim that is
+/// compiled without the path's instructions, which turns every vector operation into a function
+/// call.
 #[inline(always)]
-pub fn once<T, F: FnOnce() -> T>(closure: F) -> F {
+pub fn as_fn_once<T, F: FnOnce() -> T>(closure: F) -> F {
     closure
 }
 
-/// A function of its own, as the other paths have.
+/// Runs `body` on the scalar path, in a function of its own, as the other paths do.
 #[inline(never)]
 pub fn on_scalars<T>(body: impl FnOnce(pulp::Scalar) -> T) -> T {
     body(pulp::Scalar::new())
@@ -85,17 +97,17 @@ macro_rules! vectorized {
     (|$simd:ident| $body:expr, $on_scalars:expr) => {
         match $crate::simd::chosen().1 {
             #[cfg(target_arch = "x86_64")]
-            $crate::pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::once(
+            $crate::pulp::Arch::V4($simd) => $simd.vectorize($crate::simd::as_fn_once(
                 #[inline(always)]
                 || $body,
             )),
             #[cfg(target_arch = "x86_64")]
-            $crate::pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::once(
+            $crate::pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::as_fn_once(
                 #[inline(always)]
                 || $body,
             )),
             #[cfg(target_arch = "aarch64")]
-            $crate::pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::once(
+            $crate::pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::as_fn_once(
                 #[inline(always)]
                 || $body,
             )),
@@ -104,11 +116,12 @@ macro_rules! vectorized {
     };
 }
 
-/// A `for` loop that is written out. Left to itself, the compiler keeps a long loop of sums, or
-/// unrolls it but then takes one sum after another, which spills their operands. Each use is slow
-/// to compile, so it is only for where the assembly shows the need.
+/// A `for` loop that is always unrolled. Left to itself, the compiler keeps a long loop of sums, or
+/// unrolls it but then computes one sum after another, which spills their operands. Each use is
+/// slow to compile, so use it only where the assembly shows the need.
 ///
-/// The count is a constant up to 8. In `0..count as KNOWN`, a constant of 0 leaves a plain loop.
+/// The count is a constant up to 8. `0..count as KNOWN` unrolls to the constant `KNOWN`, or, if
+/// that is 0, is a plain loop up to the variable `count`.
 #[macro_export]
 macro_rules! unrolled {
     (for $index:ident in 0..$count:ident as $known:ident $body:block) => {
@@ -158,7 +171,8 @@ pub trait Packed: Simd {
         by_register!(self.splat_f64s(; value))
     }
 
-    /// Adding to -0 changes nothing, not even a zero's sign, so the compiler drops that addition.
+    /// The value from which a sum starts, -0. Adding to it changes nothing, not even a zero's sign,
+    /// so the compiler drops the first addition.
     #[inline(always)]
     fn empty_sum<T: Pod>(self) -> T {
         self.splat_as(-0.0)
@@ -202,7 +216,7 @@ pub trait Packed: Simd {
         self.fma(self.swap_re_im_c64s(b), self.splat_c64s(C64::new(-1.0, 1.0)), a)
     }
 
-    /// Turns the lanes within each register.
+    /// Shifts the lanes of each register cyclically to the right.
     #[inline(always)]
     fn rotated(self, mut a: Pack, lanes: usize) -> Pack {
         for register in cast_slice_mut::<f64, Self::f64s>(&mut a.0) {
@@ -238,12 +252,12 @@ pub trait Packed: Simd {
         // Each round adds neighbouring complex numbers, until four are left.
         for round in 0..Self::C64_LANES.ilog2() {
             for k in 0..2 >> round {
-                let both: &[C64] = cast_slice(&pairs[2 * k..][..2]);
+                let inputs: &[C64] = cast_slice(&pairs[2 * k..][..2]);
                 let mut halves = [pairs[0]; 2];
-                let parted: &mut [C64] = cast_slice_mut(&mut halves);
+                let deinterleaved: &mut [C64] = cast_slice_mut(&mut halves);
                 for lane in 0..Self::C64_LANES {
-                    parted[lane] = both[2 * lane];
-                    parted[Self::C64_LANES + lane] = both[2 * lane + 1];
+                    deinterleaved[lane] = inputs[2 * lane];
+                    deinterleaved[Self::C64_LANES + lane] = inputs[2 * lane + 1];
                 }
                 pairs[k] = self.add(halves[0], halves[1]);
             }

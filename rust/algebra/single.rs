@@ -1,4 +1,4 @@
-//! Complex numbers in single precision, for work that only ranks.
+//! Complex numbers in single precision, for work that only ranks candidates.
 
 use bytemuck::{Pod, Zeroable, cast, cast_slice};
 use pulp::{Simd, c32};
@@ -8,12 +8,13 @@ use pulp::{Simd, c32};
 #[repr(C, align(64))]
 pub struct Singles(pub [f32; 16]);
 
-/// Smaller values are dropped, since their products would be subnormal, and slow.
-const TINY: f64 = 1e-15;
+/// Smaller values are flushed to zero, since their products would be subnormal, and slow.
+const MIN_MAGNITUDE: f64 = 1e-15;
 
+/// `value` in single precision, or zero if it is tiny.
 #[inline(always)]
 pub fn narrowed(value: f64) -> f32 {
-    if value.abs() < TINY { 0.0 } else { value as f32 }
+    if value.abs() < MIN_MAGNITUDE { 0.0 } else { value as f32 }
 }
 
 /// The part of [`Singles`] that one register holds: at least one complex number.
@@ -24,6 +25,7 @@ pub fn lanes<S: Simd>(singles: &[Singles]) -> &[Lanes<S>] {
     cast_slice(singles)
 }
 
+/// Single-precision arithmetic on one register.
 pub trait Single: Simd {
     /// `a * b + c`, on real and imaginary parts alike.
     #[inline(always)]
@@ -41,6 +43,7 @@ pub trait Single: Simd {
         self.fma_parts(self.swap_re_im_c32s(b), self.splat_c32s(c32::new(-1.0, 1.0)), a)
     }
 
+    /// The sum of all the real and imaginary parts.
     #[inline(always)]
     fn sum_parts(self, a: Lanes<Self>) -> f32 {
         let sum = self.reduce_sum_c32s(a);

@@ -1,13 +1,24 @@
-//! Real vectors of packs, for callers outside a vectorized kernel.
+//! Vectors of packs, for callers outside a vectorized kernel. All but [`overlap`] read them as
+//! real.
+
+use bytemuck::cast_slice;
 
 use crate::simd::{Pack, Packed, ZERO, reals_mut};
-use crate::vectorized;
+use crate::{C64, vectorized};
 
-/// A squared length that is all rounding error.
-const NOTHING: f64 = 1e-18;
+/// A squared norm up to this is only rounding error.
+const NEGLIGIBLE_SQUARED_NORM: f64 = 1e-18;
+/// The number of power iterations for each principal direction.
+const POWER_ITERATIONS: usize = 2;
 
 pub fn dot(a: &[Pack], b: &[Pack]) -> f64 {
     vectorized!(|simd| simd.dot(a, b))
+}
+
+/// The complex inner product `<a|b> = sum conj(a) b`, summed in the order of the entries.
+#[inline]
+pub fn overlap(a: &[Pack], b: &[Pack]) -> C64 {
+    cast_slice::<_, C64>(a).iter().zip(cast_slice::<_, C64>(b)).map(|(a, b)| a.conj() * b).sum()
 }
 
 /// `out += factor * a`.
@@ -32,42 +43,56 @@ fn rescale(vector: &mut [Pack], factor: f64) {
     reals_mut(vector).iter_mut().for_each(|x| *x *= factor);
 }
 
+/// Removes from `vector` its components along an orthonormal basis.
 pub fn project_out(vector: &mut [Pack], basis: &[Vec<Pack>]) {
     for direction in basis {
         add_scaled(vector, -dot(vector, direction), direction);
     }
 }
 
-/// Adds what is new in `vector` to an orthonormal basis, if its squared length exceeds `least`.
-pub fn extend_basis(basis: &mut Vec<Vec<Pack>>, mut vector: Vec<Pack>, least: f64) -> bool {
+/// One Gram-Schmidt step: adds to an orthonormal basis the part of `vector` that is orthogonal to
+/// it, if that part's squared norm exceeds `min_squared_norm`. Returns whether it was added.
+pub fn extend_basis(
+    basis: &mut Vec<Vec<Pack>>,
+    mut vector: Vec<Pack>,
+    min_squared_norm: f64,
+) -> bool {
     project_out(&mut vector, basis);
-    let squared = dot(&vector, &vector);
-    if squared > least {
-        rescale(&mut vector, squared.sqrt().recip());
+    let squared_norm = dot(&vector, &vector);
+    let is_independent = squared_norm > min_squared_norm;
+    if is_independent {
+        rescale(&mut vector, squared_norm.sqrt().recip());
         basis.push(vector);
     }
-    squared > least
+    is_independent
 }
 
-/// Up to `most` orthonormal directions in which some vectors of `size` packs are longest, longest
-/// first, by power iteration.
-pub fn principal_directions(mut sample: Vec<Pack>, size: usize, most: usize) -> Vec<Vec<Pack>> {
+/// The leading principal directions of `points`, which are vectors of `size` packs each: at most
+/// `max_directions` orthonormal vectors, the strongest first.
+///
+/// Each comes from power iteration, started at the longest point, and is then projected out of the
+/// points.
+pub fn principal_directions(
+    mut points: Vec<Pack>,
+    size: usize,
+    max_directions: usize,
+) -> Vec<Vec<Pack>> {
     let mut basis = vec![];
-    vectorized!(|simd| while basis.len() < most {
-        let (mut longest, mut direction) = (NOTHING, vec![ZERO; size]);
-        for point in sample.chunks_exact(size) {
-            if simd.dot(point, point) > longest {
-                longest = simd.dot(point, point);
+    vectorized!(|simd| while basis.len() < max_directions {
+        let (mut max_squared_norm, mut direction) = (NEGLIGIBLE_SQUARED_NORM, vec![ZERO; size]);
+        for point in points.chunks_exact(size) {
+            if simd.dot(point, point) > max_squared_norm {
+                max_squared_norm = simd.dot(point, point);
                 direction.copy_from_slice(point);
             }
         }
-        if longest == NOTHING {
+        if max_squared_norm == NEGLIGIBLE_SQUARED_NORM {
             break;
         }
-        for _ in 0..2 {
-            let (mut next, scale) = (vec![ZERO; size], simd.dot(&direction, &direction).sqrt());
-            for point in sample.chunks_exact(size) {
-                simd.add_scaled(&mut next, simd.dot(point, &direction) / scale, point);
+        for _ in 0..POWER_ITERATIONS {
+            let (mut next, norm) = (vec![ZERO; size], simd.dot(&direction, &direction).sqrt());
+            for point in points.chunks_exact(size) {
+                simd.add_scaled(&mut next, simd.dot(point, &direction) / norm, point);
             }
             direction = next;
         }
@@ -75,7 +100,7 @@ pub fn principal_directions(mut sample: Vec<Pack>, size: usize, most: usize) -> 
             break;
         }
         let newest: &Vec<Pack> = &basis[basis.len() - 1];
-        for point in sample.chunks_exact_mut(size) {
+        for point in points.chunks_exact_mut(size) {
             simd.add_scaled(point, -simd.dot(point, newest), newest);
         }
     });
