@@ -23,11 +23,11 @@ pub fn matrices(stack: PyReadonlyArray3<C64>) -> Vec<Matrix> {
     stack.as_array().outer_iter().map(matrix).collect()
 }
 
-pub fn complexes<'py>(py: Python<'py>, matrix: &Matrix) -> PyResult<Complexes<'py>> {
+pub fn to_numpy<'py>(py: Python<'py>, matrix: &Matrix) -> PyResult<Complexes<'py>> {
     PyArray1::from_iter(py, matrix.entries()).reshape([matrix.rows, matrix.columns])
 }
 
-/// The shape of one sequence.
+/// The array shape of one sequence.
 pub fn shape(engine: &Engine) -> Vec<usize> {
     match engine.lines().count() {
         1 => vec![engine.slots],
@@ -35,7 +35,8 @@ pub fn shape(engine: &Engine) -> Vec<usize> {
     }
 }
 
-/// The entries in row-major order, if `array` holds `T`.
+/// The converted entries in row-major order. Returns `None` unless `array` is an aligned array of
+/// `T`.
 fn converted<T: Element + Copy, U>(
     array: &Bound<PyAny>,
     convert: impl Fn(T) -> U,
@@ -53,24 +54,32 @@ fn converted<T: Element + Copy, U>(
     })
 }
 
-/// The amplitudes in an array of a common type, if the lines take them all.
+/// The amplitudes in an array of `int8`, `bool`, `int64` or `float64`. Returns `None` for any other
+/// type, or if a line cannot play its amplitude.
 pub fn amplitudes(lines: &Lines, array: &Bound<PyAny>) -> Option<Vec<i8>> {
-    const REFUSED: i8 = 2;
-    let whole = |x: f64| {
-        i8::from(x == 1.0) - i8::from(x == -1.0) + REFUSED * i8::from(x != 0.0 && x.abs() != 1.0)
+    /// An amplitude that no line can play.
+    const INVALID: i8 = 2;
+    // This maps -1, 0 and 1 to themselves and all else to INVALID, without a branch for each entry.
+    let from_real = |x: f64| {
+        i8::from(x == 1.0) - i8::from(x == -1.0) + INVALID * i8::from(x != 0.0 && x.abs() != 1.0)
     };
     converted(array, |x: i8| x)
         .or_else(|| converted(array, |x: bool| i8::from(x)))
         .or_else(|| vectorized!(|_simd| converted(array, |x: i64| x.clamp(-2, 2) as i8)))
-        .or_else(|| converted(array, whole))
-        .filter(|amplitudes| lines.allow(amplitudes))
+        .or_else(|| converted(array, from_real))
+        .filter(|amplitudes| lines.can_play(amplitudes))
 }
 
-/// One sequence (false) or a batch (true), if `array` is a valid one of a common type.
+/// The amplitudes of one sequence or of a batch, and whether it is a batch. Returns `None` if the
+/// array's shape does not fit, or if [`amplitudes`] refuses it.
 pub fn sequences(engine: &Engine, array: &Bound<PyAny>) -> Option<(Vec<i8>, bool)> {
-    let leading =
-        array.cast::<PyUntypedArray>().ok()?.shape().strip_suffix(&shape(engine)[..])?.len();
-    Some((amplitudes(engine.lines(), array).filter(|_| leading <= 1)?, leading == 1))
+    let array_shape = array.cast::<PyUntypedArray>().ok()?.shape();
+    let is_batch = match array_shape.strip_suffix(&shape(engine)[..])? {
+        [] => false,
+        [_] => true,
+        _ => return None,
+    };
+    Some((amplitudes(engine.lines(), array)?, is_batch))
 }
 
 pub fn sequence(engine: &Engine, array: &Bound<PyAny>) -> Option<Vec<i8>> {
@@ -81,6 +90,7 @@ pub fn reals(array: &Bound<PyAny>) -> Option<Vec<f64>> {
     converted(array, |x: f64| x)
 }
 
+/// The error for an argument that does not fit.
 pub fn refused(name: &str) -> PyErr {
     PyValueError::new_err(format!("{name}: does not fit the problem"))
 }
@@ -93,7 +103,7 @@ pub struct PySegments {
 }
 
 impl PySegments {
-    pub fn of(self, lines: &Lines, sequence: &[i8]) -> PyResult<Segments> {
+    pub fn into_segments(self, lines: &Lines, sequence: &[i8]) -> PyResult<Segments> {
         let lengths: Vec<_> =
             self.slots.iter().map(|slots| slots.saturating_mul(lines.count())).collect();
         Segments::new(&lengths, self.order, sequence.len()).ok_or_else(|| refused("pieces"))

@@ -2,12 +2,12 @@
 
 mod arrays;
 mod channels;
+mod eigenpairs;
 mod ramps;
 mod rules;
 mod run;
 mod scoring;
 mod signals;
-mod spectra;
 mod streams;
 
 use pyo3::exceptions::PyValueError;
@@ -37,6 +37,8 @@ mod _core {
     #[pymodule_export]
     use super::channels::{PyChannels, Sequences};
     #[pymodule_export]
+    use super::eigenpairs::lowest_eigenpairs;
+    #[pymodule_export]
     use super::ramps::PyRamps;
     #[pymodule_export]
     use super::rules::{count_violations, violations};
@@ -44,8 +46,6 @@ mod _core {
     use super::run::{knapsack, optimize, programs};
     #[pymodule_export]
     use super::scoring::{PyAlphabet, PyEngine};
-    #[pymodule_export]
-    use super::spectra::lowest_eigenpairs;
     #[pymodule_export]
     use super::streams::PyClock;
     #[pymodule_export]

@@ -1,4 +1,4 @@
-//! The matrices of slots during ramps.
+//! The propagators of slots during ramps.
 
 use std::sync::Arc;
 
@@ -6,16 +6,17 @@ use numpy::{PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, Complexes, complexes, refused};
+use super::arrays::{self, Complexes, refused, to_numpy};
 use algebra::C64;
-use engine::{Generators, Interval, Letter, Ramps, Term};
+use engine::{Coefficients, ControlTerm, Interval, Ramps, SlotHamiltonian};
 
 #[pyclass(frozen, name = "Ramps", module = "sfqfast._core")]
 pub struct PyRamps(pub Arc<Ramps>);
 
 #[pymethods]
 impl PyRamps {
-    /// A term is its line and its taps, and a piece is its length and its signals.
+    /// Each term is given as its line and its taps, and each interval as its length and its
+    /// signals.
     #[new]
     fn new(
         entry: PyReadonlyArray2<C64>,
@@ -25,12 +26,12 @@ impl PyRamps {
         terms: Vec<(usize, Vec<f64>)>,
         intervals: Vec<(f64, Vec<Vec<f64>>)>,
     ) -> PyResult<Self> {
-        let generators = Generators {
+        let generators = SlotHamiltonian {
             entry: arrays::matrix(entry.as_array()),
             exit: arrays::matrix(exit.as_array()),
             phases,
             control_hamiltonians: arrays::matrices(control_hamiltonians),
-            terms: terms.into_iter().map(|(line, taps)| Term { line, taps }).collect(),
+            terms: terms.into_iter().map(|(line, taps)| ControlTerm { line, taps }).collect(),
             intervals: intervals
                 .into_iter()
                 .map(|(length, signals)| Interval { length, signals })
@@ -39,12 +40,13 @@ impl PyRamps {
         Ramps::new(generators).map(|ramps| Self(Arc::new(ramps))).map_err(PyValueError::new_err)
     }
 
+    /// The propagator of a slot with these coefficients, one for each term.
     fn step<'py>(&self, py: Python<'py>, letter: Vec<f64>) -> PyResult<Complexes<'py>> {
         if letter.len() != self.0.generators.terms.len() {
             return Err(refused("letter"));
         }
-        let mut padded = Letter::default();
+        let mut padded = Coefficients::default();
         padded[..letter.len()].copy_from_slice(&letter);
-        complexes(py, &py.detach(|| self.0.slot(padded, true)).step)
+        to_numpy(py, &py.detach(|| self.0.slot(padded, true)).propagator)
     }
 }

@@ -54,13 +54,14 @@ impl From<Settings> for Options {
     }
 }
 
+/// An array with these rows.
 fn table<const N: usize>(rows: impl Iterator<Item = [f64; N]>) -> Array2<f64> {
     rows.collect::<Vec<_>>().into()
 }
 
-/// The fields of Python's `Found` that say how it was reached.
+/// The fields of Python's `Solution` that say how it was reached.
 #[derive(IntoPyObject)]
-struct Account<'py> {
+struct SearchLog<'py> {
     history: Bound<'py, PyArray2<f64>>,
     starts: Bound<'py, PyArray2<f64>>,
     ending: &'static str,
@@ -68,31 +69,33 @@ struct Account<'py> {
     expected: Option<f64>,
 }
 
-/// The job's number, its sequence, that one's figures, and the account.
-fn found(
+/// A finished job as Python takes it: the job's index, the best sequence, its figures, and the log.
+fn to_python(
     py: Python,
     finished: Finished,
-) -> (usize, Bound<PyArray1<i8>>, scoring::Figures, Account) {
+) -> (usize, Bound<PyArray1<i8>>, scoring::Figures, SearchLog) {
     let Finished { job, best, report, starts, ending, elapsed } = finished;
-    let history = table(best.history.iter().map(|&HistoryRow { figures: f, radius, ratio }| {
-        [f.infidelity, f.leakage, f.objective, radius as f64, ratio]
+    let history = table(best.history.iter().map(|&HistoryRow { figures, radius, ratio }| {
+        [figures.infidelity, figures.leakage, figures.objective, radius as f64, ratio]
     }));
-    let starts = table(
-        starts.iter().map(|(f, steps)| [f.infidelity, f.leakage, f.objective, *steps as f64]),
-    );
+    let starts = table(starts.iter().map(|(figures, steps)| {
+        [figures.infidelity, figures.leakage, figures.objective, *steps as f64]
+    }));
     let (history, starts) = (history.into_pyarray(py), starts.into_pyarray(py));
-    let account = Account {
+    let log = SearchLog {
         history,
         starts,
         ending,
         elapsed: elapsed.as_secs_f64(),
         expected: best.expected,
     };
-    (job, best.sequence.into_pyarray(py), scoring::figures(report), account)
+    (job, best.sequence.into_pyarray(py), scoring::figures(report), log)
 }
 
-/// Calls `deliver(finished, starts_done)` as jobs finish, and `callback(start, figures, sequence)`,
-/// which halts by returning true, after each iteration.
+/// Runs the jobs, each of which is an engine and any initial sequences.
+///
+/// It calls `deliver(finished, starts_done)` as jobs finish. After each iteration it calls
+/// `callback(start, figures, sequence)`, which halts the search by returning true.
 #[pyfunction]
 pub fn optimize(
     py: Python,
@@ -103,17 +106,22 @@ pub fn optimize(
     callback: Option<Py<PyAny>>,
 ) -> PyResult<()> {
     let job = |(engine, initial): (PyRef<PyEngine>, Option<Bound<PyAny>>)| {
-        let initial = initial
-            .map(|batch| arrays::sequences(&engine.0, &batch).ok_or_else(|| refused("initial")));
-        Ok(Job { engine: engine.0.clone(), initial: initial.transpose()?.unwrap_or_default().0 })
+        let initial = match initial {
+            Some(batch) => {
+                arrays::sequences(&engine.0, &batch).ok_or_else(|| refused("initial"))?.0
+            }
+            None => vec![],
+        };
+        Ok(Job { engine: engine.0.clone(), initial })
     };
     let jobs = jobs.into_iter().map(job).collect::<PyResult<Vec<_>>>()?;
     let signals = Signals::default();
     let poll = |finished: Vec<Finished>, starts_done: usize| {
-        // Taking the signal first keeps it from tearing the delivery of what is done.
+        // A pending signal is handled first, so that it cannot interrupt the delivery of finished
+        // jobs.
         signals.poll();
         signals.attempt(|py| {
-            let finished = finished.into_iter().map(|one| found(py, one));
+            let finished = finished.into_iter().map(|job| to_python(py, job));
             deliver.call1(py, (finished.collect::<Vec<_>>(), starts_done)).map(drop)
         })
     };
@@ -144,8 +152,10 @@ pub struct Storage {
     floor: f64,
 }
 
-/// Calls `deliver` now and then with nothing, and at the end with the best few programs as (head,
-/// body, count, tail), also after a signal. The `engines` are a rough one and an exact one.
+/// Searches for programs, with a rough engine and then an exact one.
+///
+/// It calls `deliver` with an empty tuple now and then. At the end, also after a signal, it calls
+/// it with the best few programs, each as (head, body, count, tail).
 #[pyfunction]
 pub fn programs(
     engines: [PyRef<PyEngine>; 2],
@@ -154,22 +164,33 @@ pub fn programs(
     workers: usize,
     deliver: Py<PyAny>,
 ) -> PyResult<()> {
-    let (py, engines) = (engines[0].py(), engines.each_ref().map(|engine| &engine.0));
+    let py = engines[0].py();
+    let engines = engines.each_ref().map(|engine| &engine.0);
+    let [_, exact] = engines;
     let Storage { bits, min_slots, price_per_slot, frame_frequencies, floor } = storage;
-    let [lowest] = engines[1].lines().lowest[..] else { return Err(refused("lines")) };
-    let (symbol_bits, max_slots) = (if lowest < 0 { 2 } else { 1 }, engines[1].slots);
-    let limits =
-        Limits { bits, symbol_bits, lowest, min_slots, max_slots, rule: engines[1].rules.0[0] };
-    let (lengths, signals) =
-        (Lengths { price: price_per_slot, frame_frequencies, floor }, Signals::default());
+    let [lowest] = exact.lines().lowest[..] else { return Err(refused("lines")) };
+    let symbol_bits = if lowest < 0 { 2 } else { 1 };
+    let limits = Limits {
+        bits,
+        symbol_bits,
+        lowest,
+        min_slots,
+        max_slots: exact.slots,
+        rule: exact.rules.0[0],
+    };
+    let lengths = Lengths { price: price_per_slot, frame_frequencies, floor };
+    let signals = Signals::default();
     let poll = || signals.poll() || signals.attempt(|py| deliver.call1(py, ((),)).map(drop));
-    let found =
+    let programs =
         py.detach(|| run::programs(engines, &limits, &lengths, &settings.into(), workers, &poll));
-    let parts = found.into_iter().map(|one| (one.head, one.body, one.count, one.tail));
+    let parts = programs
+        .into_iter()
+        .map(|program| (program.head, program.body, program.count, program.tail));
     signals.attempt(|py| deliver.call1(py, (parts.collect::<Vec<_>>(),)).map(drop));
     signals.raise()
 }
 
+/// The sequence after one trust-region step, which changes at most `radius` sites.
 #[pyfunction]
 pub fn knapsack<'py>(
     gradient: &Bound<'py, PyAny>,
@@ -178,8 +199,10 @@ pub fn knapsack<'py>(
     lowest: Vec<i8>,
 ) -> PyResult<Bound<'py, PyArray1<i8>>> {
     let py = gradient.py();
-    let lines = Some(Lines { lowest }).filter(|lines| (1..=MAX_LINES).contains(&lines.count()));
-    let lines = lines.ok_or_else(|| refused("lowest"))?;
+    let lines = Lines { lowest };
+    if !(1..=MAX_LINES).contains(&lines.count()) {
+        return Err(refused("lowest"));
+    }
     let mut sequence = arrays::amplitudes(&lines, sequence).ok_or_else(|| refused("sequence"))?;
     let gradient = arrays::reals(gradient)
         .filter(|g| g.len() == sequence.len())

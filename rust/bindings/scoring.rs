@@ -10,30 +10,30 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::arrays::{self, Complexes, PySegments, complexes, refused};
+use super::arrays::{self, Complexes, PySegments, refused, to_numpy};
 use super::ramps::PyRamps;
 use super::rules::PyRules;
-use super::signals::Signals;
+use super::signals::interruptible;
 use algebra::C64;
 use engine::{
     Alphabet, Eigensystem, Engine, EnsembleSample, FreeZ, Goal, Lines, NoiseOperator, Prices,
     Report, Workspace,
 };
 
-/// A thread keeps its workspace between calls unless it grew beyond this.
-const KEPT_BYTES: usize = 8 << 20;
+/// The size of the largest workspace that a thread keeps between calls.
+const MAX_WORKSPACE_BYTES: usize = 8 << 20;
 
 thread_local! {
-    static SPACE: RefCell<Workspace> = RefCell::default();
+    static WORKSPACE: RefCell<Workspace> = RefCell::default();
 }
 
-/// Runs without the GIL, in this thread's workspace.
-fn compute<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -> T {
+/// Runs `work` without the GIL, in this thread's workspace.
+fn with_workspace<T: Send>(py: Python, work: impl FnOnce(&mut Workspace) -> T + Send) -> T {
     py.detach(|| {
-        SPACE.with_borrow_mut(|space| {
-            let result = work(space);
-            if space.bytes() > KEPT_BYTES {
-                *space = Workspace::default();
+        WORKSPACE.with_borrow_mut(|workspace| {
+            let result = work(workspace);
+            if workspace.bytes() > MAX_WORKSPACE_BYTES {
+                *workspace = Workspace::default();
             }
             result
         })
@@ -47,7 +47,7 @@ type TrajectorySums<'py> = (Complexes<'py>, f64, f64, f64);
 pub struct PyAlphabet(EnsembleSample);
 
 impl PyAlphabet {
-    fn played(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
+    fn sequence(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<i8>> {
         arrays::amplitudes(&self.0.alphabet.lines, sequence).ok_or_else(|| refused("sequence"))
     }
 }
@@ -69,12 +69,12 @@ impl PyAlphabet {
         let mut alphabet =
             Alphabet::new(Lines { lowest }, propagators, derivatives, &guard_weights)
                 .map_err(PyValueError::new_err)?;
-        let hold = |(phases, vectors): (_, PyReadonlyArray2<C64>)| Eigensystem {
+        let eigensystem = |(phases, vectors): (_, PyReadonlyArray2<C64>)| Eigensystem {
             vectors: arrays::matrix(vectors.as_array()),
             phases,
         };
         alphabet.ramps = ramps.map(|ramps| ramps.0.clone());
-        alphabet.switch_eigensystems = switch_eigensystems.into_iter().map(hold).collect();
+        alphabet.switch_eigensystems = switch_eigensystems.into_iter().map(eigensystem).collect();
         Ok(Self(if has_small_tables {
             EnsembleSample::brief(alphabet)
         } else {
@@ -83,9 +83,9 @@ impl PyAlphabet {
     }
 
     fn unitary<'py>(&self, sequence: &Bound<'py, PyAny>) -> PyResult<Complexes<'py>> {
-        let (py, sequence) = (sequence.py(), self.played(sequence)?);
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
         let unitary = py.detach(|| self.0.alphabet.unitary(&sequence));
-        complexes(py, &unitary)
+        to_numpy(py, &unitary)
     }
 
     fn states<'py>(
@@ -93,14 +93,15 @@ impl PyAlphabet {
         sequence: &Bound<'py, PyAny>,
         columns: usize,
     ) -> PyResult<Bound<'py, PyArray3<C64>>> {
-        let (py, sequence) = (sequence.py(), self.played(sequence)?);
-        let (states, levels) =
-            (py.detach(|| self.0.alphabet.states(&sequence, columns)), self.0.alphabet.levels);
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        let states = py.detach(|| self.0.alphabet.states(&sequence, columns));
+        let levels = self.0.alphabet.levels;
         let times = states.len() / (levels * columns);
         states.into_pyarray(py).reshape([times, levels, columns])
     }
 
-    /// For each operator, with its symbol's number or none: its `TrajectorySums`. Then the last state.
+    /// The `TrajectorySums` of each noise operator, and the final states. Each operator comes with
+    /// the symbol before which it acts, or with `None` if it acts all the time.
     fn sums_along_trajectory<'py>(
         &self,
         sequence: &Bound<'py, PyAny>,
@@ -108,7 +109,8 @@ impl PyAlphabet {
         columns: usize,
         operators: Vec<(PyReadonlyArray2<C64>, Option<usize>)>,
     ) -> PyResult<(Vec<TrajectorySums<'py>>, Complexes<'py>)> {
-        let (py, sequence, alphabet) = (sequence.py(), self.played(sequence)?, &self.0.alphabet);
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        let alphabet = &self.0.alphabet;
         let operators: Vec<_> = operators
             .iter()
             .map(|(operator, symbol)| NoiseOperator {
@@ -122,26 +124,19 @@ impl PyAlphabet {
         if !(1..=alphabet.levels).contains(&columns) || !operators.iter().all(fits) {
             return Err(refused("columns or probes"));
         }
-        let signals = Signals::default();
-        let found = py.detach(|| {
-            alphabet.sums_along_trajectory(
-                &sequence,
-                repeats,
-                columns,
-                &operators,
-                &run::throttled(|| signals.poll()),
-            )
+        let (sums, final_states) = interruptible(py, |poll| {
+            let stop = run::throttled(poll);
+            alphabet.sums_along_trajectory(&sequence, repeats, columns, &operators, &stop)
+        })?;
+        let sums = sums.iter().map(|sums| {
+            let matrix_elements = to_numpy(py, &sums.matrix_elements)?;
+            Ok((matrix_elements, sums.squared_norm, sums.fidelity_term, sums.orthogonal_norm))
         });
-        signals.raise()?;
-        let (sums, last) = found.expect("only a signal stops it");
-        let sums = sums
-            .iter()
-            .map(|one| Ok((complexes(py, &one.inside)?, one.moved, one.kept, one.strayed)));
-        Ok((sums.collect::<PyResult<_>>()?, complexes(py, &last)?))
+        Ok((sums.collect::<PyResult<_>>()?, to_numpy(py, &final_states)?))
     }
 }
 
-/// Python's `Figures`, and the free angles.
+/// The fields of Python's `Figures`, and the free angles.
 pub type Figures = ([f64; 5], Vec<f64>);
 
 pub fn figures(report: Report) -> Figures {
@@ -170,7 +165,8 @@ impl From<PyPrices> for Prices {
     }
 }
 
-/// The methods that return an option give `None` for input that Python must first normalise.
+/// The engine as a Python class. Its methods that return an option give `None` for input that
+/// Python must first normalise.
 #[pyclass(frozen, name = "Engine", module = "sfqfast._core")]
 pub struct PyEngine(pub Engine);
 
@@ -213,21 +209,20 @@ impl PyEngine {
         let py = x.py();
         let Some((amplitudes, is_batch)) = arrays::sequences(&self.0, x) else { return Ok(None) };
         if !is_batch {
-            let objective = compute(py, |space| self.0.figures(&amplitudes, space).objective);
+            let objective =
+                with_workspace(py, |workspace| self.0.figures(&amplitudes, workspace).objective);
             return objective.into_bound_py_any(py).map(Some);
         }
-        let signals = Signals::default();
         let objectives =
-            py.detach(|| run::objectives(&self.0, &amplitudes, workers, &|| signals.poll()));
-        signals.raise()?;
-        Ok(objectives.map(|objectives| objectives.into_pyarray(py).into_any()))
+            interruptible(py, |poll| run::objectives(&self.0, &amplitudes, workers, poll))?;
+        Ok(Some(objectives.into_pyarray(py).into_any()))
     }
 
     fn gradient<'py>(&self, sequence: &Bound<'py, PyAny>) -> Option<Bound<'py, PyArrayDyn<f64>>> {
         let (py, sequence) = (sequence.py(), arrays::sequence(&self.0, sequence)?);
-        let (padded, sites) = compute(py, |space| {
-            self.0.record(&sequence, space);
-            self.0.owned_gradient(&sequence, space)
+        let (padded, sites) = with_workspace(py, |workspace| {
+            self.0.record(&sequence, workspace);
+            self.0.owned_gradient(&sequence, workspace)
         });
         let entries = Array1::from(padded).slice_axis_move(Axis(0), sites.into());
         let by_site = entries.into_shape_with_order(arrays::shape(&self.0));
@@ -237,20 +232,15 @@ impl PyEngine {
     #[pyo3(signature = (sequence, segments=None))]
     fn figures(&self, sequence: &Bound<PyAny>, segments: Option<PySegments>) -> PyResult<Figures> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
-        let segments =
-            segments.map(|segments| segments.of(self.0.lines(), &sequence)).transpose()?;
-        let signals = Signals::default();
+        let segments = segments
+            .map(|segments| segments.into_segments(self.0.lines(), &sequence))
+            .transpose()?;
         // A signal's handler may score sequences too, so this cannot borrow the thread's workspace.
-        let report = py.detach(|| {
-            self.0.report(
-                &sequence,
-                segments.as_ref(),
-                &mut Workspace::default(),
-                &run::throttled(|| signals.poll()),
-            )
-        });
-        signals.raise()?;
-        Ok(figures(report.expect("only a signal stops it")))
+        let report = interruptible(py, |poll| {
+            let stop = run::throttled(poll);
+            self.0.report(&sequence, segments.as_ref(), &mut Workspace::default(), &stop)
+        })?;
+        Ok(figures(report))
     }
 
     fn flip_changes<'py>(
@@ -258,11 +248,9 @@ impl PyEngine {
         sequence: &Bound<'py, PyAny>,
     ) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
-        let signals = Signals::default();
         let changes =
-            py.detach(|| self.0.flip_changes(&sequence, &run::throttled(|| signals.poll())));
-        signals.raise()?;
-        Ok(changes.unwrap_or_default().into_flattened().into_pyarray(py))
+            interruptible(py, |poll| self.0.flip_changes(&sequence, &run::throttled(poll)))?;
+        Ok(changes.into_flattened().into_pyarray(py))
     }
 
     fn delayed_infidelity(
@@ -281,11 +269,9 @@ impl PyEngine {
     fn relaxed<'py>(&self, x: &Bound<'py, PyAny>) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
         let amplitudes =
             arrays::reals(x).filter(|x| x.len() == self.0.sites()).ok_or_else(|| refused("x"))?;
-        let (objective, gradient) = compute(x.py(), |space| {
-            (
-                self.0.relaxed(&amplitudes, space).objective,
-                self.0.relaxed_gradient(&amplitudes, space),
-            )
+        let (objective, gradient) = with_workspace(x.py(), |workspace| {
+            let objective = self.0.relaxed(&amplitudes, workspace).objective;
+            (objective, self.0.relaxed_gradient(&amplitudes, workspace))
         });
         Ok((objective, gradient.into_pyarray(x.py())))
     }

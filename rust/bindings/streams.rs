@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use super::arrays::refused;
 use search::waits::{Clock, IdealGate, Rotation};
 
-/// The fields of Python's `PyIdealGate`.
+/// The attributes of Python's `IdealGate`.
 #[derive(FromPyObject)]
 pub struct PyIdealGate {
     quaternion: [f64; 4],
@@ -14,8 +14,9 @@ pub struct PyIdealGate {
     has_slots: bool,
 }
 
-/// Each letter's wait, the angle that it needed, and the error that the word is left with.
-type Joined = (Vec<usize>, Vec<f64>, f64);
+/// A joined circuit: the slots of the wait before each gate, the angle that each gate needed, and
+/// the error that is left at the end.
+type JoinedCircuit = (Vec<usize>, Vec<f64>, f64);
 
 #[pyclass(frozen, name = "Clock", module = "sfqfast._core")]
 pub struct PyClock(Clock);
@@ -27,24 +28,25 @@ impl PyClock {
         Self(Clock::new(slot_angle, &prices))
     }
 
-    /// The words are lists of the steps' numbers.
+    /// Chooses the waits of each circuit. A circuit lists its gates by their indices in `gates`.
     fn join(
         &self,
         py: Python,
         steps: Vec<PyIdealGate>,
         words: Vec<Vec<usize>>,
-    ) -> PyResult<Vec<Joined>> {
-        let letter = |&number: &usize| {
+    ) -> PyResult<Vec<JoinedCircuit>> {
+        let gate = |&index: &usize| {
             let &PyIdealGate { quaternion: [w, x, y, z], before, after, has_slots } =
-                steps.get(number)?;
+                steps.get(index)?;
             Some(IdealGate { target: Rotation(w, [x, y, z]), before, after, has_slots })
         };
         let joined = py.detach(|| {
-            let join = |word: &Vec<usize>| {
-                let (waits, left) =
-                    self.0.join(&word.iter().map(letter).collect::<Option<Vec<_>>>()?);
-                let (slots, needed) = waits.iter().map(|wait| (wait.slots, wait.needed)).unzip();
-                Some((slots, needed, left))
+            let join = |circuit: &Vec<usize>| {
+                let (waits, residual_error) =
+                    self.0.join(&circuit.iter().map(gate).collect::<Option<Vec<_>>>()?);
+                let (slots, needed_angles) =
+                    waits.iter().map(|wait| (wait.slots, wait.needed)).unzip();
+                Some((slots, needed_angles, residual_error))
             };
             words.iter().map(join).collect::<Option<_>>()
         });

@@ -1,4 +1,4 @@
-//! The matrices that a slot can apply.
+//! The propagators that a slot can apply.
 
 use std::sync::Arc;
 
@@ -9,25 +9,29 @@ use algebra::simd::{Pack, Packed, ZERO, reals_mut};
 use algebra::vector::weighted_norm;
 use algebra::vectorized;
 
-/// A slot without pulses, as `vectors exp(-i phases) vectors†`, which holds for any part of it too.
+/// The propagator of a slot without pulses, as `vectors exp(-i phases) vectors†`. Scaling the
+/// phases gives that of any fraction of the slot.
 pub struct Eigensystem {
     pub vectors: Matrix,
     pub phases: Vec<f64>,
 }
 
-/// One device.
+/// The slot propagators of one device, and the weights of its guard levels.
 pub struct Alphabet {
     pub lines: Lines,
     pub levels: usize,
-    /// The unitary of each symbol.
+    /// The propagator of each symbol.
     pub propagators: Vec<Matrix>,
-    /// Its derivative in each line's amplitude, by symbol and then by line.
+    /// The propagators' derivatives in each line's amplitude, by symbol and then by line.
     pub derivatives: Vec<Matrix>,
-    /// The leakage weight of each level, laid out as a column with equal parts.
+    /// The leakage weight of each level: the diagonal of `W`. It is laid out as a complex column,
+    /// with each weight in both the real and the imaginary part.
     pub guard: Vec<Pack>,
-    /// If a slot's matrix depends on earlier slots. The steps then hold only once all is steady.
+    /// The ramps, if a slot's propagator depends on earlier slots. `propagators` then holds only
+    /// for slots in which no switch is ramping.
     pub ramps: Option<Arc<Ramps>>,
-    /// For a search of runs: by the switches that are on, each a bit with the first line's lowest.
+    /// The eigensystem of each setting of the switches, for a search of runs. The index has a bit
+    /// set for each switch that is on, and the first line has the lowest bit.
     pub switch_eigensystems: Vec<Eigensystem>,
 }
 
@@ -45,12 +49,8 @@ impl Alphabet {
         {
             return Err("steps: expected one for each symbol, with a slope for each line".into());
         }
-        if levels < 2
-            || propagators
-                .iter()
-                .chain(&derivatives)
-                .any(|m| m.rows != levels || m.columns != levels)
-        {
+        let is_square = |matrix: &Matrix| (matrix.rows, matrix.columns) == (levels, levels);
+        if levels < 2 || !propagators.iter().chain(&derivatives).all(is_square) {
             return Err("steps: expected square matrices with a row for each guard weight".into());
         }
         let mut guard = vec![ZERO; height(levels)];
@@ -72,7 +72,7 @@ impl Alphabet {
         &self.derivatives[symbol * self.lines.count() + line]
     }
 
-    /// Gives `visit` the symbol and the matrix of each played slot, until it returns `None`.
+    /// Gives `visit` the symbol and the propagator of each played slot, until it returns `None`.
     pub fn play(
         &self,
         register: &[i8],
@@ -86,17 +86,20 @@ impl Alphabet {
             let symbol = self.lines.number(slot);
             match &self.ramps {
                 None => visit(symbol, &self.propagators[symbol]),
-                Some(ramps) => visit(symbol, &ramps.slot(ramps.letter(time, amplitude), true).step),
+                Some(ramps) => {
+                    let coefficients = ramps.coefficients(time, amplitude);
+                    visit(symbol, &ramps.slot(coefficients, true).propagator)
+                }
             }?;
         }
         Some(())
     }
 
     /// `out += factor W x`, where `W` holds the guard weights.
-    pub fn add_guarded(&self, out: &mut [Pack], factor: f64, x: &[Pack]) {
+    pub fn add_guard_weighted(&self, out: &mut [Pack], factor: f64, x: &[Pack]) {
         vectorized!(|simd| {
-            let tall = self.guard.len();
-            for (out, x) in out.chunks_exact_mut(tall).zip(x.chunks_exact(tall)) {
+            let column_packs = self.guard.len();
+            for (out, x) in out.chunks_exact_mut(column_packs).zip(x.chunks_exact(column_packs)) {
                 for ((out, &x), &weight) in out.iter_mut().zip(x).zip(&self.guard) {
                     *out = simd.fma(simd.mul(weight, simd.splat(factor)), x, *out);
                 }
@@ -104,15 +107,15 @@ impl Alphabet {
         })
     }
 
-    /// The weighted guard population of some columns.
-    pub fn leak(&self, x: &[Pack]) -> f64 {
+    /// `Tr x† W x`: the weighted population of the guard levels, summed over the columns of `x`.
+    pub fn guard_population(&self, x: &[Pack]) -> f64 {
         weighted_norm(&self.guard, x)
     }
 
-    /// `x† W x`.
+    /// `x† W x`: the operator whose expectation in a state is the guard population after `x` acts.
     pub fn leak_form(&self, x: &Matrix) -> Matrix {
-        let mut guarded = Matrix::zeros(x.rows, x.columns);
-        self.add_guarded(&mut guarded.packs, 1.0, &x.packs);
-        &x.adjoint() * &guarded
+        let mut weighted = Matrix::zeros(x.rows, x.columns);
+        self.add_guard_weighted(&mut weighted.packs, 1.0, &x.packs);
+        &x.adjoint() * &weighted
     }
 }

@@ -8,109 +8,128 @@ use super::lines::{Lines, MAX_LINES};
 use super::segments::Segments;
 use algebra::real::Real;
 
-/// A slot and up to this many empty ones after it may become one matrix.
-const LONGEST_JOINED_WAIT: usize = 63;
-const PHRASES_PER_CHECK: usize = 32;
+/// The longest wait, in slots, that may be multiplied out into one channel with the slot before it.
+const MAX_MULTIPLIED_WAIT: usize = 63;
+/// The number of slots with their waits, or of segments, that are played between calls of `stop`.
+const PLAYS_PER_STOP_CHECK: usize = 32;
 
+/// The channels of one device.
 pub struct Channels {
     pub lines: Lines,
-    /// By symbol. Those of slots during ramps may follow.
-    steps: Vec<Real>,
-    /// Of 2, 4, 8, ... empty slots; each is built when first needed.
-    waits: [OnceLock<Real>; usize::BITS as usize],
+    /// The channel of each symbol. Those of slots during ramps may follow.
+    slot_channels: Vec<Real>,
+    /// The channels of 2, 4, 8, ... empty slots. Each is built when first needed.
+    wait_channels: [OnceLock<Real>; usize::BITS as usize],
 }
 
-/// A slot's symbol, and the empty slots after it.
-pub type Phrase = (usize, usize);
+/// One slot, and the empty slots after it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SlotAndWait {
+    /// The index of the slot's channel, which is its symbol except during a ramp.
+    channel: usize,
+    /// The number of empty slots.
+    wait: usize,
+}
 
-/// A sequence as phrases.
-pub fn phrases<'a>(lines: &'a Lines, mut rest: &'a [i8]) -> impl Iterator<Item = Phrase> + Clone {
+/// Cuts a sequence before each slot that is not empty.
+pub fn split_at_pulses<'a>(
+    lines: &'a Lines,
+    mut rest: &'a [i8],
+) -> impl Iterator<Item = SlotAndWait> + Clone {
     std::iter::from_fn(move || {
         let (slot, after) = rest.split_at_checked(lines.count())?;
         let wait = after.iter().position(|&x| x != 0).unwrap_or(after.len()) / lines.count();
         rest = &after[wait * lines.count()..];
-        Some((lines.number(slot), wait))
+        Some(SlotAndWait { channel: lines.number(slot), wait })
     })
 }
 
-/// How often a phrase has come up, and its channel once that pays.
+/// How often a [`SlotAndWait`] has come up, and its channel once that is worth multiplying out.
 #[derive(Clone, Default)]
-struct Usage {
-    count: usize,
-    joined: Option<Real>,
+struct CacheEntry {
+    uses: usize,
+    product: Option<Real>,
 }
 
-/// Some columns on their way through a sequence.
-struct Player {
+/// Density matrices, one in each column, on their way through a sequence.
+struct Evolution {
     state: Real,
-    spare: Real,
+    scratch: Real,
 }
 
-impl Player {
+impl Evolution {
     fn new(state: &Real) -> Self {
-        Self { state: state.clone(), spare: state.clone() }
+        Self { state: state.clone(), scratch: state.clone() }
     }
 
     fn apply(&mut self, channel: &Real) {
-        channel.multiply_into(&self.state, &mut self.spare);
-        std::mem::swap(&mut self.state, &mut self.spare);
+        channel.multiply_into(&self.state, &mut self.scratch);
+        std::mem::swap(&mut self.state, &mut self.scratch);
     }
 }
 
 impl Channels {
-    pub fn new(lines: Lines, steps: Vec<Real>) -> Result<Self, String> {
+    pub fn new(lines: Lines, slot_channels: Vec<Real>) -> Result<Self, String> {
         lines.check()?;
-        let size = steps.first().map_or(0, |step| step.rows);
-        let fit = steps.iter().all(|step| (step.rows, step.columns) == (size, size));
-        if steps.len() < lines.symbols() || size == 0 || !fit {
+        let size = slot_channels.first().map_or(0, |channel| channel.rows);
+        let are_square =
+            slot_channels.iter().all(|channel| (channel.rows, channel.columns) == (size, size));
+        if slot_channels.len() < lines.symbols() || size == 0 || !are_square {
             return Err("steps: expected a square matrix of one size for each symbol".into());
         }
-        Ok(Self { lines, steps, waits: std::array::from_fn(|_| OnceLock::new()) })
+        Ok(Self { lines, slot_channels, wait_channels: std::array::from_fn(|_| OnceLock::new()) })
     }
 
+    /// The number of slot channels.
     pub fn count(&self) -> usize {
-        self.steps.len()
+        self.slot_channels.len()
     }
 
-    fn idle(&self) -> usize {
+    fn empty_symbol(&self) -> usize {
         self.lines.number(&[0; MAX_LINES][..self.lines.count()])
     }
 
-    /// The rows of a state.
+    /// The number of entries in a density matrix, which are the rows of a state.
     pub fn size(&self) -> usize {
-        self.steps[0].rows
+        self.slot_channels[0].rows
     }
 
-    /// The columns after each of some sequences, which goes on from an earlier one or else from
-    /// `start`. `None` if `stop` said so.
+    /// The state after each of `sequences`. Returns `None` if `stop` returned true.
+    ///
+    /// Each sequence comes with the index of the earlier one that it continues, or with `None` if
+    /// it begins at `start`.
     pub fn play(
         &self,
-        sequences: impl Iterator<Item = (Option<usize>, impl Iterator<Item = Phrase>)>,
+        sequences: impl Iterator<Item = (Option<usize>, impl Iterator<Item = SlotAndWait>)>,
         start: &Real,
         stop: &dyn Fn() -> bool,
     ) -> Option<Vec<Real>> {
-        let (mut usages, mut ends) = (self.no_usages(), vec![]);
-        for (earlier, sequence) in sequences {
-            let mut player = Player::new(earlier.map_or(start, |number| &ends[number]));
-            self.play_phrases(&mut player, sequence, &mut usages, stop)?;
-            ends.push(player.state);
+        let mut cache = self.empty_cache();
+        let mut final_states = vec![];
+        for (parent, sequence) in sequences {
+            let mut evolution = Evolution::new(parent.map_or(start, |index| &final_states[index]));
+            self.play_sequence(&mut evolution, sequence, &mut cache, stop)?;
+            final_states.push(evolution.state);
         }
-        Some(ends)
+        Some(final_states)
     }
 
-    /// The columns after slots that each name their own step. `None` if `stop` said so.
-    pub fn play_steps(
+    /// The state after slots that are given by the indices of their channels. Returns `None` if
+    /// `stop` returned true.
+    pub fn play_indices(
         &self,
-        steps: &[usize],
+        indices: &[usize],
         start: &Real,
         stop: &dyn Fn() -> bool,
     ) -> Option<Real> {
-        let idle = self.idle();
-        let phrases = steps.chunk_by(|_, &next| next == idle).map(|one| (one[0], one.len() - 1));
-        self.play([(None, phrases)].into_iter(), start, stop)?.pop()
+        let empty = self.empty_symbol();
+        let sequence = indices
+            .chunk_by(|_, &next| next == empty)
+            .map(|slots| SlotAndWait { channel: slots[0], wait: slots.len() - 1 });
+        self.play([(None, sequence)].into_iter(), start, stop)?.pop()
     }
 
-    /// The columns after all the pieces of a sequence. `None` if `stop` said so.
+    /// The state after all the segments of a sequence. Returns `None` if `stop` returned true.
     pub fn play_segments(
         &self,
         sequence: &[i8],
@@ -118,81 +137,94 @@ impl Channels {
         start: &Real,
         stop: &dyn Fn() -> bool,
     ) -> Option<Real> {
-        let (mut usages, mut joined) = (self.no_usages(), vec![None; segments.spans.len()]);
+        let mut cache = self.empty_cache();
         let segment =
-            |number: usize| phrases(&self.lines, &sequence[segments.spans[number].clone()]);
-        for (number, joined) in joined.iter_mut().enumerate() {
-            if segments.uses[number] * start.columns > self.size() {
+            |index: usize| split_at_pulses(&self.lines, &sequence[segments.spans[index].clone()]);
+        let mut products = vec![None; segments.spans.len()];
+        for (index, product) in products.iter_mut().enumerate() {
+            if self.is_worth_multiplying_out(segments.uses[index], start) {
                 let identity = Real::from_fn(self.size(), self.size(), |i, j| f64::from(i == j));
-                let mut whole = Player::new(&identity);
-                self.play_phrases(&mut whole, segment(number), &mut usages, stop)?;
-                *joined = Some(whole.state);
+                let mut channel = Evolution::new(&identity);
+                self.play_sequence(&mut channel, segment(index), &mut cache, stop)?;
+                *product = Some(channel.state);
             }
         }
-        let mut player = Player::new(start);
-        for (played, &number) in segments.order.iter().enumerate() {
-            match &joined[number] {
-                Some(channel) => player.apply(channel),
-                None => self.play_phrases(&mut player, segment(number), &mut usages, stop)?,
+        let mut evolution = Evolution::new(start);
+        for (count, &index) in segments.order.iter().enumerate() {
+            match &products[index] {
+                Some(channel) => evolution.apply(channel),
+                None => self.play_sequence(&mut evolution, segment(index), &mut cache, stop)?,
             }
-            if played % PHRASES_PER_CHECK == 0 && stop() {
+            if count % PLAYS_PER_STOP_CHECK == 0 && stop() {
                 return None;
             }
         }
-        Some(player.state)
+        Some(evolution.state)
     }
 
-    fn no_usages(&self) -> Vec<Usage> {
-        vec![Usage::default(); self.steps.len() * (LONGEST_JOINED_WAIT + 1)]
+    /// Whether slots that act `uses` times on `state` are cheaper as one channel. Multiplying them
+    /// out costs as much as playing them on [`Self::size`] columns.
+    fn is_worth_multiplying_out(&self, uses: usize, state: &Real) -> bool {
+        uses * state.columns > self.size()
     }
 
-    fn play_phrases(
+    /// A cache with an entry for each wait, and within that for each slot channel.
+    fn empty_cache(&self) -> Vec<CacheEntry> {
+        vec![CacheEntry::default(); self.count() * (MAX_MULTIPLIED_WAIT + 1)]
+    }
+
+    fn play_sequence(
         &self,
-        player: &mut Player,
-        phrases: impl Iterator<Item = Phrase>,
-        usages: &mut [Usage],
+        evolution: &mut Evolution,
+        sequence: impl Iterator<Item = SlotAndWait>,
+        cache: &mut [CacheEntry],
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
-        for (played, phrase) in phrases.enumerate() {
-            self.play_phrase(player, phrase, usages);
-            if played % PHRASES_PER_CHECK == 0 && stop() {
+        for (count, slot_and_wait) in sequence.enumerate() {
+            self.play_slot_and_wait(evolution, slot_and_wait, cache);
+            if count % PLAYS_PER_STOP_CHECK == 0 && stop() {
                 return None;
             }
         }
         Some(())
     }
 
-    fn play_phrase(&self, player: &mut Player, (symbol, wait): Phrase, usages: &mut [Usage]) {
-        if (1..=LONGEST_JOINED_WAIT).contains(&wait) {
-            let usage = &mut usages[wait * self.steps.len() + symbol];
-            usage.count += 1;
-            // Joining costs as much as playing this many columns, so by now it would have paid.
-            if usage.count * player.state.columns > self.size() {
-                return player.apply(usage.joined.get_or_insert_with(|| {
-                    let mut whole = Player::new(&self.steps[symbol]);
-                    self.wait(&mut whole, wait);
-                    whole.state
+    fn play_slot_and_wait(
+        &self,
+        evolution: &mut Evolution,
+        SlotAndWait { channel, wait }: SlotAndWait,
+        cache: &mut [CacheEntry],
+    ) {
+        if (1..=MAX_MULTIPLIED_WAIT).contains(&wait) {
+            let entry = &mut cache[wait * self.count() + channel];
+            entry.uses += 1;
+            // The uses to come are not known, so this asks whether it would have paid by now.
+            if self.is_worth_multiplying_out(entry.uses, &evolution.state) {
+                return evolution.apply(entry.product.get_or_insert_with(|| {
+                    let mut product = Evolution::new(&self.slot_channels[channel]);
+                    self.play_wait(&mut product, wait);
+                    product.state
                 }));
             }
         }
-        player.apply(&self.steps[symbol]);
-        self.wait(player, wait);
+        evolution.apply(&self.slot_channels[channel]);
+        self.play_wait(evolution, wait);
     }
 
-    fn wait(&self, player: &mut Player, mut slots: usize) {
+    /// Plays `slots` empty slots, with one channel for each set bit of that number.
+    fn play_wait(&self, evolution: &mut Evolution, mut slots: usize) {
         while slots > 0 {
-            player.apply(self.empty_slots(slots.trailing_zeros() as usize));
+            evolution.apply(self.wait_channel(slots.trailing_zeros() as usize));
             slots &= slots - 1;
         }
     }
 
-    /// The channel of `2^doublings` of them.
-    fn empty_slots(&self, doublings: usize) -> &Real {
+    /// The channel of `2^doublings` empty slots.
+    fn wait_channel(&self, doublings: usize) -> &Real {
         match doublings.checked_sub(1) {
-            None => &self.steps[self.idle()],
-            Some(fewer) => {
-                self.waits[fewer].get_or_init(|| self.empty_slots(fewer) * self.empty_slots(fewer))
-            }
+            None => &self.slot_channels[self.empty_symbol()],
+            Some(fewer) => self.wait_channels[fewer]
+                .get_or_init(|| self.wait_channel(fewer) * self.wait_channel(fewer)),
         }
     }
 }

@@ -1,9 +1,13 @@
 //! The target, and the overlap of final states with it.
+//!
+//! The overlap `Tr V†M` of a gate `M` with the target `V` is split into *terms*: the entries that
+//! the free Z angles multiply by the same phase factor make up one term.
 
 use algebra::C64;
 use algebra::matrix::Matrix;
 
-/// Where a phase on each bit of an essential level's number is free.
+/// Where Z rotations are free. Each qubit is one bit of an essential level's index, and has one
+/// free angle on each such side of the gate.
 #[derive(Clone, Copy, PartialEq)]
 pub enum FreeZ {
     None,
@@ -19,17 +23,17 @@ pub struct Goal {
 }
 
 impl Goal {
-    /// The levels that are followed through the gate.
+    /// The number of levels that are followed through the gate.
     pub fn essential(&self) -> usize {
         self.target.columns
     }
 
-    /// The levels that they may end in.
+    /// The number of levels that the target spans. Population that ends above them has leaked.
     pub fn subspace(&self) -> usize {
         self.target.rows
     }
 
-    /// The term of the overlap to which an entry of the gate belongs.
+    /// The index of the overlap's term to which an entry of the gate belongs.
     pub fn term(&self, row: usize, column: usize) -> usize {
         match self.free_z {
             FreeZ::None => 0,
@@ -42,15 +46,17 @@ impl Goal {
         self.term(self.subspace() - 1, self.essential() - 1) + 1
     }
 
-    /// Each free angle's bit in a term's number: those after the gate, then those before it.
+    /// The bit mask of each free angle in a term's index: first the angles after the gate, and then
+    /// those before it.
     pub fn free_bits(&self) -> impl Iterator<Item = usize> + use<> {
         (0..self.term_count().ilog2()).rev().map(|angle| 1 << angle)
     }
 
     /// The derivative of final states in the free angle that has this bit.
     pub fn turned(&self, bit: usize, state: &Matrix) -> Matrix {
-        let chosen = |i, e| f64::from(i < self.subspace() && self.term(i, e) & bit != 0);
-        Matrix::from_fn(state.rows, state.columns, |i, e| C64::I * chosen(i, e) * state[(i, e)])
+        let generator =
+            |i, e| if i < self.subspace() && self.term(i, e) & bit != 0 { 1.0 } else { 0.0 };
+        Matrix::from_fn(state.rows, state.columns, |i, e| C64::I * generator(i, e) * state[(i, e)])
     }
 
     /// Writes the terms of `Tr V†M`, for the target `V` and the gate `M` in `state`.
@@ -68,7 +74,7 @@ impl Goal {
         1.0 - overlap.norm_sqr() / self.essential().pow(2) as f64
     }
 
-    /// The mean population outside the essential levels.
+    /// The population above the target's subspace, as a mean over the columns of `state`.
     pub fn final_leakage(&self, state: &Matrix) -> f64 {
         let outside = |e| (self.subspace()..state.rows).map(move |i| state[(i, e)].norm_sqr());
         (0..self.essential()).flat_map(outside).fold(0.0, |sum, x| sum + x)
@@ -77,12 +83,17 @@ impl Goal {
 
     /// The weights of the infidelity and of the final leakage in the average infidelity.
     pub fn averaging_weights(&self) -> (f64, f64) {
-        let size = self.essential() as f64;
+        let dimension = self.essential() as f64;
         // One state has nothing to average over.
-        if self.essential() == 1 { (1.0, 0.0) } else { (size / (size + 1.0), 1.0 / (size + 1.0)) }
+        if self.essential() == 1 {
+            (1.0, 0.0)
+        } else {
+            (dimension / (dimension + 1.0), 1.0 / (dimension + 1.0))
+        }
     }
 
-    /// Writes `factor` times the state that the phases turn into the target.
+    /// Writes `factor` times the final states that equal the target once the free `phases` are
+    /// applied.
     pub fn write_target(&self, phases: &[C64], factor: C64, out: &mut Matrix) {
         out.packs.fill(Default::default());
         for e in 0..self.essential() {

@@ -1,4 +1,4 @@
-//! Slot matrices at real amplitudes, by cubic Hermite interpolation between the symbols.
+//! Slot propagators at real amplitudes, by cubic Hermite interpolation between the symbols.
 
 use super::alphabet::Alphabet;
 use super::lines::MAX_LINES;
@@ -8,67 +8,61 @@ use algebra::vectorized;
 
 /// The polynomial's coefficients on each unit cell of amplitudes.
 pub struct Hermite {
+    /// The lowest amplitude of each line.
     lowest: Vec<i8>,
-    size: usize,
-    /// By cell, then by pack of the matrix, then by term: powers of the first line vary fastest.
+    /// The number of packs in a propagator.
+    matrix_packs: usize,
+    /// The coefficients by cell, then by pack of the propagator, then by monomial. The power of the
+    /// first line's amplitude varies fastest.
     coefficients: Vec<Pack>,
 }
 
-/// The powers of t in the cubics that go with: the value at 0, its slope, the value at 1, its slope.
-const CUBICS: [[f64; 4]; 4] =
-    [[1.0, 0.0, -3.0, 2.0], [0.0, 1.0, -2.0, 1.0], [0.0, 0.0, 3.0, -2.0], [0.0, 0.0, -1.0, 1.0]];
+/// The cubic Hermite basis on `0 <= t <= 1`, as the coefficients of 1, t, t^2 and t^3.
+const HERMITE_BASIS: [[f64; 4]; 4] = [
+    [1.0, 0.0, -3.0, 2.0], // multiplies the value at 0
+    [0.0, 1.0, -2.0, 1.0], // multiplies the derivative at 0
+    [0.0, 0.0, 3.0, -2.0], // multiplies the value at 1
+    [0.0, 0.0, -1.0, 1.0], // multiplies the derivative at 1
+];
 
 impl Hermite {
     pub fn new(alphabet: &Alphabet) -> Self {
-        let (lines, size) = (&alphabet.lines, alphabet.propagators[0].packs.len());
-        let terms = 4usize.pow(lines.count() as u32);
-        let digit = |term: usize, line: usize| term >> (2 * line) & 3;
+        let lines = &alphabet.lines;
+        let matrix_packs = alphabet.propagators[0].packs.len();
         let mut coefficients = vec![];
+        // A cell is named by its lowest corner.
         let corners = (0..lines.symbols()).map(|symbol| lines.amplitudes(symbol));
         for corner in corners.filter(|corner| corner.iter().all(|&amplitude| amplitude < 1)) {
-            let mut powers = vec![Matrix::zeros(alphabet.levels, alphabet.levels); terms];
-            for datum in 0..terms {
-                let node: Vec<_> = (0..lines.count())
-                    .map(|line| corner[line] + (digit(datum, line) / 2) as i8)
-                    .collect();
-                let matrix = derivative(
-                    alphabet,
-                    lines.number(&node),
-                    &(0..lines.count())
-                        .filter(|&line| digit(datum, line) % 2 == 1)
-                        .collect::<Vec<_>>(),
-                );
-                for (term, power) in powers.iter_mut().enumerate() {
-                    let factor = (0..lines.count())
-                        .map(|line| CUBICS[digit(datum, line)][digit(term, line)]);
-                    *power = std::mem::take(power).plus(factor.product(), &matrix);
-                }
-            }
-            coefficients
-                .extend((0..size).flat_map(|i| powers.iter().map(move |power| power.packs[i])));
+            let polynomial = cell_polynomial(alphabet, corner);
+            coefficients.extend(
+                (0..matrix_packs)
+                    .flat_map(|i| polynomial.iter().map(move |matrix| matrix.packs[i])),
+            );
         }
-        Self { lowest: lines.lowest.clone(), size, coefficients }
+        Self { lowest: lines.lowest.clone(), matrix_packs, coefficients }
     }
 
-    /// Writes the matrix of one slot's amplitudes.
+    /// Writes the propagator of a slot with these amplitudes.
     pub fn write_propagator(&self, amplitudes: &[f64], out: &mut [Pack]) {
-        vectorized!(|simd| self.apply::<_, false>(simd, self.size, amplitudes, out))
+        vectorized!(|simd| self.apply::<_, false>(simd, self.matrix_packs, amplitudes, out))
     }
 
-    /// Writes that matrix, and then its derivative in each amplitude.
+    /// Writes the propagator, and then its derivative in each amplitude.
     pub fn write_propagator_and_derivatives(&self, amplitudes: &[f64], out: &mut [Pack]) {
-        vectorized!(|simd| self.apply::<_, true>(simd, self.size, amplitudes, out))
+        vectorized!(|simd| self.apply::<_, true>(simd, self.matrix_packs, amplitudes, out))
     }
 
-    /// Either within a kernel, where `size`, the packs of a matrix, may be a constant.
+    /// Writes the propagator, and its derivatives if `DERIVATIVES`, inlined into a kernel. There
+    /// `matrix_packs` may be a constant.
     #[inline(always)]
-    pub fn apply<S: Packed, const SLOPES: bool>(
+    pub fn apply<S: Packed, const DERIVATIVES: bool>(
         &self,
         simd: S,
-        size: usize,
+        matrix_packs: usize,
         amplitudes: &[f64],
         out: &mut [Pack],
     ) {
+        // The cell's index, and each amplitude's distance from the cell's lowest corner.
         let (mut cell, mut t) = (0, [ZERO; MAX_LINES]);
         for ((&amplitude, &lowest), t) in amplitudes.iter().zip(&self.lowest).zip(&mut t) {
             let corner = if amplitude < 0.0 { lowest } else { 0 };
@@ -77,42 +71,72 @@ impl Hermite {
         }
         let cubics: &[[Pack; 4]] = self.coefficients.as_chunks().0;
         if amplitudes.len() == 1 {
-            for (i, &powers) in cubics[cell * size..][..size].iter().enumerate() {
-                let (value, slope) = horner(simd, powers, t[0]);
+            for (i, &powers) in cubics[cell * matrix_packs..][..matrix_packs].iter().enumerate() {
+                let (value, derivative) = horner(simd, powers, t[0]);
                 out[i] = value;
-                if SLOPES {
-                    out[size + i] = slope;
+                if DERIVATIVES {
+                    out[matrix_packs + i] = derivative;
                 }
             }
             return;
         }
         if amplitudes.len() == 2 {
-            for (i, patch) in cubics[4 * cell * size..][..4 * size].chunks_exact(4).enumerate() {
-                let [value, first, second] = bicubic(simd, patch, t);
+            for (i, patch) in
+                cubics[4 * cell * matrix_packs..][..4 * matrix_packs].chunks_exact(4).enumerate()
+            {
+                let [value, by_first_line, by_second_line] = bicubic(simd, patch, t);
                 out[i] = value;
-                if SLOPES {
-                    (out[size + i], out[2 * size + i]) = (first, second);
+                if DERIVATIVES {
+                    (out[matrix_packs + i], out[2 * matrix_packs + i]) =
+                        (by_first_line, by_second_line);
                 }
             }
             return;
         }
-        for (i, block) in cubics[16 * cell * size..][..16 * size].chunks_exact(16).enumerate() {
+        for (i, tricubic) in
+            cubics[16 * cell * matrix_packs..][..16 * matrix_packs].chunks_exact(16).enumerate()
+        {
             let mut powers = [[ZERO; 4]; 3];
-            for (power, patch) in block.chunks_exact(4).enumerate() {
+            for (power, patch) in tricubic.chunks_exact(4).enumerate() {
                 [powers[0][power], powers[1][power], powers[2][power]] = bicubic(simd, patch, t);
             }
-            let (value, third) = horner(simd, powers[0], t[2]);
+            let (value, by_third_line) = horner(simd, powers[0], t[2]);
             out[i] = value;
-            if SLOPES {
-                out[size + i] = horner(simd, powers[1], t[2]).0;
-                out[2 * size + i] = horner(simd, powers[2], t[2]).0;
-                out[3 * size + i] = third;
+            if DERIVATIVES {
+                out[matrix_packs + i] = horner(simd, powers[1], t[2]).0;
+                out[2 * matrix_packs + i] = horner(simd, powers[2], t[2]).0;
+                out[3 * matrix_packs + i] = by_third_line;
             }
         }
     }
 }
 
-/// A cubic and its derivative.
+/// The matrix that multiplies each monomial, in the cell with this lowest corner.
+///
+/// The polynomial is a sum over products of one Hermite basis function for each line. Such a
+/// product and a monomial are both indexed by a number with one base-4 digit for each line.
+fn cell_polynomial(alphabet: &Alphabet, corner: [i8; MAX_LINES]) -> Vec<Matrix> {
+    let lines = || 0..alphabet.lines.count();
+    let count = 4usize.pow(alphabet.lines.count() as u32);
+    let digit = |index: usize, line: usize| index >> (2 * line) & 3;
+    let mut polynomial = vec![Matrix::zeros(alphabet.levels, alphabet.levels); count];
+    for basis in 0..count {
+        // A digit's high bit picks the end of the cell, and its low bit the derivative over the
+        // value.
+        let node: Vec<_> =
+            lines().map(|line| corner[line] + (digit(basis, line) / 2) as i8).collect();
+        let differentiated: Vec<_> = lines().filter(|&line| digit(basis, line) % 2 == 1).collect();
+        let at_node = mixed_derivative(alphabet, alphabet.lines.number(&node), &differentiated);
+        for (monomial, matrix) in polynomial.iter_mut().enumerate() {
+            let factors =
+                lines().map(|line| HERMITE_BASIS[digit(basis, line)][digit(monomial, line)]);
+            *matrix = std::mem::take(matrix).plus(factors.product(), &at_node);
+        }
+    }
+    polynomial
+}
+
+/// The value and the derivative of a cubic, by Horner's scheme.
 #[inline(always)]
 fn horner<S: Packed>(simd: S, powers: [Pack; 4], t: Pack) -> (Pack, Pack) {
     let second = simd.fma(powers[3], t, powers[2]);
@@ -120,27 +144,28 @@ fn horner<S: Packed>(simd: S, powers: [Pack; 4], t: Pack) -> (Pack, Pack) {
     (simd.fma(first, t, powers[0]), simd.fma(simd.fma(powers[3], t, second), t, first))
 }
 
-/// A cubic in each of the first two amplitudes, and its derivative in each.
+/// The value of a bicubic in the first two amplitudes, and its derivative in each of them.
 #[inline(always)]
 fn bicubic<S: Packed>(simd: S, patch: &[[Pack; 4]], t: [Pack; MAX_LINES]) -> [Pack; 3] {
-    let (mut values, mut slopes) = ([ZERO; 4], [ZERO; 4]);
+    let (mut values, mut derivatives) = ([ZERO; 4], [ZERO; 4]);
     for power in 0..4 {
-        (values[power], slopes[power]) = horner(simd, patch[power], t[0]);
+        (values[power], derivatives[power]) = horner(simd, patch[power], t[0]);
     }
-    let (value, second_slope) = horner(simd, values, t[1]);
-    [value, horner(simd, slopes, t[1]).0, second_slope]
+    let (value, by_second_line) = horner(simd, values, t[1]);
+    [value, horner(simd, derivatives, t[1]).0, by_second_line]
 }
 
-/// A symbol's matrix, differentiated once in each of some lines. With several, this is the mean over
-/// their orders, which is exact if their generators commute, as they very nearly do.
-fn derivative(alphabet: &Alphabet, symbol: usize, lines: &[usize]) -> Matrix {
-    let step = &alphabet.propagators[symbol];
+/// A symbol's propagator, differentiated once in the amplitude of each of `lines`. With several,
+/// this is the mean over their orders, which is exact if their generators commute, as they very
+/// nearly do.
+fn mixed_derivative(alphabet: &Alphabet, symbol: usize, lines: &[usize]) -> Matrix {
+    let propagator = &alphabet.propagators[symbol];
     match *lines {
-        [] => step.clone(),
+        [] => propagator.clone(),
         [line] => alphabet.derivative(symbol, line).clone(),
-        _ => lines.iter().fold(Matrix::zeros(step.rows, step.rows), |sum, &line| {
+        _ => lines.iter().fold(Matrix::zeros(propagator.rows, propagator.rows), |sum, &line| {
             let others: Vec<_> = lines.iter().copied().filter(|&other| other != line).collect();
-            let rest = &step.adjoint() * &derivative(alphabet, symbol, &others);
+            let rest = &propagator.adjoint() * &mixed_derivative(alphabet, symbol, &others);
             sum.plus(1.0 / lines.len() as f64, &(alphabet.derivative(symbol, line) * &rest))
         }),
     }

@@ -1,21 +1,22 @@
-//! The control lines of a slot, and the symbols that their amplitudes number.
+//! The control lines of a slot, and the symbols that their amplitudes make.
 
-/// The most control lines that a slot may have.
+/// The largest number of control lines.
 pub const MAX_LINES: usize = 3;
 
-/// The control lines of a slot. Each takes whole amplitudes from its lowest (0 or -1) up to 1.
+/// The control lines of a slot. Each takes integer amplitudes from its lowest (0 or -1) up to 1.
 ///
 /// A sequence lists amplitudes by slot, then by line; one such entry is a *site*. The amplitudes
-/// of one slot number a *symbol*, with the first line most significant.
+/// of one slot are the digits of its *symbol*, with the first line most significant.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lines {
+    /// The lowest amplitude of each line.
     pub lowest: Vec<i8>,
 }
 
 impl Lines {
     pub fn check(&self) -> Result<(), String> {
-        let fit = self.lowest.iter().all(|lowest| (-1..=0).contains(lowest));
-        if !(1..=MAX_LINES).contains(&self.count()) || !fit {
+        let are_valid = self.lowest.iter().all(|lowest| (-1..=0).contains(lowest));
+        if !(1..=MAX_LINES).contains(&self.count()) || !are_valid {
             return Err("lowest: expected one to three lines that start at 0 or -1".into());
         }
         Ok(())
@@ -28,13 +29,14 @@ impl Lines {
 
     /// How many amplitudes a line takes.
     #[inline]
-    pub fn values(&self, line: usize) -> usize {
+    pub fn amplitude_count(&self, line: usize) -> usize {
         (2 - self.lowest[line]) as usize
     }
 
+    /// The number of different symbols.
     #[inline]
     pub fn symbols(&self) -> usize {
-        (0..self.count()).map(|line| self.values(line)).product()
+        (0..self.count()).map(|line| self.amplitude_count(line)).product()
     }
 
     #[inline]
@@ -44,7 +46,7 @@ impl Lines {
 
     #[inline]
     pub fn line_of(&self, site: usize) -> usize {
-        // A division would be felt in the loops over sites.
+        // A division would slow the loops over sites.
         if self.count() == 3 { site % 3 } else { site & (self.count() - 1) }
     }
 
@@ -53,8 +55,8 @@ impl Lines {
         self.lowest[self.line_of(site)]
     }
 
-    /// The amplitudes of one or more whole slots, read as one number with the last slot most
-    /// significant.
+    /// The amplitudes of one or more slots, read as the digits of one number with the last slot
+    /// most significant. For one slot, this is its symbol.
     #[inline]
     pub fn number(&self, amplitudes: &[i8]) -> usize {
         let mut number = 0;
@@ -66,18 +68,19 @@ impl Lines {
         number
     }
 
+    /// The amplitude of each line in a symbol, padded with zeros.
     #[inline]
     pub fn amplitudes(&self, mut symbol: usize) -> [i8; MAX_LINES] {
         let mut amplitudes = [0; MAX_LINES];
         for line in (0..self.count()).rev() {
-            amplitudes[line] = self.lowest[line] + (symbol % self.values(line)) as i8;
-            symbol /= self.values(line);
+            amplitudes[line] = self.lowest[line] + (symbol % self.amplitude_count(line)) as i8;
+            symbol /= self.amplitude_count(line);
         }
         amplitudes
     }
 
     /// Whether every amplitude is one that its line takes.
-    pub fn allow(&self, sequence: &[i8]) -> bool {
+    pub fn can_play(&self, sequence: &[i8]) -> bool {
         if self.is_binary() {
             return sequence.iter().fold(0, |bits, &x| bits | x) & !1 == 0;
         }

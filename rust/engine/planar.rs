@@ -1,7 +1,8 @@
 //! Complex arithmetic on *planar* packs: four real parts, and then their imaginary parts.
 //!
 //! Where each half of a pack has its own registers, a product by `i` is free. A complex sum then
-//! needs no shuffle and half the registers, which is what the sweeps are short of.
+//! needs no shuffle and half the registers, which is what the sweeps are short of. Where one
+//! register holds a whole pack ([`is_wide`]), its halves cannot be worked on apart.
 
 use algebra::unrolled;
 use std::array::from_fn;
@@ -9,18 +10,20 @@ use std::array::from_fn;
 use bytemuck::{Pod, Zeroable, cast, cast_slice};
 
 use algebra::matrix::{Layout, Product};
-use algebra::simd::{Pack, Packed, Register, registers, registers_mut};
+use algebra::simd::{Pack, Packed, Register, is_wide, registers, registers_mut};
 
+/// The real parts of a planar pack, or its imaginary parts.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
 pub struct Half([f64; 4]);
 
-/// From interleaved parts.
+/// Converts a pack from the interleaved layout to the planar one.
 #[inline(always)]
 pub fn planar(pack: Pack) -> Pack {
     Pack(from_fn(|i| pack.0[2 * (i % 4) + i / 4]))
 }
 
+/// Converts a pack from the planar layout to the interleaved one.
 #[inline(always)]
 pub fn interleaved(pack: Pack) -> Pack {
     Pack(from_fn(|i| pack.0[4 * (i % 2) + i / 2]))
@@ -40,12 +43,6 @@ pub fn joined(low: Half, high: Half) -> Pack {
 #[inline(always)]
 pub fn last_two(Pack(a): Pack) -> Pack {
     Pack([a[2], a[3], 0.0, 0.0, a[6], a[7], 0.0, 0.0])
-}
-
-/// Whether one register holds a whole pack, so that its halves cannot be worked on apart.
-#[inline(always)]
-pub const fn is_wide<S: Packed>() -> bool {
-    S::F64_LANES == 8
 }
 
 /// `a + i factor b`.
@@ -71,8 +68,10 @@ pub fn sub_from_low<S: Packed>(simd: S, a: Pack, factor: f64, b: Half) -> Pack {
     }
 }
 
-/// `out = a x`, with each pack passed through `finish(column, row, pack)` if there is one. `N` is
-/// zero, or else the inner size of a product with two columns and at most four packs in each.
+/// `out = a x`, with each pack passed through `finish(column, row, pack)` if that is given.
+///
+/// A nonzero `N` unrolls the product. It is the number of columns of `a`, and `out` must then have
+/// two columns of at most four packs each.
 #[inline(always)]
 pub fn product<S: Packed, const N: usize>(
     simd: S,
@@ -90,7 +89,8 @@ pub fn product<S: Packed, const N: usize>(
         }
         return;
     }
-    // A wide path needs a shuffle for a product by i in either layout, so the general tiles serve.
+    // With a whole pack in one register, a product by i needs a shuffle in either layout. So the
+    // general tiles of `Product` serve.
     if const { N == 0 } {
         sizes.apply::<S, Planar>(simd, a, x, out);
     } else {
@@ -105,7 +105,7 @@ pub fn product<S: Packed, const N: usize>(
     }
 }
 
-/// Two columns of at most `R` packs as one tile, for which a wide path has the registers.
+/// Writes two columns of at most `R` packs as one tile. Only AVX-512 has the registers for that.
 #[inline(always)]
 fn whole_columns<S: Packed, const N: usize, const R: usize>(
     simd: S,
@@ -128,6 +128,7 @@ fn whole_columns<S: Packed, const N: usize, const R: usize>(
     });
 }
 
+/// Adds the outer product of `entries` and `factors` to `sums`.
 #[inline(always)]
 fn accumulate<S: Packed, const R: usize>(
     simd: S,
@@ -144,7 +145,7 @@ fn accumulate<S: Packed, const R: usize>(
     });
 }
 
-/// The layout for the general tiles, where a register is a whole pack.
+/// The planar layout for the general tiles of [`Product`]. It needs a whole pack in one register.
 struct Planar;
 
 impl Layout for Planar {
@@ -165,6 +166,7 @@ impl Layout for Planar {
     }
 }
 
+/// Writes `C` columns of the product, tile by tile.
 #[inline(always)]
 fn strip<S: Packed, const N: usize, const C: usize>(
     simd: S,
@@ -181,7 +183,7 @@ fn strip<S: Packed, const N: usize, const C: usize>(
     }
 }
 
-/// `R` packs of `C` columns of the product, summed in registers.
+/// Writes `R` packs of `C` columns of the product, summed in registers.
 #[inline(always)]
 fn tile<S: Packed, const N: usize, const R: usize, const C: usize>(
     simd: S,

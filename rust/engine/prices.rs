@@ -7,11 +7,13 @@ use super::lines::{Lines, MAX_LINES};
 pub struct Prices {
     /// Whether the gate's error is its average infidelity, and not the plain one.
     pub is_averaged: bool,
+    /// The weight of the guard population's mean over the gate.
     pub leakage: f64,
-    /// By line, for each played slot whose amplitude is not zero.
+    /// Each line's price for a played slot whose amplitude is not zero.
     pub pulses: [f64; MAX_LINES],
-    /// By line, for each change between 0 and 1.
+    /// Each line's price for a change between 0 and 1.
     pub toggles: [f64; MAX_LINES],
+    /// The part of the objective that does not depend on the sequence.
     pub fixed: f64,
 }
 
@@ -26,9 +28,9 @@ impl Prices {
         self.toggles.iter().any(|&price| price > 0.0)
     }
 
-    /// For one pass of some whole slots.
+    /// The price of the pulses in one pass of some whole slots.
     #[inline]
-    pub fn of_sequence(&self, lines: &Lines, sequence: &[i8]) -> f64 {
+    pub fn of_pulses(&self, lines: &Lines, sequence: &[i8]) -> f64 {
         if !self.charges_pulses() {
             return 0.0;
         }
@@ -40,10 +42,10 @@ impl Prices {
         sequence.iter().zip(prices).map(|(&x, price)| price * f64::from(x.abs())).sum()
     }
 
-    /// The slope of a site's price in its real amplitude, which is 0 at a bipolar line's kink.
-    /// The price itself is this times the amplitude.
+    /// The derivative of a site's pulse price in its real amplitude, taken as 0 at a bipolar line's
+    /// kink. The price itself is this times the amplitude.
     #[inline]
-    pub fn slope(&self, lines: &Lines, site: usize, amplitude: f64) -> f64 {
+    pub fn pulse_derivative(&self, lines: &Lines, site: usize, amplitude: f64) -> f64 {
         let price = self.pulses[lines.line_of(site)];
         match lines.lowest_at(site) {
             0 => price,

@@ -1,17 +1,19 @@
 //! All the figures of one sequence, which may be a long stream.
 //!
-//! A piece that comes up often is multiplied out once, and then costs one product each time.
+//! A segment that comes up often is multiplied out once, and then costs one product each time.
 
 use std::ops::Range;
 
-use super::problem::Engine;
-use super::sample::EnsembleSample;
-use super::score::{Figures, Workspace};
+use super::engine::Engine;
+use super::ensemble::EnsembleSample;
+use super::objective::{Figures, Workspace};
 use super::segments::Segments;
 use algebra::matrix::Matrix;
 
-/// Products between two questions whether to stop.
-const PRODUCTS_PER_CHECK: usize = 64;
+/// The number of matrix products between calls of `stop`.
+const PRODUCTS_PER_STOP_CHECK: usize = 64;
+/// Multiplying a segment out costs about as much as a sweep of this many columns for each level.
+const MULTIPLYING_OUT_COST: usize = 4;
 
 pub struct Report {
     pub figures: Figures,
@@ -21,29 +23,32 @@ pub struct Report {
     pub angles: Vec<f64>,
 }
 
-/// One piece on one member.
-enum Played {
-    Words(Vec<u16>),
-    /// Its product `M`, and its leakage form `Q`, as a word has them.
-    Whole(Matrix, Matrix),
+/// One segment, ready to be played on one ensemble sample.
+enum PreparedSegment {
+    /// The indices of its blocks, for a sweep.
+    Blocks(Vec<u16>),
+    /// Its propagator and its leakage operator, as the table holds them for a block.
+    MultipliedOut { propagator: Matrix, leakage: Matrix },
 }
 
 impl Engine {
-    /// `segments`, if known, make up all that is played. `None` if `stop` said so.
+    /// All the figures of a sequence. Returns `None` if `stop` returned true.
+    ///
+    /// `segments`, if given, make up all that is played.
     pub fn report(
         &self,
         sequence: &[i8],
         segments: Option<&Segments>,
-        space: &mut Workspace,
+        workspace: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<Report> {
         let figures = match segments.filter(|_| !self.has_ramps()) {
-            Some(segments) => self.figures_of_segments(sequence, segments, space, stop)?,
-            None => self.figures_unless(sequence, space, stop)?,
+            Some(segments) => self.figures_of_segments(sequence, segments, workspace, stop)?,
+            None => self.figures_unless_stopped(sequence, workspace, stop)?,
         };
-        let final_leakage = self.final_leakage(space);
-        let average_infidelity = self.average_infidelity(figures.infidelity, space);
-        let angles = self.goal.free_bits().map(|bit| space.phases[bit].arg());
+        let final_leakage = self.final_leakage(workspace);
+        let average_infidelity = self.average_infidelity(figures.infidelity, workspace);
+        let angles = self.goal.free_bits().map(|bit| workspace.phases[bit].arg());
         Some(Report { figures, average_infidelity, final_leakage, angles: angles.collect() })
     }
 
@@ -51,33 +56,35 @@ impl Engine {
         &self,
         sequence: &[i8],
         segments: &Segments,
-        space: &mut Workspace,
+        workspace: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<Figures> {
-        self.charge(sequence, space);
-        for (m, sample) in self.ensemble.iter().enumerate() {
+        self.reset_with_prices(sequence, workspace);
+        for (sample_index, sample) in self.ensemble.iter().enumerate() {
             let prepare = |(span, &uses): (&Range<usize>, _)| {
                 self.prepare(sample, &sequence[span.clone()], uses, stop)
             };
-            let played: Vec<_> =
+            let prepared: Vec<_> =
                 segments.spans.iter().zip(&segments.uses).map(prepare).collect::<Option<_>>()?;
-            let mut spare = space.finals[m].clone();
+            let mut scratch = workspace.finals[sample_index].clone();
             for (count, &segment) in segments.order.iter().enumerate() {
-                match &played[segment] {
-                    Played::Words(words) => self.sweep(m, words, space, stop)?,
-                    Played::Whole(product, form) => {
-                        let state = &mut space.finals[m];
-                        form.multiply_into(state, &mut spare);
-                        space.leaks[m] += state.dot(&spare);
-                        state.multiply_by(product, &mut spare);
+                match &prepared[segment] {
+                    PreparedSegment::Blocks(blocks) => {
+                        self.sweep(sample_index, blocks, workspace, stop)?
+                    }
+                    PreparedSegment::MultipliedOut { propagator, leakage } => {
+                        let state = &mut workspace.finals[sample_index];
+                        leakage.multiply_into(state, &mut scratch);
+                        workspace.leaks[sample_index] += state.dot(&scratch);
+                        state.multiply_by(propagator, &mut scratch);
                     }
                 }
-                if count % PRODUCTS_PER_CHECK == 0 && stop() {
+                if count % PRODUCTS_PER_STOP_CHECK == 0 && stop() {
                     return None;
                 }
             }
         }
-        Some(self.figures_of_finals(space))
+        Some(self.figures_of_final_states(workspace))
     }
 
     fn prepare(
@@ -86,26 +93,27 @@ impl Engine {
         segment: &[i8],
         uses: usize,
         stop: &dyn Fn() -> bool,
-    ) -> Option<Played> {
-        let (alphabet, lines, levels) = (&sample.alphabet, self.lines(), self.levels());
-        // Multiplying out costs about as much as this many columns of a sweep.
-        if uses * self.essential() <= 4 * levels {
-            let mut words = vec![];
-            sample.words().encode(lines, segment, &mut words);
-            return Some(Played::Words(words));
+    ) -> Option<PreparedSegment> {
+        let alphabet = &sample.alphabet;
+        let (lines, levels) = (self.lines(), self.levels());
+        if uses * self.essential() <= MULTIPLYING_OUT_COST * levels {
+            let mut blocks = vec![];
+            sample.block_table().encode(lines, segment, &mut blocks);
+            return Some(PreparedSegment::Blocks(blocks));
         }
-        let mut product = Matrix::identity(levels, levels);
-        let (mut form, mut spare) = (Matrix::zeros(levels, levels), product.clone());
-        let has_leakage = alphabet.leak(&product.packs) > 0.0;
+        let mut propagator = Matrix::identity(levels, levels);
+        let mut leakage = Matrix::zeros(levels, levels);
+        let mut scratch = propagator.clone();
+        let has_guard_weights = alphabet.guard_population(&propagator.packs) > 0.0;
         for (count, slot) in segment.chunks_exact(lines.count()).enumerate() {
-            product.multiply_by(&alphabet.propagators[lines.number(slot)], &mut spare);
-            if has_leakage {
-                form = form.plus(1.0, &alphabet.leak_form(&product));
+            propagator.multiply_by(&alphabet.propagators[lines.number(slot)], &mut scratch);
+            if has_guard_weights {
+                leakage = leakage.plus(1.0, &alphabet.leak_form(&propagator));
             }
-            if count % PRODUCTS_PER_CHECK == 0 && stop() {
+            if count % PRODUCTS_PER_STOP_CHECK == 0 && stop() {
                 return None;
             }
         }
-        Some(Played::Whole(product, form))
+        Some(PreparedSegment::MultipliedOut { propagator, leakage })
     }
 }

@@ -1,26 +1,30 @@
-//! A sequence that is made of a few pieces, as a stream is of its gates and its waits.
+//! A sequence that is made of a few repeated segments, as a stream is of its gates and its waits.
 
 use std::ops::Range;
 
 pub struct Segments {
-    /// By piece: the sites where it first stands, and how often it is played.
+    /// The sites of each segment's first occurrence in the sequence.
     pub spans: Vec<Range<usize>>,
+    /// How often each segment is played.
     pub uses: Vec<usize>,
+    /// The indices of the segments, in time order.
     pub order: Vec<usize>,
 }
 
 impl Segments {
-    /// From each piece's sites, and their numbers in time order. `None` if a number has no piece,
-    /// or a piece first stands beyond the sequence's `sites`.
+    /// `lengths` has the number of sites in each segment. Returns `None` if `order` names a segment
+    /// that does not exist, or if a first occurrence ends beyond the sequence's `sites`.
     pub fn new(lengths: &[usize], order: Vec<usize>, sites: usize) -> Option<Self> {
-        let (mut spans, mut uses, mut start) =
-            (vec![0..0; lengths.len()], vec![0; lengths.len()], 0usize);
+        let mut spans = vec![0..0; lengths.len()];
+        let mut uses = vec![0; lengths.len()];
+        let mut start = 0usize;
         for &segment in &order {
             let end = start.checked_add(*lengths.get(segment)?)?;
             if uses[segment] == 0 {
                 spans[segment] = start..end;
             }
-            (uses[segment], start) = (uses[segment] + 1, end);
+            uses[segment] += 1;
+            start = end;
         }
         spans.iter().all(|span| span.end <= sites).then_some(Self { spans, uses, order })
     }

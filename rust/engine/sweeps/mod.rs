@@ -1,13 +1,14 @@
-//! The forward and adjoint sweeps over words: the hot loops of the objective and its gradient.
+//! The forward and adjoint sweeps over blocks of slots: the hot loops of the objective and its
+//! gradient.
 
 mod boundary;
 #[cfg(test)]
 mod tests;
 
-use self::boundary::{Boundary, TERMS, entries, entry};
+use self::boundary::{Boundary, MULTIPLIERS, gradient_entries, nth_chunk};
+use super::block_tables::{SITES_PER_SIDE, shares_pack, stacked_height};
+use super::ensemble::EnsembleSample;
 use super::planar::{interleaved, last_two, planar, product};
-use super::sample::EnsembleSample;
-use super::tables::{SIDE, shares_pack, stacked_height};
 use algebra::matrix::{Matrix, Product, height};
 use algebra::pulp::Arch;
 use algebra::simd::{Pack, Packed, ZERO, chosen};
@@ -31,41 +32,48 @@ macro_rules! by_shape {
     };
 }
 
-/// The levels and the columns.
+/// The numbers of levels and of columns: the constants `N` and `E`, or the state's if those are
+/// zero.
 #[inline(always)]
 fn shape<const N: usize, const E: usize>(state: &Matrix) -> (usize, usize) {
     (if N == 0 { state.rows } else { N }, if E == 0 { state.columns } else { E })
 }
 
-/// The packs in the record of one boundary: the state there, stacked on `Q X` of the word before.
+/// The number of packs in the record of one boundary. A record is the state there, `M X`, stacked
+/// on `Q X`, where `M` and `Q` belong to the block before the boundary and `X` is the state before
+/// that.
 pub fn record_size(state: &Matrix) -> usize {
     stacked_height(state.rows) * state.columns
 }
 
 /// Pack `i` of `Q X`, from a column of a record.
 #[inline(always)]
-fn formed(levels: usize, column: &[Pack], i: usize) -> Pack {
-    let tall = height(levels);
-    if shares_pack(levels) && i == tall - 1 { last_two(column[i]) } else { column[tall + i] }
+fn leakage_pack(levels: usize, column: &[Pack], i: usize) -> Pack {
+    let column_packs = height(levels);
+    if shares_pack(levels) && i == column_packs - 1 {
+        last_two(column[i])
+    } else {
+        column[column_packs + i]
+    }
 }
 
-/// Takes `state` through the words, and returns the leakage summed over their slots.
-/// `records` receives every boundary, so it holds one more than the words.
+/// Takes `state` through the blocks, and returns the leakage summed over their slots.
+/// `records` receives a record for every boundary, which is one more than there are blocks.
 pub fn forward(
     sample: &EnsembleSample,
-    words: &[u16],
+    blocks: &[u16],
     state: &mut Matrix,
     records: &mut [Pack],
 ) -> f64 {
-    let table = &sample.words().stacked;
-    by_shape!(state, forward_kernel(table, words, state, records))
+    let table = &sample.block_table().stacked;
+    by_shape!(state, forward_kernel(table, blocks, state, records))
 }
 
 #[inline(always)]
 fn forward_kernel<S: Packed, const N: usize, const E: usize>(
     simd: S,
     table: &[Pack],
-    words: &[u16],
+    blocks: &[u16],
     state: &mut Matrix,
     records: &mut [Pack],
 ) -> f64 {
@@ -73,70 +81,73 @@ fn forward_kernel<S: Packed, const N: usize, const E: usize>(
         unreachable!("the scalar path is not unrolled");
     }
     let (levels, columns) = shape::<N, E>(state);
-    let (tall, stride) = (height(levels), stacked_height(levels));
+    let (column_packs, stride) = (height(levels), stacked_height(levels));
     let sizes = Product { rows: 4 * stride, inner: levels, columns, stride };
     let (first, mut rest) = records.split_at_mut(stride * columns);
     first.fill(ZERO);
     for e in 0..columns {
-        for i in 0..tall {
-            first[e * stride + i] = planar(state.packs[e * tall + i]);
+        for i in 0..column_packs {
+            first[e * stride + i] = planar(state.packs[e * column_packs + i]);
         }
     }
-    let mut leak = ZERO;
-    let mut old = &*first;
-    for &word in words {
-        let new;
-        (new, rest) = rest.split_at_mut(stride * columns);
-        let matrices = entry(table, word.into(), stride * levels);
-        product::<S, N>(simd, sizes, (matrices, old, new), None::<fn(_, _, _) -> _>);
+    let mut leakage_sum = ZERO;
+    let mut previous = &*first;
+    for &block in blocks {
+        let next;
+        (next, rest) = rest.split_at_mut(stride * columns);
+        let matrices = nth_chunk(table, block.into(), stride * levels);
+        product::<S, N>(simd, sizes, (matrices, previous, next), None::<fn(_, _, _) -> _>);
         for e in 0..columns {
-            let (old, new) = (entry(old, e, stride), entry(new, e, stride));
-            for (i, &x) in old[..tall].iter().enumerate() {
-                leak = simd.fma(x, formed(levels, new, i), leak);
+            let (previous, next) = (nth_chunk(previous, e, stride), nth_chunk(next, e, stride));
+            for (i, &x) in previous[..column_packs].iter().enumerate() {
+                leakage_sum = simd.fma(x, leakage_pack(levels, next, i), leakage_sum);
             }
         }
-        old = new;
+        previous = next;
     }
-    unpack(old, stride, state);
-    simd.sum(leak)
+    unpack(previous, stride, state);
+    simd.sum(leakage_sum)
 }
 
 /// Copies planar columns, `stride` apart, into a matrix, without what their padding holds.
 fn unpack(packs: &[Pack], stride: usize, matrix: &mut Matrix) {
-    let (levels, tall) = (matrix.rows, height(matrix.rows));
-    for (e, column) in matrix.packs.chunks_exact_mut(tall).enumerate() {
+    let (levels, column_packs) = (matrix.rows, height(matrix.rows));
+    for (e, column) in matrix.packs.chunks_exact_mut(column_packs).enumerate() {
         for (out, &pack) in column.iter_mut().zip(&packs[e * stride..]) {
             *out = interleaved(pack);
         }
         if shares_pack(levels) {
-            column[tall - 1].0[4..].fill(0.0);
+            column[column_packs - 1].0[4..].fill(0.0);
         }
     }
 }
 
-/// The adjoint sweep over the words that [`forward`] recorded.
-pub struct Backward<'a> {
+/// The adjoint sweep over the blocks that [`forward`] recorded.
+pub struct AdjointSweep<'a> {
     pub sample: &'a EnsembleSample,
-    pub words: &'a [u16],
+    pub blocks: &'a [u16],
     pub records: &'a [Pack],
     /// Twice the weight that the objective gives to one slot's leakage.
-    pub source: f64,
+    pub leakage_factor: f64,
 }
 
-impl Backward<'_> {
+impl AdjointSweep<'_> {
     /// Takes `costate` from the end to the start, and adds each site's derivative to `gradient`,
-    /// which has [`SIDE`] spare entries before the first site and after the last.
+    /// which has [`SITES_PER_SIDE`] entries of padding before the first site and after the last.
     pub fn run(&self, costate: &mut Matrix, scratch: &mut Vec<Pack>, gradient: &mut [f64]) {
-        let tall = height(costate.rows);
-        scratch.resize((2 * tall + TERMS) * costate.columns + 4 * tall * tall, ZERO);
-        by_shape!(costate, backward_kernel(self, costate, scratch, gradient))
+        let column_packs = height(costate.rows);
+        scratch.resize(
+            (2 * column_packs + MULTIPLIERS) * costate.columns + 4 * column_packs * column_packs,
+            ZERO,
+        );
+        by_shape!(costate, adjoint_kernel(self, costate, scratch, gradient))
     }
 }
 
 #[inline(always)]
-fn backward_kernel<S: Packed, const N: usize, const E: usize>(
+fn adjoint_kernel<S: Packed, const N: usize, const E: usize>(
     simd: S,
-    sweep: &Backward,
+    sweep: &AdjointSweep,
     costate: &mut Matrix,
     scratch: &mut [Pack],
     mut gradient: &mut [f64],
@@ -145,52 +156,63 @@ fn backward_kernel<S: Packed, const N: usize, const E: usize>(
         unreachable!("the scalar path is not unrolled");
     }
     let (levels, columns) = shape::<N, E>(costate);
-    let (tall, stride) = (height(levels), stacked_height(levels));
-    let (size, square) = (tall * columns, tall * levels);
-    let (table, lines) = (sweep.sample.words(), sweep.sample.alphabet.lines.count());
+    let (column_packs, stride) = (height(levels), stacked_height(levels));
+    let (state_packs, matrix_packs) = (column_packs * columns, column_packs * levels);
+    let (table, lines) = (sweep.sample.block_table(), sweep.sample.alphabet.lines.count());
     // Plain local slices keep pointer chasing and most bounds checks out of the loop.
-    let (adjoints, rows) = (&table.adjoints[..], &sweep.sample.rows().words[..]);
-    let (whole, whole_sites, empty) = (table.whole, lines * table.length, rows.len() - 1);
-    let (costates, spare) = scratch.split_at_mut(2 * size);
-    let (terms, z) = spare[..TERMS * columns + 4 * tall * tall].split_at_mut(TERMS * columns);
-    let (mut current, mut earlier) = costates.split_at_mut(size);
+    let (adjoints, gradient_matrices) =
+        (&table.adjoints[..], &sweep.sample.gradient_table().blocks[..]);
+    let (full_blocks, block_sites, empty_block) =
+        (table.full_blocks, lines * table.block_slots, gradient_matrices.len() - 1);
+    // The scratch holds two costates, the boundary's multipliers, and `Z`.
+    let (costates, rest) = scratch.split_at_mut(2 * state_packs);
+    let (multipliers, z) = rest[..MULTIPLIERS * columns + 4 * column_packs * column_packs]
+        .split_at_mut(MULTIPLIERS * columns);
+    let (mut current, mut earlier) = costates.split_at_mut(state_packs);
     for (out, &pack) in current.iter_mut().zip(&costate.packs) {
         *out = planar(pack);
     }
-    let source = simd.splat(sweep.source);
-    let mut head = &rows[empty].head;
-    let mut words = sweep.words.iter().rev();
-    let records = &sweep.records[..(words.len() + 1) * stride * columns];
+    let leakage_factor = simd.splat(sweep.leakage_factor);
+    let mut sites_after = &gradient_matrices[empty_block].first_sites;
+    let mut blocks = sweep.blocks.iter().rev();
+    let records = &sweep.records[..(blocks.len() + 1) * stride * columns];
     for record in records.rchunks_exact(stride * columns) {
-        let word = words.next().map_or(empty, |&word| word.into());
-        let before = &rows[word];
-        // Stepping first lets its latency hide behind the work on the entries.
+        let block = blocks.next().map_or(empty_block, |&block| block.into());
+        let block_before = &gradient_matrices[block];
+        // Propagating the costate first hides its latency behind the work on the gradient entries.
         product::<S, N>(
             simd,
             Product::square(levels, columns),
-            (entry(adjoints, word, square), current, earlier),
+            (nth_chunk(adjoints, block, matrix_packs), current, earlier),
             Some(
                 #[inline(always)]
-                |e, i, pack| simd.fma(source, formed(levels, entry(record, e, stride), i), pack),
+                |e, i, pack| {
+                    simd.fma(
+                        leakage_factor,
+                        leakage_pack(levels, nth_chunk(record, e, stride), i),
+                        pack,
+                    )
+                },
             ),
         );
         // A small `Z` stays in the registers.
-        let mut small = [ZERO; 4];
-        let z = if (1..=4).contains(&N) { &mut small } else { &mut *z };
-        Boundary { levels, columns, state: record, stride, costate: current, source }
-            .form::<S, N, E>(simd, terms, z);
-        // Short words leave the outer half of the rows zero.
-        let entries = if whole_sites <= SIDE {
-            entries::<S, N, { SIDE / 2 }>(simd, &z[..square], &before.tail, head)
+        let mut small_z = [ZERO; 4];
+        let z = if (1..=4).contains(&N) { &mut small_z } else { &mut *z };
+        Boundary { levels, columns, state: record, stride, costate: current, leakage_factor }
+            .write_z::<S, N, E>(simd, multipliers, z);
+        let (z, sites_before) = (&z[..matrix_packs], &block_before.last_sites);
+        // With short blocks, the outer half of the sites on each side have zero matrices.
+        let entries = if block_sites <= SITES_PER_SIDE {
+            gradient_entries::<S, N, { SITES_PER_SIDE / 2 }>(simd, z, sites_before, sites_after)
         } else {
-            entries::<S, N, SIDE>(simd, &z[..square], &before.tail, head)
+            gradient_entries::<S, N, SITES_PER_SIDE>(simd, z, sites_before, sites_after)
         };
-        let out: &mut [f64; 8] = gradient.last_chunk_mut().expect("spare entries");
+        let out: &mut [f64; 8] = gradient.last_chunk_mut().expect("the gradient is padded");
         *out = simd.add(Pack(*out), entries).0;
-        let left = gradient.len() - if word < whole { whole_sites } else { lines };
-        gradient = &mut gradient[..left];
-        head = &before.head;
+        let remaining = gradient.len() - if block < full_blocks { block_sites } else { lines };
+        gradient = &mut gradient[..remaining];
+        sites_after = &block_before.first_sites;
         std::mem::swap(&mut current, &mut earlier);
     }
-    unpack(current, tall, costate);
+    unpack(current, column_packs, costate);
 }

@@ -5,27 +5,29 @@ use crate::{Alphabet, Lines};
 use algebra::{C64, simd};
 
 fn arbitrary(rows: usize, columns: usize, seed: usize) -> Matrix {
-    let size = 1.0 / (rows as f64).sqrt();
+    let modulus = 1.0 / (rows as f64).sqrt();
     let angle = |i: usize, j: usize| ((seed + 3 * i + 31 * j).pow(2) % 1009) as f64;
-    Matrix::from_fn(rows, columns, |i, j| C64::from_polar(size, angle(i, j)))
+    Matrix::from_fn(rows, columns, |i, j| C64::from_polar(modulus, angle(i, j)))
 }
 
-/// The final state and the first costate, then the gradient with the leakage at its end.
+/// Sweeps forward and back. Returns the final state and the initial costate, and then the gradient
+/// with the summed leakage appended.
 fn sweep(
     sample: &EnsembleSample,
     mut state: Matrix,
     mut costate: Matrix,
 ) -> ([Matrix; 2], Vec<f64>) {
-    let (sequence, mut words) = ([1, 0, 0, 1, 1, 1, 0, 1, 0, 1], vec![]);
-    sample.words().encode(&sample.alphabet.lines, &sequence, &mut words);
+    let sequence = [1, 0, 0, 1, 1, 1, 0, 1, 0, 1];
+    let mut blocks = vec![];
+    sample.block_table().encode(&sample.alphabet.lines, &sequence, &mut blocks);
     // Nothing may depend on what the scratch held before.
     let stale = Pack([f64::NAN; 8]);
-    let mut records = vec![stale; (words.len() + 1) * record_size(&state)];
-    let leak = forward(sample, &words, &mut state, &mut records);
-    let mut sums = vec![0.0; sequence.len() + 2 * SIDE];
-    let backward = Backward { sample, words: &words, records: &records, source: 0.3 };
-    backward.run(&mut costate, &mut vec![stale; 1000], &mut sums);
-    sums.push(leak);
+    let mut records = vec![stale; (blocks.len() + 1) * record_size(&state)];
+    let leakage = forward(sample, &blocks, &mut state, &mut records);
+    let mut sums = vec![0.0; sequence.len() + 2 * SITES_PER_SIDE];
+    let adjoint = AdjointSweep { sample, blocks: &blocks, records: &records, leakage_factor: 0.3 };
+    adjoint.run(&mut costate, &mut vec![stale; 1000], &mut sums);
+    sums.push(leakage);
     ([state, costate], sums)
 }
 
@@ -33,20 +35,20 @@ fn check(sample: &EnsembleSample, columns: usize) {
     let levels = sample.alphabet.levels;
     let (state, costate) = (arbitrary(levels, columns, 1), arbitrary(levels, columns, 2));
     let (ends, mut sums) = sweep(sample, state.clone(), costate.clone());
-    let tolerance = 1e-12 * sums.iter().fold(1.0, |most: f64, sum| most.max(sum.abs()));
+    let tolerance = 1e-12 * sums.iter().fold(1.0, |max: f64, sum| max.max(sum.abs()));
     for first in (0..columns).step_by(2) {
-        let two = |matrix: &Matrix| {
+        let two_columns = |matrix: &Matrix| {
             let entry = |i, j| if j < columns { matrix[(i, j)] } else { C64::ZERO };
             Matrix::from_fn(levels, 2, |i, j| entry(i, first + j))
         };
-        let (parts, shares) = sweep(sample, two(&state), two(&costate));
+        let (parts, contributions) = sweep(sample, two_columns(&state), two_columns(&costate));
         for (part, end) in parts.into_iter().zip(&ends) {
-            let error = part.plus(-1.0, &two(end));
+            let error = part.plus(-1.0, &two_columns(end));
             assert!(error.dot(&error).sqrt() < tolerance);
         }
-        sums.iter_mut().zip(shares).for_each(|(sum, share)| *sum -= share);
+        sums.iter_mut().zip(contributions).for_each(|(sum, contribution)| *sum -= contribution);
     }
-    assert!(sums.iter().all(|rest| rest.abs() < tolerance));
+    assert!(sums.iter().all(|residual| residual.abs() < tolerance));
 }
 
 #[test]
@@ -54,10 +56,11 @@ fn columns_add_up() {
     for path in simd::paths() {
         assert!(simd::choose(path));
         for levels in 2..=13 {
-            let pair =
+            let two_matrices =
                 |seed| vec![arbitrary(levels, levels, seed), arbitrary(levels, levels, seed + 1)];
             let guard: Vec<_> = (0..levels).map(|i| 0.1 * i as f64).collect();
-            let alphabet = Alphabet::new(Lines { lowest: vec![0] }, pair(3), pair(5), &guard);
+            let alphabet =
+                Alphabet::new(Lines { lowest: vec![0] }, two_matrices(3), two_matrices(5), &guard);
             let sample = EnsembleSample::new(alphabet.unwrap());
             (1..=8).for_each(|columns| check(&sample, columns));
         }

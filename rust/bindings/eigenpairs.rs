@@ -8,7 +8,8 @@ use algebra::tridiagonal::eigenpairs;
 
 type Eigenpairs<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
 
-/// The lowest `count` eigenvalues of a symmetric tridiagonal matrix, and their vectors as rows.
+/// The lowest `count` eigenvalues of a symmetric tridiagonal matrix, and their eigenvectors as
+/// rows.
 #[pyfunction]
 pub fn lowest_eigenpairs(
     py: Python,
