@@ -1,70 +1,99 @@
 //! One line's rule as an automaton, whose paths are the registers that obey it.
 //!
-//! It is asked only in slots where the line is ready for an event: a stride that begins with one
-//! takes in the slots that must follow. So a drive has a single state, and a switch has its level
-//! or, if their number is limited, the count of its toggles.
+//! A path has a state only in slots where the line is ready for an event: a transition that begins
+//! with an event also covers the slots that must follow it. So a drive has a single state. A
+//! switch's state is its amplitude or, if toggles are limited, their count so far. Either way, the
+//! switch is on in the odd states.
 
 use std::ops::Range;
 
+use rand::RngExt;
+
+use crate::Generator;
 use engine::Engine;
 
 #[derive(Clone)]
 pub struct Automaton {
     pub is_switch: bool,
+    /// The fewest slots from one event to the next.
     pub spacing: usize,
-    /// The slots that an event may begin. A switch's last may follow the register.
+    /// The slots in which an event may occur. A switch's last toggle may follow the last slot.
     pub window: Range<usize>,
+    /// The limit on the events in the register.
     max_events: Option<usize>,
     /// Whether a switch is on at both ends, and so stays on from one repeat to the next.
-    pub is_on_at_ends: bool,
-    lowest: i8,
+    is_on_at_ends: bool,
+    lowest_amplitude: i8,
     slots: usize,
 }
 
-/// The amplitude of one slot, that of those after it up to `end`, and the state there.
+/// An edge of the automaton: one slot without an event, or an event and the slots that must follow.
 #[derive(Clone, Copy)]
-pub struct Stride {
-    pub first: i8,
-    pub rest: i8,
+pub struct Transition {
+    /// The amplitude of the transition's first slot.
+    pub first_amplitude: i8,
+    /// The amplitude of all its later slots.
+    pub later_amplitude: i8,
+    /// The slot after its last, where the line is ready again.
     pub end: usize,
-    pub state: usize,
+    pub next_state: usize,
 }
 
-impl Stride {
+impl Transition {
+    /// Writes the amplitudes of this transition, which begins in `slot`, to one line of a sequence.
     pub fn write(&self, slot: usize, line: usize, lines: usize, sequence: &mut [i8]) {
-        sequence[slot * lines + line] = self.first;
-        (slot + 1..self.end).for_each(|later| sequence[later * lines + line] = self.rest);
+        sequence[slot * lines + line] = self.first_amplitude;
+        (slot + 1..self.end)
+            .for_each(|later| sequence[later * lines + line] = self.later_amplitude);
     }
 }
 
 impl Automaton {
-    /// Their paths together are the line's legal registers.
+    /// Returns the automata whose paths together are the line's legal registers.
     ///
-    /// With repeats, the spacing must hold from one to the next too. There is then an automaton for
-    /// each way to share it between the register's two ends.
+    /// With repeats, the spacing must also hold from one repeat to the next. There is then an
+    /// automaton for each split of the spacing between the register's two ends: if no event comes
+    /// before the slot `lead`, the last may be in the slot `slots + lead - spacing`.
     pub fn all(engine: &Engine, line: usize) -> Vec<Self> {
-        let (rule, slots, repeats) = (engine.rules.0[line], engine.slots, engine.repeats);
-        let once = Self { spacing: rule.spacing, ..Self::loosest(engine, line) };
+        let rule = engine.rules.0[line];
+        let (slots, repeats) = (engine.slots, engine.repeats);
+        let unrepeated = Self { spacing: rule.spacing, ..Self::loosest(engine, line) };
         if repeats == 1 || !rule.binds() {
-            return vec![once];
+            return vec![unrepeated];
         }
-        let shared = if rule.spacing > 1 { rule.spacing } else { 0 };
+        let end_spacing = if rule.spacing > 1 { rule.spacing } else { 0 };
         let with_lead = |lead: usize| Self {
-            window: lead..once.window.end.min((slots + 1 + lead).saturating_sub(shared)),
-            max_events: rule.max_events.map(|most| most / repeats),
-            ..once.clone()
+            window: lead..unrepeated.window.end.min((slots + 1 + lead).saturating_sub(end_spacing)),
+            max_events: rule.max_events.map(|limit| limit / repeats),
+            ..unrepeated.clone()
         };
-        let mut all: Vec<_> = (0..=shared.min(slots)).map(with_lead).collect();
+        let mut automata: Vec<_> = (0..=end_spacing.min(slots)).map(with_lead).collect();
         if rule.is_switch && rule.end_margin == 0 && rule.spacing <= engine.played() {
-            // Of the toggles at the register's ends, the gate has only two.
-            let max_events =
-                rule.max_events.map(|most| most.checked_sub(2).map_or(0, |n| n / repeats + 2));
-            all.push(Self { max_events, is_on_at_ends: true, ..Self::loosest(engine, line) });
+            // The toggles at the register's two ends are played once, and the inner ones in every
+            // repeat. So a register with n toggles makes a gate with (n - 2) repeats + 2.
+            let per_register =
+                |limit: usize| limit.checked_sub(2).map_or(0, |inner| inner / repeats + 2);
+            let max_events = rule.max_events.map(per_register);
+            automata.push(Self { max_events, is_on_at_ends: true, ..Self::loosest(engine, line) });
         }
-        all
+        automata
     }
 
-    /// Its paths are all the legal registers, each once, and with repeats some others.
+    /// Draws one of the line's automata uniformly. The automaton of a switch
+    /// that is on at both ends takes part only if `may_be_on_at_ends`.
+    pub fn random(
+        engine: &Engine,
+        line: usize,
+        may_be_on_at_ends: bool,
+        rng: &mut Generator,
+    ) -> Self {
+        let mut automata = Self::all(engine, line);
+        automata.retain(|automaton| may_be_on_at_ends || !automaton.is_on_at_ends);
+        automata.swap_remove(rng.random_range(0..automata.len()))
+    }
+
+    /// Returns one automaton that has each legal register as a path, exactly once. With repeats,
+    /// it also has some illegal ones.
     pub fn loosest(engine: &Engine, line: usize) -> Self {
         let (rule, slots) = (engine.rules.0[line], engine.slots);
         let spacing = rule.spacing.min(slots);
@@ -74,7 +103,7 @@ impl Automaton {
             window: 0..(slots + 1).saturating_sub(rule.end_margin),
             max_events: rule.max_events,
             is_on_at_ends: false,
-            lowest: engine.lines().lowest[line],
+            lowest_amplitude: engine.lines().lowest[line],
             slots,
         }
     }
@@ -84,37 +113,68 @@ impl Automaton {
         self.window.len().div_ceil(self.spacing).min(self.max_events.unwrap_or(usize::MAX))
     }
 
-    /// The first is 0.
-    pub fn states(&self) -> usize {
+    /// The number of states. Every path begins in state 0.
+    pub fn state_count(&self) -> usize {
         match self.max_events {
             Some(_) => self.capacity() + 1,
-            None => 1 + usize::from(self.is_switch),
+            None if self.is_switch => 2,
+            None => 1,
         }
     }
 
-    /// Whether a path may end in it.
+    /// Whether a path may end in this state. A switch that is still on needs a toggle after the
+    /// last slot.
     pub fn accepts(&self, state: usize) -> bool {
-        if state % 2 == 1 { self.window.contains(&self.slots) } else { !self.is_on_at_ends }
+        if idle_amplitude(state) == 1 {
+            self.window.contains(&self.slots)
+        } else {
+            !self.is_on_at_ends
+        }
     }
 
-    /// The strides that begin with an event, and then the one that waits for a slot.
-    pub fn strides(&self, slot: usize, state: usize) -> impl Iterator<Item = Stride> + use<> {
-        let (end, level) = ((slot + self.spacing).min(self.slots), (state % 2) as i8);
-        let is_ready = self.window.contains(&slot);
-        let pulse = |first: i8| {
-            let stride = Stride { first, rest: 0, end, state };
-            (is_ready && !self.is_switch && first >= self.lowest).then_some(stride)
+    /// Returns the transitions that begin with an event, and then the one that waits for a slot.
+    pub fn transitions(
+        &self,
+        slot: usize,
+        state: usize,
+    ) -> impl Iterator<Item = Transition> + use<> {
+        let end = (slot + self.spacing).min(self.slots);
+        let amplitude = idle_amplitude(state);
+        let is_in_window = self.window.contains(&slot);
+
+        let pulse = |sign: i8| {
+            let may_pulse = is_in_window && !self.is_switch && sign >= self.lowest_amplitude;
+            may_pulse.then_some(Transition {
+                first_amplitude: sign,
+                later_amplitude: 0,
+                end,
+                next_state: state,
+            })
         };
-        let can_return = self.window.contains(&(slot + self.spacing))
-            && self.max_events.is_none_or(|_| state + 2 < self.states());
-        let toggle = (is_ready && self.is_switch && (level == 1 || can_return)).then(|| Stride {
-            first: 1 - level,
-            rest: 1 - level,
+
+        // A switch may turn on only if it has the time and the toggles left to turn off again.
+        let can_turn_off_again = self.window.contains(&(slot + self.spacing))
+            && self.max_events.is_none_or(|_| state + 2 < self.state_count());
+        let may_toggle = is_in_window && self.is_switch && (amplitude == 1 || can_turn_off_again);
+        let toggle = may_toggle.then(|| Transition {
+            first_amplitude: 1 - amplitude,
+            later_amplitude: 1 - amplitude,
             end,
-            state: (state + 1) % self.states(),
+            next_state: (state + 1) % self.state_count(),
         });
-        let wait = Stride { first: level, rest: level, end: slot + 1, state };
+
         let may_wait = slot > 0 || !self.is_on_at_ends;
-        [pulse(-1), pulse(1), toggle, may_wait.then_some(wait)].into_iter().flatten()
+        let wait = may_wait.then_some(Transition {
+            first_amplitude: amplitude,
+            later_amplitude: amplitude,
+            end: slot + 1,
+            next_state: state,
+        });
+        [pulse(-1), pulse(1), toggle, wait].into_iter().flatten()
     }
+}
+
+/// The amplitude that a line in this state keeps until its next event.
+pub fn idle_amplitude(state: usize) -> i8 {
+    (state % 2) as i8
 }

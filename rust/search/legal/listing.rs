@@ -1,32 +1,34 @@
-//! Every path of the lines' loosest automata, which with repeats may still break a rule.
+//! Counts and enumerates the paths of the lines' loosest automata. With repeats, a path may still
+//! break a rule.
 
 use std::collections::VecDeque;
 
-use super::automaton::Automaton;
+use super::automaton::{Automaton, idle_amplitude};
 use engine::Engine;
 
-/// `None` if there are more than `most`.
-pub fn count(engine: &Engine, most: f64) -> Option<usize> {
-    let of_line = |line| paths(&Automaton::loosest(engine, line), engine.slots, most);
-    let count: f64 = (0..engine.lines().count()).map(of_line).product::<Option<_>>()?;
-    (count <= most).then_some(count as usize)
+/// Returns the number of sequences that `for_each` visits, or `None` if that exceeds `max_count`.
+pub fn count(engine: &Engine, max_count: f64) -> Option<usize> {
+    let line_count = |line| count_paths(&Automaton::loosest(engine, line), engine.slots, max_count);
+    let count: f64 = (0..engine.lines().count()).map(line_count).product::<Option<_>>()?;
+    (count <= max_count).then_some(count as usize)
 }
 
-fn paths(automaton: &Automaton, slots: usize, most: f64) -> Option<f64> {
-    let states = automaton.states();
-    // The paths that are ready in each of the next slots, by state.
+/// Returns the number of one line's paths, or `None` as soon as that is sure to exceed `max_count`.
+fn count_paths(automaton: &Automaton, slots: usize, max_count: f64) -> Option<f64> {
+    let states = automaton.state_count();
+    // `ahead[n][state]` counts the paths that reach `state` in the n-th slot from the current one.
     let mut ahead = VecDeque::from(vec![vec![0.0; states]; automaton.spacing.min(slots) + 1]);
     ahead[0][0] = 1.0;
     for slot in 0..slots {
         let mut ready = ahead.pop_front().expect("a slot");
         for (state, count) in ready.iter_mut().enumerate().filter(|(_, count)| **count > 0.0) {
-            // A line that is off can stay so to the end.
-            if state % 2 == 0 && *count > most {
+            // A line that is off can stay so to the end, so each of these paths will count.
+            if idle_amplitude(state) == 0 && *count > max_count {
                 return None;
             }
-            automaton
-                .strides(slot, state)
-                .for_each(|to| ahead[to.end - slot - 1][to.state] += *count);
+            for transition in automaton.transitions(slot, state) {
+                ahead[transition.end - slot - 1][transition.next_state] += *count;
+            }
             *count = 0.0;
         }
         ahead.push_back(ready);
@@ -34,31 +36,38 @@ fn paths(automaton: &Automaton, slots: usize, most: f64) -> Option<f64> {
     Some((0..states).filter(|&state| automaton.accepts(state)).map(|state| ahead[0][state]).sum())
 }
 
-/// Gives each to `visit`, until that returns `None`.
+/// Calls `visit` with each sequence, until that returns `None`.
 pub fn for_each(engine: &Engine, visit: &mut dyn FnMut(&[i8]) -> Option<()>) -> Option<()> {
     let automata: Vec<_> =
         (0..engine.lines().count()).map(|line| Automaton::loosest(engine, line)).collect();
-    complete(&automata, (0, 0, 0), &mut vec![0; engine.sites()], visit)
+    visit_completions(&automata, (0, 0, 0), &mut vec![0; engine.sites()], visit)
 }
 
-/// In every way, from one line's slot and state on. Only an event goes deeper into the stack.
-fn complete(
+/// Visits every completion of `sequence` from one line's slot and state on. The loop takes the
+/// transitions that wait, so that the recursion is only as deep as there are events and lines.
+fn visit_completions(
     automata: &[Automaton],
-    (line, from, state): (usize, usize, usize),
+    (line, first_slot, state): (usize, usize, usize),
     sequence: &mut [i8],
     visit: &mut dyn FnMut(&[i8]) -> Option<()>,
 ) -> Option<()> {
     let Some(automaton) = automata.get(line) else { return visit(sequence) };
-    for slot in from..sequence.len() / automata.len() {
-        for stride in automaton.strides(slot, state) {
-            stride.write(slot, line, automata.len(), sequence);
-            if stride.first != (state % 2) as i8 {
-                complete(automata, (line, stride.end, stride.state), sequence, visit)?;
+    for slot in first_slot..sequence.len() / automata.len() {
+        for transition in automaton.transitions(slot, state) {
+            transition.write(slot, line, automata.len(), sequence);
+            let is_event = transition.first_amplitude != idle_amplitude(state);
+            if is_event {
+                visit_completions(
+                    automata,
+                    (line, transition.end, transition.next_state),
+                    sequence,
+                    visit,
+                )?;
             }
         }
     }
     if automaton.accepts(state) {
-        complete(automata, (line + 1, 0, 0), sequence, visit)
+        visit_completions(automata, (line + 1, 0, 0), sequence, visit)
     } else {
         Some(())
     }

@@ -6,8 +6,9 @@ use engine::{Engine, Workspace};
 
 #[derive(Clone, Copy)]
 pub struct TrustRegion {
-    /// `None` for the number of sites.
+    /// The initial radius, in sites. `None` stands for all the sites.
     pub radius: Option<usize>,
+    /// The ratio of actual to predicted gain above which a full step doubles the radius.
     pub acceptance: f64,
     pub max_iterations: usize,
 }
@@ -22,8 +23,8 @@ pub struct Scratch {
 }
 
 impl TrustRegion {
-    /// Improves `sequence` in place, and adds the start and each iteration to `history`. Ends early
-    /// when `monitor` says so.
+    /// Improves `sequence` in place, and adds a row to `history` for the initial sequence and for
+    /// each iteration. Ends early if `monitor` stops it or the target is met.
     pub fn run(
         self,
         engine: &Engine,
@@ -33,28 +34,30 @@ impl TrustRegion {
         monitor: &Monitor,
     ) {
         let Scratch { space, knapsack, gradient, trial } = scratch;
-        let is_ruled = engine.rules.bind();
-        let largest = if is_ruled { legal::largest_radius(engine) } else { usize::MAX };
-        let mut radius = self.radius.unwrap_or(engine.sites()).min(largest);
+        let has_rules = engine.rules.bind();
+        let max_radius = if has_rules { legal::max_radius(engine) } else { usize::MAX };
+        let mut radius = self.radius.unwrap_or(engine.sites()).min(max_radius);
         let mut figures = engine.record(sequence, space);
         history.push(HistoryRow { figures, radius, ratio: 0.0 });
-        let (mut moved, mut ratio, mut flips) = (true, 0.0, 0);
+        let mut is_sequence_new = true;
+        let mut ratio = 0.0;
+        let mut flips = 0;
         while radius >= 1
             && history.len() <= self.max_iterations
             && !monitor.is_met(&figures)
             && !(monitor.stop)()
         {
-            if moved {
+            if is_sequence_new {
                 gradient.clear();
                 gradient.extend_from_slice(engine.gradient(sequence, space));
                 charge_new_pulses(engine, sequence, gradient);
             }
-            let tried = flips;
-            let change;
-            (flips, change) = if is_ruled {
+            let previous_flips = flips;
+            let predicted_change;
+            (flips, predicted_change) = if has_rules {
                 legal_step(engine, gradient, sequence, radius, trial)
             } else {
-                if moved {
+                if is_sequence_new {
                     knapsack.fill(engine.lines(), gradient, sequence, radius);
                 }
                 knapsack.shrink(radius);
@@ -63,23 +66,23 @@ impl TrustRegion {
             };
             if flips == 0 {
                 (ratio, radius) = (0.0, 0);
-            } else if moved || flips < tried {
-                // Otherwise the halved radius left the rejected trial, and its ratio, as they were.
-                let reached = engine.record(trial, space);
-                ratio = (reached.objective - figures.objective) / change;
+            } else if is_sequence_new || flips < previous_flips {
+                // The trial is new. If halving the radius left a rejected trial as it was, its
+                // ratio is known already.
+                let trial_figures = engine.record(trial, space);
+                ratio = (trial_figures.objective - figures.objective) / predicted_change;
                 if ratio > 0.0 {
                     std::mem::swap(sequence, trial);
-                    figures = reached;
+                    figures = trial_figures;
                 }
             }
-            moved = ratio > 0.0;
-            if !moved {
+            is_sequence_new = ratio > 0.0;
+            // Under rules changes come in groups, which seldom fill the radius exactly.
+            let is_full_step = flips == radius || (has_rules && 2 * flips > radius);
+            if !is_sequence_new {
                 radius /= 2;
-            } else if ratio > self.acceptance
-                && (flips == radius || (is_ruled && 2 * flips > radius))
-            {
-                // Under rules changes come in groups, which seldom fill the radius exactly.
-                radius = largest.min(2 * radius);
+            } else if ratio > self.acceptance && is_full_step {
+                radius = max_radius.min(2 * radius);
             }
             history.push(HistoryRow { figures, radius, ratio });
             (monitor.report)(&figures, sequence);
@@ -87,7 +90,8 @@ impl TrustRegion {
     }
 }
 
-/// Writes the subproblem's solution under rules. Returns the sites that move, and the model's change.
+/// Writes the subproblem's solution under rules to `trial`. Returns the number of sites that move,
+/// which is 0 if the linear model does not fall, and the linear model's change.
 fn legal_step(
     engine: &Engine,
     gradient: &[f64],
@@ -97,18 +101,21 @@ fn legal_step(
 ) -> (usize, f64) {
     *trial = legal::cheapest_within(engine, gradient, sequence, radius);
     let moves = || trial.iter().zip(sequence).map(|(new, old)| f64::from(new - old));
-    let change: f64 = moves().zip(gradient).map(|(step, slope)| step * slope).sum();
-    (moves().filter(|&step| step != 0.0 && change < 0.0).count(), change)
+    let predicted_change: f64 =
+        moves().zip(gradient).map(|(step, derivative)| step * derivative).sum();
+    (moves().filter(|&step| step != 0.0 && predicted_change < 0.0).count(), predicted_change)
 }
 
-/// An empty slot of a bipolar line pays for a pulse of either sign, which its slope cannot say.
+/// Shrinks the derivative at each empty slot of a bipolar line by the price of a pulse. The slot
+/// pays that for either sign, which a derivative cannot express.
 fn charge_new_pulses(engine: &Engine, sequence: &[i8], gradient: &mut [f64]) {
     if engine.lines().is_binary() || !engine.prices.charges_pulses() {
         return;
     }
-    for (site, slope) in gradient.iter_mut().enumerate() {
+    for (site, derivative) in gradient.iter_mut().enumerate() {
         if sequence[site] == 0 && engine.lines().lowest_at(site) < 0 {
-            *slope = (slope.abs() - engine.pulse_price(site)).max(0.0).copysign(*slope);
+            *derivative =
+                (derivative.abs() - engine.pulse_price(site)).max(0.0).copysign(*derivative);
         }
     }
 }
