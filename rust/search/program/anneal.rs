@@ -1,112 +1,140 @@
 //! A Metropolis walk over one layout's symbols and count.
 //!
 //! Its energy is the logarithm of the error. An error is a sum of a few squares, so one temperature
-//! then suits every scale: the walk sinks about as often as it climbs.
+//! then suits every scale: the walk goes down about as often as it goes up.
 
 use rand::RngExt;
 
 use super::layout::{Limits, Program};
-use super::moves::changed;
+use super::moves::legal_proposal;
 use super::scorer::Scorer;
 use crate::Generator;
 
+/// The range from which temperatures are drawn, in units of the error's natural logarithm.
 const TEMPERATURES: std::ops::Range<f64> = 0.08..0.22;
-/// Steps between changes of temperature.
-const STEPS_PER_SPELL: usize = 200;
-const COUNT_SHARE: f64 = 0.12;
+/// The number of steps after which a new temperature is drawn.
+const STEPS_PER_TEMPERATURE: usize = 200;
+/// The probability that a proposal tries to change the count.
+const COUNT_PROBABILITY: f64 = 0.12;
+/// The probability that a proposal picks one symbol, and not two.
+const ONE_SYMBOL_PROBABILITY: f64 = 0.4;
+/// The probability that a proposal picks either one symbol or two adjacent ones, which can move a
+/// pulse.
+const LOCAL_PROBABILITY: f64 = 0.6;
 
-/// The best program that a walk has seen, and where it now is.
+/// The best program that a walk has seen, and the one where it is now.
 #[derive(Clone)]
 pub struct Walk {
     pub best: Program,
-    pub least_error: f64,
-    present: Program,
+    pub best_error: f64,
+    current: Program,
 }
 
 impl Walk {
     pub fn new(program: Program) -> Self {
-        Self { best: program.clone(), least_error: f64::INFINITY, present: program }
+        Self { best: program.clone(), best_error: f64::INFINITY, current: program }
     }
 
-    pub fn go_on(
+    /// Continues the walk for a number of steps, or until `stop` returns true.
+    pub fn advance(
         &mut self,
         steps: usize,
         limits: &Limits,
         scorer: &mut Scorer,
-        generator: &mut Generator,
+        rng: &mut Generator,
         stop: &dyn Fn() -> bool,
     ) {
-        let (mut middle, mut new_middle) = (vec![], vec![]);
-        scorer.write_middle(&self.present, &mut middle);
-        let first = scorer.error_below(f64::INFINITY, &self.present, &middle);
-        let (mut error, mut temperature) = (first.expect("no limit"), 0.0);
+        let (mut body_powers, mut new_body_powers) = (vec![], vec![]);
+        scorer.write_body_powers(&self.current, &mut body_powers);
+        let mut error =
+            scorer.error_below(f64::INFINITY, &self.current, &body_powers).expect("no limit");
+        let mut temperature = 0.0;
         for step in 0..=steps {
-            if error < self.least_error {
-                (self.best, self.least_error) = (self.present.clone(), error);
+            if error < self.best_error {
+                (self.best, self.best_error) = (self.current.clone(), error);
             }
-            if step % STEPS_PER_SPELL == 0 {
-                temperature = generator.random_range(TEMPERATURES);
+            if step % STEPS_PER_TEMPERATURE == 0 {
+                temperature = rng.random_range(TEMPERATURES);
                 if stop() {
                     return;
                 }
             }
+            // Under a rule, the proposal is a changed copy.
             if limits.rule.binds() {
-                let Some(other) = changed(&self.present, limits, generator) else { continue };
-                let limit = error * generator.random::<f64>().powf(-temperature);
-                scorer.write_middle(&other, &mut middle);
-                if let Some(new_error) = scorer.error_below(limit, &other, &middle) {
-                    (self.present, error) = (other, new_error);
+                let Some(proposal) = legal_proposal(&self.current, limits, rng) else { continue };
+                let limit = metropolis_limit(error, temperature, rng);
+                scorer.write_body_powers(&proposal, &mut body_powers);
+                if let Some(new_error) = scorer.error_below(limit, &proposal, &body_powers) {
+                    (self.current, error) = (proposal, new_error);
                 }
                 continue;
             }
-            let (count, program) = (self.present.count, &mut self.present);
-            let undo = change(program, limits, generator);
-            let is_middle_new =
-                program.count != count || undo.iter().any(|&(place, _)| program.is_in_body(place));
-            if is_middle_new {
-                scorer.write_middle(program, &mut new_middle);
+            // Without a rule, the program changes in place, and a rejection undoes the change.
+            let program = &mut self.current;
+            let old_count = program.count;
+            let old_symbols = propose_in_place(program, limits, rng);
+            let is_body_changed = program.count != old_count
+                || old_symbols.iter().any(|&(position, _)| program.is_in_body(position));
+            if is_body_changed {
+                scorer.write_body_powers(program, &mut new_body_powers);
             }
-            let limit = error * generator.random::<f64>().powf(-temperature);
-            let tried = if is_middle_new { &new_middle } else { &middle };
-            if let Some(new_error) = scorer.error_below(limit, program, tried) {
+            let limit = metropolis_limit(error, temperature, rng);
+            let proposed_powers = if is_body_changed { &new_body_powers } else { &body_powers };
+            if let Some(new_error) = scorer.error_below(limit, program, proposed_powers) {
                 error = new_error;
-                if is_middle_new {
-                    std::mem::swap(&mut middle, &mut new_middle);
+                if is_body_changed {
+                    std::mem::swap(&mut body_powers, &mut new_body_powers);
                 }
             } else {
-                program.count = count;
-                undo.into_iter()
+                program.count = old_count;
+                old_symbols
+                    .into_iter()
                     .rev()
-                    .for_each(|(place, symbol)| program.set_symbol(place, symbol));
+                    .for_each(|(position, symbol)| program.set_symbol(position, symbol));
             }
         }
     }
 }
 
-/// Changes one or two symbols, or moves a pulse, or changes the count. Returns two places with the
-/// symbols that they had.
-fn change(program: &mut Program, limits: &Limits, generator: &mut Generator) -> [(usize, i8); 2] {
-    let (symbols, draw) = (program.free_symbols(), generator.random::<f64>());
-    let first = generator.random_range(0..symbols);
+/// Draws the highest error that the next step accepts: `error u^-T`, with `u` uniform in 0 to 1. A
+/// worse program is then accepted with the probability `(error / new_error)^(1/T)`.
+fn metropolis_limit(error: f64, temperature: f64, rng: &mut Generator) -> f64 {
+    error * rng.random::<f64>().powf(-temperature)
+}
+
+/// Changes one symbol, two symbols, the count, or the count and two symbols. Returns two positions,
+/// which may be the same, with the symbols that they had.
+fn propose_in_place(
+    program: &mut Program,
+    limits: &Limits,
+    rng: &mut Generator,
+) -> [(usize, i8); 2] {
+    let symbols = program.free_symbols();
+    let draw = rng.random::<f64>();
+    let first = rng.random_range(0..symbols);
     let second = match draw {
-        ..0.4 => first,
-        ..0.6 => (first + 1) % symbols,
-        _ => generator.random_range(0..symbols),
+        ..ONE_SYMBOL_PROBABILITY => first,
+        ..LOCAL_PROBABILITY => (first + 1) % symbols,
+        _ => rng.random_range(0..symbols),
     };
-    let undo = [first, second].map(|place| (place, program.symbol(place)));
-    if generator.random_bool(COUNT_SHARE) && program.count > 0 {
+    let old_symbols = [first, second].map(|position| (position, program.symbol(position)));
+    if rng.random_bool(COUNT_PROBABILITY) && program.count > 0 {
         let count = program.count;
-        program.count = if generator.random() { count + 1 } else { (count - 1).max(1) };
+        program.count = if rng.random() { count + 1 } else { (count - 1).max(1) };
         if !program.fits(limits) {
             program.count = count;
         } else if first == second {
-            return undo;
+            return old_symbols;
         }
     }
-    let values = 2 - limits.lowest;
-    for (place, symbol) in undo {
-        let step = if values == 2 { 1 } else { generator.random_range(1..values) };
-        program.set_symbol(place, limits.lowest + (symbol - limits.lowest + step) % values);
+    // A cyclic shift among the amplitudes gives each symbol a different one.
+    let amplitude_count = 2 - limits.lowest;
+    for (position, symbol) in old_symbols {
+        let shift = if amplitude_count == 2 { 1 } else { rng.random_range(1..amplitude_count) };
+        program.set_symbol(
+            position,
+            limits.lowest + (symbol - limits.lowest + shift) % amplitude_count,
+        );
     }
-    undo
+    old_symbols
 }

@@ -1,21 +1,41 @@
-//! A program, and the ways in which its bits can be spent.
+//! A program, and its *layout*: how its bits are split among head, body, count and tail.
 
 use rand::RngExt;
 
 use crate::Generator;
 use engine::Rule;
 
+/// The probability that a random layout leaves a few bits unused. That changes the length, and with
+/// it the qubit's phase at the end.
+const UNUSED_PROBABILITY: f64 = 0.3;
+/// The most symbols that such a layout leaves unused.
+const MAX_UNUSED_SYMBOLS: usize = 4;
+/// The probability that a random layout's tail mirrors its head.
+const MIRROR_PROBABILITY: f64 = 0.6;
+/// The range from which a random program's fraction of nonzero symbols is drawn.
+const DENSITIES: std::ops::Range<f64> = 0.1..0.6;
+
+/// The limits that a program must keep to.
 #[derive(Clone, Copy)]
 pub struct Limits {
-    /// For the symbols of the three parts and for the count. A mirrored tail is free.
+    /// The bits for the symbols of the three parts and for the count. A mirrored tail is free.
     pub bits: usize,
-    /// The bits of one symbol, and its lowest amplitude.
+    /// The bits of one symbol.
     pub symbol_bits: usize,
+    /// The lowest amplitude: -1 on a bipolar line, and otherwise 0.
     pub lowest: i8,
-    /// Of the program played out: the fewest that are worth trying, and the most.
+    /// The fewest played slots that are worth trying.
     pub min_slots: usize,
+    /// The most slots that a program may play.
     pub max_slots: usize,
     pub rule: Rule,
+}
+
+impl Limits {
+    /// Returns 1, or on a bipolar line a random sign.
+    pub(super) fn random_pulse(&self, rng: &mut Generator) -> i8 {
+        if self.lowest < 0 && rng.random() { -1 } else { 1 }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -23,6 +43,7 @@ pub struct Program {
     pub head: Vec<i8>,
     pub body: Vec<i8>,
     pub tail: Vec<i8>,
+    /// The number of times that the body is played.
     pub count: usize,
     /// Whether the tail is kept as the head reversed.
     pub is_mirrored: bool,
@@ -33,7 +54,7 @@ impl Program {
         self.head.len() + self.count * self.body.len() + self.tail.len()
     }
 
-    /// With the body so many times.
+    /// Returns the sequence in which the body is played `count` times.
     pub fn played(&self, count: usize) -> Vec<i8> {
         [&self.head[..], &self.body.repeat(count), &self.tail].concat()
     }
@@ -43,69 +64,79 @@ impl Program {
         bits <= limits.bits && (1..=limits.max_slots).contains(&self.slots())
     }
 
-    /// A random layout that fits, with random symbols; `None` if this draw found none.
-    pub fn random(limits: &Limits, generator: &mut Generator) -> Option<Self> {
-        let max_body = (limits.bits / limits.symbol_bits).min(limits.max_slots);
-        let body = generator.random_range(0..=max_body);
-        let slots =
-            generator.random_range(limits.min_slots.min(limits.max_slots)..=limits.max_slots);
-        let wanted = slots.checked_div(body).unwrap_or(0);
-        let count_bits = bit_length(wanted).min(limits.bits - body * limits.symbol_bits);
-        let mut spare = (limits.bits - count_bits) / limits.symbol_bits - body;
-        // Leaving a few bits unused changes the length, and with it the qubit's phase at the end.
-        if generator.random_bool(0.3) {
-            spare = spare.saturating_sub(generator.random_range(1..=4));
+    /// Draws a layout and its symbols. Returns `None` if the program does not fit the limits.
+    pub fn random(limits: &Limits, rng: &mut Generator) -> Option<Self> {
+        // The body's length comes first, with a number of slots to aim for.
+        let max_body_length = (limits.bits / limits.symbol_bits).min(limits.max_slots);
+        let body_length = rng.random_range(0..=max_body_length);
+        let slots = rng.random_range(limits.min_slots.min(limits.max_slots)..=limits.max_slots);
+        let bodies_in = |slots: usize| slots.checked_div(body_length).unwrap_or(0);
+
+        // The count gets the bits that it needs to fill those slots, as far as the body leaves any.
+        let count_bits =
+            bit_length(bodies_in(slots)).min(limits.bits - body_length * limits.symbol_bits);
+
+        // The head and the tail get the rest.
+        let mut end_symbols = (limits.bits - count_bits) / limits.symbol_bits - body_length;
+        if rng.random_bool(UNUSED_PROBABILITY) {
+            end_symbols = end_symbols.saturating_sub(rng.random_range(1..=MAX_UNUSED_SYMBOLS));
         }
-        let is_mirrored = generator.random_bool(0.6);
-        let (head, tail) = if is_mirrored {
-            (spare.min(slots / 2), spare.min(slots / 2))
+        let is_mirrored = rng.random_bool(MIRROR_PROBABILITY);
+        let (head_length, tail_length) = if is_mirrored {
+            let length = end_symbols.min(slots / 2);
+            (length, length)
         } else {
-            let head = generator.random_range(0..=spare.min(slots));
-            (head, spare.min(slots) - head)
+            let total = end_symbols.min(slots);
+            let head_length = rng.random_range(0..=total);
+            (head_length, total - head_length)
         };
-        let count = (slots - head - tail).checked_div(body).unwrap_or(0).min((1 << count_bits) - 1);
-        let density = generator.random_range(0.1..0.6);
-        let mut part = |length: usize| -> Vec<i8> {
-            let mut symbol = |_| match generator.random_bool(density) {
-                true if limits.lowest < 0 && generator.random() => -1,
-                is_pulse => i8::from(is_pulse),
-            };
-            (0..length).map(&mut symbol).collect()
+        let count = bodies_in(slots - head_length - tail_length).min((1 << count_bits) - 1);
+
+        let density = rng.random_range(DENSITIES);
+        let mut random_part = |length: usize| -> Vec<i8> {
+            let symbol = |_| if rng.random_bool(density) { limits.random_pulse(rng) } else { 0 };
+            (0..length).map(symbol).collect()
         };
-        let (head, body) = (part(head), part(if count == 0 { 0 } else { body }));
-        let tail = if is_mirrored { head.iter().rev().copied().collect() } else { part(tail) };
+        let head = random_part(head_length);
+        let body = random_part(if count == 0 { 0 } else { body_length });
+        let tail = if is_mirrored {
+            head.iter().rev().copied().collect()
+        } else {
+            random_part(tail_length)
+        };
         Some(Self { head, body, tail, count, is_mirrored }).filter(|program| program.fits(limits))
     }
 
-    /// The symbols that can be chosen.
+    /// The number of symbols that can be chosen independently.
     pub fn free_symbols(&self) -> usize {
         self.head.len() + self.body.len() + if self.is_mirrored { 0 } else { self.tail.len() }
     }
 
-    pub fn is_in_body(&self, place: usize) -> bool {
-        place < self.body.len()
+    pub fn is_in_body(&self, position: usize) -> bool {
+        position < self.body.len()
     }
 
-    /// Places count through the body, then the head, then a tail that is not mirrored.
-    pub fn symbol(&self, place: usize) -> i8 {
-        match place.checked_sub(self.body.len()) {
-            None => self.body[place],
-            Some(place) if place < self.head.len() => self.head[place],
-            Some(place) => self.tail[place - self.head.len()],
+    /// Returns a free symbol. Positions run through the body, then the head, then a tail that is
+    /// not mirrored.
+    pub fn symbol(&self, position: usize) -> i8 {
+        match position.checked_sub(self.body.len()) {
+            None => self.body[position],
+            Some(position) if position < self.head.len() => self.head[position],
+            Some(position) => self.tail[position - self.head.len()],
         }
     }
 
-    pub fn set_symbol(&mut self, place: usize, symbol: i8) {
-        let Some(place) = place.checked_sub(self.body.len()) else {
-            self.body[place] = symbol;
+    pub fn set_symbol(&mut self, position: usize, symbol: i8) {
+        let Some(position) = position.checked_sub(self.body.len()) else {
+            self.body[position] = symbol;
             return;
         };
-        match place.checked_sub(self.head.len()) {
-            Some(place) => self.tail[place] = symbol,
+        match position.checked_sub(self.head.len()) {
+            Some(position) => self.tail[position] = symbol,
             None => {
-                self.head[place] = symbol;
+                self.head[position] = symbol;
                 if self.is_mirrored {
-                    self.tail[self.head.len() - 1 - place] = symbol;
+                    self.tail[self.head.len() - 1 - position] = symbol;
                 }
             }
         }

@@ -1,7 +1,8 @@
-//! The best gate that fits a number of stored bits, as a head, a repeated body and a tail.
+//! Finds the best gate that fits a number of stored bits, as a head, a repeated body and a tail.
 //!
 //! `layout` says how the bits may be spent, `anneal` improves one program, and `race` gives ever
-//! more steps to ever fewer of them. Under a rule, a walk has `moves` of its own.
+//! more steps to ever fewer of them. `scorer` gives a program's error. Under a rule, a walk takes
+//! its proposals from `moves`.
 
 mod anneal;
 mod layout;

@@ -1,4 +1,4 @@
-//! Changes of a program that keep its line's rule, under which a symbol can seldom change alone.
+//! A walk's proposals under a rule. A symbol can then seldom change alone, so they act on events.
 
 use rand::RngExt;
 
@@ -6,81 +6,95 @@ use super::layout::{Limits, Program};
 use crate::Generator;
 use engine::Rules;
 
-/// Draws for one legal change.
+/// The most proposals that one step draws in search of a legal one.
 const MAX_DRAWS: usize = 20;
-/// Of the changes: those of the count, and those that add an event or take one away.
-const COUNT_SHARE: f64 = 0.1;
-const NEW_SHARE: f64 = 0.2;
+/// The probability that a proposal changes the count.
+const COUNT_PROBABILITY: f64 = 0.1;
+/// The probability that a proposal adds a pulse or a run.
+const ADD_PROBABILITY: f64 = 0.2;
+/// The probability that a pulse which was to be shifted is dropped instead.
+const DROP_PROBABILITY: f64 = 0.2;
 
-/// The same layout with random events that the rule allows.
-pub fn filled(mut program: Program, limits: &Limits, generator: &mut Generator) -> Program {
-    (0..program.free_symbols()).for_each(|place| program.set_symbol(place, 0));
-    for _ in 0..generator.random_range(1..=4 + 4 * program.free_symbols() / limits.rule.spacing) {
-        let mut fuller = program.clone();
-        add(&mut fuller, limits, generator);
-        if is_legal(&fuller, limits) {
-            program = fuller;
+/// Returns a program with the same layout, and with random events that the rule allows.
+pub fn with_random_events(mut program: Program, limits: &Limits, rng: &mut Generator) -> Program {
+    (0..program.free_symbols()).for_each(|position| program.set_symbol(position, 0));
+    let max_attempts = 4 + 4 * program.free_symbols() / limits.rule.spacing;
+    for _ in 0..rng.random_range(1..=max_attempts) {
+        let mut extended = program.clone();
+        add_event(&mut extended, limits, rng);
+        if is_legal(&extended, limits) {
+            program = extended;
         }
     }
     program
 }
 
-/// `None` if the draws found no legal change.
-pub fn changed(program: &Program, limits: &Limits, generator: &mut Generator) -> Option<Program> {
+/// Returns a randomly changed copy that is legal and fits, or `None` if no draw gave one.
+pub fn legal_proposal(program: &Program, limits: &Limits, rng: &mut Generator) -> Option<Program> {
     let draw = |_| {
-        let mut other = program.clone();
-        match generator.random::<f64>() {
-            ..COUNT_SHARE if other.count > 1 && generator.random() => other.count -= 1,
-            ..COUNT_SHARE if other.count > 0 => other.count += 1,
-            share if share > 1.0 - NEW_SHARE => add(&mut other, limits, generator),
-            _ => (0..generator.random_range(1..=2))
-                .for_each(|_| shift(&mut other, limits, generator)),
+        let mut proposal = program.clone();
+        match rng.random::<f64>() {
+            ..COUNT_PROBABILITY if proposal.count > 1 && rng.random() => proposal.count -= 1,
+            ..COUNT_PROBABILITY if proposal.count > 0 => proposal.count += 1,
+            uniform if uniform > 1.0 - ADD_PROBABILITY => add_event(&mut proposal, limits, rng),
+            _ => (0..rng.random_range(1..=2)).for_each(|_| shift_event(&mut proposal, limits, rng)),
         }
-        other
+        proposal
     };
-    (0..MAX_DRAWS).map(draw).find(|other| other.fits(limits) && is_legal(other, limits))
+    (0..MAX_DRAWS).map(draw).find(|proposal| proposal.fits(limits) && is_legal(proposal, limits))
 }
 
-/// A pulse, or a run of either level.
-fn add(program: &mut Program, limits: &Limits, generator: &mut Generator) {
+/// Adds a pulse at a random position or, for a switch, a run of the opposite amplitude.
+fn add_event(program: &mut Program, limits: &Limits, rng: &mut Generator) {
     let (symbols, spacing) = (program.free_symbols(), limits.rule.spacing);
-    let first = generator.random_range(0..symbols);
+    let first = rng.random_range(0..symbols);
     if limits.rule.is_switch {
-        let (level, length) =
-            (1 - program.symbol(first), generator.random_range(spacing..=3 * spacing));
+        let amplitude = 1 - program.symbol(first);
+        let length = rng.random_range(spacing..=3 * spacing);
         (first..first + length.min(symbols))
-            .for_each(|place| program.set_symbol(place % symbols, level));
+            .for_each(|position| program.set_symbol(position % symbols, amplitude));
     } else {
-        program.set_symbol(first, if limits.lowest < 0 && generator.random() { -1 } else { 1 });
+        program.set_symbol(first, limits.random_pulse(rng));
     }
 }
 
-/// Moves an event by a few slots; now and then, a pulse is dropped.
-fn shift(program: &mut Program, limits: &Limits, generator: &mut Generator) {
+/// Moves a random event by a few slots, or sometimes drops a pulse. Positions wrap around.
+fn shift_event(program: &mut Program, limits: &Limits, rng: &mut Generator) {
     let (symbols, rule) = (program.free_symbols(), limits.rule);
-    let at = |place: usize| program.symbol(place % symbols);
-    let is_event = |&place: &usize| at(place) != if rule.is_switch { at(place - 1) } else { 0 };
-    let from = symbols + generator.random_range(0..symbols);
-    let Some(event) = (from..from + symbols).find(is_event) else { return };
-    let reach = if generator.random() { 1 } else { rule.spacing.max(3).min(symbols) };
-    let (distance, is_later) = (generator.random_range(1..=reach), generator.random::<bool>());
-    let (own, before) = (at(event), at(event - 1));
-    let mut set = |place: usize, symbol: i8| program.set_symbol(place % symbols, symbol);
+    let symbol_at = |position: usize| program.symbol(position % symbols);
+    let is_event = |&position: &usize| {
+        let without_event = if rule.is_switch { symbol_at(position - 1) } else { 0 };
+        symbol_at(position) != without_event
+    };
+    // Starting one lap on keeps the earlier positions from going below zero.
+    let start = symbols + rng.random_range(0..symbols);
+    let Some(event) = (start..start + symbols).find(is_event) else { return };
+    let max_distance = if rng.random() { 1 } else { rule.spacing.max(3).min(symbols) };
+    let distance = rng.random_range(1..=max_distance);
+    let is_later = rng.random::<bool>();
+    let (event_symbol, previous_symbol) = (symbol_at(event), symbol_at(event - 1));
+    let mut set = |position: usize, symbol: i8| program.set_symbol(position % symbols, symbol);
     match (rule.is_switch, is_later) {
-        (true, true) => (event..event + distance).for_each(|place| set(place, before)),
-        (true, false) => (event - distance..event).for_each(|place| set(place, own)),
+        (true, true) => {
+            (event..event + distance).for_each(|position| set(position, previous_symbol))
+        }
+        (true, false) => (event - distance..event).for_each(|position| set(position, event_symbol)),
         (false, _) => {
             set(event, 0);
-            if !generator.random_bool(NEW_SHARE) {
-                set(if is_later { event + distance } else { event - distance }, own);
+            if !rng.random_bool(DROP_PROBABILITY) {
+                set(if is_later { event + distance } else { event - distance }, event_symbol);
             }
         }
     }
 }
 
 fn is_legal(program: &Program, limits: &Limits) -> bool {
-    // Unless events are counted, further repeats of the body only show the same again.
-    let enough = limits.rule.spacing.div_ceil(program.body.len().max(1)) + 2;
-    let count = limits.rule.max_events.map_or(program.count.min(enough), |_| program.count);
+    // Unless events are counted, further repeats of the body cannot break the rule in a new way.
+    let sufficient_count = limits.rule.spacing.div_ceil(program.body.len().max(1)) + 2;
+    let count = if limits.rule.max_events.is_some() {
+        program.count
+    } else {
+        program.count.min(sufficient_count)
+    };
     Rules(vec![limits.rule]).hold(&program.played(count), 1)
 }

@@ -8,51 +8,64 @@ use engine::{Alphabet, Engine, Workspace};
 use super::layout::Program;
 use crate::runs::{Model, events_of};
 
-/// The most words of one length in the table.
-const WORDS: usize = 256;
+/// The most blocks of one length in a table.
+const MAX_BLOCKS: usize = 256;
+/// A coherent error counts as at least this, since the walk compares errors by their ratios.
+const MIN_COHERENT_ERROR: f64 = 1e-14;
 
-/// How the objective depends on a program's length.
+/// The terms of the objective that depend on a program's length, and the objective's floor.
 #[derive(Clone, Default)]
 pub struct Lengths {
     /// The price of each slot.
     pub price: f64,
-    /// For each essential level, the phase by which the target's frame turns in a slot.
+    /// The frequency of the target's frame for each essential level, in radians per slot.
     pub frame_frequencies: Vec<f64>,
-    /// What no program gets below. It is taken off, so that the rest can be judged by its ratios.
+    /// The error that no program avoids. It is subtracted, so that the rest can be judged by
+    /// ratios.
     pub floor: f64,
 }
 
-/// One member's product of every word up to some length.
-struct Words {
-    length: usize,
-    symbols: usize,
-    lowest: i8,
-    /// Appending the digit `d` to word `w` gives word `symbols * w + d + 1`, and word 0 is empty.
+/// One ensemble sample's propagator for every block of up to `max_length` slots.
+struct BlockTable {
+    max_length: usize,
+    symbol_count: usize,
+    lowest_amplitude: i8,
+    /// Block 0 is empty, and appending the `d`-th symbol to block `b` gives block
+    /// `symbol_count * b + d + 1`.
     products: Vec<Matrix>,
 }
 
-impl Words {
+impl BlockTable {
     fn new(alphabet: &Alphabet) -> Self {
-        let (symbols, lowest) = (alphabet.lines.symbols(), alphabet.lines.lowest[0]);
-        let length = WORDS.ilog(symbols);
+        let symbol_count = alphabet.lines.symbols();
+        let max_length = MAX_BLOCKS.ilog(symbol_count);
+        let extendable_blocks = (0..max_length).map(|length| symbol_count.pow(length)).sum();
         let mut products = vec![Matrix::identity(alphabet.levels, alphabet.levels)];
-        for word in 0..(0..length).map(|length| symbols.pow(length)).sum() {
-            let longer: Vec<_> =
-                alphabet.propagators.iter().map(|step| step * &products[word]).collect();
+        for block in 0..extendable_blocks {
+            let longer: Vec<_> = alphabet
+                .propagators
+                .iter()
+                .map(|propagator| propagator * &products[block])
+                .collect();
             products.extend(longer);
         }
-        Self { length: length as usize, symbols, lowest, products }
+        let lowest_amplitude = alphabet.lines.lowest[0];
+        Self { max_length: max_length as usize, symbol_count, lowest_amplitude, products }
     }
 
     /// The factors that make the propagator of some symbols, in time order.
     #[inline]
-    fn of(&self, symbols: &[i8]) -> impl Iterator<Item = &Matrix> {
-        let append = |number, &x: &i8| self.symbols * number + (x - self.lowest) as usize + 1;
-        symbols.chunks(self.length).map(move |word| &self.products[word.iter().fold(0, append)])
+    fn factors(&self, symbols: &[i8]) -> impl Iterator<Item = &Matrix> {
+        let append =
+            |number, &x: &i8| self.symbol_count * number + (x - self.lowest_amplitude) as usize + 1;
+        symbols
+            .chunks(self.max_length)
+            .map(move |block| &self.products[block.iter().fold(0, append)])
     }
 }
 
 /// Writes the first columns of the product of some factors, of which the first acts first.
+/// `USUAL_COLUMNS` is the number of columns that has a fast path on four levels.
 fn multiply<'a, const USUAL_COLUMNS: usize>(
     mut factors: impl Iterator<Item = &'a Matrix>,
     out: &mut Matrix,
@@ -60,7 +73,7 @@ fn multiply<'a, const USUAL_COLUMNS: usize>(
 ) {
     let (first, size) = (factors.next().expect("a factor"), out.packs.len());
     if (out.rows, out.columns) == (4, USUAL_COLUMNS) {
-        // Most steps are on four levels, where a call would cost as much as the product.
+        // Most walks are on four levels, where a call would cost as much as the product.
         return vectorized!(|simd| {
             let mut state: [Pack; USUAL_COLUMNS] = *first.packs.first_chunk().expect("a square");
             for factor in factors {
@@ -82,37 +95,41 @@ fn multiply<'a, const USUAL_COLUMNS: usize>(
 /// Scores programs of one line on an engine, whose own length and price for leakage it ignores.
 pub struct Scorer<'a> {
     engine: &'a Engine,
-    lengths: &'a Lengths,
-    /// By member; or, where ramps reach across the words, none and a model of the runs.
-    words: Vec<Words>,
+    length_terms: &'a Lengths,
+    /// The table of each ensemble sample. There are none if `runs` is set.
+    tables: Vec<BlockTable>,
+    /// The model that plays programs with ramps, which reach from one block into the next.
     runs: Option<Model<'a>>,
     space: Workspace,
-    /// Scratch: for the essential columns, and for whole propagators.
-    columns: Matrix,
-    squares: [Matrix; 2],
+    /// Scratch for the essential columns.
+    spare_columns: Matrix,
+    /// Scratch for whole propagators.
+    spare_squares: [Matrix; 2],
 }
 
 impl<'a> Scorer<'a> {
-    pub fn new(engine: &'a Engine, lengths: &'a Lengths) -> Self {
+    pub fn new(engine: &'a Engine, length_terms: &'a Lengths) -> Self {
         let runs = engine.has_ramps().then(|| Model::new(engine, &|| false)).flatten();
         let ensemble = engine.ensemble.iter().filter(|_| runs.is_none());
-        let words = ensemble.map(|sample| Words::new(&sample.alphabet)).collect();
-        let (mut space, levels) = (Workspace::default(), engine.levels());
+        let tables = ensemble.map(|sample| BlockTable::new(&sample.alphabet)).collect();
+        let mut space = Workspace::default();
         space.reset(engine);
-        let (columns, square) = (space.finals[0].clone(), Matrix::zeros(levels, levels));
-        Self { engine, lengths, words, runs, space, columns, squares: [square.clone(), square] }
+        let spare_columns = space.finals[0].clone();
+        let square = Matrix::zeros(engine.levels(), engine.levels());
+        let spare_squares = [square.clone(), square];
+        Self { engine, length_terms, tables, runs, space, spare_columns, spare_squares }
     }
 
-    /// Writes each member's propagator for the body with all its repeats.
-    pub fn write_middle(&mut self, program: &Program, middle: &mut Vec<Matrix>) {
-        let [body, spare] = &mut self.squares;
-        middle.resize_with(self.words.len(), || spare.clone());
-        for (words, power) in self.words.iter().zip(middle) {
+    /// Writes each ensemble sample's `body^count`, by repeated squaring.
+    pub fn write_body_powers(&mut self, program: &Program, body_powers: &mut Vec<Matrix>) {
+        let [body, spare] = &mut self.spare_squares;
+        body_powers.resize_with(self.tables.len(), || spare.clone());
+        for (table, power) in self.tables.iter().zip(body_powers) {
             if program.count == 0 {
-                power.packs.copy_from_slice(&words.products[0].packs);
+                power.packs.copy_from_slice(&table.products[0].packs);
                 continue;
             }
-            multiply::<4>(words.of(&program.body), body, spare);
+            multiply::<4>(table.factors(&program.body), body, spare);
             power.packs.copy_from_slice(&body.packs);
             for bit in (0..program.count.ilog2()).rev() {
                 Product::square(body.rows, body.rows).run(
@@ -128,12 +145,22 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    /// The objective above its floor, if that is within `limit`.
-    pub fn error_below(&mut self, limit: f64, program: &Program, middle: &[Matrix]) -> Option<f64> {
-        let (engine, slots) = (self.engine, program.slots() as f64);
-        for ((words, middle), state) in self.words.iter().zip(middle).zip(&mut self.space.finals) {
-            let factors = words.of(&program.head).chain([middle]).chain(words.of(&program.tail));
-            multiply::<2>(factors, state, &mut self.columns);
+    /// Returns the objective above its floor, or `None` if that exceeds `limit`. `body_powers` must
+    /// be what `write_body_powers` wrote for this body and count.
+    pub fn error_below(
+        &mut self,
+        limit: f64,
+        program: &Program,
+        body_powers: &[Matrix],
+    ) -> Option<f64> {
+        let engine = self.engine;
+        let slots = program.slots() as f64;
+        for ((table, power), state) in
+            self.tables.iter().zip(body_powers).zip(&mut self.space.finals)
+        {
+            let factors =
+                table.factors(&program.head).chain([power]).chain(table.factors(&program.tail));
+            multiply::<2>(factors, state, &mut self.spare_columns);
         }
         if let Some(runs) = &self.runs {
             runs.play(
@@ -143,13 +170,14 @@ impl<'a> Scorer<'a> {
             );
         }
         for state in &mut self.space.finals {
-            state.turn_rows(&self.lengths.frame_frequencies, slots);
+            state.turn_rows(&self.length_terms.frame_frequencies, slots);
         }
-        let coherent = engine.gate_error_below(limit, &mut self.space)?.max(1e-14);
-        let pulses = engine.price_of(&program.head)
+        let coherent_error =
+            engine.gate_error_below(limit, &mut self.space)?.max(MIN_COHERENT_ERROR);
+        let pulse_price = engine.price_of(&program.head)
             + program.count as f64 * engine.price_of(&program.body)
             + engine.price_of(&program.tail);
-        let noise = pulses + self.lengths.price * slots - self.lengths.floor;
-        Some(coherent + noise.max(0.0)).filter(|&error| error <= limit)
+        let noise = pulse_price + self.length_terms.price * slots - self.length_terms.floor;
+        Some(coherent_error + noise.max(0.0)).filter(|&error| error <= limit)
     }
 }
