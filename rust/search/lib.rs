@@ -1,8 +1,9 @@
 //! Improves a sequence from one start.
 //!
 //! [`trust_region`] is the paper's method. The default goes on from there: by [`runs`] for switches
-//! with rules, and otherwise by the crate `refine`. [`legal`] keeps all to the lines' rules.
-//! [`program`] looks for sequences that are short to store, and [`waits`] joins gates in a row.
+//! with rules, and otherwise by the crate `refine`. [`legal`] keeps every search to the lines'
+//! rules. [`program`] looks for sequences that are short to store, and [`waits`] puts gates in a
+//! row.
 
 pub mod join;
 pub mod legal;

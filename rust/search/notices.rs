@@ -1,55 +1,58 @@
-//! What the starts of one problem tell each other.
+//! The objectives that the starts of one problem share with each other.
 //!
-//! A start decides only by what earlier ones say, and waits until they have said it. So its result
-//! does not depend on the threads.
+//! A start decides only by what earlier starts post, and waits until they have posted it. So its
+//! result does not depend on the threads.
 
 use std::collections::HashMap;
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
-const PATIENCE: Duration = Duration::from_millis(10);
+/// The longest time for which a waiting start does not call `stop`.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
-/// An objective of one start, without its fixed part. It is infinite if the start never had one.
+/// The objectives that a start posts. Each lacks the fixed part, and is infinite if the start ended
+/// without it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Notice {
-    /// Of its coldest relaxation.
+    /// The objective of the start's coldest relaxation.
     Relaxed,
-    /// That its roundings should reach.
+    /// The objective that the start's roundings should reach.
     Expected,
 }
 
 #[derive(Default)]
 pub struct Notices {
+    /// The objectives so far, keyed by the start's number and their kind.
     posted: Mutex<HashMap<(usize, Notice), f64>>,
     changed: Condvar,
 }
 
 impl Notices {
-    /// A start's first word is its last.
-    pub fn post(&self, start: usize, notice: Notice, objective: f64) {
-        self.posted().entry((start, notice)).or_insert(objective);
+    /// Posts an objective, unless the start has posted one of this kind already.
+    pub fn post(&self, start: usize, kind: Notice, objective: f64) {
+        self.posted().entry((start, kind)).or_insert(objective);
         self.changed.notify_all();
     }
 
-    /// For a start that has ended.
+    /// Marks a start as ended, so that no other start waits for it.
     pub fn close(&self, start: usize) {
         self.post(start, Notice::Relaxed, f64::INFINITY);
         self.post(start, Notice::Expected, f64::INFINITY);
     }
 
-    /// `None` if it is not there yet.
-    pub fn read(&self, start: usize, notice: Notice) -> Option<f64> {
-        self.posted().get(&(start, notice)).copied()
+    /// Returns `None` if the objective has not been posted yet.
+    pub fn read(&self, start: usize, kind: Notice) -> Option<f64> {
+        self.posted().get(&(start, kind)).copied()
     }
 
-    /// `None` if `stop` said so.
-    pub fn wait_for(&self, start: usize, notice: Notice, stop: &dyn Fn() -> bool) -> Option<f64> {
+    /// Blocks until the objective is posted. Returns `None` if `stop` returned true.
+    pub fn wait_for(&self, start: usize, kind: Notice, stop: &dyn Fn() -> bool) -> Option<f64> {
         while !stop() {
             let posted = self.posted();
-            if let Some(&objective) = posted.get(&(start, notice)) {
+            if let Some(&objective) = posted.get(&(start, kind)) {
                 return Some(objective);
             }
-            drop(self.changed.wait_timeout(posted, PATIENCE));
+            drop(self.changed.wait_timeout(posted, POLL_INTERVAL));
         }
         None
     }

@@ -1,13 +1,14 @@
-//! What every search is given, and what it leaves.
+//! The monitor that every search is given, and the outcome that it leaves.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::notices::Notices;
 use engine::{Engine, Figures, Workspace};
 
-/// An objective that is all rounding error.
-const PERFECT: f64 = 1e-14;
+/// An objective this close to its fixed part is all floating-point error, and ends the search.
+const NEGLIGIBLE_OBJECTIVE: f64 = 1e-14;
 
+/// The random number generator of every search.
 pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A row of a history: the figures and the radius after an iteration, and that iteration's ratio
@@ -19,12 +20,13 @@ pub struct HistoryRow {
     pub ratio: f64,
 }
 
-/// The best sequence of one start, and how it was reached. The history's last row is its own.
+/// The best sequence of one start, and how it was reached. The history's last row has that
+/// sequence's figures.
 #[derive(Clone, Default)]
 pub struct Outcome {
     pub sequence: Vec<i8>,
     pub history: Vec<HistoryRow>,
-    /// The objective that wide beams should reach from its relaxation, if it had one.
+    /// The objective that wide beams should reach from the start's relaxation, if it had one.
     pub expected: Option<f64>,
 }
 
@@ -33,55 +35,60 @@ impl Outcome {
         self.history.last().expect("a history starts with its initial sequence").figures
     }
 
-    /// Records an iteration, whose sequence is kept if it is better. `None` once the search should end.
+    /// Records an iteration, and keeps its sequence if that is legal and either better or on
+    /// target. Returns `None` once the search should end.
     pub fn offer(
         &mut self,
         engine: &Engine,
         monitor: &Monitor,
         (figures, sequence): (Figures, Vec<i8>),
     ) -> Option<()> {
-        let (mut kept, is_legal) = (self.figures(), engine.allows(&sequence));
+        let mut best_figures = self.figures();
+        let is_legal = engine.allows(&sequence);
         let is_met = is_legal && monitor.is_met(&figures);
-        if is_met || (is_legal && figures.objective < kept.objective) {
-            (kept, self.sequence) = (figures, sequence);
+        if is_met || (is_legal && figures.objective < best_figures.objective) {
+            best_figures = figures;
+            self.sequence = sequence;
         }
-        self.history.push(HistoryRow { figures: kept, radius: 0, ratio: 0.0 });
-        (monitor.report)(&kept, &self.sequence);
-        (!is_met && kept.objective > engine.prices.fixed + PERFECT && !(monitor.stop)())
-            .then_some(())
+        self.history.push(HistoryRow { figures: best_figures, radius: 0, ratio: 0.0 });
+        (monitor.report)(&best_figures, &self.sequence);
+        let can_improve = best_figures.objective > engine.prices.fixed + NEGLIGIBLE_OBJECTIVE;
+        (!is_met && can_improve && !(monitor.stop)()).then_some(())
     }
 }
 
 /// A search's link to its caller.
 pub struct Monitor<'a> {
     pub target_infidelity: Option<f64>,
-    /// Asked often; true ends the search with the best so far.
+    /// The search calls this often, and ends with its best sequence so far once it returns true.
     pub stop: &'a dyn Fn() -> bool,
-    /// Told of the present sequence after each iteration.
+    /// The search calls this with its current sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
-    /// Shared by the starts of the problem.
+    /// The objectives that the starts of the problem share.
     pub notices: &'a Notices,
     /// The threads that the caller allows but has no use for just now.
     pub spare_threads: &'a AtomicUsize,
 }
 
 impl Monitor<'_> {
+    /// Whether the figures meet the target infidelity.
     pub fn is_met(&self, figures: &Figures) -> bool {
         self.target_infidelity.is_some_and(|target| figures.infidelity <= target)
     }
 
-    /// Of at least one sequence. One that meets the target beats any that does not.
+    /// Returns the best of one or more sequences, with its figures. A sequence that meets the
+    /// target beats any that does not.
     pub fn best_of(
         &self,
         engine: &Engine,
         sequences: Vec<Vec<i8>>,
         space: &mut Workspace,
     ) -> (Figures, Vec<i8>) {
-        let merit = |figures: &Figures| (!self.is_met(figures), figures.objective);
+        let rank = |figures: &Figures| (!self.is_met(figures), figures.objective);
         let mut best: Option<(Figures, Vec<i8>)> = None;
         for sequence in sequences {
             let figures = engine.figures(&sequence, space);
-            if best.as_ref().is_none_or(|best| merit(&figures) < merit(&best.0)) {
+            if best.as_ref().is_none_or(|best| rank(&figures) < rank(&best.0)) {
                 best = Some((figures, sequence));
             }
             if (self.stop)() {
@@ -102,18 +109,18 @@ impl Monitor<'_> {
             return Some((first(self.stop)?, second(self.stop)?));
         }
         let is_stopped = AtomicBool::new(false);
-        let both = std::thread::scope(|scope| {
+        let results = std::thread::scope(|scope| {
             let task = || second(&|| is_stopped.load(Relaxed));
-            let helper = std::thread::Builder::new().spawn_scoped(scope, task);
-            let own = first(self.stop);
-            is_stopped.store(own.is_none(), Relaxed);
-            let other = match helper {
-                Ok(helper) => helper.join().expect("a search does not panic"),
+            let thread = std::thread::Builder::new().spawn_scoped(scope, task);
+            let first_result = first(self.stop);
+            is_stopped.store(first_result.is_none(), Relaxed);
+            let second_result = match thread {
+                Ok(thread) => thread.join().expect("a search does not panic"),
                 Err(_) => second(self.stop),
             };
-            own.zip(other)
+            first_result.zip(second_result)
         });
         self.spare_threads.fetch_add(1, Relaxed);
-        both
+        results
     }
 }

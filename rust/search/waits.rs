@@ -1,25 +1,27 @@
 //! The empty slots that join one qubit's gates into a stream.
 //!
-//! A wait turns the qubit about Z, and misses the angle that the next gate needs by a little.
+//! A wait rotates the qubit about Z, and misses the angle that the next gate needs by a little.
 //! Pulled back to the stream's start, each miss is a small rotation about that gate's own axis, so
-//! a later wait can take out what an earlier one left. The error so far is a unit quaternion, whose
-//! vector part `v` costs the average fidelity `2/3 |v|^2`. A Riccati recursion gives what `v` will
-//! still cost once the later waits have done what they can, and each wait has the least sum of that
-//! and its own price.
+//! a later wait can cancel what an earlier one left. The error so far is a unit quaternion, whose
+//! vector part `v` lowers the average fidelity by `2/3 |v|^2`. A Riccati recursion gives the
+//! cost-to-go of `v`: what it will still cost once the later waits have corrected what they can.
+//! Each wait minimises the sum of that and its own price.
 
 type Vector = [f64; 3];
-type Form = [Vector; 3];
+type QuadraticForm = [Vector; 3];
 
-/// The weight of the error after each gate, beside 1 for that at the end: as if one gate in a hundred
-/// were the last. Less would shorten the waits, and let the state stray further on the way.
-const ON_THE_WAY: f64 = 0.01;
-/// Axes whose squared cross product is below this are the same.
-const PARALLEL: f64 = 1e-12;
+/// The weight of the error after each gate, where the error at the end has weight 1: as if one gate
+/// in a hundred were the last. A lower weight would shorten the waits, and allow larger errors in
+/// the middle of the stream.
+const RUNNING_WEIGHT: f64 = 0.01;
+/// Axes whose squared cross product is below this count as parallel.
+const PARALLEL_TOLERANCE: f64 = 1e-12;
 
-/// `cos(angle / 2)` and `sin(angle / 2) axis`.
+/// A unit quaternion: `cos(angle / 2)` and `sin(angle / 2) axis`.
 #[derive(Clone, Copy)]
 pub struct Rotation(pub f64, pub Vector);
 
+/// The rotation by no angle.
 const IDENTITY: Rotation = Rotation(1.0, [0.0; 3]);
 
 impl Rotation {
@@ -28,23 +30,23 @@ impl Rotation {
         Self(cosine, axis.map(|x| sine * x))
     }
 
-    /// This one, after another.
+    /// The product in which the other rotation acts first.
     fn after(self, Self(w, v): Self) -> Self {
         let crossed = cross(self.1, v);
         let vector = [0, 1, 2].map(|i| self.0 * v[i] + w * self.1[i] + crossed[i]);
         Self(self.0 * w - dot(self.1, v), vector)
     }
 
-    /// The axis that it turns onto Z.
-    fn axis_of_z(self) -> Vector {
+    /// The axis that this rotation takes to Z.
+    fn pulled_back_z(self) -> Vector {
         let Self(w, [x, y, z]) = self;
         let axis = [2.0 * (x * z - w * y), 2.0 * (y * z + w * x), w * w - x * x - y * y + z * z];
         axis.map(|part| part / dot(axis, axis).sqrt())
     }
 }
 
-/// A gate whose slots make `rz(-after) target rz(-before)`. One without slots has a target about Z,
-/// whose angle is its `after`.
+/// A gate whose slots make `rz(-after) target rz(-before)`. A gate without slots has a target about
+/// Z, whose angle is its `after`.
 #[derive(Clone, Copy)]
 pub struct IdealGate {
     pub target: Rotation,
@@ -55,44 +57,58 @@ pub struct IdealGate {
 
 /// The waits to choose from.
 pub struct Clock {
-    /// By length: the price, and the cosine and the sine of the angle that it turns.
-    waits: Vec<[f64; 3]>,
+    /// The wait of each length, from 0 slots up.
+    waits: Vec<WaitOption>,
+    /// The Z rotation of one empty slot, in radians.
     slot_angle: f64,
 }
 
-/// The wait before a letter.
+/// The price of a wait, and the cosine and sine of its Z rotation's angle.
+#[derive(Clone, Copy)]
+struct WaitOption {
+    price: f64,
+    cosine: f64,
+    sine: f64,
+}
+
+/// The wait before a gate.
 #[derive(Clone, Copy, Default)]
 pub struct Wait {
     pub slots: usize,
-    /// The angle that the gate needs, had every earlier wait been exact; 0 if the next wait serves.
+    /// The angle that the gate needs, had every earlier wait been exact. It is 0 if the gate leaves
+    /// its angle to the next wait.
     pub needed: f64,
 }
 
 impl Clock {
-    /// An empty slot is `rz(slot_angle)`. The prices are by length from 0, and never fall.
+    /// An empty slot is `rz(slot_angle)`. `prices[n]` is the price of `n` slots, and must not fall
+    /// as `n` grows.
     pub fn new(slot_angle: f64, prices: &[f64]) -> Self {
         let wait = |(slots, &price): (usize, &f64)| {
             let (sine, cosine) = (slot_angle * slots as f64).sin_cos();
-            [price, cosine, sine]
+            WaitOption { price, cosine, sine }
         };
         Self { waits: prices.iter().enumerate().map(wait).collect(), slot_angle }
     }
 
-    /// The wait before each letter, and the error that is left at the end, but for a turn about Z.
-    pub fn join(&self, word: &[IdealGate]) -> (Vec<Wait>, f64) {
+    /// Returns the wait before each gate, and the error left at the end, up to a Z rotation.
+    pub fn join(&self, circuit: &[IdealGate]) -> (Vec<Wait>, f64) {
+        // The Z axis before each gate and after the last, pulled back to the stream's start.
         let mut product = IDENTITY;
-        let mut axes = vec![product.axis_of_z()];
-        for letter in word {
-            product = letter.target.after(product);
-            axes.push(product.axis_of_z());
+        let mut axes = vec![product.pulled_back_z()];
+        for gate in circuit {
+            product = gate.target.after(product);
+            axes.push(product.pulled_back_z());
         }
-        let (mut error, mut needed, mut waits) = (IDENTITY, 0.0, vec![]);
-        for ((letter, axes), cost) in word.iter().zip(axes.windows(2)).zip(costs_to_come(&axes)) {
-            needed += letter.before;
-            let crossed = cross(axes[0], axes[1]);
-            if !letter.has_slots || dot(crossed, crossed) < PARALLEL {
-                // A Z turn or a flip passes the need on, to be met by one wait for both.
-                needed = letter.after + needed * dot(axes[0], axes[1]).signum();
+        let mut error = IDENTITY;
+        let mut needed = 0.0;
+        let mut waits = vec![];
+        for ((gate, axes), cost) in circuit.iter().zip(axes.windows(2)).zip(costs_to_go(&axes)) {
+            needed += gate.before;
+            if !gate.has_slots || are_parallel(axes[0], axes[1]) {
+                // A Z rotation commutes with this gate, up to its sign, so the next wait serves
+                // both.
+                needed = gate.after + needed * dot(axes[0], axes[1]).signum();
                 waits.push(Wait::default());
                 continue;
             }
@@ -100,53 +116,72 @@ impl Clock {
             let slots = self.best_wait(error, axes[0], &cost);
             error = Rotation::about(axes[0], self.slot_angle * slots as f64).after(error);
             waits.push(Wait { slots, needed });
-            needed = letter.after;
+            needed = gate.after;
         }
-        (waits, cost_of(&across(axes[word.len()], 1.0), error.1, error.1))
+        (waits, cost_of(&perpendicular_form(axes[circuit.len()], 1.0), error.1, error.1))
     }
 
-    /// After a turn by `t`, the error's vector is `cos(t/2) v + sin(t/2) u`.
-    fn best_wait(&self, error: Rotation, axis: Vector, form: &Form) -> usize {
-        let (v, u) = (error.1, Rotation(0.0, axis).after(error).1);
-        let (of_cosine, of_sine) =
-            ((cost_of(form, v, v) - cost_of(form, u, u)) / 2.0, cost_of(form, u, v));
-        let (least, mut best) = (-of_cosine.hypot(of_sine), (f64::INFINITY, 0));
-        for (slots, &[price, cosine, sine]) in self.waits.iter().enumerate() {
-            if price + least >= best.0 {
+    /// Returns the number of slots that minimises the wait's price plus the cost-to-go.
+    ///
+    /// After a rotation by `t` about `axis`, the error's vector is `cos(t/2) v + sin(t/2) u`. With
+    /// `P` the cost-to-go, that costs a constant plus
+    /// `cos(t) (v . P v - u . P u) / 2 + sin(t) u . P v`.
+    fn best_wait(&self, error: Rotation, axis: Vector, form: &QuadraticForm) -> usize {
+        let v = error.1;
+        let u = Rotation(0.0, axis).after(error).1;
+        let cosine_factor = (cost_of(form, v, v) - cost_of(form, u, u)) / 2.0;
+        let sine_factor = cost_of(form, u, v);
+        let lower_bound = -cosine_factor.hypot(sine_factor);
+        let mut best_cost = f64::INFINITY;
+        let mut best_slots = 0;
+        for (slots, &WaitOption { price, cosine, sine }) in self.waits.iter().enumerate() {
+            if price + lower_bound >= best_cost {
                 break;
             }
-            let cost = price + of_cosine * cosine + of_sine * sine;
-            if cost < best.0 {
-                best = (cost, slots);
+            let cost = price + cosine_factor * cosine + sine_factor * sine;
+            if cost < best_cost {
+                (best_cost, best_slots) = (cost, slots);
             }
         }
-        best.1
+        best_slots
     }
 }
 
-/// For each letter: the cost of the error that its wait leaves, if the later waits are exact.
-fn costs_to_come(axes: &[Vector]) -> Vec<Form> {
-    let mut costs = vec![across(axes[axes.len() - 1], 1.0); axes.len() - 1];
-    for letter in (1..costs.len()).rev() {
-        let (later, axis) = (costs[letter], axes[letter]);
-        let crossed = cross(axis, axes[letter + 1]);
-        costs[letter - 1] = later;
-        if dot(crossed, crossed) >= PARALLEL {
-            let (pull, running) = (later.map(|row| dot(row, axis)), across(axis, ON_THE_WAY));
-            let entry = |i: usize, j: usize| later[i][j] - pull[i] * pull[j] / dot(pull, axis);
-            costs[letter - 1] = [0, 1, 2].map(|i| [0, 1, 2].map(|j| entry(i, j) + running[i][j]));
+/// Returns the cost-to-go `P` of the error that each gate's wait leaves, if the later waits can
+/// have any angle. With `a` the axis of wait `k`, the Riccati recursion is
+///
+/// `P[k-1] = P[k] - P[k] a a^T P[k] / (a . P[k] a) + RUNNING_WEIGHT (1 - a a^T)`.
+fn costs_to_go(axes: &[Vector]) -> Vec<QuadraticForm> {
+    let mut costs = vec![perpendicular_form(axes[axes.len() - 1], 1.0); axes.len() - 1];
+    for k in (1..costs.len()).rev() {
+        let (later, axis) = (costs[k], axes[k]);
+        costs[k - 1] = later;
+        if !are_parallel(axis, axes[k + 1]) {
+            let later_times_axis = later.map(|row| dot(row, axis));
+            let running = perpendicular_form(axis, RUNNING_WEIGHT);
+            let entry = |i: usize, j: usize| {
+                later[i][j]
+                    - later_times_axis[i] * later_times_axis[j] / dot(later_times_axis, axis)
+            };
+            costs[k - 1] = [0, 1, 2].map(|i| [0, 1, 2].map(|j| entry(i, j) + running[i][j]));
         }
     }
     costs
 }
 
-/// The form that weighs what is not along an axis.
-fn across(axis: Vector, weight: f64) -> Form {
+/// The form `weight (1 - axis axis^T)`, which weighs the part of a vector perpendicular to the
+/// axis.
+fn perpendicular_form(axis: Vector, weight: f64) -> QuadraticForm {
     [0, 1, 2].map(|i| [0, 1, 2].map(|j| weight * (f64::from(i == j) - axis[i] * axis[j])))
 }
 
-fn cost_of(form: &Form, u: Vector, v: Vector) -> f64 {
+fn cost_of(form: &QuadraticForm, u: Vector, v: Vector) -> f64 {
     2.0 / 3.0 * dot(u, form.map(|row| dot(row, v)))
+}
+
+fn are_parallel(a: Vector, b: Vector) -> bool {
+    let crossed = cross(a, b);
+    dot(crossed, crossed) < PARALLEL_TOLERANCE
 }
 
 fn dot(a: Vector, b: Vector) -> f64 {
