@@ -9,15 +9,22 @@ from .._model.rules import Rule, given_rules, spacing_name
 from .._model.switch import Line
 from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
-from .reach import Turn, is_entangling, slots_needed, turns
+from .reach import RequiredRotation, is_entangling, required_rotations, slots_needed
 
-# The mean of exp(2 i phase) over the slots, above which the pulses have nearly one axis.
-_ALIGNED = 0.5
-_VISIBLE = 1e-2
+# The pulses have nearly one axis if the mean of exp(2i azimuth) over the slots is at least this.
+_MIN_ALIGNMENT = 0.5
+# That mean is taken over no more slots than this.
+_MAX_AVERAGED_SLOTS = 100_000
+# The number of rotation angles about that axis that are compared with the target.
+_ANGLE_COUNT = 20_001
+# In a gate that is too short as well, the axis is blamed if it alone costs this infidelity.
+_BLAMED_IF_TOO_SHORT = 1e-2
+# In other gates it is blamed for a third of the infidelity, but never for less than this.
+_MIN_BLAMED = 1e-7
 
 
 def out_of_reach(simulation: Simulation) -> str:
-    """Why no sequence can make the target; empty if one might."""
+    """The reason why no sequence can make the target; empty if one might."""
     if stuck := _stuck_lines(simulation):
         return stuck
     needed = slots_needed(simulation)
@@ -25,94 +32,115 @@ def out_of_reach(simulation: Simulation) -> str:
         return ""
     if needed == math.inf:
         return "the target is out of reach at any length: the coupling or the drive is too weak"
-    time = needed * simulation.repeats / simulation.device.clock
-    can_entangle = simulation.device.traits.entangling_time < math.inf
-    has_gaps = any(rule.spacing > 1 for rule in simulation.rules) and not is_entangling(simulation)
-    limit = "min_gap" if has_gaps else "coupling" if can_entangle else ""
+    duration = needed * simulation.repeats / simulation.device.clock
+    limits = "tip angle"
+    alternative = ""
+    if any(rule.spacing > 1 for rule in simulation.rules) and not is_entangling(simulation):
+        limits += " and min_gap"
+        alternative = ", or else a smaller min_gap"
+    elif simulation.device.traits.entangling_time < math.inf:
+        limits += " and coupling"
     return (
-        f"the target is out of reach: {simulation.slots} slots are too few at this tip angle"
-        f"{limit and ' and '}{limit}, and it needs about {needed} slots ({time:.4g} ns) or more"
-        f"{', or else a smaller min_gap' * has_gaps}"
+        f"the target is out of reach: {simulation.slots} slots are too few at this {limits}, "
+        f"and it needs about {needed} slots ({duration:.4g} ns) or more{alternative}"
     )
 
 
 def _stuck_lines(simulation: Simulation) -> str:
-    """Of those whose rules leave them nothing to play."""
-    device, parts = simulation.device, []
+    """A message about the lines whose rules leave them nothing to play; empty if there are none."""
+    device = simulation.device
+    messages = []
     for name, line, rule in zip(
         device.traits.line_names, device.drives, simulation.rules, strict=True
     ):
         if cause := _why_stuck(simulation, line, rule):
-            parts.append(f"{name if device.lines > 1 else 'the line'} can only stay off: {cause}")
-    return "; ".join(parts)
+            subject = name if device.lines > 1 else "the line"
+            messages.append(f"{subject} can only stay off: {cause}")
+    return "; ".join(messages)
 
 
 def _why_stuck(simulation: Simulation, line: Line, rule: Rule) -> str:
-    slots, repeats, name = simulation.slots, simulation.repeats, spacing_name(line)
     if not rule.is_switch:
-        if repeats > 1 and slots < rule.spacing:
+        if simulation.repeats > 1 and simulation.slots < rule.spacing:
+            name = spacing_name(line)
             return f"a pulse would repeat too soon; use {rule.spacing} slots, or a smaller {name}"
         return ""
     # Without ramps, a switch may stay on from one repeat to the next.
-    runs = repeats if rule.end_margin else 1
-    if rule.max_events is not None and rule.max_events < 2 * runs:
-        return (
-            f"on and off again takes {2 * runs} toggles; raise max_toggles from {rule.max_events}"
-        )
-    needed = rule.spacing + (rule.spacing if runs > 1 else rule.end_margin)
-    if simulation.played_slots < needed * runs:
+    times_on = simulation.repeats if rule.end_margin else 1
+    toggles = 2 * times_on
+    if rule.max_events is not None and rule.max_events < toggles:
+        return f"on and off again takes {toggles} toggles; raise max_toggles from {rule.max_events}"
+    slots_off = rule.spacing if times_on > 1 else rule.end_margin
+    needed = rule.spacing + slots_off
+    if simulation.played_slots < needed * times_on:
         names = " or ".join(key for key in given_rules(line) if key != "max_toggles")
         return f"on and off again takes {needed} slots; use more, or a smaller {names}"
     return ""
 
 
 def wrong_axis(simulation: Simulation, figures: Figures) -> str:
-    """If the failure is that the pulses all turn about one axis, which is not the target's."""
+    """Advice if the pulses all rotate about one axis, which is not the target's; else empty."""
     if simulation.goal.frame == "virtual_z":
         return ""
     too_short = out_of_reach(simulation.in_frame("virtual_z"))
-    for turn in turns(simulation, np.array([simulation.slots])):
-        least = _infidelity_about_one_axis(simulation, turn, bool(too_short))
-        # Unless the gate is too short as well, the axis must explain much of the error.
-        if least > (_VISIBLE if too_short else max(figures.infidelity / 3, 1e-7)):
-            return (
+    threshold = _BLAMED_IF_TOO_SHORT if too_short else max(figures.infidelity / 3, _MIN_BLAMED)
+    for rotation in required_rotations(simulation, np.array([simulation.slots])):
+        if _min_infidelity_about_one_axis(simulation, rotation, bool(too_short)) > threshold:
+            message = (
                 f"this clock fires at nearly one phase of the qubit, so its pulses cannot turn "
                 f"about the target's axis in the {simulation.goal.frame} frame; "
                 "use frame='virtual_z', or a clock that is no simple fraction of twice f01"
-            ) + (f"; even then {too_short}" if too_short else "")
+            )
+            return f"{message}; even then {too_short}" if too_short else message
     return ""
 
 
-def _infidelity_about_one_axis(simulation: Simulation, turn: Turn, is_too_short: bool) -> float:
-    """The least of an ideal qubit whose pulses share an axis; 0 if they do not."""
-    slots = np.arange(min(simulation.played_slots, 100_000))
-    centre = pulse_of(turn.drive).centre * turn.drive.clock
-    axes = np.exp(-1j * turn.rate * (slots + centre))
-    if abs(alignment := np.mean(axes**2)) < _ALIGNED:
+def _min_infidelity_about_one_axis(
+    simulation: Simulation, rotation: RequiredRotation, is_too_short: bool
+) -> float:
+    """The lowest infidelity of an ideal qubit whose pulses share an axis; 0 if they do not."""
+    drive = rotation.drive
+
+    # Each slot's axis in the rotating frame is exp(i azimuth). Squaring makes opposite axes equal.
+    slots = np.arange(min(simulation.played_slots, _MAX_AVERAGED_SLOTS))
+    pulse_centre = pulse_of(drive).centre * drive.clock
+    axes = np.exp(-1j * rotation.phase_per_slot * (slots + pulse_centre))
+    alignment = np.mean(axes**2)
+    if abs(alignment) < _MIN_ALIGNMENT:
         return 0.0
     axis = np.exp(0.5j * np.angle(alignment))
-    senses = (axes / axis).real
-    forward, back = np.maximum(senses, 0).sum(), np.maximum(-senses, 0).sum()
-    if turn.drive.bipolar:
-        forward = back = forward + back
-    limits = np.clip(turn.drive.tip_angle * np.array([-back, forward]), -2 * np.pi, 2 * np.pi)
+
+    # Find how far the pulses can rotate about that axis, in each direction.
+    projections = (axes / axis).real
+    forward = np.maximum(projections, 0).sum()
+    backward = np.maximum(-projections, 0).sum()
+    if drive.bipolar:
+        forward = backward = forward + backward
+    angle_range = np.clip(drive.tip_angle * np.array([-backward, forward]), -2 * np.pi, 2 * np.pi)
     if is_too_short:
-        # Judge the axis alone: more slots would allow half a turn in each sense that there is.
-        limits = np.sign(limits.round(2)) * np.pi
-    halves = np.linspace(limits[0], limits[1], 20_001)[:, None, None] / 2
-    gates = np.cos(halves) * np.eye(2) + np.sin(halves) * np.array([[0, axis], [-axis.conj(), 0]])
+        # Judge the axis alone: more slots would reach π in each direction that has any pulses.
+        angle_range = np.sign(angle_range.round(2)) * np.pi
+
+    # Compare each rotation U in that range with the target V, by 1 - |Tr UV†|² / 4.
+    half_angles = np.linspace(angle_range[0], angle_range[1], _ANGLE_COUNT)[:, None, None] / 2
+    generator = np.array([[0, axis], [-axis.conj(), 0]])
+    unitaries = np.cos(half_angles) * np.eye(2) + np.sin(half_angles) * generator
     if simulation.goal.frame == "lab":
-        gates[:, 1] *= np.exp(-1j * turn.rate * simulation.played_slots)
-    by_row = (gates * turn.gate.conj()).sum(axis=2)
-    overlaps = abs(by_row).sum(axis=1) if simulation.goal.free_sides else abs(by_row.sum(axis=1))
-    return float(1 - overlaps.max() ** 2 / 4)
+        unitaries[:, 1] *= np.exp(-1j * rotation.phase_per_slot * simulation.played_slots)
+    diagonals = (unitaries * rotation.target.conj()).sum(axis=2)
+    # A free Z rotation brings the two diagonal elements of UV† into phase.
+    traces = abs(diagonals).sum(axis=1) if simulation.goal.free_sides else diagonals.sum(axis=1)
+    return float(1 - abs(traces).max() ** 2 / 4)
 
 
 def remedies(simulation: Simulation, figures: Figures, method: str) -> str:
+    """General advice, for a failure with no known cause."""
     ideas = ["more slots", "more starts"]
     for line, rule in zip(simulation.device.drives, simulation.rules, strict=True):
-        ideas += [f"a smaller {spacing_name(line)}"] * (rule.spacing > 1)
-        ideas += ["a larger max_toggles"] * (rule.max_events is not None)
+        if rule.spacing > 1:
+            ideas.append(f"a smaller {spacing_name(line)}")
+        if rule.max_events is not None:
+            ideas.append("a larger max_toggles")
     ideas = list(dict.fromkeys(ideas))
     if method == "trust-region":
         ideas.append("the default method")

@@ -24,11 +24,11 @@ class AnalysedSequence(ScoredSequence):
     """The record behind an `Evaluation`."""
 
     program: Program | None = None
-    """If the sequence is stored as one."""
+    """The program that plays the sequence, if it is stored as one."""
     known_verification: Verification | None = None
     known_assessment: Assessment | None = None
     is_hurried: bool = False
-    """After an interrupt, what has not been worked out yet is left out of printouts and files."""
+    """Whether printouts and files leave out what is not worked out yet, as after an interrupt."""
 
     @property
     def verification(self) -> Verification:
@@ -48,7 +48,7 @@ class AnalysedSequence(ScoredSequence):
 
     @property
     def broken_rules(self) -> str:
-        """Which, and where; empty if the hardware can play the sequence."""
+        """A message on which rules are broken where; empty if the hardware can play it all."""
         return broken_rules(self.simulation, self.sequence)
 
     def warn_of_rules(self) -> None:
@@ -56,9 +56,9 @@ class AnalysedSequence(ScoredSequence):
             warn(broken, SfqWarning)
 
     def warn_of_truncation(self) -> None:
-        """For a figure that rests on the verified one."""
-        if doubt := self.verification.warning or self.verification.caveat:
-            warn(doubt, TruncationWarning)
+        """Passes on the verification's warning or caveat, for a figure that rests on it."""
+        if message := self.verification.warning or self.verification.caveat:
+            warn(message, TruncationWarning)
 
     def warn_of_budget(self) -> None:
         self.warn_of_truncation()
@@ -66,7 +66,10 @@ class AnalysedSequence(ScoredSequence):
             warn(self.assessment.warning, SfqWarning)
 
     def probabilities(self) -> Reals:
-        """Of each level, from the first. Where that cannot be had, a warning, and no noise."""
+        """The final population of each level, starting from the first level.
+
+        If the master equation is too large, this warns and leaves the noise out.
+        """
         simulation = self.simulation
         equation = MasterEquation(simulation, self.sequence, self.segments)
         if equation.causes:
@@ -77,7 +80,7 @@ class AnalysedSequence(ScoredSequence):
         return simulation.final_populations(self.sequence)
 
     def is_verified_within(self, limit: float) -> bool:
-        """The model's figure comes first, since it costs nothing."""
+        """Whether both infidelities are within the limit. The model's costs nothing to check."""
         if self.figures.infidelity > limit:
             return False
         return self.verification.infidelity <= limit and not self.verification.is_skipped
@@ -85,7 +88,8 @@ class AnalysedSequence(ScoredSequence):
     def export(
         self, path: PathLike, format: str | None = None, sample_rate: float | None = None
     ) -> None:
-        kind, simulation = format_of(path, format), self.simulation
+        simulation = self.simulation
+        kind = format_of(path, format)
         pattern = pattern_of(
             simulation.device, self.sequence, kind, sample_rate, simulation.repeats, self.program
         )

@@ -1,4 +1,4 @@
-"""The 24 one-qubit Cliffords as words over a set of gates."""
+"""The 24 one-qubit Cliffords as circuits over a set of generators."""
 
 import heapq
 from collections.abc import Sequence
@@ -8,51 +8,54 @@ import numpy as np
 
 from .._checks import Complexes, Reals
 from .._model.gates import gate
+from .composition import Circuit
 
+# The number of one-qubit Cliffords.
 COUNT = 24
-# Gates such as T generate endlessly many others, so the search for words has to end somewhere.
+# Gates such as T generate endlessly many others, so the search ends after this many products.
 _MAX_PRODUCTS = 2000
 _PAULIS = np.array([gate(axis) for axis in "XYZ"])
 
-Word = tuple[int, ...]
-"""Numbers of letters, in time order."""
 
-
-class Letter(NamedTuple):
+class Generator(NamedTuple):
     target: Complexes
     length: int
-    """0 if it is free, and otherwise 1."""
+    """The number of gates that it plays: 0 for a virtual Z rotation, and otherwise 1."""
     error: float
 
 
-def shortest_words(letters: Sequence[Letter]) -> list[Word]:
-    """For each Clifford that the letters make; of equally short words, that of least error."""
-    rotations = [_rotation(letter.target) for letter in letters]
-    waiting: list[tuple[int, float, int, Word, Reals]] = [(0, 0.0, 0, (), np.eye(3))]
+def shortest_circuits(generators: Sequence[Generator]) -> list[Circuit]:
+    """The shortest circuit for each Clifford that the generators make, by Dijkstra's algorithm.
+
+    Ties go to the circuit with the lowest error, and then to that with fewer virtual Z rotations.
+    """
+    rotations = [_bloch_rotation(generator.target) for generator in generators]
+    # An entry has the three keys of that order, the circuit, and its rotation.
+    queue: list[tuple[int, float, int, Circuit, Reals]] = [(0, 0.0, 0, (), np.eye(3))]
     seen: set[bytes] = set()
-    words: dict[bytes, Word] = {}
-    while waiting and len(words) < COUNT and len(seen) < _MAX_PRODUCTS:
-        length, error, _, word, product = heapq.heappop(waiting)
-        # Adding zero turns -0.0 into 0.0.
+    circuits: dict[bytes, Circuit] = {}
+    while queue and len(circuits) < COUNT and len(seen) < _MAX_PRODUCTS:
+        length, error, _, circuit, product = heapq.heappop(queue)
+        # Adding zero changes -0.0 to 0.0.
         rounded = product.round(6) + 0
         if (key := rounded.tobytes()) in seen:
             continue
         seen.add(key)
         # A Clifford maps axes to axes.
         if np.array_equal(rounded, rounded.round()):
-            words[key] = word
-        for number, (letter, rotation) in enumerate(zip(letters, rotations, strict=True)):
-            costs = length + letter.length, error + letter.error, len(word)
-            heapq.heappush(waiting, (*costs, (*word, number), rotation @ product))
-    return [words[key] for key in sorted(words)]
+            circuits[key] = circuit
+        for index, (generator, rotation) in enumerate(zip(generators, rotations, strict=True)):
+            priority = length + generator.length, error + generator.error, len(circuit)
+            heapq.heappush(queue, (*priority, (*circuit, index), rotation @ product))
+    return [circuits[key] for key in sorted(circuits)]
 
 
 def is_clifford(unitary: Complexes) -> bool:
-    rotation = _rotation(unitary)
+    rotation = _bloch_rotation(unitary)
     return bool(np.allclose(rotation, rotation.round(), atol=1e-6))
 
 
-def _rotation(unitary: Complexes) -> Reals:
-    """Of the Bloch sphere, which has no global phase."""
-    turned = unitary @ _PAULIS @ unitary.conj().T
-    return np.asarray(np.einsum("iab,jba->ij", _PAULIS, turned).real / 2)
+def _bloch_rotation(unitary: Complexes) -> Reals:
+    """The unitary's rotation of the Bloch sphere, in which its global phase drops out."""
+    rotated_paulis = unitary @ _PAULIS @ unitary.conj().T
+    return np.asarray(np.einsum("iab,jba->ij", _PAULIS, rotated_paulis).real / 2)

@@ -21,18 +21,27 @@ from .._simulation.goal import Goal
 from .._simulation.scored import ScoredSequence
 from .._simulation.simulation import Simulation
 
-LONGEST_WAIT = 4096
-# What a slot costs at least, so that a qubit without noise does not wait long for next to nothing.
+# The longest wait that is chosen for its phase, in slots.
+_MAX_WAIT = 4096
+# The minimum price of a slot, so that a qubit without noise does not wait long for next to nothing.
 _MIN_PRICE = 1e-9
-# A phase counts as lacking if even the best wait adds this much error.
-_LACKING = 1e-3
-# The words on which a gate's waits are judged.
-_WORDS, _GATES_IN_A_WORD, _SHARE_OF_OTHERS = 24, 16, 0.25
-# In slots, and in radians over a gate.
-_LONGEST_PERIOD, _MAX_DRIFT = 64, 1e-3
+# The clock lacks a phase if even the best wait adds more than this average infidelity.
+_MAX_PHASE_ERROR = 1e-3
 
-Word = Sequence[int]
-"""Numbers of steps, in time order."""
+# The number of random circuits on which a gate's waits are judged.
+_TRIAL_CIRCUITS = 24
+# The number of played gates in each of those circuits.
+_GATES_PER_CIRCUIT = 16
+# The probability that one of those gates is an X/2, and not the gate that is judged.
+_REFERENCE_PROBABILITY = 0.25
+
+# The longest period of the waits' angles that counts as short, in slots.
+_MAX_PERIOD = 64
+# A clock is commensurate if the qubit slips from such a period by under this, in radians a gate.
+_MAX_PHASE_SLIP = 1e-3
+
+Circuit = Sequence[int]
+"""Indices into a list of gates, in time order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +52,12 @@ class IdealGate:
     before: float = 0.0
     after: float = 0.0
     has_slots: bool = True
-    """False for a Z rotation by `after`, which is left to the next wait."""
+    """Whether it is played. If not, it is a Z rotation by `after`, which the next wait makes."""
     margins: tuple[tuple[int, int], ...] = ()
-    """By line, under rules: the slots before its first pulse or toggle, and from its last on."""
+    """Each line's slots before its first event, and from its last event to the end.
+
+    An event is a pulse or a toggle. There are no margins if no rule spaces the events.
+    """
 
     @classmethod
     def of_z(cls, target: Complexes) -> "IdealGate":
@@ -53,20 +65,20 @@ class IdealGate:
 
     @cached_property
     def quaternion(self) -> tuple[float, ...]:
-        """(w, x, y, z) of the target w - i (x X + y Y + z Z)."""
+        """The components (w, x, y, z) of the target w - i (x X + y Y + z Z)."""
         (a, _), (b, _) = self.target / np.sqrt(np.linalg.det(self.target) + 0j)
         return a.real, -b.imag, b.real, -a.imag
 
 
-class Joined(NamedTuple):
-    """A word with its waits."""
+class CircuitWaits(NamedTuple):
+    """The waits that join the gates of one circuit."""
 
     waits: list[int]
-    """The empty slots before each step."""
+    """The number of empty slots before each gate."""
     needed: list[float]
-    """The angle that each wait stands for."""
+    """The Z angle that each wait should supply, in radians."""
     error: float
-    """What the waits add: their decoherence, and what they leave wrong at the end."""
+    """The average infidelity that the waits add: their decoherence, and the error at the end."""
 
 
 def can_wait(simulation: Simulation) -> bool:
@@ -74,14 +86,14 @@ def can_wait(simulation: Simulation) -> bool:
     return simulation.essential == 2 and simulation.device.spectrum.mixing is None
 
 
-def is_z_turn(target: Complexes) -> bool:
+def is_z_rotation(target: Complexes) -> bool:
     return bool(target.shape == (2, 2) and abs(target[0, 1]) < 1e-12)
 
 
-def is_free_z(simulation: Simulation) -> bool:
+def has_virtual_target(simulation: Simulation) -> bool:
     """Whether the target is a Z rotation of one qubit, which its frame gives for nothing."""
     goal = simulation.goal
-    return bool(goal.free_sides) and can_wait(simulation) and is_z_turn(goal.target)
+    return bool(goal.free_sides) and can_wait(simulation) and is_z_rotation(goal.target)
 
 
 def z_rotations(gate: ScoredSequence) -> tuple[float, float]:
@@ -90,12 +102,12 @@ def z_rotations(gate: ScoredSequence) -> tuple[float, float]:
     before = z_angles.before[0] if z_angles.before else 0.0
     after = z_angles.after[0] if z_angles.after else 0.0
     if simulation.goal.frame == "rotating":
-        after = math.tau * math.remainder(turns_per_slot(simulation) * simulation.played_slots, 1)
+        after = math.tau * math.remainder(_cycles_per_slot(simulation) * simulation.played_slots, 1)
     return before, after
 
 
 def is_only_a_wait(gate: ScoredSequence) -> bool:
-    return is_free_z(gate.simulation) and not gate.sequence.any()
+    return has_virtual_target(gate.simulation) and not gate.sequence.any()
 
 
 def ideal_gate_of(gate: ScoredSequence) -> IdealGate:
@@ -120,148 +132,183 @@ def _margins(gate: ScoredSequence) -> tuple[tuple[int, int], ...]:
     return tuple((int(lead), int(end_margin)) for lead, end_margin in margins)
 
 
-def turns_per_slot(simulation: Simulation) -> float:
-    """Of the qubit's phase."""
-    rates = simulation.device.spectrum.eigenfrequencies
-    return float(rates[1] - rates[0]) / simulation.device.clock / math.tau
-
-
-def join(simulation: Simulation, steps: Sequence[IdealGate], words: Sequence[Word]) -> list[Joined]:
-    """For each word, the waits with the least decoherence plus error; see rust/search/waits.rs."""
-    detuning = 0.0 if simulation.spread is None else simulation.spread.detuning
-    rates = np.array([simulation.noise_rates.per_ns, math.tau * detuning]) / simulation.device.clock
-    clock, forced = _clock(_slot_angle(simulation), *rates.tolist()), None
+def join(
+    simulation: Simulation, gates: Sequence[IdealGate], circuits: Sequence[Circuit]
+) -> list[CircuitWaits]:
+    """Each circuit's waits with the lowest decoherence plus error; see rust/search/waits.rs."""
+    max_detuning = 0.0 if simulation.spread is None else simulation.spread.detuning
+    error_per_slot = simulation.noise_rates.per_ns / simulation.device.clock
+    max_slip_per_slot = math.tau * max_detuning / simulation.device.clock
+    clock = _clock(_slot_angle(simulation), error_per_slot, max_slip_per_slot)
+    forced_waits = None
     if has_spacing(simulation):
-        steps, words, forced = _after_forced_waits(simulation, steps, words)
+        gates, circuits, forced_waits = _with_forced_waits(simulation, gates, circuits)
     joined = []
-    for number, (waits, needed, left) in enumerate(clock.join(steps, words)):
-        slots = np.array(waits, int) + (forced[number] if forced else 0)
-        joined.append(
-            Joined(slots.tolist(), needed, float(_decoherence(slots, *rates).sum()) + left)
-        )
+    for index, (chosen_waits, needed, final_error) in enumerate(clock.join(gates, circuits)):
+        waits = np.array(chosen_waits, int)
+        if forced_waits is not None:
+            waits += forced_waits[index]
+        decoherence = float(_decoherence(waits, error_per_slot, max_slip_per_slot).sum())
+        joined.append(CircuitWaits(waits.tolist(), needed, decoherence + final_error))
     return joined
 
 
-def _after_forced_waits(
-    simulation: Simulation, steps: Sequence[IdealGate], words: Sequence[Word]
-) -> tuple[list[IdealGate], list[Word], list[NDArray[np.intp]]]:
-    """Steps that begin with the waits that the rules ask for, the words in those, and the waits."""
+def _with_forced_waits(
+    simulation: Simulation, gates: Sequence[IdealGate], circuits: Sequence[Circuit]
+) -> tuple[list[IdealGate], list[Circuit], list[NDArray[np.intp]]]:
+    """Folds the waits that the rules force into the gates that follow them.
+
+    A gate after a forced wait is a new gate, with that wait's angle taken off its `before`. Returns
+    the new gates, the circuits over them, and each circuit's forced waits.
+    """
     spacings = list(map(spacing_of, simulation.device.drives))
 
     @cache
-    def least_wait(earlier: int | None, later: int) -> int:
-        ends = () if earlier is None else steps[earlier].margins
-        lines = zip(spacings, ends, steps[later].margins, strict=False)
-        return max(
-            [0, *(gap - end_margin - lead for gap, (_, end_margin), (lead, _) in lines if gap > 1)]
-        )
+    def min_wait(earlier: int | None, later: int) -> int:
+        if earlier is None:
+            return 0
+        lines = zip(spacings, gates[earlier].margins, gates[later].margins, strict=False)
+        shortfalls = [
+            spacing - end_margin - start_margin
+            for spacing, (_, end_margin), (start_margin, _) in lines
+            if spacing > 1
+        ]
+        return max([0, *shortfalls])
 
-    numbers: dict[tuple[int, int], int] = {}
-    renumbered: list[Word] = []
-    forced = []
-    for word in words:
-        waits, last = [], None
-        for number in word:
-            waits.append(least_wait(last, number))
-            last = number if steps[number].has_slots else last
-        pairs = zip(word, waits, strict=True)
-        renumbered.append([numbers.setdefault(pair, len(numbers)) for pair in pairs])
-        forced.append(np.array(waits, np.intp))
-    angle = _slot_angle(simulation)
-    late = [replace(steps[one], before=steps[one].before - angle * wait) for one, wait in numbers]
-    return late, renumbered, forced
+    # Each pair of a gate's old index and its forced wait gets a new index.
+    new_indices: dict[tuple[int, int], int] = {}
+    new_circuits: list[Circuit] = []
+    forced_waits = []
+    for circuit in circuits:
+        waits = []
+        last_played = None
+        for index in circuit:
+            waits.append(min_wait(last_played, index))
+            if gates[index].has_slots:
+                last_played = index
+        pairs = zip(circuit, waits, strict=True)
+        new_circuits.append([new_indices.setdefault(pair, len(new_indices)) for pair in pairs])
+        forced_waits.append(np.array(waits, np.intp))
+    slot_angle = _slot_angle(simulation)
+    new_gates = [
+        replace(gates[index], before=gates[index].before - slot_angle * wait)
+        for index, wait in new_indices
+    ]
+    return new_gates, new_circuits, forced_waits
 
 
-def wait_error(simulation: Simulation, step: IdealGate) -> float:
-    """What the waits add for each use of a gate, in short words with an X/2 that needs none.
+def wait_error(simulation: Simulation, gate: IdealGate) -> float:
+    """The error that waits add for each use of a gate, in short circuits with a lab-frame X/2.
 
-    Half of the words also have quarter turns about Z, as Cliffords do, if the clock can make them.
+    If the clock can make Z rotations by π / 2, half of the circuits have them, as Cliffords do.
     """
-    has_turns = bool(phase_errors(simulation, [math.pi / 2])[0] <= _LACKING)
-    others, words = _trial_words(has_turns=has_turns)
-    others = [replace(others[0], margins=step.margins), *others[1:]]
-    uses = _WORDS * _GATES_IN_A_WORD * (1 - _SHARE_OF_OTHERS)
-    return sum(word.error for word in join(simulation, [step, *others], words)) / uses
+    has_z_rotations = bool(phase_errors(simulation, [math.pi / 2])[0] <= _MAX_PHASE_ERROR)
+    others, circuits = _trial_circuits(has_z_rotations=has_z_rotations)
+    others = [replace(others[0], margins=gate.margins), *others[1:]]
+    uses = _TRIAL_CIRCUITS * _GATES_PER_CIRCUIT * (1 - _REFERENCE_PROBABILITY)
+    return sum(joined.error for joined in join(simulation, [gate, *others], circuits)) / uses
 
 
 @cache
-def _trial_words(*, has_turns: bool) -> tuple[list[IdealGate], list[list[int]]]:
-    """The steps from number 1 on, and the words."""
-    random, shape = np.random.default_rng(0), (_WORDS, _GATES_IN_A_WORD)
-    gates = (random.random(shape) < _SHARE_OF_OTHERS).astype(int)
-    turns = random.integers(4, size=shape) * (np.arange(_WORDS) % 2)[:, None] * has_turns
-    steps = [
-        IdealGate(rx(math.pi / 2)),
-        *(IdealGate.of_z(rz(turn * math.pi / 2)) for turn in range(4)),
-    ]
-    return steps, np.stack([gates, 2 + turns], axis=-1).reshape(_WORDS, -1).tolist()
+def _trial_circuits(*, has_z_rotations: bool) -> tuple[list[IdealGate], list[list[int]]]:
+    """The gates from index 1 on, and random circuits in which a Z rotation follows each gate.
 
-
-def with_angles_held(gate: ScoredSequence, simulation: Simulation) -> Simulation:
-    """The simulation with no free Z, but with the angles of short waits nearest to the gate's own.
-
-    If the clock is commensurate, a short wait completes the qubit's turn after any length. The
-    rotating frame then serves, in which no length is lost to that turn.
+    Index 0 is the gate that is judged, 1 is X/2, and 2 + k is the Z rotation by k π / 2.
     """
-    step, frame = ideal_gate_of(gate), "lab"
-    periods = np.arange(1, _LONGEST_PERIOD + 1)
-    drifts = abs((turns_per_slot(simulation) * periods + 0.5) % 1 - 0.5) / periods
-    exact = periods[math.tau * drifts * simulation.played_slots < _MAX_DRIFT]
+    rng = np.random.default_rng(0)
+    shape = _TRIAL_CIRCUITS, _GATES_PER_CIRCUIT
+    played_indices = np.where(rng.random(shape) < _REFERENCE_PROBABILITY, 1, 0)
+    z_multiples = rng.integers(4, size=shape) if has_z_rotations else np.zeros(shape, int)
+    z_multiples[::2] = 0
+    gates = [IdealGate(rx(math.pi / 2)), *(IdealGate.of_z(rz(k * math.pi / 2)) for k in range(4))]
+    circuits = np.stack([played_indices, 2 + z_multiples], axis=-1).reshape(_TRIAL_CIRCUITS, -1)
+    return gates, circuits.tolist()
+
+
+def with_z_angles_fixed(gate: ScoredSequence, simulation: Simulation) -> Simulation:
+    """The simulation with its Z angles fixed at those of short waits, nearest to the gate's own.
+
+    If the clock is commensurate, a short wait completes the qubit's cycle after any length. The
+    rotating frame then serves, in which no length is lost for ending at the wrong phase.
+    """
+    ideal = ideal_gate_of(gate)
     slot_angle = _slot_angle(simulation)
-    period = exact[0] if len(exact) else min(math.ceil(math.tau / abs(slot_angle)), periods[-1])
-    offered = slot_angle * np.arange(period)
-    before, after = (offered[np.argmax(np.cos(offered - one))] for one in (step.before, step.after))
-    if len(exact):
-        after, frame = (
-            after + slot_angle * gate.simulation.played_slots * step.has_slots,
-            "rotating",
-        )
-    return replace(simulation, goal=Goal(rz(-after) @ step.target @ rz(-before), frame=frame))
+    period = _commensurate_period(simulation)
+    short_waits = period or min(math.ceil(math.tau / abs(slot_angle)), _MAX_PERIOD)
+    wait_angles = slot_angle * np.arange(short_waits)
+    before = wait_angles[np.argmax(np.cos(wait_angles - ideal.before))]
+    after = wait_angles[np.argmax(np.cos(wait_angles - ideal.after))]
+    if period and ideal.has_slots:
+        # The rotating frame supplies the precession during the gate.
+        after += slot_angle * gate.simulation.played_slots
+    target = rz(-after) @ ideal.target @ rz(-before)
+    return replace(simulation, goal=Goal(target, frame="rotating" if period else "lab"))
+
+
+def _commensurate_period(simulation: Simulation) -> int | None:
+    """The shortest wait that is a whole number of the qubit's cycles; None if no short one is."""
+    periods = np.arange(1, _MAX_PERIOD + 1)
+    missed_cycles = abs((_cycles_per_slot(simulation) * periods + 0.5) % 1 - 0.5)
+    slips_per_gate = math.tau * (missed_cycles / periods) * simulation.played_slots
+    commensurate = periods[slips_per_gate < _MAX_PHASE_SLIP]
+    return int(commensurate[0]) if len(commensurate) else None
 
 
 def phase_errors(simulation: Simulation, angles: Sequence[float]) -> Reals:
-    """For each Z rotation, the average infidelity of the wait that comes nearest."""
-    around, wanted = _offered_angles(_slot_angle(simulation)), np.mod(angles, math.tau)
-    above = np.searchsorted(around[:-1], wanted, side="right")
-    misses = np.minimum(wanted - around[above - 1], around[above] - wanted)
+    """The average infidelity of the wait that comes nearest to each Z rotation."""
+    wait_angles = _sorted_wait_angles(_slot_angle(simulation))
+    needed = np.mod(angles, math.tau)
+    above = np.searchsorted(wait_angles[:-1], needed, side="right")
+    misses = np.minimum(needed - wait_angles[above - 1], wait_angles[above] - needed)
     return np.asarray(2 / 3 * np.sin(misses / 2) ** 2)
 
 
 def lacking_phase(simulation: Simulation, names: Sequence[str], needed: Sequence[float]) -> str:
-    """Of the first gate for which no wait will do; empty if there is none."""
+    """A message about the first gate for which no wait will do; empty if there is none."""
     errors = phase_errors(simulation, needed)
-    if not (errors > _LACKING).any():
+    is_lacking = errors > _MAX_PHASE_ERROR
+    if not is_lacking.any():
         return ""
-    place = int(np.argmax(errors > _LACKING))
+    first = int(np.argmax(is_lacking))
     return (
-        f"the clock lacks the phase that {names[place]!r} needs: a slot is "
-        f"{turns_per_slot(simulation):.6g} of the qubit's period, and the best wait of up to "
-        f"{LONGEST_WAIT} slots adds an error of {errors[place]:.1e}; let gate_set find every gate "
+        f"the clock lacks the phase that {names[first]!r} needs: a slot is "
+        f"{_cycles_per_slot(simulation):.6g} of the qubit's period, and the best wait of up to "
+        f"{_MAX_WAIT} slots adds an error of {errors[first]:.1e}; let gate_set find every gate "
         "that is played, Z turns too, or use a clock that is not commensurate with the qubit"
     )
 
 
+def _cycles_per_slot(simulation: Simulation) -> float:
+    """The qubit's frequency over the clock's."""
+    eigenfrequencies = simulation.device.spectrum.eigenfrequencies
+    return float(eigenfrequencies[1] - eigenfrequencies[0]) / simulation.device.clock / math.tau
+
+
 def _slot_angle(simulation: Simulation) -> float:
-    return -math.tau * math.remainder(turns_per_slot(simulation), 1)
+    """The angle of the `rz` that an empty slot makes, between -π and π."""
+    return -math.tau * math.remainder(_cycles_per_slot(simulation), 1)
 
 
 @lru_cache(maxsize=8)
-def _offered_angles(slot_angle: float) -> Reals:
-    """Those of all the waits in rising order, and last a whole turn."""
-    return np.append(np.sort(slot_angle * np.arange(LONGEST_WAIT + 1) % math.tau), math.tau)
+def _sorted_wait_angles(slot_angle: float) -> Reals:
+    """The angles of all the waits modulo 2π, in rising order, and then 2π itself."""
+    return np.append(np.sort(slot_angle * np.arange(_MAX_WAIT + 1) % math.tau), math.tau)
 
 
 @lru_cache(maxsize=8)
-def _clock(slot_angle: float, decay: float, drift: float) -> _core.Clock:
-    """The waits to choose from."""
-    slots = np.arange(LONGEST_WAIT + 1)
-    prices = np.maximum(_decoherence(slots, decay, drift), _MIN_PRICE * slots)
+def _clock(slot_angle: float, error_per_slot: float, max_slip_per_slot: float) -> _core.Clock:
+    """The waits to choose from, with their prices."""
+    waits = np.arange(_MAX_WAIT + 1)
+    prices = np.maximum(_decoherence(waits, error_per_slot, max_slip_per_slot), _MIN_PRICE * waits)
     return _core.Clock(slot_angle, prices.tolist())
 
 
-def _decoherence(slots: NDArray[np.integer], decay: float, drift: float) -> Reals:
-    """Of each wait, from the rates in a slot.
+def _decoherence(
+    waits: NDArray[np.integer], error_per_slot: float, max_slip_per_slot: float
+) -> Reals:
+    """The average infidelity of each wait, from the noise and from a spread of the frequency.
 
-    A spread of the frequency dephases too: rz(angle) has the error angle² / 6.
+    The spread makes the phase slip by an angle that is uniform up to some ±a, and so has the mean
+    square a² / 3. A small rz(angle) costs angle² / 6.
     """
-    return np.asarray(decay * slots + (drift * slots) ** 2 / 3 / 6)
+    return np.asarray(error_per_slot * waits + (max_slip_per_slot * waits) ** 2 / 3 / 6)

@@ -23,22 +23,23 @@ class _Train:
     drive: Line
 
     def at(self, t: float, _args: object = None) -> float:
-        """QuTiP 4, and QuTiP 5 in its "dict" style, also pass arguments.
+        """The signal at the time t, in ns.
 
-        QuTiP 5 would take a parameter named `args` for that style, which it is removing.
+        QuTiP 4, and QuTiP 5 in its "dict" style, also pass arguments. QuTiP 5 would take a
+        parameter named `args` for that style, which it is removing.
         """
         slot = int(t * self.drive.clock)
-        within = t - slot / self.drive.clock
+        time_in_slot = t - slot / self.drive.clock
         if not 0 <= slot < len(self.amplitudes):
             return 0.0
         if isinstance(self.drive, Switch):
-            return self._level(t * self.drive.clock) * self.drive.clock
-        if within > (pulse := pulse_of(self.drive)).end:
+            return self._switch_amplitude(t * self.drive.clock) * self.drive.clock
+        if time_in_slot > (pulse := pulse_of(self.drive)).end:
             return 0.0
-        return float(self.amplitudes[slot] * pulse.at(np.array(within)))
+        return float(self.amplitudes[slot] * pulse.at(np.array(time_in_slot)))
 
-    def _level(self, now: float) -> float:
-        """A switch's mean amplitude over the last ramp's time, both in slots."""
+    def _switch_amplitude(self, now: float) -> float:
+        """A switch's mean amplitude over one rise time before `now`, which is in slots."""
         if not (ramp := ramp_slots(self.drive)):
             return float(self.amplitudes[int(now)])
         slots = np.arange(max(int(now - ramp), 0), int(now) + 1)
@@ -55,24 +56,24 @@ def to_qutip(simulation: Simulation, sequence: Symbols) -> Any:
         )
     import qutip
 
-    order, dims = device.spectrum.product_order, _dims(device)
+    order = device.spectrum.product_order
+    dims = _dims(device)
     if isinstance(device.system, Hamiltonian):
         _warn_if_dressed(device.spectrum.vectors[:, order])
     lines = simulation.played(sequence).T
     terms = [qutip.Qobj(device.spectrum.drift[np.ix_(order, order)], dims=dims)]
-    for kick, amplitudes, drive in zip(
+    for control_hamiltonian, amplitudes, drive in zip(
         device.control_hamiltonians, lines, device.drives, strict=True
     ):
-        terms.append(
-            [qutip.Qobj(kick[np.ix_(order, order)], dims=dims), _Train(amplitudes, drive).at]
-        )
+        operator = qutip.Qobj(control_hamiltonian[np.ix_(order, order)], dims=dims)
+        terms.append([operator, _Train(amplitudes, drive).at])
     return qutip.QobjEvo(terms)
 
 
 def _warn_if_dressed(vectors: Complexes) -> None:
-    """With fewer levels than the space has, QuTiP itself refuses the user's own operators."""
-    size, kept = vectors.shape
-    if kept == size and (change := abs(vectors - np.eye(size)).max()) > 1e-9:
+    """Warns only if every level is kept. With fewer, QuTiP itself refuses the user's operators."""
+    dimension, states = vectors.shape
+    if states == dimension and (change := abs(vectors - np.eye(dimension)).max()) > 1e-9:
         warn(
             "to_qutip: the matrices are in the dressed basis, as `unitary` is, which differs from "
             f"the bare by up to {change:.2g}, so jumps and states on the bare space do not apply; "
@@ -82,10 +83,10 @@ def _warn_if_dressed(vectors: Complexes) -> None:
 
 
 def _dims(device: Device) -> list[Any]:
-    """Those of the whole space if every level is kept, and otherwise of one part."""
-    kept, size = len(device.spectrum.eigenfrequencies), len(device.spectrum.vectors)
-    if kept < size:
-        return [[kept]] * 2
+    """QuTiP's `dims`: a tensor product if every level is kept, and otherwise one flat space."""
+    states = len(device.spectrum.eigenfrequencies)
+    if states < len(device.spectrum.vectors):
+        return [[states]] * 2
     system = device.system
     if isinstance(system, Hamiltonian) and (space := space_of(system)).excitations is not None:
         from qutip.core.energy_restricted import EnrSpace

@@ -15,9 +15,13 @@ from .._model.spread import nominal
 from .._model.systems import check_shift
 from .._simulation.scored import ScoredSequence
 
+# The default half-width of a scan: in GHz, but relative for the tip angle, and in Cooper pairs for
+# the offset charge.
 USUAL_RANGES = {"detuning": 0.002, "anharmonicity": 0.01, "tip_angle": 0.02, "offset_charge": 0.25}
-# The most delays and amplitudes that are held at once.
-_BATCH = 1_000_000
+# The default number of offsets in a scan.
+_SCAN_POINTS = 41
+# A batch of jitter samples holds about this many delays and amplitudes in memory, at most.
+_MAX_BATCH_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +38,11 @@ def scan(
 ) -> Scan:
     device = scored.simulation.device
     qubits = range(device.lines)
-    usual = USUAL_RANGES[check.choice("parameter", parameter, USUAL_RANGES)]
+    half_width = USUAL_RANGES[check.choice("parameter", parameter, USUAL_RANGES)]
     check_shift("parameter", parameter, device.traits)
     shifted = qubits if qubit is None else [check.whole("qubit", qubit, 0, qubits[-1])]
     if offsets is None:
-        offsets = np.linspace(-usual, usual, 41)
+        offsets = np.linspace(-half_width, half_width, _SCAN_POINTS)
     values = np.atleast_1d(check.array("offsets", offsets)).astype(float)
     if values.ndim != 1 or len(values) == 0 or abs(values).max() >= 1:
         units = {"tip_angle": "relative", "offset_charge": "in Cooper pairs"}
@@ -47,7 +51,7 @@ def scan(
 
     def infidelity_at(offset: float) -> float:
         shift = Shift(**{parameter: offset})
-        shifts = tuple(shift if one in shifted else Shift() for one in qubits)
+        shifts = tuple(shift if index in shifted else Shift() for index in qubits)
         return scored.rescore(device.levels, ((shifts, 1.0),)).infidelity
 
     return Scan(parameter, values, np.array([infidelity_at(value) for value in values.tolist()]))
@@ -57,45 +61,55 @@ def jitter(
     scored: ScoredSequence, sigma: float, samples: int, rng: Seed, accumulate: bool
 ) -> Reals:
     simulation = scored.simulation
-    device, accumulate = simulation.device, check.flag("accumulate", accumulate)
+    device = simulation.device
+    accumulate = check.flag("accumulate", accumulate)
     check_only_pulses("sigma", device)
     # Beyond half a slot, pulses would often change places.
     sigma = timing_error("sigma", sigma, most=0.5 / device.clock)
-    count, generator = check.whole("samples", samples, 1, 10_000_000), check.generator(rng)
+    count = check.whole("samples", samples, 1, 10_000_000)
+    generator = check.generator(rng)
 
     def delays() -> Reals:
-        """Of each slot, and last of the gate's end."""
+        """A random delay for each slot, and then that of the gate's end, in ns."""
         errors = generator.normal(0, sigma, simulation.played_slots)
         return np.cumsum(np.append(0, errors)) if accumulate else np.append(errors, 0)
 
     if device.spectrum.mixing is not None:
-        held = count * (simulation.played_slots + simulation.states * simulation.essential)
-        batches = np.array_split(np.arange(count), min(count, 1 + held // _BATCH))
-        return np.concatenate(
-            [_delayed_with_mixing(scored, np.array([delays() for _ in one])) for one in batches]
-        )
+        entries = count * (simulation.played_slots + simulation.states * simulation.essential)
+        batch_count = min(count, 1 + entries // _MAX_BATCH_ENTRIES)
+        infidelities = [
+            _delayed_infidelities(scored, np.array([delays() for _ in batch]))
+            for batch in np.array_split(np.arange(count), batch_count)
+        ]
+        return np.concatenate(infidelities)
     engine = simulation.scoring_engine(device.levels, nominal(device.lines), scored.z_angles)
-    sequence, eigenfrequencies = scored.sequence, device.spectrum.eigenfrequencies.tolist()
+    sequence = scored.sequence
+    eigenfrequencies = device.spectrum.eigenfrequencies.tolist()
     return np.array(
         [engine.delayed_infidelity(sequence, eigenfrequencies, delays()) for _ in range(count)]
     )
 
 
-def _delayed_with_mixing(scored: ScoredSequence, delays: Reals) -> Reals:
-    """For each row of delays. The engine's own delays need a diagonal drift.
+def _delayed_infidelities(scored: ScoredSequence, delays: Reals) -> Reals:
+    """The infidelity for each row of delays, under a drift that the engine cannot delay.
 
-    A slot D that is late by t is exp(i H t) D exp(-i H t), here in the eigenbasis of the drift H.
+    The engine needs a diagonal drift H, so this works in the eigenbasis of H. A slot D that is late
+    by t is exp(i H t) D exp(-i H t), so each slot follows a drift over the change in the delay.
     """
     simulation, goal = scored.simulation, scored.simulation.goal
-    device, followed = replace(simulation.device, time_steps=None), goal.columns.shape[1]
+    device = replace(simulation.device, time_steps=None)
+    dimension = goal.columns.shape[1]
     eigenfrequencies, vectors = np.linalg.eigh(device.spectrum.drift)
-    turned = vectors.conj().T @ propagators(device, with_derivatives=False)[0] @ vectors
-    steps = dict(zip(device.symbols, turned, strict=True))
-    states, extra_times = vectors.conj().T[:, :followed], np.diff(delays, prepend=0).T
-    waits = (np.exp(-1j * np.outer(times, eigenfrequencies))[:, :, None] for times in extra_times)
+    in_eigenbasis = vectors.conj().T @ propagators(device, with_derivatives=False)[0] @ vectors
+    propagator_of = dict(zip(device.symbols, in_eigenbasis, strict=True))
+    drift_phases = (
+        np.exp(-1j * np.outer(extra_times, eigenfrequencies))[:, :, None]
+        for extra_times in np.diff(delays, prepend=0).T
+    )
+    states = vectors.conj().T[:, :dimension]
     for symbol in simulation.played(scored.sequence).tolist():
-        states = steps[tuple(symbol)] @ (next(waits) * states)
-    gates = vectors[: simulation.essential] @ (next(waits) * states)
+        states = propagator_of[tuple(symbol)] @ (next(drift_phases) * states)
+    gates = vectors[: simulation.essential] @ (next(drift_phases) * states)
     phases = goal.frame_phases(device.spectrum, simulation.duration, scored.z_angles)
-    overlaps = (goal.columns.conj() * phases[:, :followed] * gates).sum(axis=(1, 2)) / followed
+    overlaps = (goal.columns.conj() * phases[:, :dimension] * gates).sum(axis=(1, 2)) / dimension
     return np.asarray(np.maximum(1 - abs(overlaps) ** 2, 0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Complexes
+from .._checks import Complexes, Symbols
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._model.gates import gate as named_gate
 from .._model.switch import Line, Switch
@@ -23,215 +23,261 @@ from .composition import (
     can_wait,
     ideal_gate_of,
     is_only_a_wait,
-    is_z_turn,
+    is_z_rotation,
     join,
     lacking_phase,
 )
 
-# The waits of a Clifford are the mean over so many random streams, of so many Cliffords each.
-_STREAMS, _DEPTH = 64, 50
-# For each turn about Z, names to choose from: a set may use one for a gate that it plays.
-_Z_TURNS = (("S", "Z/2", "rz(90deg)"), ("Z", "Z180", "rz(180deg)"), ("Sdg", "-Z/2", "rz(-90deg)"))
+# The error of a Clifford's waits is the mean over this many random streams.
+_STREAMS = 64
+# The number of Cliffords in each of those streams.
+_CLIFFORDS_PER_STREAM = 50
+# Each Z rotation among the Cliffords has several names, since a set may use one for a played gate.
+_Z_ROTATION_NAMES = (
+    ("S", "Z/2", "rz(90deg)"),
+    ("Z", "Z180", "rz(180deg)"),
+    ("Sdg", "-Z/2", "rz(-90deg)"),
+)
+
+Gates = Mapping[str, AnalysedSequence]
+"""The gates of a set, by name."""
 
 
 class CliffordCost(NamedTuple):
-    """Means over the Cliffords."""
+    """The mean number of played gates in a Clifford, and its mean errors."""
 
     gates: float
     gate_error: float
     wait_error: float
     caveat: str
     words: list[list[str]]
-    """That make each."""
+    """The circuit that makes each Clifford, as the names of its gates."""
 
     @property
     def error(self) -> float:
         return self.gate_error + self.wait_error
 
 
-def stream(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> AnalysedSequence:
-    """The named gates in time order, each after its wait, against their product."""
-    shared, waits = _fullest(gates), _waits(gates, word)
-    slots = {
+def stream(gates: Gates, circuit: Sequence[str]) -> AnalysedSequence:
+    """The named gates in time order, each after its wait, scored against their product."""
+    simulation = _largest_simulation(gates)
+    waits = _waits(gates, circuit)
+    amplitudes = {
         name: gate.simulation.played(gate.sequence)
         for name, gate in gates.items()
         if not is_only_a_wait(gate)
     }
-    length = sum(waits) + sum(len(slots.get(name, ())) for name in word)
+    length = sum(waits) + sum(len(amplitudes.get(name, ())) for name in circuit)
     if length > MAX_SLOTS:
         raise InputError(
             f"names: their stream has {length:,} slots, and the limit is {MAX_SLOTS:,}"
         )
-    # The first pieces are waits of 1, 2, 4, ... slots, and the gates follow.
-    idle = [
-        np.zeros((1 << bit, shared.device.lines), np.int8)
-        for bit in range(max([1, *waits]).bit_length())
-    ]
-    parts, numbers = [*idle, *slots.values()], {name: n for n, name in enumerate(slots, len(idle))}
-    bits = {wait: [bit for bit in range(len(idle)) if wait >> bit & 1] for wait in set(waits)}
-    order = [
-        number
-        for name, wait in zip(word, waits, strict=True)
-        if name in slots
-        for number in (*bits[wait], numbers[name])
-    ] or [0]
-    played = np.concatenate([parts[number] for number in order])
-    frame = "free_z" if shared.essential == 2 else "lab"
-    changes = {"target": product_of(gates, word), "slots": len(played), "repeats": 1}
+    played, segments = _concatenated(amplitudes, circuit, waits, simulation.device.lines)
+    target = product_of(gates, circuit)
+    frame = "free_z" if simulation.essential == 2 else "lab"
     try:
         with already_warned():
-            lines = [_for_gates(line, len(word)) for line in shared.device.drives]
-            whole = reposed(shared, drive=lines, frame=frame, **changes)
+            lines = [_with_toggles_for(line, len(circuit)) for line in simulation.device.drives]
+            simulation = reposed(
+                simulation, drive=lines, frame=frame, target=target, slots=len(played), repeats=1
+            )
     except InputError as error:
         raise InputError(f"names: their stream of {length:,} slots: {error}") from error
-    if broken := broken_rules(whole, sequence := played.reshape(whole.shape)):
+    sequence = played.reshape(simulation.shape)
+    if broken := broken_rules(simulation, sequence):
         raise InputError(
             f"names: in their stream, {broken}; these gates allow no wait between them, so find "
             "them with gate_set, which leaves room at each one's end"
         )
-    return AnalysedSequence.of(whole, sequence, segments=Segments(list(map(len, parts)), order))
+    return AnalysedSequence.of(simulation, sequence, segments=segments)
 
 
-def _for_gates(line: Line, count: int) -> Line:
-    """`max_toggles` holds for each gate of a stream."""
+def _concatenated(
+    amplitudes: Mapping[str, Symbols], circuit: Sequence[str], waits: list[int], lines: int
+) -> tuple[Symbols, Segments]:
+    """A stream's amplitudes, and the segments that they repeat.
+
+    Segment k is a wait of 2^k slots, so a wait plays the segments of its binary digits. The
+    segments of the gates come after those.
+    """
+    bit_count = max([1, *waits]).bit_length()
+    wait_segments = [np.zeros((1 << bit, lines), np.int8) for bit in range(bit_count)]
+    segments = [*wait_segments, *amplitudes.values()]
+    gate_indices = {name: index for index, name in enumerate(amplitudes, bit_count)}
+    wait_indices = {
+        wait: [bit for bit in range(bit_count) if wait >> bit & 1] for wait in set(waits)
+    }
+    order = [
+        index
+        for name, wait in zip(circuit, waits, strict=True)
+        if name in amplitudes
+        for index in (*wait_indices[wait], gate_indices[name])
+    ]
+    # A stream that plays nothing is one empty slot.
+    order = order or [0]
+    played = np.concatenate([segments[index] for index in order])
+    return played, Segments(list(map(len, segments)), order)
+
+
+def _with_toggles_for(line: Line, gate_count: int) -> Line:
+    """The line for a stream of so many gates, each of which may use its `max_toggles`."""
     if not isinstance(line, Switch) or line.max_toggles is None:
         return line
-    return replace(line, max_toggles=min(count * line.max_toggles, MAX_SLOTS + 1))
+    return replace(line, max_toggles=min(gate_count * line.max_toggles, MAX_SLOTS + 1))
 
 
-def product_of(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> Complexes:
+def product_of(gates: Gates, circuit: Sequence[str]) -> Complexes:
+    """The product of a circuit's targets."""
     targets = {
         name: gates[name].simulation.goal.target if name in gates else named_gate(name)
-        for name in set(word)
+        for name in set(circuit)
     }
-    identity = np.eye(_fullest(gates).essential, dtype=complex)
-    factors = np.array([identity, *(targets[name] for name in word)])
+    identity = np.eye(_largest_simulation(gates).essential, dtype=complex)
+    factors = np.array([identity, *(targets[name] for name in circuit)])
+    # Each pass multiplies all the adjacent pairs at once.
     while len(factors) > 1:
         paired = len(factors) // 2 * 2
         factors = np.concatenate([factors[1::2] @ factors[:paired:2], factors[paired:]])
     return np.asarray(factors[0])
 
 
-def has_free_z(gates: Mapping[str, AnalysedSequence]) -> bool:
-    """Whether a word may have any turn about Z, as a wait."""
+def _allows_virtual_z(gates: Gates) -> bool:
+    """Whether a circuit may have any Z rotation, which a wait then makes."""
     return all(
-        can_wait(one.simulation) and one.simulation.goal.free_sides for one in gates.values()
+        can_wait(gate.simulation) and gate.simulation.goal.free_sides for gate in gates.values()
     )
 
 
-def is_free_turn(gates: Mapping[str, AnalysedSequence], name: str) -> bool:
-    """Whether the set can play a gate that it does not list."""
+def is_free_turn(gates: Gates, name: str) -> bool:
+    """Whether the set can make a gate that it does not list, as a virtual Z rotation."""
     try:
         target = named_gate(name)
     except InputError:
         return False
-    return has_free_z(gates) and is_z_turn(target)
+    return _allows_virtual_z(gates) and is_z_rotation(target)
 
 
 def random_cliffords(
-    gates: Mapping[str, AnalysedSequence],
-    words: Sequence[list[str]],
-    draws: Sequence[int],
-    between: list[str],
+    gates: Gates, circuits: Sequence[list[str]], draws: Sequence[int], interleaved: list[str]
 ) -> list[str]:
-    """The drawn words, each followed by the gates `between`, and the word that undoes them all."""
-    names = [name for draw in draws for name in (*words[draw], *between)]
+    """The drawn Cliffords, each followed by the `interleaved` gates, and then their inverse."""
+    names = [name for draw in draws for name in (*circuits[draw], *interleaved)]
     product = product_of(gates, names)
-    return names + max(words, key=lambda word: abs(np.trace(product_of(gates, word) @ product)))
+    inverse = max(circuits, key=lambda circuit: abs(np.trace(product_of(gates, circuit) @ product)))
+    return names + inverse
 
 
-def clifford_cost(
-    gates: Mapping[str, AnalysedSequence], between: Sequence[str] = ()
-) -> CliffordCost | str:
-    """Of a Clifford and the gates `between` two of them; or why there is none.
+def clifford_cost(gates: Gates, interleaved: Sequence[str] = ()) -> CliffordCost | str:
+    """The cost of a Clifford and the `interleaved` gates after it, or the reason why it has none.
 
-    Free turns about Z are used, unless words without them cost less.
+    Virtual Z rotations are used, unless circuits without them cost less.
     """
-    if _fullest(gates).essential != 2:
+    if _largest_simulation(gates).essential != 2:
         return "it is defined for one qubit only"
     if obstacle := _why_unplayable(gates, list(gates)):
         return obstacle
     played = [name for name, gate in gates.items() if not is_only_a_wait(gate)]
-    choices = [played]
-    if has_free_z(gates):
-        turns = [next((name for name in names if name not in gates), None) for names in _Z_TURNS]
-        choices.append([*played, *filter(None, turns)])
-    costs = [_cost_with(gates, names) for names in choices]
-    if found := [cost for cost in costs if isinstance(cost, CliffordCost)]:
-        best = min(found, key=lambda cost: cost.error)
-        return _cost_of(gates, [[*word, *between] for word in best.words]) if between else best
-    return costs[-1]
+    generating_sets = [played]
+    if _allows_virtual_z(gates):
+        generating_sets.append(played + _virtual_z_names(gates))
+    outcomes = [_cost_with_generators(gates, names) for names in generating_sets]
+    costs = [outcome for outcome in outcomes if isinstance(outcome, CliffordCost)]
+    if not costs:
+        return outcomes[-1]
+    best = min(costs, key=lambda cost: cost.error)
+    if interleaved:
+        return _cost_of_circuits(gates, [[*circuit, *interleaved] for circuit in best.words])
+    return best
 
 
-def _cost_with(gates: Mapping[str, AnalysedSequence], names: list[str]) -> CliffordCost | str:
-    words = cliffords.shortest_words([_letter(gates, name) for name in names])
-    if len(words) < cliffords.COUNT:
+def _virtual_z_names(gates: Gates) -> list[str]:
+    """For each Z rotation among the Cliffords, the first name that the set does not use, if any."""
+    unused = ([name for name in names if name not in gates] for names in _Z_ROTATION_NAMES)
+    return [names[0] for names in unused if names]
+
+
+def _cost_with_generators(gates: Gates, names: list[str]) -> CliffordCost | str:
+    circuits = cliffords.shortest_circuits([_generator(gates, name) for name in names])
+    if len(circuits) < cliffords.COUNT:
         return (
-            f"words over {', '.join(gates)} were found for only {len(words)} of the "
+            f"words over {', '.join(gates)} were found for only {len(circuits)} of the "
             f"{cliffords.COUNT} Cliffords; X/2 and Y/2 generate them all"
         )
-    return _cost_of(gates, [[names[number] for number in word] for word in words])
+    return _cost_of_circuits(gates, [[names[index] for index in circuit] for circuit in circuits])
 
 
-def _cost_of(gates: Mapping[str, AnalysedSequence], words: list[list[str]]) -> CliffordCost:
-    shared, names = _fullest(gates), [name for word in words for name in word]
-    letters = {name: _letter(gates, name) for name in dict.fromkeys(names)}
-    numbered = [[list(letters).index(name) for name in word] for word in words]
-    draws = np.random.default_rng(0).integers(len(words), size=(_STREAMS, _DEPTH)).tolist()
-    streams = [[number for draw in row for number in numbered[draw]] for row in draws]
-    joined = join(shared, _steps(gates, list(letters)), streams)
-    # Errors this large no longer add up: the Bloch vector shrinks by a factor for each Clifford.
-    shrunk = max(1 - 2 * float(np.mean([one.error for one in joined])), 1 / _STREAMS)
-    first = [name for draw in draws[0] for name in words[draw]]
+def _cost_of_circuits(gates: Gates, circuits: list[list[str]]) -> CliffordCost:
+    simulation = _largest_simulation(gates)
+    uses = [name for circuit in circuits for name in circuit]
+    names = list(dict.fromkeys(uses))
+    generators = {name: _generator(gates, name) for name in names}
+
+    # A wait depends on the gates around it, so the waits are judged in random streams.
+    indexed = [[names.index(name) for name in circuit] for circuit in circuits]
+    shape = _STREAMS, _CLIFFORDS_PER_STREAM
+    draws = np.random.default_rng(0).integers(len(circuits), size=shape).tolist()
+    streams = [[index for draw in row for index in indexed[draw]] for row in draws]
+    joined = join(simulation, [_ideal_gate(gates, name) for name in names], streams)
+    first_stream = [name for draw in draws[0] for name in circuits[draw]]
+
+    # Errors as large as a stream's no longer add up. With an error r each, m Cliffords shrink the
+    # Bloch vector to exp(-2 r m) = 1 - 2 (the stream's error), which must be kept above 0.
+    stream_error = float(np.mean([waits.error for waits in joined]))
+    bloch_length = max(1 - 2 * stream_error, 1 / _STREAMS)
     return CliffordCost(
-        gates=sum(letters[name].length for name in names) / len(words),
-        gate_error=sum(letters[name].error for name in names) / len(words),
-        wait_error=-math.log(shrunk) / 2 / _DEPTH,
-        caveat=lacking_phase(shared, first, joined[0].needed),
-        words=words,
+        gates=sum(generators[name].length for name in uses) / len(circuits),
+        gate_error=sum(generators[name].error for name in uses) / len(circuits),
+        wait_error=-math.log(bloch_length) / 2 / _CLIFFORDS_PER_STREAM,
+        caveat=lacking_phase(simulation, first_stream, joined[0].needed),
+        words=circuits,
     )
 
 
-def _letter(gates: Mapping[str, AnalysedSequence], name: str) -> cliffords.Letter:
-    [step] = _steps(gates, [name])
-    error = gates[name].budget.total if step.has_slots else 0.0
-    return cliffords.Letter(step.target, int(step.has_slots), error)
+def _generator(gates: Gates, name: str) -> cliffords.Generator:
+    ideal = _ideal_gate(gates, name)
+    if ideal.has_slots:
+        return cliffords.Generator(ideal.target, length=1, error=gates[name].budget.total)
+    return cliffords.Generator(ideal.target, length=0, error=0.0)
 
 
-def _steps(gates: Mapping[str, AnalysedSequence], names: Sequence[str]) -> list[IdealGate]:
-    return [
-        ideal_gate_of(gates[name]) if name in gates else IdealGate.of_z(named_gate(name))
-        for name in names
-    ]
+def _ideal_gate(gates: Gates, name: str) -> IdealGate:
+    """The named gate of the set, or else the virtual Z rotation of that name."""
+    return ideal_gate_of(gates[name]) if name in gates else IdealGate.of_z(named_gate(name))
 
 
-def _fullest(gates: Mapping[str, AnalysedSequence]) -> Simulation:
-    """A search may have taken more levels for one gate than for the others."""
-    return max((gate.simulation for gate in gates.values()), key=lambda one: one.device.levels)
+def _largest_simulation(gates: Gates) -> Simulation:
+    """The simulation with the most levels, since a search may have added some for one gate."""
+    simulations = (gate.simulation for gate in gates.values())
+    return max(simulations, key=lambda simulation: simulation.device.levels)
 
 
-def _waits(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> list[int]:
-    if obstacle := _why_unplayable(gates, word):
+def _waits(gates: Gates, circuit: Sequence[str]) -> list[int]:
+    """The number of empty slots before each gate of a circuit."""
+    if obstacle := _why_unplayable(gates, circuit):
         raise InputError(f"names: {obstacle}")
-    if not can_wait(shared := _fullest(gates)):
-        return [0] * len(word)
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(word))}
-    [joined] = join(shared, _steps(gates, list(numbers)), [[numbers[name] for name in word]])
-    if caveat := lacking_phase(shared, word, joined.needed):
+    simulation = _largest_simulation(gates)
+    if not can_wait(simulation):
+        return [0] * len(circuit)
+    indices = {name: index for index, name in enumerate(dict.fromkeys(circuit))}
+    ideal_gates = [_ideal_gate(gates, name) for name in indices]
+    [joined] = join(simulation, ideal_gates, [[indices[name] for name in circuit]])
+    if caveat := lacking_phase(simulation, circuit, joined.needed):
         warn(caveat, SfqWarning)
     return joined.waits
 
 
-def _why_unplayable(gates: Mapping[str, AnalysedSequence], word: Sequence[str]) -> str:
-    if can_wait(shared := _fullest(gates)):
+def _why_unplayable(gates: Gates, circuit: Sequence[str]) -> str:
+    simulation = _largest_simulation(gates)
+    if can_wait(simulation):
         return ""
-    others = [name for name in word if gates[name].simulation.goal.frame != "lab"]
-    where = f"acts on {shared.essential} states"
-    if shared.essential == 2:
-        where = "acts on states that the drift mixes"
+    needing_waits = [name for name in circuit if gates[name].simulation.goal.frame != "lab"]
+    if not needing_waits:
+        return ""
+    if simulation.essential == 2:
+        states = "states that the drift mixes"
+    else:
+        states = f"{simulation.essential} states"
     return (
-        f"a wait sets the phase of one qubit only, so {others[0]!r}, which {where}, must be made "
-        "with frame='lab' to be played"
-        if others
-        else ""
+        f"a wait sets the phase of one qubit only, so {needing_waits[0]!r}, which acts on "
+        f"{states}, must be made with frame='lab' to be played"
     )

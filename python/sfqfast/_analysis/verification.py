@@ -1,16 +1,24 @@
-"""The infidelity again, with more levels until it settles."""
+"""The infidelity simulated again, with more levels until it settles."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from .._simulation.scored import ScoredSequence
+from .._simulation.scored import Figures, ScoredSequence
 from .._simulation.simulation import Simulation
 
-_SETTLED = 1e-3
+# The infidelity has settled once more levels change it by no more than this fraction.
+_SETTLED_CHANGE = 1e-3
 # A verified infidelity this many times the model's gets a warning.
-_UNDERESTIMATED = 1.5
-_IMMATERIAL = 0.005
-_SAMPLES_AGREE = 0.05
+_WARNING_RATIO = 1.5
+# With noise, only the total error matters, so this fraction of the objective is allowed on top.
+_NEGLIGIBLE_FRACTION = 0.005
+# Two ensembles agree if their infidelities differ by at most this fraction of the objective.
+_SAMPLING_TOLERANCE = 0.05
+# The rounding error that is allowed for in any infidelity.
 _ROUNDING = 1e-12
+# The rounding error that each slot may add to it.
+_ROUNDING_PER_SLOT = 1e-15
+# The caveat for a system that has no levels beyond the model's.
 NO_SPARE_LEVELS = "not verified: the Qudit has no levels to spare"
 
 
@@ -21,11 +29,21 @@ class Verification:
     final_leakage: float
     levels: int
     caveat: str
-    """Why the figure is not certain; empty if it is."""
+    """The reason why the figure is not certain; empty if it is."""
     warning: str
-    """What to do, if the model's own figure was too good."""
+    """The cause and its remedy, if the model's own figure was too good; else empty."""
     is_skipped: bool = False
     """Whether these are only the model's own figures."""
+
+
+class _Convergence(NamedTuple):
+    """The outcome of adding levels, with exact propagators and a finer ensemble."""
+
+    figures: Figures
+    levels: int
+    is_settled: bool
+    infidelity_at_model_levels: float
+    """The infidelity before any level was added."""
 
 
 def has_spare_levels(simulation: Simulation) -> bool:
@@ -33,59 +51,109 @@ def has_spare_levels(simulation: Simulation) -> bool:
 
 
 def skipped(scored: ScoredSequence) -> Verification:
-    figures, caveat = scored.figures, "not verified: interrupted; evaluate the result to verify it"
-    stated = figures.infidelity, figures.average_infidelity, figures.final_leakage
-    return Verification(*stated, scored.simulation.device.levels, caveat, "", is_skipped=True)
+    """The model's own figures, in place of a verification."""
+    return _verification(
+        scored.figures,
+        scored.simulation.device.levels,
+        caveat="not verified: interrupted; evaluate the result to verify it",
+        warning="",
+        is_skipped=True,
+    )
 
 
 def verify(scored: ScoredSequence) -> Verification:
-    simulation, stated = scored.simulation, scored.figures.infidelity
+    converged = _converge(scored)
+    caveat = _caveat(scored, converged)
+    warning = _underestimate_warning(scored, converged)
+    return _verification(converged.figures, converged.levels, caveat, warning)
+
+
+def _verification(
+    figures: Figures, levels: int, caveat: str, warning: str, *, is_skipped: bool = False
+) -> Verification:
+    errors = figures.infidelity, figures.average_infidelity, figures.final_leakage
+    return Verification(*errors, levels, caveat, warning, is_skipped)
+
+
+def _converge(scored: ScoredSequence) -> _Convergence:
+    """Adds levels until the infidelity settles, or until there are no more."""
+    simulation = scored.simulation
     device, truncation = simulation.device, simulation.device.truncation
-    most, step = truncation.max_verified_levels, truncation.verification_step
     ensemble = simulation.ensemble(finer=True)
-    rounding = _ROUNDING + 1e-15 * simulation.played_slots
     is_exact = simulation.spread is None and device.time_steps is None
     figures = scored.figures if is_exact else scored.rescore(device.levels, ensemble)
-    levels, at_own_levels, is_settled = device.levels, figures.infidelity, False
-    # Levels that change nothing may have bright ones above them, so those all come first.
-    first = most if truncation.verifies_all_states else min(truncation.bright_levels, most - step)
-    while levels < most and not is_settled:
-        fewer, levels = levels, max(min(levels + step, most), first)
-        previous, figures = figures.infidelity, scored.rescore(levels, ensemble)
-        change = abs(figures.infidelity - previous)
-        is_settled = fewer >= first and change <= _SETTLED * figures.infidelity + rounding
-    caveat, warning, infidelity = "", "", figures.infidelity
+    infidelity_at_model_levels = figures.infidelity
+
+    # Levels that change nothing may have bright ones above them, so those all come in at once.
+    max_levels = truncation.max_verified_levels
+    if truncation.verifies_all_states:
+        min_levels = max_levels
+    else:
+        min_levels = min(truncation.bright_levels, max_levels - truncation.verification_step)
+
+    levels = device.levels
+    is_settled = False
+    while levels < max_levels and not is_settled:
+        had_bright_levels = levels >= min_levels
+        previous_infidelity = figures.infidelity
+        levels = max(min(levels + truncation.verification_step, max_levels), min_levels)
+        figures = scored.rescore(levels, ensemble)
+        change = abs(figures.infidelity - previous_infidelity)
+        tolerance = _SETTLED_CHANGE * figures.infidelity + _rounding_error(simulation)
+        is_settled = had_bright_levels and change <= tolerance
+    return _Convergence(figures, levels, is_settled, infidelity_at_model_levels)
+
+
+def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
+    simulation = scored.simulation
+    truncation = simulation.device.truncation
+    levels = converged.levels
     if not has_spare_levels(simulation):
-        caveat = NO_SPARE_LEVELS
-    elif truncation.bright_levels > levels:
-        caveat = f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
-    elif not is_settled and not truncation.verifies_all_states:
-        caveat = f"had not settled at {levels} levels, the most available"
-    elif simulation.why_sampled and abs(at_own_levels - stated) > _SAMPLES_AGREE * min(
-        scored.figures.objective, 1
-    ):
-        caveat = (
+        return NO_SPARE_LEVELS
+    if truncation.bright_levels > levels:
+        return f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
+    if not converged.is_settled and not truncation.verifies_all_states:
+        return f"had not settled at {levels} levels, the most available"
+    in_model = scored.figures.infidelity
+    resampled = converged.infidelity_at_model_levels
+    tolerance = _SAMPLING_TOLERANCE * min(scored.figures.objective, 1)
+    if simulation.why_sampled and abs(resampled - in_model) > tolerance:
+        return (
             f"the spread is too wide for an exact mean over {simulation.duration:g} ns, and two "
-            f"sets of samples give infidelities of {stated:.2e} and {at_own_levels:.2e}"
+            f"sets of samples give infidelities of {in_model:.2e} and {resampled:.2e}"
         )
-    # Beside noise, a coherent error matters only as a share of the total.
-    immaterial = 0 if simulation.noise is None else _IMMATERIAL * scored.figures.objective
-    if infidelity > _UNDERESTIMATED * stated + rounding + immaterial:
-        if infidelity > _UNDERESTIMATED**0.5 * at_own_levels:
-            enough = (
-                levels - step if device.traits.qubits else device.levels + truncation.search_step
-            )
-            enough = min(max(enough, device.levels + 1), levels, truncation.max_levels)
-            cause = f"truncation at {device.levels} levels"
-            remedy = f"optimize again with levels={enough}, starting from this result"
-        elif device.time_steps is not None:
-            cause, remedy = "time stepping", "optimize again without time_steps"
+    return ""
+
+
+def _underestimate_warning(scored: ScoredSequence, converged: _Convergence) -> str:
+    simulation = scored.simulation
+    in_model = scored.figures.infidelity
+    verified = converged.figures.infidelity
+    negligible = 0 if simulation.noise is None else _NEGLIGIBLE_FRACTION * scored.figures.objective
+    if verified > _WARNING_RATIO * in_model + _rounding_error(simulation) + negligible:
+        cause, remedy = _cause_and_remedy(simulation, converged)
+        return (
+            f"{cause} makes the model underestimate the infidelity: it is {in_model:.2e} in the "
+            f"model, but {verified:.2e} when verified on {converged.levels} levels; {remedy}"
+        )
+    return ""
+
+
+def _cause_and_remedy(simulation: Simulation, converged: _Convergence) -> tuple[str, str]:
+    """Truncation is the cause if the added levels alone raise the figure by √`_WARNING_RATIO`."""
+    device, truncation = simulation.device, simulation.device.truncation
+    if converged.figures.infidelity > _WARNING_RATIO**0.5 * converged.infidelity_at_model_levels:
+        if device.traits.qubits:
+            advised = converged.levels - truncation.verification_step
         else:
-            cause, remedy = "the sampling of the spread", "optimize again with a wider spread"
-        warning = (
-            f"{cause} makes the model underestimate the infidelity: it is {stated:.2e} in the "
-            f"model, but {infidelity:.2e} when verified on {levels} levels; {remedy}"
-        )
-    return Verification(
-        infidelity, figures.average_infidelity, figures.final_leakage, levels, caveat, warning
-    )
+            advised = device.levels + truncation.search_step
+        advised = min(max(advised, device.levels + 1), converged.levels, truncation.max_levels)
+        remedy = f"optimize again with levels={advised}, starting from this result"
+        return f"truncation at {device.levels} levels", remedy
+    if device.time_steps is not None:
+        return "time stepping", "optimize again without time_steps"
+    return "the sampling of the spread", "optimize again with a wider spread"
+
+
+def _rounding_error(simulation: Simulation) -> float:
+    return _ROUNDING + _ROUNDING_PER_SLOT * simulation.played_slots
