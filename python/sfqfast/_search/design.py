@@ -1,46 +1,55 @@
-"""The length with the lowest total error."""
+"""The length with the lowest total error.
+
+A longer gate has a smaller coherent error and more noise. The best length is found by a *survey*:
+cheap searches, each of which predicts the error that a full search of its length would reach.
+
+1. The coarse scan surveys ever longer gates, for as long as a longer one could still gain.
+2. The fine scan surveys lengths near the best so far, until the best few agree.
+3. The best lengths get a full search, and the lowest verified cost wins.
+"""
 
 import math
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import astuple, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.floor import floors, lowest_floor
 from .._analysis.reach import is_entangling
-from .._model.spread import edge_phases
 from .._simulation.simulation import Simulation
-from .job import Monitor, Search, Settings
+from .job import Monitor, Settings, Surcharge, no_surcharge
 from .lengths import LengthSearch
+from .nominal_first import nominal_first
 from .solution import TRIALS, Solution
 
-# Of the survey's lengths: the first over that of the lowest floor, the first step as a share of it,
-# and each step over the one before.
-_FIRST, _FIRST_STEP, _GROWTH = 1.08, 0.14, 1.3
-_AT_ONCE = 2
-# A gate with this many times its floor is far too short, so the survey takes double steps.
-_FAR = 4
-# Of a longer gate, it is hoped that the error above the floor falls as this power of the length.
-_HOPED_POWER = 3
-# A length must be able to gain this share of the error.
-_WORTHWHILE = 0.01
-# The most lengths tried near the best so far, and the share of it that counts as near.
-_NEIGHBOURS, _NEARBY = 6, 0.1
-# The lengths that get a full search.
+# The number of lengths that are surveyed at once.
+_BATCH_SIZE = 2
+# Another length is worth trying if it may lower the cost by this fraction.
+_MIN_GAIN = 0.01
+
+# The coarse scan starts at this multiple of the length with the lowest floor.
+_FIRST_LENGTH = 1.08
+# Its first step is this fraction of its first length.
+_FIRST_STEP = 0.14
+# Each of its steps is this many times the one before.
+_STEP_GROWTH = 1.3
+# A gate whose error is over this many times its floor is far too short, so the steps are doubled.
+_FAR_ABOVE_FLOOR = 4
+# The error above the floor is assumed to fall as this power of the length.
+_FALLOFF_POWER = 3
+
+# The fine scan tries at most this many lengths.
+_MAX_FINE_LENGTHS = 6
+# It looks within this fraction of the best length, on either side.
+_FINE_RADIUS = 0.1
+# In its choice of a length, this many slots from the best one cancel one slot from those tried.
+_DISTANCE_TRADE_OFF = 3
+# It ends once this many of the best lengths agree.
+_PLATEAU_SIZE = 3
+
+# The number of lengths that get a full search.
 _FINALISTS = 2
-# A spread is left out at first if it may cost this share of the floor, and for good if it then adds
-# no more than the second to the gate's error.
-_NARROW, _IMMATERIAL = 0.5, 0.05
-
-
-Surcharge = Callable[[Solution], float]
-"""What using a gate adds to its total error."""
-
-
-def no_surcharge(solution: Solution) -> float:
-    return 0.0
 
 
 def design(
@@ -55,48 +64,8 @@ def design(
     return nominal_first(search, simulation, settings, monitor, surcharge)
 
 
-def nominal_first(
-    search: Search,
-    simulation: Simulation,
-    settings: Settings,
-    monitor: Monitor,
-    surcharge: Surcharge,
-) -> Solution:
-    """Searches without a spread that hardly matters beside the noise, as a fit's does.
-
-    Each member of a spread costs time and narrows the beams, so this is both quicker and better.
-    """
-    spread = simulation.spread
-    if spread is None or not simulation.noise or (floor := lowest_floor(simulation)) is None:
-        return search(simulation, settings, monitor)
-    duration = simulation.duration * floor[1] / simulation.slots
-    # An even error of up to an angle a costs a² / 18.
-    if (
-        np.sum(edge_phases(spread, simulation.device.traits, duration) ** 2) / 18
-        > _NARROW * floor[0]
-    ):
-        return search(simulation, settings, monitor)
-
-    def deliver(results: Mapping[int, Solution]) -> None:
-        monitor.deliver(
-            {job: solution.scored_with(spread=spread) for job, solution in results.items()}
-        )
-
-    def report(solution: Solution) -> bool:
-        return bool(monitor.report and monitor.report(solution.scored_with(spread=spread)))
-
-    began = time.perf_counter()
-    own = monitor._replace(deliver=deliver, report=monitor.report and report)
-    plain = search(replace(simulation, spread=None), settings, own)
-    best = plain.scored_with(spread=spread)
-    if best.budget.total > (1 + _IMMATERIAL) * plain.budget.total and plain.ending == "done":
-        both = best, search(simulation, settings.after(began), monitor)
-        best = min(both, key=lambda solution: solution.budget.total + surcharge(solution))
-    return replace(best, elapsed=time.perf_counter() - began)
-
-
 class Design(LengthSearch):
-    """Lengths are chosen by what their relaxations promise, and the result by its verified cost."""
+    """The search that picks lengths by their predicted cost, and its result by the verified one."""
 
     def __init__(
         self, simulation: Simulation, settings: Settings, monitor: Monitor, surcharge: Surcharge
@@ -105,121 +74,152 @@ class Design(LengthSearch):
         self.surcharge = surcharge
         self._floors: dict[int, float] = {}
 
-    def cost(self, solution: Solution) -> float:
+    def verified_cost(self, solution: Solution) -> float:
         return solution.budget.total + self.surcharge(solution)
 
     def explore(self) -> None:
         self.explore_up_to(self.simulation.slots)
 
     def choose(self, ending: str) -> Solution:
-        ranked = _best_by_length(self.attempts, self.cost)
-        ordered = sorted(ranked, key=lambda solution: len(solution.sequence))
-        bounds = self._floors_of([len(solution.sequence) for solution in ordered])
+        ranked = _best_of_each_length(self.attempts, self.verified_cost)
+        by_length = sorted(ranked, key=lambda solution: solution.length)
+        their_floors = self._floors_of([solution.length for solution in by_length])
         rows = [
-            (
-                solution.simulation.duration,
-                solution.budget.total,
-                floor,
-                *vars(solution.budget).values(),
-            )
-            for solution, floor in zip(ordered, bounds, strict=True)
+            (solution.simulation.duration, solution.budget.total, floor, *astuple(solution.budget))
+            for solution, floor in zip(by_length, their_floors, strict=True)
         ]
         trials = dict(zip(TRIALS, np.transpose(rows).tolist(), strict=True))
         return replace(ranked[0], ending=ending, trials=trials)
 
-    def explore_up_to(self, longest: int) -> None:
-        survey = full = self.settings
-        if full.refine:
-            survey = replace(full, is_survey=True, starts=1, plain_starts=0)
-            # The survey has served for the other starts, unless their number was asked for.
-            full = replace(survey, is_survey=False) if full.has_default_starts else full
+    def explore_up_to(self, max_slots: int) -> None:
         candidates = self.candidates()
-        candidates = candidates[candidates <= longest]
-        rungs = self._rungs(candidates) if len(candidates) else [longest]
+        candidates = candidates[candidates <= max_slots]
+        # The trust region has no cheaper form: its survey is a full search already.
+        survey = self.settings
+        if self.settings.refine:
+            survey = replace(self.settings, is_survey=True, starts=1, plain_starts=0)
+        self._scan_coarsely(candidates, survey, max_slots)
+        self._scan_finely(candidates, survey, max_slots)
+        if self.settings.refine:
+            # The survey stands in for further starts, unless their number was asked for.
+            one_start = replace(survey, is_survey=False)
+            full = one_start if self.settings.has_default_starts else self.settings
+            finalists = [solution.length for solution in self._ranking(max_slots)[:_FINALISTS]]
+            self._attempt_on_enough_levels(finalists, full, max_slots)
+
+    def _scan_coarsely(
+        self, candidates: NDArray[np.intp], survey: Settings, max_slots: int
+    ) -> None:
+        lengths = self._coarse_grid(candidates) if len(candidates) else [max_slots]
         if is_entangling(self.simulation):
-            # Its estimate is the coupling's bare time, which pulses come nowhere near.
-            rungs = _in_double_steps(rungs[_AT_ONCE:]) or rungs
-        while rungs := self._hopeful(rungs, longest):
-            self._attempt_on_enough_levels(rungs[:_AT_ONCE], survey, longest)
-            rungs = rungs[_AT_ONCE:]
-        for tried in range(_AT_ONCE, _NEIGHBOURS + 1, _AT_ONCE):
-            self._attempt_on_enough_levels(self._neighbours(candidates, longest), survey, longest)
-            if self._is_level(longest, tried * _WORTHWHILE):
-                break
-        if full.refine:
-            finalists = [len(solution.sequence) for solution in self._leaders(longest)[:_FINALISTS]]
-            self._attempt_on_enough_levels(finalists, full, longest)
+            # The grid of an entangling gate starts at the time that the coupling alone would need.
+            # Pulses come nowhere near that limit, so searches there would fail. Drop the first
+            # batch and double the steps of the next, which starts at about 1.7 times that limit.
+            # A grid with only one batch is kept.
+            lengths = _with_doubled_steps(lengths[_BATCH_SIZE:]) or lengths
+        while lengths := self._still_worth_trying(lengths, max_slots):
+            self._attempt_on_enough_levels(lengths[:_BATCH_SIZE], survey, max_slots)
+            lengths = lengths[_BATCH_SIZE:]
 
-    def _rungs(self, candidates: NDArray[np.intp]) -> list[int]:
-        """Lengths that lie ever further apart, each with the most margin of those near it."""
-        lowest = lowest_floor(replace(self.simulation, slots=int(candidates[-1])))
-        end = min(_FIRST * (candidates[0] if lowest is None else lowest[1]), candidates[-1])
-        step, lengths = max(_FIRST_STEP * end, self.window), list[int]()
+    def _coarse_grid(self, candidates: NDArray[np.intp]) -> list[int]:
+        """Lengths in growing steps, from just above that of the lowest floor to the longest."""
+        longest = int(candidates[-1])
+        lowest = lowest_floor(replace(self.simulation, slots=longest))
+        base_length = candidates[0] if lowest is None else lowest[1]
+        point = min(_FIRST_LENGTH * base_length, longest)
+        step = max(_FIRST_STEP * point, self.window)
+        lengths = set()
         while True:
+            # Where the qubit's final phase matters, take the best of the lengths around the point.
             width = max(self.window, round(step / 2)) if self.window > 1 else 1
-            lengths += self.with_most_margin(candidates[candidates <= end + width // 2][-width:], 1)
-            if end >= candidates[-1]:
-                return sorted(set(lengths))
-            end, step = min(end + step, candidates[-1]), step * _GROWTH
+            around = candidates[candidates <= point + width // 2][-width:]
+            lengths.update(self.with_largest_margin(around, 1))
+            if point >= longest:
+                return sorted(lengths)
+            point = min(point + step, longest)
+            step *= _STEP_GROWTH
 
-    def _hopeful(self, lengths: list[int], longest: int) -> list[int]:
-        """Those of some longer lengths that could beat the best so far."""
-        if not lengths or not (leaders := self._leaders(longest)):
+    def _still_worth_trying(self, lengths: list[int], max_slots: int) -> list[int]:
+        """The rest of the coarse grid, cut off where its next batch cannot beat the best so far.
+
+        If the best length b has the error e(b), a longer length n is hoped to reach
+
+            floor(n) + (e(b) - floor(b)) (b / n)^`_FALLOFF_POWER`.
+        """
+        if not lengths or not (ranking := self._ranking(max_slots)):
             return lengths
-        best, own = _expected(leaders[0]), len(leaders[0].sequence)
-        [floor] = self._floors_of([own])
-        lengths = _in_double_steps(lengths) if best > _FAR * floor else lengths
-        bounds = self._floors_of(lengths[:_AT_ONCE])
-        for count, (length, bound) in enumerate(zip(lengths, bounds, strict=False)):
-            hoped = bound + (best - floor) * (own / length) ** _HOPED_POWER
-            if hoped >= (1 - _WORTHWHILE) * self._promise(leaders[0]):
-                return lengths[:count]
+        best = ranking[0]
+        best_error = _predicted_error(best)
+        [best_floor] = self._floors_of([best.length])
+        if best_error > _FAR_ABOVE_FLOOR * best_floor:
+            lengths = _with_doubled_steps(lengths)
+        batch = lengths[:_BATCH_SIZE]
+        for index, (length, floor) in enumerate(zip(batch, self._floors_of(batch), strict=True)):
+            falloff = (best.length / length) ** _FALLOFF_POWER
+            hoped_error = floor + (best_error - best_floor) * falloff
+            if hoped_error >= (1 - _MIN_GAIN) * self._predicted_cost(best):
+                return lengths[:index]
         return lengths
 
-    def _neighbours(self, candidates: NDArray[np.intp], longest: int) -> list[int]:
-        """Untried lengths from the widest gaps near the best so far."""
-        # A surcharge jumps from one length to the next, so it says nothing of those nearby.
-        tried = [
-            len(solution.sequence) for solution in sorted(self._leaders(longest), key=_expected)
-        ]
-        reach = max(_NEARBY * tried[0], _NEIGHBOURS)
-        # The error falls steeply at first, so the best length may lie anywhere above the last one.
-        last = max((length for length in tried if length < tried[0]), default=tried[0])
-        near = candidates[
-            (min(last, tried[0] - reach) <= candidates) & (candidates <= tried[0] + reach)
-        ]
-        lengths: list[int] = []
-        for _ in range(_AT_ONCE):
-            if len(near := near[~np.isin(near, tried + lengths)]):
-                gaps = abs(near[:, None] - np.array(tried + lengths)).min(axis=1)
-                spot = near[np.argmax(gaps - abs(near - tried[0]) / 3)]
-                lengths += self.with_most_margin(near[abs(near - spot) <= self.window // 2], 1)
-        return lengths
+    def _scan_finely(self, candidates: NDArray[np.intp], survey: Settings, max_slots: int) -> None:
+        for count in range(_BATCH_SIZE, _MAX_FINE_LENGTHS + 1, _BATCH_SIZE):
+            lengths = self._untried_near_best(candidates, max_slots)
+            self._attempt_on_enough_levels(lengths, survey, max_slots)
+            # The more lengths it has tried, the more it must stand to gain by going on.
+            if self._has_plateau(max_slots, tolerance=count * _MIN_GAIN):
+                return
 
-    def _is_level(self, longest: int, share: float) -> bool:
-        """Whether the best three are within a share of each other, so more would gain little."""
-        promises = [self._promise(solution) for solution in self._leaders(longest)[:3]]
-        return promises[-1] < (1 + share) * promises[0]
+    def _untried_near_best(self, candidates: NDArray[np.intp], max_slots: int) -> list[int]:
+        """A batch of lengths near the best so far, and as far as can be from those tried."""
+        # A surcharge jumps from one length to the next, so it says nothing of the lengths nearby.
+        by_error = sorted(self._ranking(max_slots), key=_predicted_error)
+        tried = [solution.length for solution in by_error]
+        best = tried[0]
+        radius = max(_FINE_RADIUS * best, _MAX_FINE_LENGTHS)
+        # The error falls steeply at first, so the optimum may lie anywhere above the next shorter
+        # length that was tried.
+        next_shorter = max((length for length in tried if length < best), default=best)
+        shortest = min(next_shorter, best - radius)
+        untried = candidates[(shortest <= candidates) & (candidates <= best + radius)]
+
+        batch: list[int] = []
+        for _ in range(_BATCH_SIZE):
+            untried = untried[~np.isin(untried, tried + batch)]
+            if len(untried) == 0:
+                break
+            from_tried = abs(untried[:, None] - np.array(tried + batch)).min(axis=1)
+            from_best = abs(untried - best)
+            point = untried[np.argmax(from_tried - from_best / _DISTANCE_TRADE_OFF)]
+            around = untried[abs(untried - point) <= self.window // 2]
+            batch += self.with_largest_margin(around, 1)
+        return batch
+
+    def _has_plateau(self, max_slots: int, tolerance: float) -> bool:
+        """Whether the costs of the best lengths agree to a relative tolerance."""
+        costs = list(map(self._predicted_cost, self._ranking(max_slots)[:_PLATEAU_SIZE]))
+        return costs[-1] < (1 + tolerance) * costs[0]
 
     def _attempt_on_enough_levels(
-        self, lengths: list[int], settings: Settings, longest: int
+        self, lengths: list[int], settings: Settings, max_slots: int
     ) -> None:
-        """Only a new leader is verified, since an underestimate matters only there."""
-        new = self.attempt(lengths, settings)
-        while (leader := self._leaders(longest)[0]) in new:
-            new.remove(leader)
-            if leader.verification.warning and self.add_levels([leader]):
-                new += self.attempt([len(leader.sequence)], settings)
+        """Attempts the lengths, and a new best one again if it turns out to need more levels.
 
-    def _leaders(self, longest: int) -> list[Solution]:
-        """Each length's most promising attempt, the best first."""
-        plain = [solution for solution in self.attempts if solution.program is None]
-        return [
-            one for one in _best_by_length(plain, self._promise) if len(one.sequence) <= longest
-        ]
+        Only a new best attempt is verified, since an underestimated error matters only there.
+        """
+        unverified = self.attempt(lengths, settings)
+        while (best := self._ranking(max_slots)[0]) in unverified:
+            unverified.remove(best)
+            if best.verification.warning and self.add_levels([best]):
+                unverified += self.attempt([best.length], settings)
 
-    def _promise(self, solution: Solution) -> float:
-        return _expected(solution) + self.surcharge(solution)
+    def _ranking(self, max_slots: int) -> list[Solution]:
+        """The best attempt at each length up to `max_slots`, in order of predicted cost."""
+        sequences = [solution for solution in self.attempts if solution.program is None]
+        ranked = _best_of_each_length(sequences, self._predicted_cost)
+        return [solution for solution in ranked if solution.length <= max_slots]
+
+    def _predicted_cost(self, solution: Solution) -> float:
+        return _predicted_error(solution) + self.surcharge(solution)
 
     def _floors_of(self, lengths: list[int]) -> list[float]:
         if new := [length for length in lengths if length not in self._floors]:
@@ -227,22 +227,25 @@ class Design(LengthSearch):
         return [self._floors[length] for length in lengths]
 
 
-def _in_double_steps(lengths: list[int]) -> list[int]:
-    """For the next batch, if there are enough."""
-    span = 2 * _AT_ONCE
+def _with_doubled_steps(lengths: list[int]) -> list[int]:
+    """The lengths with every second one of two batches as the next batch, if there are enough."""
+    span = 2 * _BATCH_SIZE
     return lengths if len(lengths) < span else lengths[1:span:2] + lengths[span:]
 
 
-def _best_by_length(attempts: list[Solution], cost: Callable[[Solution], float]) -> list[Solution]:
-    """Each length's best attempt, the best first."""
+def _best_of_each_length(
+    attempts: list[Solution], cost: Callable[[Solution], float]
+) -> list[Solution]:
+    """The attempt with the lowest cost at each length, in order of that cost."""
     by_length: dict[int, Solution] = {}
     for solution in sorted(attempts, key=cost):
-        by_length.setdefault(len(solution.sequence), solution)
+        by_length.setdefault(solution.length, solution)
     return list(by_length.values())
 
 
-def _expected(solution: Solution) -> float:
-    """The error that a full search of its length should reach."""
-    if (known := solution.known_verification) is not None and known.warning:
+def _predicted_error(solution: Solution) -> float:
+    """The total error that a full search of the solution's length should reach."""
+    if (verification := solution.known_verification) is not None and verification.warning:
+        # The model underestimates this gate's error, so its prediction cannot be trusted.
         return solution.budget.total
     return min(solution.figures.objective, solution.expected or math.inf)

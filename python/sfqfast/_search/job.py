@@ -9,40 +9,52 @@ from .._checks import Symbols
 from .._simulation.simulation import Simulation
 from .solution import Solution
 
+# The time limit of a search that starts when no time is left, in seconds.
+_MIN_TIME = 1e-6
+
 
 @dataclass(frozen=True)
 class Settings:
     """All that fixes a result, beside its job. Rust reads it."""
 
     refine: bool
+    """Whether to use the default method, and not the trust region alone."""
     starts: int
     fill_time: bool
+    """Whether further starts follow for as long as `max_time` lasts."""
     plain_starts: int
+    """The number of runs of the trust region, which the starts divide among them."""
     seed: int
     initial_radius: int | None
     acceptance_ratio: float
     target_infidelity: float | None
     max_time: float | None
+    """The time limit of each job, in seconds."""
     gives_up: bool = False
+    """Whether to abandon a start whose relaxation shows that it cannot meet the target."""
     is_survey: bool = False
-    """Whether only to find, with little work, what a full search would reach."""
+    """Whether only to predict, with little work, what a full search would reach."""
 
     @property
     def has_default_starts(self) -> bool:
-        """Of the default method: a number that is given counts its plain starts too."""
+        """Whether the default method chose `starts`. A user's number is `plain_starts` too."""
         return self.starts != self.plain_starts
 
-    def after(self, began: float) -> "Settings":
-        """With what is left of `max_time` since that reading of `time.perf_counter`."""
+    def with_time_left(self, began: float) -> "Settings":
+        """The settings with what is left of `max_time` since a reading of `time.perf_counter`."""
         if self.max_time is None:
             return self
-        return replace(self, max_time=max(self.max_time - (time.perf_counter() - began), 1e-6))
+        return self.with_max_time(self.max_time - (time.perf_counter() - began))
+
+    def with_max_time(self, max_time: float) -> "Settings":
+        """The settings with this time limit, or with a tiny one if the time has run out."""
+        return replace(self, max_time=max(max_time, _MIN_TIME))
 
 
 class Job(NamedTuple):
     simulation: Simulation
     strategy: "Search | None" = None
-    """A search that chooses the length; None for the simulation's own."""
+    """A search that chooses the length; None to keep the simulation's length."""
     initial: Symbols | None = None
     verifies: bool = False
     """Whether the gate's total error is worked out where the job runs."""
@@ -50,20 +62,26 @@ class Job(NamedTuple):
 
 Search = Callable[[Simulation, Settings, "Monitor"], Solution]
 Jobs = Mapping[int, Job]
-"""By number."""
+"""Jobs by their numbers, under which their results are delivered."""
 Solver = Callable[[Jobs, Settings, "Monitor"], None]
+Surcharge = Callable[[Solution], float]
+"""The error that using a gate adds to its total error, such as that of its waits."""
+
+
+def no_surcharge(solution: Solution) -> float:
+    return 0.0
 
 
 class Monitor(NamedTuple):
-    """All of these are called on the thread that the search was called on."""
+    """A search's link to its caller. Its functions are called on the caller's thread."""
 
     workers: int
-    """The most threads, or 0 for one on each core."""
+    """The maximum number of threads, or 0 for one on each core."""
     deliver: Callable[[Mapping[int, Solution]], None]
-    """Takes results by job as they finish, and after an interrupt the best so far."""
+    """A function that takes results as they finish, and after an interrupt the best so far."""
     tick: Callable[[int], None] = lambda count: None
-    """Called often, with the starts or the lengths that are done. It may raise."""
+    """A function that is often told how many starts or lengths are done. It may raise."""
     report: Callable[[Any], bool] | None = None
-    """Told of each iteration, or each length of a strategy. True ends the search."""
+    """A function that is told of each iteration, or a strategy's length. True ends the search."""
     solver: Solver | None = None
-    """Runs a strategy's lengths, if they are to run elsewhere."""
+    """The solver for a strategy's lengths, if they are to run elsewhere."""

@@ -15,26 +15,31 @@ from .._simulation.posing import reposed, with_slots
 from .._simulation.simulation import Simulation
 from .job import Job, Monitor, Settings
 from .optimize import check_affordable, optimize
-from .solution import Solution
+from .solution import GOOD, Solution
 
-# The estimates of what a gate needs are approximate, so shorter gates are tried too: a little
-# shorter than its flip of the qubit needs, and much shorter for its phase, to which the guard
-# levels offer a short cut.
-_MAX_FLIP_SHARE, _MAX_SHARE = 1.05, 1.5
+# The estimate of the time that a gate needs is approximate, so shorter gates are tried too.
+# A length is a candidate if flipping the qubit needs at most this multiple of it.
+_MAX_FLIP_FRACTION = 1.05
+# The whole target may need this larger multiple, since guard levels offer a short cut in phase.
+_MAX_NEEDED_FRACTION = 1.5
+# More levels are taken only if verification raises an infidelity by more than this factor.
+_MIN_UNDERESTIMATE = 1.01
 
 
 class _StopError(Exception):
-    """Time ran out, or the callback said so."""
+    """Time ran out, or the callback asked to stop. The message is the solution's `ending`."""
 
 
 class LengthSearch(ABC):
     """Solves one simulation at the lengths that a subclass asks for, within one `max_time`."""
 
     def __init__(self, simulation: Simulation, settings: Settings, monitor: Monitor) -> None:
-        self.simulation, self.monitor, self.target = simulation, monitor, settings.target_infidelity
+        self.simulation = simulation
+        self.monitor = monitor
+        self.target_infidelity = settings.target_infidelity
         self.settings = replace(settings, fill_time=False, target_infidelity=None)
         self.attempts: list[Solution] = []
-        self._shares = needed_share(simulation, np.arange(1, simulation.slots + 1))
+        self._needed_fractions = needed_share(simulation, np.arange(1, simulation.slots + 1))
         self._began = time.perf_counter()
         self._deadline = self._began + (settings.max_time or math.inf)
 
@@ -44,10 +49,10 @@ class LengthSearch(ABC):
 
     @abstractmethod
     def choose(self, ending: str) -> Solution:
-        """The best of them. The ending is "done", unless `explore` was cut short."""
+        """The best attempt. The ending is "done", unless `explore` was cut short."""
 
     def choose_at_once(self) -> Solution:
-        """After an interrupt, without verifying any."""
+        """The best attempt without verifying any, for use after an interrupt."""
         return min(self.attempts, key=lambda solution: solution.figures.objective)
 
     def run(self) -> Solution:
@@ -64,25 +69,35 @@ class LengthSearch(ABC):
             raise
 
     @property
+    def max_infidelity(self) -> float:
+        """The verified infidelity at which a gate counts as found."""
+        return GOOD if self.target_infidelity is None else self.target_infidelity
+
+    @property
     def window(self) -> int:
-        """The lengths over which the qubit's phase at the end, where that matters, goes round."""
+        """The number of consecutive lengths over which the qubit's final phase takes all values.
+
+        That is a period of the qubit, in slots. Outside the lab frame the phase has no effect, and
+        the window is 1.
+        """
         device = self.simulation.device
         period = max(math.ceil(device.clock / device.traits.lowest_frequency), 1)
         return period if self.simulation.goal.frame == "lab" else 1
 
     def candidates(self, slack: float = 0.0) -> NDArray[np.intp]:
-        """The lengths that may be long enough, if the gate can fall short by the share `slack`."""
+        """The lengths that may be long enough, if they may fall short by the fraction `slack`."""
         lengths = np.arange(1, self.simulation.slots + 1)
-        for_the_flip = needed_share(self.simulation.in_frame("free_z"), lengths)
-        can_flip = for_the_flip <= _MAX_FLIP_SHARE + slack
-        return lengths[can_flip & (self._shares <= _MAX_SHARE + slack)]
+        flip_fractions = needed_share(self.simulation.in_frame("free_z"), lengths)
+        can_flip = flip_fractions <= _MAX_FLIP_FRACTION + slack
+        return lengths[can_flip & (self._needed_fractions <= _MAX_NEEDED_FRACTION + slack)]
 
-    def with_most_margin(self, lengths: NDArray[np.intp], count: int) -> list[int]:
-        """The lengths of which the target needs the smallest share."""
-        order = np.argsort(self._shares[lengths - 1], kind="stable")
+    def with_largest_margin(self, lengths: NDArray[np.intp], count: int) -> list[int]:
+        """The `count` lengths of which the target needs the smallest fraction."""
+        order = np.argsort(self._needed_fractions[lengths - 1], kind="stable")
         return [int(length) for length in lengths[order][:count]]
 
     def attempt(self, lengths: Sequence[int], settings: Settings) -> list[Solution]:
+        """Searches at each length, and returns the solutions, which also join `attempts`."""
         jobs = dict(enumerate(Job(with_slots(self.simulation, length)) for length in lengths))
         if not jobs:
             return []
@@ -91,38 +106,41 @@ class LengthSearch(ABC):
         results: dict[int, Solution] = {}
         try:
             monitor = Monitor(self.monitor.workers, results.update, lambda _: self.tick())
-            (self.monitor.solver or optimize)(jobs, self.within_time(settings, len(jobs)), monitor)
+            solver = self.monitor.solver or optimize
+            solver(jobs, self.within_deadline(settings, len(jobs)), monitor)
         finally:
-            self.attempts += (new := [results[number] for number in sorted(results)])
-        self.announce(new)
-        return new
+            solutions = [results[number] for number in sorted(results)]
+            self.attempts += solutions
+        self.report_or_stop(solutions)
+        return solutions
 
-    def within_time(self, settings: Settings, shares: int = 1) -> Settings:
-        """With an equal share of the time that is left."""
-        if (left := self._deadline - time.perf_counter()) == math.inf:
-            return settings
-        return replace(settings, max_time=max(left / shares, 1e-6))
+    def within_deadline(self, settings: Settings, job_count: int = 1) -> Settings:
+        """The settings with the time that is left, divided equally among so many jobs."""
+        time_left = self._deadline - time.perf_counter()
+        return settings if time_left == math.inf else settings.with_max_time(time_left / job_count)
 
     def tick(self) -> None:
         self.monitor.tick(len(self.attempts))
 
-    def announce(self, new: Sequence[Solution]) -> None:
+    def report_or_stop(self, solutions: Sequence[Solution]) -> None:
+        """Reports new attempts, and ends `explore` if the callback or the deadline says so."""
         self.tick()
-        if self.monitor.report and any(map(self.monitor.report, new)):
+        if self.monitor.report and any(map(self.monitor.report, solutions)):
             raise _StopError("callback")
         if time.perf_counter() >= self._deadline:
             raise _StopError("time")
 
     def add_levels(self, underestimated: Sequence[Solution]) -> bool:
-        """Takes more levels from now on, if there are any that would change these figures."""
+        """Takes more levels from now on if they would change these figures, and says if it did."""
         device, truncation = self.simulation.device, self.simulation.device.truncation
-        enough = max((solution.verification.levels for solution in underestimated), default=0)
-        most = min(truncation.max_levels, truncation.available_levels)
-        levels = int(min(enough, most, device.levels + truncation.search_step))
-        is_material = any(
-            one.verification.infidelity > 1.01 * one.figures.infidelity for one in underestimated
+        verified = max((solution.verification.levels for solution in underestimated), default=0)
+        max_levels = min(truncation.max_levels, truncation.available_levels)
+        levels = int(min(verified, max_levels, device.levels + truncation.search_step))
+        levels_matter = any(
+            solution.verification.infidelity > _MIN_UNDERESTIMATE * solution.figures.infidelity
+            for solution in underestimated
         )
-        if not is_material or levels <= device.levels or self.simulation.spread is not None:
+        if not levels_matter or levels <= device.levels or self.simulation.spread is not None:
             return False
         self.simulation = with_levels(self.simulation, levels)
         return True
@@ -132,7 +150,7 @@ class LengthSearch(ABC):
 
 
 def with_levels(simulation: Simulation, levels: int) -> Simulation:
-    """As a search goes on when it has had too few."""
+    """The simulation with which a search goes on once it has had too few levels."""
     with already_warned():
         larger = reposed(simulation, levels=levels, time_steps=None)
         return replace(larger, is_followed=simulation.is_followed)

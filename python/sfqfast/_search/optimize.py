@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
 from .._checks import Symbols
@@ -15,6 +15,8 @@ from .solution import Solution
 
 # Tables take up to a few megabytes for each device, so only this many are in use at a time.
 _DEVICES_AT_ONCE = 16
+# The bytes of a complex number.
+_COMPLEX_BYTES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,62 +30,88 @@ class IntermediateResult:
     objective: float
 
 
+class _NearMiss(NamedTuple):
+    """A solution that met the target in the model, but just missed it when verified."""
+
+    solution: Solution
+    stricter_target: float
+
+
 def optimize(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
-    """A gate that meets the target but just misses it when verified is searched for again."""
-    near_misses: dict[int, tuple[Solution, float]] = {}
+    """Delivers each job's best sequence. A near miss is searched for once more before that."""
+    near_misses: dict[int, _NearMiss] = {}
 
     def deliver(results: dict[int, Solution]) -> None:
-        for number, solution in list(results.items()):
+        finished = {}
+        for number, solution in results.items():
             if number in near_misses:
-                both = solution, near_misses.pop(number)[0]
-                solution = min(both, key=lambda one: one.figures.infidelity)
-                results[number] = replace(solution, target_infidelity=settings.target_infidelity)
-            elif (stricter := _stricter_target(solution, settings)) is not None:
-                near_misses[number] = results.pop(number), stricter
-            if number in results and jobs[number].verifies and solution.ending != "interrupted":
-                _ = results[number].budget
-        monitor.deliver(results)
+                both = solution, near_misses.pop(number).solution
+                better = min(both, key=lambda attempt: attempt.figures.infidelity)
+                solution = replace(better, target_infidelity=settings.target_infidelity)
+            elif (stricter_target := _stricter_target(solution, settings)) is not None:
+                near_misses[number] = _NearMiss(solution, stricter_target)
+                continue
+            if jobs[number].verifies and solution.ending != "interrupted":
+                # The solution keeps its budget, once that is worked out.
+                _ = solution.budget
+            finished[number] = solution
+        monitor.deliver(finished)
 
     try:
         for group in _groups(jobs):
             _run(group, settings, monitor, deliver)
-            for number, (_, stricter) in list(near_misses.items()):
-                again = replace(settings, target_infidelity=stricter)
-                _run({number: jobs[number]}, again, monitor, deliver)
+            for number, miss in list(near_misses.items()):
+                stricter = replace(settings, target_infidelity=miss.stricter_target)
+                _run({number: jobs[number]}, stricter, monitor, deliver)
     except KeyboardInterrupt:
-        monitor.deliver(
-            {n: replace(one, ending="interrupted") for n, (one, _) in near_misses.items()}
-        )
+        interrupted = {
+            number: replace(miss.solution, ending="interrupted")
+            for number, miss in near_misses.items()
+        }
+        monitor.deliver(interrupted)
         raise
 
 
 def check_affordable(simulation: Simulation, settings: Settings) -> None:
-    """The default method keeps whole propagators for every slot, and a map over the repeats."""
+    """Refuses a search that would take too much memory, or whose spread can only be sampled."""
     if simulation.why_sampled:
         raise InputError(simulation.why_sampled)
     simulation.check_recordable(len(simulation.ensemble()))
-    _check_rules(simulation)
-    if not settings.refine:
-        return
-    size = simulation.states + 3
+    _check_rule_tables(simulation)
+    if settings.refine:
+        remedy = "use method='trust-region', or fewer slots or levels"
+        limits.check_memory("method", _default_method_bytes(simulation), remedy)
+
+
+def _default_method_bytes(simulation: Simulation) -> int:
+    """The memory for every slot's propagators and derivatives, and for a map over the repeats."""
+    # A matrix's rows are padded to a multiple of four.
+    rows = simulation.states + 3
     if simulation.repeats == 1:
-        columns, map_over_repeats = simulation.essential, 0
+        columns = simulation.essential
+        map_over_repeats = 0
     else:
-        columns, map_over_repeats = size, 2 * size**3 * simulation.essential
-    per_slot = size * (2 * size + 4 * simulation.device.lines * columns)
-    needed = 16 * len(simulation.ensemble()) * (simulation.slots * per_slot + map_over_repeats)
-    limits.check_memory("method", needed, "use method='trust-region', or fewer slots or levels")
+        columns = rows
+        map_over_repeats = 2 * rows**3 * simulation.essential
+    per_slot = rows * (2 * rows + 4 * simulation.device.lines * columns)
+    per_sample = simulation.slots * per_slot + map_over_repeats
+    return _COMPLEX_BYTES * len(simulation.ensemble()) * per_sample
 
 
-def _check_rules(simulation: Simulation) -> None:
-    """Their tables have a row for each slot, count of toggles and slot of a gap."""
+def _check_rule_tables(simulation: Simulation) -> None:
+    """Refuses rules whose tables, with a row for each slot, would take too much memory.
+
+    A row has an entry for each count of toggles and each way of joining two repeats, and for a
+    drive one for each slot of a gap.
+    """
+    slots = simulation.slots
     for line, rule in zip(simulation.device.drives, simulation.rules, strict=True):
-        slots = simulation.slots
-        counts = min(rule.max_events or 0, slots // rule.spacing) + 2
+        counted_toggles = min(rule.max_events or 0, slots // rule.spacing)
         seams = min(rule.spacing, slots) + 2 if simulation.repeats > 1 else 1
+        gap_slots = 0 if rule.is_switch else rule.spacing
         limits.check_memory(
-            spacing_name(line) if counts == 2 else "max_toggles",
-            16 * slots * (counts * seams + rule.spacing * (not rule.is_switch)),
+            "max_toggles" if counted_toggles else spacing_name(line),
+            16 * slots * ((counted_toggles + 2) * seams + gap_slots),
             "use fewer slots, or no repeats",
         )
 
@@ -91,39 +119,50 @@ def _check_rules(simulation: Simulation) -> None:
 def _run(
     jobs: Jobs, settings: Settings, monitor: Monitor, deliver: Callable[[dict[int, Solution]], None]
 ) -> None:
-    numbers, simulations = list(jobs), [job.simulation for job in jobs.values()]
+    numbers = list(jobs)
+    simulations = [job.simulation for job in jobs.values()]
     method = "auto" if settings.refine else "trust-region"
 
-    def receive(finished: list[Any], starts: int) -> None:
+    def receive(finished: list[Any], finished_starts: int) -> None:
         results = {}
-        for place, sequence, report, account in finished:
-            shaped = sequence.reshape(simulations[place].shape)
-            account |= {"method": method, "target_infidelity": settings.target_infidelity}
-            results[numbers[place]] = Solution.of(simulations[place], shaped, report, **account)
+        for index, flat_sequence, report, fields in finished:
+            sequence = flat_sequence.reshape(simulations[index].shape)
+            fields |= {"method": method, "target_infidelity": settings.target_infidelity}
+            results[numbers[index]] = Solution.of(simulations[index], sequence, report, **fields)
         deliver(results)
-        monitor.tick(starts)
+        monitor.tick(finished_starts)
 
     def report(start: int, figures: tuple[float, float, float], sequence: Symbols) -> bool:
         so_far = IntermediateResult(start, sequence.reshape(simulations[0].shape), *figures)
         return bool(monitor.report and monitor.report(so_far))
 
-    posed = [(job.simulation.engine(), job.initial) for job in jobs.values()]
-    _core.optimize(posed, settings, monitor.workers, receive, report if monitor.report else None)
+    problems = [(job.simulation.engine(), job.initial) for job in jobs.values()]
+    _core.optimize(problems, settings, monitor.workers, receive, report if monitor.report else None)
 
 
 def _stricter_target(solution: Solution, settings: Settings) -> float | None:
-    """What to aim at instead, if a search met its target but verification just misses it."""
-    target, infidelity = settings.target_infidelity, solution.figures.infidelity
+    """The target for a second search if the solution is a near miss, and otherwise None.
+
+    It leaves room for twice the excess of the verified infidelity over the model's.
+    """
+    target = settings.target_infidelity
     is_repeatable = (
         solution.ending == "done" and settings.max_time is None and not settings.gives_up
     )
-    if target is None or not is_repeatable or not target / 2 < infidelity <= target:
+    if target is None or not is_repeatable:
+        return None
+    # An excess under a third of the target cannot lift half of the target over it, so only a
+    # solution above that half needs verifying.
+    infidelity = solution.figures.infidelity
+    if not target / 2 < infidelity <= target:
         return None
     excess = solution.verification.infidelity - infidelity
-    return target - 2 * excess if target - infidelity < excess < target / 3 else None
+    is_near_miss = target - infidelity < excess < target / 3
+    return target - 2 * excess if is_near_miss else None
 
 
 def _groups(jobs: Jobs) -> Iterator[Jobs]:
+    """The jobs in order, in groups with at most `_DEVICES_AT_ONCE` devices."""
     group: dict[int, Job] = {}
     devices = set()
     for number, job in jobs.items():
@@ -131,7 +170,8 @@ def _groups(jobs: Jobs) -> Iterator[Jobs]:
         devices.add(device)
         if len(devices) > _DEVICES_AT_ONCE:
             yield group
-            group, devices = {}, {device}
+            group = {}
+            devices = {device}
         group[number] = job
     if group:
         yield group

@@ -1,4 +1,4 @@
-"""Gates and searches' results as plain data, and back."""
+"""Analysed sequences and solutions as plain data, and back."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -18,7 +18,10 @@ from .._simulation.simulation import Simulation
 from .._simulation.table import table_of, version_of
 from .solution import ENDINGS, HISTORY, STARTS, TRIALS, Solution
 
+# A stored figure may differ from the simulated one by this much, or by this fraction if above 1.
 _ROUNDING = 1e-11
+# Each slot adds this much to that tolerance.
+_ROUNDING_PER_SLOT = 1e-14
 # Version 2 has the trials as rows, with these columns.
 _TRIALS_BY_POSITION = (
     *("duration", "total_error", "floor", "coherent", "leakage", "relaxation", "dephasing"),
@@ -26,42 +29,47 @@ _TRIALS_BY_POSITION = (
 )
 
 
-def document_of(gate: AnalysedSequence) -> Document:
-    """Of one result, or of an evaluation."""
-    record = {"problem": table_of(gate.simulation)} | explained_record(gate)
-    kind = documents.RESULT if isinstance(gate, Solution) else documents.EVALUATION
+def document_of(analysed: AnalysedSequence) -> Document:
+    """The whole file of one result, or of an evaluation."""
+    record = {"problem": table_of(analysed.simulation)} | explained_record(analysed)
+    kind = documents.RESULT if isinstance(analysed, Solution) else documents.EVALUATION
     return documents.header(kind, record_version(record)) | record
 
 
 def record_version(record: Document) -> int:
-    """The lowest format version that holds it, with its problem if it has one."""
-    has_second = "program" in record or record.get("ending") == "interrupted"
-    return max(3 if "trials" in record else 1 + has_second, version_of(record.get("problem")))
+    """The lowest format version that holds a record, with its problem if it has one."""
+    if "trials" in record:
+        version = 3
+    elif "program" in record or record.get("ending") == "interrupted":
+        version = 2
+    else:
+        version = 1
+    return max(version, version_of(record.get("problem")))
 
 
 def bare_record(solution: Solution) -> Document:
-    """All that restores a result, given its simulation."""
+    """The record with only what restores a solution, given its simulation."""
     return _figures_record(solution) | _search_record(solution)
 
 
-def explained_record(gate: AnalysedSequence) -> Document:
-    """The same, with what other readers would have to work out."""
-    record = _figures_record(gate) | _verified_record(gate)
-    if broken := gate.broken_rules:
+def explained_record(analysed: AnalysedSequence) -> Document:
+    """The record that also has what other readers would have to work out, such as the budget."""
+    record = _figures_record(analysed) | _verified_record(analysed)
+    if broken := analysed.broken_rules:
         record["broken_rules"] = broken
-    if not isinstance(gate, Solution):
+    if not isinstance(analysed, Solution):
         return record
     verdict = {
-        "success": gate.success,
-        "message": gate.message,
-        "iterations": len(gate.history) - 1,
+        "success": analysed.success,
+        "message": analysed.message,
+        "iterations": len(analysed.history) - 1,
     }
-    return record | verdict | _search_record(gate)
+    return record | verdict | _search_record(analysed)
 
 
-def budget_record(gate: AnalysedSequence) -> Document:
-    total = gate.budget.total
-    return {"total_error": total, "error_budget": asdict(gate.budget) | {"total": total}}
+def budget_record(analysed: AnalysedSequence) -> Document:
+    total = analysed.budget.total
+    return {"total_error": total, "error_budget": asdict(analysed.budget) | {"total": total}}
 
 
 def gate_from(record: Document, simulation: Simulation, path: Path) -> AnalysedSequence:
@@ -70,7 +78,8 @@ def gate_from(record: Document, simulation: Simulation, path: Path) -> AnalysedS
 
 def solution_from(record: Document, simulation: Simulation, path: Path) -> Solution:
     sequence, report = _checked_figures(record, simulation, path)
-    target, needed = field(record, "target_infidelity"), record.get("bits_needed")
+    target = field(record, "target_infidelity")
+    needed = record.get("bits_needed")
     return Solution.of(
         simulation,
         sequence,
@@ -88,39 +97,40 @@ def solution_from(record: Document, simulation: Simulation, path: Path) -> Solut
 
 
 def trials_from(stored: Any) -> dict[str, list[float]]:
-    """A cause of error that came after the file was written is 0."""
+    """The columns of stored trials. A cause of error that is newer than the file gets zeros."""
     if not isinstance(stored, dict):
         rows = _table("trials", stored, len(_TRIALS_BY_POSITION))
         stored = dict(zip(_TRIALS_BY_POSITION, rows.T, strict=True))
     check.known_keys("column of trials", stored, TRIALS)
     count = np.size(check.array("trials.duration", field(stored, "duration")))
-    field(stored, "total_error"), field(stored, "floor")
+    for required in "total_error", "floor":
+        field(stored, required)
     columns = [stored.get(name, np.zeros(count)) for name in TRIALS]
     return dict(zip(TRIALS, _table("trials", columns, count).tolist(), strict=True))
 
 
-def _figures_record(gate: AnalysedSequence) -> Document:
-    before = {"z_angles_before": list(gate.z_angles.before)} if gate.z_angles.before else {}
+def _figures_record(analysed: AnalysedSequence) -> Document:
+    before = {"z_angles_before": list(analysed.z_angles.before)} if analysed.z_angles.before else {}
     return {
-        "slots": gate.simulation.slots,
-        "duration": gate.simulation.duration,
-        "sequence": " ".join(gate.strings),
-        **gate.figures._asdict(),
-        "z_angles": list(gate.z_angles.after),
+        "slots": analysed.simulation.slots,
+        "duration": analysed.simulation.duration,
+        "sequence": " ".join(analysed.strings),
+        **analysed.figures._asdict(),
+        "z_angles": list(analysed.z_angles.after),
     } | before
 
 
-def _verified_record(gate: AnalysedSequence) -> Document:
-    verification = gate.verification
+def _verified_record(analysed: AnalysedSequence) -> Document:
+    verification = analysed.verification
     if verification.is_skipped:
         unknown = dict.fromkeys(("verified_infidelity", "verified_levels", "total_error"))
         return unknown | {"verification_note": verification.caveat}
-    notes = verification.caveat, verification.warning, gate.assessment.warning
+    notes = verification.caveat, verification.warning, analysed.assessment.warning
     return {
         "verified_infidelity": verification.infidelity,
         "verified_levels": verification.levels,
         "verification_note": "; ".join(filter(None, notes)),
-    } | budget_record(gate)
+    } | budget_record(analysed)
 
 
 def _search_record(solution: Solution) -> Document:
@@ -150,9 +160,10 @@ def _checked_figures(
     """The record's figures if its sequence gives them; if not, the true ones and a warning."""
     sequence = simulation.symbols("sequence", field(record, "sequence"))
     scored = ScoredSequence.of(simulation, sequence)
-    simulated, angles = scored.figures, (*scored.z_angles.after, *scored.z_angles.before)
+    simulated = scored.figures
+    angles = (*scored.z_angles.after, *scored.z_angles.before)
     figures = Figures(*(check.real(name, field(record, name)) for name in FIGURES))
-    rounding = _ROUNDING + 1e-14 * simulation.played_slots
+    rounding = _ROUNDING + _ROUNDING_PER_SLOT * simulation.played_slots
     for name, stated, true in zip(FIGURES, figures, simulated, strict=True):
         if abs(stated - check.real(name, true)) > rounding * max(1, stated):
             warn(
@@ -163,14 +174,14 @@ def _checked_figures(
 
 
 def _program_from(stored: object, sequence: Symbols) -> Program:
-    given = check.instance("program", stored, dict)
+    lengths = check.instance("program", stored, dict)
     head, body, count, tail = (
-        check.whole(f"program.{name}", field(given, name), 0, len(sequence))
+        check.whole(f"program.{name}", field(lengths, name), 0, len(sequence))
         for name in ("head", "body", "count", "tail")
     )
     if head + body * count + tail == len(sequence):
-        parts = sequence[:head], sequence[head : head + body], sequence[len(sequence) - tail :]
-        program = Program(parts[0], parts[1], count, parts[2])
+        tail_start = len(sequence) - tail
+        program = Program(sequence[:head], sequence[head:][:body], count, sequence[tail_start:])
         if np.array_equal(program.played, sequence):
             return program
     raise InputError("program: does not play the sequence")

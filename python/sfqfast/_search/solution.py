@@ -15,9 +15,13 @@ from .._formats.program import Program
 from .._simulation.scored import ScoredSequence
 from .._simulation.simulation import Simulation
 
+# The columns of `Solution.history`, which has a row for each iteration.
 HISTORY = ("infidelity", "leakage", "objective", "radius", "ratio")
+# The columns of `Solution.starts`, which has a row for each start.
 STARTS = ("infidelity", "leakage", "objective", "iterations")
+# The columns of `Solution.trials`, which has a row for each length.
 TRIALS = ("duration", "total_error", "floor", *CAUSES)
+# The message for each `Solution.ending`.
 ENDINGS = {
     "done": "every start ran to its end",
     "shortest": "no length up to the problem's own was verified to do",
@@ -26,14 +30,15 @@ ENDINGS = {
     "interrupted": "the search was interrupted",
     "callback": "the callback raised StopIteration",
 }
-# Without a target: the infidelity that counts as a gate, and the paper's stricter one, which
-# applies when the gate is too short to improve.
-USABLE, GOOD = 1e-2, 1e-3
+# Without a target, a search succeeds if its verified infidelity is within this.
+USABLE = 1e-2
+# A program, or a gate that is too short to improve, must be within the paper's stricter limit.
+GOOD = 1e-3
 
 
 @dataclass(eq=False, kw_only=True)
 class Solution(AnalysedSequence):
-    """The record behind a `Result`, which describes these."""
+    """The record behind a `Result`, whose docstring describes these fields."""
 
     history: Reals
     starts: Reals
@@ -42,10 +47,15 @@ class Solution(AnalysedSequence):
     elapsed: float = 0.0
     ending: str = "done"
     trials: dict[str, list[float]] = field(default_factory=dict)
-    """Columns by name."""
+    """The table of the lengths that were tried, as its columns by name."""
     bits_needed: int | None = None
     expected: float | None = None
     """The objective that a full search of this length should reach. It is not stored."""
+
+    @property
+    def length(self) -> int:
+        """The number of slots in the register."""
+        return len(self.sequence)
 
     @property
     def success(self) -> bool:
@@ -55,12 +65,13 @@ class Solution(AnalysedSequence):
             return False
         if self.is_verified_within(GOOD):
             return True
-        is_cramped = self.program is not None or slots_needed(self.simulation) is not None
-        return not is_cramped and self.is_verified_within(USABLE)
+        is_constrained = self.program is not None or slots_needed(self.simulation) is not None
+        return not is_constrained and self.is_verified_within(USABLE)
 
     @property
     def message(self) -> str:
-        parts, target = [ENDINGS[self.ending]], self.target_infidelity
+        parts = [ENDINGS[self.ending]]
+        target = self.target_infidelity
         if self.verification.is_skipped:
             return f"{parts[0]}; {self.verification.caveat}"
         if target is not None:
@@ -75,21 +86,25 @@ class Solution(AnalysedSequence):
         return "; ".join(filter(None, parts))
 
     def scored_with(self, **changes: Any) -> "Solution":
-        """The same sequence and account, on a simulation with these changes."""
-        again = ScoredSequence.of(replace(self.simulation, **changes), self.sequence)
-        return replace(self, **vars(again), known_verification=None, known_assessment=None)
+        """This solution with its sequence scored again, on a simulation with these changes."""
+        rescored = ScoredSequence.of(replace(self.simulation, **changes), self.sequence)
+        return replace(self, **vars(rescored), known_verification=None, known_assessment=None)
 
     @property
     def rows(self) -> list[summary.Row]:
-        """What a printout says of the search."""
-        effort = f"{len(self.starts)} starts, {len(self.history) - 1} iterations, "
-        if self.trials or self.program:
-            effort = f"{len(self.trials['duration'])} lengths, " if self.trials else ""
+        """The rows of a printout that describe the search."""
+        if self.trials:
+            effort = f"{len(self.trials['duration'])} lengths, "
+        elif self.program:
+            effort = ""
+        else:
+            effort = f"{len(self.starts)} starts, {len(self.history) - 1} iterations, "
         search = f"{self.method}: {effort}{self.elapsed:.3g} s"
         return [("search", search), ("success" if self.success else "failure", self.message)]
 
     def _advice(self) -> str:
-        simulation, figures, limit = self.simulation, self.figures, self.target_infidelity or GOOD
+        simulation, figures = self.simulation, self.figures
+        limit = self.target_infidelity or GOOD
         if self.bits_needed is not None:
             return f"{self.bits_needed} bits would reach {limit:g}"
         if self.verification.warning and figures.infidelity <= limit:
@@ -103,7 +118,9 @@ class Solution(AnalysedSequence):
 def without_search(simulation: Simulation, sequence: Symbols, program: Program | None) -> Solution:
     """A sequence that came by other means, as one start of no iterations."""
     report = simulation.engine().figures(sequence)
-    history, starts = np.array([[*report[0][:3], 0, 0]]), np.array([[*report[0][:3], 0]])
+    infidelity, leakage, objective, *_ = report[0]
+    history = np.array([[infidelity, leakage, objective, 0, 0]])
+    starts = np.array([[infidelity, leakage, objective, 0]])
     return Solution.of(
         simulation, sequence, report, history=history, starts=starts, program=program
     )

@@ -1,4 +1,4 @@
-"""Any jobs, on this process's threads."""
+"""The solver that runs jobs of any kind on this process's threads."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,9 +7,16 @@ from .job import Job, Jobs, Monitor, Settings
 from .optimize import optimize
 from .solution import Solution
 
+# The rough time of any job but a plain run of the trust region, in seconds.
+_SECONDS_PER_JOB = 0.5
+# The time that each slot adds to such a job, in seconds.
+_SECONDS_PER_SLOT = 1e-4
+# The time of one start of the trust region, in seconds for each product in a pass over the slots.
+_SECONDS_PER_PRODUCT = 5e-9
+
 
 def solve(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
-    """Jobs without a strategy share the engine's threads; the others take them in turn."""
+    """Runs the jobs without a strategy together, and then the others one at a time."""
 
     def deliver_as(number: int, results: Mapping[int, Solution]) -> None:
         monitor.deliver({number: results[0]})
@@ -17,14 +24,14 @@ def solve(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
     optimize({number: job for number, job in jobs.items() if not job.strategy}, settings, monitor)
     for number, job in jobs.items():
         if job.strategy:
-            own = monitor._replace(deliver=partial(deliver_as, number))
-            own.deliver({0: job.strategy(job.simulation, settings, own)})
+            job_monitor = monitor._replace(deliver=partial(deliver_as, number))
+            job_monitor.deliver({0: job.strategy(job.simulation, settings, job_monitor)})
 
 
 def seconds(job: Job, settings: Settings) -> float:
-    """A rough guess at a job's time on one core."""
+    """A rough guess at a job's time on one core, in seconds."""
     simulation = job.simulation
     if job.strategy or settings.refine or settings.fill_time:
-        return 0.5 + 1e-4 * simulation.slots
-    size = simulation.states**2 * simulation.essential * len(simulation.ensemble())
-    return 5e-9 * settings.starts * simulation.played_slots * size
+        return _SECONDS_PER_JOB + _SECONDS_PER_SLOT * simulation.slots
+    products_per_slot = simulation.states**2 * simulation.essential * len(simulation.ensemble())
+    return _SECONDS_PER_PRODUCT * settings.starts * simulation.played_slots * products_per_slot
