@@ -1,1 +1,1 @@
-"""Learns a qubit from the bench: the experiments to run, and the fit of their counts."""
+"""Calibration of one qubit: the experiments to run, and the Bayesian fit of their counts."""

@@ -1,8 +1,8 @@
-"""What a fit leaves, and its stored form."""
+"""The outcome of a fit, and its stored form."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,43 +18,55 @@ from .._simulation.table import RULES_VERSION, table_of, version_of
 from .counts import as_counts
 
 VERSION = 2
-ESTIMATES = ("frequency", "anharmonicity", "tip_angle", "misread_0", "misread_1", "element_12")
+"""The newest format version of a stored fit, or of stored experiments."""
+
+# The names of the estimates that a stored fit must have.
+_ESTIMATES = ("frequency", "anharmonicity", "tip_angle", "misread_0", "misread_1", "element_12")
+# The amplitude of the slots that a stored sequence lists under each key.
+_AMPLITUDES = {"pulses": 1, "negative_pulses": -1}
+
+ProblemType = TypeVar("ProblemType")
 
 
 class Estimate(NamedTuple):
-    """A fitted `value` and its standard `error`, which is 0 for one that was not in doubt."""
+    """A fitted `value` and its standard `error`, which is 0 for a value that was taken as exact."""
 
     value: float
     error: float
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """The record behind a `Fit`, which describes these."""
+class Fitted(Generic[ProblemType]):
+    """The fields of the public `Fit`, which inherits them and describes them.
 
-    simulation: Simulation
-    sequences: tuple[Symbols, ...]
-    counts: NDArray[np.int64]
-    predicted: Reals
+    `problem` is a `Simulation` in this layer, and a `Problem` in a `Fit`.
+    """
+
+    problem: ProblemType
+    success: bool
+    message: str
     estimates: dict[str, Estimate]
     chi_square: float
     degrees_of_freedom: float
-    success: bool
-    message: str
+    sequences: tuple[Symbols, ...]
+    counts: NDArray[np.int64]
+    predicted: Reals
 
 
-def header_of(kind: str, problem: Document) -> Document:
-    """Of a fit or of experiments. Version 2 is for a line with rules."""
-    return documents.header(kind, VERSION if version_of(problem) >= RULES_VERSION else 1)
+def header_of(kind: str, problem_table: Document) -> Document:
+    """The header of a stored fit or experiments. Only a line with rules needs version 2."""
+    return documents.header(kind, VERSION if version_of(problem_table) >= RULES_VERSION else 1)
 
 
-def document_of_fit(fitted: Fitted) -> Document:
+def document_of_fit(fitted: Fitted[Any], simulation: Simulation) -> Document:
+    """The stored form of a fit, whose problem is given as `simulation`."""
+    problem_table = table_of(simulation)
     rows = zip(fitted.sequences, fitted.counts.tolist(), fitted.predicted.tolist(), strict=True)
-    return header_of(documents.FIT, table := table_of(fitted.simulation)) | {
-        "problem": table,
+    return header_of(documents.FIT, problem_table) | {
+        "problem": problem_table,
         "success": fitted.success,
         "message": fitted.message,
-        "estimates": {name: one._asdict() for name, one in fitted.estimates.items()},
+        "estimates": {name: estimate._asdict() for name, estimate in fitted.estimates.items()},
         "chi_square": fitted.chi_square,
         "degrees_of_freedom": fitted.degrees_of_freedom,
         "results": [
@@ -64,21 +76,18 @@ def document_of_fit(fitted: Fitted) -> Document:
     }
 
 
-def fitted_from(document: Document, simulation_of: Callable[[object], Simulation]) -> Fitted:
+def fitted_from(
+    document: Document, simulation_of: Callable[[object], Simulation]
+) -> Fitted[Simulation]:
     documents.check_version(document["version"], VERSION)
     rows = check.instance("results", field(document, "results"), list)
-    stored = field(document, "estimates")
+    estimates = field(document, "estimates")
     return Fitted(
-        simulation=simulation_of(field(document, "problem")),
+        problem=simulation_of(field(document, "problem")),
         sequences=tuple(map(sequence_from, rows)),
         counts=as_counts([field(row, "counts") for row in rows], len(rows)),
         predicted=np.array([check.real("predicted", field(row, "predicted")) for row in rows]),
-        estimates={
-            name: Estimate(
-                *(check.real(name, field(field(stored, name), x)) for x in Estimate._fields)
-            )
-            for name in ESTIMATES
-        },
+        estimates={name: _estimate_from(name, field(estimates, name)) for name in _ESTIMATES},
         chi_square=check.not_negative("chi_square", field(document, "chi_square")),
         degrees_of_freedom=check.not_negative(
             "degrees_of_freedom", field(document, "degrees_of_freedom")
@@ -89,17 +98,26 @@ def fitted_from(document: Document, simulation_of: Callable[[object], Simulation
 
 
 def sequence_record(sequence: Symbols) -> Document:
-    """An experiment is mostly a wait, so only its pulses are listed."""
-    signs = {"pulses": 1, "negative_pulses": -1}
-    listed = {name: np.flatnonzero(sequence == sign).tolist() for name, sign in signs.items()}
-    return {"slots": len(sequence)} | {name: slots for name, slots in listed.items() if slots}
+    """The stored form of a sequence. It lists only pulses, as an experiment is mostly a wait."""
+    record: Document = {"slots": len(sequence)}
+    for key, amplitude in _AMPLITUDES.items():
+        if slots := np.flatnonzero(sequence == amplitude).tolist():
+            record[key] = slots
+    return record
 
 
 def sequence_from(record: Document) -> Symbols:
     sequence = np.zeros(check.whole("slots", field(record, "slots"), 1, MAX_SLOTS), np.int8)
-    for name, sign in ("pulses", 1), ("negative_pulses", -1):
-        slots = check.array(name, record.get(name) or np.zeros(0, int), "iu")
+    for key, amplitude in _AMPLITUDES.items():
+        slots = check.array(key, record.get(key) or np.zeros(0, int), "iu")
         if slots.ndim != 1 or not ((slots >= 0) & (slots < len(sequence))).all():
-            raise InputError(f"{name}: expected a list of slots from 0 to {len(sequence) - 1}")
-        sequence[slots] = sign
+            raise InputError(f"{key}: expected a list of slots from 0 to {len(sequence) - 1}")
+        sequence[slots] = amplitude
     return sequence
+
+
+def _estimate_from(name: str, record: object) -> Estimate:
+    return Estimate(
+        value=check.real(name, field(record, "value")),
+        error=check.real(name, field(record, "error")),
+    )

@@ -1,8 +1,7 @@
-"""A qubit's values from its counts, and whether they can be believed."""
+"""The fit of a qubit's counts, from the prior to the fitted problem and its estimates."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,32 +10,23 @@ from .._checks import Reals, Symbols
 from .._model.drive import Drive
 from .._model.qubits import Transmon
 from .._model.spread import Spread
-from .._model.unknown_qubit import Guess
-from .._simulation.bench import Bench, shifted
+from .._model.unknown_qubit import QubitParameters
+from .._simulation.forward_model import ForwardModel, shifted
 from .._simulation.simulation import Simulation
 from . import messages
-from .answers import Answers, Search
 from .counts import Counts
-from .doubts import COVERED, WANTED, half_widths, prior
 from .fitted import Estimate, Fitted
+from .gaussian import Gaussian
+from .posterior import COVERAGE_FACTOR, Posterior, Region, could_explain, find_posterior
+from .prior import OF_INTEREST, checked_half_widths, prior_of
+from .verdict import Verdict, clipped_changes, judge, nominal_failure
 
-# Beyond the spread: how often the search may move on, and how far from the problem's values.
-_MAX_MOVES, _WIDEST = 3, (0.2, 0.2, 0.5)
-# The counts say little of a value that keeps this share of its doubt.
-_UNMOVED = 0.5
-# In the chi-squared for each degree of freedom: more comes only of a peak that is one of many.
-_MAX_SCATTER = 3.0
-# The sum of the readout's two errors.
-_USELESS = 0.8
-_WANTED = slice(len(WANTED))
-
-
-class _Verdict(NamedTuple):
-    centre: Reals
-    """Of the wanted values, from the problem's own."""
-    widths: Reals
-    success: bool
-    message: str
+# The number of times that the prior may be moved, to follow a device out of the spread.
+_MAX_RECENTRINGS = 3
+# The largest half-width of a frequency that a `Spread` accepts, in GHz.
+_MAX_FREQUENCY_HALF_WIDTH = 0.2
+# The largest relative half-width of a fitted tip angle. A `Spread` needs one below 1.
+_MAX_TIP_ANGLE_HALF_WIDTH = 0.99
 
 
 def fit(
@@ -46,135 +36,158 @@ def fit(
     names: Sequence[str],
     workers: int,
     tick: Callable[[], None],
-) -> Fitted:
-    """A row of no counts is an experiment that was not run. Messages use the `names`."""
-    widths, was_run = half_widths(simulation), np.flatnonzero(table.any(axis=1))
-    run = [sequences[number] for number in was_run.tolist()]
-    search, counts = Search(Bench(simulation, run, workers, tick), run), Counts(table[was_run])
-    answers = _answers(search, counts, widths)
-    chi_square = counts.deviance(answers.best.chances)
-    guess, chances = Guess(*answers.best.belief.mean), answers.best.chances
-    if answers.is_explained and guess.misread_0 + guess.misread_1 > _USELESS:
-        is_blind = guess.misread_0 + guess.misread_1 < 2 - _USELESS
-        cause = (
-            messages.NO_CONTRAST if is_blind else f"{messages.UNEXPLAINED}: {messages.EXCHANGED}"
-        )
-        verdict = _Verdict(0 * widths, widths, False, cause)
-    elif answers.is_explained:
-        verdict = _verdict(simulation, answers, widths, chi_square)
+) -> Fitted[Simulation]:
+    """Fit the table of counts, in which a row of zeros is an experiment that was not run.
+
+    Messages call the experiments by their `names`.
+    """
+    half_widths = checked_half_widths(simulation)
+    prior = prior_of(simulation, half_widths)
+    measured_rows = np.flatnonzero(table.any(axis=1))
+    counts = Counts(table[measured_rows])
+    measured_sequences = [sequences[row] for row in measured_rows.tolist()]
+    model = ForwardModel(simulation, measured_sequences, workers, tick)
+
+    posterior = _posterior_with_recentring(model, counts, prior, half_widths)
+    mode = posterior.best_mode
+    if posterior.explains_counts:
+        verdict = judge(simulation, prior, posterior, half_widths)
     else:
-        worst = [
-            names[n] for n in was_run[np.argsort(-abs(counts.residuals(answers.best.chances)))]
-        ]
-        cause = _mistake(search, counts, widths) or messages.misfit(worst, widths)
-        verdict = _Verdict(0 * widths, widths, False, f"{messages.UNEXPLAINED}: {cause}")
-    if len(run) < len(sequences):
-        everything = Bench(simulation, sequences, workers, tick)
-        [chances] = everything.predictor(simulation.device.levels, guess)(np.array([guess]))
-    fitted = shifted(simulation, Guess(*verdict.centre), spread=_spread(simulation, verdict))
+        worst_rows = measured_rows[np.argsort(-abs(counts.residuals(mode.probabilities)))]
+        worst_names = [names[row] for row in worst_rows]
+        cause = _table_mistake(model, counts, prior) or messages.misfit(worst_names, half_widths)
+        verdict = nominal_failure(half_widths, f"{messages.UNEXPLAINED}: {cause}")
+
+    predicted = mode.probabilities
+    if len(measured_sequences) < len(sequences):
+        # The experiments that were not run get a prediction too.
+        predict_all = ForwardModel(simulation, sequences, workers, tick).predictor(
+            simulation.device.levels, QubitParameters(*mode.gaussian.mean)
+        )
+        [predicted] = predict_all(mode.gaussian.mean[None])
+
+    spread = _fitted_spread(simulation, verdict)
+    fitted_simulation = shifted(simulation, QubitParameters(*verdict.centre), spread=spread)
     return Fitted(
-        simulation=fitted,
-        sequences=tuple(sequences),
-        counts=table,
-        predicted=np.clip(chances, 0, 1),
-        estimates=_estimates(fitted, answers),
-        chi_square=chi_square,
-        degrees_of_freedom=answers.degrees_of_freedom,
+        problem=fitted_simulation,
         success=verdict.success,
         message=verdict.message,
+        estimates=_estimates_of_interest(fitted_simulation) | _nuisance_estimates(mode.gaussian),
+        chi_square=posterior.deviance,
+        degrees_of_freedom=posterior.degrees_of_freedom,
+        sequences=tuple(sequences),
+        counts=table,
+        predicted=np.clip(predicted, 0, 1),
     )
 
 
-def _answers(search: Search, counts: Counts, widths: Reals) -> Answers:
-    """From within the spread, or else from where the nearest miss leads."""
-    before = prior(search.bench.simulation, widths)
-    first = latest = search.answers(counts, before)
-    for _ in range(_MAX_MOVES):
-        peak, ours = latest.best.belief.mean, before.mean.copy()
-        has_left = (abs(peak - ours)[_WANTED] > widths).any()
-        if latest.is_explained and not (has_left and _strays(latest, widths)):
-            return latest
-        if not has_left and not latest.peak_fits:
+def _posterior_with_recentring(
+    model: ForwardModel, counts: Counts, prior: Gaussian, half_widths: Reals
+) -> Posterior:
+    """The posterior within the spread, or else the one that its best mode leads to.
+
+    For a device outside the spread, the best mode lies towards the device. So the prior is centred
+    on that mode, and the search is repeated. If this never explains the counts, the first posterior
+    is returned.
+    """
+    first_posterior = posterior = find_posterior(model, counts, prior)
+    for _ in range(_MAX_RECENTRINGS):
+        distances = abs(posterior.best_mode.gaussian.mean - prior.mean)[OF_INTEREST]
+        has_left_prior = (distances > half_widths).any()
+        if posterior.explains_counts:
+            is_worth_moving = has_left_prior and _is_pulled_out(posterior.regions[0], half_widths)
+        else:
+            is_worth_moving = has_left_prior or posterior.best_mode_fits
+        if not is_worth_moving:
             break
-        # The other values mean something only at a peak that fits.
-        centre = peak.copy() if latest.peak_fits else ours
-        centre[_WANTED] = np.clip(peak[_WANTED], np.negative(_WIDEST), _WIDEST)
-        latest = search.answers(counts, before := before._replace(mean=centre))
-    return latest if latest.is_explained else first
+        prior = _recentred(prior, posterior)
+        posterior = find_posterior(model, counts, prior)
+    return posterior if posterior.explains_counts else first_posterior
 
 
-def _strays(answers: Answers, widths: Reals) -> bool:
-    """Whether the counts pull a value out of the spread, without pinning it down there."""
-    mean, errors = (part[_WANTED] for part in answers.regions[0])
-    return bool(((abs(mean) > widths) & (COVERED * errors > widths)).any())
+def _is_pulled_out(region: Region, half_widths: Reals) -> bool:
+    """Whether the counts pull a parameter out of the spread, without pinning it down there."""
+    is_outside = abs(region.mean[OF_INTEREST]) > half_widths
+    is_wide = COVERAGE_FACTOR * region.sigmas[OF_INTEREST] > half_widths
+    return bool((is_outside & is_wide).any())
 
 
-def _verdict(
-    simulation: Simulation, answers: Answers, widths: Reals, chi_square: float
-) -> _Verdict:
-    means, errors = np.array(answers.regions)[:, :, _WANTED].swapaxes(0, 1)
-    # Counts that scatter more than chance would have them leave that much more doubt.
-    scatter = min(max(chi_square / max(answers.degrees_of_freedom, 1), 1), _MAX_SCATTER)
-    reach = COVERED * errors * math.sqrt(scatter)
-    lows, highs = means - reach, means + reach
-    if not ((lows <= widths) & (highs >= -widths)).all(axis=1).any():
-        message = messages.outside(means[0], (lows[0] > widths) | (highs[0] < -widths), widths)
-        centre = np.clip(means[0], np.negative(_WIDEST), _WIDEST)
-        return _Verdict(centre, np.maximum(widths, np.minimum(reach[0], _WIDEST)), False, message)
-    low, high = lows.min(axis=0), highs.max(axis=0)
-    is_ambiguous = np.ptp(means, axis=0) > 1.5 * reach.max(axis=0)
-    # What was known before still holds, where the counts add little to it and do not gainsay it.
-    is_vague = (high - low > widths) & (abs(means) <= widths).all(axis=0)
-    low, high = np.where(is_vague, np.clip([low, high], -widths, widths), [low, high])
-    says_little = errors.max(axis=0) > _UNMOVED * prior(simulation, widths).errors[_WANTED]
-    is_unmoved = says_little & (high - low > 1.5 * widths)
-    if is_ambiguous.any() or not answers.is_complete:
-        message = messages.ambiguous(low, high, is_ambiguous if is_ambiguous.any() else is_unmoved)
-        return _Verdict((low + high) / 2, (high - low) / 2, False, message)
-    success = not is_unmoved[widths > 0].all()
-    notes = [messages.EXPLAINED * success, messages.unmoved(is_unmoved)]
-    notes += messages.about_the_model(simulation, answers.regions[0])
-    return _Verdict((low + high) / 2, (high - low) / 2, success, "; ".join(filter(None, notes)))
+def _recentred(prior: Gaussian, posterior: Posterior) -> Gaussian:
+    """The prior, moved to the posterior's best mode."""
+    mode = posterior.best_mode.gaussian.mean
+    # The nuisance parameters mean something only at a mode that fits.
+    centre = (mode if posterior.best_mode_fits else prior.mean).copy()
+    centre[OF_INTEREST] = clipped_changes(mode[OF_INTEREST])
+    return prior._replace(mean=centre)
 
 
-def _mistake(search: Search, counts: Counts, widths: Reals) -> str:
-    """A slip in the table that would explain the misfit; empty if none does."""
-    before, slips = prior(search.bench.simulation, widths), messages.slips(counts.table)
-    return next((cause for cause, table in slips.items() if search.fits(Counts(table), before)), "")
+def _table_mistake(model: ForwardModel, counts: Counts, prior: Gaussian) -> str | None:
+    """The message for a common mistake in the table that explains the misfit; otherwise `None`."""
+    for message, table in messages.corrected_tables(counts.table).items():
+        if could_explain(model, Counts(table), prior):
+            return message
+    return None
 
 
-def _spread(simulation: Simulation, verdict: _Verdict) -> Spread:
-    widths = verdict.widths / [1, 1, 1 + verdict.centre[2]]
-    charge = simulation.spread.offset_charge if simulation.spread else 0.0
-    if charge and verdict.success:
-        # The values were measured at one offset charge, which is not known.
-        swings = np.array(simulation.device.traits.charge_dispersion)
-        widths[:2] += min(math.tau * charge, 2) * swings
-    detuning, anharmonicity, tip_angle = np.minimum(widths, (0.2, 0.2, 0.99)).tolist()
-    return Spread(detuning, anharmonicity, tip_angle, charge)
+def _fitted_spread(simulation: Simulation, verdict: Verdict) -> Spread:
+    detuning, anharmonicity, tip_angle = verdict.half_widths.tolist()
+    # The new spread is relative to the fitted tip angle, and the verdict's to the nominal one.
+    tip_angle /= 1 + QubitParameters(*verdict.centre.tolist()).tip_angle
+    offset_charge = simulation.spread.offset_charge if simulation.spread else 0.0
+    if offset_charge and verdict.success:
+        # The counts were taken at one unknown offset charge n, and the frequencies vary as their
+        # charge dispersion times cos(2 pi n). This is the most that the cosine can change by.
+        cosine_change = min(math.tau * offset_charge, 2)
+        assert simulation.device.traits.charge_dispersion is not None
+        f01_dispersion, anharmonicity_dispersion = simulation.device.traits.charge_dispersion
+        detuning += cosine_change * f01_dispersion
+        anharmonicity += cosine_change * anharmonicity_dispersion
+    return Spread(
+        min(detuning, _MAX_FREQUENCY_HALF_WIDTH),
+        min(anharmonicity, _MAX_FREQUENCY_HALF_WIDTH),
+        min(tip_angle, _MAX_TIP_ANGLE_HALF_WIDTH),
+        offset_charge,
+    )
 
 
-def _estimates(fitted: Simulation, answers: Answers) -> dict[str, Estimate]:
-    """The readout's errors are those that a bench sees, which a warm start adds to."""
-    energies, spread = fitted.device.spectrum.eigenfrequencies / math.tau, fitted.spread or Spread()
-    (qubit, [drive]), belief = (fitted.device.system, fitted.device.drives), answers.best.belief
+def _estimates_of_interest(fitted_simulation: Simulation) -> dict[str, Estimate]:
+    """The estimates of f01, the anharmonicity and the tip angle, read from the fitted problem."""
+    device = fitted_simulation.device
+    spread = fitted_simulation.spread or Spread()
+    [drive] = device.drives
     assert isinstance(drive, Drive)
-    frequency = energies[1]
-    anharmonicity = energies[2] - 2 * energies[1] if len(energies) > 2 else 0.0
-    if isinstance(qubit, Transmon):
-        frequency, anharmonicity = qubit.frequency, qubit.anharmonicity
-    guess = Guess(*belief.mean)
-    contrast = 1 - guess.misread_0 - guess.misread_1
-    sums = {
-        "misread_0": Guess(misread_0=1, warm_start=contrast),
-        "misread_1": Guess(misread_1=1, warm_start=contrast),
-        "element_12": Guess(element_12=1),
+    if isinstance(device.system, Transmon):
+        frequency, anharmonicity = device.system.frequency, device.system.anharmonicity
+    else:
+        energies = device.spectrum.eigenfrequencies / math.tau
+        frequency = energies[1]
+        anharmonicity = energies[2] - 2 * energies[1] if len(energies) > 2 else 0.0
+    return {
+        "frequency": Estimate(float(frequency), spread.detuning / COVERAGE_FACTOR),
+        "anharmonicity": Estimate(float(anharmonicity), spread.anharmonicity / COVERAGE_FACTOR),
+        "tip_angle": Estimate(
+            drive.tip_angle, drive.tip_angle * spread.tip_angle / COVERAGE_FACTOR
+        ),
+    }
+
+
+def _nuisance_estimates(gaussian: Gaussian) -> dict[str, Estimate]:
+    """The estimates of the readout's errors and of the 1-2 element.
+
+    Each is a weighted sum w·x of the parameters, with the error |wᵀS|. The readout's errors are
+    those that an experimenter sees, to which the thermal population adds.
+    """
+    parameters = QubitParameters(*gaussian.mean)
+    contrast = 1 - parameters.misread_0 - parameters.misread_1
+    weights_by_name = {
+        "misread_0": QubitParameters(misread_0=1, thermal_population=contrast),
+        "misread_1": QubitParameters(misread_1=1, thermal_population=contrast),
+        "element_12": QubitParameters(element_12=1),
     }
     return {
-        "frequency": Estimate(float(frequency), spread.detuning / COVERED),
-        "anharmonicity": Estimate(float(anharmonicity), spread.anharmonicity / COVERED),
-        "tip_angle": Estimate(drive.tip_angle, drive.tip_angle * spread.tip_angle / COVERED),
-    } | {
-        name: Estimate(float(belief.mean @ parts), float(np.linalg.norm(parts @ belief.root)))
-        for name, parts in sums.items()
+        name: Estimate(
+            value=float(gaussian.mean @ weights),
+            error=float(np.linalg.norm(weights @ gaussian.covariance_sqrt)),
+        )
+        for name, weights in weights_by_name.items()
     }

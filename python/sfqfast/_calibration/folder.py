@@ -1,4 +1,4 @@
-"""A folder of experiments for a bench: the sequences, the table for their counts, and a record."""
+"""A folder of experiments for the lab: the sequences, the table for their counts, and a record."""
 
 import hashlib
 from collections.abc import Mapping
@@ -23,16 +23,17 @@ from .._simulation.simulation import Simulation
 from .._simulation.table import chosen_table_of
 from .fitted import VERSION, header_of, sequence_from, sequence_record
 
-TABLE, RECORD = "counts.csv", "experiments.json"
+TABLE = "counts.csv"
+"""The name of the file in which the user enters the counts."""
+RECORD = "experiments.json"
+"""The name of the file that holds the problem and the sequences, for the fit."""
 
 
-class Written(NamedTuple):
-    """An experiment, as the record has it."""
-
+class RecordedExperiment(NamedTuple):
     sequence: Symbols
-    listed: Listed
-    digest: str
-    """Of its file."""
+    table_row: Listed
+    sha256: str
+    """The digest of the sequence's file, as it was written."""
 
 
 def contents(
@@ -41,23 +42,27 @@ def contents(
     format: str,
     sample_rate: float | None,
 ) -> dict[str, bytes]:
-    """By file name. The table comes last, so that a folder that has it is complete."""
+    """The bytes of each file, by name. The table comes last, so a folder with it is complete."""
     suffix = next(suffix for suffix, name in SUFFIXES.items() if name == format)
-    files, listed, rows = {}, {}, []
+    files = {}
+    table_rows = {}
+    record_rows = []
     for name, sequence in experiments.items():
-        files[name + suffix] = data = exported(
-            pattern_of(simulation.device, sequence, format, sample_rate), format
-        )
-        listed[name] = _listed(name + suffix, sequence, simulation.device.clock)
-        written = {"name": name, "file": name + suffix, "sha256": hashlib.sha256(data).hexdigest()}
-        rows.append(written | sequence_record(sequence))
-    table = chosen_table_of(simulation)
-    record = header_of(documents.EXPERIMENTS, table) | {"problem": table, "results": rows}
-    return files | {RECORD: documents.to_json(record).encode(), TABLE: empty_table(listed).encode()}
+        file = name + suffix
+        files[file] = exported(pattern_of(simulation.device, sequence, format, sample_rate), format)
+        table_rows[name] = _table_row(file, sequence, simulation.device.clock)
+        identity = {"name": name, "file": file, "sha256": _sha256(files[file])}
+        record_rows.append(identity | sequence_record(sequence))
+    problem_table = chosen_table_of(simulation)
+    header = header_of(documents.EXPERIMENTS, problem_table)
+    record = header | {"problem": problem_table, "results": record_rows}
+    files[RECORD] = documents.to_json(record).encode()
+    files[TABLE] = empty_table(table_rows).encode()
+    return files
 
 
-def read_record(folder: Path) -> tuple[Document, dict[str, Written]]:
-    """The problem's table, and the experiments by name."""
+def read_record(folder: Path) -> tuple[Document, dict[str, RecordedExperiment]]:
+    """The nominal problem's table, and the experiments by name."""
     if not (path := folder / RECORD).is_file():
         raise InputError(
             f"{folder}: has no {RECORD}; give the folder that `sfqfast experiments` wrote, "
@@ -66,29 +71,35 @@ def read_record(folder: Path) -> tuple[Document, dict[str, Written]]:
     with blamed_on(path):
         record = documents.from_json(read_text(path), [documents.EXPERIMENTS])
         documents.check_version(record["version"], VERSION)
-        problem, experiments = field(record, "problem"), {}
-        clock = check.positive("clock", field(field(problem, "drive"), "clock"))
+        problem_table = field(record, "problem")
+        clock = check.positive("clock", field(field(problem_table, "drive"), "clock"))
+        experiments = {}
         for row in check.instance("results", field(record, "results"), list):
-            name, file, digest = (
+            name, file, sha256 = (
                 check.instance(key, field(row, key), str) for key in ("name", "file", "sha256")
             )
             sequence = sequence_from(row)
-            experiments[name] = Written(sequence, _listed(Path(file).name, sequence, clock), digest)
+            table_row = _table_row(Path(file).name, sequence, clock)
+            experiments[name] = RecordedExperiment(sequence, table_row, sha256)
         if not experiments:
             raise InputError("results: is empty")
-        return problem, experiments
+        return problem_table, experiments
 
 
-def check_unedited(folder: Path, written: Written, clock: float) -> None:
-    """A file that has been moved to the instrument, or saved with other line endings, is fine."""
-    path = folder / written.listed.file
-    if not path.exists() or hashlib.sha256(data := read_bytes(path)).hexdigest() == written.digest:
+def check_unedited(folder: Path, experiment: RecordedExperiment, clock: float) -> None:
+    """Raise `FileFormatError` if the experiment's file no longer holds its sequence.
+
+    A file that has been moved to the instrument, or saved with other line endings, is accepted.
+    """
+    path = folder / experiment.table_row.file
+    if not path.exists():
         return
-    if hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest() == written.digest:
+    data = read_bytes(path)
+    if experiment.sha256 in (_sha256(data), _sha256(data.replace(b"\r\n", b"\n"))):
         return
     try:
-        stored = parse_sequence(path, data, Expected(MAX_SLOTS, 1, clock, len(written.sequence)))
-        if np.array_equal(stored.sequence, written.sequence) and stored.repeats in (None, 1):
+        stored = parse_sequence(path, data, Expected(MAX_SLOTS, 1, clock, len(experiment.sequence)))
+        if np.array_equal(stored.sequence, experiment.sequence) and stored.repeats in (None, 1):
             return
     except FileFormatError:
         pass
@@ -98,5 +109,9 @@ def check_unedited(folder: Path, written: Written, clock: float) -> None:
     )
 
 
-def _listed(file: str, sequence: Symbols, clock: float) -> Listed:
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _table_row(file: str, sequence: Symbols, clock: float) -> Listed:
     return Listed(file, len(sequence), int(np.count_nonzero(sequence)), len(sequence) / clock)

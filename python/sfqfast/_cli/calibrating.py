@@ -25,8 +25,9 @@ from . import output, posing, search_flags, signals
 from .inspecting import save_figure
 from .output import file_name
 
+# The export format that each value of --format means: its own name, or its suffix without the dot.
 _FORMATS = {name: name for name in SUFFIXES.values()} | {
-    s[1:]: name for s, name in SUFFIXES.items()
+    suffix[1:]: name for suffix, name in SUFFIXES.items()
 }
 
 
@@ -66,48 +67,52 @@ def run_experiments(flags: argparse.Namespace) -> None:
     with signals.deferred():
         for name, data in files.items():
             write_atomically(flags.output / name, data)
-    table, longest = flags.output / folder.TABLE, max(map(len, experiments.values()))
+    table = flags.output / folder.TABLE
+    longest_duration = max(map(len, experiments.values())) / simulation.device.clock
     text = (
-        f"wrote {len(experiments)} sequences of up to {longest / simulation.device.clock:.0f} ns "
+        f"wrote {len(experiments)} sequences of up to {longest_duration:.0f} ns "
         f"to {flags.output}\nplay each from the ground state, fill in how often it read 0 and 1, "
         f"and run: sfqfast fit {table} -o fitted.toml"
     )
-    as_json = json.dumps({"table": str(table), "files": list(files)[: len(experiments)]})
+    sequence_files = list(files)[: len(experiments)]
+    as_json = json.dumps({"table": str(table), "files": sequence_files})
     output.say(as_json if flags.json else text)
 
 
 def run_fit(flags: argparse.Namespace) -> None:
     table = flags.table / folder.TABLE if flags.table.is_dir() else flags.table
-    place = flags.experiments or table.parent
-    drawn, written = folder.read_record(place)
-    own = [
-        place / name
-        for name in (folder.TABLE, folder.RECORD, *(one.listed.file for one in written.values()))
-    ]
-    output.check_outputs([flags.output, flags.save, flags.plot], [table, flags.problem, *own])
-    counts = read_counts(table, {name: one.listed for name, one in written.items()})
-    for name in counts:
-        folder.check_unedited(place, written[name], drawn["drive"]["clock"])
-    simulation = posing.pose_longest(flags, posing.table_from(flags, drawn))._simulation
-    sequences = [one.sequence for one in written.values()]
-    rows = [counts.get(name, (0, 0)) for name in written]
-    found = named_fit(simulation, list(written), sequences, rows, flags.workers, None)
+    directory = flags.experiments or table.parent
+    problem_table, experiments = folder.read_record(directory)
+    table_rows = {name: experiment.table_row for name, experiment in experiments.items()}
+    file_names = folder.TABLE, folder.RECORD, *(row.file for row in table_rows.values())
+    inputs = [table, flags.problem, *(directory / name for name in file_names)]
+    output.check_outputs([flags.output, flags.save, flags.plot], inputs)
+
+    counts_by_name = read_counts(table, table_rows)
+    for name in counts_by_name:
+        folder.check_unedited(directory, experiments[name], problem_table["drive"]["clock"])
+    simulation = posing.pose_longest(flags, posing.table_from(flags, problem_table))._simulation
+    sequences = [experiment.sequence for experiment in experiments.values()]
+    counts = [counts_by_name.get(name, (0, 0)) for name in experiments]
+    fit = named_fit(simulation, list(experiments), sequences, counts, flags.workers, None)
+
+    if flags.json:
+        output.say(documents.to_json(document_of_fit(fit, fit.problem._simulation)).rstrip())
+    else:
+        output.say(str(fit))
     writers: dict[Path | None, Callable[[Path], object]] = {
-        flags.output: partial(_write_problem, found),
-        flags.save: found.save,
-        flags.plot: lambda path: save_figure(plot.summary(found), path),
+        flags.output: partial(_write_problem, fit),
+        flags.save: fit.save,
+        flags.plot: lambda path: save_figure(plot.summary(fit), path),
     }
-    output.say(
-        documents.to_json(document_of_fit(found._record)).rstrip() if flags.json else str(found)
-    )
     with signals.deferred():
         failure = output.write_all(partial(write, path) for path, write in writers.items() if path)
     if failure:
         raise failure
-    if not found.success:
-        raise output.UnmetError(found.message)
+    if not fit.success:
+        raise output.UnmetError(fit.message)
 
 
-def _write_problem(found: Fit, path: Path) -> None:
-    table = chosen_table_of(found.problem._simulation)
-    write_atomically(path, documents.to_toml({"version": version_of(table)} | table, str(found)))
+def _write_problem(fit: Fit, path: Path) -> None:
+    table = chosen_table_of(fit.problem._simulation)
+    write_atomically(path, documents.to_toml({"version": version_of(table)} | table, str(fit)))

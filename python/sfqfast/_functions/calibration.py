@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._calibration import fitting
 from .._calibration.counts import as_counts
-from .._calibration.doubts import half_widths
 from .._calibration.experiments import named_experiments
+from .._calibration.prior import checked_half_widths
 from .._checks import Seed, Symbols
 from .._errors import InputError
 from .._objects.evaluation import Evaluation
@@ -23,14 +23,14 @@ from .options import listed
 
 
 def experiments(problem: Problem, *, rng: Seed = None) -> list[Symbols]:
-    """Sequences whose counts pin down whatever the problem's `Spread` leaves in doubt.
+    """Sequences whose counts pin down whatever the problem's `Spread` leaves uncertain.
 
     Each is to be played from the ground state and followed at once by a readout that tells level 0
     from the rest. They are Ramsey fringes on the 0-1 and 1-2 transitions and trains of resonant
     pulses, whose lengths follow from the spread and from the problem's noise.
 
     Args:
-        problem: of one `Transmon` or `Qudit`. Its target, frame and length play no part.
+        problem: a problem of one `Transmon` or `Qudit`. Its target, frame and length play no part.
         rng: a seed or a NumPy `Generator`, for the waits and the phases.
     """
     simulation = check.instance("problem", problem, Problem)._simulation
@@ -47,24 +47,27 @@ def fit(
 ) -> Fit:
     """The f01, anharmonicity and tip angle that make the counts likeliest, with their errors.
 
-    The whole spread is searched, so that a second answer is found if there is one. The readout's
-    errors, a warm start, the coherence and small errors of the higher levels are fitted too.
+    The whole spread is searched, so that a second solution is found if there is one. The readout's
+    errors, the thermal population, the coherence and small errors of the higher levels are fitted
+    too, as nuisance parameters.
 
     Args:
-        problem: as it was drawn, with a `Spread` that says what is in doubt.
-        sequences: any that were played from the ground state: arrays, strings, results or streams.
-        counts: a row for each: how often it read 0, and how often 1. Two zeros mean "not run".
-        workers: the most threads to use; by default one on each core.
+        problem: the nominal problem, with a `Spread` that says how uncertain each value is.
+        sequences: any sequences that were played from the ground state: arrays, strings, results
+            or streams.
+        counts: a row for each sequence: how often it read 0, and how often 1. Two zeros mean
+            "not run".
+        workers: the maximum number of threads; by default one on each core.
         progress: False for no bar, or True for one at once; on terminals and in notebooks only.
     """
     simulation = check.instance("problem", problem, Problem)._simulation
-    half_widths(simulation)
-    played = [
-        _as_played(f"sequences[{number}]", one, simulation)
-        for number, one in enumerate(listed("sequences", sequences, "fit"))
-    ]
-    names = [f"sequences[{number}]" for number in range(len(played))]
-    return named_fit(simulation, names, played, counts, workers, progress)
+    checked_half_widths(simulation)  # Refuse a wrong problem before reading the sequences.
+    by_name = {
+        f"sequences[{number}]": sequence
+        for number, sequence in enumerate(listed("sequences", sequences, "fit"))
+    }
+    played = [_as_played(name, sequence, simulation) for name, sequence in by_name.items()]
+    return named_fit(simulation, list(by_name), played, counts, workers, progress)
 
 
 def named_fit(
@@ -75,7 +78,9 @@ def named_fit(
     workers: int | None,
     progress: bool | None,
 ) -> Fit:
-    table, threads = as_counts(counts, len(sequences)), check.workers(workers)
+    """The work of `fit`, for checked sequences that its messages call by these `names`."""
+    table = as_counts(counts, len(sequences))
+    threads = check.workers(workers)
     with progress_bar(progress, None, "step") as show:
         steps = itertools.count(1)
         return fit_of(
@@ -84,6 +89,7 @@ def named_fit(
 
 
 def _as_played(name: str, value: object, simulation: Simulation) -> Symbols:
+    """The checked amplitudes of a sequence, or of an evaluation with all its repeats."""
     if isinstance(value, Evaluation):
         if value.problem.clock != simulation.device.clock:
             raise InputError(

@@ -1,4 +1,4 @@
-"""A qubit whose values are in doubt, and its channels for any guess at them."""
+"""The channels, initial state and readout of a qubit, as functions of its unknown parameters."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,85 +14,120 @@ from .ramps import Symbol
 from .superoperators import commutator, exponential, unitary_of
 
 
-class Guess(NamedTuple):
-    """All that the counts depend on. The first five are changes from a device's own values."""
+class QubitParameters(NamedTuple):
+    """The unknowns that the counts depend on. Changes are from a device's nominal values."""
 
     detuning: float = 0.0
-    """In GHz, as a `Spread` has it; and so the next two."""
+    """The change of f01, in GHz."""
     anharmonicity: float = 0.0
+    """The change of the anharmonicity, in GHz."""
     tip_angle: float = 0.0
+    """The relative change of the tip angle."""
     element_12: float = 0.0
-    """Relative, of the drive's element between levels 1 and 2."""
+    """The relative change of the drive's matrix element between levels 1 and 2."""
     level_3: float = 0.0
-    """In GHz. A junction's second harmonic lowers it."""
+    """The change of level 3's energy, in GHz. A second Josephson harmonic lowers that level."""
     relaxation: float = 0.0
     """The rate 1/T1, in 1/ns."""
     dephasing: float = 0.0
-    """The rate 2/T2 - 1/T1."""
+    """The rate 2/T2 - 1/T1, in 1/ns."""
     pulse_error: float = 0.0
-    warm_start: float = 0.0
+    """The average infidelity that each pulse adds, by depolarizing the qubit."""
+    thermal_population: float = 0.0
     """The population of level 1 before a sequence."""
     misread_0: float = 0.0
-    """The chance of reading 1 from level 0."""
+    """The probability of reading 1 from level 0."""
     misread_1: float = 0.0
-    """The chance of reading 0 from level 1."""
+    """The probability of reading 0 from level 1."""
     misread_2: float = 0.0
-    """What is added to that chance for the higher levels."""
+    """The probability of reading 0 from a higher level, less `misread_1`."""
 
 
 class UnknownQubit:
-    """Exact at the device's own values, and to first order in the pulse's width around them."""
+    """A qubit whose channels can be had cheaply for any `QubitParameters`.
+
+    They are exact at the device's nominal values, and first order in the pulse's width elsewhere.
+    """
 
     def __init__(self, device: Device, noise: Noise) -> None:
         levels = np.arange(len(device.spectrum.eigenfrequencies))
-        # Any times will do here, as each guess brings its own rates.
-        timed = Noise(t1=1e5, t2=1e5, jitter=noise.jitter, missed=noise.missed)
-        self._open = opened = OpenDevice(device, timed, levels)
-        self._drift = commutator(opened.phases((0,)))
-        shifts = 2 * np.pi * np.array([levels, levels * (levels - 1) / 2, levels == 3])
-        by_shift = [commutator(opened.turned(np.diag(shift + 0j))) for shift in shifts]
-        rates = zip(("relaxation", "dephasing"), coherence_rates(timed, 1)[:, 0], strict=True)
-        by_rate = [opened.dissipator([cause]) / rate for cause, rate in rates]
-        self._slopes = np.array([*by_shift, *by_rate]) / device.clock
-        self._turns = {symbol: _phases_of(kick) for symbol, kick in opened.pulse_unitaries.items()}
-        is_12 = np.add.outer(levels, levels) == 3
-        self._is_12 = opened.turned(is_12 * np.outer(levels > 0, levels > 0) + 0j)
-        self.projectors = opened.vectors(
+        # Any T1 and T2 will do here, since the dissipators are divided by their rates.
+        reference_noise = Noise(t1=1e5, t2=1e5, jitter=noise.jitter, missed=noise.missed)
+        self._open_device = open_device = OpenDevice(device, reference_noise, levels)
+        self._nominal_liouvillian = commutator(open_device.phases((0,)))
+
+        # An empty slot's Liouvillian is linear in three frequencies and two decay rates.
+        level_shifts = 2 * np.pi * np.array([levels, levels * (levels - 1) / 2, levels == 3])
+        by_frequency = [
+            commutator(open_device.turned(np.diag(shifts + 0j))) for shifts in level_shifts
+        ]
+        relaxation, dephasing = coherence_rates(reference_noise, 1)[:, 0]
+        by_rate = [
+            open_device.dissipator(["relaxation"]) / relaxation,
+            open_device.dissipator(["dephasing"]) / dephasing,
+        ]
+        self._liouvillian_derivatives = np.array([*by_frequency, *by_rate]) / device.clock
+
+        self._pulse_generators = {
+            symbol: _generator_of(unitary)
+            for symbol, unitary in open_device.pulse_unitaries.items()
+        }
+        is_element_12 = (np.add.outer(levels, levels) == 3) & np.outer(levels > 0, levels > 0)
+        self._element_12_mask = abs(open_device.turned(is_element_12 + 0j))
+        self._level_projectors = open_device.vectors(
             np.array([np.diag(row + 0j) for row in np.eye(len(levels))])
         )
 
-    def channels(self, guess: Guess) -> Reals:
-        """By symbol."""
-        rates = max(guess.relaxation, 0), max(guess.dephasing, 0)
-        values = guess.detuning, guess.anharmonicity, guess.level_3, *rates
-        passing = exponential(self._drift + np.tensordot(values, self._slopes, 1))
-        scale = (1 + guess.tip_angle) * (1 + guess.element_12 * abs(self._is_12))
-        pulse_unitaries = {symbol: unitary_of(scale * turn) for symbol, turn in self._turns.items()}
+    def channels(self, parameters: QubitParameters) -> Reals:
+        """The channel of each symbol: its pulse, if any, and then a slot's free evolution."""
+        coefficients = (
+            parameters.detuning,
+            parameters.anharmonicity,
+            parameters.level_3,
+            max(parameters.relaxation, 0),
+            max(parameters.dephasing, 0),
+        )
+        free_evolution = exponential(
+            self._nominal_liouvillian + np.tensordot(coefficients, self._liouvillian_derivatives, 1)
+        )
+        scale = (1 + parameters.tip_angle) * (1 + parameters.element_12 * self._element_12_mask)
+        pulse_unitaries = {
+            symbol: unitary_of(scale * generator)
+            for symbol, generator in self._pulse_generators.items()
+        }
         return np.array(
             [
-                passing @ self._pulse(one, pulse_unitaries, guess) if any(one) else passing
-                for one in pulse_unitaries
+                free_evolution @ self._pulse_channel(symbol, pulse_unitaries, parameters)
+                if any(symbol)
+                else free_evolution
+                for symbol in pulse_unitaries
             ]
         )
 
-    def start(self, guess: Guess) -> Reals:
-        return np.asarray(self.projectors[:, :2] @ [1 - guess.warm_start, guess.warm_start])
+    def initial_state(self, parameters: QubitParameters) -> Reals:
+        excited = parameters.thermal_population
+        return np.asarray(self._level_projectors[:, :2] @ [1 - excited, excited])
 
-    def chances_of_one(self, guess: Guess, states: Reals) -> Reals:
-        """For each row of states."""
-        by_level = np.full(self.projectors.shape[1], 1 - guess.misread_1 - guess.misread_2)
-        by_level[:2] = guess.misread_0, 1 - guess.misread_1
-        return np.asarray(states @ (self.projectors @ by_level))
+    def probabilities_of_one(self, parameters: QubitParameters, states: Reals) -> Reals:
+        """The probability of reading 1 from each row of `states`."""
+        levels = self._level_projectors.shape[1]
+        by_level = np.full(levels, 1 - parameters.misread_1 - parameters.misread_2)
+        by_level[0] = parameters.misread_0
+        by_level[1] = 1 - parameters.misread_1
+        return np.asarray(states @ (self._level_projectors @ by_level))
 
-    def _pulse(
-        self, symbol: Symbol, pulse_unitaries: Mapping[Symbol, Complexes], guess: Guess
+    def _pulse_channel(
+        self,
+        symbol: Symbol,
+        pulse_unitaries: Mapping[Symbol, Complexes],
+        parameters: QubitParameters,
     ) -> Reals:
-        mean = self._open.pulses(symbol, pulse_unitaries, ("jitter", "missed"))
-        return self._open.scrambled(max(guess.pulse_error, 0), 1, mean)
+        channel = self._open_device.pulses(symbol, pulse_unitaries, ("jitter", "missed"))
+        return self._open_device.scrambled(max(parameters.pulse_error, 0), 1, channel)
 
 
-def _phases_of(unitary: Complexes) -> Complexes:
-    """Undoes `unitary_of`, by the Cayley transform, whose eigenvalues are tan(phase / 2)."""
+def _generator_of(unitary: Complexes) -> Complexes:
+    """The Hermitian G with U = exp(-iG), by the Cayley transform i (U - 1)/(U + 1) = tan(G/2)."""
     identity = np.eye(len(unitary))
     tangents, vectors = np.linalg.eigh(1j * np.linalg.solve(unitary + identity, unitary - identity))
     return np.asarray(vectors * (2 * np.arctan(tangents)) @ vectors.conj().T)

@@ -1,0 +1,138 @@
+"""The posterior of a fit: its best mode, every region that the counts allow, and its goodness."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Reals
+from .._model.unknown_qubit import QubitParameters
+from .._simulation.forward_model import ForwardModel
+from .counts import Counts, z_score
+from .fisher_scoring import Mode, find_mode
+from .gaussian import Gaussian
+from .mixture import Component, Mixture, fit_mixture
+
+COVERAGE_FACTOR = 4.0
+"""The half-width of a fitted spread, in standard errors."""
+
+# The z-score of a chi-squared at which a fit fails. Noise alone reaches it once in 100,000 fits.
+_MAX_Z_SCORE = 4.2
+# The cost above that of the best mode up to which another mode fits equally well.
+_EQUAL_COST_MARGIN = 16.0
+# The excess chi-squared above that of the best component up to which another is a candidate.
+_CANDIDATE_MARGIN = 60.0
+# The number of candidates in which the mode is found on all the levels.
+_MAX_MODES = 4
+# The factor by which a mode must be narrower than its component to be just one fringe of many.
+_UNRESOLVED_WIDTH_RATIO = 4.0
+
+
+class Region(NamedTuple):
+    """A region that the counts allow: the mean and the standard error of each parameter."""
+
+    mean: Reals
+    sigmas: Reals
+
+
+class Posterior(NamedTuple):
+    best_mode: Mode
+    regions: list[Region]
+    """Every region that the counts allow, with that of the best mode first."""
+    deviance: float
+    """The deviance at the best mode."""
+    degrees_of_freedom: float
+    explains_counts: bool
+    """Whether the counts are consistent with the model and the prior."""
+    best_mode_fits: bool
+    """Whether the counts are consistent with the best mode, however unlikely the prior makes it."""
+    is_complete: bool
+    """Whether every component of the mixture was followed to its end."""
+
+
+def could_explain(model: ForwardModel, counts: Counts, prior: Gaussian) -> bool:
+    """Whether any region explains the counts, judged quickly by the mixture alone."""
+    converged = _mixture_on_few_levels(model, counts, prior).converged
+    return any(component.z_score < _MAX_Z_SCORE for component in converged)
+
+
+def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Posterior:
+    """The posterior, or for counts that no region explains, the mode that comes nearest."""
+    mixture = _mixture_on_few_levels(model, counts, prior)
+    candidates = _candidates(mixture.converged)
+    starts = candidates[:_MAX_MODES] or mixture.unfinished[:1] or mixture.rejected[-1:]
+    modes = [(_mode_on_all_levels(model, counts, prior, start), start) for start in starts]
+    modes.sort(key=lambda mode_and_component: mode_and_component[0].cost)
+    best_mode, best_component = modes[0]
+
+    regions = [
+        _region(mode, component)
+        for mode, component in modes
+        if mode.cost < best_mode.cost + _EQUAL_COST_MARGIN
+    ]
+    # A component whose mode was not sought cannot be ruled out.
+    for component in *candidates[_MAX_MODES:], *mixture.unfinished:
+        regions.append(Region(component.posterior.mean, component.posterior.sigmas))
+
+    deviance = counts.deviance(best_mode.probabilities)
+    expected_deviance = counts.expected_deviance(best_mode.probabilities)
+    explains_counts = bool(candidates) and z_score(best_mode.cost, expected_deviance) < _MAX_Z_SCORE
+    if mixture.unfinished or (candidates and _is_unresolved(best_mode, best_component).any()):
+        # The mode that was found need not be the true one, so its component may vouch for it.
+        explains_counts |= best_component.z_score < _MAX_Z_SCORE
+    return Posterior(
+        best_mode=best_mode,
+        regions=regions,
+        deviance=deviance,
+        degrees_of_freedom=max(expected_deviance - _effective_parameters(prior, best_mode), 0),
+        explains_counts=explains_counts,
+        best_mode_fits=z_score(deviance, expected_deviance) < _MAX_Z_SCORE,
+        is_complete=not mixture.unfinished,
+    )
+
+
+def _mixture_on_few_levels(model: ForwardModel, counts: Counts, prior: Gaussian) -> Mixture:
+    device = model.simulation.device
+    levels = min(device.levels, device.truncation.rough_levels + 1)
+    predict = model.predictor(levels, QubitParameters(*prior.mean))
+    return fit_mixture(predict, model.sequences, counts, prior)
+
+
+def _mode_on_all_levels(
+    model: ForwardModel, counts: Counts, prior: Gaussian, component: Component
+) -> Mode:
+    centre = QubitParameters(*component.posterior.mean)
+    predict = model.predictor(model.simulation.device.levels, centre)
+    return find_mode(predict, counts, prior, component.posterior)
+
+
+def _candidates(components: list[Component]) -> list[Component]:
+    """The components that fit nearly as well as the best one, from the best down."""
+    ranked = sorted(components, key=lambda component: component.excess_chi_square)
+    return [
+        component
+        for component in ranked
+        if component.excess_chi_square < ranked[0].excess_chi_square + _CANDIDATE_MARGIN
+    ]
+
+
+def _is_unresolved(mode: Mode, component: Component) -> NDArray[np.bool_]:
+    """For each parameter, whether the mode is one of many fringes within its component."""
+    return np.asarray(component.posterior.sigmas > _UNRESOLVED_WIDTH_RATIO * mode.gaussian.sigmas)
+
+
+def _region(mode: Mode, component: Component) -> Region:
+    """The region around a mode, which is at least as wide as the component that it was found in.
+
+    Fringes that are too faint to tell apart are steep all the same, so the Jacobian at a mode can
+    make its errors too small. The component's width allows for that.
+    """
+    narrow, broad = mode.gaussian, component.posterior
+    mean = np.where(_is_unresolved(mode, component), broad.mean, narrow.mean)
+    sigmas_to_cover_both = abs(narrow.mean - broad.mean) / COVERAGE_FACTOR
+    return Region(mean, np.max([narrow.sigmas, broad.sigmas, sigmas_to_cover_both], axis=0))
+
+
+def _effective_parameters(prior: Gaussian, mode: Mode) -> float:
+    """The number of parameters that the counts determine: Σ (1 - posterior / prior variance)."""
+    return float(np.sum(1 - (mode.gaussian.sigmas[prior.free] / prior.sigmas[prior.free]) ** 2))

@@ -1,0 +1,167 @@
+"""The verdict of a fit: whether it succeeded, and the values and the spread that it reports.
+
+Every array here has an entry for each parameter of interest, as a change from its nominal value.
+`half_widths` are those of the problem's spread, which is therefore the interval [-w, w].
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Reals
+from .._model.unknown_qubit import QubitParameters
+from .._simulation.simulation import Simulation
+from . import messages
+from .gaussian import Gaussian
+from .messages import Mask
+from .posterior import COVERAGE_FACTOR, Posterior
+from .prior import OF_INTEREST
+
+# The furthest that a fit moves f01 or the anharmonicity from its nominal value, in GHz.
+_MAX_FREQUENCY_CHANGE = 0.2
+# The furthest that a fit moves the tip angle, as a fraction of its nominal value.
+_MAX_TIP_ANGLE_CHANGE = 0.5
+# The two limits above, for each parameter of interest.
+_MAX_CHANGES = np.array([_MAX_FREQUENCY_CHANGE, _MAX_FREQUENCY_CHANGE, _MAX_TIP_ANGLE_CHANGE])
+# The readout's contrast, 1 - misread_0 - misread_1, below which it does not tell 0 from 1.
+_MIN_READOUT_CONTRAST = 0.2
+# The cap on the reduced chi-squared that widens the errors. A larger one comes only from a mode
+# that is one fringe of many.
+_MAX_REDUCED_CHI_SQUARE = 3.0
+# The distance between two regions, in half-widths of the widest, at which they are distinct.
+_DISTINCT_DISTANCE = 1.5
+# The fraction of the prior's standard deviation that an unconstrained parameter still has.
+_UNCONSTRAINED_SIGMA = 0.5
+# The fraction of the spread that the interval of an unconstrained parameter still covers.
+_UNCONSTRAINED_WIDTH = 0.75
+
+
+class Verdict(NamedTuple):
+    centre: Reals
+    """The fitted values."""
+    half_widths: Reals
+    """The half-widths of the fitted spread, with the tip angle's relative to its nominal value."""
+    success: bool
+    message: str
+
+
+class _Intervals(NamedTuple):
+    """The credible intervals `means ± radii`, by region and by parameter; the best region first."""
+
+    means: Reals
+    radii: Reals
+
+    @property
+    def lows(self) -> Reals:
+        return self.means - self.radii
+
+    @property
+    def highs(self) -> Reals:
+        return self.means + self.radii
+
+
+def clipped_changes(changes: Reals) -> Reals:
+    """The changes, limited to the furthest that a fit may move from the nominal values."""
+    return np.clip(changes, -_MAX_CHANGES, _MAX_CHANGES)
+
+
+def nominal_failure(half_widths: Reals, message: str) -> Verdict:
+    """A failure that keeps the problem's nominal values and its spread."""
+    return Verdict(np.zeros_like(half_widths), half_widths, False, message)
+
+
+def judge(
+    simulation: Simulation, prior: Gaussian, posterior: Posterior, half_widths: Reals
+) -> Verdict:
+    """The verdict on a posterior that explains the counts.
+
+    The fit fails, in this order, if the readout is useless, if the device is outside the spread, if
+    distinct regions fit equally well, or if the counts constrain none of the parameters.
+    """
+    if fault := _readout_fault(QubitParameters(*posterior.best_mode.gaussian.mean)):
+        return nominal_failure(half_widths, fault)
+
+    intervals = _credible_intervals(posterior)
+    overlaps_spread = (intervals.lows <= half_widths) & (intervals.highs >= -half_widths)
+    if not overlaps_spread.all(axis=1).any():
+        return _outside_the_spread(intervals, ~overlaps_spread[0], half_widths)
+
+    low, high = _envelope(intervals, half_widths)
+    is_ambiguous = _is_ambiguous(intervals)
+    is_unconstrained = _is_unconstrained(prior, posterior, high - low, half_widths)
+    if is_ambiguous.any():
+        success, message = False, messages.ambiguous(low, high, is_ambiguous)
+    elif not posterior.is_complete:
+        success, message = False, messages.ambiguous(low, high, is_unconstrained)
+    else:
+        success = not is_unconstrained[half_widths > 0].all()
+        remarks = [messages.EXPLAINED] if success else []
+        if is_unconstrained.any():
+            remarks.append(messages.unconstrained(is_unconstrained))
+        remarks += messages.model_mismatches(simulation, posterior.regions[0])
+        message = "; ".join(remarks)
+    return Verdict((low + high) / 2, (high - low) / 2, success, message)
+
+
+def _readout_fault(parameters: QubitParameters) -> str | None:
+    """The message for a readout whose contrast is near zero or negative; otherwise `None`."""
+    total_misread = parameters.misread_0 + parameters.misread_1
+    if total_misread >= 1 + _MIN_READOUT_CONTRAST:
+        return f"{messages.UNEXPLAINED}: {messages.EXCHANGED}"
+    if total_misread > 1 - _MIN_READOUT_CONTRAST:
+        return messages.NO_CONTRAST
+    return None
+
+
+def _credible_intervals(posterior: Posterior) -> _Intervals:
+    """Each region's mean ± `COVERAGE_FACTOR` sigma sqrt(chi-squared / degrees of freedom).
+
+    The square root widens the intervals if the counts scatter more than their noise explains. It
+    never narrows them.
+    """
+    means = np.array([region.mean[OF_INTEREST] for region in posterior.regions])
+    sigmas = np.array([region.sigmas[OF_INTEREST] for region in posterior.regions])
+    reduced_chi_square = posterior.deviance / max(posterior.degrees_of_freedom, 1)
+    widening = math.sqrt(min(max(reduced_chi_square, 1), _MAX_REDUCED_CHI_SQUARE))
+    return _Intervals(means, COVERAGE_FACTOR * sigmas * widening)
+
+
+def _outside_the_spread(intervals: _Intervals, is_outside: Mask, half_widths: Reals) -> Verdict:
+    """A failure that is centred on the best region, and at least as wide as the spread was."""
+    best_mean, best_radius = intervals.means[0], intervals.radii[0]
+    return Verdict(
+        centre=clipped_changes(best_mean),
+        half_widths=np.maximum(half_widths, np.minimum(best_radius, _MAX_CHANGES)),
+        success=False,
+        message=messages.outside(best_mean, is_outside, half_widths),
+    )
+
+
+def _envelope(intervals: _Intervals, half_widths: Reals) -> tuple[Reals, Reals]:
+    """The low and the high end of the interval that covers every region.
+
+    Where that is over half as wide as the spread and every mean is inside the spread, the counts
+    add little and contradict nothing. So the spread still holds there, and cuts the interval.
+    """
+    low = intervals.lows.min(axis=0)
+    high = intervals.highs.max(axis=0)
+    spread_holds = (high - low > half_widths) & (abs(intervals.means) <= half_widths).all(axis=0)
+    limits = np.where(spread_holds, half_widths, np.inf)
+    return np.clip(low, -limits, limits), np.clip(high, -limits, limits)
+
+
+def _is_ambiguous(intervals: _Intervals) -> Mask:
+    """For each parameter, whether two regions give it distinct values."""
+    distances = np.ptp(intervals.means, axis=0)
+    return np.asarray(distances > _DISTINCT_DISTANCE * intervals.radii.max(axis=0))
+
+
+def _is_unconstrained(
+    prior: Gaussian, posterior: Posterior, envelope_widths: Reals, half_widths: Reals
+) -> Mask:
+    """For each parameter, whether the counts left both its error and its interval wide."""
+    sigmas = np.max([region.sigmas for region in posterior.regions], axis=0)
+    has_wide_error = (sigmas > _UNCONSTRAINED_SIGMA * prior.sigmas)[OF_INTEREST]
+    has_wide_interval = envelope_widths > _UNCONSTRAINED_WIDTH * (2 * half_widths)
+    return np.asarray(has_wide_error & has_wide_interval)
