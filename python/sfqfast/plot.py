@@ -44,8 +44,11 @@ __all__ = [
     "summary",
 ]
 
-_FLOOR = 1e-16
+# The smallest value that is drawn, so that a logarithmic axis can show zeros.
+_MIN_VALUE = 1e-16
+# The number of curves that `leakage` draws at most.
 _MAX_GUARD_CURVES = 4
+# The scale factor and the unit of each parameter's axis in `sensitivity`.
 _OFFSET_UNITS = {
     "detuning": (1e3, "MHz"),
     "anharmonicity": (1e3, "MHz"),
@@ -57,13 +60,14 @@ _OFFSET_UNITS = {
 def pulse(drive: Drive, ax: "Axes | None" = None) -> "Axes":
     """The shape v(t) of one pulse, across its slot."""
     check.instance("drive", drive, Drive)
-    ax, slot = _axes(ax), 1 / drive.clock
+    ax = _axes(ax)
+    slot_time = 1 / drive.clock
     if drive.pulse_width:
         shape = pulse_of(drive)
-        times = np.union1d(np.linspace(0, shape.end, 200), [*shape.knots, slot])
+        times = np.union1d(np.linspace(0, shape.end, 200), [*shape.knots, slot_time])
         ax.plot(1e3 * times, shape.at(times))
     else:
-        ax.plot([0, 0, 1e3 * slot], [1, 0, 0], marker="^", markevery=[0])
+        ax.plot([0, 0, 1e3 * slot_time], [1, 0, 0], marker="^", markevery=[0])
         ax.set_yticks([])
     ax.set(xlabel="time (ps)", ylabel="v(t) (1/ns)" if drive.pulse_width else "ideal kick")
     return ax
@@ -73,9 +77,10 @@ def populations(result: Evaluation, ax: "Axes | None" = None, *, initial: int = 
     """The essential levels' populations, starting from essential level number `initial`."""
     times, by_level, names = _trajectories(result)
     essential = len(result.problem.target)
-    start, ax = check.whole("initial", initial, 0, essential - 1), _axes(ax)
+    initial = check.whole("initial", initial, 0, essential - 1)
+    ax = _axes(ax)
     for level in range(essential):
-        ax.plot(times, by_level[:, level, start], label=f"{names[start]} → {names[level]}")
+        ax.plot(times, by_level[:, level, initial], label=f"{names[initial]} → {names[level]}")
     ax.set(xlabel="time (ns)", ylabel="population", ylim=(-0.03, 1.03 + 0.08 * essential))
     ax.set_yticks(np.linspace(0, 1, 6))
     ax.legend(fontsize="small", ncols=2, loc="upper center")
@@ -85,14 +90,14 @@ def populations(result: Evaluation, ax: "Axes | None" = None, *, initial: int = 
 def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
     """The most populated guard levels, from each initial level."""
     times, by_level, names = _trajectories(result)
-    essential, ax = len(result.problem.target), _axes(ax)
+    essential = len(result.problem.target)
+    ax = _axes(ax)
     peaks = by_level[:, essential:].max(axis=0, initial=0)
     for index in sorted(np.argsort(-peaks.ravel())[:_MAX_GUARD_CURVES]):
-        guard, start = divmod(int(index), essential)
-        curve = np.maximum(by_level[1:, essential + guard, start], _FLOOR)
-        ax.semilogy(
-            times[1:], curve, linewidth=0.7, label=f"{names[start]} → {names[essential + guard]}"
-        )
+        guard, initial = divmod(int(index), essential)
+        level = essential + guard
+        curve = np.maximum(by_level[1:, level, initial], _MIN_VALUE)
+        ax.semilogy(times[1:], curve, linewidth=0.7, label=f"{names[initial]} → {names[level]}")
     if peaks.any():
         ax.set_ylim(1e-6 * peaks.max(), 30 * peaks.max())
         ax.legend(fontsize="small", ncols=2, loc="upper center")
@@ -102,8 +107,10 @@ def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
 
 def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
     """A row for each line, with a bar for each slot that is on: black, or red if negative."""
-    simulation = _simulation(result)
-    rows, ax = simulation.played(result.sequence).T, _axes(ax)
+    simulation = _simulation_of(result)
+    rows = simulation.played(result.sequence).T
+    ax = _axes(ax)
+    # The amplitudes 0, 1 and -1 index white, black and red.
     colours = np.array([[1, 1, 1], [0, 0, 0], [0.8, 0.1, 0.1]])
     for line, row in enumerate(rows):
         ax.imshow(
@@ -117,17 +124,19 @@ def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
 
 
 def convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
-    """The winning start's figures at each iteration."""
-    history, ax = check.instance("result", result, Result).history, _axes(ax)
-    _three_figures(ax, np.arange(len(history)), history)
+    """The winning start's infidelity, leakage and objective at each iteration."""
+    history = check.instance("result", result, Result).history
+    ax = _axes(ax)
+    _draw_objective_terms(ax, np.arange(len(history)), history)
     ax.set_xlabel("iteration")
     return ax
 
 
 def durations(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
-    """Infidelity, leakage and objective against the gate's duration."""
-    ordered = Sweep(sorted(check.instance("sweep", sweep, Sweep), key=lambda one: one.duration))
-    _three_figures(ax := _axes(ax), ordered.duration, ordered)
+    """The infidelity, leakage and objective against the gate's duration."""
+    ordered = _by_duration(check.instance("sweep", sweep, Sweep))
+    ax = _axes(ax)
+    _draw_objective_terms(ax, ordered.duration, ordered)
     ax.set_xlabel("duration (ns)")
     return ax
 
@@ -136,18 +145,20 @@ def budget(result: Evaluation | Sweep, ax: "Axes | None" = None) -> "Axes":
     """The total error by cause: against duration for a sweep or a `design`, otherwise as bars."""
     ax = _axes(ax)
     if isinstance(result, Sweep):
-        ordered = sorted(result, key=lambda one: one.duration)
-        parts = np.array([astuple(one._record.budget) for one in ordered]).T
-        lowest = [floors(_simulation(one), np.array([one.problem.slots]))[0] for one in ordered]
-        _stacked_causes(ax, [one.duration for one in ordered], parts, lowest)
+        ordered = _by_duration(result)
+        by_cause = np.array([astuple(entry._record.budget) for entry in ordered]).T
+        floor = [
+            floors(_simulation_of(entry), np.array([entry.problem.slots]))[0] for entry in ordered
+        ]
+        _draw_stacked_causes(ax, [entry.duration for entry in ordered], by_cause, floor)
     elif isinstance(result, Result) and len(trials := result.trials) > 1:
-        parts = np.array([trials[cause] for cause in CAUSES])
-        _stacked_causes(ax, trials.duration, parts, trials.floor)
+        by_cause = np.array([trials[cause] for cause in CAUSES])
+        _draw_stacked_causes(ax, trials.duration, by_cause, trials.floor)
     else:
-        shares = asdict(check.instance("result", result, Evaluation)._record.budget)
-        for index, (cause, share) in enumerate(shares.items()):
-            if share:
-                ax.barh(cause, share, color=f"C{index}")
+        errors = asdict(check.instance("result", result, Evaluation)._record.budget)
+        for index, (cause, error) in enumerate(errors.items()):
+            if error:
+                ax.barh(cause, error, color=f"C{index}")
         ax.invert_yaxis()
         ax.ticklabel_format(axis="x", scilimits=(0, 0))
         ax.set_xlabel("average infidelity")
@@ -163,32 +174,33 @@ def sensitivity(
 ) -> "Axes":
     """The scan of `Evaluation.sensitivity`."""
     scan = check.instance("result", result, Evaluation).sensitivity(parameter, offsets)
-    (scale, unit), ax = _OFFSET_UNITS[parameter], _axes(ax)
-    ax.semilogy(scale * scan.offsets, np.maximum(scan.infidelity, _FLOOR), marker=".")
+    scale, unit = _OFFSET_UNITS[parameter]
+    ax = _axes(ax)
+    ax.semilogy(scale * scan.offsets, np.maximum(scan.infidelity, _MIN_VALUE), marker=".")
     name = parameter if parameter == "detuning" else f"{parameter.replace('_', ' ')} error"
     ax.set(xlabel=f"{name} ({unit})", ylabel="infidelity")
     return ax
 
 
 def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
-    """One qubit's path from level `initial`, in the frame that turns with it, on 3D axes."""
-    simulation = _simulation(result)
+    """One qubit's path from level `initial`, in its rotating frame, on 3D axes."""
+    simulation = _simulation_of(result)
     if simulation.essential != 2:
         raise InputError("result: a Bloch path needs one qubit, with two essential states")
     states = simulation.trajectory(result.sequence)[:, :2, check.whole("initial", initial, 0, 1)]
     device = simulation.device
-    turned = device.spectrum.qubit_frequencies[0] * np.arange(len(states)) / device.clock
-    coherence = 2 * states[:, 0].conj() * states[:, 1] * np.exp(1j * turned)
+    frame_phases = device.spectrum.qubit_frequencies[0] * np.arange(len(states)) / device.clock
+    coherence = 2 * states[:, 0].conj() * states[:, 1] * np.exp(1j * frame_phases)
     path = np.array(
         [coherence.real, coherence.imag, abs(states[:, 0]) ** 2 - abs(states[:, 1]) ** 2]
     )
     ax = _figure().add_subplot(projection="3d") if ax is None else ax
-    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
-    sphere = np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), np.cos(down)
+    azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
+    sphere = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
     ax.plot_wireframe(*sphere, rstride=4, cstride=6, color="0.8", linewidth=0.5)
-    for name, tip in {"x": (1, 0, 0), "y": (0, 1, 0), "|0⟩": (0, 0, 1), "|1⟩": (0, 0, -1)}.items():
-        ax.plot(*np.outer(tip, [0, 1]), color="0.5", linewidth=0.7)
-        ax.text(*np.multiply(tip, 1.22), name, ha="center", va="center")
+    for name, end in {"x": (1, 0, 0), "y": (0, 1, 0), "|0⟩": (0, 0, 1), "|1⟩": (0, 0, -1)}.items():
+        ax.plot(*np.outer(end, [0, 1]), color="0.5", linewidth=0.7)
+        ax.text(*np.multiply(end, 1.22), name, ha="center", va="center")
     ax.plot(*path)
     ax.plot(*path[:, -1:], "o", color="C3")
     ax.set_box_aspect((1, 1, 1), zoom=1.35)
@@ -198,9 +210,10 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
 
 
 def counts(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """Each experiment's share of ones, with its standard error, beside the fitted model's."""
-    ax, was_run = _axes(ax), np.flatnonzero(check.instance("fit", fit, Fit).counts.any(axis=1))
-    _shares(ax, was_run, fit.counts[was_run, ::-1])
+    """Each experiment's fraction of ones, with its standard error, beside the fitted model's."""
+    ax = _axes(ax)
+    measured_rows = _measured_rows(check.instance("fit", fit, Fit).counts)
+    _draw_fractions(ax, measured_rows, fit.counts[measured_rows, ::-1])
     ax.plot(fit.predicted, "_", color="C1", markersize=9, label="model")
     ax.set(xlabel="experiment", ylabel="share of shots that read 1", ylim=(-0.03, 1.15))
     ax.legend(fontsize="small", ncols=2, loc="upper center")
@@ -208,10 +221,11 @@ def counts(fit: Fit, ax: "Axes | None" = None) -> "Axes":
 
 
 def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """Counts less model. Those of a good fit scatter like noise, and 19 in 20 lie in the band."""
-    ax, was_run = _axes(ax), np.flatnonzero(check.instance("fit", fit, Fit).counts.any(axis=1))
+    """The counts less the model. In a good fit they are noise, and 19 in 20 lie in the band."""
+    ax = _axes(ax)
+    measured_rows = _measured_rows(check.instance("fit", fit, Fit).counts)
     ax.axhspan(-2, 2, color="0.9")
-    ax.plot(was_run, fit.residuals[was_run], "k.")
+    ax.plot(measured_rows, fit.residuals[measured_rows], "k.")
     ax.set(xlabel="experiment", ylabel="residual (standard errors)")
     return ax
 
@@ -225,34 +239,37 @@ def decay(
     interleave: str | None = None,
     fit: Fit | None = None,
 ) -> "Axes":
-    """The share of zeros that randomized benchmarking should read, against the Cliffords.
+    """The fraction of zeros that randomized benchmarking should read, by number of Cliffords.
 
     Args:
-        gates: whose `random_cliffords` are played.
-        ax: to draw on.
-        lengths: the Cliffords in each stream that was measured.
-        counts: for each of those, how often it read 0 and how often 1.
+        gates: the gate set whose `random_cliffords` are played.
+        ax: the axes to draw on.
+        lengths: the number of Cliffords in each stream that was measured.
+        counts: for each of those streams, how often it read 0 and how often 1.
         interleave: the gate that follows each Clifford, if there is one.
-        fit: whose readout errors to allow for; by default the readout is perfect.
+        fit: the fit whose readout errors to allow for; by default the readout is perfect.
     """
     error = benchmarked_cost(check.instance("gates", gates, GateSet), interleave).error
-    misread = [0.0, 0.0]
+    misread_0 = misread_1 = 0.0
     if fit is not None:
         estimates = check.instance("fit", fit, Fit).estimates
-        misread = [estimates[name].value for name in ("misread_0", "misread_1")]
-    measured = check.array("lengths", [] if lengths is None else lengths).ravel()
-    if (measured < 0).any() or (counts is not None and lengths is None):
+        misread_0 = estimates["misread_0"].value
+        misread_1 = estimates["misread_1"].value
+    stream_lengths = check.array("lengths", [] if lengths is None else lengths).ravel()
+    if (stream_lengths < 0).any() or (counts is not None and lengths is None):
         raise check.expected("lengths", "the number of Cliffords for each row of counts", lengths)
-    ax, longest = _axes(ax), measured.max() if measured.size else 1.5 / max(error, 1e-6)
+    ax = _axes(ax)
+    longest = stream_lengths.max() if stream_lengths.size else 1.5 / max(error, 1e-6)
     if counts is not None:
-        table = as_counts(counts, len(measured))
-        _shares(ax, measured[table.any(axis=1)], table[table.any(axis=1)])
+        table = as_counts(counts, len(stream_lengths))
+        measured_rows = _measured_rows(table)
+        _draw_fractions(ax, stream_lengths[measured_rows], table[measured_rows])
     cliffords = np.linspace(0, 1.05 * longest, 200)
-    # The last Clifford, which undoes the others, errs too.
+    # The last Clifford, which undoes the others, has an error too.
     ground = (1 + max(1 - 2 * error, 0) ** (cliffords + 1)) / 2
-    each = "Clifford" if interleave is None else f"Clifford and {interleave}"
-    zeros = ground * (1 - misread[0]) + (1 - ground) * misread[1]
-    ax.plot(cliffords, zeros, label=f"expected, at {error:.2e} for each {each}")
+    unit = "Clifford" if interleave is None else f"Clifford and {interleave}"
+    zeros = ground * (1 - misread_0) + (1 - ground) * misread_1
+    ax.plot(cliffords, zeros, label=f"expected, at {error:.2e} for each {unit}")
     ax.set(xlabel="random Cliffords", ylabel="share of shots that read 0")
     ax.legend(fontsize="small")
     return ax
@@ -261,24 +278,39 @@ def decay(
 def summary(result: Evaluation | Sweep | Fit) -> "Figure":
     """The pictures that suit a result, an evaluation, a sweep or a fit, in one figure."""
     if isinstance(result, Fit):
-        above, below = (figure := _figure(figsize=(10, 6))).subplots(
-            2, 1, sharex=True, height_ratios=(2, 1)
-        )
-        counts(result, above).set_xlabel("")
-        residuals(result, below)
-        verdict = "success" if result.success else "failure"
-        goodness = f"{result.chi_square:.0f} for {result.degrees_of_freedom:.0f} degrees of freedom"
-        figure.suptitle(f"{verdict}: chi-squared {goodness}")
-        return _shown_once(figure)
-    if isinstance(result, Sweep):
-        if not any(one.problem.noise for one in result):
-            durations(result, (figure := _figure()).add_subplot())
-            return _shown_once(figure)
-        left, right = (figure := _figure(figsize=(11, 4.4))).subplots(1, 2)
-        budget(result, left)
-        durations(result, right)
-        return _shown_once(figure)
-    simulation = _simulation(result)
+        figure = _fit_summary(result)
+    elif isinstance(result, Sweep):
+        figure = _sweep_summary(result)
+    else:
+        figure = _evaluation_summary(result)
+    return _shown_once(figure)
+
+
+def _fit_summary(fit: Fit) -> "Figure":
+    figure = _figure(figsize=(10, 6))
+    above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+    counts(fit, above).set_xlabel("")
+    residuals(fit, below)
+    outcome = "success" if fit.success else "failure"
+    goodness = f"{fit.chi_square:.0f} for {fit.degrees_of_freedom:.0f} degrees of freedom"
+    figure.suptitle(f"{outcome}: chi-squared {goodness}")
+    return figure
+
+
+def _sweep_summary(sweep: Sweep) -> "Figure":
+    if any(result.problem.noise for result in sweep):
+        figure = _figure(figsize=(11, 4.4))
+        left, right = figure.subplots(1, 2)
+        budget(sweep, left)
+        durations(sweep, right)
+    else:
+        figure = _figure()
+        durations(sweep, figure.add_subplot())
+    return figure
+
+
+def _evaluation_summary(result: Evaluation) -> "Figure":
+    simulation = _simulation_of(result)
     figure = _figure(figsize=(12, 6.8))
     grid = figure.add_gridspec(3, 3, height_ratios=(1, 4, 4))
     barcode(result, figure.add_subplot(grid[0, :]))
@@ -289,10 +321,10 @@ def summary(result: Evaluation | Sweep | Fit) -> "Figure":
         budget(result, figure.add_subplot(grid[2, 0]))
     elif isinstance(result, Result):
         convergence(result, figure.add_subplot(grid[2, 0]))
-    elif isinstance(first := simulation.device.drives[0], Drive):
-        pulse(first, figure.add_subplot(grid[2, 0]))
+    elif isinstance(first_line := simulation.device.drives[0], Drive):
+        pulse(first_line, figure.add_subplot(grid[2, 0]))
     scanned = [
-        one for one in ("detuning", "tip_angle") if one in simulation.device.traits.parameters
+        name for name in ("detuning", "tip_angle") if name in simulation.device.traits.parameters
     ]
     sensitivity(result, figure.add_subplot(grid[2, 1]), parameter=scanned[0])
     if simulation.essential == 2:
@@ -305,11 +337,14 @@ def summary(result: Evaluation | Sweep | Fit) -> "Figure":
     else:
         headline = f"total error {result._record.budget.total:.2e}"
     figure.suptitle(f"{name} in {result.duration:g} ns: {headline}")
-    return _shown_once(figure)
+    return figure
 
 
 def _shown_once(figure: "Figure") -> "Figure":
-    """A notebook draws a cell's last value, and then again every figure that is still open."""
+    """The figure, set to close when a notebook displays it.
+
+    A notebook draws a cell's last value, and then draws again every figure that is still open.
+    """
 
     def display_and_close() -> None:
         from IPython.display import display
@@ -336,46 +371,58 @@ def _axes(ax: "Axes | None") -> "Axes":
     return _figure().add_subplot() if ax is None else ax
 
 
-def _simulation(result: Evaluation) -> Simulation:
+def _simulation_of(result: Evaluation) -> Simulation:
     return check.instance("result", result, Evaluation).problem._simulation
 
 
 def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[str]]:
-    """Times, populations and the levels' names, with the essential levels first."""
-    simulation = _simulation(result)
-    device, states = simulation.device, simulation.trajectory(result.sequence)
+    """The times, the populations and the levels' names, with the essential levels first."""
+    simulation = _simulation_of(result)
+    device = simulation.device
+    states = simulation.trajectory(result.sequence)
     names = [f"|{''.join(map(str, levels))}⟩" for levels in device.spectrum.occupations]
     return np.arange(len(states)) / device.clock, np.asarray(abs(states) ** 2), names
 
 
-def _shares(ax: "Axes", places: ArrayLike, table: NDArray[np.int64]) -> None:
-    """Of the first column."""
+def _by_duration(sweep: Sweep) -> Sweep:
+    return Sweep(sorted(sweep, key=lambda result: result.duration))
+
+
+def _measured_rows(table: NDArray[np.int64]) -> NDArray[np.intp]:
+    return np.flatnonzero(table.any(axis=1))
+
+
+def _draw_fractions(ax: "Axes", x: ArrayLike, table: NDArray[np.int64]) -> None:
+    """Draw the fraction of each row's shots that is in the first column, with its error."""
     shots = table.sum(axis=1)
-    # With one more of each outcome, a share of 0 or 1 still has an error.
+    # With one more of each outcome, a fraction of 0 or 1 still has an error.
     smoothed = (table[:, 0] + 1) / (shots + 2)
     errors = np.sqrt(smoothed * (1 - smoothed) / shots)
-    ax.errorbar(places, table[:, 0] / shots, errors, fmt="k.", linewidth=1, label="counts")
+    ax.errorbar(x, table[:, 0] / shots, errors, fmt="k.", linewidth=1, label="counts")
 
 
-def _stacked_causes(ax: "Axes", times: ArrayLike, parts: check.Reals, floor: ArrayLike) -> None:
+def _draw_stacked_causes(
+    ax: "Axes", times: ArrayLike, by_cause: check.Reals, floor: ArrayLike
+) -> None:
     # Noise goes at the bottom, since it changes smoothly.
-    shown = [index for index in reversed(range(len(CAUSES))) if parts[index].any()]
+    shown = [index for index in reversed(range(len(CAUSES))) if by_cause[index].any()]
     if shown:
-        labels, colours = [CAUSES[i] for i in shown], [f"C{i}" for i in shown]
-        ax.stackplot(times, parts[shown], labels=labels, colors=colours, alpha=0.7)
-    total = parts.sum(axis=0)
+        labels = [CAUSES[index] for index in shown]
+        colours = [f"C{index}" for index in shown]
+        ax.stackplot(times, by_cause[shown], labels=labels, colors=colours, alpha=0.7)
+    total = by_cause.sum(axis=0)
     ax.plot(times, total, "k.", markersize=3)
     ax.plot(np.take(times, total.argmin()), total.min(), "k*", markersize=10, label="best")
     ax.plot(times, floor, "k--", linewidth=1, label="floor")
-    top = max(2.2 * total.min(), 1.2 * min(total[-1], 5 * total.min()), _FLOOR)
+    top = max(2.2 * total.min(), 1.2 * min(total[-1], 5 * total.min()), _MIN_VALUE)
     ax.set(xlabel="duration (ns)", ylabel="total error", ylim=(0, top))
     ax.ticklabel_format(axis="y", scilimits=(0, 0))
     ax.legend(fontsize="small", ncols=3, loc="upper right")
 
 
-def _three_figures(ax: "Axes", x: ArrayLike, columns: Any) -> None:
+def _draw_objective_terms(ax: "Axes", x: ArrayLike, columns: Any) -> None:
     styles = {"infidelity": ".-", "leakage": ".-", "objective": "k--"}
     for name, style in styles.items():
-        values = np.maximum(getattr(columns, name), _FLOOR)
+        values = np.maximum(getattr(columns, name), _MIN_VALUE)
         ax.semilogy(x, values, style, markersize=3, linewidth=1, label=name)
     ax.legend(fontsize="small")
