@@ -1,4 +1,4 @@
-"""Round the loop on random devices: the gate's error, and whether the spread holds the truth."""
+"""Calibration of random devices: the designed gate's error, and whether the spread covers them."""
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
@@ -10,12 +10,16 @@ import sfqfast as sfq
 from bench_qubit import BenchQubit
 from common import begin, best_times, print_head, print_row
 
-DOUBT = sfq.Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)
-SHOTS_IN_ALL = (2000, 7000, 60_000, 600_000)
+# The range of the errors in the nominal problem.
+SPREAD = sfq.Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)
+# The budgets of shots that are compared. Each is divided evenly among the experiments.
+TOTAL_SHOTS = (2000, 7000, 60_000, 600_000)
+# The percentiles over the devices that the table shows.
+PERCENTILES = (50, 90, 100)
 
 
 def random_device(seed: int) -> tuple[BenchQubit, sfq.Problem, sfq.Problem]:
-    """The device, its problem with the true values, and the problem as it was drawn."""
+    """The device, its problem with the true values, and the nominal problem."""
     random = np.random.default_rng(seed)
     t1 = float(np.exp(random.uniform(np.log(3e4), np.log(3e5))))
     device = BenchQubit(
@@ -36,53 +40,61 @@ def random_device(seed: int) -> tuple[BenchQubit, sfq.Problem, sfq.Problem]:
         slots = int(12 / device.tip_angle)
         return sfq.Problem(qubit, drive, "X/2", slots=slots, frame="virtual_z", noise=noise)
 
-    errors = random.uniform(-1, 1, 3) * [DOUBT.detuning, DOUBT.anharmonicity, DOUBT.tip_angle]
-    return device, problem(np.zeros(3)), problem(errors).replace(spread=DOUBT)
+    errors = random.uniform(-1, 1, 3) * [SPREAD.detuning, SPREAD.anharmonicity, SPREAD.tip_angle]
+    return device, problem(np.zeros(3)), problem(errors).replace(spread=SPREAD)
 
 
-def counts_of(chances: list[float], shots: int, seed: int) -> np.ndarray:
-    ones = np.random.default_rng(seed).binomial(shots, chances)
+def counts_of(probabilities: list[float], shots: int, seed: int) -> np.ndarray:
+    ones = np.random.default_rng(seed).binomial(shots, probabilities)
     return np.column_stack([shots - ones, ones])
 
 
-def once_round(seed: int) -> tuple[list[tuple[float, bool, bool]], float]:
-    """As drawn, and by number of shots: the error's ratio, success, and truth in the spread.
+def calibrate_and_design(seed: int) -> tuple[list[tuple[float, bool, bool]], float]:
+    """One device's rows, and the true over the stated error of the gate for its true values.
 
-    Also the true error over the stated one, of the gate that is designed with the true values.
+    There is a row for the nominal problem, and one for the fit with each budget of shots. It holds
+    the designed gate's true error over that of the gate for the true values, whether the fit
+    succeeded, and whether its spread covers the true values.
     """
-    device, true, drawn = random_device(seed)
+    device, true, nominal = random_device(seed)
     design = partial(sfq.design, rng=0, workers=1, progress=False)
 
-    def error(gate: sfq.Result) -> float:
-        return device.total_error(gate.sequence, true.target)
+    def true_error(result: sfq.Result) -> float:
+        return device.total_error(result.sequence, true.target)
 
-    sequences, least = sfq.experiments(drawn, rng=seed), error(best := design(true))
-    chances = [device.chance_of_one(sequence) for sequence in sequences]
-    rows = [(error(design(drawn.replace(spread=None))) / least, True, True)]
-    for shots in SHOTS_IN_ALL:
-        counts = counts_of(chances, shots // len(sequences), seed)
-        fit = sfq.fit(drawn, sequences, counts, workers=1, progress=False)
+    sequences = sfq.experiments(nominal, rng=seed)
+    best = design(true)
+    best_error = true_error(best)
+    probabilities = [device.chance_of_one(sequence) for sequence in sequences]
+    rows = [(true_error(design(nominal.replace(spread=None))) / best_error, True, True)]
+    for shots in TOTAL_SHOTS:
+        counts = counts_of(probabilities, shots // len(sequences), seed)
+        fit = sfq.fit(nominal, sequences, counts, workers=1, progress=False)
         qubit, spread = fit.problem.system, fit.problem.spread
         is_covered = (
             abs(qubit.frequency - device.frequency) <= spread.detuning
             and abs(qubit.anharmonicity - device.anharmonicity) <= spread.anharmonicity
             and abs(device.tip_angle / fit.problem.drive.tip_angle - 1) <= spread.tip_angle
         )
-        rows.append((error(design(fit.problem)) / least, fit.success, is_covered))
-    return rows, least / best.total_error
+        rows.append((true_error(design(fit.problem)) / best_error, fit.success, is_covered))
+    return rows, best_error / best.total_error
 
 
 def print_times() -> None:
-    device, _, drawn = random_device(0)
-    jobs, sizes = [], []
+    device, _, nominal = random_device(0)
+    jobs = []
+    experiment_counts = []
     for rounds in 1, 10:
-        sequences = [one for seed in range(rounds) for one in sfq.experiments(drawn, rng=seed)]
-        counts = counts_of([device.chance_of_one(one) for one in sequences], 1000, 0)
-        jobs.append(partial(sfq.fit, drawn, sequences, counts, progress=False))
-        sizes.append(len(sequences))
+        sequences = [
+            sequence for seed in range(rounds) for sequence in sfq.experiments(nominal, rng=seed)
+        ]
+        counts = counts_of([device.chance_of_one(sequence) for sequence in sequences], 1000, 0)
+        jobs.append(partial(sfq.fit, nominal, sequences, counts, progress=False))
+        experiment_counts.append(len(sequences))
     print_head("experiments", "a fit on two threads", "over the first")
-    for size, seconds in zip(sizes, times := best_times(jobs, rounds=3), strict=True):
-        print_row(size, f"{seconds:.2f} s", f"{seconds / times[0]:.1f}")
+    times = best_times(jobs, rounds=3)
+    for experiments, seconds in zip(experiment_counts, times, strict=True):
+        print_row(experiments, f"{seconds:.2f} s", f"{seconds / times[0]:.1f}")
 
 
 def main() -> None:
@@ -91,20 +103,25 @@ def main() -> None:
     count = parser.parse_args().devices
     begin(f"Calibration of {count} random devices")
     with ProcessPoolExecutor() as pool:
-        by_device, excesses = zip(*pool.map(once_round, range(count)), strict=True)
-    rows, excess = np.array(by_device).swapaxes(0, 1), np.percentile(excesses, [50, 90, 100])
+        by_device, true_over_stated = zip(
+            *pool.map(calibrate_and_design, range(count)), strict=True
+        )
+    by_budget = np.array(by_device).transpose(1, 2, 0)
     titles = "median ratio", "nine in ten", "worst"
     print_head("shots in all", *titles, "fits that succeed", "truth in the spread")
-    for shots, (ratios, successes, covered) in zip(
-        (0, *SHOTS_IN_ALL), rows.swapaxes(1, 2), strict=True
-    ):
-        shares = [f"{np.mean(x):.0%}" if shots else "" for x in (successes, covered)]
+    for shots, (ratios, successes, covered) in zip((0, *TOTAL_SHOTS), by_budget, strict=True):
+        fractions = [f"{np.mean(flags):.0%}" if shots else "" for flags in (successes, covered)]
         print_row(
             f"{shots:,}" if shots else "as drawn",
-            *(f"{ratio:.2f}" for ratio in np.percentile(ratios, [50, 90, 100])),
-            *shares,
+            *(f"{ratio:.2f}" for ratio in np.percentile(ratios, PERCENTILES)),
+            *fractions,
         )
-    print_row("true over stated", *(f"{ratio:.2f}" for ratio in excess), "", "")
+    print_row(
+        "true over stated",
+        *(f"{ratio:.2f}" for ratio in np.percentile(true_over_stated, PERCENTILES)),
+        "",
+        "",
+    )
     print()
     print_times()
 

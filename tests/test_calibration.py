@@ -1,5 +1,6 @@
 """Experiments and fits, on counts from a master equation that shares no code with the package."""
 
+import dataclasses
 import json
 import pickle
 import warnings
@@ -16,7 +17,9 @@ from cases import PAIR, pose
 from twin import cosine_operators
 
 FIXTURES = Path(__file__).with_name("fixtures")
-DOUBT = sfq.Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)
+# The uncertainty of the nominal problem.
+SPREAD = sfq.Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)
+# The coherence times of every qubit here, in ns.
 NOISE = sfq.Noise(t1=2e4, t2=1.5e4)
 
 
@@ -26,56 +29,68 @@ def qubit_problem(frequency=4.8, anharmonicity=-0.28, tip_angle=0.06, clock=21.7
     return pose("X/2", qubit, sfq.Drive(tip_angle, clock, 0), **options)
 
 
-DRAWN = qubit_problem(spread=DOUBT)
+# The problem that a user states before measuring.
+NOMINAL = qubit_problem(spread=SPREAD)
+# The device that gives the counts, which is within the spread of the nominal one.
 TRUE = qubit_problem(4.8031, -0.2742, 0.0565)
 
 
 @cache
-def slots_of(problem, element_12=1.0):
+def superoperators_of(problem, element_12=1.0):
     """The superoperators of an empty slot and of a kick of each sign, on six levels."""
     energies, charge = cosine_operators(problem.system, 6, 0)
     charge[1, 2], charge[2, 1] = element_12 * charge[1, 2], element_12 * charge[2, 1]
-    one, t1, t2 = np.eye(6), problem.noise.t1, problem.noise.t2
+    identity = np.eye(6)
+    t1, t2 = problem.noise.t1, problem.noise.t2
     generator = -2j * np.pi * np.diag(np.subtract.outer(energies, energies).ravel())
     for jump in np.triu(charge, 1) / t1**0.5, np.diag(np.arange(6)) * (2 / t2 - 1 / t1) ** 0.5:
         half = jump.conj().T @ jump / 2
-        generator += np.kron(jump, jump.conj()) - np.kron(half, one) - np.kron(one, half.T)
+        generator += (
+            np.kron(jump, jump.conj()) - np.kron(half, identity) - np.kron(identity, half.T)
+        )
     empty = scipy.linalg.expm(generator / problem.clock)
     kicks = {x: scipy.linalg.expm(-0.5j * x * problem.drive.tip_angle * charge) for x in (1, -1)}
     return empty, {x: empty @ np.kron(kick, kick.conj()) for x, kick in kicks.items()}
 
 
-def counts_on(problem, sequences, shots=1000, misread=(0.02, 0.05), warm=0.015, element_12=1.0):
-    empty, pulses = slots_of(problem, element_12)
-    wait, chances = cache(lambda slots: np.linalg.matrix_power(empty, slots)), []
+def counts_on(
+    problem, sequences, shots=1000, misread=(0.02, 0.05), thermal_population=0.015, element_12=1.0
+):
+    """Simulated counts of each sequence. `misread` is the readout's error from 0 and from 1."""
+    empty, pulses = superoperators_of(problem, element_12)
+    wait = cache(lambda slots: np.linalg.matrix_power(empty, slots))
+    probabilities = []
     for sequence in sequences:
-        state, end = np.diag([1 - warm, warm, 0, 0, 0, 0]).ravel(), 0
+        state = np.diag([1 - thermal_population, thermal_population, 0, 0, 0, 0]).ravel()
+        end = 0
         for slot in np.flatnonzero(sequence).tolist():
-            state, end = pulses[sequence[slot]] @ (wait(slot - end) @ state), slot + 1
+            state = pulses[sequence[slot]] @ (wait(slot - end) @ state)
+            end = slot + 1
         ground = (wait(len(sequence) - end) @ state)[0].real
-        chances.append(ground * misread[0] + (1 - ground) * (1 - misread[1]))
-    ones = np.random.default_rng(len(chances)).binomial(shots, np.clip(chances, 0, 1))
+        probabilities.append(ground * misread[0] + (1 - ground) * (1 - misread[1]))
+    ones = np.random.default_rng(len(probabilities)).binomial(shots, np.clip(probabilities, 0, 1))
     return np.column_stack([shots - ones, ones])
 
 
-def misses_and_widths(fit, true):
-    found, spread = fit.problem, fit.problem.spread
-    misses = [
-        true.system.frequency - found.system.frequency,
-        true.system.anharmonicity - found.system.anharmonicity,
-        true.drive.tip_angle / found.drive.tip_angle - 1,
+def errors_and_widths(fit, true):
+    """The fit's actual errors in f01, the anharmonicity and the tip angle, and its half-widths."""
+    fitted, spread = fit.problem, fit.problem.spread
+    errors = [
+        true.system.frequency - fitted.system.frequency,
+        true.system.anharmonicity - fitted.system.anharmonicity,
+        true.drive.tip_angle / fitted.drive.tip_angle - 1,
     ]
-    return np.abs(misses), np.array([spread.detuning, spread.anharmonicity, spread.tip_angle])
+    return np.abs(errors), np.array([spread.detuning, spread.anharmonicity, spread.tip_angle])
 
 
 def covers(fit, true):
-    misses, widths = misses_and_widths(fit, true)
-    return (misses <= widths).all()
+    errors, widths = errors_and_widths(fit, true)
+    return (errors <= widths).all()
 
 
 @pytest.fixture(scope="module")
 def sequences():
-    return sfq.experiments(DRAWN, rng=0)
+    return sfq.experiments(NOMINAL, rng=0)
 
 
 @pytest.fixture(scope="module")
@@ -85,43 +100,49 @@ def counts(sequences):
 
 @pytest.fixture(scope="module")
 def fit(sequences, counts):
-    return sfq.fit(DRAWN, sequences, counts)
+    return sfq.fit(NOMINAL, sequences, counts)
 
 
-def ramsey(wait, second=0):
-    """Two quarter turns on a clock of 4 f01, the second so many slots out of phase."""
+def ramsey(wait, delay=0):
+    """Two quarter turns on a clock of 4 f01, the second `delay` slots out of phase."""
     quarter = np.tile([1, 0, 0, 0], 26)
-    return np.concatenate([quarter, np.zeros(4 * wait + second, int), quarter])
+    return np.concatenate([quarter, np.zeros(4 * wait + delay, int), quarter])
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_random_devices_are_found_within_their_spread(seed):
     random = np.random.default_rng(seed)
     values = random.uniform([4.2, -0.32, 0.04, 15], [5.8, -0.2, 0.08, 40])
-    values[3] = 4 * values[0] if seed == 0 else values[3]
-    errors = random.uniform(-1, 1, 4) * [0.005, 0.01, 0.1 * values[2], 0]
-    drawn, true = qubit_problem(*values, spread=DOUBT), qubit_problem(*(values + errors))
-    played = sfq.experiments(drawn, rng=seed)
+    if seed == 0:
+        values[3] = 4 * values[0]  # A clock of exactly 4 f01 has only four phases.
+    offsets = random.uniform(-1, 1, 4) * [0.005, 0.01, 0.1 * values[2], 0]
+    nominal = qubit_problem(*values, spread=SPREAD)
+    true = qubit_problem(*(values + offsets))
+    played = sfq.experiments(nominal, rng=seed)
     assert len(played) < 80
-    faults = {"misread": random.uniform(0, 0.12, 2), "element_12": random.uniform(0.99, 1.01)}
-    found = sfq.fit(drawn, played, counts_on(true, played, [100, 3000][seed % 2], **faults))
-    misses, widths = misses_and_widths(found, true)
-    assert found.success, found.message
-    assert (misses < widths).all()
+    imperfections = {
+        "misread": random.uniform(0, 0.12, 2),
+        "element_12": random.uniform(0.99, 1.01),
+    }
+    shots = 3000 if seed % 2 else 100
+    fitted = sfq.fit(nominal, played, counts_on(true, played, shots, **imperfections))
+    errors, widths = errors_and_widths(fitted, true)
+    assert fitted.success, fitted.message
+    assert (errors < widths).all()
     assert (widths < [3e-5, 3e-4, 6e-3]).all()
 
 
 def test_a_problem_of_many_levels_gives_the_same_fit(fit, sequences, counts):
-    found = sfq.fit(DRAWN.replace(levels=40), sequences[::3], counts[::3])
-    assert found.success, found.message
-    assert found.problem.levels == 40
-    assert covers(found, fit.problem)
+    fitted = sfq.fit(NOMINAL.replace(levels=40), sequences[::3], counts[::3])
+    assert fitted.success, fitted.message
+    assert fitted.problem.levels == 40
+    assert covers(fitted, fit.problem)
 
 
-def test_the_fit_knows_the_readout_and_its_own_goodness(fit, counts):
-    for name, alone in ("misread_0", 0.02), ("misread_1", 0.05):
+def test_the_fit_estimates_the_readout_and_its_goodness(fit, counts):
+    for name, readout_error in ("misread_0", 0.02), ("misread_1", 0.05):
         value, error = fit.estimates[name]
-        assert abs(value - alone - 0.015 * 0.93) < 4 * error < 0.02
+        assert abs(value - readout_error - 0.015 * 0.93) < 4 * error < 0.02
     assert 0.5 < fit.chi_square / fit.degrees_of_freedom < 1.6
     assert np.sum(fit.residuals**2) == pytest.approx(fit.chi_square)
     assert fit.predicted == pytest.approx(counts[:, 1] / 1000, abs=0.06)
@@ -143,18 +164,18 @@ def test_the_fitted_problem_makes_the_gate_that_the_truth_would(fit):
         assert (
             true_error(fit.problem)
             < 1.05 * true_error(TRUE)
-            < 0.5 * true_error(DRAWN.replace(spread=None))
+            < 0.5 * true_error(NOMINAL.replace(spread=None))
         )
 
 
 def test_threads_do_not_change_a_fit_and_a_seed_fixes_the_experiments(fit, sequences, counts):
-    again = sfq.experiments(DRAWN, rng=0)
-    assert all(map(np.array_equal, again, sequences))
-    assert sfq.fit(DRAWN, again, counts.tolist(), workers=1).problem == fit.problem
+    repeated = sfq.experiments(NOMINAL, rng=0)
+    assert all(map(np.array_equal, repeated, sequences))
+    assert sfq.fit(NOMINAL, repeated, counts.tolist(), workers=1).problem == fit.problem
 
 
 def test_the_lengths_follow_the_spread_and_the_coherence():
-    def played(spread=DOUBT, **options):
+    def played(spread=SPREAD, **options):
         return sfq.experiments(qubit_problem(spread=spread, **options), rng=0)
 
     assert max(map(len, played(noise=sfq.Noise(2e3, 2e3)))) < 600 * 21.7 < max(map(len, played()))
@@ -169,28 +190,28 @@ def test_the_lengths_follow_the_spread_and_the_coherence():
         played(sfq.Spread(1e-3), clock=4.8)
 
 
-def test_a_value_that_is_not_in_doubt_is_kept():
-    drawn = TRUE.replace(drive=DRAWN.drive, spread=sfq.Spread(tip_angle=0.1))
-    played = sfq.experiments(drawn, rng=0)
-    found = sfq.fit(drawn, played, counts_on(TRUE, played))
-    assert found.success
-    assert covers(found, TRUE)
-    assert found.problem.system == TRUE.system
-    assert "as given" in str(found)
+def test_a_value_without_a_spread_is_kept():
+    nominal = TRUE.replace(drive=NOMINAL.drive, spread=sfq.Spread(tip_angle=0.1))
+    played = sfq.experiments(nominal, rng=0)
+    fitted = sfq.fit(nominal, played, counts_on(TRUE, played))
+    assert fitted.success
+    assert covers(fitted, TRUE)
+    assert fitted.problem.system == TRUE.system
+    assert "as given" in str(fitted)
 
 
-def test_a_qudit_on_a_bipolar_line_from_sequences_of_ones_own(sequences):
-    energies, charge = cosine_operators(DRAWN.system, 6, 0)
+def test_a_qudit_on_a_bipolar_line_from_the_users_own_sequences(sequences):
+    energies, charge = cosine_operators(NOMINAL.system, 6, 0)
     line = sfq.Drive(0.06, 21.7, 0, bipolar=True)
-    drawn = DRAWN.replace(system=sfq.Qudit(energies, charge), drive=line)
-    played = [one * (-1) ** number for number, one in enumerate(sequences)]
-    found = sfq.fit(drawn, played, counts_on(TRUE, played))
-    assert found.success
-    assert abs(found.problem.system.frequency - 4.8031) < found.problem.spread.detuning < 2e-5
+    nominal = NOMINAL.replace(system=sfq.Qudit(energies, charge), drive=line)
+    played = [sequence * (-1) ** number for number, sequence in enumerate(sequences)]
+    fitted = sfq.fit(nominal, played, counts_on(TRUE, played))
+    assert fitted.success
+    assert abs(fitted.problem.system.frequency - 4.8031) < fitted.problem.spread.detuning < 2e-5
 
 
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("corrupt", "cause"),
     [
         (lambda counts: np.random.default_rng(0).permutation(counts), "another order"),
         (lambda counts: counts[::-1], "opposite order"),
@@ -199,11 +220,11 @@ def test_a_qudit_on_a_bipolar_line_from_sequences_of_ones_own(sequences):
         (lambda counts: 0 * counts + 500, "readout does not tell"),
     ],
 )
-def test_spoilt_counts_fail_and_leave_the_problem_as_it_was(spoil, cause, sequences, counts):
-    found = sfq.fit(DRAWN, sequences, spoil(counts))
-    assert not found.success
-    assert cause in found.message
-    assert found.problem == DRAWN
+def test_corrupted_counts_fail_and_leave_the_problem_as_it_was(corrupt, cause, sequences, counts):
+    fitted = sfq.fit(NOMINAL, sequences, corrupt(counts))
+    assert not fitted.success
+    assert cause in fitted.message
+    assert fitted.problem == NOMINAL
 
 
 @pytest.mark.parametrize(
@@ -212,71 +233,73 @@ def test_spoilt_counts_fail_and_leave_the_problem_as_it_was(spoil, cause, sequen
 )
 def test_a_device_outside_the_spread_is_named(values, name, sequences):
     true = qubit_problem(*values)
-    found = sfq.fit(DRAWN, sequences, counts_on(true, sequences))
-    assert not found.success
-    assert "outside the spread" in found.message
-    assert name in found.message
-    assert covers(found, true)
-    assert found.problem.spread.detuning == DOUBT.detuning
+    fitted = sfq.fit(NOMINAL, sequences, counts_on(true, sequences))
+    assert not fitted.success
+    assert "outside the spread" in fitted.message
+    assert name in fitted.message
+    assert covers(fitted, true)
+    assert fitted.problem.spread.detuning == SPREAD.detuning
 
 
-def test_two_answers_that_fit_equally_are_both_covered():
+def test_two_modes_that_fit_equally_are_both_covered():
     """Fringes of one phase do not tell the sign of a detuning."""
-    drawn = qubit_problem(clock=19.2, levels=2, spread=sfq.Spread(0.005))
+    nominal = qubit_problem(clock=19.2, levels=2, spread=sfq.Spread(0.005))
     played = [ramsey(wait) for wait in (0, 100, 250, 600, 1500)]
     counts = 1000 * np.array(
         [
-            drawn.replace(system=sfq.Transmon(4.802, -0.28), spread=None, slots=len(one))
-            .evaluate(one)
+            nominal.replace(system=sfq.Transmon(4.802, -0.28), spread=None, slots=len(sequence))
+            .evaluate(sequence)
             ._record.probabilities()
-            for one in played
+            for sequence in played
         ]
     )
-    found = sfq.fit(drawn, played, counts.round())
-    assert not found.success
-    assert "two or more answers" in found.message
-    assert abs(found.problem.system.frequency - 4.8) + 0.002 < found.problem.spread.detuning * 1.05
+    fitted = sfq.fit(nominal, played, counts.round())
+    assert not fitted.success
+    assert "two or more answers" in fitted.message
+    assert (
+        abs(fitted.problem.system.frequency - 4.8) + 0.002 < fitted.problem.spread.detuning * 1.05
+    )
 
 
-def test_what_the_sequences_say_nothing_of_stays_wide():
-    drawn = qubit_problem(clock=19.2, spread=DOUBT)
+def test_an_unconstrained_parameter_keeps_a_wide_spread():
+    nominal = qubit_problem(clock=19.2, spread=SPREAD)
     true = qubit_problem(4.8031, -0.2742, 0.0565, 19.2)
     played = [ramsey(wait, phase) for wait in (0, 100, 250, 600, 1500) for phase in (0, 1, 2)]
-    found = sfq.fit(drawn, played, counts_on(true, played))
-    assert "little or nothing of the anharmonicity" in found.message
-    assert covers(found, true)
-    assert found.problem.spread.detuning < 2e-4 < 0.008 < found.problem.spread.anharmonicity
-    nothing = sfq.fit(drawn, [[], "000"], [[980, 20], [970, 30]])
-    assert not nothing.success
-    assert covers(nothing, true)
+    fitted = sfq.fit(nominal, played, counts_on(true, played))
+    assert "little or nothing of the anharmonicity" in fitted.message
+    assert covers(fitted, true)
+    assert fitted.problem.spread.detuning < 2e-4 < 0.008 < fitted.problem.spread.anharmonicity
+    uninformative = sfq.fit(nominal, [[], "000"], [[980, 20], [970, 30]])
+    assert not uninformative.success
+    assert covers(uninformative, true)
 
 
-def test_what_the_problem_has_wrong_is_said(sequences):
+def test_a_wrong_matrix_element_and_t2_are_reported(sequences):
     true = TRUE.replace(noise=sfq.Noise(4e3, 3e3))
-    found = sfq.fit(DRAWN, sequences, counts_on(true, sequences, 20_000, element_12=0.94))
-    assert covers(found, true)
-    assert "1-2 matrix element is -" in found.message
-    assert "T2 of about" in found.message
+    fitted = sfq.fit(NOMINAL, sequences, counts_on(true, sequences, 20_000, element_12=0.94))
+    assert covers(fitted, true)
+    assert "1-2 matrix element is -" in fitted.message
+    assert "T2 of about" in fitted.message
 
 
 def test_experiments_that_were_not_run_are_predicted(sequences, counts):
-    some = counts * (np.arange(len(counts)) % 7 != 3)[:, None]
-    found = sfq.fit(DRAWN, sequences, some)
-    assert covers(found, TRUE)
-    assert found.residuals[3] == 0
-    assert found.predicted == pytest.approx(counts[:, 1] / 1000, abs=0.07)
+    partial_counts = counts * (np.arange(len(counts)) % 7 != 3)[:, None]
+    fitted = sfq.fit(NOMINAL, sequences, partial_counts)
+    assert covers(fitted, TRUE)
+    assert fitted.residuals[3] == 0
+    assert fitted.predicted == pytest.approx(counts[:, 1] / 1000, abs=0.07)
 
 
-def test_a_fit_comes_back_whole(fit, tmp_path):
+def test_a_fit_survives_saving_and_pickling(fit, tmp_path):
     fit.save(path := tmp_path / "fit.json")
-    for again in sfq.load(path), pickle.loads(pickle.dumps(fit)):
-        assert (again.problem, again.estimates, str(again)) == (
+    for restored in sfq.load(path), pickle.loads(pickle.dumps(fit)):
+        assert (restored.problem, restored.estimates, str(restored)) == (
             fit.problem,
             fit.estimates,
             str(fit),
         )
-        assert all(map(np.array_equal, again.sequences, fit.sequences))
-        assert np.array_equal(again.residuals, fit.residuals)
+        assert all(map(np.array_equal, restored.sequences, fit.sequences))
+        assert np.array_equal(restored.residuals, fit.residuals)
     document = json.loads(path.read_text())
     row = document["results"][1]
     for change in (
@@ -288,6 +311,14 @@ def test_a_fit_comes_back_whole(fit, tmp_path):
         path.write_text(json.dumps(document | change))
         with pytest.raises(sfq.FileFormatError):
             sfq.load(path)
+
+
+def test_a_fit_is_a_plain_dataclass(fit, tmp_path):
+    values = [getattr(fit, field.name) for field in dataclasses.fields(fit)]
+    assert values[:3] == [fit.problem, fit.success, fit.message]
+    assert str(sfq.Fit(*values)) == str(fit)
+    dataclasses.replace(fit, problem=NOMINAL, message="edited").save(path := tmp_path / "fit.json")
+    assert (sfq.load(path).problem, sfq.load(path).message) == (NOMINAL, "edited")
 
 
 def test_a_stored_fit_still_opens():
@@ -312,16 +343,16 @@ def test_the_picture_of_a_fit(fit):
             lambda: sfq.experiments(pose("CZ", PAIR, spread=sfq.Spread(1e-4))),
             "one Transmon or Qudit",
         ),
-        (lambda: sfq.experiments(DRAWN.replace(levels=2)), "levels.*at least 3"),
-        (lambda: sfq.fit(DRAWN, [], []), "sequences: is empty"),
-        (lambda: sfq.fit(DRAWN, [0, 1], [[1, 2], [3, 4]]), r"sequences\[0\]: expected one line"),
-        (lambda: sfq.fit(DRAWN, ["01", [0, 2]], [[1, 2], [3, 4]]), r"sequences\[1\].*0 or 1"),
-        (lambda: sfq.fit(DRAWN, [pose(slots=1).evaluate("1")], [[1, 2]]), "clock of 40"),
-        (lambda: sfq.fit(DRAWN, ["1"] * 3, np.ones((2, 3))), "counts.*transpose"),
-        (lambda: sfq.fit(DRAWN, ["1"], [[0.25, 0.75]]), "counts.*probabilities"),
-        (lambda: sfq.fit(DRAWN, ["1"], [[-1, 5]]), "counts.*-1 at index 0, 0"),
-        (lambda: sfq.fit(DRAWN, ["1"], [[np.nan, 5]]), "counts.*NaN"),
-        (lambda: sfq.fit(DRAWN, ["1"], [[0, 0]]), "counts: are all 0"),
+        (lambda: sfq.experiments(NOMINAL.replace(levels=2)), "levels.*at least 3"),
+        (lambda: sfq.fit(NOMINAL, [], []), "sequences: is empty"),
+        (lambda: sfq.fit(NOMINAL, [0, 1], [[1, 2], [3, 4]]), r"sequences\[0\]: expected one line"),
+        (lambda: sfq.fit(NOMINAL, ["01", [0, 2]], [[1, 2], [3, 4]]), r"sequences\[1\].*0 or 1"),
+        (lambda: sfq.fit(NOMINAL, [pose(slots=1).evaluate("1")], [[1, 2]]), "clock of 40"),
+        (lambda: sfq.fit(NOMINAL, ["1"] * 3, np.ones((2, 3))), "counts.*transpose"),
+        (lambda: sfq.fit(NOMINAL, ["1"], [[0.25, 0.75]]), "counts.*probabilities"),
+        (lambda: sfq.fit(NOMINAL, ["1"], [[-1, 5]]), "counts.*-1 at index 0, 0"),
+        (lambda: sfq.fit(NOMINAL, ["1"], [[np.nan, 5]]), "counts.*NaN"),
+        (lambda: sfq.fit(NOMINAL, ["1"], [[0, 0]]), "counts: are all 0"),
     ],
 )
 def test_mistakes_are_named(call, message):
@@ -345,12 +376,15 @@ def test_random_cliffords_undo_themselves(gates, interleave):
 
 
 def test_random_cliffords_lead_to_every_axis_alike(gates):
-    """The first of them is told by the interleaved turn that follows it."""
+    """The interleaved marker shows where the first Clifford of a circuit ends."""
     gates = sfq.GateSet({**gates, "marker": gates["X/2"]})
-    random, ends = np.random.default_rng(0), Counter()
+    random = np.random.default_rng(0)
+    ends = Counter()
     for _ in range(120):
-        word = gates.random_cliffords(1, rng=random, interleave="marker")
-        ket = reduce(lambda ket, name: sfq.gate(name) @ ket, word[: word.index("marker")], [1, 0])
+        circuit = gates.random_cliffords(1, rng=random, interleave="marker")
+        ket = reduce(
+            lambda ket, name: sfq.gate(name) @ ket, circuit[: circuit.index("marker")], [1, 0]
+        )
         ends[tuple(round(np.vdot(ket, sfq.gate(axis) @ ket).real) for axis in "XYZ")] += 1
     assert len(ends) == 6
     assert min(ends.values()) >= 10
@@ -358,15 +392,17 @@ def test_random_cliffords_lead_to_every_axis_alike(gates):
 
 @pytest.mark.filterwarnings("ignore::sfqfast.TruncationWarning")
 @pytest.mark.parametrize("interleave", [None, "X/2"])
-def test_the_decay_is_what_the_bench_counts(gates, interleave, fit):
+def test_the_expected_decay_matches_simulated_counts(gates, interleave, fit):
     lengths = [30, 300] * 3
-    words = [
+    circuits = [
         gates.random_cliffords(n, rng=seed, interleave=interleave) for seed, n in enumerate(lengths)
     ]
-    streams = [gates.play(word) for word in words]
-    perfect = counts_on(TRUE, [one.sequence for one in streams], 10**9, (0, 0), 0)
-    assert [one.probabilities[0] for one in streams] == pytest.approx(perfect[:, 0] / 1e9, abs=2e-3)
-    counts = counts_on(TRUE, [one.sequence for one in streams], 10**6)
+    streams = [gates.play(circuit) for circuit in circuits]
+    perfect = counts_on(TRUE, [stream.sequence for stream in streams], 10**9, (0, 0), 0)
+    assert [stream.probabilities[0] for stream in streams] == pytest.approx(
+        perfect[:, 0] / 1e9, abs=2e-3
+    )
+    counts = counts_on(TRUE, [stream.sequence for stream in streams], 10**6)
     ax = sfq.plot.decay(gates, lengths=lengths, counts=counts, interleave=interleave, fit=fit)
     assert ax.lines[0].get_ydata() == pytest.approx(counts[:, 0] / 1e6)
     expected = np.interp([30, 300], *ax.lines[-1].get_data())

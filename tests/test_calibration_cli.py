@@ -1,4 +1,4 @@
-"""From a drawn problem to a fitted one, through a folder and a spreadsheet."""
+"""From a nominal problem to a fitted one, through a folder and a spreadsheet."""
 
 import json
 import shutil
@@ -13,13 +13,17 @@ from sfqfast._calibration.folder import read_record
 from sfqfast._cli.main import main
 from sfqfast._formats.counts_table import read_counts
 
+# A folder of experiments, with its counts filled in.
 STORED = Path(__file__).with_name("fixtures") / "calibration-v1"
-DRAWN = "--tip-angle 0.2 --clock 5 --pulse-width 0 --t1 2000 --t2 2000 --spread-tip-angle 0.1"
+# The flags that state the nominal problem.
+NOMINAL_FLAGS = (
+    "--tip-angle 0.2 --clock 5 --pulse-width 0 --t1 2000 --t2 2000 --spread-tip-angle 0.1"
+)
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """A copy of a folder whose device has a tip angle of 0.19."""
+    """A function that runs a command beside a copy of `STORED`, whose true tip angle is 0.19."""
     monkeypatch.chdir(tmp_path)
     shutil.copytree(STORED, "run")
 
@@ -31,6 +35,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def table_with(line=None, column=None, cell=None, delimiter=","):
+    """The text of the stored table, with `cell` put at that line and column if they are given."""
     rows = [row.split(",") for row in (STORED / "counts.csv").read_text().splitlines()]
     if line:
         rows[line - 1][rows[0].index(column)] = cell
@@ -39,48 +44,48 @@ def table_with(line=None, column=None, cell=None, delimiter=","):
 
 def counts_in(data):
     Path("other.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
-    listed = {name: one.listed for name, one in read_record(STORED)[1].items()}
-    return read_counts(Path("other.csv"), listed)
+    _, experiments = read_record(STORED)
+    table_rows = {name: experiment.table_row for name, experiment in experiments.items()}
+    return read_counts(Path("other.csv"), table_rows)
 
 
 @pytest.mark.parametrize(
     "format", ["bits", "hex", "csv", "npy", "mem", "readmemh", "program", "spice"]
 )
 def test_experiments_are_written_in_any_format(run, format):
-    assert run(f"experiments {DRAWN} --rng 0 --format {format} -o new")[0] == 0
-    problem = pose_of("new")
-    wanted, rows = sfq.experiments(problem, rng=0), Path("new/counts.csv").read_text().splitlines()
-    assert len(rows) == 1 + len(wanted)
-    for row, sequence in zip(rows[1:], wanted, strict=True):
+    assert run(f"experiments {NOMINAL_FLAGS} --rng 0 --format {format} -o new")[0] == 0
+    problem = problem_of("new")
+    expected = sfq.experiments(problem, rng=0)
+    rows = Path("new/counts.csv").read_text().splitlines()
+    assert len(rows) == 1 + len(expected)
+    for row, sequence in zip(rows[1:], expected, strict=True):
         assert row.endswith(",,")
-        own = problem.replace(slots=len(sequence)).evaluate(sequence)
-        own.export(
-            again := Path("again").with_suffix((path := Path("new", row.split(",")[1])).suffix)
-        )
-        assert again.read_bytes() == path.read_bytes()
+        evaluation = problem.replace(slots=len(sequence)).evaluate(sequence)
+        path = Path("new", row.split(",")[1])
+        exported = Path("again").with_suffix(path.suffix)
+        evaluation.export(exported)
+        assert exported.read_bytes() == path.read_bytes()
 
 
-def pose_of(folder):
+def problem_of(folder):
     table = json.loads(Path(folder, "experiments.json").read_text())["problem"]
     parts = sfq.Transmon(**table["system"]), sfq.Drive(**table["drive"])
-    more = {"spread": sfq.Spread(**table["spread"]), "noise": sfq.Noise(**table["noise"])}
-    return sfq.Problem(*parts, "X", slots=1, **more)
+    options = {"spread": sfq.Spread(**table["spread"]), "noise": sfq.Noise(**table["noise"])}
+    return sfq.Problem(*parts, "X", slots=1, **options)
 
 
 def test_a_fit_writes_a_problem_that_design_takes(run):
-    status, said = run("fit run/counts.csv -o fitted.toml --save fit.json --plot fit.png")
+    status, printed = run("fit run/counts.csv -o fitted.toml --save fit.json --plot fit.png")
     assert status == 0
-    assert "tip angle" in said
+    assert "tip angle" in printed
     problem = sfq.read_problem("fitted.toml")
     assert problem == sfq.load("fit.json").problem
     assert abs(problem.drive.tip_angle / 0.19 - 1) < problem.spread.tip_angle < 0.01
     assert Path("fit.png").stat().st_size > 1000
     assert run("plot fit.json -o again.png")[0] == 0
     assert "holds a fit" in run("evaluate fit.json")[1]
-    assert run("design fitted.toml --target Y --duration 8 --frame virtual_z --starts 1")[0] in (
-        0,
-        1,
-    )
+    status, _ = run("design fitted.toml --target Y --duration 8 --frame virtual_z --starts 1")
+    assert status in (0, 1)
     assert json.loads(run("fit run --json")[1])["success"]
 
 
@@ -96,11 +101,11 @@ def test_a_qudit_and_a_matrix_come_back_from_the_fitted_file(run):
     assert sfq.read_problem("out.toml") == sfq.load("out.json").problem
 
 
-def test_nothing_of_the_bench_is_overwritten(run):
+def test_no_input_file_is_overwritten(run):
     before = {path: path.read_bytes() for path in Path("run").iterdir()}
     shutil.copy("run/counts.csv", "copy.csv")
     for line in (
-        f"experiments {DRAWN} -o run",
+        f"experiments {NOMINAL_FLAGS} -o run",
         "fit run -o run/counts.csv",
         "fit run --save run/experiments.json",
         "fit run --plot run/flip.txt",
@@ -119,16 +124,16 @@ def test_an_edited_sequence_is_refused_but_not_one_saved_again(run):
     Path("run/ground.txt").unlink()
     assert run("fit run")[0] == 0
     path.write_text("0" + text[1:])
-    status, said = run("fit run")
+    status, printed = run("fit run")
     assert status == 2
-    assert "flip.txt: has been edited" in said
+    assert "flip.txt: has been edited" in printed
 
 
 def test_a_failed_fit_has_status_1_and_stays_wide(run):
     Path("run/counts.csv").write_text(table_with().replace("zeros,ones", "ones,zeros"))
-    status, said = run("fit run -o fitted.toml")
+    status, printed = run("fit run -o fitted.toml")
     assert status == 1
-    assert "columns exchanged" in said
+    assert "columns exchanged" in printed
     assert sfq.read_problem("fitted.toml").spread.tip_angle == 0.1
 
 

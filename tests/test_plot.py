@@ -1,3 +1,5 @@
+"""The plots show the numbers of the results that they are given."""
+
 import numpy as np
 import pytest
 
