@@ -2,14 +2,17 @@
 
 use std::sync::Mutex;
 
-use super::threads::{share, worth_starting};
+use super::threads::{run_on_threads, thread_count};
 use algebra::real::Real;
 use engine::{Branches, Channels, Engine, Workspace};
 
-/// The work that a thread claims at a time: some tens of microseconds.
-const CLAIM: usize = 1_000_000;
+/// The work that a thread claims at a time, in the units of `Engine::work`: some tens of
+/// microseconds.
+const WORK_PER_CLAIM: usize = 1_000_000;
+/// The limit on the sequences that a thread claims at a time.
+const MAX_SEQUENCES_PER_CLAIM: usize = 256;
 
-/// `None` if `poll` aborted.
+/// Returns the objective of each sequence in `batch`, or `None` if `poll` aborted.
 pub fn objectives(
     engine: &Engine,
     batch: &[i8],
@@ -18,11 +21,11 @@ pub fn objectives(
 ) -> Option<Vec<f64>> {
     let sites = engine.sites();
     let mut objectives = vec![0.0; batch.len() / sites];
-    let threads = worth_starting(workers, objectives.len(), objectives.len() * engine.work());
-    let claim = CLAIM.div_ceil(engine.work()).min(256);
-    let queue = Mutex::new(batch.chunks(claim * sites).zip(objectives.chunks_mut(claim)));
+    let threads = thread_count(workers, objectives.len(), objectives.len() * engine.work());
+    let per_claim = WORK_PER_CLAIM.div_ceil(engine.work()).min(MAX_SEQUENCES_PER_CLAIM);
+    let queue = Mutex::new(batch.chunks(per_claim * sites).zip(objectives.chunks_mut(per_claim)));
     let next = || queue.lock().expect("claiming does not panic").next();
-    let aborted = share(threads, poll, &|stop| {
+    let aborted = run_on_threads(threads, poll, &|stop| {
         let mut space = Workspace::default();
         while let Some((sequences, objectives)) = next().filter(|_| !stop()) {
             for (sequence, objective) in sequences.chunks_exact(sites).zip(objectives) {
@@ -33,7 +36,8 @@ pub fn objectives(
     (!aborted).then_some(objectives)
 }
 
-/// By device, which comes with its first state, and then by sequence. `None` if `poll` aborted.
+/// Returns the final states by device and then by sequence, or `None` if `poll` aborted. A device
+/// is given as its channels and its initial state.
 pub fn final_states(
     devices: Vec<(Channels, Real)>,
     tree: &Branches,
@@ -42,18 +46,19 @@ pub fn final_states(
 ) -> Option<Vec<Vec<Real>>> {
     let phrases: usize = tree.branches.iter().map(|branch| branch.phrases.len()).sum();
     let work = devices.iter().map(|(channels, _)| phrases * channels.size().pow(2)).sum();
-    let (threads, mut ends) = (worth_starting(workers, devices.len(), work), vec![]);
-    ends.resize(devices.len(), vec![]);
-    let queue = Mutex::new(devices.into_iter().zip(&mut ends));
+    let threads = thread_count(workers, devices.len(), work);
+    let mut finals = vec![vec![]; devices.len()];
+    let queue = Mutex::new(devices.into_iter().zip(&mut finals));
     let next = || queue.lock().expect("claiming does not panic").next();
-    let aborted = share(threads, poll, &|stop| {
-        while let Some(((channels, start), ends)) = next().filter(|_| !stop()) {
-            let played = tree.branches.iter().map(|one| (one.parent, one.phrases.iter().copied()));
-            if let Some(states) = channels.play(played, &start, stop) {
-                *ends = tree.ends.iter().map(|&branch| states[branch].clone()).collect();
+    let aborted = run_on_threads(threads, poll, &|stop| {
+        while let Some(((channels, initial), finals)) = next().filter(|_| !stop()) {
+            let branches =
+                tree.branches.iter().map(|branch| (branch.parent, branch.phrases.iter().copied()));
+            if let Some(states) = channels.play(branches, &initial, stop) {
+                *finals = tree.ends.iter().map(|&branch| states[branch].clone()).collect();
             }
         }
     });
     drop(queue);
-    (!aborted).then_some(ends)
+    (!aborted).then_some(finals)
 }

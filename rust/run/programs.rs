@@ -4,15 +4,15 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
-use rand::{Rng, SeedableRng};
+use rand::SeedableRng;
 
-use super::start::Options;
-use super::threads::{share, worth_starting};
+use super::start::{Options, derived_seed};
+use super::threads::{run_on_threads, thread_count};
 use engine::Engine;
 use search::Generator;
 use search::program::{Lengths, Limits, Program, race};
 
-/// Each start's finalists, in the order of the starts. After an abort, the best so far.
+/// Returns each start's finalists, in the order of the starts, or after an abort its best so far.
 pub fn programs(
     engines: [&Engine; 2],
     limits: &Limits,
@@ -21,27 +21,24 @@ pub fn programs(
     workers: usize,
     poll: &dyn Fn() -> bool,
 ) -> Vec<Program> {
-    let (began, next, found) = (Instant::now(), AtomicUsize::new(0), Mutex::new(vec![]));
-    share(worth_starting(workers, options.starts, usize::MAX), poll, &|aborted| {
+    let began = Instant::now();
+    let next_start = AtomicUsize::new(0);
+    let finalists_by_start = Mutex::new(vec![]);
+    run_on_threads(thread_count(workers, options.starts, usize::MAX), poll, &|aborted| {
         let stop = || aborted() || options.max_time.is_some_and(|limit| began.elapsed() >= limit);
         loop {
-            let start = next.fetch_add(1, Relaxed);
+            let start = next_start.fetch_add(1, Relaxed);
+            // The first start always runs, so that there is a program to return.
             if start >= options.starts || (start > 0 && stop()) {
                 return;
             }
-            let seed = Generator::seed_from_u64(options.seed).next_u64() ^ start as u64;
-            let finalists = race(
-                engines,
-                limits,
-                lengths,
-                options.is_survey,
-                &mut Generator::seed_from_u64(seed),
-                &stop,
-            );
-            found.lock().expect("storing does not panic").push((start, finalists));
+            let mut generator = Generator::seed_from_u64(derived_seed(options.seed, start));
+            let finalists =
+                race(engines, limits, lengths, options.is_survey, &mut generator, &stop);
+            finalists_by_start.lock().expect("storing does not panic").push((start, finalists));
         }
     });
-    let mut found = found.into_inner().expect("storing does not panic");
-    found.sort_by_key(|&(start, _)| start);
-    found.into_iter().flat_map(|(_, finalists)| finalists).collect()
+    let mut finalists_by_start = finalists_by_start.into_inner().expect("storing does not panic");
+    finalists_by_start.sort_by_key(|&(start, _)| start);
+    finalists_by_start.into_iter().flat_map(|(_, finalists)| finalists).collect()
 }

@@ -1,4 +1,29 @@
-//! One start of one problem, which depends on the seed and its own number alone.
+//! One start of one problem, whose result depends only on the seed and the start's number.
+//!
+//! A start combines *runs* of the paper's Algorithm 1 (the trust region) with the default method's
+//! *refinement*, and keeps the best sequence. The runs are numbered from 0 to `N - 1`, where `N` is
+//! the larger of `plain_starts` and `starts`. Run `k` begins at initial sequence `k` if there is
+//! one, and otherwise at a random sequence that the seed and `k` fix. So these are the very runs of
+//! `method="trust-region"`, and the default method makes them wherever they could beat it.
+//!
+//! Start `s` takes four steps. It skips the rest once it meets the target or is stopped.
+//!
+//! 1. **The opening run** is run `s`. Ahead of a refinement it only provides a sequence to show, so
+//!    its iterations are limited. If it reaches the limit, it is *truncated*.
+//! 2. **Early restarts** share the runs that no start opens with: start `s` makes runs `s + starts`,
+//!    `s + 2 starts`, and so on. They are made only if
+//!    - there is no refinement, so that they are the whole search; or
+//!    - there is a time limit, which the refinement may use up, and the opening run was short
+//!      enough not to be truncated; or
+//!    - the opening run came within `MAX_RESTART_GAIN` of the target, so that another may meet it.
+//! 3. **The refinement** follows, unless starts are to fill a time limit that is too short for one.
+//! 4. **Late restarts** are runs `starts` to `N - 1`, all made by start 0. They are made only if
+//!    that start has gained less than `MAX_RESTART_GAIN` on its opening run, so that a plain run
+//!    might still win. Later starts cannot judge this, since they may have left the refinement to
+//!    start 0.
+//!
+//! After a truncated opening run, restarts include the opening runs too, without the limit: run `s`
+//! in step 2, and runs 0 to `starts - 1` in step 4.
 
 use std::time::{Duration, Instant};
 
@@ -10,176 +35,240 @@ use search::runs::Runs;
 use search::trust_region::{Scratch, TrustRegion};
 use search::{Generator, Monitor, Outcome, legal};
 
-/// Further runs of the trust region do not gain this factor on its first.
-const FAR: f64 = 30.0;
+/// Restarts of the trust region are taken to improve on its first run by less than this factor.
+const MAX_RESTART_GAIN: f64 = 30.0;
 /// A relaxation and its first rounding take about as long as this many runs of the trust region.
 const RUNS_PER_RELAXATION: u32 = 12;
-
-/// In the units of `Engine::work`: some tens of milliseconds.
+/// The budget of an opening run, in the units of `Engine::work`: some tens of milliseconds.
 const OPENING_WORK: usize = 100_000_000;
-const MIN_ITERATIONS: usize = 20;
-/// Ramps make an iteration dear, and their search has a sequence to show sooner.
-const RAMPED_ITERATIONS: usize = 3;
-/// A search of slots seldom toggles less often.
+/// The iterations that an opening run may take even if they exceed its budget.
+const MIN_OPENING_ITERATIONS: usize = 20;
+/// The iterations that it may take instead with ramps, which make an iteration expensive, and whose
+/// own search has a sequence to show sooner.
+const RAMPED_OPENING_ITERATIONS: usize = 3;
+/// A search of slots seldom toggles less often than once in this many slots.
 const SLOTS_PER_TOGGLE: usize = 8;
 
 pub struct Job {
     pub engine: Engine,
-    /// Whole sequences for the first starts; the others are random.
+    /// The initial sequences of the first starts, end to end. The other starts are random.
     pub initial: Vec<i8>,
+}
+
+impl Job {
+    fn initial_sequence(&self, number: usize) -> Option<&[i8]> {
+        self.initial.chunks_exact(self.engine.sites()).nth(number)
+    }
 }
 
 #[derive(Clone)]
 pub struct Options {
     pub trust_region: TrustRegion,
-    /// Whether to go on from the trust region's result.
+    /// Whether the default method follows the trust region.
     pub refine: bool,
     pub starts: usize,
     /// Whether further starts follow for as long as `max_time` lasts.
     pub fill_time: bool,
-    /// The runs of the trust region, shared among the starts, unless refining leaves them far behind.
-    /// With none, a start opens with one only under a time limit.
+    /// The number of runs of the trust region, over all the starts; see this module's comment.
+    /// If it is 0, an opening run iterates only under a time limit, and there are no late restarts.
     pub plain_starts: usize,
     pub seed: u64,
     pub target_infidelity: Option<f64>,
     /// Whether to abandon a start whose relaxation shows that it cannot meet the target.
     pub gives_up: bool,
-    /// Whether only to find what a full search would reach.
+    /// Whether only to estimate what a full search would reach.
     pub is_survey: bool,
-    /// For each problem.
+    /// The time limit of each problem.
     pub max_time: Option<Duration>,
 }
 
-impl Options {
-    pub(super) fn run_start(
-        &self,
-        job: &Job,
-        start: usize,
-        scratch: &mut Scratch,
-        monitor: &Monitor,
-    ) -> Outcome {
-        let (engine, began) = (&job.engine, Instant::now());
-        let given = job.initial.chunks_exact(engine.sites()).nth(start);
-        // Ahead of a relaxation, a long run is only there to have a sequence to show.
-        let affordable = match self.refine {
-            false => usize::MAX,
-            true if self.plain_starts == 0 && self.max_time.is_none() => 0,
-            true if engine.has_ramps() && engine.work() > OPENING_WORK / MIN_ITERATIONS => {
-                RAMPED_ITERATIONS
-            }
-            true => (OPENING_WORK / engine.work()).max(MIN_ITERATIONS),
-        };
-        let opening = TrustRegion { max_iterations: affordable, ..self.trust_region };
-        let mut outcome = self.descend(opening, engine, start, given, scratch, monitor);
-        let (first, took) = (outcome.figures(), began.elapsed());
-        let first_error = avoidable(engine, &outcome);
-        let is_cut_short = outcome.history.len() > affordable;
-        let is_over = |outcome: &Outcome| monitor.is_met(&outcome.figures()) || (monitor.stop)();
-        // The whole runs that no start opens with, from one number on and so many apart.
-        let restart = |outcome: &mut Outcome, scratch: &mut Scratch, stride: usize| {
-            let runs = (start..self.plain_starts.max(self.starts).max(start + 1)).step_by(stride);
-            for number in
-                runs.filter(|&number| is_cut_short || number >= self.starts.max(start + 1))
-            {
-                if is_over(outcome) {
-                    break;
-                }
-                let given = job.initial.chunks_exact(engine.sites()).nth(number);
-                let other =
-                    self.descend(self.trust_region, engine, number, given, scratch, monitor);
-                if monitor.is_met(&other.figures())
-                    || other.figures().objective < outcome.figures().objective
-                {
-                    *outcome = other;
-                }
-            }
-        };
-        let is_near = |target: f64| first.infidelity < FAR * target;
-        let restarts_first = !self.refine
-            || (self.max_time.is_some() && !is_cut_short)
-            || monitor.target_infidelity.is_some_and(is_near);
-        if restarts_first {
-            restart(&mut outcome, scratch, self.starts);
+/// What the later steps need to know of the opening run.
+struct Opening {
+    infidelity: f64,
+    coherent_error: f64,
+    duration: Duration,
+    is_truncated: bool,
+}
+
+pub struct Start<'a> {
+    pub options: &'a Options,
+    pub job: &'a Job,
+    pub number: usize,
+    pub scratch: &'a mut Scratch,
+    pub monitor: &'a Monitor<'a>,
+}
+
+impl Start<'_> {
+    pub fn search(mut self) -> Outcome {
+        let (mut best, opening) = self.opening_run();
+        if self.needs_early_restarts(&opening) {
+            let own_runs = self.runs_from_own().step_by(self.options.starts);
+            self.restart(own_runs, &opening, &mut best);
         }
-        let has_time = |limit: Duration| limit > RUNS_PER_RELAXATION * took;
-        if self.refine
-            && !is_over(&outcome)
-            && (!self.fill_time || self.max_time.is_none_or(has_time))
-        {
-            let mut generator = self.generator(engine, start);
-            generator.jump();
-            let Self { starts, gives_up, is_survey, .. } = *self;
-            let has_runs = engine.rules.bind_a_switch() && !is_exhaustive(engine);
-            let space = &mut scratch.space;
-            if !has_runs || (start == 0 && is_generous(engine)) {
-                let (generator, best) = (generator.clone(), &mut outcome);
-                Refine {
-                    engine,
-                    start,
-                    starts,
-                    given,
-                    gives_up,
-                    is_survey,
-                    generator,
-                    space,
-                    monitor,
-                    best,
-                }
-                .run();
-            }
-            if has_runs && !is_over(&outcome) {
-                let (is_brief, best) = (is_survey || gives_up, &mut outcome);
-                Runs { engine, is_brief, generator, space, monitor, best }.run();
-            }
+        if self.options.refine && !self.is_over(&best) && self.has_time_to_refine(&opening) {
+            self.refine(&mut best);
         }
-        // The first start answers for all, since the later ones may have yielded to it.
-        let is_far = FAR * avoidable(engine, &outcome) <= first_error;
-        if start == 0 && self.refine && !is_far && self.plain_starts > 0 {
-            monitor.notices.close(start);
-            restart(&mut outcome, scratch, 1);
+        if self.needs_late_restarts(&opening, &best) {
+            // The other starts must not wait through the restarts for this one's notices.
+            self.monitor.notices.close(self.number);
+            self.restart(self.runs_from_own(), &opening, &mut best);
         }
-        outcome
+        best
     }
 
-    /// One run of the trust region, from a given sequence or else from the random one with a number.
-    fn descend(
-        &self,
-        method: TrustRegion,
-        engine: &Engine,
-        number: usize,
-        given: Option<&[i8]>,
-        scratch: &mut Scratch,
-        monitor: &Monitor,
-    ) -> Outcome {
-        let random = || random_sequence(engine, &mut self.generator(engine, number));
-        let (mut sequence, mut history) =
-            (given.map_or_else(random, <[i8]>::to_vec), Vec::with_capacity(64));
+    fn opening_run(&mut self) -> (Outcome, Opening) {
+        let began = Instant::now();
+        let max_iterations = self.max_opening_iterations();
+        let method = TrustRegion { max_iterations, ..self.options.trust_region };
+        let outcome = self.run_trust_region(method, self.number);
+        let opening = Opening {
+            duration: began.elapsed(),
+            infidelity: outcome.figures().infidelity,
+            coherent_error: coherent_error(&self.job.engine, &outcome),
+            // A history has one row more than there were iterations.
+            is_truncated: outcome.history.len() > max_iterations,
+        };
+        (outcome, opening)
+    }
+
+    fn max_opening_iterations(&self) -> usize {
+        let (options, engine) = (self.options, &self.job.engine);
+        if !options.refine {
+            usize::MAX
+        } else if options.plain_starts == 0 && options.max_time.is_none() {
+            0
+        } else if engine.has_ramps() && engine.work() > OPENING_WORK / MIN_OPENING_ITERATIONS {
+            RAMPED_OPENING_ITERATIONS
+        } else {
+            (OPENING_WORK / engine.work()).max(MIN_OPENING_ITERATIONS)
+        }
+    }
+
+    fn needs_early_restarts(&self, opening: &Opening) -> bool {
+        let is_in_reach = |target: f64| opening.infidelity < MAX_RESTART_GAIN * target;
+        !self.options.refine
+            || (self.options.max_time.is_some() && !opening.is_truncated)
+            || self.monitor.target_infidelity.is_some_and(is_in_reach)
+    }
+
+    fn has_time_to_refine(&self, opening: &Opening) -> bool {
+        let is_enough = |limit: Duration| limit > RUNS_PER_RELAXATION * opening.duration;
+        !self.options.fill_time || self.options.max_time.is_none_or(is_enough)
+    }
+
+    fn needs_late_restarts(&self, opening: &Opening, best: &Outcome) -> bool {
+        let is_far_ahead =
+            MAX_RESTART_GAIN * coherent_error(&self.job.engine, best) <= opening.coherent_error;
+        self.number == 0 && self.options.refine && self.options.plain_starts > 0 && !is_far_ahead
+    }
+
+    /// The number of starts, of which there are more than `starts` if they fill a time limit.
+    fn start_count(&self) -> usize {
+        self.options.starts.max(self.number + 1)
+    }
+
+    /// The numbers of this start's opening run and of all the runs after it.
+    fn runs_from_own(&self) -> std::ops::Range<usize> {
+        self.number..self.options.plain_starts.max(self.start_count())
+    }
+
+    /// Makes these runs, and keeps the best. Those that some start opens with are skipped, unless
+    /// this start's opening run was truncated.
+    fn restart(
+        &mut self,
+        runs: impl Iterator<Item = usize>,
+        opening: &Opening,
+        best: &mut Outcome,
+    ) {
+        let opening_runs = self.start_count();
+        for run in runs.filter(|&run| opening.is_truncated || run >= opening_runs) {
+            if self.is_over(best) {
+                break;
+            }
+            let outcome = self.run_trust_region(self.options.trust_region, run);
+            let figures = outcome.figures();
+            if self.monitor.is_met(&figures) || figures.objective < best.figures().objective {
+                *best = outcome;
+            }
+        }
+    }
+
+    /// The default method. It searches the times of the toggles if a switch has a rule, and
+    /// otherwise the slots. Under lenient rules, start 0 does both.
+    fn refine(&mut self, best: &mut Outcome) {
+        let (engine, monitor) = (&self.job.engine, self.monitor);
+        let Options { starts, gives_up, is_survey, .. } = *self.options;
+        let mut generator = self.generator(self.number);
+        // The opening run drew from the beginning of the same stream.
+        generator.jump();
+        let searches_toggles = engine.rules.bind_a_switch() && !is_exhaustive(engine);
+        let searches_slots = !searches_toggles || (self.number == 0 && has_lenient_rules(engine));
+        if searches_slots {
+            Refine {
+                engine,
+                start: self.number,
+                starts,
+                initial: self.job.initial_sequence(self.number),
+                gives_up,
+                is_survey,
+                generator: generator.clone(),
+                space: &mut self.scratch.space,
+                monitor,
+                best,
+            }
+            .run();
+        }
+        if searches_toggles && !self.is_over(best) {
+            let is_brief = is_survey || gives_up;
+            let space = &mut self.scratch.space;
+            Runs { engine, is_brief, generator, space, monitor, best }.run();
+        }
+    }
+
+    fn is_over(&self, best: &Outcome) -> bool {
+        self.monitor.is_met(&best.figures()) || (self.monitor.stop)()
+    }
+
+    /// Makes the run of the trust region that has this number.
+    fn run_trust_region(&mut self, method: TrustRegion, run: usize) -> Outcome {
+        let engine = &self.job.engine;
+        let mut sequence = match self.job.initial_sequence(run) {
+            Some(initial) => initial.to_vec(),
+            None => random_sequence(engine, &mut self.generator(run)),
+        };
         if !engine.allows(&sequence) {
             sequence = nearest_legal(engine, &sequence);
         }
-        method.run(engine, &mut sequence, &mut history, scratch, monitor);
+        let mut history = Vec::with_capacity(64);
+        method.run(engine, &mut sequence, &mut history, self.scratch, self.monitor);
         Outcome { sequence, history, expected: None }
     }
 
-    fn generator(&self, engine: &Engine, start: usize) -> Generator {
-        let mix =
-            |seed: u64, number: usize| Generator::seed_from_u64(seed).next_u64() ^ number as u64;
-        Generator::seed_from_u64(mix(mix(self.seed, engine.slots), start))
+    /// The random stream of the run or the start with this number, at this problem's length.
+    fn generator(&self, number: usize) -> Generator {
+        let seed = derived_seed(self.options.seed, self.job.engine.slots);
+        Generator::seed_from_u64(derived_seed(seed, number))
     }
 }
 
-/// Whether the rules only limit toggles, and so little that a search of slots may keep them by chance.
-fn is_generous(engine: &Engine) -> bool {
-    let is_generous = |rule: &Rule| {
-        let is_ample =
-            rule.max_events.is_none_or(|most| most * SLOTS_PER_TOGGLE >= engine.played());
-        !rule.is_switch || (rule.spacing == 1 && rule.end_margin == 0 && is_ample)
-    };
-    engine.rules.0.iter().all(is_generous)
+/// A different seed for each number.
+pub fn derived_seed(seed: u64, number: usize) -> u64 {
+    Generator::seed_from_u64(seed).next_u64() ^ number as u64
 }
 
-/// What the best sequence's objective has beside its prices, which another run would have too.
-fn avoidable(engine: &Engine, outcome: &Outcome) -> f64 {
+/// Whether the switches' rules only limit the number of toggles, and so loosely that a search of
+/// slots may keep them by accident.
+fn has_lenient_rules(engine: &Engine) -> bool {
+    let is_lenient = |rule: &Rule| {
+        let allows_many_toggles =
+            rule.max_events.is_none_or(|limit| limit * SLOTS_PER_TOGGLE >= engine.played());
+        !rule.is_switch || (rule.spacing == 1 && rule.end_margin == 0 && allows_many_toggles)
+    };
+    engine.rules.0.iter().all(is_lenient)
+}
+
+/// An outcome's objective less the prices of its time and its pulses, which any run would pay.
+fn coherent_error(engine: &Engine, outcome: &Outcome) -> f64 {
     outcome.figures().objective - engine.prices.fixed - engine.price_of(&outcome.sequence)
 }
 
@@ -197,11 +286,13 @@ fn random_sequence(engine: &Engine, generator: &mut Generator) -> Vec<i8> {
     sequence
 }
 
-/// With the fewest slots changed.
+/// The legal sequence that differs from this one in the fewest slots.
 fn nearest_legal(engine: &Engine, sequence: &[i8]) -> Vec<i8> {
-    let slope = |(site, &amplitude): (usize, &i8)| match amplitude {
+    // A linear cost that rises as a site moves away from its present amplitude.
+    let derivative = |(site, &amplitude): (usize, &i8)| match amplitude {
         0 if engine.lines().lowest_at(site) == 0 => 1.0,
         _ => -f64::from(amplitude),
     };
-    legal::cheapest(engine, &sequence.iter().enumerate().map(slope).collect::<Vec<_>>())
+    let gradient: Vec<_> = sequence.iter().enumerate().map(derivative).collect();
+    legal::cheapest(engine, &gradient)
 }

@@ -5,13 +5,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
+/// The time between two calls of `poll`, which is how Python's signals are heard.
 const POLL_INTERVAL: Duration = Duration::from_millis(40);
 /// Less work than this, in the units of `Engine::work`, does not pay for starting a thread.
-const WORK_PER_THREAD: usize = 2_000_000;
+const MIN_WORK_PER_THREAD: usize = 2_000_000;
 
-/// The threads to use, of at most `workers`; 0 stands for one on each core.
-pub fn worth_starting(workers: usize, tasks: usize, work: usize) -> usize {
-    match (tasks.min(work / WORK_PER_THREAD), workers) {
+/// The number of threads worth using, up to `workers`. A `workers` of 0 stands for one a core.
+pub fn thread_count(workers: usize, tasks: usize, work: usize) -> usize {
+    match (tasks.min(work / MIN_WORK_PER_THREAD), workers) {
         (0 | 1, _) => 1,
         (useful, 0) => useful.min(std::thread::available_parallelism().map_or(1, usize::from)),
         (useful, _) => useful.min(workers),
@@ -20,21 +21,22 @@ pub fn worth_starting(workers: usize, tasks: usize, work: usize) -> usize {
 
 /// A cheap stand-in for `poll` that calls it now and then, until it has returned true.
 pub fn throttled(poll: impl Fn() -> bool) -> impl Fn() -> bool {
-    let (polled, answer) = (Cell::new(Instant::now()), Cell::new(false));
+    let last_poll = Cell::new(Instant::now());
+    let answer = Cell::new(false);
     move || {
-        if !answer.get() && polled.get().elapsed() >= POLL_INTERVAL {
+        if !answer.get() && last_poll.get().elapsed() >= POLL_INTERVAL {
             answer.set(poll());
-            polled.set(Instant::now());
+            last_poll.set(Instant::now());
         }
         answer.get()
     }
 }
 
-/// Runs `work` on the calling thread and on `threads - 1` others; true if it was aborted.
+/// Runs `work` on the calling thread and on `threads - 1` others. Returns whether it was aborted.
 ///
 /// `work` should often call the function that it is given, and end when that returns true. On the
-/// calling thread alone that also calls `poll` now and then, which aborts by returning true.
-pub fn share(
+/// calling thread, that function also calls `poll` now and then, which aborts by returning true.
+pub fn run_on_threads(
     threads: usize,
     poll: &dyn Fn() -> bool,
     work: &(dyn Fn(&dyn Fn() -> bool) + Sync),
@@ -43,6 +45,7 @@ pub fn share(
     let is_aborted = || aborted.load(Ordering::Relaxed);
     let poll_if_due = throttled(|| aborted.fetch_or(poll(), Ordering::Relaxed) || is_aborted());
     std::thread::scope(|scope| {
+        // Nothing is sent: the channel disconnects when the last thread drops its sender.
         let (running, ended) = channel::<()>();
         for _ in 1..threads {
             let running = running.clone();
@@ -50,7 +53,7 @@ pub fn share(
                 work(&is_aborted);
                 drop(running);
             });
-            // The threads that did start take over the share of those that cannot.
+            // The threads that did start take over the work of those that cannot.
             if helper.is_err() {
                 break;
             }

@@ -4,7 +4,8 @@ use rand::RngExt;
 
 use crate::twin::{Twin, central_difference, exclusive, reals};
 
-/// Every unrolled size and both general ones, with whole words, a remainder, or less than a word.
+/// Engines of every unrolled size and both general ones, whose slots make whole blocks, leave a
+/// remainder, or are fewer than a block.
 fn cases() -> Vec<Twin> {
     let mut cases = vec![];
     for levels in 2..=10 {
@@ -22,7 +23,7 @@ fn cases() -> Vec<Twin> {
 }
 
 fn on_every_path(check: impl Fn(&mut Twin, &mut Workspace)) {
-    let _turn = exclusive();
+    let _lock = exclusive();
     for path in simd::paths().into_iter().rev() {
         assert!(simd::choose(path));
         let mut space = Workspace::default();
@@ -52,9 +53,9 @@ fn flip_changes_match_the_twin() {
         let changes = twin.engine.flip_changes(&sequence, &|| false).unwrap();
         for (site, changes) in changes.iter().enumerate() {
             for amplitude in twin.engine.lines().lowest_at(site)..=1 {
-                let mut other = reals(&sequence);
-                other[site] = amplitude.into();
-                let change = twin.objective(&other) - present;
+                let mut flipped = reals(&sequence);
+                flipped[site] = amplitude.into();
+                let change = twin.objective(&flipped) - present;
                 assert!((changes[(amplitude + 1) as usize] - change).abs() < 1e-12);
             }
         }

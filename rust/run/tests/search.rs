@@ -22,24 +22,26 @@ fn solve(twin: &Twin, refine: bool, workers: usize) -> Finished {
         is_survey: false,
         max_time: None,
     };
-    let all = RefCell::new(vec![]);
+    let delivered = RefCell::new(vec![]);
     let poll = |finished, _| {
-        all.borrow_mut().extend(finished);
+        delivered.borrow_mut().extend(finished);
         false
     };
     let jobs = [Job { engine: twin.engine.clone(), initial: vec![] }];
     optimize(&jobs, &options, workers, &Listener { poll: &poll, callback: None });
-    all.into_inner().pop().unwrap()
+    delivered.into_inner().pop().unwrap()
 }
 
 #[test]
 fn the_knapsack_takes_the_best_moves_and_breaks_ties_by_site() {
-    let _turn = exclusive();
-    let (mut random, mut knapsack) = (Generator::seed_from_u64(0), Knapsack::default());
+    let _lock = exclusive();
+    let mut random = Generator::seed_from_u64(0);
+    let mut knapsack = Knapsack::default();
     for path in simd::paths().into_iter().rev() {
         simd::choose(path);
         for _ in 0..300 {
-            let (lowest, sites) = (random.random_range(-1..=0), random.random_range(1..400));
+            let lowest = random.random_range(-1..=0);
+            let sites = random.random_range(1..400);
             let gradient: Vec<_> =
                 (0..sites).map(|_| f64::from(random.random_range(-9..9))).collect();
             let start: Vec<i8> = (0..sites).map(|_| random.random_range(lowest..=1)).collect();
@@ -49,23 +51,24 @@ fn the_knapsack_takes_the_best_moves_and_breaks_ties_by_site() {
             let mut sites: Vec<_> =
                 (0..sites).filter(|&i| gradient[i] != 0.0 && moved(i) != start[i]).collect();
             sites.sort_by(|&a, &b| gradient[b].abs().total_cmp(&gradient[a].abs()));
-            let (mut wanted, mut found) = (start.clone(), start.clone());
-            sites.iter().take(radius).for_each(|&site| wanted[site] = moved(site));
+            let (mut expected, mut actual) = (start.clone(), start.clone());
+            sites.iter().take(radius).for_each(|&site| expected[site] = moved(site));
             knapsack.fill(&Lines { lowest: vec![lowest] }, &gradient, &start, radius);
-            knapsack.apply(&gradient, &mut found);
-            assert_eq!(found, wanted);
+            knapsack.apply(&gradient, &mut actual);
+            assert_eq!(actual, expected);
         }
     }
 }
 
 #[test]
 fn searches_descend_and_do_not_depend_on_the_threads() {
-    let _turn = exclusive();
+    let _lock = exclusive();
     for (lowest, levels, slots, repeats) in
         [(&[0][..], 3, 150, 1), (&[-1], 3, 40, 2), (&[0, -1], 5, 60, 1), (&[0, 0, 0], 7, 30, 1)]
     {
         let twin = Twin::new(lowest.len() as u64 + 1, lowest, levels, slots, repeats);
-        let (plain, refined) = (solve(&twin, false, 1), solve(&twin, true, 1));
+        let plain = solve(&twin, false, 1);
+        let refined = solve(&twin, true, 1);
         assert!(refined.best.figures().objective <= plain.best.figures().objective);
         for (refine, best) in [(false, plain.best), (true, refined.best)] {
             assert_eq!(solve(&twin, refine, 3).best.sequence, best.sequence);

@@ -11,10 +11,10 @@ use search::Generator;
 
 type Dense = Array2<C64>;
 
-/// The SIMD path belongs to the process, so tests take turns.
+/// A lock that makes tests take turns, since the SIMD path belongs to the whole process.
 pub fn exclusive() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    static LOCK: Mutex<()> = Mutex::new(());
+    LOCK.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
 fn matrix(dense: &Dense) -> Matrix {
@@ -25,7 +25,7 @@ fn dense(matrix: &Matrix) -> Dense {
     Dense::from_shape_fn((matrix.rows, matrix.columns), |index| matrix[index])
 }
 
-fn generator_of(size: usize, scale: f64, random: &mut Generator) -> Dense {
+fn random_anti_hermitian(size: usize, scale: f64, random: &mut Generator) -> Dense {
     let mut entry =
         || C64::new(random.random_range(-scale..scale), random.random_range(-scale..scale));
     let matrix = Dense::from_shape_simple_fn((size, size), &mut entry);
@@ -41,27 +41,31 @@ fn exponential(generator: &Dense) -> Dense {
     sum
 }
 
-/// A slot is `drift exp(x0 kick0) exp(x1 kick1)`.
+/// An engine and its dense matrices. A slot's propagator is `drift exp(x0 G0) exp(x1 G1) ...`, where
+/// each line's generator `G` is `-i` times its control Hamiltonian.
 pub struct Twin {
     pub engine: Engine,
     drift: Dense,
-    kicks: Vec<Dense>,
+    generators: Vec<Dense>,
     guard: Vec<f64>,
     pub random: Generator,
 }
 
 impl Twin {
+    /// The seed also picks the case: even ones have prices, and 5 has one essential state fewer.
     pub fn new(seed: u64, lowest: &[i8], levels: usize, slots: usize, repeats: usize) -> Self {
         let mut random = Generator::seed_from_u64(seed);
-        let (lines, essential) = (
-            Lines { lowest: lowest.to_vec() },
-            (2 * lowest.len()).min(levels) - usize::from(seed == 5),
-        );
-        let drift = exponential(&generator_of(levels, 1.0, &mut random));
-        let kicks = lowest.iter().map(|_| generator_of(levels, 0.1, &mut random)).collect();
-        let guard =
-            (0..levels).map(|i| f64::from(i >= essential) * random.random::<f64>()).collect();
-        let target = matrix(&exponential(&generator_of(essential, 1.0, &mut random)));
+        let lines = Lines { lowest: lowest.to_vec() };
+        let mut essential = (2 * lowest.len()).min(levels);
+        if seed == 5 {
+            essential -= 1;
+        }
+        let drift = exponential(&random_anti_hermitian(levels, 1.0, &mut random));
+        let generators =
+            lowest.iter().map(|_| random_anti_hermitian(levels, 0.1, &mut random)).collect();
+        let mut guard: Vec<f64> = (0..levels).map(|_| random.random()).collect();
+        guard[..essential].fill(0.0);
+        let target = matrix(&exponential(&random_anti_hermitian(essential, 1.0, &mut random)));
         let goal = Goal { target, free_z: FreeZ::None };
         let mut prices = Prices { leakage: 0.3, ..Prices::default() };
         if seed.is_multiple_of(2) {
@@ -70,29 +74,30 @@ impl Twin {
                 std::array::from_fn(|line| if lowest.get(line) == Some(&0) { 2e-3 } else { 0.0 });
             prices = Prices { is_averaged: true, pulses, toggles, fixed: 0.02, ..prices };
         }
-        let free = Rule { is_switch: false, spacing: 1, end_margin: 0, max_events: None };
-        let rules = Rules(vec![free; lowest.len()]);
+        let no_limits = Rule { is_switch: false, spacing: 1, end_margin: 0, max_events: None };
+        let rules = Rules(vec![no_limits; lowest.len()]);
         let engine = Engine { ensemble: vec![], goal, slots, repeats, prices, rules };
-        let mut twin = Self { engine, drift, kicks, guard, random };
-        let (mut steps, mut slopes) = (vec![], vec![]);
+        let mut twin = Self { engine, drift, generators, guard, random };
+        let (mut propagators, mut derivatives) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {
             let amplitudes = lines.amplitudes(symbol).map(f64::from);
-            steps.push(matrix(&twin.slot(&amplitudes, None)));
-            slopes
+            propagators.push(matrix(&twin.slot(&amplitudes, None)));
+            derivatives
                 .extend((0..lines.count()).map(|line| matrix(&twin.slot(&amplitudes, Some(line)))));
         }
-        let alphabet = Alphabet::new(lines, steps, slopes, &twin.guard).unwrap();
+        let alphabet = Alphabet::new(lines, propagators, derivatives, &twin.guard).unwrap();
         twin.engine.ensemble.push(EnsembleSample::new(alphabet));
         twin.engine = twin.engine.checked().unwrap();
         twin
     }
 
+    /// A slot's propagator, or its derivative in the amplitude of the `differentiated` line.
     fn slot(&self, amplitudes: &[f64], differentiated: Option<usize>) -> Dense {
         let mut product = self.drift.clone();
-        for (line, (kick, &amplitude)) in self.kicks.iter().zip(amplitudes).enumerate() {
-            product = product.dot(&exponential(&(kick * amplitude)));
+        for (line, (generator, &amplitude)) in self.generators.iter().zip(amplitudes).enumerate() {
+            product = product.dot(&exponential(&(generator * amplitude)));
             if differentiated == Some(line) {
-                product = product.dot(kick);
+                product = product.dot(generator);
             }
         }
         product
@@ -107,40 +112,43 @@ impl Twin {
 
     pub fn objective(&self, amplitudes: &[f64]) -> f64 {
         let (engine, essential) = (&self.engine, self.engine.essential());
-        let steps: Vec<_> =
-            amplitudes.chunks(self.kicks.len()).map(|x| self.slot(x, None)).collect();
+        let propagators: Vec<_> =
+            amplitudes.chunks(self.generators.len()).map(|x| self.slot(x, None)).collect();
         let mut state = dense(&Matrix::identity(engine.levels(), essential));
-        let (mut total, mut last) = (0.0, 0.0);
-        for step in steps.iter().cycle().take(engine.played()) {
-            state = step.dot(&state);
-            last = state.indexed_iter().map(|((i, _), z)| self.guard[i] * z.norm_sqr()).sum();
-            total += last;
+        let (mut summed_leakage, mut final_leakage) = (0.0, 0.0);
+        for propagator in propagators.iter().cycle().take(engine.played()) {
+            state = propagator.dot(&state);
+            final_leakage =
+                state.indexed_iter().map(|((i, _), z)| self.guard[i] * z.norm_sqr()).sum();
+            summed_leakage += final_leakage;
         }
         let target = dense(&engine.goal.target);
         let overlap: C64 = target.indexed_iter().map(|(at, v)| v.conj() * state[at]).sum();
-        let leakage = (total - last / 2.0) / engine.played() as f64;
-        let (prices, size) = (engine.prices, essential as f64);
-        let kept: f64 = target.indexed_iter().map(|(at, _)| state[at].norm_sqr()).sum();
+        let leakage = (summed_leakage - final_leakage / 2.0) / engine.played() as f64;
+        let prices = engine.prices;
+        let size = essential as f64;
+        let essential_population: f64 =
+            target.indexed_iter().map(|(at, _)| state[at].norm_sqr()).sum();
         let fidelity = match prices.is_averaged {
-            true => (kept + overlap.norm_sqr()) / (size * (size + 1.0)),
+            true => (essential_population + overlap.norm_sqr()) / (size * (size + 1.0)),
             false => overlap.norm_sqr() / (size * size),
         };
-        let mut spent = 0.0;
+        let mut total_price = 0.0;
         for (site, x) in amplitudes.iter().enumerate() {
-            let line = site % self.kicks.len();
-            spent +=
+            let line = site % self.generators.len();
+            total_price +=
                 prices.pulses[line] * if engine.lines().lowest[line] < 0 { x.abs() } else { *x };
         }
-        spent *= engine.repeats as f64;
-        for (line, price) in prices.toggles[..self.kicks.len()].iter().enumerate() {
+        total_price *= engine.repeats as f64;
+        for (line, price) in prices.toggles[..self.generators.len()].iter().enumerate() {
             let register: Vec<_> =
-                amplitudes.iter().skip(line).step_by(self.kicks.len()).copied().collect();
+                amplitudes.iter().skip(line).step_by(self.generators.len()).copied().collect();
             let passes = if engine.slots == 1 { 1 } else { engine.repeats };
             let played = [&[0.0], &register.repeat(passes)[..], &[0.0]].concat();
-            spent +=
+            total_price +=
                 price * played.windows(2).map(|x| x[0] + x[1] - 2.0 * x[0] * x[1]).sum::<f64>();
         }
-        1.0 - fidelity + prices.leakage * leakage + spent + prices.fixed
+        1.0 - fidelity + prices.leakage * leakage + total_price + prices.fixed
     }
 }
 
