@@ -1,84 +1,96 @@
-//! Rounds one leg of a relaxed reference, keeping the partial sequences with the least cost to come.
+//! Rounds one leg of a relaxed reference, keeping the partial sequences with the lowest cost-to-go.
 //!
 //! States are propagated exactly; only the ranking uses the linear model.
 
 use super::nodes::{Link, Nodes, Stepper};
+use super::readiness::Readiness;
 use super::relax::Relaxation;
-use super::riccati::{Leg, Policy, Rule};
-use super::toggles::Toggles;
-use super::waiting::Waiting;
+use super::riccati::{FeedbackLaw, Leg, Policy};
+use super::toggles::TogglePrices;
 use algebra::vectorized;
 use engine::{Lines, MAX_LINES};
 use search::join::Cloud;
 
-/// The scores sampled to find the cut-off, which need not be exact.
-const SAMPLE: usize = 96;
+/// The number of scores from which the cut-off is estimated. It need not be exact.
+const CUTOFF_SCORES: usize = 96;
+/// The slots between two calls of `stop`.
+const SLOTS_PER_CHECK: usize = 8;
 
 pub struct Beam {
     leg: Leg,
-    /// Every step's survivors, and where each step's begin.
+    /// The survivors of every step, end to end.
     links: Vec<Link>,
-    starts: Vec<usize>,
-    /// Of the last step's survivors, if there are gaps.
-    waiting: Option<Waiting>,
+    /// Where each step's survivors begin in `links`.
+    offsets: Vec<usize>,
+    /// The readiness of the last step's survivors, if there are gaps.
+    readiness: Option<Readiness>,
 }
 
 impl Beam {
-    /// `width` gives the nodes to keep when some steps remain. `None` if `stop` said so.
+    /// Searches the policy's leg, and keeps about `width(n)` nodes when `n` slots remain. Returns
+    /// the beam and the cloud of its last nodes, or `None` if `stop` returned true.
     pub fn search(
         relaxation: &Relaxation,
         policy: Policy,
         width: &dyn Fn(usize) -> usize,
         stop: &dyn Fn() -> bool,
     ) -> Option<(Self, Cloud)> {
-        let (linear, leg) = (&relaxation.linear, policy.leg);
+        let linear = &relaxation.linear;
+        let leg = policy.leg;
         let lines = linear.engine.lines().count();
-        let mut waiting = policy
-            .throws
-            .map(|throws| Waiting::new(throws, relaxation.temperature(), linear.engine.lines()));
+        let mut readiness = policy.decisions.map(|decisions| {
+            Readiness::new(decisions, relaxation.temperature(), linear.engine.lines())
+        });
         let mut stepper = Stepper::new(linear, leg.forward);
-        let (mut nodes, mut next) = (stepper.root(), Nodes::default());
-        let (mut scores, mut children) = (vec![0.0], vec![]);
-        let expected: usize = (0..leg.slots.len()).map(width).sum();
-        let (mut links, mut starts) = (Vec::with_capacity(expected + expected / 4), vec![]);
+        let mut nodes = stepper.root();
+        let mut next = Nodes::default();
+        let mut scores = vec![0.0];
+        let mut child_scores = vec![];
+        let planned_nodes: usize = (0..leg.slots.len()).map(width).sum();
+        let mut links = Vec::with_capacity(planned_nodes + planned_nodes / 4);
+        let mut offsets = vec![];
+        // As the nodes go through a slot, they take the feedback of the next one's gains.
         let mut gains = policy.gains.chunks_exact(lines * linear.state_size()).skip(1);
-        for (step, rules) in policy.rules.chunks_exact(lines).enumerate() {
-            if step % 8 == 0 && stop() {
+        for (step, laws) in policy.laws.chunks_exact(lines).enumerate() {
+            if step % SLOTS_PER_CHECK == 0 && stop() {
                 return None;
             }
-            if let Some(waiting) = &waiting {
-                waiting.score_children(step, rules, &nodes, &scores, &mut children);
+            // Score each node's continuation by each symbol.
+            if let Some(readiness) = &readiness {
+                readiness.score_children(step, laws, &nodes, &scores, &mut child_scores);
             } else {
-                let first = leg.slot(step) * lines;
-                score_children(relaxation, first, rules, &nodes, &scores, &mut children);
+                let first_site = leg.slot(step) * lines;
+                score_children(relaxation, first_site, laws, &nodes, &scores, &mut child_scores);
             }
-            let parents = starts.last().map_or(0..0, |&start| start..links.len());
-            let toggles = Toggles::new(relaxation, &leg, step);
+            let parents = offsets.last().map_or(0..0, |&offset| offset..links.len());
+            let toggles = TogglePrices::new(relaxation, &leg, step);
             if let Some(toggles) = &toggles {
-                toggles.add_to_scores(&links[parents.clone()], &mut children);
+                toggles.add_to_scores(&links[parents.clone()], &mut child_scores);
             }
-            starts.push(links.len());
-            select(&children, width(leg.slots.len() - 1 - step), &mut scores, &mut links);
-            let (boundaries, chosen) =
-                ((leg.boundary(step), leg.boundary(step + 1)), &links[starts[step]..]);
+
+            // Keep the best of them, and take those through the slot.
+            offsets.push(links.len());
+            select(&child_scores, width(leg.slots.len() - 1 - step), &mut scores, &mut links);
+            let chosen = &links[offsets[step]..];
+            let boundaries = (leg.boundary(step), leg.boundary(step + 1));
             stepper.advance(boundaries, gains.next().unwrap_or(&[]), chosen, &nodes, &mut next);
             if let Some(toggles) = &toggles {
                 toggles.add_to_costs(&links[parents], chosen, &mut next.costs);
             }
-            if let Some(waiting) = &mut waiting {
-                waiting.advance(chosen);
+            if let Some(readiness) = &mut readiness {
+                readiness.advance(chosen);
             }
             std::mem::swap(&mut nodes, &mut next);
         }
         let features = linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));
         let costs = nodes.costs.iter().map(|&cost| cost.into()).collect();
-        Some((Self { leg, links, starts, waiting }, Cloud { features, costs }))
+        Some((Self { leg, links, offsets, readiness }, Cloud { features, costs }))
     }
 
     /// Whether the rules let one of the last nodes meet one of the other leg's.
-    pub fn fits(&self, node: usize, other: &Self, others: usize) -> bool {
-        let both = self.waiting.as_ref().zip(other.waiting.as_ref());
-        both.is_none_or(|(own, other)| own.fits(node, &other.since[others]))
+    pub fn fits(&self, node: usize, other: &Self, other_node: usize) -> bool {
+        let both = self.readiness.as_ref().zip(other.readiness.as_ref());
+        both.is_none_or(|(readiness, other)| readiness.fits(node, other, other_node))
     }
 
     /// Writes the leg's part of the sequences that end in some nodes. Tracing them side by side
@@ -87,98 +99,106 @@ impl Beam {
         let count = lines.count();
         let amplitudes: Vec<_> =
             (0..lines.symbols()).map(|symbol| lines.amplitudes(symbol)).collect();
-        for (step, start) in self.starts.iter().enumerate().rev() {
-            let first = self.leg.slot(step) * count;
+        for (step, offset) in self.offsets.iter().enumerate().rev() {
+            let first_site = self.leg.slot(step) * count;
             for (node, sequence) in nodes.iter_mut().zip(&mut *sequences) {
                 let symbol;
-                (*node, symbol) = self.links[start + *node].split();
-                (0..count).for_each(|line| sequence[first + line] = amplitudes[symbol][line]);
+                (*node, symbol) = self.links[offset + *node].split();
+                (0..count).for_each(|line| sequence[first_site + line] = amplitudes[symbol][line]);
             }
         }
     }
 }
 
-/// Scores by symbol, then by parent, for the slot whose first site is `first`: the cost of the
-/// choice, less that of the best real amplitude, which the parent's score had assumed.
+/// Writes the children's scores, by symbol and then by parent, for the slot of `first_site`.
 ///
-/// The barrier's slope stands in for the gradient that it balances at a minimum, so an unfinished
-/// relaxation pulls no beam astray.
+/// A child adds the cost-to-go after its choice, less that after the best real amplitude, which its
+/// parent's score had assumed. For a change `d` with feedback `u`, that is
+/// `curvature d^2 - derivative d + u d + inverse_hessian u^2 / 2`.
+///
+/// The barrier's derivative stands in for the gradient that it balances at a minimum, so an
+/// unfinished relaxation pulls no beam astray.
 fn score_children(
     relaxation: &Relaxation,
-    first: usize,
-    rules: &[Rule],
+    first_site: usize,
+    laws: &[FeedbackLaw],
     parents: &Nodes,
     scores: &[f32],
-    children: &mut Vec<f32>,
+    child_scores: &mut Vec<f32>,
 ) {
     let engine = relaxation.linear.engine;
-    children.clear();
+    child_scores.clear();
     for symbol in 0..engine.lines().symbols() {
-        children.extend(scores);
-        let children = &mut children[symbol * scores.len()..];
-        let (amplitudes, mut changes) = (engine.lines().amplitudes(symbol), [0.0; MAX_LINES]);
-        for (line, rule) in rules.iter().enumerate() {
-            let (amplitude, reference) =
-                (f64::from(amplitudes[line]), relaxation.point().amplitudes[first + line]);
+        child_scores.extend(scores);
+        let child_scores = &mut child_scores[symbol * scores.len()..];
+        let amplitudes = engine.lines().amplitudes(symbol);
+        let mut changes = [0.0; MAX_LINES];
+        for (line, law) in laws.iter().enumerate() {
+            let amplitude = f64::from(amplitudes[line]);
+            let reference = relaxation.point().amplitudes[first_site + line];
             let change = amplitude - reference;
-            // The gradient takes a pulse against the reference's sign for a saving.
-            let unforeseen =
+            // The gradient counts a pulse against the reference's sign as a saving, which it is not.
+            let price_correction =
                 engine.price_derivative(line, amplitude) - engine.price_derivative(line, reference);
-            let slope = relaxation.point().entropy_slope(first + line);
-            let fixed =
-                (amplitude * unforeseen + change * (rule.curvature * change - slope)) as f32;
-            let (crossed, half) =
-                (rule.crossed(&changes) as f32, (0.5 * rule.inverse_hessian) as f32);
+            let derivative = relaxation.point().barrier_derivative(first_site + line);
+            let cost = (amplitude * price_correction
+                + change * (law.curvature * change - derivative)) as f32;
+            let cross_term = law.cross_term(&changes) as f32;
+            let half_inverse = (0.5 * law.inverse_hessian) as f32;
             changes[line] = change;
-            let pairs = children.iter_mut().zip(&parents.feedback[line]);
+            let pairs = child_scores.iter_mut().zip(&parents.feedback[line]);
             vectorized!(|_simd| for (score, feedback) in pairs {
-                let u = 2.0 * feedback + crossed;
-                *score += fixed + u * (change as f32 + half * u);
+                let u = 2.0 * feedback + cross_term;
+                *score += cost + u * (change as f32 + half_inverse * u);
             });
         }
     }
 }
 
-/// Replaces `scores` with those of about `width` children with the least, and adds their links.
-fn select(children: &[f32], width: usize, scores: &mut Vec<f32>, links: &mut Vec<Link>) {
-    let mut limit = f32::INFINITY;
-    if children.len() > width {
-        let (mut sample, stride) = ([0.0; SAMPLE], children.len().div_ceil(SAMPLE));
-        sample.iter_mut().zip(children.iter().step_by(stride)).for_each(|(a, &b)| *a = b);
-        let sample = &mut sample[..children.len().div_ceil(stride)];
-        let rank = width * sample.len() / children.len();
-        limit = *sample.select_nth_unstable_by(rank, f32::total_cmp).1;
+/// Selects about `width` children with the lowest scores. Their scores replace `scores`, and their
+/// links are added to `links`.
+fn select(child_scores: &[f32], width: usize, scores: &mut Vec<f32>, links: &mut Vec<Link>) {
+    let mut cutoff = f32::INFINITY;
+    if child_scores.len() > width {
+        let mut subset = [0.0; CUTOFF_SCORES];
+        let stride = child_scores.len().div_ceil(CUTOFF_SCORES);
+        subset.iter_mut().zip(child_scores.iter().step_by(stride)).for_each(|(a, &b)| *a = b);
+        let subset = &mut subset[..child_scores.len().div_ceil(stride)];
+        let rank = width * subset.len() / child_scores.len();
+        cutoff = *subset.select_nth_unstable_by(rank, f32::total_cmp).1;
     }
-    let (parents, first) = (scores.len(), links.len());
+    let parent_count = scores.len();
+    let first_link = links.len();
     // Scores count from the cut-off, so that they keep their precision.
-    let origin = if limit.is_finite() { limit } else { 0.0 };
+    let origin = if cutoff.is_finite() { cutoff } else { 0.0 };
     // The rules forbid the infinite ones.
-    let limit = limit.min(f32::MAX);
+    let cutoff = cutoff.min(f32::MAX);
     // Ties could let the beam double at every slot.
-    let most = children.len().min(2 * width);
-    links.resize(first + most, Link::default());
-    scores.resize(most, 0.0);
-    let places = links[first..].iter_mut().zip(scores.iter_mut());
+    let max_count = child_scores.len().min(2 * width);
+    links.resize(first_link + max_count, Link::default());
+    scores.resize(max_count, 0.0);
+    let outputs = links[first_link..].iter_mut().zip(scores.iter_mut());
     let count = vectorized!(|_simd| {
-        let mut places = places;
-        for (symbol, children) in children.chunks_exact(parents).enumerate() {
-            for (group, children) in children.chunks(64).enumerate() {
-                let mut kept = 0u64;
-                for (lane, &score) in children.iter().enumerate() {
-                    kept |= u64::from(score <= limit) << lane;
+        let mut outputs = outputs;
+        for (symbol, child_scores) in child_scores.chunks_exact(parent_count).enumerate() {
+            for (group, child_scores) in child_scores.chunks(64).enumerate() {
+                // A bit for each child that survives.
+                let mut survivors = 0u64;
+                for (lane, &score) in child_scores.iter().enumerate() {
+                    survivors |= u64::from(score <= cutoff) << lane;
                 }
-                while kept != 0
-                    && let Some((link, score)) = places.next()
+                while survivors != 0
+                    && let Some((link, score)) = outputs.next()
                 {
-                    let lane = kept.trailing_zeros() as usize;
+                    let lane = survivors.trailing_zeros() as usize;
                     (*link, *score) =
-                        (Link::new(64 * group + lane, symbol), children[lane] - origin);
-                    kept &= kept - 1;
+                        (Link::new(64 * group + lane, symbol), child_scores[lane] - origin);
+                    survivors &= survivors - 1;
                 }
             }
         }
-        most - places.len()
+        max_count - outputs.len()
     });
     scores.truncate(count.max(1));
-    links.truncate(first + scores.len());
+    links.truncate(first_link + scores.len());
 }

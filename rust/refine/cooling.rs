@@ -1,4 +1,7 @@
-//! Relaxes amplitudes at ever lower temperatures.
+//! Relaxes amplitudes at ever lower temperatures. Each temperature's minimum is a *stage*.
+//!
+//! The steps are taken on a reduced model, which is checked against the whole system every few
+//! steps. If it fails, its stages are dropped, and cooling goes on from that point on a larger one.
 
 use engine::{Engine, Workspace};
 
@@ -9,90 +12,161 @@ use search::legal::Automaton;
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;
-const COOLING: f64 = 5.0;
+/// The factor by which the temperature falls from one stage to the next.
+const COOLING_FACTOR: f64 = 5.0;
+/// The limit on the steps of all the stages together.
 pub const MAX_STEPS: usize = 42;
-/// In nats. With less, rounding has too few cheap choices to correct itself. A cold stage's entropy
-/// is in proportion to its temperature, so the last cooling aims at it, unless that is too slight.
+/// The entropy, in nats, below which rounding has too few cheap choices to correct itself. A cold
+/// stage's entropy is in proportion to its temperature, so the last stage aims at this value.
 const MIN_ENTROPY: f64 = 22.0;
-const MIN_COOLING: f64 = 1.3;
-/// Cooling ends when a stage gains less than this share of the objective, times the root of
-/// [`relative_cost`].
-const FLAT: f64 = 0.013;
-/// A reduced model keeps this share of the levels at first, and at most so many times their root.
-const REDUCED: f64 = 0.4;
-const PER_ROOT: f64 = 2.2;
-/// It is held against the whole engine this often, and grows if that has such an infidelity, and
-/// twice its own.
+/// Cooling by less than this factor is not worth another stage.
+const MIN_COOLING_FACTOR: f64 = 1.3;
+/// Cooling ends when a stage lowers the objective by less than this fraction, times the square root
+/// of [`relative_cost`].
+const MIN_STAGE_IMPROVEMENT: f64 = 0.013;
+/// The fraction of the levels that the first reduced model keeps.
+const REDUCED_FRACTION: f64 = 0.4;
+/// The first reduced model keeps at most this many times the square root of the number of levels.
+const REDUCED_PER_SQRT_LEVELS: f64 = 2.2;
+/// The steps between two checks of a reduced model against the whole system.
 const STEPS_PER_CHECK: usize = 7;
+/// A reduced model fails its check if the whole system's infidelity is above this, and above twice
+/// the model's own.
 const MAX_MISMATCH: f64 = 3e-4;
+/// The multiplications in one slot of one qubit on six levels: a 6 by 6 matrix times two columns.
+const QUBIT_SLOT_COST: usize = 72;
 
-/// What one temperature settled on.
+/// The minimum at one temperature.
 pub struct Stage {
     pub point: Point,
+    /// The objective at the point, without its fixed part.
     pub objective: f64,
 }
 
-/// Of one slot, over that of one qubit on six levels; or 1 if it is less. Dearer systems get less
-/// effort.
-pub fn relative_cost(engine: &Engine) -> f64 {
-    (engine.ensemble.len() * engine.levels().pow(2) * engine.carried()).max(72) as f64 / 72.0
+pub struct Cooled {
+    /// The model that the stages belong to, or `None` if that is the whole system.
+    pub reduced_model: Option<Engine>,
+    /// The stages, the coldest last.
+    pub stages: Vec<Stage>,
 }
 
-/// Told of each stage; `None` ends the cooling.
+/// The cost of one slot over that for one qubit on six levels, but at least 1. Systems that cost
+/// more get less effort.
+pub fn relative_cost(engine: &Engine) -> f64 {
+    let cost = engine.ensemble.len() * engine.levels().pow(2) * engine.carried();
+    cost.max(QUBIT_SLOT_COST) as f64 / QUBIT_SLOT_COST as f64
+}
+
+/// A function that is shown each stage. It ends the cooling by returning `None`.
 type Observer<'a> = &'a mut dyn FnMut(&Relaxation) -> Option<()>;
 
-/// The smallest model of the engine that held, and its stages, the coldest last. Only the first,
-/// which finds the gate, goes a little beyond `enough_steps`. There are `automata` for the lines, if
-/// any has a gap. `None` if `stop` said so.
+/// Cools from these logits, on the smallest model that passes its checks.
+///
+/// Only the first stage, which finds the gate, goes a little beyond `step_budget`. There are
+/// `automata` for the lines if any has a gap. Returns `None` if `observe` or `stop` ended it.
 pub fn cool(
     engine: &Engine,
     logits: &[f64],
     automata: Option<Vec<Automaton>>,
-    enough_steps: usize,
+    step_budget: usize,
     observe: Observer,
     stop: &dyn Fn() -> bool,
-) -> Option<(Engine, Vec<Stage>)> {
+) -> Option<Cooled> {
+    let mut point = first_point(engine, logits, automata, stop)?;
+    let all_levels = engine.levels() as f64;
+    let mut levels =
+        (REDUCED_FRACTION * all_levels).min(REDUCED_PER_SQRT_LEVELS * all_levels.sqrt()) as usize;
+    let mut cooling = Cooling { engine, step_budget, steps_taken: 0, observe, stop };
+    loop {
+        let reduced_model = reduced(engine, &point.amplitudes, levels);
+        let model = reduced_model.as_ref().unwrap_or(engine);
+        match cooling.run_on(model, point)? {
+            Attempt::Finished(stages) => return Some(Cooled { reduced_model, stages }),
+            Attempt::ModelFailedAt(last_point) => point = last_point,
+        }
+        levels = model.levels() + 1;
+        // Steps on a model that was too small were cheap, and must not use up those that are left.
+        cooling.steps_taken /= 2;
+    }
+}
+
+/// The point at which cooling begins. A price on pulses and a gap both need each pulse's sign to be
+/// fixed, so a bipolar line first takes its signs from a relaxation in which they are free.
+fn first_point(
+    engine: &Engine,
+    logits: &[f64],
+    automata: Option<Vec<Automaton>>,
+    stop: &dyn Fn() -> bool,
+) -> Option<Point> {
     let mut point = Point::new(engine.lines(), logits, FIRST_TEMPERATURE / engine.sites() as f64);
     if (engine.prices.charges_pulses() || automata.is_some()) && !engine.lines().is_binary() {
-        let mut free = Relaxation::new(engine, point, stop)?;
-        free.settle(MAX_STEPS, stop)?;
-        point = free.point().with_signs_fixed();
+        let mut with_free_signs = Relaxation::new(engine, point, stop)?;
+        with_free_signs.minimize(MAX_STEPS, stop)?;
+        point = with_free_signs.point().with_signs_fixed();
     }
     if let Some(automata) = automata {
         point = point.with_gaps(automata);
     }
-    let flat = FLAT * relative_cost(engine).sqrt();
-    let all = engine.levels() as f64;
-    let (mut levels, mut steps) = ((REDUCED * all).min(PER_ROOT * all.sqrt()) as usize, 0);
-    loop {
-        let model = reduced(engine, &point.amplitudes, levels);
-        let is_whole = model.levels() == engine.levels();
-        let (mut relaxation, mut stages) =
-            (Relaxation::new(&model, point, stop)?, Vec::<Stage>::new());
+    Some(point)
+}
+
+/// How cooling on one model ended.
+enum Attempt {
+    Finished(Vec<Stage>),
+    ModelFailedAt(Point),
+}
+
+/// What lasts from one model to the next.
+struct Cooling<'a> {
+    /// The whole system.
+    engine: &'a Engine,
+    step_budget: usize,
+    steps_taken: usize,
+    observe: Observer<'a>,
+    stop: &'a dyn Fn() -> bool,
+}
+
+impl Cooling<'_> {
+    fn run_on(&mut self, model: &Engine, point: Point) -> Option<Attempt> {
+        let min_improvement = MIN_STAGE_IMPROVEMENT * relative_cost(self.engine).sqrt();
+        let mut relaxation = Relaxation::new(model, point, self.stop)?;
+        let mut stages: Vec<Stage> = vec![];
         loop {
-            let max_steps = enough_steps + usize::from(stages.is_empty()) * STEPS_PER_CHECK;
-            let max_steps = max_steps.min(MAX_STEPS);
-            let allowed = STEPS_PER_CHECK.min(max_steps - steps);
-            let taken = relaxation.settle(allowed, stop)?;
-            (point, steps) = (relaxation.point().clone(), steps + taken);
-            let truth = || engine.relaxed(&point.amplitudes, &mut Workspace::default()).infidelity;
-            if !is_whole && truth() > MAX_MISMATCH.max(2.0 * relaxation.figures.infidelity) {
-                break;
+            let extra_steps = if stages.is_empty() { STEPS_PER_CHECK } else { 0 };
+            let max_steps = (self.step_budget + extra_steps).min(MAX_STEPS);
+            let allowed = STEPS_PER_CHECK.min(max_steps - self.steps_taken);
+            let taken = relaxation.minimize(allowed, self.stop)?;
+            self.steps_taken += taken;
+            if self.model_fails(&relaxation) {
+                return Some(Attempt::ModelFailedAt(relaxation.point().clone()));
             }
-            if taken < allowed || steps == max_steps {
-                let objective = relaxation.objective();
-                let is_flat =
-                    stages.last().is_some_and(|warmer| warmer.objective < (1.0 + flat) * objective);
-                let spare = point.entropy() / MIN_ENTROPY;
-                stages.push(Stage { point, objective });
-                observe(&relaxation)?;
-                if is_flat || spare < MIN_COOLING || steps >= enough_steps {
-                    return Some((model.clone(), stages));
-                }
-                relaxation.cool(COOLING.min(spare));
+            let is_stage_over = taken < allowed || self.steps_taken == max_steps;
+            if !is_stage_over {
+                continue;
             }
+            let objective = relaxation.objective();
+            let has_stalled = stages
+                .last()
+                .is_some_and(|warmer| warmer.objective < (1.0 + min_improvement) * objective);
+            stages.push(Stage { point: relaxation.point().clone(), objective });
+            (self.observe)(&relaxation)?;
+            let max_factor = relaxation.point().entropy() / MIN_ENTROPY;
+            if has_stalled
+                || max_factor < MIN_COOLING_FACTOR
+                || self.steps_taken >= self.step_budget
+            {
+                return Some(Attempt::Finished(stages));
+            }
+            relaxation.cool(COOLING_FACTOR.min(max_factor));
         }
-        // Steps on a model that was too small were cheap, and must not use up those that are left.
-        (levels, steps) = (model.levels() + 1, steps / 2);
+    }
+
+    /// Whether the relaxation is on a reduced model, and does much worse on the whole system.
+    fn model_fails(&self, relaxation: &Relaxation) -> bool {
+        if relaxation.linear.engine.levels() == self.engine.levels() {
+            return false;
+        }
+        let whole = self.engine.relaxed(&relaxation.point().amplitudes, &mut Workspace::default());
+        whole.infidelity > MAX_MISMATCH.max(2.0 * relaxation.figures.infidelity)
     }
 }

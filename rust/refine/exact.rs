@@ -3,14 +3,20 @@
 use engine::{Engine, Figures, Workspace};
 use search::{Monitor, legal};
 
-/// A second or so of one core for one qubit, in sequences and in their slots; and the most in the
-/// units of [`Engine::work`], since being sure of the optimum is worth some more.
+/// The limit on the number of sequences: a second or so of one core, for one qubit.
 const MAX_SEQUENCES: f64 = (1 << 21) as f64;
+/// The limit on the slots of all the sequences together, so that longer sequences must be fewer.
 const MAX_SLOTS: f64 = 21.0 * MAX_SEQUENCES;
+/// The limit in the units of [`Engine::work`]. It allows larger systems more than that second, since
+/// being sure of the optimum is worth it.
 const MAX_WORK: f64 = 5e10;
+/// The work between two calls of `stop`, in the units of [`Engine::work`].
+const WORK_PER_CHECK: usize = 10_000_000;
+/// The limit on the sequences between two calls of `stop`.
+const MAX_SEQUENCES_PER_CHECK: usize = 256;
 
-/// How many sequences there are, if trying them all is affordable.
-pub fn enumerable(engine: &Engine) -> Option<usize> {
+/// The number of legal sequences, or `None` if there are too many to try them all.
+pub fn affordable_count(engine: &Engine) -> Option<usize> {
     let affordable = (MAX_SLOTS / engine.slots as f64).min(MAX_WORK / engine.work() as f64);
     legal::count(engine, affordable.clamp(1.0, MAX_SEQUENCES))
 }
@@ -22,21 +28,22 @@ pub fn enumerate(
     space: &mut Workspace,
     monitor: &Monitor,
 ) -> Option<(Figures, Vec<i8>)> {
-    let (mut best, mut seen): (Option<(Figures, Vec<i8>)>, usize) = (None, 0);
-    let between_checks = (10_000_000 / engine.work()).clamp(1, 256);
+    let mut best: Option<(Figures, Vec<i8>)> = None;
+    let mut number: usize = 0;
+    let between_checks = (WORK_PER_CHECK / engine.work()).clamp(1, MAX_SEQUENCES_PER_CHECK);
     legal::for_each(engine, &mut |sequence| {
-        if numbers.contains(&seen) && engine.allows(sequence) {
+        if numbers.contains(&number) && engine.allows(sequence) {
             let figures = engine.figures(sequence, space);
             let is_met = monitor.is_met(&figures);
             if is_met || best.as_ref().is_none_or(|best| figures.objective < best.0.objective) {
                 best = Some((figures, sequence.to_vec()));
             }
-            if is_met || (seen.is_multiple_of(between_checks) && (monitor.stop)()) {
+            if is_met || (number.is_multiple_of(between_checks) && (monitor.stop)()) {
                 return None;
             }
         }
-        seen += 1;
-        (seen < numbers.end).then_some(())
+        number += 1;
+        (number < numbers.end).then_some(())
     });
     best
 }

@@ -1,120 +1,143 @@
 //! Pulses that must keep a gap, in a relaxation and in its beams.
 //!
-//! A slot's coin is thrown only if its line is *ready*, with no pulse in the gap before. So the mean
-//! amplitudes are always those of legal sequences. A throw then does more than fire a pulse: it
-//! also puts off the pulses that would have followed. With that counted in each site's response,
-//! the throws are independent again, and the same Riccati recursion serves.
+//! A line *decides* at random whether to fire only in a slot where it is *ready*, with no pulse in
+//! the gap before. So the mean amplitudes are always a mean of legal sequences. A decision to fire
+//! does more than add a pulse: it also puts off the pulses that would have followed. With that
+//! counted in each response, the decisions are independent, and the same Riccati recursion serves.
+//!
+//! With `r` a site's response, `p` its probability to fire, `n` the line's spacing, and `V[k]` the
+//! mean features of the pulses from slot `k` on if the line is ready there, a decision's response is
+//!
+//! ```text
+//! R[k] = r[k] + V[k + n] - V[k + 1],    V[k] = V[k + 1] + p[k] R[k].
+//! ```
 
-use super::linear::Linear;
-use super::point::{Barrier, Coin, Point};
+use super::linear::LinearModel;
+use super::point::{Barrier, Bernoulli, Point};
 use algebra::simd::{Pack, ZERO};
 use algebra::vector::{add_scaled, dot};
 
-/// The coins of a leg, whose arrays are by step and then by line.
-pub struct Throws {
-    /// By line.
+/// The decisions of a leg, which are numbered by step and then by line.
+pub struct Decisions {
+    /// The spacing of each line, in slots.
     pub spacings: Vec<usize>,
-    pub coins: Vec<Coin>,
-    /// The chance of a pulse at all.
-    pub means: Vec<f64>,
-    /// The effect of a throw on the features.
+    /// The distribution of each decision, given that its line is ready.
+    pub distributions: Vec<Bernoulli>,
+    /// The probability that each decision's line is ready and fires.
+    pub pulse_probabilities: Vec<f64>,
+    /// Each decision's response `R`.
     responses: Vec<Pack>,
-    /// The mean features of all of the line's later pulses, if it is ready.
-    outlooks: Vec<Pack>,
-    size: usize,
-    /// By throw, then by line and by the steps since its pulse, less one: the feedback of that wait.
-    feedback: Vec<f64>,
+    /// Each decision's `V`, and then a zero for each line.
+    future_features: Vec<Pack>,
+    /// The packs in one vector of features.
+    feature_size: usize,
+    /// The values of [`Self::gap_feedback`], by decision and then by line.
+    gap_feedback: Vec<f64>,
 }
 
-impl Throws {
-    /// `slots` are in the order of travel, and their `barriers` become those of the throws. `None` if
-    /// no line has a gap.
+impl Decisions {
+    /// Takes the `slots` in the order of travel, and replaces their `barriers` with those of the
+    /// decisions. Returns `None` if no line has a gap.
     pub fn new(
-        linear: &Linear,
+        linear: &LinearModel,
         point: &Point,
         (slots, forward): (impl Iterator<Item = usize>, bool),
         damping: f64,
         barriers: &mut [Barrier],
     ) -> Option<Self> {
-        let (spacings, size) = (point.spacings()?, linear.feature_size());
-        let (lines, coins) = (spacings.len(), point.coins(forward));
+        let spacings = point.spacings()?;
+        let lines = spacings.len();
+        let size = linear.feature_size();
+        let distributions = point.distributions(forward);
         let sites: Vec<_> = slots.flat_map(|slot| slot * lines..(slot + 1) * lines).collect();
-        let count = sites.len();
-        let mut throws = Self {
+        let mut decisions = Self {
             spacings,
-            coins: sites.iter().map(|&site| coins[site]).collect(),
-            means: sites.iter().map(|&site| point.amplitudes[site].abs()).collect(),
+            distributions: sites.iter().map(|&site| distributions[site]).collect(),
+            pulse_probabilities: sites.iter().map(|&site| point.amplitudes[site].abs()).collect(),
             responses: sites.iter().flat_map(|&site| linear.response(site)).copied().collect(),
-            outlooks: vec![ZERO; (count + lines) * size],
-            size,
-            feedback: vec![],
+            future_features: vec![ZERO; (sites.len() + lines) * size],
+            feature_size: size,
+            gap_feedback: vec![],
         };
-        // The free energy of the line's later slots, if it is ready.
-        let mut energies = vec![0.0; count + lines];
-        for (throw, &site) in sites.iter().enumerate().rev() {
-            let (coin, next) = (coins[site], throw + lines);
-            let (sign, ready) = (1f64.copysign(coin.chance), throws.ready_again(throw));
-            let (outlook, later) = throws.outlooks[throw * size..].split_at_mut(size);
-            let later = |at: usize| &later[(at - throw - 1) * size..][..size];
-            let response = &mut throws.responses[throw * size..][..size];
-            add_scaled(response, sign, later(ready));
-            add_scaled(response, -sign, later(next));
-            outlook.copy_from_slice(later(next));
-            add_scaled(outlook, coin.chance, response);
-            let slope = linear.gradient[site] + sign * (energies[ready] - energies[next]);
-            energies[throw] =
-                energies[next] + coin.chance * slope - point.temperature * coin.entropy();
+        // The free energy of a line's slots from each decision on, if it is ready there.
+        let mut energies = vec![0.0; sites.len() + lines];
+        for (decision, &site) in sites.iter().enumerate().rev() {
+            let distribution = distributions[site];
+            let sign = 1f64.copysign(distribution.mean);
+            let after_rest = decision + lines;
+            let after_pulse = decisions.next_after_pulse(decision);
+
+            // The recursion for `R` and `V`.
+            let (future, later) = decisions.future_features[decision * size..].split_at_mut(size);
+            let future_of = |other: usize| &later[(other - decision - 1) * size..][..size];
+            let response = &mut decisions.responses[decision * size..][..size];
+            add_scaled(response, sign, future_of(after_pulse));
+            add_scaled(response, -sign, future_of(after_rest));
+            future.copy_from_slice(future_of(after_rest));
+            add_scaled(future, distribution.mean, response);
+
+            // The free energy follows the same recursion, with the gradient for `r`.
+            let derivative =
+                linear.gradient[site] + sign * (energies[after_pulse] - energies[after_rest]);
+            energies[decision] = energies[after_rest] + distribution.mean * derivative
+                - point.temperature * distribution.entropy();
             barriers[site] = Barrier {
-                slope: slope - linear.gradient[site] + point.temperature * sign * coin.logit,
-                stiffness: 0.5 * (point.temperature + damping) / coin.variance,
+                derivative: derivative - linear.gradient[site]
+                    + point.temperature * sign * distribution.logit,
+                stiffness: 0.5 * (point.temperature + damping) / distribution.variance,
             };
         }
-        Some(throws)
+        Some(decisions)
     }
 
-    pub fn response(&self, throw: usize) -> &[Pack] {
-        &self.responses[throw * self.size..][..self.size]
+    pub fn response(&self, decision: usize) -> &[Pack] {
+        &self.responses[decision * self.feature_size..][..self.feature_size]
     }
 
-    /// Takes each throw's `P r` in turn, which weighs what the earlier pulses have put off.
-    pub fn add_feedback(&mut self, throw: usize, sign: f64, product: &[Pack]) {
+    /// Adds a decision's gap feedback, from its `gain`, which is `sign P R`. Call it for each
+    /// decision in turn.
+    ///
+    /// A line that is within a gap lacks the pulses that it has put off: its future features are
+    /// `V` at the end of the gap, and not `V` now.
+    pub fn add_gap_feedback(&mut self, decision: usize, sign: f64, gain: &[Pack]) {
         let lines = self.spacings.len();
+        let size = self.feature_size;
+        let end = self.distributions.len();
+        let if_ready_at =
+            |other: usize| sign * dot(gain, &self.future_features[other.min(end) * size..][..size]);
         for (line, &spacing) in self.spacings.iter().enumerate() {
-            let now = throw / lines * lines + line;
-            let along = |at: usize| {
-                sign * dot(
-                    product,
-                    &self.outlooks[at.min(self.means.len()) * self.size..][..self.size],
-                )
-            };
-            let if_ready = along(now);
-            self.feedback.extend(
-                (1..spacing).map(|since| along(now + (spacing - since) * lines) - if_ready),
-            );
+            let now = decision / lines * lines + line;
+            let if_ready_now = if_ready_at(now);
+            let feedback = |since| if_ready_at(now + (spacing - since) * lines) - if_ready_now;
+            self.gap_feedback.extend((1..spacing).map(feedback));
         }
     }
 
-    /// What a throw's feedback gains if a line had a pulse 1, 2, ... steps before, within its gap.
-    pub fn feedback(&self, throw: usize, line: usize) -> &[f64] {
-        let waits = |lines: &[usize]| lines.iter().map(|spacing| spacing - 1).sum::<usize>();
-        let first = throw * waits(&self.spacings) + waits(&self.spacings[..line]);
-        &self.feedback[first..][..self.spacings[line] - 1]
+    /// What a decision's feedback gains if a line had a pulse 1, 2, ... steps before, within its gap.
+    pub fn gap_feedback(&self, decision: usize, line: usize) -> &[f64] {
+        let count = |spacings: &[usize]| spacings.iter().map(|spacing| spacing - 1).sum::<usize>();
+        let first = decision * count(&self.spacings) + count(&self.spacings[..line]);
+        &self.gap_feedback[first..][..self.spacings[line] - 1]
     }
 
-    /// The same for all the lines, given how much each earlier throw's mean has grown.
-    pub fn pending(&self, throw: usize, growth: &dyn Fn(usize) -> f64) -> f64 {
-        let (lines, mut sum) = (self.spacings.len(), 0.0);
+    /// A decision's gap feedback, summed over the earlier decisions of all the lines, each times its
+    /// `weight`.
+    pub fn total_gap_feedback(&self, decision: usize, weight: &dyn Fn(usize) -> f64) -> f64 {
+        let lines = self.spacings.len();
+        let mut sum = 0.0;
         for line in 0..lines {
-            for (step, feedback) in (0..throw / lines).rev().zip(self.feedback(throw, line)) {
-                sum += feedback * growth(step * lines + line);
+            let earlier_steps = (0..decision / lines).rev();
+            for (step, feedback) in earlier_steps.zip(self.gap_feedback(decision, line)) {
+                sum += feedback * weight(step * lines + line);
             }
         }
         sum
     }
 
-    /// The line's first throw after a pulse at this one.
-    fn ready_again(&self, throw: usize) -> usize {
+    /// The line's next decision if it fires at this one, or the line's entry past the leg's end.
+    fn next_after_pulse(&self, decision: usize) -> usize {
         let lines = self.spacings.len();
-        (throw + self.spacings[throw % lines] * lines).min(self.means.len() + throw % lines)
+        let line = decision % lines;
+        (decision + self.spacings[line] * lines).min(self.distributions.len() + line)
     }
 }

@@ -1,16 +1,25 @@
-//! Starts come in groups, whose later ones go on only where that could pay.
+//! Starts come in groups, whose later starts go on only where that could pay.
+//!
+//! Each start posts two objectives: that of its coldest relaxation, and that which it expects of
+//! wide beams. From those of the earlier starts in its group, a start decides three things:
+//!
+//! - It is *redundant* if the first two relaxations agree and the first rounds well, since it would
+//!   only find the same minimum again.
+//! - It makes trial roundings only if its relaxation is below what the first start expects.
+//! - It rounds widely only if it could beat what every earlier start expects.
 
 use std::ops::Range;
 
 use search::notices::{Notice, Notices};
 
-pub const GROUP: usize = 4;
-/// If a group's first two relaxations are within this share of each other, and rounding adds less
-/// than the second share, its other starts would only find the same again.
-const AGREEMENT: f64 = 0.06;
-const LITTLE_ADDED: f64 = 0.3;
+/// The number of starts in a group.
+pub const GROUP_SIZE: usize = 4;
+/// Two relaxations agree if their objectives differ by less than this fraction.
+const MAX_DISAGREEMENT: f64 = 0.06;
+/// A relaxation rounds well if that is expected to add less than this fraction to its objective.
+const MAX_ROUNDING_EXCESS: f64 = 0.3;
 
-/// One start's place in its group.
+/// A group, as one of its starts sees it.
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
     pub start: usize,
@@ -22,37 +31,42 @@ impl Group<'_> {
         self.notices.post(self.start, notice, objective);
     }
 
-    /// Whether this start is known by now to be needless.
-    pub fn is_settled(self) -> bool {
-        self.agrees(|start, notice| self.notices.read(start, notice)) == Some(true)
+    /// Whether the notices so far show this start to be redundant. It does not wait for more.
+    pub fn is_known_redundant(self) -> bool {
+        self.is_redundant(|start, notice| self.notices.read(start, notice)) == Some(true)
     }
 
-    /// Whether a relaxation with this objective is worth a probe. `None` if `stop` said so.
+    /// Whether a relaxation with this objective is worth a trial rounding. Waits for the earlier
+    /// starts, and returns `None` if `stop` returned true.
     pub fn may_beat(self, objective: f64, stop: &dyn Fn() -> bool) -> Option<bool> {
-        let heard = |start, notice| self.notices.wait_for(start, notice, stop);
-        let Some(first) = self.earlier().next() else { return Some(true) };
-        Some(!self.agrees(heard)? && objective < heard(first, Notice::Expected)?)
+        let wait_for = |start, notice| self.notices.wait_for(start, notice, stop);
+        let Some(first) = self.earlier_starts().next() else { return Some(true) };
+        Some(!self.is_redundant(wait_for)? && objective < wait_for(first, Notice::Expected)?)
     }
 
-    /// The least that the earlier starts expect.
-    pub fn to_beat(self, stop: &dyn Fn() -> bool) -> Option<f64> {
-        let expected = |start| self.notices.wait_for(start, Notice::Expected, stop);
-        self.earlier().try_fold(f64::INFINITY, |least, start| Some(least.min(expected(start)?)))
+    /// The lowest objective that an earlier start expects. Waits for them all, and returns `None`
+    /// if `stop` returned true.
+    pub fn lowest_expected(self, stop: &dyn Fn() -> bool) -> Option<f64> {
+        let mut lowest = f64::INFINITY;
+        for start in self.earlier_starts() {
+            lowest = lowest.min(self.notices.wait_for(start, Notice::Expected, stop)?);
+        }
+        Some(lowest)
     }
 
-    fn earlier(self) -> Range<usize> {
-        self.start / GROUP * GROUP..self.start
+    fn earlier_starts(self) -> Range<usize> {
+        self.start / GROUP_SIZE * GROUP_SIZE..self.start
     }
 
-    fn agrees(self, heard: impl Fn(usize, Notice) -> Option<f64>) -> Option<bool> {
-        let first = self.earlier().start;
-        if self.earlier().len() < 2 {
+    /// Returns `None` if `read` lacks a notice that the answer depends on.
+    fn is_redundant(self, read: impl Fn(usize, Notice) -> Option<f64>) -> Option<bool> {
+        if self.earlier_starts().len() < 2 {
             return Some(false);
         }
-        let (a, b) = (heard(first, Notice::Relaxed)?, heard(first + 1, Notice::Relaxed)?);
-        Some(
-            (a - b).abs() < AGREEMENT * a
-                && heard(first, Notice::Expected)? < (1.0 + LITTLE_ADDED) * a,
-        )
+        let first = self.earlier_starts().start;
+        let first_relaxed = read(first, Notice::Relaxed)?;
+        let second_relaxed = read(first + 1, Notice::Relaxed)?;
+        let agree = (first_relaxed - second_relaxed).abs() < MAX_DISAGREEMENT * first_relaxed;
+        Some(agree && read(first, Notice::Expected)? < (1.0 + MAX_ROUNDING_EXCESS) * first_relaxed)
     }
 }

@@ -7,22 +7,23 @@ use algebra::matrix::{Interleaved, Product, adjoint_inline, adjoint_into, height
 use algebra::simd::{Pack, Packed};
 use engine::{Engine, EnsembleSample};
 
-/// The levels, the carried columns and the lines for which the loops are written out.
+/// The [`dimensions`] for which the loops are written out: those of one qubit on four levels.
 pub const SMALL: [usize; 3] = [4, 2, 1];
 
-/// Runs the body once, with a [`Kernel`] for the engine's sizes.
+/// Runs the body once, with a [`Kernel`] for the engine's dimensions.
 macro_rules! with_kernel {
     ($engine:expr, |$kernel:ident| $body:expr) => {{
-        let sizes = $crate::kernel::sizes($engine);
-        algebra::vectorized!(IS_SMALL = sizes == $crate::kernel::SMALL, |simd| {
-            let $kernel = $crate::kernel::Kernel::<_, IS_SMALL>::new(simd, sizes);
+        let dimensions = $crate::kernel::dimensions($engine);
+        algebra::vectorized!(IS_SMALL = dimensions == $crate::kernel::SMALL, |simd| {
+            let $kernel = $crate::kernel::Kernel::<_, IS_SMALL>::new(simd, dimensions);
             $body
         })
     }};
 }
 pub(super) use with_kernel;
 
-pub fn sizes(engine: &Engine) -> [usize; 3] {
+/// The numbers of levels, of carried columns and of lines.
+pub fn dimensions(engine: &Engine) -> [usize; 3] {
     [engine.levels(), engine.carried(), engine.lines().count()]
 }
 
@@ -36,48 +37,48 @@ pub struct Kernel<S, const IS_SMALL: bool> {
 
 impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
     #[inline(always)]
-    pub fn new(simd: S, sizes: [usize; 3]) -> Self {
-        let [levels, carried, lines] = if IS_SMALL { SMALL } else { sizes };
+    pub fn new(simd: S, dimensions: [usize; 3]) -> Self {
+        let [levels, carried, lines] = if IS_SMALL { SMALL } else { dimensions };
         Self { simd, levels, carried, lines }
     }
 
     /// The packs in a propagator.
     #[inline(always)]
-    pub fn square(self) -> usize {
+    pub fn matrix_size(self) -> usize {
         height(self.levels) * self.levels
     }
 
-    /// The packs in one member's carried columns.
+    /// The packs in one ensemble sample's carried columns.
     #[inline(always)]
-    pub fn part(self) -> usize {
+    pub fn sample_packs(self) -> usize {
         height(self.levels) * self.carried
     }
 
-    /// `out = square x`, for so many columns.
+    /// Writes `out = matrix x`, where `x` has this many columns.
     #[inline(always)]
-    pub fn multiply(self, columns: usize, square: &[Pack], x: &[Pack], out: &mut [Pack]) {
+    pub fn multiply(self, columns: usize, matrix: &[Pack], x: &[Pack], out: &mut [Pack]) {
         let product = Product::square(self.levels, columns);
         if IS_SMALL {
-            product.apply::<S, Interleaved>(self.simd, square, x, out);
+            product.apply::<S, Interleaved>(self.simd, matrix, x, out);
         } else {
-            product.run(square, x, out);
+            product.run(matrix, x, out);
         }
     }
 
     #[inline(always)]
-    pub fn adjoint(self, square: &[Pack], out: &mut [Pack]) {
+    pub fn adjoint(self, matrix: &[Pack], out: &mut [Pack]) {
         if IS_SMALL {
-            adjoint_inline(self.levels, square, out);
+            adjoint_inline(self.levels, matrix, out);
         } else {
-            adjoint_into(self.levels, square, out);
+            adjoint_into(self.levels, matrix, out);
         }
     }
 
-    /// `out = W x` on the carried columns, where `W` holds the guard weights.
+    /// Writes `out = W x` on the carried columns, where `W` holds the guard weights.
     #[inline(always)]
     pub fn guarded(self, sample: &EnsembleSample, x: &[Pack], out: &mut [Pack]) {
         let weights = &sample.alphabet.guard[..height(self.levels)];
-        let (x, out) = (&x[..self.part()], &mut out[..self.part()]);
+        let (x, out) = (&x[..self.sample_packs()], &mut out[..self.sample_packs()]);
         for column in 0..self.carried {
             for (row, &weight) in weights.iter().enumerate() {
                 let i = column * weights.len() + row;
@@ -86,21 +87,21 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
         }
     }
 
-    /// Writes the matrix of a slot's amplitudes and then, with `SLOPES`, its derivative in each.
+    /// Writes the propagator of a slot's amplitudes and then, if asked, its derivative in each.
     #[inline(always)]
-    pub fn interpolate<const SLOPES: bool>(
+    pub fn interpolate<const WITH_DERIVATIVES: bool>(
         self,
         sample: &EnsembleSample,
-        slot: &[f64],
+        amplitudes: &[f64],
         out: &mut [Pack],
     ) {
-        let (hermite, slot) = (sample.hermite(), &slot[..self.lines]);
+        let (hermite, amplitudes) = (sample.hermite(), &amplitudes[..self.lines]);
         if IS_SMALL {
-            hermite.apply::<S, SLOPES>(self.simd, self.square(), slot, out);
-        } else if SLOPES {
-            hermite.write_propagator_and_derivatives(slot, out);
+            hermite.apply::<S, WITH_DERIVATIVES>(self.simd, self.matrix_size(), amplitudes, out);
+        } else if WITH_DERIVATIVES {
+            hermite.write_propagator_and_derivatives(amplitudes, out);
         } else {
-            hermite.write_propagator(slot, out);
+            hermite.write_propagator(amplitudes, out);
         }
     }
 }

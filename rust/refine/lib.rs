@@ -1,11 +1,14 @@
 //! The default method. docs/methods.md gives its equations, with the names used here.
 //!
-//! `schedule` relaxes the amplitudes (`cooling`, `relax`, `point`), at first on a `reduced` model,
-//! and rounds them (`round`). A rounding searches each half with a `beam` of `nodes` that a Riccati
-//! recursion guides (`linear`, `passes`, `modes`, `riccati`, `cost`), and pairs up the halves whose
-//! errors cancel (`search::join`) at a `junction`. `detour` helps on clocks that make a lattice, and
-//! `exact` tries every sequence. A `group` of starts shares what they find, and `kernel` does a
-//! slot's products. `gaps` and `waiting` keep pulses apart.
+//! - `schedule` takes one start through the steps, and `group` lets starts share what they find.
+//! - `cooling` relaxes the amplitudes at falling temperatures, at first on a `reduced` model.
+//!   `relax` takes the steps at one temperature, from one `point` to the next.
+//! - `round` turns real amplitudes into a sequence. A `beam` of `nodes` searches each half, and the
+//!   halves whose errors cancel are paired (`search::join`) at the `meeting_point`.
+//! - A Riccati recursion (`riccati`, `cost`) on a `linear` model (`passes`, `modes`) guides both the
+//!   steps and the beams. `kernel` does one slot's matrix products.
+//! - `gaps` and `readiness` keep pulses apart, and `toggles` prices a switch's toggles in a beam.
+//! - `detour` helps on clocks whose pulses make a lattice, and `exact` tries every sequence.
 
 mod beam;
 mod cooling;
@@ -14,19 +17,19 @@ mod detour;
 mod exact;
 mod gaps;
 mod group;
-mod junction;
 mod kernel;
 mod linear;
+mod meeting_point;
 mod modes;
 mod nodes;
 mod passes;
 mod point;
+mod readiness;
 mod reduced;
 mod relax;
 mod riccati;
 mod round;
 mod schedule;
 mod toggles;
-mod waiting;
 
 pub use schedule::{Refine, is_exhaustive};

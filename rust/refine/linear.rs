@@ -1,8 +1,11 @@
 //! The first-order effect of each site on the gate, around a relaxed reference.
 //!
 //! Everything is pulled back to time zero with the reference's propagator `U`, where an error made
-//! at one slot stays constant. A *feature* vector stacks that error over the members, scaled so
-//! that its squared length is the infidelity's part of the objective.
+//! at one slot stays constant. A *feature* vector stacks that error over the ensemble samples,
+//! scaled so that its squared length is the infidelity's part of the objective. A site's *response*
+//! is the derivative of the features in its amplitude: a column of their Jacobian.
+//!
+//! A *boundary* `k` is the time between slots `k - 1` and `k`, and `m` numbers the samples.
 
 use super::kernel::{Kernel, with_kernel};
 use super::modes::Modes;
@@ -16,9 +19,15 @@ use engine::{Engine, Workspace, unit};
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
 /// before it and after it are the same but for the gate's own error.
-const MIN_GAUGE: f64 = 2e-3;
+const MIN_FREE_ANGLE_NORM: f64 = 2e-3;
+/// The squared length below which a sample's global phase adds no direction.
+const MIN_GLOBAL_PHASE_NORM: f64 = 1e-12;
+/// The slots between two calls of `stop`.
+const SLOTS_PER_CHECK: usize = 64;
+/// The slots between two calls of `stop` in the kernel for one qubit on four levels.
+const SMALL_SLOTS_PER_CHECK: usize = 1024;
 
-pub struct Linear<'a> {
+pub struct LinearModel<'a> {
     pub engine: &'a Engine,
     /// The objective's gradient at the reference.
     pub gradient: Vec<f64>,
@@ -26,40 +35,41 @@ pub struct Linear<'a> {
     pub residual: Vec<Pack>,
     /// Orthonormal directions that cost nothing: global phases and free phases.
     pub gauge: Vec<Vec<Pack>>,
-    /// `U` by boundary, then by member.
+    /// The propagator `U` from time zero, by boundary and then by sample.
     pub propagators: Vec<Pack>,
-    /// The features of a unit change of each site, by mode.
+    /// The response of each site, by mode.
     responses: Vec<Pack>,
     /// For each complex entry of a response, its square summed over the sites.
     pub activity: Vec<f64>,
     pub modes: Modes,
-    /// By member.
+    /// The factor that turns each sample's error into its features.
     scales: Vec<f64>,
+    /// Each sample's sum over the repeats.
     passes: Vec<Passes>,
 }
 
-impl<'a> Linear<'a> {
-    /// Empty until [`Self::update`].
+impl<'a> LinearModel<'a> {
+    /// Returns a model that is empty until [`Self::update`].
     pub fn new(engine: &'a Engine) -> Self {
-        let (gradient, residual, gauge, propagators, responses, activity, passes) =
-            Default::default();
-        let share = engine.error_weights().0 / engine.essential() as f64;
-        let scales = engine.ensemble.iter().map(|sample| (share * sample.weight).sqrt()).collect();
+        let (infidelity_weight, _) = engine.error_weights();
+        let column_weight = infidelity_weight / engine.essential() as f64;
+        let scales = engine.ensemble.iter().map(|sample| (column_weight * sample.weight).sqrt());
         Self {
             engine,
-            gradient,
-            residual,
-            gauge,
-            propagators,
-            responses,
-            activity,
+            gradient: vec![],
+            residual: vec![],
+            gauge: vec![],
+            propagators: vec![],
+            responses: vec![],
+            activity: vec![],
             modes: Modes::default(),
-            scales,
-            passes,
+            scales: scales.collect(),
+            passes: vec![],
         }
     }
 
-    /// `space` holds the relaxed evaluation of `amplitudes`. `None` if `stop` said so.
+    /// Makes `amplitudes` the reference. `space` must hold their relaxed evaluation. Returns `None`
+    /// if `stop` returned true.
     pub fn update(
         &mut self,
         amplitudes: &[f64],
@@ -67,11 +77,11 @@ impl<'a> Linear<'a> {
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
         let engine = self.engine;
-        let (ensemble, levels) = (engine.ensemble.len(), engine.levels());
+        let (ensemble_size, levels) = (engine.ensemble.len(), engine.levels());
         if self.propagators.is_empty() {
-            self.propagators = Matrix::identity(levels, levels).packs.repeat(ensemble);
+            self.propagators = Matrix::identity(levels, levels).packs.repeat(ensemble_size);
         }
-        self.propagators.resize((engine.slots + 1) * ensemble * height(levels) * levels, ZERO);
+        self.propagators.resize((engine.slots + 1) * ensemble_size * height(levels) * levels, ZERO);
         self.responses.resize(engine.sites() * self.state_size(), ZERO);
         self.gradient.clear();
         self.gradient.resize(engine.sites(), 0.0);
@@ -79,39 +89,41 @@ impl<'a> Linear<'a> {
         with_kernel!(engine, |kernel| self.propagate(kernel, amplitudes, &mut sources, stop))?;
         let register = |m| Matrix::from_packs(levels, self.propagator(engine.slots, m));
         let passes = |m| Passes::new(register(m), engine.repeats, engine.essential());
-        self.passes = (0..ensemble).map(passes).collect();
+        self.passes = (0..ensemble_size).map(passes).collect();
         if engine.repeats > 1 {
             self.gradient = engine.relaxed_gradient(amplitudes, space);
             self.sum_responses_over_passes(stop)?;
         } else {
             self.finish_gradient(amplitudes, sources, space);
         }
-        self.take_modes();
-        self.measure_end(space);
+        self.convert_to_modes();
+        self.find_residual_and_gauge(space);
         Some(())
     }
 
+    /// The packs in a vector of features: the essential columns of every sample.
     #[inline]
     pub fn feature_size(&self) -> usize {
         self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.essential()
     }
 
-    /// The packs in a state: the carried columns of every member.
+    /// The packs in a state: the carried columns of every sample.
     pub fn state_size(&self) -> usize {
         self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.carried()
     }
 
     #[inline]
     pub fn propagator(&self, boundary: usize, m: usize) -> &[Pack] {
-        let square = height(self.engine.levels()) * self.engine.levels();
-        &self.propagators[(boundary * self.engine.ensemble.len() + m) * square..][..square]
+        let matrix_size = height(self.engine.levels()) * self.engine.levels();
+        &self.propagators[(boundary * self.engine.ensemble.len() + m) * matrix_size..]
+            [..matrix_size]
     }
 
-    /// The reference's state at a boundary.
+    /// The reference's state at a boundary, for each sample.
     pub fn state(&self, boundary: usize) -> impl Iterator<Item = &[Pack]> {
-        let ensemble = self.engine.ensemble.len();
-        let size = self.state_size() / ensemble;
-        (0..ensemble).map(move |m| &self.propagator(boundary, m)[..size])
+        let ensemble_size = self.engine.ensemble.len();
+        let size = self.state_size() / ensemble_size;
+        (0..ensemble_size).map(move |m| &self.propagator(boundary, m)[..size])
     }
 
     #[inline]
@@ -132,38 +144,48 @@ impl<'a> Linear<'a> {
         kernel: Kernel<S, IS_SMALL>,
         boundary: usize,
         by_mode: &[Pack],
-        [by_member, scratch]: &mut [Vec<Pack>; 2],
+        [by_sample, scratch]: &mut [Vec<Pack>; 2],
         gain: &mut [Pack],
     ) {
-        let (ensemble, part) = (self.passes.len(), height(kernel.levels) * self.engine.essential());
-        self.modes.to_members(kernel.simd, part, by_mode, &mut by_member[..by_mode.len()]);
+        let ensemble_size = self.passes.len();
+        let sample_packs = height(kernel.levels) * self.engine.essential();
+        self.modes.to_samples(kernel.simd, sample_packs, by_mode, &mut by_sample[..by_mode.len()]);
         for (m, passes) in self.passes.iter().enumerate() {
-            let features = passes.apply_adjoint(&by_member[m * part..][..part], scratch);
-            let propagator = &self.propagators[(boundary * ensemble + m) * kernel.square()..];
-            kernel.multiply(kernel.carried, propagator, features, &mut gain[m * kernel.part()..]);
+            let features =
+                passes.apply_adjoint(&by_sample[m * sample_packs..][..sample_packs], scratch);
+            let propagator =
+                &self.propagators[(boundary * ensemble_size + m) * kernel.matrix_size()..];
+            kernel.multiply(
+                kernel.carried,
+                propagator,
+                features,
+                &mut gain[m * kernel.sample_packs()..],
+            );
         }
     }
 
-    /// The features of deviations from the reference's state at one boundary; gauge removed.
+    /// The features of deviations from the reference's state at one boundary, without their gauge
+    /// directions.
     pub fn features_of(&self, boundary: usize, deviations: &[Pack]) -> Vec<Pack> {
-        let (levels, ensemble) = (self.engine.levels(), self.engine.ensemble.len());
-        let (size, part) = (self.state_size() / ensemble, self.feature_size() / ensemble);
-        let back = |m| {
+        let (levels, ensemble_size) = (self.engine.levels(), self.engine.ensemble.len());
+        let deviation_size = self.state_size() / ensemble_size;
+        let sample_packs = self.feature_size() / ensemble_size;
+        let pull_back = |m| {
             let propagator = Matrix::from_packs(levels, self.propagator(boundary, m));
             propagator.adjoint().scaled(self.scales[m].into())
         };
-        let backs: Vec<_> = (0..ensemble).map(back).collect();
-        let mut features = vec![ZERO; deviations.len() / size * part];
-        let (product, mut error) =
-            (Product::square(levels, self.engine.carried()), vec![ZERO; size]);
-        let parts = features.chunks_exact_mut(part).zip((0..ensemble).cycle());
-        for (deviation, (part, m)) in deviations.chunks_exact(size).zip(parts) {
-            product.run(&backs[m].packs, deviation, &mut error);
-            self.passes[m].apply(&error, part);
+        let pull_backs: Vec<_> = (0..ensemble_size).map(pull_back).collect();
+        let mut features = vec![ZERO; deviations.len() / deviation_size * sample_packs];
+        let product = Product::square(levels, self.engine.carried());
+        let mut error = vec![ZERO; deviation_size];
+        let outputs = features.chunks_exact_mut(sample_packs).zip((0..ensemble_size).cycle());
+        for (deviation, (out, m)) in deviations.chunks_exact(deviation_size).zip(outputs) {
+            product.run(&pull_backs[m].packs, deviation, &mut error);
+            self.passes[m].apply(&error, out);
         }
-        vectorized!(|simd| for one in features.chunks_exact_mut(ensemble * part) {
+        vectorized!(|simd| for vector in features.chunks_exact_mut(ensemble_size * sample_packs) {
             for direction in &self.gauge {
-                simd.add_scaled(one, -simd.dot(one, direction), direction);
+                simd.add_scaled(vector, -simd.dot(vector, direction), direction);
             }
         });
         features
@@ -171,8 +193,10 @@ impl<'a> Linear<'a> {
 
     /// Fills the propagators, and the responses with `U† (dD/dx) U` on the carried columns.
     ///
-    /// Pulled back, a site's costate is the last one plus the *sources* `2 price U† W X` of the later
-    /// slots' leakage. This sums them, and takes the earlier ones' part off the gradient.
+    /// Without repeats it also begins the gradient, which is each response times its costate. Pulled
+    /// back, a site's costate is the final one plus the *sources* `2 price U† W X` of the later
+    /// slots' leakage: that is, plus all the sources, less the earlier ones. This subtracts the
+    /// earlier ones' part, and leaves the sum of all in `sources` for [`Self::finish_gradient`].
     #[inline(always)]
     fn propagate<S: Packed, const IS_SMALL: bool>(
         &mut self,
@@ -181,63 +205,79 @@ impl<'a> Linear<'a> {
         sources: &mut [Pack],
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
-        let (engine, Kernel { simd, levels, carried, lines }) = (self.engine, kernel);
-        let (ensemble, square, part) = (engine.ensemble.len(), kernel.square(), kernel.part());
-        let (mut matrices, mut inverse) = (vec![ZERO; (1 + lines) * square], vec![ZERO; square]);
-        let (mut moved, mut source) = (vec![ZERO; part], vec![ZERO; part]);
+        let engine = self.engine;
+        let Kernel { simd, levels, carried, lines } = kernel;
+        let ensemble_size = engine.ensemble.len();
+        let (matrix_size, sample_packs) = (kernel.matrix_size(), kernel.sample_packs());
+        // Repeats carry every level's column, so the small kernel never has them.
+        let sums_gradient = IS_SMALL || engine.repeats == 1;
+        // A slot's propagator, and then its derivative in each line's amplitude.
+        let mut matrices = vec![ZERO; (1 + lines) * matrix_size];
+        let mut inverse = vec![ZERO; matrix_size];
+        let mut scratch = vec![ZERO; sample_packs];
+        let mut source = vec![ZERO; sample_packs];
         let price = 2.0 * engine.leak_price();
         for (k, slot) in amplitudes.chunks_exact(lines).enumerate() {
-            if k % (if IS_SMALL { 1024 } else { 64 }) == 0 && stop() {
+            if k % (if IS_SMALL { SMALL_SLOTS_PER_CHECK } else { SLOTS_PER_CHECK }) == 0 && stop() {
                 return None;
             }
             for (m, sample) in engine.ensemble.iter().enumerate() {
-                let (before, after) =
-                    self.propagators[(k * ensemble + m) * square..].split_at_mut(ensemble * square);
-                let (after, sources) = (&mut after[..square], &mut sources[m * part..][..part]);
+                let (before, after) = self.propagators[(k * ensemble_size + m) * matrix_size..]
+                    .split_at_mut(ensemble_size * matrix_size);
+                let after = &mut after[..matrix_size];
+                let sources = &mut sources[m * sample_packs..][..sample_packs];
                 kernel.interpolate::<true>(sample, slot, &mut matrices);
                 kernel.multiply(levels, &matrices, before, after);
                 kernel.adjoint(after, &mut inverse);
                 for (line, site) in (k * lines..(k + 1) * lines).enumerate() {
-                    kernel.multiply(carried, &matrices[(1 + line) * square..], before, &mut moved);
-                    let response = &mut self.responses[(site * ensemble + m) * part..][..part];
-                    kernel.multiply(carried, &inverse, &moved, response);
-                    self.gradient[site] -= simd.dot(sources, response);
+                    let derivative = &matrices[(1 + line) * matrix_size..];
+                    kernel.multiply(carried, derivative, before, &mut scratch);
+                    let response = &mut self.responses[(site * ensemble_size + m) * sample_packs..]
+                        [..sample_packs];
+                    kernel.multiply(carried, &inverse, &scratch, response);
+                    if sums_gradient {
+                        self.gradient[site] -= simd.dot(sources, response);
+                    }
                 }
-                kernel.guarded(sample, after, &mut moved);
-                kernel.multiply(carried, &inverse, &moved, &mut source);
-                simd.add_scaled(sources, price * sample.weight, &source);
+                if sums_gradient {
+                    kernel.guarded(sample, after, &mut scratch);
+                    kernel.multiply(carried, &inverse, &scratch, &mut source);
+                    simd.add_scaled(sources, price * sample.weight, &source);
+                }
             }
         }
         Some(())
     }
 
-    /// Adds the part of the last costate and of all the sources, and the prices.
+    /// Adds to the gradient the part of the final costate and of all the sources, and the prices.
+    /// `costates` begin as the sum of the sources.
     fn finish_gradient(
         &mut self,
         amplitudes: &[f64],
         mut costates: Vec<Pack>,
         space: &mut Workspace,
     ) {
-        let (engine, size) = (self.engine, self.state_size());
-        let parts = costates.chunks_exact_mut(size / self.passes.len());
-        for (m, (part, passes)) in parts.zip(&self.passes).enumerate() {
-            let last = &passes.whole.adjoint() * engine.relaxed_costate(m, space).0;
-            add_scaled(part, 1.0, &last.packs);
+        let engine = self.engine;
+        let size = self.state_size();
+        let by_sample = costates.chunks_exact_mut(size / self.passes.len());
+        for (m, (costate, passes)) in by_sample.zip(&self.passes).enumerate() {
+            let final_costate = &passes.propagator.adjoint() * engine.relaxed_costate(m, space).0;
+            add_scaled(costate, 1.0, &final_costate.packs);
         }
         let sites = self.gradient.iter_mut().zip(self.responses.chunks_exact(size));
-        vectorized!(|simd| for (slope, response) in sites {
-            *slope += simd.dot(&costates, response);
+        vectorized!(|simd| for (derivative, response) in sites {
+            *derivative += simd.dot(&costates, response);
         });
         engine.add_price_derivatives(|site| amplitudes[site], &mut self.gradient);
     }
 
     fn sum_responses_over_passes(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {
-        let ensemble = self.passes.len();
+        let ensemble_size = self.passes.len();
         let mut summed = vec![ZERO; self.engine.sites() * self.feature_size()];
-        let parts = summed.chunks_exact_mut(self.feature_size() / ensemble);
-        let errors = self.responses.chunks_exact(self.state_size() / ensemble);
-        for ((part, error), passes) in parts.zip(errors).zip(self.passes.iter().cycle()) {
-            passes.apply(error, part);
+        let outputs = summed.chunks_exact_mut(self.feature_size() / ensemble_size);
+        let errors = self.responses.chunks_exact(self.state_size() / ensemble_size);
+        for ((out, error), passes) in outputs.zip(errors).zip(self.passes.iter().cycle()) {
+            passes.apply(error, out);
             if stop() {
                 return None;
             }
@@ -247,13 +287,13 @@ impl<'a> Linear<'a> {
     }
 
     /// Puts the responses in terms of modes, and measures their activity.
-    fn take_modes(&mut self) {
+    fn convert_to_modes(&mut self) {
         let size = self.feature_size();
-        let part = size / self.scales.len();
-        self.modes = Modes::new(&self.responses, part, &self.scales);
+        let sample_packs = size / self.scales.len();
+        self.modes = Modes::new(&self.responses, sample_packs, &self.scales);
         let (mut squares, mut by_mode) = (vec![ZERO; size], vec![ZERO; size]);
         vectorized!(|simd| for response in self.responses.chunks_exact_mut(size) {
-            self.modes.of_response(simd, part, response, &mut by_mode);
+            self.modes.of_response(simd, sample_packs, response, &mut by_mode);
             for ((sum, out), &x) in squares.iter_mut().zip(response).zip(&by_mode) {
                 (*sum, *out) = (simd.fma(x, x, *sum), x);
             }
@@ -262,30 +302,33 @@ impl<'a> Linear<'a> {
     }
 
     /// Finds the residual and the gauge from the final states.
-    fn measure_end(&mut self, space: &Workspace) {
-        let (engine, ensemble) = (self.engine, self.engine.ensemble.len());
+    fn find_residual_and_gauge(&mut self, space: &Workspace) {
+        let engine = self.engine;
+        let ensemble_size = engine.ensemble.len();
         let (levels, essential) = (engine.levels(), engine.essential());
-        let part = self.feature_size() / ensemble;
-        let mut directions = vec![vec![ZERO; ensemble * part]; ensemble];
-        let mut shared = vec![vec![]; engine.goal.free_bits().count()];
+        let sample_packs = self.feature_size() / ensemble_size;
+        // Each sample has its own global phase, but they all share the free Z angles.
+        let mut global_phases = vec![vec![ZERO; ensemble_size * sample_packs]; ensemble_size];
+        let mut free_angles = vec![vec![]; engine.goal.free_bits().count()];
         self.residual.clear();
         self.gauge.clear();
         let mut target = Matrix::zeros(levels, essential);
         for (m, state) in space.finals.iter().enumerate() {
-            let back = self.passes[m].whole.adjoint().scaled(self.scales[m].into());
+            let pull_back = self.passes[m].propagator.adjoint().scaled(self.scales[m].into());
             engine.goal.write_target(&space.phases, unit(space.overlap(m)), &mut target);
-            self.residual.extend((&back * &state.clone().plus(-1.0, &target)).packs);
-            let turned = (&back * state).scaled(C64::I);
-            directions[m][m * part..][..part].copy_from_slice(&turned.packs);
-            for (direction, bit) in shared.iter_mut().zip(engine.goal.free_bits()) {
-                direction.extend((&back * &engine.goal.turned(bit, state)).packs);
+            self.residual.extend((&pull_back * &state.clone().plus(-1.0, &target)).packs);
+            let phase_direction = (&pull_back * state).scaled(C64::I);
+            global_phases[m][m * sample_packs..][..sample_packs]
+                .copy_from_slice(&phase_direction.packs);
+            for (direction, bit) in free_angles.iter_mut().zip(engine.goal.free_bits()) {
+                direction.extend((&pull_back * &engine.goal.turned(bit, state)).packs);
             }
         }
-        for direction in directions {
-            extend_basis(&mut self.gauge, direction, 1e-12);
+        for direction in global_phases {
+            extend_basis(&mut self.gauge, direction, MIN_GLOBAL_PHASE_NORM);
         }
-        for direction in shared {
-            extend_basis(&mut self.gauge, direction, MIN_GAUGE);
+        for direction in free_angles {
+            extend_basis(&mut self.gauge, direction, MIN_FREE_ANGLE_NORM);
         }
     }
 }

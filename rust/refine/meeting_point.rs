@@ -1,37 +1,48 @@
 //! Where the two beams of a rounding meet.
 //!
-//! What they leave uncorrected is about what the sites near there do. On a lone qubit that is the
-//! same everywhere, so they meet near the middle. A gate that passes through other states is far
-//! more sensitive while it is in them, and then they meet where it is quiet.
+//! The error that they leave uncorrected is about the response of the sites near that point. On a
+//! lone qubit the response is the same everywhere, so they meet near the middle. A gate that passes
+//! through other states responds far more while it is in them, so they meet where it is *quiet*.
+
+use std::ops::Range;
 
 use rand::RngExt;
 
-use super::linear::Linear;
+use super::linear::LinearModel;
 use algebra::vector::dot;
 use search::Generator;
 
-/// The slots on each side of a junction that count as near.
-const NEAR: usize = 16;
-/// How much quieter than the whole gate a place must be to be preferred.
-const QUIETNESS: f64 = 4.0;
+/// The slots on each side of a meeting point that count as near it.
+const NEAR_SLOTS: usize = 16;
+/// A point is preferred to the middle if its quietness is above this.
+const MIN_QUIETNESS: f64 = 4.0;
+/// The part of the gate, in fractions of its length, from which a middle point is drawn.
+const MIDDLE: Range<f64> = 0.35..0.65;
 
-pub struct Junction {
+pub struct MeetingPoint {
     pub slot: usize,
-    /// The mean square response of the whole gate over that of the sites near here; 1 in the middle.
+    /// The mean square response of the whole gate over that of the sites near here. It is taken as
+    /// 1 for a point that is drawn from the middle.
     pub quietness: f64,
 }
 
-pub fn choose(linear: &Linear, generator: &mut Generator) -> Junction {
-    let (slots, lines) = (linear.engine.slots, linear.engine.lines().count());
-    let first = NEAR + generator.random_range(0..NEAR);
-    let candidates = (first..slots.saturating_sub(NEAR)).step_by(NEAR).map(|slot| {
-        let near = ((slot - NEAR) * lines..(slot + NEAR) * lines).map(|site| linear.response(site));
-        let response = near.map(|r| dot(r, r)).sum::<f64>() / (2 * NEAR * lines) as f64;
-        Junction { slot, quietness: linear.mean_square_response() / response }
-    });
-    let quiet = candidates.filter(|one| one.quietness > QUIETNESS && one.quietness.is_finite());
-    let middle = (slots as f64 * generator.random_range(0.35..0.65)).round() as usize;
-    quiet
+/// The quietest point on a randomly shifted grid, or else a random one near the middle.
+pub fn choose(linear: &LinearModel, generator: &mut Generator) -> MeetingPoint {
+    let slots = linear.engine.slots;
+    let first = NEAR_SLOTS + generator.random_range(0..NEAR_SLOTS);
+    let middle = (slots as f64 * generator.random_range(MIDDLE)).round() as usize;
+    (first..slots.saturating_sub(NEAR_SLOTS))
+        .step_by(NEAR_SLOTS)
+        .map(|slot| MeetingPoint { slot, quietness: quietness(linear, slot) })
+        .filter(|point| point.quietness > MIN_QUIETNESS && point.quietness.is_finite())
         .max_by(|a, b| a.quietness.total_cmp(&b.quietness))
-        .unwrap_or(Junction { slot: middle, quietness: 1.0 })
+        .unwrap_or(MeetingPoint { slot: middle, quietness: 1.0 })
+}
+
+fn quietness(linear: &LinearModel, slot: usize) -> f64 {
+    let lines = linear.engine.lines().count();
+    let sites = (slot - NEAR_SLOTS) * lines..(slot + NEAR_SLOTS) * lines;
+    let count = sites.len() as f64;
+    let squares = sites.map(|site| linear.response(site)).map(|response| dot(response, response));
+    linear.mean_square_response() / (squares.sum::<f64>() / count)
 }

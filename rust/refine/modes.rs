@@ -1,100 +1,118 @@
-//! The members of a spread respond nearly alike, so a few combinations of them say it all: their
-//! mean, their first-order sensitivities, and so on. These *modes* keep the Riccati matrix small.
+//! The ensemble samples of a spread respond nearly alike, so a few combinations of them hold almost
+//! all of the response: their mean, their first-order sensitivities, and so on. These principal
+//! components, or *modes*, keep the Riccati matrix small.
 
 use algebra::simd::{Pack, Packed, ZERO, reals, reals_mut};
 use algebra::vector::principal_directions;
 use algebra::vectorized;
 
-/// The sites whose responses choose the modes.
-const SAMPLE: usize = 12;
+/// The number of evenly spaced sites whose responses choose the modes.
+const SITES_USED: usize = 12;
 
-/// Orthonormal combinations of the members, each with its own scale folded in.
+/// Orthonormal combinations of the ensemble samples.
 #[derive(Default)]
 pub struct Modes {
     ensemble_size: usize,
-    /// By mode, then by member: without the scales, and with them.
-    plain: Vec<f64>,
-    scaled: Vec<f64>,
+    /// The coefficients of the combinations, by mode and then by sample.
+    coefficients: Vec<f64>,
+    /// Those coefficients, each times its sample's scale.
+    scaled_coefficients: Vec<f64>,
 }
 
 impl Modes {
-    /// `responses` are unscaled, by site and then by member, with `part` packs each.
-    pub fn new(responses: &[Pack], part: usize, scales: &[f64]) -> Self {
-        let (ensemble_size, size) = (scales.len(), scales.len().div_ceil(8));
-        let mut plain = vec![1.0];
+    /// Finds the modes of unscaled `responses`, which are by site and then by sample.
+    pub fn new(responses: &[Pack], sample_packs: usize, scales: &[f64]) -> Self {
+        let ensemble_size = scales.len();
+        let point_size = ensemble_size.div_ceil(8);
+        let mut coefficients = vec![1.0];
         if ensemble_size > 1 {
-            let sites = responses.chunks_exact(ensemble_size * part);
-            let stride = sites.len().div_ceil(SAMPLE);
+            let sites = responses.chunks_exact(ensemble_size * sample_packs);
+            let stride = sites.len().div_ceil(SITES_USED);
+            // Each real entry of a site's response gives a point, with a coordinate for each sample.
             let mut points = vec![];
-            for (site, lane) in
-                sites.step_by(stride).flat_map(|site| (0..8 * part).map(move |lane| (site, lane)))
+            for (site, lane) in sites
+                .step_by(stride)
+                .flat_map(|site| (0..8 * sample_packs).map(move |lane| (site, lane)))
             {
                 let first = points.len();
-                points.resize(first + size, ZERO);
+                points.resize(first + point_size, ZERO);
                 for (m, out) in
                     reals_mut(&mut points[first..])[..ensemble_size].iter_mut().enumerate()
                 {
-                    *out = scales[m] * reals(site)[8 * m * part + lane];
+                    *out = scales[m] * reals(site)[8 * m * sample_packs + lane];
                 }
             }
-            let directions = principal_directions(points, size, ensemble_size);
-            plain = directions
+            let directions = principal_directions(points, point_size, ensemble_size);
+            coefficients = directions
                 .iter()
                 .flat_map(|direction| &reals(direction)[..ensemble_size])
                 .copied()
                 .collect();
-            plain.resize(ensemble_size * ensemble_size, 0.0);
+            coefficients.resize(ensemble_size * ensemble_size, 0.0);
         }
-        let scaled = plain.iter().zip(scales.iter().cycle()).map(|(x, scale)| x * scale).collect();
-        Self { ensemble_size, plain, scaled }
+        let scaled_coefficients =
+            coefficients.iter().zip(scales.iter().cycle()).map(|(x, scale)| x * scale).collect();
+        Self { ensemble_size, coefficients, scaled_coefficients }
     }
 
-    /// Unscaled features by member, as features by mode.
+    /// Writes the features by mode of an unscaled response by sample.
     #[inline(always)]
     pub fn of_response<S: Packed>(
         &self,
         simd: S,
-        part: usize,
+        sample_packs: usize,
         response: &[Pack],
         out: &mut [Pack],
     ) {
-        self.combine(simd, &self.scaled, (self.ensemble_size, 1), part, response, out);
+        let strides = (self.ensemble_size, 1);
+        self.combine(simd, &self.scaled_coefficients, strides, sample_packs, response, out);
     }
 
-    /// The adjoint of that.
+    /// Applies the adjoint of [`Self::of_response`].
     #[inline(always)]
-    pub fn to_members<S: Packed>(&self, simd: S, part: usize, by_mode: &[Pack], out: &mut [Pack]) {
-        self.combine(simd, &self.scaled, (1, self.ensemble_size), part, by_mode, out);
+    pub fn to_samples<S: Packed>(
+        &self,
+        simd: S,
+        sample_packs: usize,
+        by_mode: &[Pack],
+        out: &mut [Pack],
+    ) {
+        let strides = (1, self.ensemble_size);
+        self.combine(simd, &self.scaled_coefficients, strides, sample_packs, by_mode, out);
     }
 
-    /// Features by member, as features by mode.
+    /// Returns features by sample as features by mode.
     pub fn of_features(&self, features: &[Pack]) -> Vec<Pack> {
-        let (mut out, strides) = (vec![ZERO; features.len()], (self.ensemble_size, 1));
-        let part = features.len() / self.ensemble_size;
-        vectorized!(|simd| self.combine(simd, &self.plain, strides, part, features, &mut out));
+        let mut out = vec![ZERO; features.len()];
+        let strides = (self.ensemble_size, 1);
+        let sample_packs = features.len() / self.ensemble_size;
+        let factors = &self.coefficients;
+        vectorized!(|simd| self.combine(simd, factors, strides, sample_packs, features, &mut out));
         out
     }
 
-    /// `strides` lead through `factors` from one part of `out` to the next, and of `parts`.
+    /// Writes `out[i] = sum over j of factors[i strides.0 + j strides.1] inputs[j]`, where `out` and
+    /// `inputs` are lists of vectors that are `sample_packs` long.
     #[inline(always)]
     fn combine<S: Packed>(
         &self,
         simd: S,
         factors: &[f64],
         strides: (usize, usize),
-        part: usize,
-        parts: &[Pack],
+        sample_packs: usize,
+        inputs: &[Pack],
         out: &mut [Pack],
     ) {
-        for (i, out) in out.chunks_exact_mut(part).enumerate() {
+        for (i, out) in out.chunks_exact_mut(sample_packs).enumerate() {
             // Two packs at a time, since one running sum would wait on itself.
-            for (first, out) in (0..part).step_by(2).zip(out.chunks_mut(2)) {
-                let (mut sums, last) = ([ZERO; 2], first + out.len() - 1);
-                for (j, source) in parts.chunks_exact(part).enumerate() {
+            for (first, out) in (0..sample_packs).step_by(2).zip(out.chunks_mut(2)) {
+                let mut sums = [ZERO; 2];
+                let last = first + out.len() - 1;
+                for (j, input) in inputs.chunks_exact(sample_packs).enumerate() {
                     let factor = simd.splat(factors[i * strides.0 + j * strides.1]);
                     sums = [
-                        simd.fma(factor, source[first], sums[0]),
-                        simd.fma(factor, source[last], sums[1]),
+                        simd.fma(factor, input[first], sums[0]),
+                        simd.fma(factor, input[last], sums[1]),
                     ];
                 }
                 (out[0], out[last - first]) = (sums[0], sums[1]);

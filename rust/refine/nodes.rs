@@ -1,15 +1,15 @@
 //! The partial sequences of a beam, and the kernel that takes them through a slot.
 //!
 //! A node holds its state as a *deviation* from the reference, which is small enough for single
-//! precision. Under a symbol's matrix `D` that is still exact: `deviation <- D deviation + offset`,
-//! where `offset = D reference - next reference`.
+//! precision. Under a symbol's propagator `D` its motion is still exact:
+//! `deviation <- D deviation + offset`, where `offset = D reference - next reference`.
 
 use algebra::pulp::c32;
 use algebra::vectorized;
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
 use super::kernel;
-use super::linear::Linear;
+use super::linear::LinearModel;
 use algebra::C64;
 use algebra::matrix::{Matrix, Product, height};
 use algebra::simd::{Pack, ZERO, reals_mut};
@@ -19,9 +19,10 @@ use engine::MAX_LINES;
 /// The low bits of a link hold a symbol, and the rest its parent.
 const SYMBOL_BITS: u32 = 5;
 
-const BATCH: usize = 64;
-/// An entry this small is lost in single precision.
-const UNSEEN: f64 = 1e-10;
+/// The limit on the nodes in a batch, which then stays in the cache.
+const MAX_BATCH: usize = 64;
+/// An off-diagonal entry this small is lost in single precision.
+const NEGLIGIBLE_ENTRY: f64 = 1e-10;
 
 /// A child: the node that it continues, and its symbol.
 #[derive(Clone, Copy, Default)]
@@ -33,6 +34,7 @@ impl Link {
         Self((parent << SYMBOL_BITS | symbol) as u32)
     }
 
+    /// Returns the parent and the symbol.
     #[inline(always)]
     pub fn split(self) -> (usize, usize) {
         ((self.0 >> SYMBOL_BITS) as usize, (self.0 & ((1 << SYMBOL_BITS) - 1)) as usize)
@@ -42,7 +44,7 @@ impl Link {
 /// The survivors at one boundary.
 #[derive(Default)]
 pub struct Nodes {
-    /// By node, then by member, then by column.
+    /// The deviations, by node, then by ensemble sample, then by column.
     deviations: Vec<Singles>,
     /// What the leakage and the pulses so far add to the objective, up to a constant.
     pub costs: Vec<f32>,
@@ -52,69 +54,72 @@ pub struct Nodes {
 
 /// What one slot does to a deviation.
 pub struct Stepper<'a> {
-    linear: &'a Linear<'a>,
+    linear: &'a LinearModel<'a>,
     /// The packs in a column of singles.
-    tall: usize,
-    /// By symbol, then by member: in the direction of travel.
-    steps: Vec<Matrix>,
-    /// The same by column: its real parts, each twice, and then its imaginary parts. A diagonal
-    /// matrix, as an empty slot's mostly is, has its diagonal as its first column.
-    split_steps: Vec<Singles>,
+    column_size: usize,
+    /// The propagators in the direction of travel, by symbol and then by sample.
+    propagators: Vec<Matrix>,
+    /// Those propagators by column: a column's real parts, each twice, and then its imaginary
+    /// parts. A diagonal one, as an empty slot's mostly is, has its diagonal as its first column.
+    split_propagators: Vec<Singles>,
+    /// Whether each symbol's propagators are all diagonal.
     is_diagonal: Vec<bool>,
+    /// The price of each symbol's pulses.
     pulse_prices: Vec<f32>,
-    /// Laid out as deviations: by symbol; by line; and, for the leakage `deviation . (slopes +
-    /// weights deviation)`, one each.
+    /// Each symbol's offset in this slot, laid out as a deviation.
     offsets: Vec<Singles>,
+    /// Each line's gain in the next slot, laid out as a deviation.
     gains: Vec<Singles>,
-    leak_slopes: Vec<Singles>,
+    /// The gradient of this slot's leakage, at the reference.
+    leak_gradient: Vec<Singles>,
+    /// The priced guard weights. A deviation `x` adds `x . (leak_gradient + leak_weights x)`.
     leak_weights: Vec<Singles>,
     scratch: Vec<Pack>,
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(linear: &'a Linear<'a>, forward: bool) -> Self {
+    pub fn new(linear: &'a LinearModel<'a>, forward: bool) -> Self {
         let (engine, levels) = (linear.engine, linear.engine.levels());
-        let (lines, tall) = (engine.lines(), levels.div_ceil(8));
-        let mut steps = vec![];
+        let lines = engine.lines();
+        let column_size = levels.div_ceil(8);
+        let mut propagators = vec![];
         for symbol in 0..lines.symbols() {
-            let own = engine.ensemble.iter().map(|sample| &sample.alphabet.propagators[symbol]);
-            steps.extend(own.map(|step| if forward { step.clone() } else { step.adjoint() }));
+            for sample in &engine.ensemble {
+                let propagator = &sample.alphabet.propagators[symbol];
+                propagators.push(if forward { propagator.clone() } else { propagator.adjoint() });
+            }
         }
-        let is_bare = |step: &Matrix| {
-            step.entries().enumerate().all(|(k, z)| k % (levels + 1) == 0 || z.l1_norm() < UNSEEN)
-        };
-        let ensemble = engine.ensemble.len();
-        let is_diagonal: Vec<_> =
-            steps.chunks(ensemble).map(|own| own.iter().all(is_bare)).collect();
-        let mut split_steps = vec![Singles::default(); steps.len() * 2 * levels * tall];
-        for (k, out) in split_steps.chunks_exact_mut(2 * levels * tall).enumerate() {
-            let parts = |i, j: usize| {
-                let entry = steps[k][(i, if is_diagonal[k / ensemble] { i } else { j / 2 })];
-                C64::new(1.0, 1.0) * [entry.re, entry.im][j % 2]
-            };
-            narrow(levels, &Matrix::from_fn(levels, 2 * levels, parts).packs, out);
+        let ensemble_size = engine.ensemble.len();
+        let is_diagonal: Vec<_> = propagators
+            .chunks(ensemble_size)
+            .map(|of_symbol| of_symbol.iter().all(is_nearly_diagonal))
+            .collect();
+        let mut split_propagators =
+            vec![Singles::default(); propagators.len() * 2 * levels * column_size];
+        for (k, out) in split_propagators.chunks_exact_mut(2 * levels * column_size).enumerate() {
+            let parts = split_parts(&propagators[k], is_diagonal[k / ensemble_size]);
+            narrow(levels, &parts.packs, out);
         }
         let price = |symbol| engine.price_of(&lines.amplitudes(symbol)[..lines.count()]) as f32;
-        let size = engine.ensemble.len() * engine.carried() * tall;
-        let vectors = |count: usize| vec![Singles::default(); count * size];
+        let node_size = engine.ensemble.len() * engine.carried() * column_size;
+        let vectors = |count: usize| vec![Singles::default(); count * node_size];
         let mut leak_weights = vectors(1);
-        for (sample, out) in
-            engine.ensemble.iter().zip(leak_weights.chunks_exact_mut(engine.carried() * tall))
-        {
+        let by_sample = leak_weights.chunks_exact_mut(engine.carried() * column_size);
+        for (sample, out) in engine.ensemble.iter().zip(by_sample) {
             let price = sample.weight * engine.leak_price() * engine.repeats as f64;
             let weights = Matrix::from_packs(levels, &sample.alphabet.guard).scaled(price.into());
             narrow(levels, &weights.packs.repeat(engine.essential()), out);
         }
         Self {
             linear,
-            tall,
-            steps,
-            split_steps,
+            column_size,
+            propagators,
+            split_propagators,
             is_diagonal,
             pulse_prices: (0..lines.symbols()).map(price).collect(),
             offsets: vectors(lines.symbols()),
             gains: vectors(lines.count()),
-            leak_slopes: vectors(1),
+            leak_gradient: vectors(1),
             leak_weights,
             scratch: vec![ZERO; linear.state_size()],
         }
@@ -122,7 +127,7 @@ impl<'a> Stepper<'a> {
 
     /// The one node that is the reference itself.
     pub fn root(&self) -> Nodes {
-        let deviations = vec![Singles::default(); self.leak_slopes.len()];
+        let deviations = vec![Singles::default(); self.leak_gradient.len()];
         Nodes { deviations, costs: vec![0.0], feedback: std::array::from_fn(|_| vec![0.0]) }
     }
 
@@ -130,17 +135,16 @@ impl<'a> Stepper<'a> {
     pub fn widened(&self, nodes: &Nodes) -> Vec<Pack> {
         let levels = self.linear.engine.levels();
         let mut out = vec![ZERO; nodes.costs.len() * self.linear.state_size()];
-        for (wide, column) in
-            out.chunks_exact_mut(height(levels)).zip(nodes.deviations.chunks_exact(self.tall))
-        {
+        let columns = nodes.deviations.chunks_exact(self.column_size);
+        for (wide, column) in out.chunks_exact_mut(height(levels)).zip(columns) {
             let pairs = reals_mut(wide).iter_mut().zip(cast_slice::<_, f32>(column));
             pairs.for_each(|(wide, &value)| *wide = value.into());
         }
         out
     }
 
-    /// Takes the chosen children, which are by symbol, from one boundary to the next. `gains` are
-    /// those of the slot after.
+    /// Takes the chosen children, which are sorted by symbol, from one boundary to the next. `gains`
+    /// are those of the slot after.
     pub fn advance(
         &mut self,
         (from, to): (usize, usize),
@@ -152,50 +156,54 @@ impl<'a> Stepper<'a> {
         let engine = self.linear.engine;
         self.prepare(from, to);
         narrow(engine.levels(), gains, &mut self.gains);
-        let size = self.leak_slopes.len();
-        if new.deviations.len() < chosen.len() * size {
-            new.deviations.resize(chosen.len() * size, Singles::default());
+        let node_size = self.leak_gradient.len();
+        if new.deviations.len() < chosen.len() * node_size {
+            new.deviations.resize(chosen.len() * node_size, Singles::default());
         }
         new.costs.clear();
         new.costs.extend(chosen.iter().map(|link| {
             let (parent, symbol) = link.split();
             old.costs[parent] + self.pulse_prices[symbol]
         }));
-        let sizes @ [.., lines] = kernel::sizes(engine);
+        let dimensions @ [.., lines] = kernel::dimensions(engine);
         for line in &mut new.feedback[..lines] {
             line.clear();
             line.resize(chosen.len(), 0.0);
         }
         // Constant sizes unroll the kernel, for one qubit on its usual levels.
-        match sizes {
+        match dimensions {
             [4, 2, 1] => vectorized!(|simd| self.run(simd, [4, 2, 1], chosen, old, new)),
             [6, 2, 1] => vectorized!(|simd| self.run(simd, [6, 2, 1], chosen, old, new)),
             [8, 2, 1] => vectorized!(|simd| self.run(simd, [8, 2, 1], chosen, old, new)),
-            _ => vectorized!(|simd| self.run(simd, sizes, chosen, old, new)),
+            _ => vectorized!(|simd| self.run(simd, dimensions, chosen, old, new)),
         }
     }
 
+    /// Sets the offsets and the leakage's gradient, for the slot between two boundaries.
     fn prepare(&mut self, from: usize, to: usize) {
         let (linear, engine) = (self.linear, self.linear.engine);
-        let (levels, ensemble) = (engine.levels(), engine.ensemble.len());
-        let (product, part) =
-            (Product::square(levels, engine.carried()), engine.carried() * self.tall);
+        let (levels, ensemble_size) = (engine.levels(), engine.ensemble.len());
+        let product = Product::square(levels, engine.carried());
+        let per_sample = engine.carried() * self.column_size;
         let moved = &mut self.scratch[..product.height() * product.columns];
-        for (i, (step, offset)) in
-            self.steps.iter().zip(self.offsets.chunks_exact_mut(part)).enumerate()
+        for (i, (propagator, offset)) in
+            self.propagators.iter().zip(self.offsets.chunks_exact_mut(per_sample)).enumerate()
         {
-            product.run(&step.packs, linear.propagator(from, i % ensemble), moved);
-            algebra::vector::add_scaled(moved, -1.0, linear.propagator(to, i % ensemble));
+            product.run(&propagator.packs, linear.propagator(from, i % ensemble_size), moved);
+            algebra::vector::add_scaled(moved, -1.0, linear.propagator(to, i % ensemble_size));
             narrow(levels, moved, offset);
         }
-        for (reference, out) in linear.state(to).zip(self.leak_slopes.chunks_exact_mut(part)) {
+        for (reference, out) in
+            linear.state(to).zip(self.leak_gradient.chunks_exact_mut(per_sample))
+        {
             narrow(levels, reference, out);
         }
         let weights: &[f32] = cast_slice(&self.leak_weights);
-        let slopes = cast_slice_mut::<_, f32>(&mut self.leak_slopes).iter_mut();
-        slopes.zip(weights).for_each(|(slope, weight)| *slope *= 2.0 * weight);
+        let gradient = cast_slice_mut::<_, f32>(&mut self.leak_gradient).iter_mut();
+        gradient.zip(weights).for_each(|(entry, weight)| *entry *= 2.0 * weight);
     }
 
+    /// Writes the children's deviations, and adds up their feedback and their leakage.
     #[inline(always)]
     fn run<S: Single>(
         &self,
@@ -206,44 +214,48 @@ impl<'a> Stepper<'a> {
         new: &mut Nodes,
     ) {
         let column = Columns::<S>::new(simd, levels, columns);
-        let (part, square) = (columns * column.stride, 2 * levels * column.stride);
-        let (slopes, weights) = (lanes::<S>(&self.leak_slopes), lanes::<S>(&self.leak_weights));
-        let (size, ensemble) = (slopes.len(), slopes.len() / part);
-        let (parents, children) =
-            (lanes::<S>(&old.deviations), cast_slice_mut(&mut new.deviations));
-        // Short loops let one node's work overlap the next one's, and a batch stays in the cache.
+        let (per_sample, matrix_size) = (columns * column.stride, 2 * levels * column.stride);
+        let (gradient, weights) = (lanes::<S>(&self.leak_gradient), lanes::<S>(&self.leak_weights));
+        let node_size = gradient.len();
+        let ensemble_size = node_size / per_sample;
+        let parents = lanes::<S>(&old.deviations);
+        let children = cast_slice_mut(&mut new.deviations);
+        // A batch of nodes shares a symbol. Short loops let one node's work overlap the next one's.
         let mut first = 0;
         while let Some(link) = chosen.get(first) {
-            let (symbol, rest) = (link.split().1, &chosen[first..]);
+            let (_, symbol) = link.split();
+            let rest = &chosen[first..];
             let count =
-                rest[..rest.len().min(BATCH)].partition_point(|link| link.split().1 == symbol);
-            for m in 0..ensemble {
-                let step =
-                    &lanes::<S>(&self.split_steps)[(symbol * ensemble + m) * square..][..square];
-                let offset = &lanes::<S>(&self.offsets)[symbol * size + m * part..][..part];
-                let (parents, batch) =
-                    (&parents[m * part..], &mut children[first * size + m * part..]);
+                rest[..rest.len().min(MAX_BATCH)].partition_point(|link| link.split().1 == symbol);
+            for m in 0..ensemble_size {
+                let propagator = &lanes::<S>(&self.split_propagators)
+                    [(symbol * ensemble_size + m) * matrix_size..][..matrix_size];
+                let offset =
+                    &lanes::<S>(&self.offsets)[symbol * node_size + m * per_sample..][..per_sample];
+                let parents = &parents[m * per_sample..];
+                let batch = &mut children[first * node_size + m * per_sample..];
                 let is_diagonal = self.is_diagonal[symbol];
                 for (node, link) in rest[..count].iter().enumerate() {
-                    let (x, out) = (
-                        &parents[link.split().0 * size..][..part],
-                        &mut batch[node * size..][..part],
-                    );
+                    let x = &parents[link.split().0 * node_size..][..per_sample];
+                    let out = &mut batch[node * node_size..][..per_sample];
                     if is_diagonal {
-                        column.turn(step, x, offset, out);
+                        column.multiply_diagonal(propagator, x, offset, out);
                     } else {
-                        column.multiply(step, x, offset, out);
+                        column.multiply(propagator, x, offset, out);
                     }
                 }
                 for (line, feedback) in new.feedback[..lines].iter_mut().enumerate() {
-                    let gains = &lanes::<S>(&self.gains)[line * size + m * part..][..part];
+                    let gains =
+                        &lanes::<S>(&self.gains)[line * node_size + m * per_sample..][..per_sample];
                     for (node, out) in feedback[first..][..count].iter_mut().enumerate() {
-                        *out += column.dot(&batch[node * size..][..part], gains, None);
+                        *out += column.dot(&batch[node * node_size..][..per_sample], gains, None);
                     }
                 }
-                let (slopes, weights) = (&slopes[m * part..][..part], &weights[m * part..][..part]);
+                let gradient = &gradient[m * per_sample..][..per_sample];
+                let weights = &weights[m * per_sample..][..per_sample];
                 for (node, out) in new.costs[first..][..count].iter_mut().enumerate() {
-                    *out += column.dot(&batch[node * size..][..part], slopes, Some(weights));
+                    let x = &batch[node * node_size..][..per_sample];
+                    *out += column.dot(x, gradient, Some(weights));
                 }
             }
             first += count;
@@ -251,14 +263,15 @@ impl<'a> Stepper<'a> {
     }
 }
 
-/// The registers of one member's columns of singles.
+/// The layout of one sample's columns of singles, in SIMD registers.
 #[derive(Clone, Copy)]
 struct Columns<S> {
     simd: S,
     count: usize,
     levels: usize,
-    /// In a column: those that hold a level, and those up to the next column.
+    /// The SIMD registers of a column that hold a level.
     filled: usize,
+    /// The SIMD registers from one column to the next.
     stride: usize,
 }
 
@@ -269,15 +282,15 @@ impl<S: Single> Columns<S> {
         Self { simd, count, levels, filled: levels.div_ceil(S::C32_LANES), stride }
     }
 
-    /// `x . (slopes + weights x)`.
+    /// Returns `x . (gradient + weights x)`.
     #[inline(always)]
-    fn dot(self, x: &[Lanes<S>], slopes: &[Lanes<S>], weights: Option<&[Lanes<S>]>) -> f32 {
+    fn dot(self, x: &[Lanes<S>], gradient: &[Lanes<S>], weights: Option<&[Lanes<S>]>) -> f32 {
         let (simd, mut sum) = (self.simd, Lanes::<S>::zeroed());
         for column in 0..self.count {
             for i in column * self.stride..column * self.stride + self.filled {
                 let factor = match weights {
-                    Some(weights) => simd.fma_parts(weights[i], x[i], slopes[i]),
-                    None => slopes[i],
+                    Some(weights) => simd.fma_parts(weights[i], x[i], gradient[i]),
+                    None => gradient[i],
                 };
                 sum = simd.fma_parts(x[i], factor, sum);
             }
@@ -285,25 +298,32 @@ impl<S: Single> Columns<S> {
         simd.sum_parts(sum)
     }
 
-    /// `out = step x + offset`, for a diagonal step.
+    /// Writes `out = propagator x + offset`, for a diagonal propagator.
     #[inline(always)]
-    fn turn(self, step: &[Lanes<S>], x: &[Lanes<S>], offset: &[Lanes<S>], out: &mut [Lanes<S>]) {
+    fn multiply_diagonal(
+        self,
+        propagator: &[Lanes<S>],
+        x: &[Lanes<S>],
+        offset: &[Lanes<S>],
+        out: &mut [Lanes<S>],
+    ) {
         for column in 0..self.count {
             for row in 0..self.filled {
                 let (i, zero) = (column * self.stride + row, Lanes::<S>::zeroed());
-                let real = self.simd.fma_parts(step[row], x[i], offset[i]);
-                out[i] = self
-                    .simd
-                    .plus_times_i(real, self.simd.fma_parts(step[self.stride + row], x[i], zero));
+                let real = self.simd.fma_parts(propagator[row], x[i], offset[i]);
+                out[i] = self.simd.plus_times_i(
+                    real,
+                    self.simd.fma_parts(propagator[self.stride + row], x[i], zero),
+                );
             }
         }
     }
 
-    /// The same for any step, in tiles of two columns and two registers.
+    /// Writes `out = propagator x + offset`, in tiles of two columns and two SIMD registers.
     #[inline(always)]
     fn multiply(
         self,
-        step: &[Lanes<S>],
+        propagator: &[Lanes<S>],
         x: &[Lanes<S>],
         offset: &[Lanes<S>],
         out: &mut [Lanes<S>],
@@ -311,23 +331,24 @@ impl<S: Single> Columns<S> {
         let last = self.count - 1;
         for first in 0..last / 2 + 1 {
             // An odd column is paired with itself.
-            let starts = [2 * first * self.stride, last.min(2 * first + 1) * self.stride];
+            let column_offsets = [2 * first * self.stride, last.min(2 * first + 1) * self.stride];
             for row in 0..self.filled / 2 {
-                self.tile::<2>(2 * row, starts, step, x, offset, out);
+                self.tile::<2>(2 * row, column_offsets, propagator, x, offset, out);
             }
             if self.filled % 2 == 1 {
-                self.tile::<1>(self.filled - 1, starts, step, x, offset, out);
+                self.tile::<1>(self.filled - 1, column_offsets, propagator, x, offset, out);
             }
         }
     }
 
-    /// The step's real and imaginary parts have a sum each, so that few products wait on another.
+    /// Writes one tile, of `R` SIMD registers from `row` on. The propagator's real and imaginary
+    /// parts have a sum each, so that few products wait on another.
     #[inline(always)]
     fn tile<const R: usize>(
         self,
         row: usize,
-        starts: [usize; 2],
-        step: &[Lanes<S>],
+        column_offsets: [usize; 2],
+        propagator: &[Lanes<S>],
         x: &[Lanes<S>],
         offset: &[Lanes<S>],
         out: &mut [Lanes<S>],
@@ -335,11 +356,11 @@ impl<S: Single> Columns<S> {
         let (simd, mut sums) = (self.simd, [[[Lanes::<S>::zeroed(); R]; 2]; 2]);
         let mut factors: [&[c32]; 2] = [&[]; 2];
         for c in 0..2 {
-            sums[c][0].copy_from_slice(&offset[starts[c] + row..][..R]);
-            factors[c] = &cast_slice(&x[starts[c]..])[..self.levels];
+            sums[c][0].copy_from_slice(&offset[column_offsets[c] + row..][..R]);
+            factors[c] = &cast_slice(&x[column_offsets[c]..])[..self.levels];
         }
         for j in 0..self.levels {
-            let column = &step[2 * j * self.stride..][..2 * self.stride];
+            let column = &propagator[2 * j * self.stride..][..2 * self.stride];
             let (real, imaginary) = (&column[row..][..R], &column[self.stride + row..][..R]);
             for (sums, factors) in sums.iter_mut().zip(factors) {
                 let factor = simd.splat_c32s(factors[j]);
@@ -349,12 +370,29 @@ impl<S: Single> Columns<S> {
                 }
             }
         }
-        for (start, [real, imaginary]) in starts.into_iter().zip(sums) {
+        for (column_offset, [real, imaginary]) in column_offsets.into_iter().zip(sums) {
             for r in 0..R {
-                out[start + row + r] = simd.plus_times_i(real[r], imaginary[r]);
+                out[column_offset + row + r] = simd.plus_times_i(real[r], imaginary[r]);
             }
         }
     }
+}
+
+fn is_nearly_diagonal(matrix: &Matrix) -> bool {
+    let is_on_diagonal = |index: usize| index.is_multiple_of(matrix.rows + 1);
+    matrix
+        .entries()
+        .enumerate()
+        .all(|(index, z)| is_on_diagonal(index) || z.l1_norm() < NEGLIGIBLE_ENTRY)
+}
+
+/// A propagator in the layout of `Stepper::split_propagators`, but in double precision.
+fn split_parts(propagator: &Matrix, is_diagonal: bool) -> Matrix {
+    Matrix::from_fn(propagator.rows, 2 * propagator.rows, |i, j| {
+        let entry = propagator[(i, if is_diagonal { i } else { j / 2 })];
+        let value = if j % 2 == 0 { entry.re } else { entry.im };
+        C64::new(value, value)
+    })
 }
 
 /// Copies columns into single precision.

@@ -6,33 +6,37 @@ use algebra::simd::Pack;
 /// The map `e -> sum R^-j e R^j P` over the passes `j` of a register `R`, where `P` picks the
 /// essential columns. It acts on matrices as flat vectors, padding included.
 pub struct Passes {
-    /// The map and its adjoint; `None` for a single pass, where it is the identity.
+    /// The map and its adjoint, or `None` for a single pass, where the map is the identity.
     map: Option<[Matrix; 2]>,
     /// The propagator of all the passes.
-    pub whole: Matrix,
+    pub propagator: Matrix,
 }
 
 impl Passes {
     pub fn new(register: Matrix, repeats: usize, essential: usize) -> Self {
         if repeats == 1 {
-            return Self { map: None, whole: register };
+            return Self { map: None, propagator: register };
         }
-        let (levels, padded) = (register.rows, 4 * height(register.rows));
-        let mut map = Matrix::zeros(padded * essential, padded * levels);
+        let levels = register.rows;
+        let column_length = 4 * height(levels);
+        let mut map = Matrix::zeros(column_length * essential, column_length * levels);
         let mut power = Matrix::identity(levels, levels);
         for _ in 0..repeats {
-            for (e, column) in
-                (0..essential).flat_map(|e| (0..levels).map(move |column| (e, column)))
-            {
-                for (row, i) in (0..levels).flat_map(|row| (0..levels).map(move |i| (row, i))) {
-                    map[(e * padded + i, column * padded + row)] +=
-                        power[(row, i)].conj() * power[(column, e)];
+            // The error's entry `(row, column)` reaches the gate's entry `(i, e)`.
+            for e in 0..essential {
+                for column in 0..levels {
+                    for row in 0..levels {
+                        for i in 0..levels {
+                            map[(e * column_length + i, column * column_length + row)] +=
+                                power[(row, i)].conj() * power[(column, e)];
+                        }
+                    }
                 }
             }
             power = &register * &power;
         }
         let adjoint = map.adjoint();
-        Self { map: Some([map, adjoint]), whole: power }
+        Self { map: Some([map, adjoint]), propagator: power }
     }
 
     pub fn apply(&self, error: &[Pack], out: &mut [Pack]) {
@@ -42,7 +46,7 @@ impl Passes {
         }
     }
 
-    /// The answer is in `scratch`, or is `features` itself.
+    /// Returns the adjoint map of `features`, which is in `scratch` or is `features` itself.
     #[inline]
     pub fn apply_adjoint<'a>(&self, features: &'a [Pack], scratch: &'a mut [Pack]) -> &'a [Pack] {
         let Some([_, adjoint]) = &self.map else { return features };

@@ -1,79 +1,95 @@
-//! Real amplitudes, read as the means of random ones whose coins are biased.
+//! Real amplitudes, read as the means of random whole ones.
+//!
+//! A site's amplitude is its lowest value plus a sum of Bernoulli variables: one, or two on a bipolar
+//! line. Their probability is `p = 1 / (1 + exp(-logit))`, and steps move the logit.
 
 use engine::Lines;
 use search::legal::Automaton;
 
-/// Beyond the first, an amplitude is all but whole. Its logit then moves freely, since the beams read
-/// from it what a change of that site costs; its chance follows only as far as the second.
-const SATURATED: f64 = 5.0;
-const LARGEST_LOGIT: f64 = 12.0;
-const LARGEST_FREE_LOGIT: f64 = 1e5;
-/// Of a logit, within the range that is not saturated.
-const LARGEST_STEP: f64 = 2.0;
-/// The least chance that a line is ready, which keeps its slots from being lost for good.
+/// Beyond this logit, an amplitude is all but whole. The logit then moves freely, since the beams
+/// read from it what a change of that site costs.
+const SATURATED_LOGIT: f64 = 5.0;
+/// A site's probability follows its logit only this far.
+const MAX_EFFECTIVE_LOGIT: f64 = 12.0;
+/// The limit on a logit that moves freely.
+const MAX_LOGIT: f64 = 1e5;
+/// The limit on a logit's change in one step, within the range that is not saturated.
+const MAX_LOGIT_STEP: f64 = 2.0;
+/// The floor on the probability that a line is ready, which keeps its slots from being lost for good.
 const MIN_READINESS: f64 = 1e-12;
-/// Most sequences with a gap of `n` slots have a pulse in about `n^-this` of the slots that are ready.
-const THINNING: f64 = 0.7;
+/// Most sequences with a gap of `n` slots have a pulse in a fraction of about
+/// `n^-THINNING_EXPONENT` of the slots where the line is ready.
+const THINNING_EXPONENT: f64 = 0.7;
+/// A shifted site's probability stays this far from 0 and from 1.
+const SHIFT_MARGIN: f64 = 1e-3;
+/// The entropy takes one logarithm of a product over this many sites, too few for it to underflow.
+const SITES_PER_LOGARITHM: usize = 24;
 
-/// A site's cost `slope d + stiffness d^2` for moving by `d`, beside its effect on the objective.
+/// A site's cost `derivative d + stiffness d^2` for moving by `d`, beside that in the objective.
 #[derive(Clone, Copy)]
 pub struct Barrier {
-    pub slope: f64,
+    pub derivative: f64,
     pub stiffness: f64,
 }
 
-/// What decides on a pulse, in a slot where a line with a gap is ready.
+/// The distribution of a site's amplitude, given that its line, which has a gap, is ready.
 #[derive(Clone, Copy)]
-pub struct Coin {
-    /// Signed as the pulse is.
-    pub chance: f64,
+pub struct Bernoulli {
+    /// The probability of a pulse, with the pulse's sign.
+    pub mean: f64,
     pub logit: f64,
-    /// Of the amplitude, over all sequences. It is 0 where the rules allow no pulse.
+    /// The variance, times the probability that the line is ready. It is 0 where the rules allow no
+    /// pulse.
     pub variance: f64,
 }
 
-impl Coin {
+impl Bernoulli {
     pub fn entropy(&self) -> f64 {
-        entropy_of(self.chance.abs())
+        binary_entropy(self.mean.abs())
     }
 
-    /// Minus the logarithm of an amplitude's chance.
-    pub fn surprise(&self, amplitude: f64) -> f64 {
-        match amplitude * self.chance * self.variance {
-            _ if amplitude == 0.0 => log_sum(0.0, self.logit),
-            allowed if allowed > 0.0 => log_sum(0.0, -self.logit),
-            _ => f64::INFINITY,
+    /// The logarithm of a whole amplitude's probability. It is minus infinity for a pulse that has
+    /// the wrong sign, or that the rules forbid.
+    pub fn log_probability(&self, amplitude: f64) -> f64 {
+        if amplitude == 0.0 {
+            -log_add_exp(0.0, self.logit)
+        } else if amplitude * self.mean * self.variance > 0.0 {
+            -log_add_exp(0.0, -self.logit)
+        } else {
+            f64::NEG_INFINITY
         }
     }
 }
 
-/// One amplitude: the lowest that it may take, plus the heads among some coins. With gaps there is
-/// one coin, which is thrown only if the line is ready: `coins` is that chance, signed as the pulse.
+/// One amplitude, `lowest + span * probability`.
 #[derive(Clone, Copy)]
 struct Site {
     lowest: f64,
-    coins: f64,
+    /// The number of Bernoulli variables. With gaps there is one, which is drawn only if the line is
+    /// ready: the span is then the probability of that, with the pulse's sign.
+    span: f64,
     logit: f64,
-    /// Of heads.
-    chance: f64,
+    /// The probability that a Bernoulli variable is 1.
+    probability: f64,
 }
 
 impl Site {
     #[inline(always)]
-    fn new(lowest: f64, coins: f64, logit: f64) -> Self {
-        let bounded = logit.clamp(-LARGEST_LOGIT, LARGEST_LOGIT);
-        let logit = logit.clamp(-LARGEST_FREE_LOGIT, LARGEST_FREE_LOGIT);
-        Self { lowest, coins, logit, chance: 1.0 / (1.0 + (-bounded).exp()) }
+    fn new(lowest: f64, span: f64, logit: f64) -> Self {
+        let effective = logit.clamp(-MAX_EFFECTIVE_LOGIT, MAX_EFFECTIVE_LOGIT);
+        let logit = logit.clamp(-MAX_LOGIT, MAX_LOGIT);
+        Self { lowest, span, logit, probability: 1.0 / (1.0 + (-effective).exp()) }
     }
 
     #[inline(always)]
     fn amplitude(self) -> f64 {
-        self.lowest + self.coins * self.chance
+        self.lowest + self.span * self.probability
     }
 
+    /// The variance, which is also the amplitude's derivative in the logit. It has the span's sign.
     #[inline(always)]
     fn variance(self) -> f64 {
-        self.coins * self.chance * (1.0 - self.chance)
+        self.span * self.probability * (1.0 - self.probability)
     }
 }
 
@@ -82,9 +98,9 @@ pub struct Point {
     pub amplitudes: Vec<f64>,
     sites: Vec<Site>,
     pub temperature: f64,
-    /// Added to the temperature in the barriers, to shorten steps that the model cannot vouch for.
+    /// What the barriers add to the temperature, to shorten steps that the model cannot vouch for.
     pub damping: f64,
-    /// By line; empty without gaps.
+    /// The automaton of each line, or none if no line has a gap.
     automata: Vec<Automaton>,
 }
 
@@ -94,134 +110,153 @@ impl Point {
             let lowest = f64::from(lines.lowest_at(site));
             Site::new(lowest, 1.0 - lowest, logit)
         };
-        Self::of(logits.iter().enumerate().map(site).collect(), temperature)
+        Self::from_sites(logits.iter().enumerate().map(site).collect(), temperature)
     }
 
-    fn of(sites: Vec<Site>, temperature: f64) -> Self {
+    fn from_sites(sites: Vec<Site>, temperature: f64) -> Self {
         let amplitudes = sites.iter().map(|site| site.amplitude()).collect();
         Self { amplitudes, temperature, damping: 1.0 / sites.len() as f64, sites, automata: vec![] }
     }
 
-    /// The same amplitudes, each held to its present sign, which takes the kink out of its price.
+    /// A point with these amplitudes, each held to its sign, which takes the kink out of its price.
     pub fn with_signs_fixed(&self) -> Self {
         let site = |&amplitude: &f64| {
             let lowest = if amplitude < 0.0 { -1.0 } else { 0.0 };
             Site::new(lowest, 1.0, logit_of(amplitude - lowest))
         };
-        Self::of(self.amplitudes.iter().map(site).collect(), self.temperature)
+        Self::from_sites(self.amplitudes.iter().map(site).collect(), self.temperature)
     }
 
     /// A point whose pulses keep their gaps. They have the signs of these amplitudes, and are
     /// likeliest where those are largest.
     pub fn with_gaps(&self, automata: Vec<Automaton>) -> Self {
         let site = |(site, &amplitude): (usize, &f64)| {
-            let (slot, automaton) = (site / automata.len(), &automata[site % automata.len()]);
-            let logit = logit_of(amplitude.abs()) - THINNING * (automaton.spacing as f64).ln();
-            let logit = if automaton.window.contains(&slot) { logit } else { f64::NEG_INFINITY };
+            let slot = site / automata.len();
+            let automaton = &automata[site % automata.len()];
+            let logit = if automaton.window.contains(&slot) {
+                logit_of(amplitude.abs()) - THINNING_EXPONENT * (automaton.spacing as f64).ln()
+            } else {
+                f64::NEG_INFINITY
+            };
             Site::new(0.0, 1f64.copysign(amplitude), logit)
         };
         let sites = self.amplitudes.iter().enumerate().map(site).collect();
-        Self::of(sites, self.temperature).following(automata)
+        Self::from_sites(sites, self.temperature).with_automata(automata)
     }
 
-    fn following(mut self, automata: Vec<Automaton>) -> Self {
+    fn with_automata(mut self, automata: Vec<Automaton>) -> Self {
         self.automata = automata;
-        if !self.automata.is_empty() {
-            (0..self.sites.len()).for_each(|site| self.follow_gap(site));
+        if self.has_gaps() {
+            (0..self.sites.len()).for_each(|site| self.update_readiness(site));
         }
         self
     }
 
-    /// Brings a site up to date with the pulses before it.
-    pub fn follow_gap(&mut self, site: usize) {
+    fn has_gaps(&self) -> bool {
+        !self.automata.is_empty()
+    }
+
+    /// Brings a site up to date with the pulses before it. Its line is ready if it was ready a slot
+    /// before and did not fire, or if it fired exactly its spacing before.
+    pub fn update_readiness(&mut self, site: usize) {
         let lines = self.automata.len();
         let earlier = |slots: usize| site.checked_sub(slots * lines).map(|site| self.sites[site]);
-        let stays = earlier(1).map_or(1.0, |last| last.coins.abs() * (1.0 - last.chance));
-        let returns = earlier(self.automata[site % lines].spacing).map_or(0.0, Site::amplitude);
-        let own = &mut self.sites[site];
-        own.coins = (stays + returns.abs()).clamp(MIN_READINESS, 1.0).copysign(own.coins);
-        self.amplitudes[site] = own.amplitude();
+        let rested = earlier(1).map_or(1.0, |last| last.span.abs() * (1.0 - last.probability));
+        let fired = earlier(self.automata[site % lines].spacing).map_or(0.0, Site::amplitude).abs();
+        let updated = &mut self.sites[site];
+        updated.span = (rested + fired).clamp(MIN_READINESS, 1.0).copysign(updated.span);
+        self.amplitudes[site] = updated.amplitude();
     }
 
-    /// By line; `None` without gaps.
+    /// The spacing of each line, or `None` if no line has a gap.
     pub fn spacings(&self) -> Option<Vec<usize>> {
-        (!self.automata.is_empty()).then(|| self.automata.iter().map(|one| one.spacing).collect())
+        self.has_gaps().then(|| self.automata.iter().map(|automaton| automaton.spacing).collect())
     }
 
-    /// By site. Other coins give the same sequences when they are thrown from the last slot back.
-    pub fn coins(&self, forward: bool) -> Vec<Coin> {
-        let (lines, mut sites) = (self.automata.len(), self.sites.clone());
+    /// The distribution of each site under gaps. To give the same sequences, it must differ when the
+    /// sites are drawn from the last slot back.
+    pub fn distributions(&self, forward: bool) -> Vec<Bernoulli> {
+        let lines = self.automata.len();
+        let mut sites = self.sites.clone();
         if !forward {
             (0..lines).for_each(|line| self.reverse(line, &mut sites));
         }
-        let coin = |(number, site): (usize, Site)| {
+        let distribution = |(number, site): (usize, Site)| {
             let is_allowed = self.automata[number % lines].window.contains(&(number / lines));
-            Coin {
-                chance: site.chance.copysign(site.coins),
+            Bernoulli {
+                mean: site.probability.copysign(site.span),
                 logit: site.logit,
-                variance: f64::from(is_allowed) * site.variance().abs(),
+                variance: if is_allowed { site.variance().abs() } else { 0.0 },
             }
         };
-        sites.into_iter().enumerate().map(coin).collect()
+        sites.into_iter().enumerate().map(distribution).collect()
     }
 
-    /// Going back, a line is ready where it would be so a whole gap later. The work is in
-    /// logarithms, so that a saturated logit still says what a change costs.
+    /// Replaces a line's `sites` with those for drawing backwards in time.
+    ///
+    /// Going backwards, a line is ready in slot `k` if no pulse follows within the gap. Going
+    /// forwards, that is a line that fires in slot `k`, or is ready and rests in slot
+    /// `k + spacing - 1`. The probabilities are kept as logarithms, so that a saturated logit still
+    /// says what a change costs.
     fn reverse(&self, line: usize, sites: &mut [Site]) {
-        let (lines, spacing) = (self.automata.len(), self.automata[line].spacing);
+        let lines = self.automata.len();
+        let spacing = self.automata[line].spacing;
         let slots = sites.len() / lines;
-        // By slot: that the line is ready and has a pulse, and that it is ready and has none.
+        // For each slot, the logarithm of the probability that the line is ready and fires, and
+        // that it is ready and rests. After the last slot it always rests.
         let (mut fires, mut rests) = (vec![], vec![]);
         for slot in 0..slots + spacing {
-            let returns = slot.checked_sub(spacing).map_or(f64::NEG_INFINITY, |slot| fires[slot]);
-            let ready = log_sum(rests.last().copied().unwrap_or(0.0), returns);
+            let fired = slot.checked_sub(spacing).map_or(f64::NEG_INFINITY, |slot| fires[slot]);
+            let ready = log_add_exp(rests.last().copied().unwrap_or(0.0), fired);
             let logit = if slot < slots { self.sites[slot * lines + line].logit } else { f64::MIN };
-            fires.push(ready - log_sum(0.0, -logit));
-            rests.push(ready - log_sum(0.0, logit));
+            fires.push(ready - log_add_exp(0.0, -logit));
+            rests.push(ready - log_add_exp(0.0, logit));
         }
         for (slot, site) in sites[line..].iter_mut().step_by(lines).enumerate() {
             let (fires, rests) = (fires[slot], rests[slot + spacing - 1]);
-            let ready = log_sum(fires, rests).exp().max(MIN_READINESS);
-            *site = Site::new(0.0, ready.copysign(site.coins), fires - rests);
+            let ready = log_add_exp(fires, rests).exp().max(MIN_READINESS);
+            *site = Site::new(0.0, ready.copysign(site.span), fires - rests);
         }
     }
 
-    /// The same point with its first amplitudes moved, as far as their spans allow.
+    /// This point with its first amplitudes moved by `changes`, as far as their spans allow.
     pub fn shifted(&self, changes: &[f64]) -> Self {
         let mut sites = self.sites.clone();
         for (site, change) in sites.iter_mut().zip(changes) {
-            let chance = (site.chance + change / site.coins).clamp(1e-3, 1.0 - 1e-3);
-            *site = Site::new(site.lowest, site.coins, logit_of(chance));
+            let probability =
+                (site.probability + change / site.span).clamp(SHIFT_MARGIN, 1.0 - SHIFT_MARGIN);
+            *site = Site::new(site.lowest, site.span, logit_of(probability));
         }
-        Self::of(sites, self.temperature).following(self.automata.clone())
+        Self::from_sites(sites, self.temperature).with_automata(self.automata.clone())
     }
 
-    /// Moves a site's logit by what would change its amplitude by `wanted`, to first order. Returns
+    /// Moves a site's logit by what would change its amplitude by `change`, to first order. Returns
     /// the true change.
     #[inline(always)]
-    pub fn move_site(&mut self, site: usize, wanted: f64) -> f64 {
+    pub fn move_site(&mut self, site: usize, change: f64) -> f64 {
         let old = self.sites[site];
-        let reach = |logit: f64| match logit.max(-SATURATED) + LARGEST_STEP {
-            bound if bound > SATURATED => f64::INFINITY,
+        // How high a logit may rise. Only the way through the unsaturated range counts as a step.
+        let ceiling = |logit: f64| match logit.max(-SATURATED_LOGIT) + MAX_LOGIT_STEP {
+            bound if bound > SATURATED_LOGIT => f64::INFINITY,
             bound => bound,
         };
-        let logit = old.logit + wanted * old.variance().recip();
+        let logit = old.logit + change * old.variance().recip();
         let new =
-            Site::new(old.lowest, old.coins, logit.clamp(-reach(-old.logit), reach(old.logit)));
+            Site::new(old.lowest, old.span, logit.clamp(-ceiling(-old.logit), ceiling(old.logit)));
         (self.sites[site], self.amplitudes[site]) = (new, new.amplitude());
         new.amplitude() - old.amplitude()
     }
 
-    /// Of `-temperature * entropy`, in one amplitude.
+    /// The derivative of `-temperature * entropy` in one amplitude.
     #[inline]
-    pub fn entropy_slope(&self, site: usize) -> f64 {
+    pub fn barrier_derivative(&self, site: usize) -> f64 {
         self.temperature * self.sites[site].logit
     }
 
     /// What moving each site costs in entropy, to second order.
     pub fn barriers(&self, damping: f64) -> Vec<Barrier> {
         let barrier = |site: &Site| Barrier {
-            slope: self.temperature * site.logit,
+            derivative: self.temperature * site.logit,
             stiffness: 0.5 * (self.temperature + damping) / site.variance(),
         };
         self.sites.iter().map(barrier).collect()
@@ -231,18 +266,20 @@ impl Point {
         objective - self.temperature * self.entropy()
     }
 
-    /// In nats.
+    /// The entropy of the random sequence, in nats.
     pub fn entropy(&self) -> f64 {
-        if !self.automata.is_empty() {
-            return self.sites.iter().map(|site| site.coins.abs() * entropy_of(site.chance)).sum();
+        if self.has_gaps() {
+            let of_site = |site: &Site| site.span.abs() * binary_entropy(site.probability);
+            return self.sites.iter().map(of_site).sum();
         }
+        // A Bernoulli variable's entropy is `(1 - p) logit - ln p`, and a span here is 1 or 2.
         let mut entropy = 0.0;
-        // One logarithm serves as many sites as cannot make their product underflow.
-        for sites in self.sites.chunks(24) {
+        for sites in self.sites.chunks(SITES_PER_LOGARITHM) {
             let mut product: f64 = 1.0;
-            for &Site { coins, logit, chance, .. } in sites {
-                entropy += coins * (1.0 - chance) * logit.clamp(-LARGEST_LOGIT, LARGEST_LOGIT);
-                product *= if coins == 1.0 { chance } else { chance * chance };
+            for &Site { span, logit, probability: p, .. } in sites {
+                entropy +=
+                    span * (1.0 - p) * logit.clamp(-MAX_EFFECTIVE_LOGIT, MAX_EFFECTIVE_LOGIT);
+                product *= if span == 1.0 { p } else { p * p };
             }
             entropy -= product.ln();
         }
@@ -250,15 +287,15 @@ impl Point {
     }
 }
 
-fn logit_of(chance: f64) -> f64 {
-    (chance / (1.0 - chance)).ln()
+fn logit_of(probability: f64) -> f64 {
+    (probability / (1.0 - probability)).ln()
 }
 
-fn entropy_of(chance: f64) -> f64 {
-    -chance * chance.ln() - (1.0 - chance) * (1.0 - chance).ln()
+fn binary_entropy(p: f64) -> f64 {
+    -p * p.ln() - (1.0 - p) * (1.0 - p).ln()
 }
 
 /// `ln(exp a + exp b)`.
-fn log_sum(a: f64, b: f64) -> f64 {
+fn log_add_exp(a: f64, b: f64) -> f64 {
     a.max(b) + (-(a - b).abs()).exp().ln_1p()
 }

@@ -1,93 +1,111 @@
 //! The gaps within a beam: how long ago each node's lines had their last pulses.
 
-use super::gaps::Throws;
+use super::gaps::Decisions;
 use super::nodes::{Link, Nodes};
-use super::riccati::Rule;
+use super::riccati::FeedbackLaw;
 use engine::{Lines, MAX_LINES};
 
-/// In steps, by line. It counts no further than the line's spacing, where the line is ready.
-pub type Since = [usize; MAX_LINES];
+/// The slots since each line's last pulse. The count stops at the line's spacing, where the line is
+/// ready.
+type SincePulse = [usize; MAX_LINES];
 
-pub struct Waiting {
-    throws: Throws,
+pub struct Readiness {
+    decisions: Decisions,
     temperature: f64,
-    /// By symbol.
+    /// The amplitudes of each symbol.
     amplitudes: Vec<[i8; MAX_LINES]>,
-    /// By node.
-    pub since: Vec<Since>,
+    /// The counts of each node.
+    since_pulse: Vec<SincePulse>,
 }
 
-impl Waiting {
-    pub fn new(throws: Throws, temperature: f64, lines: &Lines) -> Self {
-        let ready = std::array::from_fn(|line| throws.spacings.get(line).copied().unwrap_or(0));
+impl Readiness {
+    /// The readiness of a beam's root, where every line is ready.
+    pub fn new(decisions: Decisions, temperature: f64, lines: &Lines) -> Self {
+        let ready = std::array::from_fn(|line| decisions.spacings.get(line).copied().unwrap_or(0));
         let amplitudes = (0..lines.symbols()).map(|symbol| lines.amplitudes(symbol)).collect();
-        Self { throws, temperature, amplitudes, since: vec![ready] }
+        Self { decisions, temperature, amplitudes, since_pulse: vec![ready] }
     }
 
-    /// As for a beam without gaps, but a choice costs the logarithm of its coin's chance, and one
-    /// that the rules forbid is infinite.
+    /// Writes the children's scores, by symbol and then by parent, as a beam without gaps does. But
+    /// a choice costs `-temperature ln(probability)`, and infinity if the rules forbid it.
     pub fn score_children(
         &self,
         step: usize,
-        rules: &[Rule],
+        laws: &[FeedbackLaw],
         parents: &Nodes,
         scores: &[f32],
         children: &mut Vec<f32>,
     ) {
-        let (throws, lines) = (&self.throws, rules.len());
+        let decisions = &self.decisions;
         children.clear();
         self.amplitudes.iter().for_each(|_| children.extend(scores));
-        // Each earlier line's change, if it is ready.
+        // For each symbol, the change of each earlier line, if that is ready.
         let mut changes = vec![[0.0; MAX_LINES]; self.amplitudes.len()];
-        for (line, rule) in rules.iter().enumerate() {
-            let throw = step * lines + line;
-            let (coin, mean) = (throws.coins[throw], throws.pending(throw, &|k| throws.means[k]));
-            let mut forces: Vec<_> =
-                parents.feedback[line].iter().map(|&own| 2.0 * (own - mean as f32)).collect();
-            for other in 0..lines {
-                let waits = throws.feedback(throw, other);
-                for (force, since) in forces.iter_mut().zip(&self.since) {
-                    *force += waits.get(since[other] - 1).map_or(0.0, |&wait| 2.0 * wait as f32);
-                }
-            }
+        for (line, law) in laws.iter().enumerate() {
+            let decision = step * laws.len() + line;
+            let distribution = decisions.distributions[decision];
+            let feedback = self.feedback(decision, &parents.feedback[line]);
+            let half_inverse = (0.5 * law.inverse_hessian) as f32;
             let symbols = self.amplitudes.iter().zip(&mut changes);
             for ((amplitudes, changes), children) in symbols.zip(children.chunks_mut(scores.len()))
             {
                 let amplitude = f64::from(amplitudes[line]);
-                let change = amplitude - coin.chance;
-                let surprise = self.temperature * coin.surprise(amplitude);
-                let if_ready =
-                    [(surprise + rule.curvature * change * change) as f32, change as f32];
-                let if_waiting = [if amplitude == 0.0 { 0.0 } else { f32::INFINITY }, 0.0];
-                let half = (0.5 * rule.inverse_hessian) as f32;
-                for ((score, &force), since) in children.iter_mut().zip(&forces).zip(&self.since) {
-                    let is_ready = |line: usize| since[line] == throws.spacings[line];
+                let change = amplitude - distribution.mean;
+                let entropy_cost = -self.temperature * distribution.log_probability(amplitude);
+                let cost_if_ready = (entropy_cost + law.curvature * change * change) as f32;
+                let cost_in_gap = if amplitude == 0.0 { 0.0 } else { f32::INFINITY };
+                let nodes = children.iter_mut().zip(&feedback).zip(&self.since_pulse);
+                for ((score, &feedback), since) in nodes {
+                    let is_ready = |line: usize| since[line] == decisions.spacings[line];
                     let earlier = (0..line).filter(|&earlier| is_ready(earlier));
-                    let u = force + earlier.map(|k| rule.cross[k] * changes[k]).sum::<f64>() as f32;
-                    let [fixed, change] = if is_ready(line) { if_ready } else { if_waiting };
-                    *score += fixed + u * (change + half * u);
+                    let cross_term: f64 = earlier.map(|k| law.cross[k] * changes[k]).sum();
+                    let u = feedback + cross_term as f32;
+                    let (cost, change) = if is_ready(line) {
+                        (cost_if_ready, change as f32)
+                    } else {
+                        (cost_in_gap, 0.0)
+                    };
+                    *score += cost + u * (change + half_inverse * u);
                 }
                 changes[line] = change;
             }
         }
     }
 
+    /// Each node's `u` for a decision, without the cross term. Beside the feedback of its state, it
+    /// has that of the gaps that it is in, less their mean, which the reference already holds.
+    fn feedback(&self, decision: usize, state_feedback: &[f32]) -> Vec<f32> {
+        let decisions = &self.decisions;
+        let mean = decisions.total_gap_feedback(decision, &|k| decisions.pulse_probabilities[k]);
+        let mut feedback: Vec<_> =
+            state_feedback.iter().map(|&of_state| 2.0 * (of_state - mean as f32)).collect();
+        for line in 0..decisions.spacings.len() {
+            let gap_feedback = decisions.gap_feedback(decision, line);
+            for (u, since) in feedback.iter_mut().zip(&self.since_pulse) {
+                *u += gap_feedback.get(since[line] - 1).map_or(0.0, |&of_gap| 2.0 * of_gap as f32);
+            }
+        }
+        feedback
+    }
+
+    /// Makes the chosen children the present nodes.
     pub fn advance(&mut self, chosen: &[Link]) {
         let child = |link: &Link| {
             let (parent, symbol) = link.split();
-            let mut since = self.since[parent];
-            for (line, &spacing) in self.throws.spacings.iter().enumerate() {
+            let mut since = self.since_pulse[parent];
+            for (line, &spacing) in self.decisions.spacings.iter().enumerate() {
                 let is_pulse = self.amplitudes[symbol][line] != 0;
                 since[line] = if is_pulse { 1 } else { spacing.min(since[line] + 1) };
             }
             since
         };
-        self.since = chosen.iter().map(child).collect();
+        self.since_pulse = chosen.iter().map(child).collect();
     }
 
-    /// Whether a node keeps its gaps to one of the beam that comes from the other end.
-    pub fn fits(&self, node: usize, other: &Since) -> bool {
-        let lines = self.throws.spacings.iter().zip(self.since[node]).zip(other);
-        lines.into_iter().all(|((&spacing, own), other)| own + other > spacing)
+    /// Whether a node keeps its gaps to a node of the beam that comes from the other end.
+    pub fn fits(&self, node: usize, other: &Self, other_node: usize) -> bool {
+        let (since, other_since) = (&self.since_pulse[node], &other.since_pulse[other_node]);
+        let mut spacings = self.decisions.spacings.iter().enumerate();
+        spacings.all(|(line, &spacing)| since[line] + other_since[line] > spacing)
     }
 }

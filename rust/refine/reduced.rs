@@ -1,34 +1,36 @@
-//! A cheaper engine on the busiest levels alone, for the many early steps of a relaxation.
+//! A cheaper engine on the most populated levels alone, for the many early steps of a relaxation.
 
 use algebra::matrix::{Matrix, height};
 use algebra::simd::reals;
 use engine::{Alphabet, Engine, EnsembleSample};
 
-/// On the levels that these amplitudes fill most: at least so many, and whole packs of them.
-/// On all of them if that saves little.
-pub fn reduced(whole: &Engine, amplitudes: &[f64], levels: usize) -> Engine {
-    let levels = 4 * height(levels.max(2 * whole.goal.subspace()));
-    if 5 * levels > 4 * whole.levels() {
-        return whole.clone();
+/// Returns an engine on the levels that these amplitudes populate most: at least `min_levels`, and
+/// whole packs of four. Returns `None` if that would leave out less than a fifth of the levels.
+pub fn reduced(whole: &Engine, amplitudes: &[f64], min_levels: usize) -> Option<Engine> {
+    let count = 4 * height(min_levels.max(2 * whole.goal.subspace()));
+    if 5 * count > 4 * whole.levels() {
+        return None;
     }
-    let (mut kept, populations): (Vec<_>, _) =
-        ((0..whole.levels()).collect(), populations(whole, amplitudes));
-    kept[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
-    let sample = |old: &EnsembleSample| {
-        EnsembleSample::brief(restricted(&old.alphabet, &kept[..levels])).weighted(old.weight)
+    let populations = populations(whole, amplitudes);
+    let mut ranked: Vec<_> = (0..whole.levels()).collect();
+    // The target's levels stay first.
+    ranked[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
+    let restrict = |sample: &EnsembleSample| {
+        let alphabet = restricted(&sample.alphabet, &ranked[..count]);
+        EnsembleSample::brief(alphabet).weighted(sample.weight)
     };
-    Engine { ensemble: whole.ensemble.iter().map(sample).collect(), ..whole.clone() }
+    Some(Engine { ensemble: whole.ensemble.iter().map(restrict).collect(), ..whole.clone() })
 }
 
-/// Each level's population, summed over the register's slots.
+/// Each level's population in the first ensemble sample, summed over the register's slots.
 fn populations(engine: &Engine, amplitudes: &[f64]) -> Vec<f64> {
-    let (levels, essential, sample) = (engine.levels(), engine.essential(), &engine.ensemble[0]);
-    let (mut state, mut step) =
-        (Matrix::identity(levels, essential), Matrix::zeros(levels, levels));
+    let (levels, essential) = (engine.levels(), engine.essential());
+    let mut state = Matrix::identity(levels, essential);
+    let mut propagator = Matrix::zeros(levels, levels);
     let mut sums = vec![0.0; levels];
     for slot in amplitudes.chunks_exact(engine.lines().count()) {
-        sample.hermite().write_propagator(slot, &mut step.packs);
-        state = &step * &state;
+        engine.ensemble[0].hermite().write_propagator(slot, &mut propagator.packs);
+        state = &propagator * &state;
         for (level, sum) in sums.iter_mut().enumerate() {
             *sum += (0..essential).map(|e| state[(level, e)].norm_sqr()).sum::<f64>();
         }
@@ -36,19 +38,22 @@ fn populations(engine: &Engine, amplitudes: &[f64]) -> Vec<f64> {
     sums
 }
 
-/// The matrices among some levels, made unitary again, as if the others were not there.
-fn restricted(alphabet: &Alphabet, kept: &[usize]) -> Alphabet {
-    let block = |matrix: &Matrix| {
-        Matrix::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i], kept[j])])
+/// The alphabet on some of its levels, made unitary again, as if the others were not there.
+fn restricted(alphabet: &Alphabet, levels: &[usize]) -> Alphabet {
+    let submatrix = |matrix: &Matrix| {
+        Matrix::from_fn(levels.len(), levels.len(), |i, j| matrix[(levels[i], levels[j])])
     };
-    let steps: Vec<_> =
-        alphabet.propagators.iter().map(|step| block(step).nearest_unitary()).collect();
-    let mut slopes = vec![];
-    for (i, slope) in alphabet.derivatives.iter().enumerate() {
-        let step = &steps[i / alphabet.lines.count()];
-        let generator = &step.adjoint() * &block(slope);
-        slopes.push(step * &generator.scaled(0.5.into()).plus(-0.5, &generator.adjoint()));
+    let propagators: Vec<_> =
+        alphabet.propagators.iter().map(|whole| submatrix(whole).nearest_unitary()).collect();
+    let mut derivatives = vec![];
+    for (i, derivative) in alphabet.derivatives.iter().enumerate() {
+        // The derivative of a unitary `D` is `D G` with `G` anti-Hermitian, so keep only that part.
+        let propagator = &propagators[i / alphabet.lines.count()];
+        let generator = &propagator.adjoint() * &submatrix(derivative);
+        let anti_hermitian = generator.scaled(0.5.into()).plus(-0.5, &generator.adjoint());
+        derivatives.push(propagator * &anti_hermitian);
     }
-    let guard: Vec<_> = kept.iter().map(|&level| reals(&alphabet.guard)[2 * level]).collect();
-    Alphabet::new(alphabet.lines.clone(), steps, slopes, &guard).expect("the sizes fit each other")
+    let guard: Vec<_> = levels.iter().map(|&level| reals(&alphabet.guard)[2 * level]).collect();
+    Alphabet::new(alphabet.lines.clone(), propagators, derivatives, &guard)
+        .expect("the sizes fit each other")
 }

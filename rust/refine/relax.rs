@@ -1,38 +1,62 @@
-//! Real amplitudes that minimise `objective - temperature * entropy`.
+//! Real amplitudes that minimise the free energy, `objective - temperature * entropy`.
 //!
 //! The entropy keeps each amplitude inside its bounds, and as far inside as it can afford, which
 //! leaves rounding room to correct itself. Steps are Gauss-Newton steps with state feedback
-//! (iterative LQR), so they follow the curved valley of good gates.
+//! (iterative LQR), so they follow the curved valley of good gates. Each has three parts:
+//!
+//! 1. A Riccati recursion on the linear model gives each site's feedback law.
+//! 2. A line search rolls those laws out on the true dynamics, until the free energy falls.
+//! 3. The damping falls after a full step, and rises after a shortened or a failed one.
+//!
+//! Every method that takes `stop` returns `None` if that returned true.
 
-use super::gaps::Throws;
+use super::gaps::Decisions;
 use super::kernel::{Kernel, with_kernel};
-use super::linear::Linear;
+use super::linear::LinearModel;
 use super::point::Point;
 use super::riccati::{Leg, Policy, Weights};
 use algebra::simd::{Packed, ZERO};
 use engine::{Engine, Figures, MAX_LINES, Workspace};
 
-/// A gain of this share of the objective's fixed part is not worth another step.
-const UNFELT: f64 = 1e-3;
+/// A decrease of this fraction of the objective's fixed part is not worth another step.
+const NEGLIGIBLE_DECREASE: f64 = 1e-3;
+/// The fractions of a full step that the line search tries, in turn.
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
+/// A full step divides the damping by this.
+const DAMPING_FALL: f64 = 4.0;
+/// After a shortened step, the damping is this times the damped temperature over the step's length.
+const DAMPING_AFTER_SHORT_STEP: f64 = 0.7;
+/// After a failed step, the damping is this times the damped temperature.
+const DAMPING_AFTER_FAILURE: f64 = 10.0;
+/// A failed step is the last if the damping exceeds the objective by this many temperatures.
+const MAX_DAMPING: f64 = 1e3;
 
 pub struct Relaxation<'a> {
     point: Point,
     pub figures: Figures,
-    pub linear: Linear<'a>,
-    /// The first sites, which steps leave as they are.
-    held: usize,
+    pub linear: LinearModel<'a>,
+    /// The number of sites, from the first, that steps leave as they are.
+    frozen_sites: usize,
     space: Workspace,
 }
 
+/// A step that the line search accepted.
+struct Step {
+    point: Point,
+    figures: Figures,
+    /// The decrease of the free energy.
+    decrease: f64,
+    /// The fraction of a full step.
+    length: f64,
+}
+
 impl<'a> Relaxation<'a> {
-    /// `None`, here and below, if `stop` said so.
     pub fn new(engine: &'a Engine, point: Point, stop: &dyn Fn() -> bool) -> Option<Self> {
         let mut space = Workspace::default();
         let figures = engine.relaxed(&point.amplitudes, &mut space);
-        let mut linear = Linear::new(engine);
+        let mut linear = LinearModel::new(engine);
         linear.update(&point.amplitudes, &mut space, stop)?;
-        Some(Self { point, figures, linear, held: 0, space })
+        Some(Self { point, figures, linear, frozen_sites: 0, space })
     }
 
     pub fn point(&self) -> &Point {
@@ -43,16 +67,22 @@ impl<'a> Relaxation<'a> {
         self.point.temperature
     }
 
-    /// Without its fixed part, which no search can change.
+    /// The objective without its fixed part, which no search can change.
     pub fn objective(&self) -> f64 {
         self.figures.objective - self.linear.engine.prices.fixed
     }
 
-    /// Moves to another point, whose first `held` sites then stay put.
-    pub fn move_to(&mut self, point: Point, held: usize, stop: &dyn Fn() -> bool) -> Option<()> {
+    /// Moves to another point, whose first `frozen_sites` then stay put.
+    pub fn move_to(
+        &mut self,
+        point: Point,
+        frozen_sites: usize,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
         self.figures = self.linear.engine.relaxed(&point.amplitudes, &mut self.space);
         self.linear.update(&point.amplitudes, &mut self.space, stop)?;
-        (self.point, self.held) = (point, held);
+        self.point = point;
+        self.frozen_sites = frozen_sites;
         Some(())
     }
 
@@ -60,100 +90,125 @@ impl<'a> Relaxation<'a> {
         self.point.temperature /= factor;
     }
 
-    /// Steps until an undamped one would gain less than twice the temperature, or too little to feel.
-    /// Returns the steps taken.
-    pub fn settle(&mut self, max_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
-        let (engine, temperature) = (self.linear.engine, self.temperature());
-        let least_gain = (2.0 * temperature).max(UNFELT * engine.prices.fixed);
-        for step in 1..=max_steps {
-            let whole = Leg { slots: 0..engine.slots, forward: true };
-            // Features whose curvature is below the barrier's do not bend a step.
-            let weights = Weights {
-                terminal: 1.0,
-                running: 0.0,
-                negligible: temperature + self.point.damping,
-            };
-            let mut barriers = self.point.barriers(self.point.damping);
-            let (point, damping) = (&self.point, self.point.damping);
-            let throws = Throws::new(&self.linear, point, whole.travel(), damping, &mut barriers);
-            barriers[..self.held].iter_mut().for_each(|barrier| barrier.stiffness = f64::INFINITY);
-            let policy = Policy::new(&self.linear, whole, weights, &barriers, throws, stop)?;
-            let energy = self.point.free_energy(self.figures.objective);
-            let accepted = STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
-                let point = with_kernel!(engine, |kernel| self.steer(kernel, &policy, length));
-                // A later pass starts where the one before it ended, so repeats are played afresh.
-                let figures = match engine.repeats {
-                    1 => engine.relaxed_figures(&point.amplitudes, &mut self.space),
-                    _ => engine.relaxed(&point.amplitudes, &mut self.space),
-                };
-                let gain = energy - point.free_energy(figures.objective);
-                (gain > 0.0).then_some((point, figures, gain, length))
-            });
-            let damped = temperature + self.point.damping;
-            let Some((point, figures, gain, length)) = accepted else {
-                if self.point.damping > 1e3 * temperature + self.objective() {
-                    return Some(step);
+    /// Takes steps until a full, undamped one would lower the free energy by less than twice the
+    /// temperature, or negligibly. Returns the number of steps, failed ones included.
+    pub fn minimize(&mut self, max_steps: usize, stop: &dyn Fn() -> bool) -> Option<usize> {
+        let temperature = self.temperature();
+        let min_decrease =
+            (2.0 * temperature).max(NEGLIGIBLE_DECREASE * self.linear.engine.prices.fixed);
+        for count in 1..=max_steps {
+            let damped_temperature = temperature + self.point.damping;
+            let policy = self.policy(stop)?;
+            let Some(Step { point, figures, decrease, length }) = self.line_search(&policy, stop)
+            else {
+                if self.point.damping > MAX_DAMPING * temperature + self.objective() {
+                    return Some(count);
                 }
-                self.point.damping = 10.0 * damped;
+                self.point.damping = DAMPING_AFTER_FAILURE * damped_temperature;
                 continue;
             };
             self.linear.update(&point.amplitudes, &mut self.space, stop)?;
-            (self.point, self.figures) = (point, figures);
-            self.point.damping =
-                if length == 1.0 { self.point.damping / 4.0 } else { 0.7 * damped / length };
-            if gain * damped < length * temperature * least_gain {
-                return Some(step);
+            self.point = point;
+            self.figures = figures;
+            self.point.damping = if length == 1.0 {
+                self.point.damping / DAMPING_FALL
+            } else {
+                DAMPING_AFTER_SHORT_STEP * damped_temperature / length
+            };
+            // This step was `length * temperature / damped_temperature` of a full, undamped one.
+            if decrease * damped_temperature < length * temperature * min_decrease {
+                return Some(count);
             }
         }
         Some(max_steps)
     }
 
+    /// The feedback laws of a Gauss-Newton step from the present point.
+    fn policy(&self, stop: &dyn Fn() -> bool) -> Option<Policy> {
+        let (linear, point) = (&self.linear, &self.point);
+        let leg = Leg { slots: 0..linear.engine.slots, forward: true };
+        // Features whose curvature is below the barrier's do not bend a step.
+        let negligible = point.temperature + point.damping;
+        let weights = Weights { terminal: 1.0, running: 0.0, negligible };
+        let mut barriers = point.barriers(point.damping);
+        let decisions = Decisions::new(linear, point, leg.travel(), point.damping, &mut barriers);
+        for barrier in &mut barriers[..self.frozen_sites] {
+            barrier.stiffness = f64::INFINITY;
+        }
+        Policy::new(linear, leg, weights, &barriers, decisions, stop)
+    }
+
+    /// Returns the longest step that lowers the free energy, if any does, and leaves its evaluation
+    /// in the workspace.
+    fn line_search(&mut self, policy: &Policy, stop: &dyn Fn() -> bool) -> Option<Step> {
+        let engine = self.linear.engine;
+        let free_energy = self.point.free_energy(self.figures.objective);
+        STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
+            let point = with_kernel!(engine, |kernel| self.roll_out(kernel, policy, length));
+            // A later pass starts where the one before it ended, so repeats are played afresh.
+            let figures = match engine.repeats {
+                1 => engine.relaxed_figures(&point.amplitudes, &mut self.space),
+                _ => engine.relaxed(&point.amplitudes, &mut self.space),
+            };
+            let decrease = free_energy - point.free_energy(figures.objective);
+            (decrease > 0.0).then_some(Step { point, figures, decrease, length })
+        })
+    }
+
     /// Plays the policy, so that each site reacts to what the earlier ones really did. Leaves the
     /// final states and the leakage of that one pass in the workspace.
     #[inline(always)]
-    fn steer<S: Packed, const IS_SMALL: bool>(
+    fn roll_out<S: Packed, const IS_SMALL: bool>(
         &mut self,
         kernel: Kernel<S, IS_SMALL>,
         policy: &Policy,
         length: f64,
     ) -> Point {
-        let (linear, engine, Kernel { simd, lines, carried, .. }) =
-            (&self.linear, self.linear.engine, kernel);
-        let (ensemble, part, square) = (engine.ensemble.len(), kernel.part(), kernel.square());
+        let (linear, engine) = (&self.linear, self.linear.engine);
+        let Kernel { simd, lines, carried, .. } = kernel;
+        let ensemble_size = engine.ensemble.len();
+        let (sample_packs, matrix_size) = (kernel.sample_packs(), kernel.matrix_size());
         let mut state: Vec<_> = linear.state(0).flatten().copied().collect();
-        let (mut next, mut guarded) = (state.clone(), vec![ZERO; part]);
-        let (mut step, mut leaks) = (vec![ZERO; square], vec![ZERO; ensemble]);
+        let mut next = state.clone();
+        let mut guarded = vec![ZERO; sample_packs];
+        let mut propagator = vec![ZERO; matrix_size];
+        let mut leaks = vec![ZERO; ensemble_size];
         let mut point = self.point.clone();
-        let gains = policy.gains.chunks_exact(lines * ensemble * part);
-        for (slot, (gains, references)) in
-            gains.zip(linear.propagators.chunks_exact(ensemble * square)).enumerate()
-        {
+        let gains = policy.gains.chunks_exact(lines * ensemble_size * sample_packs);
+        let references = linear.propagators.chunks_exact(ensemble_size * matrix_size);
+        for (slot, (gains, references)) in gains.zip(references).enumerate() {
+            // Each line's amplitude follows its feedback law, `d = -h (length bias + u)`.
             let mut changes = [0.0; MAX_LINES];
             for (line, site) in (slot * lines..(slot + 1) * lines).enumerate() {
-                let (rule, mut along) = (&policy.rules[site], simd.empty_sum());
-                for m in 0..ensemble {
-                    let gain = &gains[(line * ensemble + m) * part..][..part];
-                    let (x, reference) =
-                        (&state[m * part..][..part], &references[m * square..][..part]);
-                    for i in 0..part {
-                        along = simd.fma(gain[i], simd.sub(x[i], reference[i]), along);
+                let law = &policy.laws[site];
+                let mut feedback = simd.empty_sum();
+                for m in 0..ensemble_size {
+                    let gain = &gains[(line * ensemble_size + m) * sample_packs..][..sample_packs];
+                    let x = &state[m * sample_packs..][..sample_packs];
+                    let reference = &references[m * matrix_size..][..sample_packs];
+                    for i in 0..sample_packs {
+                        feedback = simd.fma(gain[i], simd.sub(x[i], reference[i]), feedback);
                     }
                 }
-                let mut force =
-                    length * rule.bias + 2.0 * simd.sum(along) + rule.crossed(&changes[..line]);
-                if let Some(throws) = &policy.throws {
-                    let growth = |site: usize| point.amplitudes[site].abs() - throws.means[site];
-                    force += 2.0 * throws.pending(site, &growth);
+                let mut derivative =
+                    length * law.bias + 2.0 * simd.sum(feedback) + law.cross_term(&changes[..line]);
+                if let Some(decisions) = &policy.decisions {
+                    let growth = |site: usize| {
+                        point.amplitudes[site].abs() - decisions.pulse_probabilities[site]
+                    };
+                    derivative += 2.0 * decisions.total_gap_feedback(site, &growth);
                 }
-                changes[line] = point.move_site(site, -force * rule.inverse_hessian);
-                if policy.throws.is_some() {
-                    point.follow_gap(site);
+                changes[line] = point.move_site(site, -derivative * law.inverse_hessian);
+                if policy.decisions.is_some() {
+                    point.update_readiness(site);
                 }
             }
+            // The states then go through the slot at those amplitudes.
             for (m, (sample, leak)) in engine.ensemble.iter().zip(&mut leaks).enumerate() {
-                let next = &mut next[m * part..][..part];
-                kernel.interpolate::<false>(sample, &point.amplitudes[slot * lines..], &mut step);
-                kernel.multiply(carried, &step, &state[m * part..], next);
+                let next = &mut next[m * sample_packs..][..sample_packs];
+                let amplitudes = &point.amplitudes[slot * lines..];
+                kernel.interpolate::<false>(sample, amplitudes, &mut propagator);
+                kernel.multiply(carried, &propagator, &state[m * sample_packs..], next);
                 kernel.guarded(sample, next, &mut guarded);
                 for (&x, &guarded) in next.iter().zip(&guarded) {
                     *leak = simd.fma(x, guarded, *leak);
@@ -161,9 +216,9 @@ impl<'a> Relaxation<'a> {
             }
             std::mem::swap(&mut state, &mut next);
         }
-        for (m, last) in self.space.finals.iter_mut().enumerate() {
-            let size = last.packs.len();
-            last.packs.copy_from_slice(&state[m * part..][..size]);
+        for (m, final_state) in self.space.finals.iter_mut().enumerate() {
+            let size = final_state.packs.len();
+            final_state.packs.copy_from_slice(&state[m * sample_packs..][..size]);
             self.space.leaks[m] = simd.sum(leaks[m]);
         }
         point

@@ -1,32 +1,43 @@
-//! Rounds a relaxation: a beam from each end, and the best pairs where they meet.
+//! Rounds a relaxation to a sequence.
+//!
+//! 1. Choose the slot where the two halves meet.
+//! 2. Search each half with a beam, from its own end of the gate to that slot.
+//! 3. Pair the halves whose errors cancel best in the linear model.
+//! 4. Simulate the best few pairs, and keep the best.
 
 use super::beam::Beam;
-use super::gaps::Throws;
-use super::junction::{self, Junction};
+use super::gaps::Decisions;
+use super::meeting_point::{self, MeetingPoint};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
 use engine::{Figures, Workspace};
-use search::join::best_pairs;
+use search::join::{Cloud, best_pairs};
 use search::{Generator, Monitor};
 
 /// A beam has half its final width this many slots before the end of its leg.
-const TAPER: usize = 50;
-/// The cost of one pulse's worth of deviation, in units of the temperature: at the junction, where
-/// it packs both clouds tightly, and in every slot, where it keeps the linear model true.
-const TERMINAL: f64 = 8e3;
-const RUNNING: f64 = 0.08;
-/// A deviation that no join cancels costs its square, so more weight would only waste pulses.
-const MAX_TERMINAL: f64 = 0.7;
-/// Features are left uncorrected if all that the sites can do to them is this share of the objective.
-const NEGLIGIBLE: f64 = 1e-3;
-const PAIRS_CHECKED: usize = 16;
+const TAPER_SLOTS: usize = 50;
+/// The cost of one pulse's worth of deviation at the meeting point, in units of the temperature. It
+/// packs both clouds tightly.
+const TERMINAL_WEIGHT: f64 = 8e3;
+/// The cost of one pulse's worth of deviation in every slot, in units of the temperature. It keeps
+/// the linear model true.
+const RUNNING_WEIGHT: f64 = 0.08;
+/// The limit on the terminal weight, in units of the objective. A deviation that no join cancels
+/// costs its square, so more weight would only waste pulses.
+const MAX_TERMINAL_WEIGHT: f64 = 0.7;
+/// Features are left uncorrected if all that the sites can do to them is this fraction of the
+/// objective, or of one site's typical effect if that is less.
+const NEGLIGIBLE_FRACTION: f64 = 1e-3;
+/// The number of pairs of halves that are simulated.
+const PAIRS_SIMULATED: usize = 16;
 
-/// The nodes that both beams visit, for each node of their final width.
+/// The nodes that both beams visit, for each node of their final width: the integral of the taper.
 pub fn nodes_per_width(slots: usize) -> f64 {
-    (2 * TAPER) as f64 * (slots as f64 / (2 * TAPER) as f64).ln_1p()
+    (2 * TAPER_SLOTS) as f64 * (slots as f64 / (2 * TAPER_SLOTS) as f64).ln_1p()
 }
 
-/// A sequence close to the relaxation. `None` if the watch stopped it.
+/// Returns a sequence close to the relaxation, with its figures on the relaxation's model, or `None`
+/// if the monitor stopped the search.
 pub fn round(
     relaxation: &Relaxation,
     width: usize,
@@ -34,32 +45,54 @@ pub fn round(
     space: &mut Workspace,
     monitor: &Monitor,
 ) -> Option<(Figures, Vec<i8>)> {
-    let (linear, stop) = (&relaxation.linear, monitor.stop);
+    let linear = &relaxation.linear;
     let engine = linear.engine;
-    let Junction { slot: junction, quietness } = junction::choose(linear, generator);
-    let unit = relaxation.temperature() / linear.mean_square_response().max(1e-30);
-    let weights = Weights {
-        terminal: (unit * TERMINAL * quietness.sqrt()).min(MAX_TERMINAL),
-        running: unit * RUNNING * quietness,
-        negligible: NEGLIGIBLE * relaxation.objective().min(linear.mean_square_response()),
-    };
-    let widths = |remaining: usize| (width * TAPER).div_ceil(TAPER + remaining);
-    let search = |leg: Leg, stop: &dyn Fn() -> bool| {
-        let mut barriers = relaxation.point().barriers(0.0);
-        let throws = Throws::new(linear, relaxation.point(), leg.travel(), 0.0, &mut barriers);
-        let policy = Policy::new(linear, leg, weights, &barriers, throws, stop)?;
-        Beam::search(relaxation, policy, &widths, stop)
-    };
-    let ((early, first), (late, second)) = monitor.both(
-        |stop| search(Leg { slots: 0..junction, forward: true }, stop),
-        |stop| search(Leg { slots: junction..engine.slots, forward: false }, stop),
+    let MeetingPoint { slot, quietness } = meeting_point::choose(linear, generator);
+
+    let weights = weights(relaxation, quietness);
+    let early_leg = || Leg { slots: 0..slot, forward: true };
+    let late_leg = || Leg { slots: slot..engine.slots, forward: false };
+    let ((early, early_cloud), (late, late_cloud)) = monitor.both(
+        |stop| search_leg(relaxation, early_leg(), weights, width, stop),
+        |stop| search_leg(relaxation, late_leg(), weights, width, stop),
     )?;
-    let fit = |a, b| early.fits(a, &late, b);
-    let (a, b): (Vec<_>, _) =
-        best_pairs(first, second, &linear.residual, PAIRS_CHECKED, &fit, stop).into_iter().unzip();
+
+    let fits = |early_node, late_node| early.fits(early_node, &late, late_node);
+    let pairs =
+        best_pairs(early_cloud, late_cloud, &linear.residual, PAIRS_SIMULATED, &fits, monitor.stop);
+
     // If no two halves fit, the lines stay idle.
-    let mut sequences = vec![vec![0; engine.sites()]; a.len().max(1)];
-    early.trace_back(engine.lines(), a, &mut sequences);
-    late.trace_back(engine.lines(), b, &mut sequences);
+    let mut sequences = vec![vec![0; engine.sites()]; pairs.len().max(1)];
+    let (early_nodes, late_nodes) = pairs.into_iter().unzip();
+    early.trace_back(engine.lines(), early_nodes, &mut sequences);
+    late.trace_back(engine.lines(), late_nodes, &mut sequences);
     Some(monitor.best_of(engine, sequences, space))
+}
+
+/// The weights of a deviation in both beams, which grow with the meeting point's quietness.
+fn weights(relaxation: &Relaxation, quietness: f64) -> Weights {
+    let response = relaxation.linear.mean_square_response();
+    // At this weight, one pulse's worth of deviation costs the temperature.
+    let unit = relaxation.temperature() / response.max(1e-30);
+    Weights {
+        terminal: (unit * TERMINAL_WEIGHT * quietness.sqrt()).min(MAX_TERMINAL_WEIGHT),
+        running: unit * RUNNING_WEIGHT * quietness,
+        negligible: NEGLIGIBLE_FRACTION * relaxation.objective().min(response),
+    }
+}
+
+/// Searches one leg with a beam that widens to `width`, guided by the leg's Riccati recursion.
+fn search_leg(
+    relaxation: &Relaxation,
+    leg: Leg,
+    weights: Weights,
+    width: usize,
+    stop: &dyn Fn() -> bool,
+) -> Option<(Beam, Cloud)> {
+    let (linear, point) = (&relaxation.linear, relaxation.point());
+    let mut barriers = point.barriers(0.0);
+    let decisions = Decisions::new(linear, point, leg.travel(), 0.0, &mut barriers);
+    let policy = Policy::new(linear, leg, weights, &barriers, decisions, stop)?;
+    let tapered = |slots_left: usize| (width * TAPER_SLOTS).div_ceil(TAPER_SLOTS + slots_left);
+    Beam::search(relaxation, policy, &tapered, stop)
 }
