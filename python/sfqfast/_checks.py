@@ -18,10 +18,12 @@ Complexes = NDArray[np.complex128]
 Symbols = NDArray[np.int8]
 Seed = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | None
 
+# The limit on the threads that a call may ask for.
 MAX_WORKERS = 1024
 
 
 def expected(name: str, what: str, value: object, hint: str = "") -> InputError:
+    """The error for an argument that is not `what`, for the caller to raise."""
     shown = reprlib.repr(value.item() if isinstance(value, np.generic) else value)
     return InputError(f"{name}: expected {what}, got {shown}" + (f"; {hint}" if hint else ""))
 
@@ -72,17 +74,17 @@ def fraction(name: str, value: object) -> float:
     return number
 
 
-def whole(name: str, value: object, least: int, most: int) -> int:
+def whole(name: str, value: object, minimum: int, maximum: int) -> int:
     number = real(name, value)
-    nearest = min(max(round(number), least), most)
+    nearest = min(max(round(number), minimum), maximum)
     if number != nearest:
-        what = f"a whole number from {least} to the limit of {most:,}"
+        what = f"a whole number from {minimum} to the limit of {maximum:,}"
         raise expected(name, what, value, f"the nearest is {nearest}")
     return nearest
 
 
 def workers(value: object) -> int:
-    """The most threads to use, where 0 stands for one on each core."""
+    """The limit on threads, where 0 stands for one on each core."""
     if value is None or (isinstance(value, int) and value == -1):
         return 0
     return whole("workers", value, 1, MAX_WORKERS)
@@ -96,13 +98,14 @@ def generator(rng: Seed) -> np.random.Generator:
 
 
 def seed(rng: Seed) -> int:
-    """One for the engine."""
+    """A seed for the engine, drawn from `rng`."""
     return int(generator(rng).integers(1 << 53))
 
 
 def nearest_name(name: object, known: Iterable[str]) -> str:
-    by_lower = {option.lower(): option for option in known}
-    return by_lower[difflib.get_close_matches(str(name).lower(), by_lower, 1, 0)[0]]
+    by_lower_case = {option.lower(): option for option in known}
+    [nearest] = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0)
+    return by_lower_case[nearest]
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
@@ -136,20 +139,20 @@ def array(name: str, value: object, kinds: str = "biuf") -> NDArray[Any]:
 
 
 def first_where(entries: NDArray[Any], mask: NDArray[np.bool_]) -> str:
-    """The first marked entry and its place."""
+    """The first marked entry and its index, as text for a message."""
     index = np.unravel_index(np.argmax(mask), mask.shape)
     shown = "NaN" if np.isnan(entries[index]) else entries[index].item()
     return f"{shown} at index {', '.join(map(str, index)) or 0}"
 
 
 def in_other_units(value: float) -> str:
-    """What a frequency that is too large for GHz probably was."""
+    """A hint at the unit in which a frequency that is too large for GHz was probably given."""
     unit, scale = ("Hz", 1e9) if abs(value) >= 1e5 else ("MHz", 1e3)
     return f"if that is in {unit}, give {value / scale:g}"
 
 
 def gigahertz(name: str, value: object, *, usual: float, most: float) -> float:
-    """A positive frequency: refused above `most`, and doubted above `usual`."""
+    """A positive frequency: refused above `maximum`, and warned of above `usual`."""
     number = positive(name, value)
     if number > most:
         raise expected(name, f"GHz, at most {most:g}", value, in_other_units(number))

@@ -6,8 +6,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 
+# The path of each of this package's files begins with this.
 _PACKAGE = os.path.dirname(__file__) + os.sep
+# This is true within `already_warned`.
 _ALREADY_WARNED = ContextVar("already_warned", default=False)
 
 
@@ -37,7 +40,7 @@ class TruncationWarning(SfqWarning):
 
 @contextmanager
 def already_warned() -> Iterator[None]:
-    """No warnings of improbable values, for a problem that was posed before.
+    """Silences the warnings of improbable values, for a problem that was posed before.
 
     Unlike a filter of the `warnings` module, this holds for the calling thread alone.
     """
@@ -49,18 +52,19 @@ def already_warned() -> Iterator[None]:
 
 
 def warn(message: str, category: type[SfqWarning] = ImprobableValueWarning) -> None:
-    """Warn at the line of the first caller outside this package."""
+    """Warns at the line of the first caller outside this package."""
     if category is ImprobableValueWarning and _ALREADY_WARNED.get():
         return
-    level, frame = 1, inspect.currentframe()
+    stacklevel = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_back and _is_in_package(frame):
+        stacklevel += 1
+        frame = frame.f_back
+    warnings.warn(message, category, stacklevel=stacklevel)
+
+
+def _is_in_package(frame: FrameType) -> bool:
+    code = frame.f_code
     # The `__init__` that a dataclass generates has "<string>" for a file.
-    while (
-        frame
-        and frame.f_back
-        and (
-            frame.f_code.co_filename.startswith(_PACKAGE)
-            or (frame.f_code.co_filename, frame.f_code.co_name) == ("<string>", "__init__")
-        )
-    ):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    is_generated = code.co_filename == "<string>" and code.co_name == "__init__"
+    return is_generated or code.co_filename.startswith(_PACKAGE)

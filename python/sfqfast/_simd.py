@@ -7,7 +7,7 @@ from . import _core
 
 
 def simd_paths() -> list[str]:
-    """Those of "avx512", "avx2", "neon" and "scalar" that this machine has, widest first."""
+    """This machine's paths among "avx512", "avx2", "neon" and "scalar", widest first."""
     return _core.simd_paths()
 
 
