@@ -5,7 +5,9 @@ import re
 
 from .. import _checks as check
 
+# A decimal number without a sign.
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+# An angle has a sign, a factor, pi, a divisor and a mark for degrees. Each part is optional.
 _ANGLE = re.compile(rf"([+-]?)({_NUMBER})?(\*?(?:pi|π))?(?:/({_NUMBER}))?(deg|°)?")
 
 

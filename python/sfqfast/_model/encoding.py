@@ -9,17 +9,17 @@ from .._checks import Reals
 from .hamiltonian import Hamiltonian
 from .layout import occupations_of
 
-# A ladder's steps are at least this many times as strong as its links that skip a level.
-_LADDER_CONTRAST = 3
-# Two links are alike if the weaker is above this share of the stronger.
+# In a chain, the couplings of neighbours are over this many times those that skip a state.
+_CHAIN_CONTRAST = 3
+# Two couplings are alike if the weaker is above this fraction of the stronger.
 _ALIKE = 0.9
 
 
 def parts_by_axis(occupations: NDArray[np.intp], shape: Sequence[int]) -> list[list[int]] | None:
-    """With the states laid out in `shape`: the parts whose level changes along each axis.
+    """The parts whose level changes along each axis, when the states are laid out in `shape`.
 
-    `occupations` has a row for each state. None if a part changes along several axes, so that the
-    states are no product of that shape.
+    `occupations` has a row for each state. Returns None if a part changes along several axes, so
+    that the states are no product of that shape.
     """
     grid = occupations.reshape(*shape, -1)
     changes = np.array(
@@ -28,7 +28,9 @@ def parts_by_axis(occupations: NDArray[np.intp], shape: Sequence[int]) -> list[l
             for axis in range(len(shape))
         ]
     )
-    return None if changes.sum(axis=0).max() > 1 else [np.flatnonzero(c).tolist() for c in changes]
+    if changes.sum(axis=0).max() > 1:
+        return None
+    return [np.flatnonzero(along_axis).tolist() for along_axis in changes]
 
 
 def are_qubits(system: Hamiltonian) -> bool:
@@ -40,43 +42,52 @@ def are_qubits(system: Hamiltonian) -> bool:
     if count not in (4, 8):
         return count <= 2
     if len(system.dims) == 1:
-        return not any(_is_ladder(links) for links in _links(system))
+        return not any(_is_ladder(couplings) for couplings in _couplings(system))
     return are_bits(occupations_of(system.states, system.dims))
 
 
 def are_bits(occupations: NDArray[np.intp]) -> bool:
-    """Whether 2, 4 or 8 states count up in binary, with each bit held by parts of its own."""
-    return parts_by_axis(occupations, (2,) * (len(occupations).bit_length() - 1)) is not None
+    """Whether 2, 4 or 8 states count up in binary, with each bit stored in parts of its own."""
+    return parts_by_axis(occupations, (2,) * qubit_count(len(occupations))) is not None
+
+
+def qubit_count(states: int) -> int:
+    """The number of qubits that have so many states, rounded down."""
+    return states.bit_length() - 1
 
 
 def drives_a_qubit(system: Hamiltonian) -> bool:
-    """Whether a control flips one qubit of the states alike, whatever the others hold."""
+    """Whether a control flips one qubit about equally strongly, whatever the others' state."""
     states = np.arange(len(system.states))
-    for links in _links(system):
-        for bit in 2 ** np.arange(len(states).bit_length() - 1):
-            flips = links[states, states ^ bit]
-            if flips.min() > _ALIKE * flips.max() and not _is_chain(links):
+    for couplings in _couplings(system):
+        for bit in 2 ** np.arange(qubit_count(len(states))):
+            flips = couplings[states, states ^ bit]
+            if flips.min() > _ALIKE * flips.max() and not _is_chain(couplings):
                 return True
     return False
 
 
-def links_each_to_the_next(system: Hamiltonian) -> bool:
-    """Whether the controls together do so, as for the levels of one part."""
-    return bool(np.diag(np.sum(_links(system), axis=0), 1).all())
+def couples_all_neighbours(system: Hamiltonian) -> bool:
+    """Whether the controls together couple each state to the next, as for levels of one part."""
+    return bool(np.diag(np.sum(_couplings(system), axis=0), 1).all())
 
 
-def _links(system: Hamiltonian) -> list[Reals]:
+def _couplings(system: Hamiltonian) -> list[Reals]:
     """Each control's magnitudes among the essential states, in the order of their indices."""
-    block = np.ix_(sorted(system.states), sorted(system.states))
-    return [np.abs(control[block]) for control in system.controls]
+    essential = np.ix_(sorted(system.states), sorted(system.states))
+    return [np.abs(control[essential]) for control in system.controls]
 
 
-def _is_chain(links: Reals) -> bool:
-    steps, skips = np.diag(links, 1), np.diag(links, 2)
-    return bool(steps.min() > _LADDER_CONTRAST * skips.max() + 1e-6 * links.max())
+def _is_chain(couplings: Reals) -> bool:
+    """Whether each state is coupled to the next, and far more strongly than to the one after."""
+    nearest, next_nearest = np.diag(couplings, 1), np.diag(couplings, 2)
+    return bool(nearest.min() > _CHAIN_CONTRAST * next_nearest.max() + 1e-6 * couplings.max())
 
 
-def _is_ladder(links: Reals) -> bool:
-    """On qubits, every other step of a chain would be the same flip of the last one."""
-    flips = np.diag(links, 1)[::2]
-    return _is_chain(links) and bool(flips.min() < _ALIKE * flips.max())
+def _is_ladder(couplings: Reals) -> bool:
+    """Whether the couplings are a chain that qubits cannot have.
+
+    On qubits, every other coupling of a chain would be the same flip of the last qubit.
+    """
+    flips = np.diag(couplings, 1)[::2]
+    return _is_chain(couplings) and bool(flips.min() < _ALIKE * flips.max())

@@ -3,33 +3,36 @@
 from typing import Any
 
 from .._errors import InputError
-from .layout import library_of
+from .layout import is_instance_of, library_of
 
-_CHANNEL = "target: expected a gate, got a superoperator or channel; give its unitary"
+# The message for a target that is a channel.
+_CHANNEL_MESSAGE = "target: expected a gate, got a superoperator or channel; give its unitary"
 
 
 def as_matrix(target: Any, *, allow_kets: bool = False) -> Any:
-    """Anything else comes back as it is. No package is imported unless the target is its own."""
+    """The matrix of a gate of Qiskit or Cirq. Any other target comes back as it is.
+
+    No package is imported unless the target is its own.
+    """
     library = library_of(target)
     if library == "Qiskit":
-        kinds = {kind.__name__ for kind in type(target).__mro__}
-        if allow_kets and "Statevector" in kinds:
+        if allow_kets and is_instance_of(target, "Statevector"):
             return target.reverse_qargs().data
-        return _from_qiskit(target, kinds)
+        return _from_qiskit(target)
     if library == "Cirq":
         return _from_cirq(target)
     if library == "QuTiP" and getattr(target, "issuper", False):
-        raise InputError(_CHANNEL)
+        raise InputError(_CHANNEL_MESSAGE)
     return target
 
 
-def _from_qiskit(target: Any, kinds: set[str]) -> Any:
+def _from_qiskit(target: Any) -> Any:
     from qiskit import QiskitError
     from qiskit.quantum_info import Operator
 
-    if "QuantumChannel" in kinds:
-        raise InputError(_CHANNEL)
-    if "QuantumState" in kinds:
+    if is_instance_of(target, "QuantumChannel"):
+        raise InputError(_CHANNEL_MESSAGE)
+    if is_instance_of(target, "QuantumState"):
         raise InputError("target: expected a gate, got a state; give the gate that prepares it")
     try:
         # Qiskit's qubit 0 is the least significant.

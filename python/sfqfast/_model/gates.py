@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks as check
 from .._checks import Complexes
@@ -18,7 +19,10 @@ from .systems import System
 
 # Entries typed to three or four digits are this close to unitary.
 _TYPING_ERROR = 2e-3
-_LONGEST_NAME = 200
+# A target that is this close to unitary, or to a norm of 1, is left as it is.
+_ROUNDING = 1e-14
+# A gate's name may have this many characters.
+_MAX_NAME_LENGTH = 200
 _PAULIS = {"X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
 
 
@@ -42,8 +46,9 @@ def rz(angle: float | str) -> Complexes:
     return _rotation("Z", angle)
 
 
-def _exchange(same: complex, swapped: complex) -> list[list[complex]]:
-    return [[1, 0, 0, 0], [0, same, swapped, 0], [0, swapped, same, 0], [0, 0, 0, 1]]
+def _exchange(stay: complex, swap: complex) -> list[list[complex]]:
+    """The gate in which |01> and |10> stay or swap with these amplitudes."""
+    return [[1, 0, 0, 0], [0, stay, swap, 0], [0, swap, stay, 0], [0, 0, 0, 1]]
 
 
 _CNOT = np.eye(4)[[0, 1, 3, 2]]
@@ -76,19 +81,25 @@ def gate(name: str) -> Complexes:
     gate, as in `Sdg`. `X90` and `X-90` are turns in degrees, and `X**0.5` and `sqrtX` are powers.
     """
     key = re.sub(r"[\s_]", "", check.instance("target", name, str)).upper()
-    if len(key) > _LONGEST_NAME:
-        raise check.expected("target", f"a name of at most {_LONGEST_NAME} characters", name)
+    if len(key) > _MAX_NAME_LENGTH:
+        raise check.expected("target", f"a name of at most {_MAX_NAME_LENGTH} characters", name)
     if key in _NAMED:
         return np.array(_NAMED[key], complex)
-    if len(parts := re.split("[,⊗]", key)) in (2, 3) or re.fullmatch("[IXYZHST]{2}|[IXYZ]{3}", key):
-        factors: list[Any] = [gate(part) for part in (parts if len(parts) > 1 else key)]
+    # A product, as in X,I or XI.
+    names = re.split("[,⊗]", key)
+    if re.fullmatch("[IXYZHST]{2}|[IXYZ]{3}", key):
+        names = list(key)
+    if len(names) in (2, 3):
+        factors: list[Any] = [gate(factor_name) for factor_name in names]
         return np.asarray(reduce(np.kron, factors), complex)
     if match := re.fullmatch(r"R([XYZ])\(([^()]*)\)", key):
         return _rotation(match[1], parse_angle("target", match[2]))
+    # A fraction of pi, as in -X/4, or degrees, as in X90, X-90 and XM90.
     if match := re.fullmatch(r"([+-]?)([XYZ])(?:/([1-9]\d*)|([M+-]?)(\d{2,3}(?:\.\d+)?))", key):
         sign, axis, divisor, inner_sign, degrees = match.groups()
         angle = np.pi / int(divisor) if divisor else np.radians(float(degrees))
-        return _rotation(axis, -angle if (sign == "-") != (inner_sign in ("-", "M")) else angle)
+        is_negative = (sign == "-") != (inner_sign in ("-", "M"))
+        return _rotation(axis, -angle if is_negative else angle)
     if match := re.fullmatch(r"(.+)(?:\*\*|\^)\(?([+-]?[\d./]+)\)?", key):
         return _power(gate(match[1]), parse_angle("target", match[2]))
     if match := re.fullmatch("(.+?)(?:DG|†)", key):
@@ -100,38 +111,41 @@ def gate(name: str) -> Complexes:
 
 
 def _power(matrix: Complexes, exponent: float) -> Complexes:
-    """With the eigenvalues' angles above -pi, up to pi: so X**0.5 is SX."""
+    """The principal power, with the eigenvalues' angles in (-pi, pi]. So X**0.5 is SX."""
     values, vectors = np.linalg.eig(matrix)
     angles = np.angle(values)
     angles[angles < -np.pi + 1e-9] = np.pi
     return np.asarray((vectors * np.exp(1j * exponent * angles)) @ np.linalg.inv(vectors))
 
 
-def as_target(target: object, system: System, size: int, *, is_new: bool = True) -> Complexes:
-    """A unitary on the `size` essential states or, on a `Hamiltonian`, a ket among them.
+def as_target(target: object, system: System, essential: int, *, is_new: bool = True) -> Complexes:
+    """A unitary on so many essential states or, on a `Hamiltonian`, a ket among them.
 
-    Only a target that `is_new` to the system is doubted for the order of its qubits.
+    Only a target that `is_new` to the system may bring a warning about the order of its qubits.
     """
     if not isinstance(system, Hamiltonian):
-        return as_unitary(target, size)
-    given = gate(target) if isinstance(target, str) else as_matrix(target, allow_kets=True)
-    given = check.array("target", given, "biufc")
-    own, space, states = layout_of("target", target), space_of(system), list(system.states)
-    if given.shape in ((given.size,), (given.size, 1)) and given.shape != (size, size):
-        array = _checked_ket(given.ravel().astype(complex), system)
+        return as_unitary(target, essential)
+    entries = _entries(target, allow_kets=True)
+    layout, space = layout_of("target", target), space_of(system)
+    # These are the bare states to which the target's indices refer.
+    states = list(system.states)
+    is_column = entries.shape in ((entries.size,), (entries.size, 1))
+    if is_column and entries.shape != (essential, essential):
+        array = _checked_ket(entries.ravel().astype(complex), system)
+        has_every_state = len(array) == len(system.drift)
         # Where every state is essential, only a ket's dims say that it is of the whole space.
-        if len(array) == len(system.drift) and (len(array) > size or own.has_parts):
+        if has_every_state and (len(array) > essential or layout.has_parts):
             states = list(range(len(array)))
-            check_same_parts("target", own, space)
-        elif own.library and len(array) == len(system.drift) and (array != array[states]).any():
+            check_same_parts("target", layout, space)
+        elif has_every_state and layout.library and (array != array[states]).any():
             warn(
                 "target: its amplitudes are taken in the order of `states`, and not of the drift; "
                 "give a plain list if that is meant"
             )
     else:
-        array = as_unitary(given, size)
-    array = on_states(array, own, space, states)
-    if is_new and not own.has_parts:
+        array = as_unitary(entries, essential)
+    array = on_states(array, layout, space, states)
+    if is_new and not layout.has_parts:
         warn_if_ambiguous(array, space, states, is_named=isinstance(target, str))
     if states != list(system.states):
         array = _essential_part(array, system)
@@ -139,14 +153,20 @@ def as_target(target: object, system: System, size: int, *, is_new: bool = True)
     return array
 
 
+def _entries(target: object, *, allow_kets: bool) -> NDArray[Any]:
+    """The finite numbers of a target in any of its forms."""
+    numbers = gate(target) if isinstance(target, str) else as_matrix(target, allow_kets=allow_kets)
+    return check.array("target", numbers, "biufc")
+
+
 def _checked_ket(ket: Complexes, system: Hamiltonian) -> Complexes:
-    essential, size = len(system.states), len(system.drift)
-    if len(ket) not in (essential, size):
-        what = f"a ket of the {essential} essential states, or of all {size}"
+    essential, dimension = len(system.states), len(system.drift)
+    if len(ket) not in (essential, dimension):
+        what = f"a ket of the {essential} essential states, or of all {dimension}"
         raise InputError(f"target: expected {what}, got {len(ket)} amplitudes")
     if abs((norm := np.linalg.norm(ket)) - 1) > _TYPING_ERROR:
         raise InputError(f"target: expected a ket of norm 1, got a norm of {norm:.6g}")
-    return ket / norm if abs(norm - 1) > 1e-14 else ket
+    return ket / norm if abs(norm - 1) > _ROUNDING else ket
 
 
 def _essential_part(ket: Complexes, system: Hamiltonian) -> Complexes:
@@ -158,29 +178,30 @@ def _essential_part(ket: Complexes, system: Hamiltonian) -> Complexes:
 
 def as_unitary(target: object, size: int) -> Complexes:
     """The target as a read-only matrix, made exactly unitary if it was typed to a few digits."""
-    matrix_like = gate(target) if isinstance(target, str) else as_matrix(target)
-    given = check.array("target", matrix_like, "biufc")
-    if given.size > 1 and given.size in given.shape:
+    entries = _entries(target, allow_kets=False)
+    shape = entries.shape
+    if entries.size > 1 and entries.size in shape:
         raise InputError(
-            f"target: expected a {size}x{size} unitary, got a state vector of shape {given.shape}; "
+            f"target: expected a {size}x{size} unitary, got a state vector of shape {shape}; "
             "give the gate that prepares the state, or pose the system as a Hamiltonian"
         )
-    if given.shape != (size, size):
-        hint = {
+    if shape != (size, size):
+        hints = {
             (2, 2): "; name a gate for each qubit, as in 'X,I', or use numpy.kron",
             (4, 4): "; a two-qubit gate needs a CoupledPair, and guard levels are left out",
-        }.get(given.shape if size in (2, 4, 8) else (), "")
-        raise InputError(f"target: expected a {size}x{size} unitary, got shape {given.shape}{hint}")
-    matrix = np.array(given, complex, order="C")
-    left, values, right = np.linalg.svd(matrix)
-    if (error := abs(values - 1).max()) > _TYPING_ERROR:
+        }
+        hint = hints.get(shape, "") if size in (2, 4, 8) else ""
+        raise InputError(f"target: expected a {size}x{size} unitary, got shape {shape}{hint}")
+    matrix = np.array(entries, complex, order="C")
+    left, singular_values, right = np.linalg.svd(matrix)
+    if (error := abs(singular_values - 1).max()) > _TYPING_ERROR:
         hint = ""
-        if 0 < values[0] < (1 + _TYPING_ERROR) * values[-1]:
-            hint = f"; divide it by {values[0]:.6g}"
+        if 0 < singular_values[0] < (1 + _TYPING_ERROR) * singular_values[-1]:
+            hint = f"; divide it by {singular_values[0]:.6g}"
         elif np.allclose(matrix, matrix.conj().T):
             hint = "; it is Hermitian, like an observable or a density matrix, but no gate"
         raise InputError(f"target: not unitary, as a singular value is {error:.3g} from 1{hint}")
-    if error > 1e-14:
+    if error > _ROUNDING:
         matrix = left @ right
     matrix.flags.writeable = False
     return matrix

@@ -16,10 +16,16 @@ from .dressing import Dressed, dress, undressed
 from .foreign_operators import on_one_space
 from .layout import Layout, check_same_parts
 
-MAX_LINES, MAX_ESSENTIAL = 3, 8
+# A Hamiltonian may have this many controls.
+MAX_LINES = 3
+# A target may act on this many states.
+MAX_ESSENTIAL = 8
+# The choices for `basis`.
 BASES = ("dressed", "bare")
-# Between the essential states, in GHz.
-_USUAL_GAP, _MAX_GAP = 20, 1000
+# A gap between the essential states above this many GHz brings a warning.
+_USUAL_GAP = 20
+# A gap above this many GHz is refused.
+_MAX_GAP = 1000
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -56,15 +62,15 @@ class Hamiltonian:
         dims: Sequence[int] | None = None,
         basis: str = "dressed",
     ) -> None:
-        listed = operators.as_list("controls", controls)
-        if not 1 <= len(listed) <= MAX_LINES:
-            raise InputError(f"controls: expected 1 to the limit of {MAX_LINES}, got {len(listed)}")
-        space, own_dims, (matrix, *matrices) = on_one_space(drift, listed)
-        sizes = own_dims if dims is None else _dims(dims, space, len(matrix))
-        if len(sizes) > 1 and sizes != space.sizes:
-            space = replace(space, sizes=sizes, qubits=())
-        check.freeze(self, drift=matrix, controls=tuple(matrices), dims=sizes, _space=space)
-        check.freeze(self, states=_states(states, space))
+        controls = operators.as_list("controls", controls)
+        if not 1 <= (count := len(controls)) <= MAX_LINES:
+            raise InputError(f"controls: expected 1 to the limit of {MAX_LINES}, got {count}")
+        space, default_dims, (drift, *controls) = on_one_space(drift, controls)
+        dims = default_dims if dims is None else _checked_dims(dims, space, len(drift))
+        if len(dims) > 1 and dims != space.sizes:
+            space = replace(space, sizes=dims, qubits=())
+        check.freeze(self, drift=drift, controls=tuple(controls), dims=dims, _space=space)
+        check.freeze(self, states=_checked_states(states, space))
         check.freeze(self, basis=check.choice("basis", basis, BASES))
         if ambiguity := working_basis(self).ambiguity:
             raise InputError(
@@ -84,8 +90,8 @@ class Hamiltonian:
         return hash(self._contents)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = self.drift, self.controls, self.states, self.dims, self.basis
-        return _restore, given, {"_space": space_of(self)}
+        arguments = self.drift, self.controls, self.states, self.dims, self.basis
+        return _restore, arguments, {"_space": space_of(self)}
 
     def __repr__(self) -> str:
         size = "x".join(map(str, self.dims))
@@ -94,14 +100,14 @@ class Hamiltonian:
 
 
 def space_of(system: Hamiltonian) -> Layout:
-    """How to read other libraries' targets and jumps on it. No figure depends on this."""
+    """The layout by which other libraries' targets and jumps are read. No figure depends on it."""
     space: Layout = vars(system)["_space"]
     return space
 
 
 @lru_cache(maxsize=16)
 def working_basis(system: Hamiltonian) -> Dressed:
-    """The states in which it is simulated and scored."""
+    """The states in which the system is simulated and scored."""
     if system.basis == "bare":
         return undressed(system.drift, list(system.states))
     return dress(system.drift, list(system.states), system.dims)
@@ -114,16 +120,17 @@ def strongest_mixing(system: Hamiltonian) -> float:
 
 
 def _check_energies(system: Hamiltonian) -> None:
-    """A wide gap between the states comes of the wrong units, or of the wrong states."""
-    own = np.sort(working_basis(system).energies[: max(len(system.states), 2)])
-    gap = np.diff(own).max()
+    """Warns of a wide gap between the states, or refuses it: the units or the states are wrong."""
+    energies = np.sort(working_basis(system).energies[: max(len(system.states), 2)])
+    gap = np.diff(energies).max()
     if system.basis == "bare":
         gap = max(gap, strongest_mixing(system))
     if gap > _USUAL_GAP:
         ground, excited = np.linalg.eigvalsh(system.drift)[:2]
-        if excited - ground < _USUAL_GAP < own[0] - ground:
+        above_ground = energies[0] - ground
+        if excited - ground < _USUAL_GAP < above_ground:
             cause = (
-                f"states: lie {own[0] - ground:.4g} GHz and more above the drift's ground state; "
+                f"states: lie {above_ground:.4g} GHz and more above the drift's ground state; "
                 "is the drift in its parts' eigenbases, and not in a basis of charge or flux?"
             )
             if gap > _MAX_GAP:
@@ -134,31 +141,33 @@ def _check_energies(system: Hamiltonian) -> None:
         check.gigahertz("drift (a gap between states)", gap, usual=_USUAL_GAP, most=_MAX_GAP)
 
 
-def _dims(value: Any, space: Layout, size: int) -> tuple[int, ...]:
-    dims = tuple(check.whole("dims", n, 1, size) for n in check.array("dims", value).ravel())
+def _checked_dims(value: Any, space: Layout, dimension: int) -> tuple[int, ...]:
+    dims = tuple(check.whole("dims", n, 1, dimension) for n in check.array("dims", value).ravel())
     if space.excitations is not None and dims == space.sizes:
-        return (size,)
-    if math.prod(dims) != size:
-        raise check.expected("dims", f"sizes whose product is the drift's {size}", value)
+        return (dimension,)
+    if math.prod(dims) != dimension:
+        raise check.expected("dims", f"sizes whose product is the drift's {dimension}", value)
     check_same_parts("dims", replace(space, sizes=dims, excitations=None), space)
     return dims
 
 
-def _states(value: Any, space: Layout) -> tuple[int, ...]:
-    given, occupations = check.array("states", value, "iuf"), space.occupations
-    if given.ndim not in (1, 2) or not 1 <= len(given) <= MAX_ESSENTIAL:
+def _checked_states(value: Any, space: Layout) -> tuple[int, ...]:
+    """The states' indices, from indices or from rows with the level of each part."""
+    entries = check.array("states", value, "iuf")
+    if entries.ndim not in (1, 2) or not 1 <= len(entries) <= MAX_ESSENTIAL:
         raise check.expected("states", f"a list of 1 to the limit of {MAX_ESSENTIAL}", value)
-    if given.ndim == 1:
-        states = [check.whole("states", index, 0, len(occupations) - 1) for index in given]
-    elif given.shape[1] == len(space.sizes):
-        states = [_index(row, space) for row in given]
+    if entries.ndim == 1:
+        last_index = len(space.occupations) - 1
+        states = [check.whole("states", index, 0, last_index) for index in entries]
+    elif entries.shape[1] == len(space.sizes):
+        states = [_index_of_levels(row, space) for row in entries]
     else:
         what = f"indices, or a level for each part of dims={space.sizes}"
         raise check.expected("states", what, value)
     if len(set(states)) < len(states):
         raise check.expected("states", "each state once", value)
-    if given.ndim == 2 and space.is_little_endian:
-        rows, mirrored = given.tolist(), given[:, ::-1].tolist()
+    if entries.ndim == 2 and space.is_little_endian:
+        rows, mirrored = entries.tolist(), entries[:, ::-1].tolist()
         if rows[0] != mirrored[0] or sorted(rows) != sorted(mirrored):
             warn(
                 "states: levels are read in the order of Qiskit's labels, so (0, 1) has qubit 0 "
@@ -167,7 +176,7 @@ def _states(value: Any, space: Layout) -> tuple[int, ...]:
     return tuple(states)
 
 
-def _index(row: Any, space: Layout) -> int:
+def _index_of_levels(row: Any, space: Layout) -> int:
     levels = [
         check.whole("states", n, 0, size - 1) for n, size in zip(row, space.sizes, strict=True)
     ]

@@ -6,7 +6,7 @@ Qiskit's qubit 0 is the least significant. QuTiP's and Cirq's first part is the 
 import itertools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from .._checks import Complexes
 from .._errors import InputError
 from .level_phases import PartPhases
 
+# Each library's name in messages, by the name of its package.
 _LIBRARIES = {"qutip": "QuTiP", "qiskit": "Qiskit", "cirq": "Cirq"}
 
 
@@ -26,13 +27,13 @@ class Layout:
 
     library: str = ""
     sizes: tuple[int, ...] = ()
-    """Of the parts, first most significant."""
+    """The number of levels of each part, with the first most significant."""
     excitations: int | None = None
-    """The most that a state has, in a restricted space of QuTiP."""
+    """The limit on a state's excitations, in a restricted space of QuTiP."""
     qubits: tuple[str, ...] = ()
     """Cirq's names for the parts."""
     phases: tuple[PartPhases, ...] = ()
-    """By part of a scqubits space: how its levels were rephased."""
+    """How the levels of each part of a scqubits space were rephased."""
 
     @property
     def has_parts(self) -> bool:
@@ -44,12 +45,12 @@ class Layout:
 
     @property
     def numbered_sizes(self) -> tuple[int, ...]:
-        """Of the parts, from number 0 up."""
+        """The parts' sizes, from the library's part number 0 up."""
         return self.sizes[::-1] if self.is_little_endian else self.sizes
 
     @property
     def occupations(self) -> NDArray[np.intp]:
-        """By state: the level of each part."""
+        """A row for each state, with the level of each part."""
         if self.excitations is None:
             return occupations_of(range(math.prod(self.sizes)), self.sizes)
         import qutip
@@ -57,19 +58,24 @@ class Layout:
         return np.array(list(qutip.state_number_enumerate(self.sizes, self.excitations)))
 
 
-def occupations_of(states: ArrayLike, sizes: Sequence[int]) -> NDArray[np.intp]:
-    """By state of a product space: the level of each part."""
-    return np.transpose(np.unravel_index(np.asarray(states), sizes))
+def occupations_of(states: ArrayLike, dims: Sequence[int]) -> NDArray[np.intp]:
+    """A row for each of these states of a product space, with the level of each part."""
+    return np.transpose(np.unravel_index(np.asarray(states), dims))
+
+
+def is_instance_of(value: object, class_name: str) -> bool:
+    """`isinstance` by the class's name, so that its library need not be imported."""
+    return any(kind.__name__ == class_name for kind in type(value).__mro__)
 
 
 def library_of(value: object) -> str:
-    """Empty for any other object. Nothing is imported."""
+    """The name of the object's library, if that is one of the three. Nothing is imported."""
     packages = (str(kind.__module__).partition(".")[0] for kind in type(value).__mro__)
     return next((_LIBRARIES[package] for package in packages if package in _LIBRARIES), "")
 
 
 def layout_of(name: str, value: Any) -> Layout:
-    """Of an operator, a gate or a ket."""
+    """The layout of an operator, a gate or a ket."""
     library = library_of(value)
     if library == "QuTiP":
         return _qutip_layout(name, value)
@@ -82,32 +88,41 @@ def layout_of(name: str, value: Any) -> Layout:
         import cirq
 
         is_circuit = isinstance(value, cirq.AbstractCircuit)
-        if qubits := sorted(value.all_qubits() if is_circuit else getattr(value, "qubits", ())):
-            sizes = tuple(qubit.dimension for qubit in qubits)
-            return Layout(library, sizes, qubits=tuple(map(repr, qubits)))
+        if qubits := value.all_qubits() if is_circuit else getattr(value, "qubits", ()):
+            return cirq_layout(qubits)
         return Layout(library, cirq.qid_shape(value, ()))
     return Layout()
 
 
-def check_same_parts(name: str, own: Layout, space: Layout) -> None:
-    """Neighbouring parts may be taken together, as [6, 2] is of [2, 3, 2]."""
-    if not (own.has_parts and space.has_parts):
+def cirq_layout(qubits: Iterable[Any]) -> Layout:
+    """The layout of these qubits of Cirq, in their sorted order."""
+    ordered = sorted(qubits)
+    dims = tuple(qubit.dimension for qubit in ordered)
+    return Layout("Cirq", dims, qubits=tuple(map(repr, ordered)))
+
+
+def check_same_parts(name: str, layout: Layout, space: Layout) -> None:
+    """Refuses other parts than the space's. Neighbours may be grouped, as [2, 3, 2] in [6, 2]."""
+    if not (layout.has_parts and space.has_parts):
         return
-    ours, theirs = (
-        set(itertools.accumulate((1, *one.numbered_sizes), operator.mul)) for one in (own, space)
-    )
-    is_grouping = max(ours) == max(theirs) and (ours <= theirs or theirs <= ours)
-    if not is_grouping or own.excitations != space.excitations:
+    cuts, space_cuts = _cuts(layout), _cuts(space)
+    is_grouping = max(cuts) == max(space_cuts) and (cuts <= space_cuts or space_cuts <= cuts)
+    if not is_grouping or layout.excitations != space.excitations:
         raise InputError(
-            f"{name}: has {_described(own)}, but the system has {_described(space)}; "
+            f"{name}: has {_described(layout)}, but the system has {_described(space)}; "
             "give the same parts in the same order"
         )
 
 
-def permuted(array: Complexes, sizes: Sequence[int], order: Sequence[int]) -> Complexes:
+def permuted(array: Complexes, dims: Sequence[int], order: Sequence[int]) -> Complexes:
     """A ket or an operator, whose part `order[i]` becomes part i."""
-    places = np.arange(len(array)).reshape(sizes).transpose(order).ravel()
-    return array[np.ix_(*[places] * array.ndim)]
+    indices = np.arange(len(array)).reshape(dims).transpose(order).ravel()
+    return array[np.ix_(*[indices] * array.ndim)]
+
+
+def _cuts(layout: Layout) -> set[int]:
+    """The running products of the parts' sizes. Grouping two parts drops one of them."""
+    return set(itertools.accumulate((1, *layout.numbered_sizes), operator.mul))
 
 
 def _described(layout: Layout) -> str:
@@ -125,9 +140,10 @@ def _qutip_layout(name: str, value: Any) -> Layout:
         raise InputError(f"{name}: has dims {value.dims}, which differ for its rows and columns")
     if math.prod(rows) == value.shape[0]:
         return Layout("QuTiP", tuple(rows))
-    for most in range(sum(rows)):
-        if (count := qutip.enr_state_dictionaries(rows, most)[0]) == value.shape[0]:
-            return Layout("QuTiP", tuple(rows), most)
+    # The space is restricted, so find the limit on excitations that gives its number of states.
+    for excitations in range(sum(rows)):
+        if (count := qutip.enr_state_dictionaries(rows, excitations)[0]) == value.shape[0]:
+            return Layout("QuTiP", tuple(rows), excitations)
         if count > value.shape[0]:
             break
     # A product of restricted spaces: its states are known only by their indices.

@@ -14,10 +14,13 @@ from . import operators
 from .layout import Layout, layout_of
 
 Times = float | Sequence[float] | None
+# The hint for a coherence time that seems to be in the wrong unit.
 TIME_UNITS = "it is in ns, so 50 microseconds is 50_000"
+# A coherence time below this many ns brings a warning.
 _MIN_USUAL_TIME = 1000
+# Checks for a mistake of units look at no more than this many ns, since a longer sequence may be a
+# stream.
 LONGEST_GATE = 100.0
-"""In ns. Checks for a mistake of units look no further, since a longer sequence may be a stream."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Noise:
         t1: the relaxation time in ns; one for all qubits, or one for each.
         t2: the coherence time in ns, likewise. Above 2 t1, it is taken as 2 t1.
         jitter: the standard deviation in ns of each slot's independent timing error.
-        missed: the chance that a pulse fails to fire.
+        missed: the probability that a pulse fails to fire.
         pulse_error: a measured average infidelity for each pulse, such as from quasiparticles.
         jumps: for a `Hamiltonian`, in place of `t1` and `t2`: Lindblad operators on its bare
             states, each with the root of its rate in 1/ns, as QuTiP's `c_ops` are.
@@ -43,7 +46,7 @@ class Noise:
 
     def __post_init__(self) -> None:
         t1, t2 = _times("t1", self.t1), _times("t2", self.t2)
-        if 1 < len(t1) != len(t2) > 1:
+        if len(t1) > 1 and len(t2) not in (1, len(t1)):
             raise check.expected("t2", f"one time, or {len(t1)} as t1 has", self.t2)
         if (too_long := np.isfinite(t2) & (t2 > 2 * t1)).any():
             warn("t2: is above 2 * t1, which no qubit has, and is taken as 2 * t1")
@@ -54,21 +57,23 @@ class Noise:
                 f"jitter: {jitter:g} ns is improbably large; if it is in ps, give {jitter / 1e3:g}"
             )
         for name in "missed", "pulse_error":
-            given = getattr(self, name)
-            chance = 0.0 if given is None else check.fraction(name, given)
-            if chance > 0.02:
-                warn(f"{name}: {chance:g} is improbably large for one pulse; is it in percent?")
-            check.freeze(self, **{name: chance})
+            value = getattr(self, name)
+            probability = 0.0 if value is None else check.fraction(name, value)
+            if probability > 0.02:
+                warn(
+                    f"{name}: {probability:g} is improbably large for one pulse; is it in percent?"
+                )
+            check.freeze(self, **{name: probability})
         listed = operators.as_list("jumps", () if self.jumps is None else self.jumps)
         named = [(f"jumps[{index}]", jump) for index, jump in enumerate(listed)]
-        jumps = tuple(operators.as_operator(*one) for one in named)
-        check.freeze(self, _layouts=tuple(layout_of(*one) for one in named))
+        jumps = tuple(operators.as_operator(name, jump) for name, jump in named)
+        check.freeze(self, _layouts=tuple(layout_of(name, jump) for name, jump in named))
         check.freeze(self, t1=_stored(t1), t2=_stored(t2), jitter=jitter, jumps=jumps)
 
     @cached_property
     def _contents(self) -> tuple[Any, ...]:
-        figures = self.t1, self.t2, self.jitter, self.missed, self.pulse_error
-        return *figures, operators.digest(self.jumps)
+        numbers = self.t1, self.t2, self.jitter, self.missed, self.pulse_error
+        return *numbers, operators.digest(self.jumps)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Noise) and self._contents == other._contents
@@ -83,6 +88,7 @@ def jump_layouts(noise: Noise) -> tuple[Layout, ...]:
 
 
 def timing_error(name: str, value: object, most: float) -> float:
+    """The checked standard deviation of a timing error, in ns."""
     sigma = check.not_negative(name, value)
     if sigma > most:
         hint = f"if that is in ps, give {sigma / 1e3:g}"
@@ -93,7 +99,7 @@ def timing_error(name: str, value: object, most: float) -> float:
 
 
 def times_by_qubit(name: str, times: Times, qubits: int) -> check.Reals:
-    """Infinite where there is none."""
+    """Each qubit's time in ns, which is infinite where none is given."""
     listed = np.atleast_1d(math.inf if times is None else times)
     if len(listed) not in (1, qubits):
         raise check.expected(name, "one time in ns, or one for each qubit", times)
@@ -117,6 +123,7 @@ def _times(name: str, value: object) -> check.Reals:
 
 
 def _stored(times: check.Reals) -> Times:
+    """The times in the form that a `Noise` keeps: None, one number or a tuple."""
     if np.isinf(times).all():
         return None
     return float(times[0]) if len(times) == 1 else tuple(times.tolist())

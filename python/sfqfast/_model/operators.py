@@ -9,11 +9,13 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Complexes
 from .._errors import InputError
-from .layout import library_of
+from .layout import is_instance_of, library_of
 
+# An operator may act on this many states.
 MAX_STATES = 1024
 # The relative error that a calculation in float32 leaves.
 SINGLE_PRECISION = 1e-5
+# An operator that is Hermitian to this relative error is accepted without question.
 _ROUNDING = 1e-9
 
 
@@ -33,7 +35,7 @@ def as_operator(name: str, value: Any, size: int | None = None) -> Complexes:
         raise InputError(f"{name}: expected a constant operator; a line gives it its timing")
     if (library := library_of(value)) in ("Qiskit", "Cirq"):
         value = _qiskit_matrix(name, value) if library == "Qiskit" else _cirq_matrix(name, value)
-    # Before a sparse matrix is made dense.
+    # Check the size before a sparse matrix is made dense.
     check_size(name, max(getattr(value, "shape", ()), default=0))
     matrix = check.array(name, value.toarray() if hasattr(value, "toarray") else value, "biufc")
     if matrix.ndim != 2 or matrix.shape != (size or len(matrix),) * 2 or matrix.size == 0:
@@ -44,16 +46,19 @@ def as_operator(name: str, value: Any, size: int | None = None) -> Complexes:
 
 
 def as_hermitian(name: str, value: object) -> Complexes:
+    """The operator's Hermitian part, read-only. It is refused if the rest is more than rounding."""
     matrix = as_operator(name, value)
-    defect, largest = abs(matrix - matrix.conj().T), abs(matrix).max()
+    defect = abs(matrix - matrix.conj().T)
+    largest = abs(matrix).max()
     if defect.max() > _ROUNDING * largest:
         row, column = np.unravel_index(defect.argmax(), defect.shape)
-        # Weak decay, or a weak coupling without its adjoint, can be as small as rounding.
-        rates = np.linalg.eigvalsh(1j * (matrix - matrix.conj().T))
-        is_decay = min(rates[-1], -rates[0]) < 1e-3 * defect.max()
+        # Weak decay, or a weak coupling without its adjoint, can be as small as the rounding of
+        # float32. Decay shows as rates of one sign, and a missing adjoint as an exact zero.
+        decay_rates = np.linalg.eigvalsh(1j * (matrix - matrix.conj().T))
+        is_decay = min(decay_rates[-1], -decay_rates[0]) < 1e-3 * defect.max()
         is_one_sided = matrix[row, column] * matrix[column, row] == 0
-        is_single = (matrix.astype(np.complex64) == matrix).all()
-        is_rounding = is_single or not (is_decay or is_one_sided)
+        is_single_precision = (matrix.astype(np.complex64) == matrix).all()
+        is_rounding = is_single_precision or not (is_decay or is_one_sided)
         if not is_rounding or defect.max() > SINGLE_PRECISION * largest:
             remedy = "decay belongs in Noise(jumps=...)" if is_decay else "add each term's adjoint"
             raise InputError(
@@ -64,7 +69,7 @@ def as_hermitian(name: str, value: object) -> Complexes:
 
 
 def as_list(name: str, value: Any) -> list[Any]:
-    """Operators, of which one may be given alone."""
+    """A list of operators, from several or from one alone."""
     if isinstance(value, list | tuple) and (not value or _is_operator(value[0])):
         return list(value)
     if isinstance(value, np.ndarray) and value.ndim == 3:
@@ -86,19 +91,19 @@ def _is_operator(value: Any) -> bool:
 
 
 def _qiskit_matrix(name: str, value: Any) -> Any:
-    """In Qiskit's own order."""
+    """The checked operator, which NumPy can read as a matrix in Qiskit's own order."""
     if type(value).__name__ == "SparseObservable":
         raise InputError(
             f"{name}: Qiskit gives no matrix of a SparseObservable; give a SparsePauliOp"
         )
-    if any(kind.__name__ == "QuantumChannel" for kind in type(value).__mro__):
+    if is_instance_of(value, "QuantumChannel"):
         raise InputError(f"{name}: expected an operator, got a superoperator or channel")
     check_size(name, 2 ** (getattr(value, "num_qubits", None) or 0))
     return value
 
 
 def _cirq_matrix(name: str, value: Any) -> Any:
-    """On the qubits that it touches, sorted."""
+    """The operator's matrix on the qubits that it touches, in their sorted order."""
     import cirq
 
     if isinstance(value, cirq.PauliSum | cirq.PauliString):

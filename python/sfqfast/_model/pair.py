@@ -16,7 +16,7 @@ class CoupledPair:
 
     Args:
         a: the first qubit, a `Transmon` or a `Qudit`.
-        b: the second.
+        b: the second qubit.
         coupling: g in GHz.
     """
 
@@ -29,10 +29,10 @@ class CoupledPair:
             if not isinstance(qubit, Qubit):
                 raise refused_system(name, "a Transmon or a Qudit", qubit)
         coupling = check.real("coupling", self.coupling)
-        lower = min(self.a.frequency, self.b.frequency)
-        if abs(coupling) >= lower / 2:
+        lower_frequency = min(self.a.frequency, self.b.frequency)
+        if abs(coupling) >= lower_frequency / 2:
             what = "GHz, below half the lower qubit frequency"
             raise check.expected("coupling", what, coupling, check.in_other_units(coupling))
-        if abs(coupling) > lower / 10:
+        if abs(coupling) > lower_frequency / 10:
             warn(f"coupling: {coupling:g} GHz is improbably strong; is it in MHz or rad/ns?")
         check.freeze(self, coupling=coupling)

@@ -10,15 +10,18 @@ from .. import _checks as check
 from .._checks import Reals
 from .._errors import InputError
 
+# The shapes that have names.
 SHAPES = ("spline", "gaussian", "sech2")
 Samples = tuple[tuple[float, float], ...]
 """Rows of time and voltage."""
 
 # A bell is cut off to a window of this many full widths at half maximum, or to its slot.
 _WINDOWS = {"gaussian": 5.0, "sech2": 8.0}
-_BELL_PIECES = 16
-# The share of a pulse's area that may be lost in making it fit its slot.
-_MAX_LOSS = 0.01
+# The knots divide a bell's window into this many intervals.
+_BELL_INTERVALS = 16
+# This fraction of a pulse's area may be cut off to make it fit its slot.
+_MAX_LOST_AREA = 0.01
+# A sampled waveform may have this many samples within its slot.
 _MAX_SAMPLES = 10_000
 
 
@@ -31,64 +34,67 @@ class Pulse:
 
     @property
     def end(self) -> float:
-        """0 for an ideal kick."""
+        """The time in ns at which the pulse ends, which is 0 for an ideal kick."""
         return float(self.knots[-1])
 
     @property
     def centre(self) -> float:
-        """The mean of its time."""
+        """The mean time in ns, weighted by v(t)."""
         if isinstance(self.shape, str):
             return self.end / 2
         times = np.linspace(0, self.end, 1001)
         return float(np.average(times, weights=self.at(times)))
 
     def at(self, times: Reals) -> Reals:
-        """v(t) in 1/ns; zero for an ideal kick, which is applied apart."""
+        """v(t) in 1/ns; zero for an ideal kick, which is applied separately."""
         if self.width == 0:
             return 0 * times
         if self.shape == "spline":
+            # This quadratic B-spline is a function of the distance from its peak, in thirds.
             distance = abs(3 * times / self.width - 1.5)
             outer = np.maximum(1.5 - distance, 0) ** 2 / 2
             return 3 / self.width * np.where(distance < 0.5, 0.75 - distance**2, outer)
         if isinstance(self.shape, str):
-            half = self.end / 2 / self.width
-            # Lowered by its height at the window's edge, so that it has no jump there.
-            edge = _bell(self.shape, np.array(half))
-            heights = _bell(self.shape, np.minimum(abs(times / self.width - half), half)) - edge
-            area = self.width * (_bell_area(self.shape, half) - 2 * half * edge)
+            half_window = self.end / 2 / self.width
+            distance = np.minimum(abs(times / self.width - half_window), half_window)
+            # The bell is lowered by its height at the window's edge, so that it ends at zero.
+            edge = _bell(self.shape, np.array(half_window))
+            heights = _bell(self.shape, distance) - edge
+            area = self.width * (_bell_area(self.shape, half_window) - 2 * half_window * edge)
             return np.asarray(heights / area)
         voltages = np.pad([voltage for _, voltage in self.shape], 1)
         return np.asarray(np.interp(times, self.knots, voltages) / _area(self.knots, voltages))
 
 
 @lru_cache(maxsize=64)
-def pulse(shape: str | Samples, width: float, slot: float) -> Pulse:
+def pulse(shape: str | Samples, width: float, slot_time: float) -> Pulse:
     if width == 0:
         knots = np.zeros(1)
     elif shape == "spline":
         knots = width * (np.arange(4) / 3)
     elif isinstance(shape, str):
-        knots = np.linspace(0, min(_WINDOWS[shape] * width, slot), _BELL_PIECES + 1)
+        knots = np.linspace(0, min(_WINDOWS[shape] * width, slot_time), _BELL_INTERVALS + 1)
     else:
-        # Steep ramps stand in for jumps at the first and the last sample.
+        # Steep edges stand in for the discontinuities at the first and the last sample.
         times = np.array([time for time, _ in shape])
-        ramp = 1e-6 * np.diff(times).min()
-        knots = np.concatenate([[0, ramp], times[1:-1], [width - ramp, width]])
+        edge_time = 1e-6 * np.diff(times).min()
+        knots = np.concatenate([[0, edge_time], times[1:-1], [width - edge_time, width]])
     return Pulse(shape, width, knots)
 
 
-def check_fit(shape: str, width: float, slot: float) -> None:
-    """A bell's tails must end within its slot."""
+def check_fit(shape: str, width: float, slot_time: float) -> None:
+    """Refuses a bell whose tails reach too far beyond its slot."""
     if shape in _WINDOWS and width > 0:
-        lost = 1 - _bell_area(shape, slot / 2 / width) / _bell_area(shape, math.inf)
-        if lost > _MAX_LOSS:
+        lost = 1 - _bell_area(shape, slot_time / 2 / width) / _bell_area(shape, math.inf)
+        if lost > _MAX_LOST_AREA:
             raise InputError(
                 f"pulse_width: a {shape} pulse {width:g} ns wide at half maximum has {lost:.1%} of "
-                f"its area outside its slot of {slot:g} ns, and the most is {_MAX_LOSS:.0%}"
+                f"its area outside its slot of {slot_time:g} ns, and the most is "
+                f"{_MAX_LOST_AREA:.0%}"
             )
 
 
-def as_samples(value: object, slot: float) -> Samples:
+def as_samples(value: object, slot_time: float) -> Samples:
     """A waveform from time zero, cut to the slot that holds most of it if it is longer."""
     table = check.array("shape", value).astype(float)
     if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2:
@@ -99,21 +105,26 @@ def as_samples(value: object, slot: float) -> Samples:
         raise InputError(f"shape: times must rise, and row {np.argmax(backwards) + 1}'s does not")
     if times[-1] - times[0] < 1e-6:
         raise InputError("shape: expected times in ns; if these are in seconds, multiply by 1e9")
-    whole = _area(times, voltages)
-    if not abs(whole) > 0.1 * _area(times, abs(voltages)):
+    total_area = _area(times, voltages)
+    if not abs(total_area) > 0.1 * _area(times, abs(voltages)):
         raise InputError("shape: has next to no net area, so it is not the voltage of one pulse")
-    gathered = np.cumsum([0, *(np.diff(times) * (voltages[1:] + voltages[:-1]) ** 2)])
-    lasts = np.searchsorted(times, times + slot * (1 + 1e-12), side="right") - 1
-    first = int(np.argmax(gathered[lasts] - gathered))
-    times, voltages = table[first : lasts[first] + 1].T
-    if abs(_area(times, voltages) / whole - 1) > _MAX_LOSS:
+    times, voltages = table[_strongest_window(times, voltages, slot_time)].T
+    if abs(_area(times, voltages) / total_area - 1) > _MAX_LOST_AREA:
         raise InputError(
-            f"shape: more than {_MAX_LOSS:.0%} of its area lies outside any one slot of {slot:g} "
-            "ns; give one pulse, with times in ns"
+            f"shape: more than {_MAX_LOST_AREA:.0%} of its area lies outside any one slot of "
+            f"{slot_time:g} ns; give one pulse, with times in ns"
         )
     if len(times) > _MAX_SAMPLES:
         raise InputError(f"shape: has {len(times):,} samples, and the limit is {_MAX_SAMPLES:,}")
     return tuple(zip((times - times[0]).tolist(), voltages.tolist(), strict=True))
+
+
+def _strongest_window(times: Reals, voltages: Reals, slot_time: float) -> slice:
+    """The rows that fit in one slot and have the largest integral of the squared voltage."""
+    energy_so_far = np.cumsum([0, *(np.diff(times) * (voltages[1:] + voltages[:-1]) ** 2)])
+    last_rows = np.searchsorted(times, times + slot_time * (1 + 1e-12), side="right") - 1
+    first_row = int(np.argmax(energy_so_far[last_rows] - energy_so_far))
+    return slice(first_row, last_rows[first_row] + 1)
 
 
 def _area(times: Reals, voltages: Reals) -> float:
@@ -121,16 +132,16 @@ def _area(times: Reals, voltages: Reals) -> float:
 
 
 def _bell(shape: str, x: Reals) -> Reals:
-    """1 at x = 0, and a half at x = ±1/2."""
+    """The bell's height, which is 1 at x = 0 and a half at x = ±1/2."""
     if shape == "gaussian":
         return np.asarray(np.exp(-4 * math.log(2) * x**2))
     return np.asarray(np.cosh(2 * math.asinh(1) * x) ** -2)
 
 
-def _bell_area(shape: str, half: float) -> float:
-    """From -half to half."""
+def _bell_area(shape: str, half_window: float) -> float:
+    """The integral of `_bell` from -half_window to half_window."""
     if shape == "gaussian":
-        rate = 2 * math.sqrt(math.log(2))
-        return math.sqrt(math.pi) / rate * math.erf(rate * half)
-    rate = 2 * math.asinh(1)
-    return 2 / rate * math.tanh(rate * half)
+        scale = 2 * math.sqrt(math.log(2))
+        return math.sqrt(math.pi) / scale * math.erf(scale * half_window)
+    scale = 2 * math.asinh(1)
+    return 2 / scale * math.tanh(scale * half_window)

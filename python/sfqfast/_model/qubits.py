@@ -14,7 +14,9 @@ from . import cosine, from_scqubits
 from .level_phases import fixed_phases
 from .operators import SINGLE_PRECISION
 
+# The choices for a transmon's `model`.
 MODELS = ("duffing", "cosine")
+# A Qudit may have this many levels.
 _MAX_QUDIT_LEVELS = 1000
 # e² / 2h in fF GHz: a capacitance is this over its charging energy.
 _CAPACITANCE_TIMES_EC = 19.37022932
@@ -25,6 +27,22 @@ def _qubit_frequency(name: str, value: object) -> float:
     if frequency < 1e-4:
         raise check.expected(name, "GHz, at least 1e-4", value)
     return frequency
+
+
+def _anharmonicity(value: object, frequency: float) -> float:
+    number = check.real("anharmonicity", value)
+    what = "f12 - f01 in GHz, between -frequency and 0"
+    # A positive number below twice the frequency may be f12 or f02, and gets a hint of its own.
+    if abs(number) >= (2 * frequency if number > 0 else frequency):
+        raise check.expected("anharmonicity", what, number, check.in_other_units(-abs(number)))
+    if number > 0:
+        hint = f"a transmon's is negative, so give {-number:g}"
+        if frequency / 2 < number < frequency:
+            hint = f"if that is f12, give {number - frequency:.6g}"
+        elif 1.5 * frequency < number:
+            hint = f"if that is f02, give {number - 2 * frequency:.6g}"
+        raise check.expected("anharmonicity", what, number, f"{hint}, or use a Qudit")
+    return number
 
 
 @dataclass(frozen=True)
@@ -50,30 +68,23 @@ class Transmon:
 
     def __post_init__(self) -> None:
         frequency = _qubit_frequency("frequency", self.frequency)
-        value = check.real("anharmonicity", self.anharmonicity)
-        what = "f12 - f01 in GHz, between -frequency and 0"
-        if abs(value) >= (2 * frequency if value > 0 else frequency):
-            raise check.expected("anharmonicity", what, value, check.in_other_units(-abs(value)))
-        if value > 0:
-            hint = f"a transmon's is negative, so give {-value:g}"
-            if frequency / 2 < value < frequency:
-                hint = f"if that is f12, give {value - frequency:.6g}"
-            elif 1.5 * frequency < value:
-                hint = f"if that is f02, give {value - 2 * frequency:.6g}"
-            raise check.expected("anharmonicity", what, value, f"{hint}, or use a Qudit")
+        anharmonicity = _anharmonicity(self.anharmonicity, frequency)
         offset_charge = check.real("offset_charge", self.offset_charge)
         if check.choice("model", self.model, MODELS) == "cosine":
-            cosine.fit(frequency, value)
+            # This refuses values that no circuit has.
+            cosine.fit(frequency, anharmonicity)
         elif offset_charge != cosine.FITTED_AT:
             warn("offset_charge: has no effect on the Duffing model; give model='cosine'")
-        if value < -frequency / 5:
+        if anharmonicity < -frequency / 5:
             warn(
-                f"anharmonicity: {value:g} GHz is improbably large for a transmon; "
-                f"if that is an angular frequency in rad/ns, give {value / math.tau:.4g}"
+                f"anharmonicity: {anharmonicity:g} GHz is improbably large for a transmon; "
+                f"if that is an angular frequency in rad/ns, give {anharmonicity / math.tau:.4g}"
             )
-        elif value == 0:
+        elif anharmonicity == 0:
             warn("anharmonicity: 0 makes a harmonic oscillator, which cannot serve as a qubit")
-        check.freeze(self, frequency=frequency, anharmonicity=value, offset_charge=offset_charge)
+        check.freeze(
+            self, frequency=frequency, anharmonicity=anharmonicity, offset_charge=offset_charge
+        )
 
     @classmethod
     def from_circuit(
@@ -98,7 +109,7 @@ class Transmon:
 
     @property
     def ec(self) -> float:
-        """That circuit's charging energy in GHz."""
+        """The charging energy in GHz of the circuit with this frequency and anharmonicity."""
         return cosine.fit(self.frequency, self.anharmonicity)[1]
 
     def tip_angle(self, coupling_capacitance: float) -> float:
@@ -125,8 +136,8 @@ class Qudit:
     problem uses, so that its results can be verified.
 
     Args:
-        energies: in GHz.
-        operator: in the eigenbasis; a matrix or a QuTiP `Qobj`.
+        energies: the levels' energies in GHz.
+        operator: the drive operator in the eigenbasis; a matrix or a QuTiP `Qobj`.
     """
 
     energies: Reals
@@ -155,7 +166,7 @@ class Qudit:
         `TruncationWarning`, and the basis grows until they have converged.
 
         Args:
-            qubit: such as a `scqubits.Transmon` or `scqubits.Fluxonium`.
+            qubit: the qubit, such as a `scqubits.Transmon` or `scqubits.Fluxonium`.
             levels: how many to keep; by default 20, or the qubit's `truncated_dim` if larger.
             operator: the qubit's method that gives the drive operator; by default the charge.
         """
@@ -211,8 +222,11 @@ def _scaled(operator: object, levels: int) -> Complexes:
 
 
 def _with_fixed_phases(operator: Complexes) -> Complexes:
-    """An eigensolver's signs are arbitrary. Here each level's strongest link down is i |Q|."""
-    phases = fixed_phases(operator, first=2, direction=1j)
+    """The operator with each level's strongest coupling down made i |Q|.
+
+    An eigensolver's own signs are arbitrary.
+    """
+    phases = fixed_phases(operator, first_level=2, direction=1j)
     return np.asarray(phases.conj()[:, None] * operator * phases)
 
 
@@ -220,11 +234,12 @@ Qubit = Transmon | Qudit
 
 
 def as_solved(qubit: Qubit) -> Qubit:
-    """Before `from_scqubits` fixed its phases."""
+    """The qubit as it was before `from_scqubits` fixed its phases."""
     return getattr(qubit, "_as_solved", qubit)
 
 
 def refused_system(name: str, what: str, value: object) -> InputError:
+    """The error for a value that is no system, with a hint if it is of scqubits or QuTiP."""
     hint = "use Qudit.from_scqubits" if type(value).__module__.startswith("scqubits") else ""
     if from_scqubits.is_space(value) or hasattr(value, "isherm"):
         hint = "use Hamiltonian(drift, controls, states)"
@@ -232,7 +247,7 @@ def refused_system(name: str, what: str, value: object) -> InputError:
 
 
 def available_levels(qubit: Qubit) -> float:
-    """Infinite for a transmon."""
+    """The number of levels that the qubit has, which is infinite for a transmon."""
     return len(qubit.energies) if isinstance(qubit, Qudit) else math.inf
 
 

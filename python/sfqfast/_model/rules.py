@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from .drive import Drive
 from .switch import Line, Switch
 
-# In slots: 0.72 ns at 25 GHz are 18, and a rounding error.
+# A time within this many slots of a whole number counts as whole. In floats, 0.28 ns at 25 GHz are
+# 7.000000000000001 slots.
 _ROUNDING = 1e-9
 
 
@@ -16,25 +17,27 @@ class Rule:
 
     is_switch: bool
     spacing: int
-    """The fewest slots from one event to the next."""
+    """The minimum number of slots from one event to the next."""
     end_margin: int = 0
-    """The fewest from the last event to the gate's end."""
+    """The minimum number of slots from the last event to the gate's end."""
     max_events: int | None = None
+    """The maximum number of events in a gate, if that can be reached."""
 
 
 def rule_of(line: Line, played_slots: int) -> Rule:
     if isinstance(line, Drive):
         return Rule(is_switch=False, spacing=spacing_of(line))
-    most = line.max_toggles
+    max_toggles = line.max_toggles
     return Rule(
         is_switch=True,
         spacing=spacing_of(line),
         end_margin=math.ceil(ramp_slots(line)),
-        max_events=None if most is None or most > played_slots else most,
+        max_events=None if max_toggles is None or max_toggles > played_slots else max_toggles,
     )
 
 
 def spacing_of(line: Line) -> int:
+    """The minimum number of slots from one of the line's events to the next."""
     return max(math.ceil(_in_slots(getattr(line, spacing_name(line)), line.clock)), 1)
 
 
@@ -46,6 +49,7 @@ def spacing_name(line: Line) -> str:
 
 
 def ramp_slots(line: Line) -> float:
+    """The rise time in slots, which need not be whole. It is 0 for a drive."""
     return _in_slots(line.rise_time, line.clock) if isinstance(line, Switch) else 0.0
 
 

@@ -20,9 +20,9 @@ class Switch:
             quantum. It is part of the objective and of the total error.
         rise_time: in ns. Each toggle starts a straight ramp this long at its slot's beginning. It
             must end before the next toggle, and within the gate.
-        min_dwell: the least time from one toggle to the next, in ns.
-        max_toggles: the most in a gate with all its repeats, counting the first, from off, and the
-            last, back to off.
+        min_dwell: the shortest time from one toggle to the next, in ns.
+        max_toggles: the limit on toggles in a gate with all its repeats, counting the first, from
+            off, and the last, back to off.
     """
 
     strength: float
@@ -36,9 +36,10 @@ class Switch:
         strength = check.real("strength", self.strength)
         if strength == 0:
             raise check.expected("strength", "GHz, other than 0", strength)
-        size = check.gigahertz("strength", abs(strength), usual=20, most=100)
-        clock, error = as_clock(self.clock), check.fraction("toggle_error", self.toggle_error)
-        check.freeze(self, strength=math.copysign(size, strength), clock=clock, toggle_error=error)
+        magnitude = check.gigahertz("strength", abs(strength), usual=20, most=100)
+        clock = as_clock(self.clock)
+        check.freeze(self, strength=math.copysign(magnitude, strength), clock=clock)
+        check.freeze(self, toggle_error=check.fraction("toggle_error", self.toggle_error))
         for name in "rise_time", "min_dwell":
             check.freeze(self, **{name: as_rule_time(name, getattr(self, name), clock)})
         if self.max_toggles is not None:
@@ -46,7 +47,7 @@ class Switch:
 
     @property
     def lowest_amplitude(self) -> int:
-        """0, for off."""
+        """The amplitude of a switch that is off, which is 0."""
         return 0
 
 
@@ -56,3 +57,8 @@ Line = Drive | Switch
 def angle_of(line: Line) -> float:
     """What multiplies the line's operator in the exponent of a slot that is on."""
     return line.tip_angle / 2 if isinstance(line, Drive) else math.tau * line.strength / line.clock
+
+
+def has_ideal_kicks(line: Line) -> bool:
+    """Whether the line is a drive whose pulses have no width."""
+    return isinstance(line, Drive) and not line.pulse_width

@@ -1,4 +1,4 @@
-"""A line's pulse as straight pieces, for circuit simulators."""
+"""A line's pulse as a piecewise linear waveform, for circuit simulators."""
 
 from functools import lru_cache
 
@@ -8,11 +8,14 @@ from .._checks import Reals
 from .drive import Drive, pulse_of
 from .switch import Line
 
-_PIECES = 32
-# A circuit has no ideal kicks, so a pulse shorter than the first becomes a triangle of the second.
-_SHORTEST, _TRIANGLE = 1e-4, 1e-3
-# The time that a sampled waveform takes to jump at its ends.
-_JUMP = 2e-6
+# A named shape is drawn with this many straight intervals.
+_INTERVALS = 32
+# A circuit has no ideal kicks, so a pulse shorter than this many ns becomes a triangle.
+_MIN_DURATION = 1e-4
+# The base of that triangle, in ns.
+_TRIANGLE_BASE = 1e-3
+# The time in ns that a sampled waveform takes to rise at its start, and to fall at its end.
+_EDGE_TIME = 2e-6
 
 
 @lru_cache(maxsize=64)
@@ -21,10 +24,10 @@ def waveform(line: Line) -> Reals | None:
     if not isinstance(line, Drive):
         return None
     pulse = pulse_of(line)
-    if pulse.end < _SHORTEST:
-        return np.array([[0, 0], [_TRIANGLE / 2, 1], [_TRIANGLE, 0]])
+    if pulse.end < _MIN_DURATION:
+        return np.array([[0, 0], [_TRIANGLE_BASE / 2, 1], [_TRIANGLE_BASE, 0]])
     if isinstance(line.shape, str):
-        inner = np.linspace(0, pulse.end, _PIECES + 1)[1:-1]
+        inner = np.linspace(0, pulse.end, _INTERVALS + 1)[1:-1]
     else:
-        inner = np.unique(np.clip(pulse.knots, _JUMP, pulse.end - _JUMP).round(6))
+        inner = np.unique(np.clip(pulse.knots, _EDGE_TIME, pulse.end - _EDGE_TIME).round(6))
     return np.column_stack([[0, *inner, pulse.end], [0, *pulse.at(inner), 0]])
