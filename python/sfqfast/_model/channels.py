@@ -1,19 +1,26 @@
-"""What each slot does to a density matrix: the master equation, and the mean over faulty pulses."""
+"""What each slot does to a density matrix: the master equation, and the mean over faulty pulses.
+
+A pulse is so short that the noise during it is that of the time around it. So the channel of a slot
+of length T is exp(T K) P: first the pulses P, averaged over their faults, and then free evolution
+under the Lindbladian K = -i [H, ·] + dissipator. H is the drift plus the switches that are on.
+"""
 
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from . import ramps
-from .device import Device, kept_propagators
-from .jumps import jumps
+from .device import Device, cached_propagators
+from .jumps import continuous_jumps
 from .noise import Noise
-from .ramps import Symbol
+from .ramps import SwitchValues, Symbol
+from .ranking import MAX_TRANSFER, RANDOM_WALK_STEPS
 from .superoperators import (
     as_columns,
     as_matrices,
@@ -24,189 +31,239 @@ from .superoperators import (
     unitary_of,
 )
 
-# A state that only jumps lead to is kept down to this share of the likeliest, and to the second.
-_MIN_SHARE, _MIN_POPULATION = 1e-3, 1e-7
-# With more states than the first, those below the second population are left out.
-_FEW_STATES, _ALL_BUT_EMPTY = 25, 2e-6
-# A gate has about so many slots that are on, whose effects off resonance add at random.
-_SLOTS = 100
+# A level that only jumps lead to needs this fraction of what the likeliest jump moves, to be kept.
+_MIN_FRACTION_OF_LIKELIEST = 1e-3
+# Such a level also needs this population.
+_MIN_POPULATION = 1e-7
+# With more levels than this, those that stay all but empty are left out.
+_FEW_STATES = 25
+# A level counts as all but empty up to this population.
+_ALL_BUT_EMPTY = 2e-6
 
-Levels = tuple[float, ...]
+
+class _Eigensystem(NamedTuple):
+    eigenfrequencies: Reals
+    eigenvectors: Complexes
 
 
 @dataclass(frozen=True, eq=False)
 class OpenDevice:
-    """A device with its noise, on some of its levels. The essential ones come first."""
+    """A device with its noise, on some of its levels.
+
+    Its channels are in the drift's eigenbasis, where a pulse's delay only changes phases.
+    """
 
     device: Device
     noise: Noise
-    kept: NDArray[np.intp]
+    level_indices: NDArray[np.intp]
+    """The device's levels that are kept. The essential ones come first."""
 
     def vectors(self, matrices: Complexes) -> Reals:
-        """A column for each Hermitian matrix on the first of the kept levels."""
-        basis = self._eigenbasis[1][: matrices.shape[-1]]
+        """The column that channels act on, for each Hermitian matrix on the first few levels."""
+        basis = self._eigensystem.eigenvectors[: matrices.shape[-1]]
         return as_columns(basis.conj().T @ matrices @ basis)
 
-    def channels(self, causes: Collection[str], letters: Iterable[Reals] = ()) -> Reals:
-        """By symbol, with these causes of error alone; and then by letter of a slot with ramps.
+    def turned(self, operators: Complexes) -> Complexes:
+        """The operators, taken from the device's levels to the channels' basis."""
+        basis, indices = self._eigensystem.eigenvectors, self.level_indices
+        return np.asarray(basis.conj().T @ operators[..., indices[:, None], indices] @ basis)
 
-        Pulses act first, and then the slot's time. A pulse is so short that the noise during it is
-        that of the time around it. What a ramp adds to its middle level acts in the slot's middle.
+    def channels(self, causes: Collection[str], ramp_coefficients: Iterable[Reals] = ()) -> Reals:
+        """The channel of each symbol, followed by that of each ramp slot's coefficients.
+
+        Only the given causes of error act.
         """
-        decay = self.dissipator(causes) / self.device.clock
+        slot_dissipator = self.dissipator(causes) / self.device.clock
 
         @cache
-        def passing(held: Levels, share: float) -> Reals:
-            return exponential(share * (commutator(self.phases(held)) + decay))
+        def free_evolution(switch_values: SwitchValues, slot_fraction: float) -> Reals:
+            lindbladian = commutator(self.phases(switch_values)) + slot_dissipator
+            return exponential(slot_fraction * lindbladian)
 
-        def ramped(letter: Reals) -> Reals:
-            symbol, levels = ramps.pulses_and_levels(self.device, letter)
-            steps = {
-                fired: self._among_kept(ramps.step_of(self.device, letter, fired))
-                for fired in itertools.product(*({0, amplitude} for amplitude in symbol))
-            }
-            quiet = steps[(0,) * len(symbol)]
-            back, half = unitary_of(-self.phases(levels) / 2), passing(levels, 0.5)
-            pulse_unitaries = {fired: quiet.conj().T @ step for fired, step in steps.items()}
-            ramp = as_real(sandwich(back @ quiet @ back))
-            return half @ ramp @ half @ self.pulses(symbol, pulse_unitaries, causes)
+        def steady_channel(symbol: Symbol) -> Reals:
+            pulse_channel = self.pulses(symbol, self.pulse_unitaries, causes)
+            return free_evolution(self._switch_values(symbol), 1) @ pulse_channel
 
-        steady = [
-            passing(self._held(symbol), 1) @ self.pulses(symbol, self.pulse_unitaries, causes)
-            for symbol in self.device.symbols
-        ]
-        return np.array([*steady, *map(ramped, letters)])
+        def ramp_channel(coefficients: Reals) -> Reals:
+            """exp(T K/2) R exp(T K/2) P, where K has the switches' values at mid-slot."""
+            symbol, middle_values = ramps.pulses_and_switch_values(self.device, coefficients)
+            pulse_unitaries, ramp_unitary = self._split_ramp_slot(coefficients)
+            half_slot = free_evolution(middle_values, 0.5)
+            pulse_channel = self.pulses(symbol, pulse_unitaries, causes)
+            return half_slot @ as_real(sandwich(ramp_unitary)) @ half_slot @ pulse_channel
 
-    def phases(self, held: Levels) -> Complexes:
-        """The Hamiltonian with the switches at these levels, times a slot's time."""
-        device = self.device
-        terms = device.spectrum.drift / device.clock + np.tensordot(
-            held, device.control_hamiltonians, 1
+        return np.array(
+            [*map(steady_channel, self.device.symbols), *map(ramp_channel, ramp_coefficients)]
         )
-        return self.turned(terms)
+
+    def phases(self, switch_values: SwitchValues) -> Complexes:
+        """H T: the Hamiltonian with the switches at these values, times a slot's length."""
+        device = self.device
+        switch_terms = np.tensordot(switch_values, device.control_hamiltonians, 1)
+        return self.turned(device.spectrum.drift / device.clock + switch_terms)
+
+    def dissipator(self, causes: Collection[str]) -> Reals:
+        """The map from X to Σ rate (L X L† - {L†L, X} / 2) over these causes' jumps, in 1/ns.
+
+        L†L includes the jumps out of the device's levels, whose population is lost.
+        """
+        basis, identity = self._eigensystem.eigenvectors, np.eye(len(self.level_indices))
+        total = np.zeros((identity.size,) * 2, complex)
+        for jump in continuous_jumps(self.device, self.noise):
+            if jump.cause in causes:
+                staying = self.turned(jump.operator)
+                leaving = jump.operator[self.device.dimension :, self.level_indices] @ basis
+                half_decay = (staying.conj().T @ staying + leaving.conj().T @ leaving) / 2
+                anticommutator = np.kron(half_decay, identity) + np.kron(identity, half_decay.T)
+                total += jump.weight * (sandwich(staying) - anticommutator)
+        return as_real(total)
 
     @cached_property
     def pulse_unitaries(self) -> dict[Symbol, Complexes]:
-        """By symbol: the slot's propagator, with the passing of its time undone."""
-        steps = self._among_kept(kept_propagators(self.device, with_derivatives=False)[0])
+        """exp(i H T) D for each symbol: its propagator D with the free evolution undone."""
+        propagators, _ = cached_propagators(self.device, with_derivatives=False)
         return {
-            symbol: unitary_of(-self.phases(self._held(symbol))) @ step
-            for symbol, step in zip(self.device.symbols, steps, strict=True)
+            symbol: unitary_of(-self.phases(self._switch_values(symbol))) @ propagator
+            for symbol, propagator in zip(
+                self.device.symbols, self._truncated(propagators), strict=True
+            )
         }
-
-    def _among_kept(self, steps: Complexes) -> Complexes:
-        steps = self.turned(steps)
-        if len(self.kept) < len(self.device.spectrum.eigenfrequencies):
-            # The nearest unitary, as if the other levels were not there.
-            left, _, right = np.linalg.svd(steps)
-            steps = left @ right
-        return steps
-
-    def scrambled(self, error: float, count: float, states: Reals) -> Reals:
-        """After so many faults of the essential states, each of this average infidelity.
-
-        A fault replaces those states by their even mixture, and leaves the guard levels alone.
-        """
-        size = max(self.device.traits.essential, 2)
-        chance = 1 - max(1 - error * size / (size - 1), 0) ** count
-        if chance == 0:
-            return states
-        basis = self._eigenbasis[1]
-        inside = self.vectors(np.eye(size, dtype=complex)[None])
-        guards = basis[size:].conj().T @ basis[size:]
-        spared = as_columns(guards @ as_matrices(states) @ guards)
-        return np.asarray(
-            (1 - chance) * states + chance * (inside @ (inside.T @ states) / size + spared)
-        )
-
-    @cached_property
-    def _eigenbasis(self) -> tuple[Reals, Complexes]:
-        """Of the drift, in which a delay only changes phases. The channels are in this basis."""
-        energies, vectors = np.linalg.eigh(self.device.spectrum.drift[np.ix_(self.kept, self.kept)])
-        return energies, vectors
-
-    def turned(self, operators: Complexes) -> Complexes:
-        """From the device's levels to the channels' basis."""
-        basis = self._eigenbasis[1]
-        return np.asarray(basis.conj().T @ operators[..., self.kept[:, None], self.kept] @ basis)
-
-    def _held(self, symbol: Symbol) -> Symbol:
-        """Its switches, without its pulses."""
-        return tuple((symbol * self.device.is_switched).tolist())
-
-    def dissipator(self, causes: Collection[str]) -> Reals:
-        """In 1/ns."""
-        basis, identity = self._eigenbasis[1], np.eye(len(self.kept))
-        total = np.zeros((identity.size,) * 2, complex)
-        for jump in jumps(self.device, self.noise):
-            if jump.symbol is None and jump.cause in causes:
-                inside = self.turned(jump.operator)
-                lost = jump.operator[jump.operator.shape[1] :, self.kept] @ basis
-                half = (inside.conj().T @ inside + lost.conj().T @ lost) / 2
-                decay = np.kron(half, identity) + np.kron(identity, half.T)
-                total += jump.weight * (sandwich(inside) - decay)
-        return as_real(total)
 
     def pulses(
         self, symbol: Symbol, pulse_unitaries: Mapping[Symbol, Complexes], causes: Collection[str]
     ) -> Reals:
-        """The mean of a slot's kick over the faults of its pulses."""
-        noise, energies = self.noise, self._eigenbasis[0]
-        pulsed = np.flatnonzero(symbol * ~self.device.is_switched).tolist()
-        mean = np.zeros((len(energies) ** 2,) * 2, complex)
-        for fired, chance in _outcomes(symbol, pulsed, noise.missed * ("missed" in causes)):
-            mean += chance * sandwich(pulse_unitaries[fired])
-        if pulsed and noise.jitter and "jitter" in causes:
-            # A delay t turns each element by a rate times t, and t is Gaussian.
-            gaps = np.subtract.outer(energies, energies).ravel()
-            mean *= np.exp(-0.5 * (noise.jitter * np.subtract.outer(gaps, gaps)) ** 2)
-        return self.scrambled(noise.pulse_error * ("pulses" in causes), len(pulsed), as_real(mean))
+        """The channel P of a slot's pulses: the mean over those of their faults in `causes`."""
+        noise, eigenfrequencies = self.noise, self._eigensystem.eigenfrequencies
+        pulsed_lines = self.device.pulsed_lines(symbol)
+        miss_probability = noise.missed if "missed" in causes else 0.0
+        channel = np.zeros((len(eigenfrequencies) ** 2,) * 2, complex)
+        for fired, probability in _firing_outcomes(symbol, pulsed_lines, miss_probability):
+            channel += probability * sandwich(pulse_unitaries[fired])
+        if pulsed_lines and noise.jitter and "jitter" in causes:
+            # A delay t multiplies each element by exp(i Ω t), where Ω is the difference of two
+            # transition frequencies. The mean of that over a Gaussian t is exp(-(jitter Ω)² / 2).
+            transitions = np.subtract.outer(eigenfrequencies, eigenfrequencies).ravel()
+            differences = np.subtract.outer(transitions, transitions)
+            channel *= np.exp(-0.5 * (noise.jitter * differences) ** 2)
+        pulse_error = noise.pulse_error if "pulses" in causes else 0.0
+        return self.scrambled(pulse_error, len(pulsed_lines), as_real(channel))
+
+    def scrambled(self, infidelity: float, fault_count: float, states: Reals) -> Reals:
+        """The states after so many depolarizing faults, each of this average infidelity.
+
+        With probability p = infidelity E / (E - 1), a fault takes X to Tr(Π X) Π / E + G X G, where
+        Π projects on the E essential states and G on the guard levels.
+        """
+        essential = max(self.device.traits.essential, 2)
+        probability = 1 - max(1 - infidelity * essential / (essential - 1), 0) ** fault_count
+        if probability == 0:
+            return states
+        projector = self.vectors(np.eye(essential, dtype=complex)[None])
+        mixed_part = projector @ (projector.T @ states) / essential
+        guard_rows = self._eigensystem.eigenvectors[essential:]
+        guard_projector = guard_rows.conj().T @ guard_rows
+        guard_part = as_columns(guard_projector @ as_matrices(states) @ guard_projector)
+        return np.asarray((1 - probability) * states + probability * (mixed_part + guard_part))
+
+    @cached_property
+    def _eigensystem(self) -> _Eigensystem:
+        """The drift's eigensystem on the levels that are kept."""
+        drift = self.device.spectrum.drift[np.ix_(self.level_indices, self.level_indices)]
+        return _Eigensystem(*np.linalg.eigh(drift))
+
+    def _switch_values(self, symbol: Symbol) -> SwitchValues:
+        """The symbol without its pulses."""
+        return tuple((symbol * self.device.is_switched).tolist())
+
+    def _truncated(self, propagators: Complexes) -> Complexes:
+        """The propagators on the levels that are kept, in the channels' basis."""
+        propagators = self.turned(propagators)
+        if len(self.level_indices) < self.device.dimension:
+            # Take the nearest unitary, as if the other levels were not there.
+            left, _, right = np.linalg.svd(propagators)
+            propagators = left @ right
+        return propagators
+
+    def _split_ramp_slot(self, coefficients: Reals) -> tuple[dict[Symbol, Complexes], Complexes]:
+        """The factors U and R of a ramp slot's propagator, exp(-i H T/2) R exp(-i H T/2) U.
+
+        H has the switches' values at mid-slot, and R is what their ramps add to that. The pulses'
+        unitary U is given for each choice of the pulses that fire.
+        """
+        symbol, middle_values = ramps.pulses_and_switch_values(self.device, coefficients)
+        propagators = {
+            fired: self._truncated(ramps.propagator_of(self.device, coefficients, fired))
+            for fired in itertools.product(*({0, amplitude} for amplitude in symbol))
+        }
+        without_pulses = propagators[(0,) * len(symbol)]
+        pulse_unitaries = {
+            fired: without_pulses.conj().T @ propagator for fired, propagator in propagators.items()
+        }
+        undo_half_slot = unitary_of(-self.phases(middle_values) / 2)
+        return pulse_unitaries, undo_half_slot @ without_pulses @ undo_half_slot
 
 
 def open_device(device: Device, noise: Noise, duration: float) -> OpenDevice:
-    """On the device's levels, and those that its jumps lead to, as a resonator's photon.
+    """The device on its own levels and on those that its jumps lead to, as a resonator's photon.
 
     A large system leaves out the levels that stay all but empty.
     """
-    own, whole = len(device.spectrum.eigenfrequencies), device
+    dimension, enlarged = device.dimension, device
     if noise.jumps:
-        whole = replace(device, levels=max(device.truncation.max_verified_levels, own))
-    if len(whole.spectrum.eigenfrequencies) == own <= _FEW_STATES:
-        return OpenDevice(device, noise, np.arange(own))
-    populations, likeliest_jump = _populations(whole, noise, duration)
-    least = max(_MIN_SHARE * likeliest_jump, _MIN_POPULATION)
-    is_kept = (np.arange(len(populations)) < own) | (populations > least)
+        enlarged = replace(device, levels=max(device.truncation.max_verified_levels, dimension))
+    if enlarged.dimension == dimension <= _FEW_STATES:
+        return OpenDevice(device, noise, np.arange(dimension))
+    essential = device.traits.essential
+    by_jumps = _transfers_by_jumps(enlarged, noise, duration)
+    transfers = np.maximum(by_jumps, _coherent_transfers(enlarged))
+    populations = _populations_by_likeliest_path(transfers, essential)
+    likeliest_jump = float(by_jumps[:, :essential].max())
+    threshold = max(_MIN_FRACTION_OF_LIKELIEST * likeliest_jump, _MIN_POPULATION)
+    is_kept = (np.arange(enlarged.dimension) < dimension) | (populations > threshold)
     if is_kept.sum() > _FEW_STATES:
         is_kept &= populations > _ALL_BUT_EMPTY
-    return OpenDevice(whole if is_kept[own:].any() else device, noise, np.flatnonzero(is_kept))
+    has_added_levels = is_kept[dimension:].any()
+    return OpenDevice(enlarged if has_added_levels else device, noise, np.flatnonzero(is_kept))
 
 
-def _populations(device: Device, noise: Noise, duration: float) -> tuple[Reals, float]:
-    """A rough guess for each level, along its likeliest way; and the most that one jump moves."""
-    size, essential = len(device.spectrum.eigenfrequencies), device.traits.essential
-    rates = sum(
-        (
-            one.weight * abs(one.operator[:size]) ** 2
-            for one in jumps(device, noise)
-            if not one.symbol
-        ),
-        np.zeros((size, size)),
-    )
-    chances = duration * rates * (1 - np.eye(size))
-    # A state holds only what arrives within its own lifetime.
-    by_jumps = np.minimum(chances / (1 + chances.sum(axis=0)[:, None]), 1)
+def _transfers_by_jumps(device: Device, noise: Noise, duration: float) -> Reals:
+    """At [m, n], roughly the fraction of level n's population that jumps leave in level m.
+
+    That is p[m, n] / (1 + Σ_k p[k, m]), with p = duration Σ rate |L|², since a level holds only
+    what arrives within its own lifetime.
+    """
+    dimension = device.dimension
+    rates = np.zeros((dimension, dimension))
+    for jump in continuous_jumps(device, noise):
+        rates += jump.weight * abs(jump.operator[:dimension]) ** 2
+    expected_jumps = duration * rates * (1 - np.eye(dimension))
+    return np.asarray(np.minimum(expected_jumps / (1 + expected_jumps.sum(axis=0)[:, None]), 1))
+
+
+def _coherent_transfers(device: Device) -> Reals:
+    """At [m, n], roughly the fraction that the lines and the drift move from level n to level m."""
     mixing = (device.spectrum.drift - np.diag(device.spectrum.eigenfrequencies)) / device.clock
-    by_lines = _SLOTS * (abs(np.array([mixing, *device.control_hamiltonians])) ** 2).sum(axis=0)
-    links = np.maximum(by_jumps, np.minimum(by_lines, 0.5))
-    before, populations = np.zeros(size), (np.arange(size) < essential).astype(float)
-    while (populations > before).any():
-        before, populations = populations, np.maximum(populations, (links * populations).max(1))
-    return populations, float(by_jumps[:, :essential].max())
+    per_slot = (abs(np.array([mixing, *device.control_hamiltonians])) ** 2).sum(axis=0)
+    return np.asarray(np.minimum(RANDOM_WALK_STEPS * per_slot, MAX_TRANSFER))
 
 
-def _outcomes(symbol: Symbol, pulsed: list[int], missed: float) -> Iterator[tuple[Symbol, float]]:
-    """What a slot may play, with its chance."""
-    for count in range(len(pulsed) + 1 if missed else 1):
-        for lost in itertools.combinations(pulsed, count):
-            fired = tuple(0 if line in lost else x for line, x in enumerate(symbol))
-            yield fired, missed**count * (1 - missed) ** (len(pulsed) - count)
+def _populations_by_likeliest_path(transfers: Reals, essential: int) -> Reals:
+    """For each level, the largest product of transfers along a path from an essential state."""
+    previous = np.zeros(len(transfers))
+    populations = (np.arange(len(transfers)) < essential).astype(float)
+    while (populations > previous).any():
+        previous = populations
+        populations = np.maximum(previous, (transfers * previous).max(axis=1))
+    return populations
+
+
+def _firing_outcomes(
+    symbol: Symbol, pulsed_lines: list[int], miss_probability: float
+) -> Iterator[tuple[Symbol, float]]:
+    """Each symbol that a slot may really play, with its probability."""
+    max_misses = len(pulsed_lines) if miss_probability else 0
+    for misses in range(max_misses + 1):
+        hits = len(pulsed_lines) - misses
+        for missed_lines in itertools.combinations(pulsed_lines, misses):
+            fired = tuple(0 if line in missed_lines else x for line, x in enumerate(symbol))
+            yield fired, miss_probability**misses * (1 - miss_probability) ** hits

@@ -1,4 +1,4 @@
-"""The slot propagators D and their slopes B."""
+"""The slot propagators D and their derivatives B in each line's amplitude."""
 
 import itertools
 from dataclasses import dataclass
@@ -13,13 +13,17 @@ from . import splitting, verlet
 from .drive import Drive, pulse_of
 from .rules import ramp_slots
 from .spectrum import Shift, Spectrum, spectrum
-from .switch import Line, Switch, angle_of
+from .switch import Line, Switch, angle_of, has_ideal_kicks
 from .systems import System, SystemTraits, traits_of
 from .truncation import TruncationPolicy, truncation_policy
 
 Propagators = tuple[Complexes, Complexes]
-"""D by symbol, and B by symbol and line."""
-_FEW_STATES = 20
+"""The propagator D of each symbol, and the derivative B for each symbol and line."""
+
+# Devices with up to this many states are small enough to cache by the hundred.
+_MAX_SMALL_DIMENSION = 20
+# With `time_steps`, a propagator is refused once an element of D†D - 1 reaches this.
+_MAX_UNITARITY_DEFECT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,11 @@ class Device:
     @property
     def spectrum(self) -> Spectrum:
         return spectrum(self.system, self.drives, self.levels, self.shifts)
+
+    @property
+    def dimension(self) -> int:
+        """The number of states. For a pair that is not `levels`, which counts each qubit's."""
+        return len(self.spectrum.eigenfrequencies)
 
     @property
     def traits(self) -> SystemTraits:
@@ -58,12 +67,12 @@ class Device:
 
     @property
     def is_switched(self) -> NDArray[np.bool_]:
-        """By line: whether it is a `Switch`, and so has no pulses."""
+        """Whether each line is a `Switch`, and so has no pulses."""
         return np.array([isinstance(line, Switch) for line in self.drives])
 
     @property
     def has_ramps(self) -> bool:
-        """If so, a symbol's propagator holds only once every switch is steady."""
+        """Whether any switch ramps. A symbol's propagator then holds only once all are steady."""
         return any(map(ramp_slots, self.drives))
 
     @property
@@ -72,67 +81,80 @@ class Device:
 
     @property
     def symbols(self) -> list[tuple[int, ...]]:
-        """The amplitudes, by line, that a slot can have: in the order of the propagators."""
+        """Each choice of the lines' amplitudes in a slot, in the order of the propagators."""
         return list(itertools.product(*(range(lowest, 2) for lowest in self.lowest_amplitudes)))
 
     @property
     def control_hamiltonians(self) -> Complexes:
         """Each line's term in the working basis, over a slot: (tip angle / 2) Q for a drive."""
-        lines = zip(self.drives, self.shifts, self.spectrum.charges, strict=True)
+        spectrum = self.spectrum
+        lines = zip(self.drives, self.shifts, spectrum.control_operators, strict=True)
         return np.array(
             [
-                self.spectrum.dressed(line, angle_of(drive) * (1 + shift.tip_angle) * charge)
-                for line, (drive, shift, charge) in enumerate(lines)
+                spectrum.in_working_basis(index, angle_of(line) * (1 + shift.tip_angle) * operator)
+                for index, (line, shift, operator) in enumerate(lines)
             ]
         )
 
+    def pulsed_lines(self, symbol: tuple[int, ...]) -> list[int]:
+        """The indices of the lines that fire a pulse in a slot with this symbol."""
+        lines = enumerate(self.drives)
+        return [index for index, line in lines if symbol[index] and isinstance(line, Drive)]
+
 
 def propagators(device: Device, *, with_derivatives: bool = True) -> Propagators:
-    """Without `with_derivatives`, B means nothing."""
+    """The device's D and B. Without `with_derivatives`, B means nothing."""
     amplitudes = np.array(device.symbols, float)
-    steps, derivatives = _after_kicks(device, amplitudes, with_derivatives)
-    is_ideal = np.array([isinstance(one, Drive) and not one.pulse_width for one in device.drives])
-    if is_ideal.any():
-        kicks = _exponential(
-            0 * device.spectrum.eigenfrequencies,
-            device.control_hamiltonians * is_ideal[:, None, None],
-            amplitudes,
-        )
-        steps, derivatives = _product((steps, derivatives), kicks)
-    defect = steps.conj().swapaxes(1, 2) @ steps - np.eye(steps.shape[1])
+    slot = _after_kicks(device, amplitudes, with_derivatives)
+    is_kicked = np.array([has_ideal_kicks(line) for line in device.drives])
+    if is_kicked.any():
+        no_drift = 0 * device.spectrum.eigenfrequencies
+        kick_terms = device.control_hamiltonians * is_kicked[:, None, None]
+        slot = _product(slot, _exponential(no_drift, kick_terms, amplitudes))
+    matrices, derivatives = slot
+    defect = matrices.conj().swapaxes(1, 2) @ matrices - np.eye(device.dimension)
     if device.time_steps is None:
         # A Newton step to the nearest unitary, so that rounding does not grow with the length.
-        steps = steps - steps @ defect / 2
-    elif not abs(defect).max() < 1e-3:
+        matrices = matrices - matrices @ defect / 2
+    elif not abs(defect).max() < _MAX_UNITARITY_DEFECT:
         raise InputError(f"time_steps: {device.time_steps} are too few to keep a slot unitary")
-    return steps, derivatives
+    return matrices, derivatives
 
 
-def kept_propagators(device: Device, *, with_derivatives: bool) -> Propagators:
-    """A spread or a chip has a few hundred devices, whose propagators are kept if small."""
-    is_small = len(device.spectrum.eigenfrequencies) <= _FEW_STATES
-    return (_small_propagators if is_small else propagators)(
-        device, with_derivatives=with_derivatives
-    )
+# A spread or a chip has a few hundred devices.
+_small_cache = lru_cache(maxsize=512)(propagators)
+# The jumps of faulty pulses and the engine ask for the same device, one soon after the other.
+_large_cache = lru_cache(maxsize=2)(propagators)
 
 
-_small_propagators = lru_cache(maxsize=512)(propagators)
+def cached_propagators(device: Device, *, with_derivatives: bool) -> Propagators:
+    """`propagators`, through a cache where that is worth the memory."""
+    if device.dimension <= _MAX_SMALL_DIMENSION:
+        return _small_cache(device, with_derivatives=with_derivatives)
+    if with_derivatives:
+        return _large_cache(device, with_derivatives=True)
+    # Verification's devices are the largest of all.
+    return propagators(device, with_derivatives=False)
 
 
 def switch_eigensystems(device: Device) -> list[tuple[list[float], Complexes]]:
-    """The eigenphases and eigenvectors of a slot without pulses, by the switches that are on.
+    """The eigenphases and eigenvectors of a slot without pulses, for each setting of the switches.
 
-    Each switch is a bit of that number, and the first is the lowest.
+    In a setting's index, each switch that is on sets a bit. The first switch has the lowest bit.
     """
-    kicks = device.control_hamiltonians[device.is_switched]
-    levels = np.arange(2 ** len(kicks))[:, None] >> np.arange(len(kicks)) & 1
-    terms = device.spectrum.drift / device.clock + np.tensordot(levels, kicks, 1)
-    phases, vectors = np.linalg.eigh(terms)
+    switch_terms = device.control_hamiltonians[device.is_switched]
+    switches = len(switch_terms)
+    settings = (np.arange(2**switches)[:, None] >> np.arange(switches)) & 1
+    exponents = device.spectrum.drift / device.clock + np.tensordot(settings, switch_terms, 1)
+    phases, vectors = np.linalg.eigh(exponents)
     return list(zip(phases.tolist(), vectors, strict=True))
 
 
 def _signals(device: Device, times: Reals) -> Reals:
-    """By time within a slot that is on, then by line: what multiplies the line's kick, in 1/ns."""
+    """What multiplies the control Hamiltonian of a line that is on, in 1/ns.
+
+    There is a row for each time within the slot, and a column for each line.
+    """
     return np.stack(
         [
             pulse_of(line).at(times) if isinstance(line, Drive) else np.full_like(times, line.clock)
@@ -144,60 +166,70 @@ def _signals(device: Device, times: Reals) -> Reals:
 
 def _after_kicks(device: Device, amplitudes: Reals, with_derivatives: bool) -> Propagators:
     """The slot without its ideal kicks: pulses of finite width, then drift under the switches."""
-    if device.spectrum.mixing is None:
-        return _in_eigenbasis(
-            device,
-            device.spectrum.eigenfrequencies,
-            device.control_hamiltonians,
-            amplitudes,
-            with_derivatives,
+    spectrum, control_hamiltonians = device.spectrum, device.control_hamiltonians
+    if spectrum.mixing is None:
+        return _after_kicks_in_eigenbasis(
+            device, spectrum.eigenfrequencies, control_hamiltonians, amplitudes, with_derivatives
         )
-    eigenfrequencies, vectors = np.linalg.eigh(device.spectrum.drift)
-    back = vectors.conj().T
-    kicks = back @ device.control_hamiltonians @ vectors
-    steps, derivatives = _in_eigenbasis(
-        device, eigenfrequencies, kicks, amplitudes, with_derivatives
+    eigenfrequencies, vectors = np.linalg.eigh(spectrum.drift)
+    adjoint = vectors.conj().T
+    control_hamiltonians = adjoint @ control_hamiltonians @ vectors
+    matrices, derivatives = _after_kicks_in_eigenbasis(
+        device, eigenfrequencies, control_hamiltonians, amplitudes, with_derivatives
     )
-    return vectors @ steps @ back, vectors @ derivatives @ back
+    return vectors @ matrices @ adjoint, vectors @ derivatives @ adjoint
 
 
-def _in_eigenbasis(
+def _after_kicks_in_eigenbasis(
     device: Device,
     eigenfrequencies: Reals,
-    kicks: Complexes,
+    control_hamiltonians: Complexes,
     amplitudes: Reals,
     with_derivatives: bool,
 ) -> Propagators:
-    """The same, where the drift is diag(rates)."""
-    slot, signals = 1 / device.clock, partial(_signals, device)
+    """`_after_kicks`, in a basis where the drift is diag(eigenfrequencies)."""
+    slot_time = 1 / device.clock
+    signals = partial(_signals, device)
     if device.time_steps is not None:
         with np.errstate(over="ignore", invalid="ignore"):
-            grid = np.linspace(0, slot, device.time_steps + 1)
-            return verlet.stepped(eigenfrequencies, kicks, signals, grid, amplitudes)
+            grid = np.linspace(0, slot_time, device.time_steps + 1)
+            return verlet.propagate(
+                eigenfrequencies, control_hamiltonians, signals, grid, amplitudes
+            )
     pulses = [pulse_of(line) for line in device.drives if isinstance(line, Drive)]
     knots = np.unique(np.concatenate([[0.0], *(pulse.knots for pulse in pulses)])).tolist()
-    rest = slot - knots[-1]
-    drift = _exponential(
-        eigenfrequencies * rest, kicks * device.is_switched[:, None, None] * rest / slot, amplitudes
+    pulses_end = knots[-1]
+    time_left = slot_time - pulses_end
+    switch_terms = control_hamiltonians * device.is_switched[:, None, None] * time_left / slot_time
+    after_pulses = _exponential(eigenfrequencies * time_left, switch_terms, amplitudes)
+    if pulses_end == 0:
+        return after_pulses
+    during_pulses = splitting.across_pulses(
+        eigenfrequencies, control_hamiltonians, signals, knots, amplitudes, with_derivatives
     )
-    if knots[-1] == 0:
-        return drift
-    pulsed = splitting.across_pulses(
-        eigenfrequencies, kicks, signals, knots, amplitudes, with_derivatives
-    )
-    return _product(drift, (pulsed[:, 0], pulsed[:, -device.lines :]))
+    return _product(after_pulses, (during_pulses[:, 0], during_pulses[:, -device.lines :]))
 
 
 def _exponential(phases: Reals, terms: Complexes, amplitudes: Reals) -> Propagators:
-    """exp(-i (diag(phases) + amplitudes . terms)), and its slopes after Daleckii and Krein."""
+    """exp(-i A) for A = diag(phases) + amplitudes · terms, and its derivative in each amplitude.
+
+    The derivative is Daleckii and Krein's. In the eigenbasis of A, it is the term with element
+    [j, k] multiplied by the divided difference (exp(-i a_j) - exp(-i a_k)) / (a_j - a_k).
+    """
     values, vectors = np.linalg.eigh(np.diag(phases) + np.tensordot(amplitudes, terms, 1))
     adjoints = vectors.conj().swapaxes(1, 2)
-    steps = (vectors * np.exp(-1j * values)[:, None]) @ adjoints
-    means, gaps = (values[:, :, None] + values[:, None]) / 2, values[:, :, None] - values[:, None]
-    quotients = -1j * np.exp(-1j * means) * np.sinc(gaps / (2 * np.pi))
+    matrices = (vectors * np.exp(-1j * values)[:, None]) @ adjoints
+    means = (values[:, :, None] + values[:, None]) / 2
+    gaps = values[:, :, None] - values[:, None]
+    divided_differences = -1j * np.exp(-1j * means) * np.sinc(gaps / (2 * np.pi))
+    # The new axis is that of the lines.
     vectors, adjoints = vectors[:, None], adjoints[:, None]
-    return steps, vectors @ (quotients[:, None] * (adjoints @ terms @ vectors)) @ adjoints
+    in_eigenbasis = divided_differences[:, None] * (adjoints @ terms @ vectors)
+    return matrices, vectors @ in_eigenbasis @ adjoints
 
 
 def _product(later: Propagators, earlier: Propagators) -> Propagators:
-    return later[0] @ earlier[0], later[1] @ earlier[0][:, None] + later[0][:, None] @ earlier[1]
+    """D = D2 D1, and by the product rule B = B2 D1 + D2 B1."""
+    d1, b1 = earlier
+    d2, b2 = later
+    return d2 @ d1, b2 @ d1[:, None] + d2[:, None] @ b1

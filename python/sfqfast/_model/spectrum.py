@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
-from .dressing import dress
-from .encoding import are_qubits
+from .dressing import Dressed, dress
+from .encoding import are_qubits, qubit_count
 from .hamiltonian import Hamiltonian, working_basis
 from .layout import occupations_of
 from .pair import CoupledPair
@@ -23,28 +23,38 @@ from .systems import System, qubits_of
 
 
 class Shift(NamedTuple):
-    """How far one line and its qubit are from nominal: GHz, GHz, relative and in 2e."""
+    """How far one line and its qubit are from nominal."""
 
     detuning: float = 0.0
+    """The change of the qubit frequency, in GHz."""
     anharmonicity: float = 0.0
+    """The change of the anharmonicity, in GHz."""
     tip_angle: float = 0.0
+    """The relative change of the tip angle, or of a switch's strength."""
     offset_charge: float = 0.0
+    """The change of the offset charge, in Cooper pairs."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     eigenfrequencies: Reals
-    """The drift's diagonal in rad/ns: its energies, unless there is `mixing`."""
+    """The drift's diagonal in rad/ns: its eigenvalues, unless there is `mixing`."""
     vectors: Complexes
     """The working basis as columns, in the bare product basis."""
     labels: NDArray[np.intp]
     """The bare product state that names each of them."""
     sizes: tuple[int, ...]
-    charges: tuple[Complexes, ...]
+    """The number of levels of each part."""
+    control_operators: tuple[Complexes, ...]
     """Each line's operator: on its qubit alone, or on the whole space if no qubit is known."""
     essential: int
-    rungs: NDArray[np.intp]
-    """By state and then by line: how high it lies, where the guard levels begin at 2."""
+    """The number of essential states."""
+    excitation_levels: NDArray[np.intp]
+    """For each state and line, how high the state lies. Guard levels begin at 2.
+
+    That is the level of the line's qubit or, in a `Hamiltonian`, one more than the line's
+    transitions on the likeliest path to the state.
+    """
     ambiguity: str = ""
     """Why the essential states' names cannot be trusted; empty if they can."""
     mixing: Complexes | None = None
@@ -52,7 +62,7 @@ class Spectrum:
     has_qubits: bool = True
     """Whether the essential states are those of qubits, in the order of `numpy.kron`."""
 
-    def dressed(self, qubit: int, operator: NDArray[np.inexact]) -> Complexes:
+    def in_working_basis(self, qubit: int, operator: NDArray[np.inexact]) -> Complexes:
         """An operator on one qubit or on the whole space, in the working basis."""
         if len(operator) < len(self.vectors):
             factors = [operator if i == qubit else np.eye(n) for i, n in enumerate(self.sizes)]
@@ -61,7 +71,7 @@ class Spectrum:
 
     @property
     def drift(self) -> Complexes:
-        """In rad/ns, in the basis of the slot propagators."""
+        """The drift in the working basis, in rad/ns."""
         diagonal = np.diag(self.eigenfrequencies).astype(complex)
         return diagonal if self.mixing is None else diagonal + self.mixing
 
@@ -78,37 +88,37 @@ class Spectrum:
     @property
     def qubit_frequencies(self) -> Reals:
         """Each qubit's dressed frequency in rad/ns, with the others in their ground states."""
-        singly_excited = 2 ** np.arange(self.essential.bit_length() - 1)[::-1]
+        singly_excited = 2 ** np.arange(qubit_count(self.essential))[::-1]
         return np.asarray(self.eigenfrequencies[singly_excited] - self.eigenfrequencies[0])
 
     @property
     def frame_frequencies(self) -> Reals:
-        """The essential states' energies, had the qubits their frequencies but no interaction.
+        """The essential states' frequencies in rad/ns, as sums of their qubits' frequencies.
 
-        States that do not make up qubits have their own.
+        That leaves out the qubits' interaction. States that do not make up qubits have their own
+        eigenfrequencies, counted from the first.
         """
         if not self.has_qubits:
             return np.asarray(self.eigenfrequencies[: self.essential] - self.eigenfrequencies[0])
-        shifts = np.arange(len(self.qubit_frequencies))[::-1]
-        return np.asarray(
-            (np.arange(self.essential)[:, None] >> shifts & 1) @ self.qubit_frequencies
-        )
+        bit_positions = np.arange(len(self.qubit_frequencies))[::-1]
+        is_excited = (np.arange(self.essential)[:, None] >> bit_positions) & 1
+        return np.asarray(is_excited @ self.qubit_frequencies)
 
     def lowering(self, qubit: int) -> Complexes:
         """The part of a qubit's drive operator that lowers it, through which it relaxes."""
-        return self.dressed(qubit, np.triu(self.charges[qubit], 1))
+        return self.in_working_basis(qubit, np.triu(self.control_operators[qubit], 1))
 
     def number(self, qubit: int) -> Complexes:
         """A qubit's level, through which it dephases."""
-        return self.dressed(qubit, np.diag(np.arange(self.sizes[qubit], dtype=float)))
+        return self.in_working_basis(qubit, np.diag(np.arange(self.sizes[qubit], dtype=float)))
 
     def level_weights(self, guard_weights: tuple[float, ...]) -> Reals:
-        """Each state's weight in the leakage: the sum over its rungs.
+        """Each state's weight in the leakage: the sum of the weights of its excitation levels.
 
         Levels above the given guard weights take the last.
         """
-        by_level = np.take((0.0, 0.0, *guard_weights), self.rungs, mode="clip")
-        return np.asarray(by_level.sum(axis=1))
+        by_line = np.take((0.0, 0.0, *guard_weights), self.excitation_levels, mode="clip")
+        return np.asarray(by_line.sum(axis=1))
 
 
 @lru_cache(maxsize=64)
@@ -116,47 +126,50 @@ def spectrum(
     system: System, lines: tuple[Line, ...], levels: int, shifts: tuple[Shift, ...]
 ) -> Spectrum:
     if isinstance(system, Hamiltonian):
-        return _most_reached(system, lines, levels)
-    energies, charges = [], []
+        return _spectrum_of_matrices(system, lines, levels)
+    bare_energies, operators = [], []
     for qubit, shift in zip(qubits_of(system), shifts, strict=True):
-        bare, charge = truncated(qubit, levels, shift.offset_charge)
-        n = np.arange(len(bare))
-        energies.append(bare + shift.detuning * n + shift.anharmonicity * n * (n - 1) / 2)
-        charges.append(charge)
-    sizes = tuple(map(len, energies))
+        nominal, operator = truncated(qubit, levels, shift.offset_charge)
+        n = np.arange(len(nominal))
+        bare_energies.append(nominal + shift.detuning * n + shift.anharmonicity * n * (n - 1) / 2)
+        operators.append(operator)
+    dims = tuple(map(len, bare_energies))
     if isinstance(system, CoupledPair):
-        drift = np.diag(np.add.outer(*energies).ravel()) + system.coupling * np.kron(*charges)
-        values, vectors, labels, ambiguity = dress(drift, [0, 1, sizes[1], sizes[1] + 1], sizes)
+        uncoupled = np.diag(np.add.outer(*bare_energies).ravel())
+        drift = uncoupled + system.coupling * np.kron(*operators)
+        computational_states = [0, 1, dims[1], dims[1] + 1]
+        basis = dress(drift, computational_states, dims)
     else:
-        values, vectors, labels = energies[0], np.eye(sizes[0], dtype=complex), np.arange(sizes[0])
-        ambiguity = ""
-    rungs = occupations_of(labels, sizes)
+        basis = Dressed(bare_energies[0], np.eye(dims[0], dtype=complex), np.arange(dims[0]), "")
     return Spectrum(
-        2 * np.pi * values,
-        vectors,
-        labels,
-        sizes,
-        tuple(charges),
-        2 ** len(sizes),
-        rungs,
-        ambiguity,
+        eigenfrequencies=2 * np.pi * basis.energies,
+        vectors=basis.vectors,
+        labels=basis.labels,
+        sizes=dims,
+        control_operators=tuple(operators),
+        essential=2 ** len(dims),
+        excitation_levels=occupations_of(basis.labels, dims),
+        ambiguity=basis.ambiguity,
     )
 
 
-def _most_reached(system: Hamiltonian, lines: tuple[Line, ...], levels: int) -> Spectrum:
-    basis, ranked = working_basis(system), ranking(system, lines)
-    kept = ranked.order[:levels]
-    labels, mixing = basis.labels[kept], None
+def _spectrum_of_matrices(system: Hamiltonian, lines: tuple[Line, ...], levels: int) -> Spectrum:
+    """The spectrum on the states that the lines populate most."""
+    basis = working_basis(system)
+    ranked = ranking(system, lines)
+    indices = ranked.order[:levels]
+    labels = basis.labels[indices]
+    mixing = None
     if system.basis == "bare":
         mixing = 2 * np.pi * system.drift[np.ix_(labels, labels)] * (1 - np.eye(len(labels)))
     return Spectrum(
-        eigenfrequencies=2 * np.pi * basis.energies[kept],
-        vectors=basis.vectors[:, kept],
+        eigenfrequencies=2 * np.pi * basis.energies[indices],
+        vectors=basis.vectors[:, indices],
         labels=labels,
         sizes=system.dims,
-        charges=system.controls,
+        control_operators=system.controls,
         essential=len(system.states),
-        rungs=ranked.steps[:levels] + 1,
+        excitation_levels=ranked.transitions[:levels] + 1,
         has_qubits=are_qubits(system),
         mixing=mixing if mixing is not None and mixing.any() else None,
     )

@@ -1,29 +1,41 @@
 """The propagator across a pulse of finite width, by Strang splitting and extrapolation.
 
-A step of h is exp(-i D h/2) exp(-i h Σ x v(t) K) exp(-i D h/2), for the drift D and each line's
-amplitude x, signal v and kick K. In the eigenbasis of the kicks, that is one matrix product.
+A time step of h is exp(-i H h/2) exp(-i h Σ x v(t) C) exp(-i H h/2), for the drift H and each
+line's amplitude x, signal v and control Hamiltonian C. In the eigenbasis of the control
+Hamiltonians, that is one matrix product.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Complexes, Reals
 from .._errors import InputError
 
+# Extrapolation stops once its last two estimates agree to this, in every element.
 _TOLERANCE = 2e-13
-_STAGES = (1, 2, 3, 4, 6, 8, 12, 16)
-_MAX_PHASE = 2e4
+# Beyond this product of grid points and levels, rounding exceeds that, so the tolerance grows.
+_WORK_AT_TOLERANCE = 400
+# Each stage of the extrapolation takes this many time steps in an interval.
+_STEPS_BY_STAGE = (1, 2, 3, 4, 6, 8, 12, 16)
+# An integration in which a level turns more radians than this is refused as a mistake of units.
+MAX_PHASE = 2e4
 
-Basis = tuple[Complexes, Reals]
-"""Eigenvectors, and by line the eigenvalues of its kick; zeros for a line that has another."""
+
+class _ControlBasis(NamedTuple):
+    """A basis in which one or all of the control Hamiltonians are diagonal."""
+
+    vectors: Complexes
+    eigenvalues: Reals
+    """A row for each line, which is zero if the line has another basis."""
 
 
 def across_pulses(
     eigenfrequencies: Reals,
-    kicks: Complexes,
+    control_hamiltonians: Complexes,
     signals: Callable[[Reals], Reals],
     knots: Sequence[float],
     amplitudes: Reals,
@@ -34,76 +46,97 @@ def across_pulses(
     They are right to about 1e-13 if the signals are smooth between the knots. The scheme is
     symmetric, so each stage of Richardson extrapolation gains two orders.
     """
-    width, kicked = np.ptp(eigenfrequencies) / 2, np.linalg.norm(kicks, 2, axis=(1, 2)).sum()
-    if (phase := width * knots[-1] + kicked) > _MAX_PHASE:
-        raise InputError(
-            f"pulse_width: the highest level turns {phase:.3g} radians in one pulse, and the limit "
-            f"is {_MAX_PHASE:g}; are the energies in GHz?"
-        )
-    # Up to a radian or two a piece, extrapolation converges fast and rounding stays small.
-    pieces = [
-        np.linspace(start, end, math.ceil(width * (end - start) + kicked) + 1)[:-1]
-        for start, end in itertools.pairwise(knots)
-    ]
-    coarse, bases = np.concatenate([*pieces, knots[-1:]]), _bases(kicks)
-    # Rounding grows with the work, and no stage gets below it.
-    tolerance = _TOLERANCE * max(1, len(coarse) * len(eigenfrequencies) / 400)
-    row: list[Complexes] = []
-    for stage, steps in enumerate(_STAGES):
-        places = np.arange((len(coarse) - 1) * steps + 1) / steps
-        grid = np.interp(places, np.arange(len(coarse)), coarse)
-        above, row = (
-            row,
-            [_flow(eigenfrequencies, bases, signals, grid, amplitudes, with_derivatives)],
-        )
-        for order, estimate in enumerate(above, 1):
-            row.append(row[-1] + (row[-1] - estimate) / ((steps / _STAGES[stage - order]) ** 2 - 1))
-        if above and abs(row[-1] - row[-2]).max() < tolerance:
+    edges = _interval_edges(eigenfrequencies, control_hamiltonians, knots)
+    bases = _control_bases(control_hamiltonians)
+    tolerance = _TOLERANCE * max(1, len(edges) * len(eigenfrequencies) / _WORK_AT_TOLERANCE)
+    # With n[s] steps at stage s, the estimates of rising order k form the table
+    # T[s, k] = T[s, k-1] + (T[s, k-1] - T[s-1, k-1]) / ((n[s] / n[s-k])² - 1).
+    previous_row: list[Complexes] = []
+    for stage, steps in enumerate(_STEPS_BY_STAGE):
+        positions = np.arange((len(edges) - 1) * steps + 1) / steps
+        grid = np.interp(positions, np.arange(len(edges)), edges)
+        row = [_propagate(eigenfrequencies, bases, signals, grid, amplitudes, with_derivatives)]
+        for order, coarser in enumerate(previous_row, 1):
+            refinement = steps / _STEPS_BY_STAGE[stage - order]
+            row.append(row[-1] + (row[-1] - coarser) / (refinement**2 - 1))
+        if previous_row and abs(row[-1] - row[-2]).max() < tolerance:
             break
+        previous_row = row
     return row[-1]
 
 
-def _bases(kicks: Complexes) -> list[Basis]:
-    """One for all the lines if their kicks commute, as a pair's do; otherwise one for each."""
-    vectors = np.linalg.eigh(np.tensordot(np.sqrt(np.arange(len(kicks)) + 2), kicks, 1))[1]
-    turned = vectors.conj().T @ kicks @ vectors
-    if abs(np.triu(turned, 1)).max() < _TOLERANCE:
-        return [(vectors, np.diagonal(turned, axis1=1, axis2=2).real)]
-    alone = zip(np.eye(len(kicks)), *np.linalg.eigh(kicks), strict=True)
-    return [(vectors, np.outer(line, values)) for line, values, vectors in alone]
+def _interval_edges(
+    eigenfrequencies: Reals, control_hamiltonians: Complexes, knots: Sequence[float]
+) -> Reals:
+    """The knots, with enough points between them that an interval turns a radian or two at most.
+
+    Extrapolation then converges fast, and rounding stays small.
+    """
+    half_bandwidth = np.ptp(eigenfrequencies) / 2
+    control_phase = np.linalg.norm(control_hamiltonians, 2, axis=(1, 2)).sum()
+    if (phase := half_bandwidth * knots[-1] + control_phase) > MAX_PHASE:
+        raise InputError(
+            f"pulse_width: the highest level turns {phase:.3g} radians in one pulse, and the limit "
+            f"is {MAX_PHASE:g}; are the energies in GHz?"
+        )
+    starts = [
+        np.linspace(start, end, math.ceil(half_bandwidth * (end - start) + control_phase) + 1)[:-1]
+        for start, end in itertools.pairwise(knots)
+    ]
+    return np.concatenate([*starts, knots[-1:]])
 
 
-def _flow(
+def _control_bases(control_hamiltonians: Complexes) -> list[_ControlBasis]:
+    """One basis for all the lines if they commute, as a pair's do; otherwise one for each."""
+    lines = len(control_hamiltonians)
+    # Matrices that commute are all diagonal in the eigenbasis of an irregular mixture of them.
+    mixture = np.tensordot(np.sqrt(np.arange(lines) + 2), control_hamiltonians, 1)
+    _, common = np.linalg.eigh(mixture)
+    transformed = common.conj().T @ control_hamiltonians @ common
+    if abs(np.triu(transformed, 1)).max() < _TOLERANCE:
+        return [_ControlBasis(common, np.diagonal(transformed, axis1=1, axis2=2).real)]
+    eigenvalues, eigenvectors = np.linalg.eigh(control_hamiltonians)
+    return [
+        _ControlBasis(eigenvectors[line], np.outer(np.eye(lines)[line], eigenvalues[line]))
+        for line in range(lines)
+    ]
+
+
+def _propagate(
     eigenfrequencies: Reals,
-    bases: list[Basis],
+    bases: list[_ControlBasis],
     signals: Callable[[Reals], Reals],
     grid: Reals,
     amplitudes: Reals,
     with_derivatives: bool,
 ) -> Complexes:
+    """What `across_pulses` returns, but from one grid of time steps and without extrapolation."""
+    # The controls act at each step's middle, so the half drifts of neighbouring steps merge.
     middles = (grid[1:] + grid[:-1]) / 2
     times = np.concatenate([grid[:1], middles, grid[-1:]])
     drifts = np.exp(-1j * np.outer(times[1:] - times[:-1], eigenfrequencies))
-    # Kicks that do not commute are split in turn: half of each up to the last, and back again.
-    halves = [(vectors, values / 2) for vectors, values in bases[:-1]]
-    path = [*halves, bases[-1], *reversed(halves)]
-    changes = [new.conj().T @ old for (old, _), (new, _) in itertools.pairwise(path)]
-    first, size = bases[0][0], len(eigenfrequencies)
-    # By level first, so that one product takes every case and derivative through a step.
-    state = np.zeros(
-        (size, len(amplitudes), 1 + with_derivatives * amplitudes.shape[1], size), complex
-    )
-    state[:, :, 0] = first.conj().T[:, None]
+
+    # Controls that do not commute are split in turn: half of each up to the last, and back again.
+    halves = [_ControlBasis(basis.vectors, basis.eigenvalues / 2) for basis in bases[:-1]]
+    factors = [*halves, bases[-1], *reversed(halves)]
+    basis_changes = [new.vectors.conj().T @ old.vectors for old, new in itertools.pairwise(factors)]
     areas = (grid[1:] - grid[:-1])[:, None] * signals(middles)
-    exponents = [-1j * areas[:, None] * values.T for _, values in path]
-    turns = [np.exp(exponent @ amplitudes.T)[..., None, None] for exponent in exponents]
-    back = first.conj().T
+    exponents = [-1j * areas[:, None] * factor.eigenvalues.T for factor in factors]
+    diagonals = [np.exp(exponent @ amplitudes.T)[..., None, None] for exponent in exponents]
+
+    # The axes are the level, the row of amplitudes, the propagator followed by its derivatives, and
+    # the initial level. With the level first, one product takes all the rest through a factor.
+    from_first_basis = bases[0].vectors
+    to_first_basis = from_first_basis.conj().T
+    dimension = len(eigenfrequencies)
+    derivative_count = amplitudes.shape[1] if with_derivatives else 0
+    state = np.zeros((dimension, len(amplitudes), 1 + derivative_count, dimension), complex)
+    state[:, :, 0] = to_first_basis[:, None]
     for step in range(len(middles)):
-        for matrix, exponent, turn in zip(
-            [back * drifts[step] @ first, *changes], exponents, turns, strict=True
-        ):
-            state = (matrix @ state.reshape(size, -1)).reshape(state.shape)
+        matrices = [to_first_basis * drifts[step] @ from_first_basis, *basis_changes]
+        for matrix, exponent, diagonal in zip(matrices, exponents, diagonals, strict=True):
+            state = (matrix @ state.reshape(dimension, -1)).reshape(state.shape)
             if with_derivatives:
                 state[:, :, 1:] += exponent[step, :, None, :, None] * state[:, :, :1]
-            state *= turn[step]
-    return np.asarray(drifts[-1][:, None] * first @ np.moveaxis(state, 0, 2))
+            state *= diagonal[step]
+    return np.asarray(drifts[-1][:, None] * from_first_basis @ np.moveaxis(state, 0, 2))

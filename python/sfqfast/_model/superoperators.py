@@ -1,6 +1,6 @@
 """Maps of density matrices.
 
-A Hermitian matrix is held as the real vector Re + Im of its rows, which keeps inner products. So
+A Hermitian matrix is stored as the real vector Re + Im of its rows, which keeps inner products. So
 a channel is a real matrix, and costs a quarter of a complex one.
 """
 
@@ -22,30 +22,32 @@ def as_columns(matrices: Complexes) -> Reals:
 def as_matrices(columns: Reals) -> Complexes:
     """Undoes `as_columns`."""
     levels = math.isqrt(len(columns))
-    held = columns.T.reshape(-1, levels, levels)
-    return np.asarray(((1 + 1j) * held + (1 - 1j) * held.swapaxes(1, 2)) / 2)
+    # Re is the symmetric part of Re + Im, and Im is its antisymmetric part.
+    sums = columns.T.reshape(-1, levels, levels)
+    return np.asarray(((1 + 1j) * sums + (1 - 1j) * sums.swapaxes(1, 2)) / 2)
 
 
 def hermitian_basis(size: int) -> Complexes:
-    """Orthonormal. Element `(size + 1) i` projects on state i."""
+    """An orthonormal basis of Hermitian matrices. Element `(size + 1) i` projects on state i."""
     return as_matrices(np.eye(size**2))
 
 
 def exponential(generator: Reals) -> Reals:
-    """By scaling and squaring."""
+    """The matrix exponential, by scaling and squaring."""
     halvings = max(math.frexp(np.linalg.norm(generator, 1))[1], 0)
-    small = generator / 2**halvings
-    square, identity = small @ small, np.eye(len(generator))
-    # Horner's rule in the square, which takes half the products.
-    power = identity / math.factorial(_TAYLOR_ORDER)
+    scaled = generator / 2**halvings
+    square = scaled @ scaled
+    identity = np.eye(len(generator))
+    # Horner's scheme in the square takes half the products.
+    series = identity / math.factorial(_TAYLOR_ORDER)
     for order in range(_TAYLOR_ORDER - 2, -1, -2):
-        power = square @ power + (identity + small / (order + 1)) / math.factorial(order)
-    return np.linalg.matrix_power(power, 2**halvings)
+        series = square @ series + (identity + scaled / (order + 1)) / math.factorial(order)
+    return np.linalg.matrix_power(series, 2**halvings)
 
 
-def unitary_of(phases: Complexes) -> Complexes:
-    """exp(-i phases), of a Hermitian matrix."""
-    values, vectors = np.linalg.eigh(phases)
+def unitary_of(hermitian: Complexes) -> Complexes:
+    """exp(-i A), for a Hermitian matrix A."""
+    values, vectors = np.linalg.eigh(hermitian)
     return np.asarray(vectors * np.exp(-1j * values) @ vectors.conj().T)
 
 
@@ -62,7 +64,7 @@ def commutator(hamiltonian: Complexes) -> Reals:
 
 
 def as_real(channel: Complexes) -> Reals:
-    """From one that acts on a matrix's rows, laid end to end."""
+    """The real form of a map that acts on a complex matrix's rows, laid end to end."""
     levels = math.isqrt(len(channel))
     transposed = np.arange(len(channel)).reshape(levels, levels).T.ravel()
     return np.asarray(channel.real + channel.imag[:, transposed])

@@ -10,13 +10,7 @@ from .._errors import InputError, already_warned
 from . import cosine
 from .hamiltonian import Hamiltonian, working_basis
 from .pair import CoupledPair
-from .qubits import (
-    Qubit,
-    Transmon,
-    as_solved,
-    is_cosine,
-    refused_system,
-)
+from .qubits import Qubit, Transmon, as_solved, is_cosine, refused_system
 from .switch import Line
 
 System = Qubit | CoupledPair | Hamiltonian
@@ -28,18 +22,18 @@ class SystemTraits:
 
     lines: int
     essential: int
-    """The states that the target acts on."""
+    """The number of states that the target acts on."""
     qubits: int
-    """The lines that each drive a qubit whose model is known: all, or of a Hamiltonian none."""
+    """The number of qubits whose model is known: one for each line, or none in a Hamiltonian."""
     line_names: tuple[str, ...]
     parameters: tuple[str, ...]
-    """Those that a spread or a scan may vary."""
-    guard_rungs: int | None
-    """How many guard weights it takes, unless that is one for each level above a qubit's two."""
+    """The parameters that a spread or a scan may vary."""
+    guard_weight_count: int | None
+    """The number of guard weights; None if there is one for each level above a qubit's two."""
     lowest_frequency: float
-    """Of its qubits, in GHz."""
+    """The lowest frequency of a qubit, in GHz."""
     entangling_time: float
-    """The least that a CZ takes, in ns; 0 if that is not known."""
+    """The shortest time that a CZ takes, in ns; 0 if that is not known."""
     charge_dispersion: tuple[float, float] | None
     """The largest swings of f01 and of the anharmonicity with the offset charge, if it has one."""
 
@@ -50,7 +44,7 @@ def as_system(value: object) -> System:
     return value
 
 
-def lines_of(system: System) -> int:
+def line_count(system: System) -> int:
     return len(system.controls if isinstance(system, Hamiltonian) else qubits_of(system))
 
 
@@ -67,14 +61,17 @@ def traits_of(system: System, lines: tuple[Line, ...]) -> SystemTraits:
     if isinstance(system, CoupledPair):
         # One swap of |11> with |20> and back, the fastest entangler of two transmons.
         entangling_time = 1 / (2 * math.sqrt(2) * max(abs(system.coupling), 1e-300))
-    swings = [cosine.charge_dispersion(q.ej, q.ec) for q in qubits if is_cosine(q)]
+    swings = [cosine.charge_dispersion(qubit.ej, qubit.ec) for qubit in qubits if is_cosine(qubit)]
+    parameters = ["detuning", "anharmonicity", "tip_angle"]
+    if swings:
+        parameters.append("offset_charge")
     return SystemTraits(
         lines=len(qubits),
         essential=2 ** len(qubits),
         qubits=len(qubits),
         line_names=("pulses",) if len(qubits) == 1 else ("qubit a", "qubit b"),
-        parameters=("detuning", "anharmonicity", "tip_angle", *["offset_charge"] * bool(swings)),
-        guard_rungs=None,
+        parameters=tuple(parameters),
+        guard_weight_count=None,
         lowest_frequency=min(qubit.frequency for qubit in qubits),
         entangling_time=entangling_time,
         charge_dispersion=max(swings, default=None),
@@ -90,7 +87,7 @@ def _traits_of_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> SystemT
         qubits=0,
         line_names=tuple(f"{type(line).__name__.lower()} {n}" for n, line in enumerate(lines)),
         parameters=("tip_angle",),
-        guard_rungs=2,
+        guard_weight_count=2,
         # Gaps that are small beside the clock belong to a rotating frame, or lie between qubits.
         lowest_frequency=float(min(gaps[gaps > lines[0].clock / 50], default=math.inf)),
         entangling_time=0.0,
@@ -111,7 +108,7 @@ def with_cosines(system: System) -> System:
 
 
 def as_first_released(system: System) -> System:
-    """With the eigenvector signs that scqubits gave, as a checkpoint of version 1 knows it."""
+    """The system with the eigenvector signs that scqubits gave, as in a checkpoint of version 1."""
     if isinstance(system, CoupledPair):
         with already_warned():
             return replace(system, a=as_solved(system.a), b=as_solved(system.b))

@@ -119,7 +119,7 @@ def truncation_policy(system: System, lines: tuple[Line, ...]) -> TruncationPoli
 
 
 def _policy_for_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> TruncationPolicy:
-    size, min_levels = len(system.drift), max(len(system.states), 2)
+    dimension, min_levels = len(system.drift), max(len(system.states), 2)
     populations = ranking(system, lines).populations
     threshold, limit = _MIN_POPULATION, _MAX_DEFAULT_STATES
     if system.basis == "bare":
@@ -128,19 +128,19 @@ def _policy_for_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Trunca
     def states_above(population: float) -> int:
         return min(max(int((populations > population).sum()), min_levels), limit)
 
-    default = states_above(0 if size <= _FEW_STATES else threshold)
+    default = states_above(0 if dimension <= _FEW_STATES else threshold)
     return TruncationPolicy(
         default_levels=default,
         former_default_levels=default,
         rough_levels=states_above(_MIN_POPULATION**0.5),
         min_levels=min_levels,
         max_levels=_MAX_STATES,
-        available_levels=size,
+        available_levels=dimension,
         spare_levels_below=math.inf,
-        bright_levels=min(size, _MAX_VERIFIED_STATES // 2),
-        max_verified_levels=min(size, _MAX_VERIFIED_STATES),
-        verifies_all_states=size <= _MAX_VERIFIED_STATES,
-        verification_step=min(size, _MAX_VERIFIED_STATES // 2),
+        bright_levels=min(dimension, _MAX_VERIFIED_STATES // 2),
+        max_verified_levels=min(dimension, _MAX_VERIFIED_STATES),
+        verifies_all_states=dimension <= _MAX_VERIFIED_STATES,
+        verification_step=min(dimension, _MAX_VERIFIED_STATES // 2),
         search_step=max(2, default // 2),
     )
 

@@ -16,7 +16,7 @@ FRAMES = tuple(_FREE_SIDES)
 
 
 class ZAngles(NamedTuple):
-    """Of the `rz` on each qubit; empty on a side where there is none."""
+    """The angle of the `rz` on each qubit. A side of the gate that has no `rz` has no angles."""
 
     after: tuple[float, ...] = ()
     before: tuple[float, ...] = ()
@@ -27,17 +27,18 @@ class Goal:
     target: Complexes
     """A unitary, or a ket to reach from the first state."""
     name: str | None = None
-    """As the user gave it, unless the target came as a matrix."""
+    """The target's name as the user gave it; None if the target came as a matrix."""
     frame: str = "lab"
 
     @property
     def free_sides(self) -> int:
+        """The number of the gate's sides on which Z rotations are free."""
         # Before a ket's one initial state, a Z rotation is only a global phase.
         return min(_FREE_SIDES[self.frame], self.target.ndim)
 
     @property
     def columns(self) -> Complexes:
-        """Where each state that is followed should end."""
+        """The target as a matrix, with a column for where each initial state should end."""
         return self.target.reshape(len(self.target), -1)
 
     @property
@@ -45,7 +46,7 @@ class Goal:
         return self.name or ("matrix" if self.target.ndim == 2 else "state")
 
     def z_angles(self, angles: Sequence[float]) -> ZAngles:
-        """From the engine's list."""
+        """The angles of the engine's list, which has those after the gate first."""
         qubits = len(angles) // max(self.free_sides, 1)
         return ZAngles(tuple(angles[:qubits]), tuple(angles[qubits:]))
 
@@ -59,5 +60,5 @@ class Goal:
     def _rz_diagonal(self, angles: tuple[float, ...]) -> Complexes:
         if not angles:
             return np.ones(len(self.target), complex)
-        turns = [np.exp(0.5j * angle * np.array([-1, 1])) for angle in angles]
-        return np.asarray(reduce(np.kron, turns), complex)
+        diagonals = [np.exp(0.5j * angle * np.array([-1, 1])) for angle in angles]
+        return np.asarray(reduce(np.kron, diagonals), complex)

@@ -13,7 +13,7 @@ from .simulation import Simulation
 
 
 class Figures(NamedTuple):
-    """`Evaluation` defines them. Files and tables list them in this order."""
+    """The figures that `Evaluation` defines. Files and tables list them in this order."""
 
     infidelity: float
     leakage: float
@@ -36,7 +36,7 @@ class ScoredSequence:
     figures: Figures
     z_angles: ZAngles
     segments: Segments | None = field(default=None, kw_only=True)
-    """If they are known, as a stream's are. They save time, and change no figure."""
+    """The repeated parts, if they are known, as a stream's are. They only save time."""
 
     @classmethod
     def of(
@@ -46,21 +46,23 @@ class ScoredSequence:
         report: Report | None = None,
         *,
         segments: Segments | None = None,
-        **more: Any,
+        **subclass_fields: Any,
     ) -> Self:
-        """Without a report, a new engine makes one."""
-        listed, angles = report or simulation.engine().figures(sequence, segments)
-        figures = Figures(*listed)
+        """The sequence with the figures of `report`. Without a report, a new engine makes one."""
+        values, angles = report or simulation.engine().figures(sequence, segments)
+        figures = Figures(*values)
         if simulation.prices_levels:
-            plain = ScoredSequence.of(replace(simulation, noise=None), sequence, segments=segments)
-            figures = figures._replace(leakage=plain.figures.leakage)
+            # The engine reported the levels' cost in place of the leakage.
+            noiseless = replace(simulation, noise=None)
+            leakage = ScoredSequence.of(noiseless, sequence, segments=segments).figures.leakage
+            figures = figures._replace(leakage=leakage)
         return cls(
             simulation,
             sequence,
             figures,
             simulation.goal.z_angles(angles),
             segments=segments,
-            **more,
+            **subclass_fields,
         )
 
     @property
@@ -69,6 +71,6 @@ class ScoredSequence:
         return format_symbols(self.sequence, self.simulation.device.lowest_amplitudes)
 
     def rescore(self, levels: int, ensemble: Ensemble) -> Figures:
-        """The figures of the same gate on other devices. Its leakage and objective mean nothing."""
+        """The figures of the sequence on other devices. The leakage and objective mean nothing."""
         engine = self.simulation.scoring_engine(levels, ensemble, self.z_angles)
         return Figures(*engine.figures(self.sequence, self.segments)[0])

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Each piece is read from the sequence where it first stands. Rust reads it."""
+    """Each segment is read from the sequence where it first occurs. Rust reads this record."""
 
     slots: list[int]
-    """By piece."""
+    """The length of each distinct segment."""
     order: list[int]
-    """The pieces' numbers in time order."""
+    """The segments' indices, in time order."""

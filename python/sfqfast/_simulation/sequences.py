@@ -14,6 +14,9 @@ from .limits import MAX_SLOTS
 
 SequenceLike = ArrayLike | str
 
+# Real amplitudes may pass their bounds by this much, so that finite differences can straddle one.
+_SLACK = 0.01
+
 
 def as_symbols(
     name: str, value: object, shape: tuple[int, ...], lowest: Sequence[int], *, batch: bool = False
@@ -22,27 +25,16 @@ def as_symbols(
     entries = _entries(name, value, shape)
     if entries.shape != shape and not (batch and entries.shape[1:] == shape):
         raise _wrong_shape(name, entries.shape, shape, batch)
-    allowed = (entries == 0) | (entries == 1) | ((entries == -1) & (np.array(lowest) < 0))
-    if not allowed.all():
-        wrong = entries[~allowed][0]
-        symbols = "-1, 0 or 1" if all(lowest) else "0 or 1"
-        hint = "; a negative pulse needs Drive(bipolar=True)" if wrong == -1 else ""
-        hint = "; real amplitudes go to Problem.relaxed" if 0 < abs(wrong) < 1 else hint
-        raise InputError(
-            f"{name}: expected {symbols}, got {check.first_where(entries, ~allowed)}{hint}"
-        )
-    return entries.astype(np.int8, order="C")
+    return _checked_symbols(name, entries, lowest)
 
 
 def as_any_length(name: str, value: object, lowest: Sequence[int]) -> Symbols:
-    """A checked copy of one line's sequence. None at all is one empty slot."""
+    """A checked copy of one line's sequence. An empty sequence becomes one empty slot."""
     entries = _entries(name, value, (1,))
     if entries.ndim != 1 or len(entries) > MAX_SLOTS:
         what = f"one line's sequence, of up to {MAX_SLOTS:,} slots"
         raise InputError(f"{name}: expected {what}, got shape {entries.shape}")
-    return (
-        as_symbols(name, entries, entries.shape, lowest) if len(entries) else np.zeros(1, np.int8)
-    )
+    return _checked_symbols(name, entries, lowest) if len(entries) else np.zeros(1, np.int8)
 
 
 def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequence[int]) -> Reals:
@@ -50,9 +42,8 @@ def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequ
     entries = _entries(name, value, shape).astype(float, order="C")
     if entries.shape not in (shape, (shape[0] * len(lowest),)):
         raise _wrong_shape(name, entries.shape, shape, batch=False)
-    # The slack lets finite differences straddle a bound.
-    by_line, slack = entries.reshape(shape), 0.01
-    if (outside := (by_line > 1 + slack) | (by_line < np.array(lowest) - slack)).any():
+    by_line = entries.reshape(shape)
+    if (outside := (by_line > 1 + _SLACK) | (by_line < np.array(lowest) - _SLACK)).any():
         raise InputError(
             f"{name}: expected amplitudes from {min(lowest)} to 1, got "
             f"{check.first_where(by_line, outside)}; give the optimizer Problem.bounds"
@@ -60,7 +51,25 @@ def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequ
     return entries
 
 
+def _checked_symbols(name: str, entries: NDArray[Any], lowest: Sequence[int]) -> Symbols:
+    """A copy of the entries, each of which must be an amplitude that its line can play."""
+    allowed = (entries == 0) | (entries == 1) | ((entries == -1) & (np.array(lowest) < 0))
+    if not allowed.all():
+        wrong = entries[~allowed][0]
+        symbols = "-1, 0 or 1" if all(lowest) else "0 or 1"
+        hint = ""
+        if wrong == -1:
+            hint = "; a negative pulse needs Drive(bipolar=True)"
+        elif 0 < abs(wrong) < 1:
+            hint = "; real amplitudes go to Problem.relaxed"
+        raise InputError(
+            f"{name}: expected {symbols}, got {check.first_where(entries, ~allowed)}{hint}"
+        )
+    return entries.astype(np.int8, order="C")
+
+
 def _entries(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    """The numbers in arrays, text, or objects with a `sequence`. `shape` is only a guide."""
     value = getattr(value, "sequence", value)
     if isinstance(value, str) and len(shape) == 2 and CELL_PREFIX not in value:
         value = value.split()
@@ -70,10 +79,13 @@ def _entries(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[Any]:
         rows = check.array(name, [parse_symbols(name, row) for row in value])
         if CELL_PREFIX in value[0]:
             return rows
-        # Several lines have a string each; otherwise the strings are symbols, or a batch.
-        return rows.T if len(shape) == 2 else rows.ravel() if rows.shape == (*shape, 1) else rows
+        if len(shape) == 2:
+            # Several lines have a string each.
+            return rows.T
+        # For one line, each string is either a single symbol or a sequence of a batch.
+        return rows.ravel() if rows.shape == (*shape, 1) else rows
     elif isinstance(value, list | tuple) and value and hasattr(value[0], "sequence"):
-        value = [getattr(one, "sequence", one) for one in value]
+        value = [getattr(item, "sequence", item) for item in value]
     return check.array(name, value)
 
 
@@ -82,8 +94,8 @@ def _wrong_shape(
 ) -> InputError:
     if len(got) == len(shape) == 1:
         return InputError(f"{name}: wrong length: expected {shape[0]} slots, got {got[0]}")
-    also = f", or a batch of shape (n, {', '.join(map(str, shape))})" if batch else ""
+    or_batch = f", or a batch of shape (n, {', '.join(map(str, shape))})" if batch else ""
     hint = "; transpose it" if len(got) == 2 and got[::-1][-len(shape) :] == shape else ""
     return InputError(
-        f"{name}: expected {shape[0]} slots in shape {shape}{also}, got shape {got}{hint}"
+        f"{name}: expected {shape[0]} slots in shape {shape}{or_batch}, got shape {got}{hint}"
     )

@@ -10,32 +10,32 @@ import numpy as np
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._model.device import Device, kept_propagators, switch_eigensystems
+from .._model.device import Device, cached_propagators, switch_eigensystems
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
-from .._model.ramps import ramps_of
+from .._model.ramps import Symbol, ramps_of
 from .._model.rules import Rule, given_rules, rule_of
 from .._model.spread import Ensemble, Spread, check_spread, ensemble_of, why_sampled
 from . import limits
 from .goal import Goal, ZAngles
-from .prices import NoiseRates, Prices, noise_rates, rates_of_ket
+from .prices import NoiseRates, Prices, noise_rates, noise_rates_for_ket
 from .sequences import as_symbols
 
-NoiseOperator = tuple[Complexes, tuple[int, ...] | None]
+NoiseOperator = tuple[Complexes, Symbol | None]
 """An operator L, and the symbol before whose slots it acts; without one, it acts in every slot."""
 
 
 class TrajectorySums(NamedTuple):
-    """Over the states X on which a probe acts, with A = X†LX."""
+    """Sums over the states X on which a noise operator L acts, with A = X†LX."""
 
     inside: Complexes
-    """Of A."""
+    """The sum of A, which is L projected on the states."""
     moved: float
-    """Of |LX|²."""
+    """The sum of |LX|²."""
     kept: float
-    """Of |Tr A|² + |A|²."""
+    """The sum of |Tr A|² + |A|²."""
     strayed: float
-    """Of |LX - XA|."""
+    """The sum of |LX - XA|, the norm of the part of LX that is orthogonal to the states."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Simulation:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """Those of `Problem` that pose it again. Stored problems have them in this order."""
+        """The arguments of `Problem` that pose it again, in the order of a stored problem."""
         device, goal = self.device, self.goal
         return {
             "system": device.system,
@@ -83,12 +83,12 @@ class Simulation:
 
     @property
     def essential(self) -> int:
-        """The states that the target acts on, which come first."""
+        """The number of states that the target acts on, which come first."""
         return len(self.goal.target)
 
     @property
     def states(self) -> int:
-        return len(self.device.spectrum.eigenfrequencies)
+        return self.device.dimension
 
     @property
     def played_slots(self) -> int:
@@ -100,30 +100,32 @@ class Simulation:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of a sequence."""
+        """The shape of a sequence."""
         return (self.slots,) if self.device.lines == 1 else (self.slots, self.device.lines)
 
     @property
     def rules(self) -> list[Rule]:
-        """By line."""
-        rules = [rule_of(line, self.played_slots) for line in self.device.drives]
-        return [
-            replace(rule, end_margin=rule.spacing)
-            if self.is_followed and rule.spacing > 1
-            else rule
-            for rule in rules
-        ]
+        """The rule of each line."""
+        rules = []
+        for line in self.device.drives:
+            rule = rule_of(line, self.played_slots)
+            if self.is_followed and rule.spacing > 1:
+                # The next gate may have an event in its first slot.
+                rule = replace(rule, end_margin=rule.spacing)
+            rules.append(rule)
+        return rules
 
     @property
     def noise_rates(self) -> NoiseRates:
-        given = self.device, self.noise or Noise(), self.guard_weights
-        if self.goal.target.ndim == 1:
-            return rates_of_ket(*given, tuple(self.goal.target.tolist()))
-        return noise_rates(*given)
+        noise, target = self.noise or Noise(), self.goal.target
+        if target.ndim == 1:
+            ket = tuple(target.tolist())
+            return noise_rates_for_ket(self.device, noise, self.guard_weights, ket)
+        return noise_rates(self.device, noise, self.guard_weights)
 
     @property
     def prices_levels(self) -> bool:
-        """Whether the engine's leakage is a ket's cost for each ns, and not the guards' own."""
+        """Whether the engine's leakage is a ket's cost for each ns, and not a guard population."""
         return self.noise is not None and bool(self.noise_rates.per_level)
 
     @property
@@ -141,9 +143,14 @@ class Simulation:
     def why_sampled(self) -> str:
         return why_sampled(self.spread, self.device.traits, self.duration)
 
-    def check_recordable(self, ensemble: int) -> None:
-        """Refuses to keep every slot's state for so many devices, as a gradient does."""
-        needed = self.played_slots * ensemble * 16 * (self.states + 3) * self.essential
+    def check_recordable(self, ensemble_size: int) -> None:
+        """Refuses if there is no room for every slot's state on so many devices.
+
+        A gradient records all of those.
+        """
+        # A complex number has 16 bytes, and a column is padded by up to three of them.
+        bytes_per_state = 16 * (self.states + 3) * self.essential
+        needed = self.played_slots * ensemble_size * bytes_per_state
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
 
     def ensemble(self, *, finer: bool = False) -> Ensemble:
@@ -158,58 +165,60 @@ class Simulation:
         return replace(self, goal=replace(self.goal, frame=frame))
 
     def played(self, sequence: Symbols) -> Symbols:
-        """The amplitudes of every repeat, by slot and then by line."""
+        """The amplitudes of every repeat, with a row for each slot and a column for each line."""
         return np.tile(sequence.reshape(self.slots, -1), (self.repeats, 1))
 
     def pulses(self, sequence: Symbols) -> int:
-        """How many the drives play."""
+        """The number of pulses that the drives play."""
         driven = sequence.reshape(self.slots, -1)[:, ~self.device.is_switched]
         return int(np.count_nonzero(driven)) * self.repeats
 
     def toggles(self, sequence: Symbols) -> Reals:
-        """By line: how often a switch changes, from off before the gate to off after it."""
+        """The number of each line's toggles, from off before the gate to off after it."""
         changes = np.diff(self.played(sequence), axis=0, prepend=0, append=0)
         return np.asarray(np.count_nonzero(changes, axis=0) * self.device.is_switched, float)
 
     def counted_faults(self, sequence: Symbols) -> float:
         """The measured errors of all the pulses and toggles."""
-        errors, total = self.device.toggle_errors, 0.0
+        total = 0.0
         if self.noise and self.noise.pulse_error:
             total += self.noise.pulse_error * self.pulses(sequence)
-        return total + float(self.toggles(sequence) @ errors) if any(errors) else total
+        if any(toggle_errors := self.device.toggle_errors):
+            total += float(self.toggles(sequence) @ toggle_errors)
+        return total
 
     def lab_target(self, z_angles: ZAngles, device: Device | None = None) -> Complexes:
-        """Where each state that is followed should end, in the lab frame."""
+        """The goal's columns in the lab frame: where each initial state should end."""
         phases = self.goal.frame_phases((device or self.device).spectrum, self.duration, z_angles)
         return phases.conj()[:, : self.goal.columns.shape[1]] * self.goal.columns
 
     def trajectory(self, sequence: Symbols) -> Complexes:
         """The essential columns on the nominal device, at every boundary between slots."""
-        return self._nominal.states(self.played(sequence), self.essential)
+        return self._nominal_alphabet.states(self.played(sequence), self.essential)
 
     def sums_along(
-        self, sequence: Symbols, probes: Sequence[NoiseOperator]
+        self, sequence: Symbols, operators: Sequence[NoiseOperator]
     ) -> tuple[list[TrajectorySums], Complexes]:
-        """On the nominal device: each probe's sums, and the followed states at the end."""
-        nominal, symbols = self._nominal, self.device.symbols
-        numbered = [
+        """Each operator's sums along the nominal device's trajectory, and the final states."""
+        symbols = self.device.symbols
+        indexed = [
             (operator, None if symbol is None else symbols.index(symbol))
-            for operator, symbol in probes
+            for operator, symbol in operators
         ]
-        sums, last = nominal.sums_along_trajectory(
-            sequence, self.repeats, self.goal.columns.shape[1], numbered
+        all_sums, final_states = self._nominal_alphabet.sums_along_trajectory(
+            sequence, self.repeats, self.goal.columns.shape[1], indexed
         )
-        return [TrajectorySums(*one) for one in sums], last
+        return [TrajectorySums(*sums) for sums in all_sums], final_states
 
     def unitary(self, sequence: Symbols) -> Complexes:
         """The nominal device's propagator in the lab frame, with the essential states first."""
         if self.device.has_ramps:
             # In a sequence that breaks a rule, a ramp may reach into the next repeat.
-            return self._nominal.unitary(self.played(sequence))
-        return np.linalg.matrix_power(self._nominal.unitary(sequence), self.repeats)
+            return self._nominal_alphabet.unitary(self.played(sequence))
+        return np.linalg.matrix_power(self._nominal_alphabet.unitary(sequence), self.repeats)
 
     def final_populations(self, sequence: Symbols) -> Reals:
-        """From the first state, without noise. The mean over the spread."""
+        """The final populations from the first state, without noise, averaged over the spread."""
         mean = np.zeros(self.states)
         for shifts, weight in self.ensemble():
             shifted = replace(self, device=replace(self.device, shifts=shifts))
@@ -217,32 +226,37 @@ class Simulation:
         return mean
 
     def engine(self, prices: Prices | None = None) -> _core.Engine:
-        """A new one, since a stored result should not keep an engine's tables alive."""
-        weights, rates = self.guard_weights, tuple[float, ...]()
+        """A new engine. None is cached, since a stored result should not keep its tables alive."""
+        guard_weights = self.guard_weights
+        level_costs: tuple[float, ...] = ()
         if self.prices_levels:
-            weights = tuple(self.leakage_weight / self.duration * weight for weight in weights)
-            rates = self.noise_rates.per_level
-        alphabets = [
-            (_alphabet(replace(self.device, shifts=shifts), weights, True, rates), weight)
-            for shifts, weight in self.ensemble()
-        ]
+            # The engine's leakage is then a cost for each ns, and its price is the duration.
+            guard_weights = tuple(
+                self.leakage_weight / self.duration * weight for weight in guard_weights
+            )
+            level_costs = self.noise_rates.per_level
+        alphabets = []
+        for shifts, weight in self.ensemble():
+            sample = replace(self.device, shifts=shifts)
+            alphabet = _alphabet(sample, guard_weights, level_costs, with_derivatives=True)
+            alphabets.append((alphabet, weight))
         return self._assemble(self.device, alphabets, ZAngles(), prices or self.prices)
 
     def scoring_engine(self, levels: int, ensemble: Ensemble, z_angles: ZAngles) -> _core.Engine:
-        """An engine without slopes, on exact propagators of other devices.
+        """An engine without derivatives, on exact propagators of other devices.
 
-        Free Z angles are held at `z_angles`: they are calibrated once, and are part of the gate.
+        Free Z angles are fixed at `z_angles`: they are calibrated once, and are part of the gate.
         """
         device = replace(self.device, levels=levels, time_steps=None)
         alphabets = [
-            (_alphabet(replace(device, shifts=shifts), (), False, ()), weight)
+            (_alphabet(replace(device, shifts=shifts), (), (), with_derivatives=False), weight)
             for shifts, weight in ensemble
         ]
         return self._assemble(device, alphabets, z_angles, self.prices)
 
     @property
-    def _nominal(self) -> _core.Alphabet:
-        return _alphabet(self.device, self.guard_weights, True, ())
+    def _nominal_alphabet(self) -> _core.Alphabet:
+        return _alphabet(self.device, self.guard_weights, (), with_derivatives=True)
 
     def _assemble(
         self,
@@ -262,19 +276,22 @@ class Simulation:
 def _alphabet(
     device: Device,
     guard_weights: tuple[float, ...],
+    level_costs: tuple[float, ...],
+    *,
     with_derivatives: bool,
-    level_rates: tuple[float, ...],
 ) -> _core.Alphabet:
-    steps, derivatives = kept_propagators(device, with_derivatives=with_derivatives)
-    weights = device.spectrum.level_weights(guard_weights) + (level_rates or 0)
-    flat = derivatives.reshape(-1, *steps.shape[1:])
-    has_runs = any(map(given_rules, itertools.compress(device.drives, device.is_switched)))
+    """The device's slots for the engine. Any `level_costs` add to the levels' leakage weights."""
+    propagators, derivatives = cached_propagators(device, with_derivatives=with_derivatives)
+    level_weights = device.spectrum.level_weights(guard_weights) + (level_costs or 0)
+    # Only the search over runs needs the switches' eigensystems, and it takes switches with rules.
+    switches = itertools.compress(device.drives, device.is_switched)
+    may_search_runs = with_derivatives and any(map(given_rules, switches))
     return _core.Alphabet(
         device.lowest_amplitudes,
-        steps,
-        flat,
-        weights.tolist(),
+        propagators,
+        derivatives.reshape(-1, *propagators.shape[1:]),
+        level_weights.tolist(),
         has_small_tables=not with_derivatives,
         ramps=ramps_of(device) if device.has_ramps else None,
-        switch_eigensystems=switch_eigensystems(device) if with_derivatives and has_runs else [],
+        switch_eigensystems=switch_eigensystems(device) if may_search_runs else [],
     )

@@ -17,36 +17,41 @@ from .._model.switch import Line, Switch
 from .._model.systems import System
 from .simulation import Simulation
 
-# What version 2 added to the parts. At these values they are left out, as version 1 has it.
-_ADDED: dict[type, Document] = {
+# The keys that format version 2 added. At these values they are left out, as version 1 has it.
+_VERSION_2_DEFAULTS: dict[type, Document] = {
     Transmon: {"model": "duffing", "offset_charge": 0.25},
     Drive: {"shape": "spline"},
     Spread: {"offset_charge": 0.0},
 }
+# The format version that added a Hamiltonian's `basis`.
+_BASIS_VERSION = 4
+# The format version that added the lines' rules.
 RULES_VERSION = 5
-# What that version added to the lines, likewise.
-_RULES: dict[type, Document] = {
+# The keys of those rules. At these values they are left out.
+_RULE_DEFAULTS: dict[type, Document] = {
     Drive: {"min_gap": 0.0},
     Switch: {"rise_time": 0.0, "min_dwell": 0.0, "max_toggles": None},
 }
 
 
 def table_of(simulation: Simulation) -> Document:
-    given = simulation.arguments
-    drive, spread, noise = given["drive"], simulation.spread, simulation.noise
-    table = given | {
+    arguments = simulation.arguments
+    drive, spread, noise = arguments["drive"], simulation.spread, simulation.noise
+    table = arguments | {
         "system": system_table(simulation.device.system),
-        "drive": [_part(one) for one in drive] if isinstance(drive, tuple) else _part(drive),
+        "drive": list(map(_fields_table, drive))
+        if isinstance(drive, tuple)
+        else _fields_table(drive),
         "target": simulation.goal.name or _matrix_table(simulation.goal.target),
         "guard_weights": list(simulation.guard_weights),
-        "spread": spread and _part(spread),
+        "spread": spread and _fields_table(spread),
         "noise": noise and noise_table(noise),
     }
     return {key: value for key, value in table.items() if value is not None}
 
 
 def chosen_table_of(simulation: Simulation) -> Document:
-    """Without what was left to its default, so that a changed table takes the new default."""
+    """The table without what was left to its default, so that a changed one takes the new."""
     return {
         key: value for key, value in table_of(simulation).items() if key not in simulation.defaulted
     }
@@ -58,16 +63,22 @@ def version_of(table: object) -> int:
         return max((version_of(part) for part in table if isinstance(part, dict)), default=1)
     if not isinstance(table, dict):
         return 1
-    if any(table.keys() & keys for keys in _RULES.values()):
+    if any(table.keys() & keys for keys in _RULE_DEFAULTS.values()):
         return RULES_VERSION
-    new_keys = {"noise", "drift"}.union(*_ADDED.values())
-    own = 2 if new_keys & table.keys() or table.get("frame") == "virtual_z" else 1
-    return max([4 if "basis" in table else own, *map(version_of, table.values())])
+    version_2_keys = {"noise", "drift"}.union(*_VERSION_2_DEFAULTS.values())
+    if "basis" in table:
+        version = _BASIS_VERSION
+    elif version_2_keys & table.keys() or table.get("frame") == "virtual_z":
+        version = 2
+    else:
+        version = 1
+    return max([version, *map(version_of, table.values())])
 
 
-def _part(part: Transmon | Line | Spread) -> Document:
-    absent = _ADDED.get(type(part), {}) | _RULES.get(type(part), {})
-    table = {key: value for key, value in asdict(part).items() if absent.get(key) != value}
+def _fields_table(record: Transmon | Line | Spread) -> Document:
+    """The record's fields, without those of later format versions that have their defaults."""
+    omitted = _VERSION_2_DEFAULTS.get(type(record), {}) | _RULE_DEFAULTS.get(type(record), {})
+    table = {key: value for key, value in asdict(record).items() if omitted.get(key) != value}
     if isinstance(table.get("shape"), tuple):
         table["shape"] = [list(row) for row in table["shape"]]
     return table
@@ -97,7 +108,7 @@ def system_table(system: System) -> Document:
         } | ({"basis": "bare"} if system.basis == "bare" else {})
     if isinstance(system, Qudit):
         return {"energies": system.energies.tolist(), "operator": _matrix_table(system.operator)}
-    return _part(system)
+    return _fields_table(system)
 
 
 def _matrix_table(matrix: Complexes) -> Document:
@@ -107,6 +118,8 @@ def _matrix_table(matrix: Complexes) -> Document:
 
 def sparse_table(matrix: Complexes) -> Document:
     rows, columns = np.nonzero(matrix)
-    parts = rows, columns, matrix[rows, columns].real, matrix[rows, columns].imag
-    entries = zip(*(part.tolist() for part in parts), strict=True)
+    values = matrix[rows, columns]
+    entries = zip(
+        rows.tolist(), columns.tolist(), values.real.tolist(), values.imag.tolist(), strict=True
+    )
     return {"size": len(matrix), "entries": [list(entry) for entry in entries]}
