@@ -2,13 +2,14 @@
 
 import argparse
 import json
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, already_warned
 from .._formats import chip_folder
-from .._formats.chip_inventory import INVENTORY, check_free, own_files
+from .._formats.chip_inventory import INVENTORY
+from .._formats.chip_update import rehearse_update, spare_folder
+from .._formats.disk import check_writable
 from .._formats.documents import Document
 from .._functions.chip import ChipSearch
 from .._objects.chip import Chip, possible_files, write_folder
@@ -44,7 +45,7 @@ def run_chip(flags: argparse.Namespace) -> None:
         found = search.so_far()
         if stopped and not found:
             raise stopped
-        failure = output.first_of(_write(found, flags.output))
+        failure = output.first_failure(_write(found, flags.output))
     table = flags.output / chip_folder.TABLE
     wrote = "" if failure else f"\nwrote {table}"
     output.say(json.dumps({"gates": found.rows}) if flags.json else f"{found}{wrote}")
@@ -92,10 +93,11 @@ def _prepare_folder(flags: argparse.Namespace, names: list[str]) -> None:
     if flags.output.exists() and not flags.output.is_dir():
         raise InputError(f"{flags.output}: is a file, and -o needs a folder")
     flags.output.mkdir(parents=True, exist_ok=True)
-    # One at a time, since they are known to differ and there may be thousands.
+    # `check_outputs` would compare every pair of names, and there may be thousands.
     for name in *names, INVENTORY:
-        output.check_outputs([flags.output / name], [flags.table, flags.problem, flags.checkpoint])
-    check_free(flags.output, names, own_files(flags.output))
+        output.check_not_input(flags.output / name, [flags.table, flags.problem, flags.checkpoint])
+        check_writable(flags.output / name)
+    rehearse_update(flags.output, names)
 
 
 def _write(found: Chip, folder: Path) -> list[Exception]:
@@ -103,8 +105,6 @@ def _write(found: Chip, folder: Path) -> list[Exception]:
     try:
         return write_folder(found, folder)
     except FileExistsError as error:
-        spare = Path(tempfile.mkdtemp(prefix="new-", dir=folder))
-        error.strerror = f"{error.strerror}. This run's files are in {spare}"
-        return [error, *_write(found, spare)]
+        return [error, *_write(found, spare_folder(folder, error))]
     except OSError as error:
         return [error]

@@ -1,7 +1,6 @@
 """What the commands share: their common flags, and how they print."""
 
 import argparse
-import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -9,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._formats.disk import as_path, check_writable
+from .._formats.disk import as_path, rehearse_write
 from .._formats.documents import Document, to_json
 from .._formats.exports import as_sample_rate, format_of
+from .._formats.paths import check_name, is_same_file
 from .._objects.evaluation import Evaluation
 from .._objects.sweep import Sweep, sweep_document
 from .._search.records import document_of
@@ -89,38 +89,53 @@ def sequences_of(sweep: Sweep) -> str:
     return "\n".join(f"{one.problem.slots:8} {' '.join(one._record.strings)}" for one in sweep)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
     """Refuses, before any work, what could not be written after it or would replace an input."""
-    taken = [(path, "is also an input or the checkpoint") for path in filter(None, inputs)]
+    earlier_outputs: list[Path] = []
     for path in filter(None, outputs):
-        if path.exists() and not path.is_file() and not path.is_dir():
+        is_device_or_pipe = path.exists() and not path.is_file() and not path.is_dir()
+        if is_device_or_pipe:
+            check_name(path)
             continue
-        for other, cause in taken:
-            are_both_there = path.exists() and other.exists()
-            if (
-                path.samefile(other)
-                if are_both_there
-                else os.path.realpath(path) == os.path.realpath(other)
-            ):
-                raise InputError(f"{path}: {cause}, and would be replaced; give another name")
-        check_writable(path)
-        taken.append((path, "is given for two outputs"))
+        check_not_input(path, inputs)
+        _check_distinct(path, earlier_outputs, "is given for two outputs")
+        rehearse_write(path)
+        earlier_outputs.append(path)
+
+
+def check_not_input(output: Path, inputs: Iterable[Path | None]) -> None:
+    _check_distinct(output, filter(None, inputs), "is also an input or the checkpoint")
+
+
+def _check_distinct(output: Path, others: Iterable[Path], cause: str) -> None:
+    if any(is_same_file(output, other) for other in others):
+        raise InputError(f"{output}: {cause}, and would be replaced; give another name")
 
 
 def write_all(writers: Iterable[Callable[[], object]]) -> Exception | None:
-    """Tries every one, and returns `first_of` the failures."""
+    """Tries every writer, and returns the `first_failure`."""
     failures: list[Exception] = []
     for write in writers:
         try:
             write()
         except (OSError, InputError) as error:
             failures.append(error)
-    return first_of(failures)
+    return first_failure(failures)
 
 
-def first_of(failures: Sequence[Exception]) -> Exception | None:
-    """The first, after reporting any others."""
+def first_failure(failures: Sequence[Exception]) -> Exception | None:
+    """Returns the first failure for the caller to raise, after reporting any others."""
     for later in failures[1:]:
-        cause = f"{later.filename}: {later.strerror}" if isinstance(later, OSError) else later
-        print(f"sfqfast: error: {cause}", file=sys.stderr)
+        report(error_line(later))
     return failures[0] if failures else None
+
+
+def error_line(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"error: {error.filename}: {error.strerror}"
+    return f"error: {error}"
+
+
+def report(message: str) -> None:
+    """Prints one line to stderr, which escapes what its encoding lacks."""
+    print("sfqfast:", " ".join(message.split()), file=sys.stderr)

@@ -19,6 +19,9 @@ from .._objects.sweep import Sweep
 from .._simulation.table import table_of
 from . import posing
 
+# The start of a saved file that is searched for its format's name.
+_HEADER_BYTES = 256
+
 
 def initial(path: Path, problem: Problem) -> Symbols:
     data = read_bytes(path)
@@ -79,7 +82,9 @@ def saved_fit(path: Path) -> Fit | None:
     if not path.is_file():
         return None
     with path.open("rb") as file:
-        is_fit = f'"{documents.FIT}"'.encode() in file.read(256)
+        # Without its zero bytes, the UTF-16 that PowerShell's `>` writes is ASCII too.
+        start = file.read(_HEADER_BYTES).replace(b"\0", b"")
+    is_fit = f'"{documents.FIT}"'.encode() in start
     return cast(Fit, load(path)) if is_fit else None
 
 

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -40,6 +42,7 @@ def add_commands(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> None:
     rows = []
+    failures: list[Exception] = []
     for gate in _GATES:
         for divisor in _BOUNDS:
             drive = PAPER["drive"] | {"tip_angle": f"pi/{divisor}"}
@@ -51,8 +54,12 @@ def run(flags: argparse.Namespace) -> None:
             )
             rows.append(_row(gate, divisor, study))
             if flags.plots:
-                _draw(flags.plots, f"{gate}-pi{divisor}", study)
-    print(json.dumps(rows, indent=2) if flags.json else _table(rows))
+                writers = _picture_writers(flags.plots, f"{gate}-pi{divisor}", study)
+                if failure := output.write_all(writers):
+                    failures.append(failure)
+    output.say(json.dumps(rows, indent=2) if flags.json else _table(rows))
+    if failure := output.first_failure(failures):
+        raise failure
 
 
 def _row(gate: str, divisor: int, study: Sweep) -> Document:
@@ -97,7 +104,8 @@ def _table(rows: list[Document]) -> str:
     )
 
 
-def _draw(folder: Path, name: str, study: Sweep) -> None:
+def _picture_writers(folder: Path, name: str, study: Sweep) -> Iterator[Callable[[], None]]:
+    """Draws each picture in turn, and yields the function that saves it."""
     folder.mkdir(parents=True, exist_ok=True)
     result = study[-1]
     pictures: dict[str, Any] = {
@@ -112,7 +120,8 @@ def _draw(folder: Path, name: str, study: Sweep) -> None:
         ax = draw()
         ax.set_title(name.replace("-pi", ", θ = π/"))
         ax.figure.set_size_inches((10, 1.8) if kind == "barcode" else (6, 4))
-        save_figure(ax.figure, folder / f"{name}-{kind}.png")
+        yield partial(save_figure, ax.figure, folder / f"{name}-{kind}.png")
     if name == "H-pi300":
-        save_figure(plot.pulse(cast(Drive, result.problem.drive)).figure, folder / "pulse.png")
-        save_figure(plot.bloch(result).figure, folder / "bloch.png")
+        drive = cast(Drive, result.problem.drive)
+        yield partial(save_figure, plot.pulse(drive).figure, folder / "pulse.png")
+        yield partial(save_figure, plot.bloch(result).figure, folder / "bloch.png")

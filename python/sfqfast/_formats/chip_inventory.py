@@ -10,61 +10,63 @@ from pathlib import Path
 from .. import _checks as check
 from . import documents
 from .chip_table import briefly
-from .disk import blamed_on, check_writable
+from .disk import blamed_on, is_read_only
+from .locks import retried
 from .old_chip_folders import recognised_files
 
+# The name of the file that lists the digests of ours.
 INVENTORY = ".sfqfast-files"
-_FORMAT, _VERSION = "sfqfast-chip-folder", 1
+# The `format` in its header.
+_FORMAT = "sfqfast-chip-folder"
+# Its format version, which is also that of gates.csv.
+_VERSION = 1
 
 
 def digest_of(path: Path) -> str:
-    with path.open("rb") as file:
+    with retried(lambda: path.open("rb")) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def inventory_text(*versions: Mapping[str, str]) -> str:
-    """Each version has digests by file name. While files are replaced, old and new both count."""
+def inventory_text(*states: Mapping[str, str]) -> str:
+    """The inventory that accepts each of the folder's states, given as digests by file name."""
     files: dict[str, list[str]] = {}
-    for digests in versions:
+    for digests in states:
         for name, digest in digests.items():
             files.setdefault(name, []).append(digest)
     return documents.to_json(documents.header(_FORMAT, _VERSION) | {"files": files})
 
 
-def own_files(folder: Path) -> dict[str, str]:
-    """Their digests by name. A link, or a file that was made read-only, is the user's."""
+def our_files(folder: Path) -> dict[str, str]:
+    """The digests of our files, by name. A link or a read-only file is the user's."""
     # Stored names are only ever looked up in this listing, so none leads out of the folder.
     files = {path.name: path for path in folder.iterdir() if _is_replaceable(path)}
     if not os.path.lexists(folder / INVENTORY):
         return {name: digest_of(files[name]) for name in recognised_files(files)}
     if INVENTORY not in files:
         raise _in_the_way(folder, [INVENTORY])
-    listed = _listed(folder / INVENTORY)
+    listed = _read_inventory(folder / INVENTORY)
     digests = {name: digest_of(path) for name, path in files.items() if name in listed}
     return {name: digest for name, digest in digests.items() if digest in listed[name]}
 
 
-def check_free(folder: Path, names: Iterable[str], own: Iterable[str]) -> None:
-    """Raises `FileExistsError` if writing one of these would replace a file of the user's."""
+def check_free(folder: Path, names: Iterable[str], ours: Iterable[str]) -> None:
+    """Raises `FileExistsError` if writing one of `names` would replace a file of the user's."""
     # Some disks do not tell upper case from lower.
-    others = {name.lower() for name in set(os.listdir(folder)).difference(own)}
-    if taken := [n for n in names if n.lower() in others and os.path.lexists(folder / n)]:
+    users_files = {name.lower() for name in set(os.listdir(folder)).difference(ours)}
+    suspects = [name for name in names if name.lower() in users_files]
+    if taken := [name for name in suspects if os.path.lexists(folder / name)]:
         raise _in_the_way(folder, taken)
 
 
 def _is_replaceable(path: Path) -> bool:
-    if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    try:
-        check_writable(path)
-    except OSError:
-        return False
-    return True
+    """The file is not opened, so a lock does not make it the user's."""
+    is_plain_file = path.is_file() and not path.is_symlink()
+    return is_plain_file and os.access(path, os.R_OK) and not is_read_only(path)
 
 
-def _listed(path: Path) -> dict[str, list[str]]:
+def _read_inventory(path: Path) -> dict[str, list[str]]:
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(retried(path.read_bytes))
     except ValueError:
         document = None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:

@@ -16,6 +16,7 @@ from . import documents
 from .chip_folder import PICTURE, TABLE, file_stems, table_rows, table_text
 from .documents import Document
 from .exports import Pattern, exported, format_of
+from .locks import retried
 from .program import Program
 from .symbols import parse_strings
 
@@ -29,7 +30,7 @@ _LAST_CHUNK = b"IEND\xaeB`\x82"
 def recognised_files(files: Mapping[str, Path]) -> list[str]:
     """Of a folder's files by name, those that are ours."""
     try:
-        text = files[TABLE].read_bytes().decode()
+        text = retried(files[TABLE].read_bytes).decode()
         rows = table_rows(text)
         if not rows or table_text(rows) != text or not all(map(_is_as_written, rows)):
             return []
@@ -62,7 +63,7 @@ def _is_as_written(row: Document) -> bool:
 def _records(path: Path) -> list[Document] | None:
     """A gate set's results, unless the file is something else or has been laid out anew."""
     with suppress(*_UNREADABLE):
-        text = path.read_bytes().decode()
+        text = retried(path.read_bytes).decode()
         stored = json.loads(text)
         kept = {key: stored[key] for key in ("format", "version", "sfqfast", "results")}
         if kept["format"] == documents.GATE_SET and documents.to_json(kept) == text:
@@ -85,7 +86,7 @@ def _agree(rows: Sequence[Document], records: Sequence[Document]) -> bool:
 
 def _is_image_of(record: Document, path: Path) -> bool:
     with suppress(*_UNREADABLE):
-        return exported(_pattern(record), format_of(path)) == path.read_bytes()
+        return exported(_pattern(record), format_of(path)) == retried(path.read_bytes)
     return False
 
 
@@ -101,6 +102,6 @@ def _pattern(record: Document) -> Pattern:
 
 def _is_our_picture(path: Path) -> bool:
     """Matplotlib's own output, at our height. An editor would sign it with another name."""
-    data = path.read_bytes()
+    data = retried(path.read_bytes)
     has_our_height = data[20:24] == struct.pack(">I", _PICTURE_HEIGHT)
     return has_our_height and b"Software\0Matplotlib" in data[:200] and data.endswith(_LAST_CHUNK)
