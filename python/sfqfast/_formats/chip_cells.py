@@ -1,4 +1,4 @@
-"""The values in a chip's table. What is said of one is said in its column's unit."""
+"""The values in a chip's table. Messages quote each in its column's unit."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from .chip_columns import Column, unit_in
 from .chip_quantities import ANGULAR_FREQUENCIES, QUANTITIES, REQUIRED, is_within
 from .spreadsheet import decimal_marks, is_missing, number
 
-# As in 85 ± 3 and 85(3).
+# The uncertainty after a value, as in 85 ± 3 and 85(3).
 _UNCERTAINTY = re.compile(r"(?<=\d) ?((±|\+/?-) ?[\d.,]+|\([\d.,]+\))(?![\d.,]|[eE][+-]?\d)")
 
 
@@ -28,19 +28,21 @@ class Cell:
 
     @property
     def digits(self) -> str:
-        return self._parts[0]
+        return self._digits_and_unit[0]
 
     @property
     def unit(self) -> str | None:
-        return self._parts[1] or self.column.unit or QUANTITIES[self.quantity].default_unit
+        return (
+            self._digits_and_unit[1] or self.column.unit or QUANTITIES[self.quantity].default_unit
+        )
 
     @property
     def shown(self) -> str:
         return f"{self.digits[:40]} {self.unit}"
 
     @cached_property
-    def _parts(self) -> tuple[str, str | None]:
-        """A cell may bring its own unit, if that does not contradict the heading."""
+    def _digits_and_unit(self) -> tuple[str, str | None]:
+        """The number's text, and the cell's own unit if it has one that fits the heading."""
         text = _UNCERTAINTY.sub("", self.text)
         if match := re.fullmatch(r"(.*\d) ?(\D+)", text):
             unit = unit_in(self.quantity, match[2])
@@ -50,11 +52,13 @@ class Cell:
 
 
 def decimal_mark(cells: Sequence[Cell]) -> str:
-    """One for the whole table. 4,712 alone could mean either, but only one is a qubit's."""
+    """The whole table's decimal mark. 4,712 has two readings, but only one is a qubit's."""
     frequencies = [cell for cell in cells if cell.quantity == "frequency"]
-    dots, commas = (sum(_is_usual(cell, mark) for cell in frequencies) for mark in ".,")
-    if dots != commas:
-        return "." if dots > commas else ","
+    usual_with_dot, usual_with_comma = (
+        sum(_is_usual(cell, mark) for cell in frequencies) for mark in ".,"
+    )
+    if usual_with_dot != usual_with_comma:
+        return "." if usual_with_dot > usual_with_comma else ","
     likeliest = decimal_marks([cell.digits for cell in cells])
     if len(likeliest) > 1:
         for cell in cells:
@@ -67,76 +71,87 @@ def decimal_mark(cells: Sequence[Cell]) -> str:
 
 
 def value_of(cell: Cell, mark: str) -> float | str | None:
-    """In GHz, ns or radians; text for an angle that is written with pi; None if it is left out."""
+    """The value in GHz, ns or radians; text for an angle with pi; None if it is left out."""
     if cell.quantity not in REQUIRED and is_missing(cell.text):
         return None
     if cell.unit == "rad" and re.search("pi|π", cell.text):
         return cell.text
-    kind, written = QUANTITIES[cell.quantity], _written(cell, mark)
+    definition = QUANTITIES[cell.quantity]
+    written = _written_value(cell, mark)
     if written is None:
         got = repr(cell.text[:40]) if cell.text else "an empty cell"
-        is_mixed = any(_written(cell, other) is not None for other in ".,")
+        is_mixed = any(_written_value(cell, other) is not None for other in ".,")
         hint = f"; the other numbers have {mark!r} as their decimal mark" if is_mixed else ""
         raise InputError(f"{cell.where}: expected a number, got {got}{hint}")
     if cell.unit is None:
         raise InputError(
             f"{cell.where}: the column {cell.column.heading!r} needs a unit after its name, "
-            f"as in {cell.quantity}_us; the units are {', '.join(kind.units)}"
+            f"as in {cell.quantity}_us; the units are {', '.join(definition.units)}"
         )
-    scale = kind.units[cell.unit]
+    scale = definition.units[cell.unit]
     # Without the rounding, 4635.65 MHz would not be the same qubit as 4.63565 GHz.
     value = written if scale == 1 else float(f"{written * scale:.15g}")
-    if not is_within(value, kind.possible):
+    if not is_within(value, definition.possible):
         raise InputError(f"{cell.where}: {_why_impossible(cell, written, value)}")
     return value
 
 
-def doubt_about(cell: Cell, mark: str) -> str:
+def warning_about(cell: Cell, mark: str) -> str:
     """Why a possible value is more likely a mistake; empty if it is not."""
-    if (written := _written(cell, mark)) is None or cell.unit is None or _is_usual(cell, mark):
+    if (
+        (written := _written_value(cell, mark)) is None
+        or cell.unit is None
+        or _is_usual(cell, mark)
+    ):
         return ""
-    kind = QUANTITIES[cell.quantity]
-    is_small = abs(written * kind.units[cell.unit]) < min(map(abs, kind.usual))
+    definition = QUANTITIES[cell.quantity]
+    is_small = abs(written * definition.units[cell.unit]) < min(map(abs, definition.usual))
     size = "small" if is_small else "large"
-    return f"{cell.where}: {cell.shown} is improbably {size}{_other_unit(cell, written)}"
+    return f"{cell.where}: {cell.shown} is improbably {size}{_unit_advice(cell, written)}"
 
 
-def _written(cell: Cell, mark: str) -> float | None:
+def _written_value(cell: Cell, mark: str) -> float | None:
+    """The number in the cell's unit, with the sign restored to a magnitude of anharmonicity."""
     value = number(cell.digits, mark)
     is_negated = cell.quantity == "anharmonicity" and cell.column.is_magnitude
     return -abs(value) if value and is_negated else value
 
 
 def _is_usual(cell: Cell, mark: str) -> bool:
-    kind, written = QUANTITIES[cell.quantity], _written(cell, mark)
+    definition = QUANTITIES[cell.quantity]
+    written = _written_value(cell, mark)
     if written is None or cell.unit is None:
         return False
-    return is_within(written * kind.units[cell.unit], kind.usual)
+    return is_within(written * definition.units[cell.unit], definition.usual)
 
 
 def _why_impossible(cell: Cell, written: float, value: float) -> str:
-    kind = QUANTITIES[cell.quantity]
+    definition = QUANTITIES[cell.quantity]
     is_anharmonicity = cell.quantity == "anharmonicity"
     if is_anharmonicity and value > 0:
         advice = "give f12 - f01"
-        if is_within(-value, kind.usual):
+        if is_within(-value, definition.usual):
             advice = f"give {-written:g}, or head the column |anharmonicity|"
-        hint = _other_unit(cell, -written) if not is_within(-value, kind.possible) else ""
+        hint = _unit_advice(cell, -written) if not is_within(-value, definition.possible) else ""
         return f"{cell.shown} is positive, and a transmon's is negative; {advice}{hint}"
     if not is_anharmonicity and value <= 0:
         return f"expected a number above 0, got {cell.shown}"
     assert cell.unit is not None
-    side, limit = "below", kind.possible[0]
-    if value > kind.possible[1]:
-        side, limit = "above", kind.possible[1]
-    bound = f"{limit / kind.units[cell.unit]:g} {cell.unit}"
-    return f"{cell.shown} is {side} the limit of {bound}{_other_unit(cell, written)}"
+    minimum, maximum = definition.possible
+    side = "above" if value > maximum else "below"
+    limit = maximum if value > maximum else minimum
+    bound = f"{limit / definition.units[cell.unit]:g} {cell.unit}"
+    return f"{cell.shown} is {side} the limit of {bound}{_unit_advice(cell, written)}"
 
 
-def _other_unit(cell: Cell, written: float) -> str:
+def _unit_advice(cell: Cell, written: float) -> str:
     """Advice, if the number would be usual in another unit."""
-    kind = QUANTITIES[cell.quantity]
-    units = [unit for unit, scale in kind.units.items() if is_within(written * scale, kind.usual)]
+    definition = QUANTITIES[cell.quantity]
+    units = [
+        unit
+        for unit, scale in definition.units.items()
+        if is_within(written * scale, definition.usual)
+    ]
     if not units or not written:
         return ""
     angular = ", an angular frequency" if units[0] in ANGULAR_FREQUENCIES else ""

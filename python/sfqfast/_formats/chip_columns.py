@@ -16,7 +16,8 @@ from .chip_quantities import (
 )
 from .spreadsheet import Row, is_missing, plain
 
-# Best first. The column of row names that pandas and R write has no heading.
+# The headings of the qubits' names, the preferred one first. The column of row names that pandas
+# and R write has no heading.
 _NAME_HEADINGS = (
     *("name", "qubit name", "qubit", "label", "qubit id", "id", ""),
     *("qubit label", "qubit index", "qubit number", "qubit no", "qubits", "q"),
@@ -28,6 +29,7 @@ _FILLER = (
     "|idle|operating|energy|relaxation|decay|coherence|decoherence|dephasing|time|lifetime"
     "|frequency|freq|anharmonicity|alpha|(?:f|omega) ?01|01|0 1|ge)"
 )
+# The replacements, by pattern, that remove LaTeX and shorten the names of units.
 _SPELLINGS = {
     r"\\(mathrm|text|rm|,)|[{}$^|<>⟨⟩]": "",
     r"\\mu ?|\bmu ?(?=s\b)|\bmicro ?(?=s)": "u",
@@ -38,26 +40,30 @@ _SPELLINGS = {
     r"degrees?": "deg",
     r"\\": "",
 }
+# The ways to write 2π.
 _TWO_PI = r"2 ?[*\u00d7·]? ?pi"
-# In `ω/2π (GHz)` and in `ω (2π GHz)` the number is a plain frequency, but not in `2π f (GHz)`.
-_PER_TURN = re.compile(
+# A 2π that makes the number a plain frequency, as in `ω/2π (GHz)` and `ω (2π GHz)`, but not in
+# `2π f (GHz)`.
+_OVER_TWO_PI = re.compile(
     rf"(/|over[ _]?) ?(\({_TWO_PI}\)|{_TWO_PI})"
     rf"|(?<=[(\[])[x*\u00d7]? ?{_TWO_PI} ?[x*\u00d7·]? ?(?=[gmk]?hz)"
 )
+# The headings of columns that are ignored without a warning.
 _NOTE = re.compile(r"(note|comment|remark|description)s?|")
 
 
 class Column(NamedTuple):
-    place: int
+    position: int
+    """The index of its cell in each row."""
     heading: str
     unit: str | None
-    """None if the heading gives none."""
+    """The unit that the heading gives, if any."""
     rank: int
-    """Of two columns for one quantity, the lower is read."""
+    """Which of the quantity's names it has. Of two columns, that of lower rank is read."""
 
     @property
     def is_magnitude(self) -> bool:
-        """Such as `|alpha|` or `-alpha/2π`."""
+        """Whether the heading is like `|alpha|` or `-alpha/2π`."""
         return re.match(r"\$?-|[^|]*\|.+\|", self.heading) is not None
 
 
@@ -65,13 +71,14 @@ def header_score(headings: Sequence[str]) -> int:
     """How much a row looks like the header. The columns that must be there count most."""
     if len(headings) < 2:
         return 0
-    found = {name for name in QUANTITIES for one in headings if _resembles(name, one)}
-    read = {name for name in found if _columns_for(name, headings)}
+    resembled = {name for name in QUANTITIES for heading in headings if _resembles(name, heading)}
+    recognised = {name for name in resembled if _columns_for(name, headings)}
     has_names = any(plain(heading) in _NAME_HEADINGS for heading in headings if heading)
-    return 10 * (len(read.intersection(REQUIRED)) + has_names) + len(read) + len(found)
+    required_count = len(recognised.intersection(REQUIRED)) + (1 if has_names else 0)
+    return 10 * required_count + len(recognised) + len(resembled)
 
 
-def name_place(header: Row) -> int:
+def name_column_index(header: Row) -> int:
     headings = [plain(cell) for cell in header.cells]
     for heading in _NAME_HEADINGS:
         if heading in headings:
@@ -86,36 +93,38 @@ def unit_in(quantity: str, text: str) -> str | None:
 
 
 def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
-    """By quantity. An optional one is left out if its column is missing or empty."""
+    """The column of each quantity, without optional ones whose column is missing or empty."""
     empty = {
-        place
-        for place in range(len(header.cells))
-        if all(is_missing(row.cell(place)) for row in rows)
+        index
+        for index in range(len(header.cells))
+        if all(is_missing(row.cell(index)) for row in rows)
     }
     _refuse_transposed(header, rows)
     columns = {}
     for quantity in QUANTITIES:
-        found = _columns_for(quantity, header.cells)
-        found.sort(key=lambda column: (column.place in empty, column.rank))
-        if not found:
+        candidates = _columns_for(quantity, header.cells)
+        candidates.sort(key=lambda column: (column.position in empty, column.rank))
+        if not candidates:
             _refuse_if_needed(quantity, header, empty)
-        elif quantity in REQUIRED or found[0].place not in empty:
-            best = [one for one in found if one.rank == found[0].rank and one.place not in empty]
+        elif quantity in REQUIRED or candidates[0].position not in empty:
+            filled = [column for column in candidates if column.position not in empty]
+            best = [column for column in filled if column.rank == candidates[0].rank]
             if len(best) > 1:
                 raise InputError(
                     f"line {header.line}: has {len(best)} columns for {quantity}, "
-                    f"{_listed([one.heading for one in best])}; keep one, and rename the rest"
+                    f"{_listed([column.heading for column in best])}; keep one, and rename the rest"
                 )
-            columns[quantity] = found[0]
+            columns[quantity] = candidates[0]
     _check_angular(header, columns)
     return columns
 
 
 def unused_columns(header: Row, columns: dict[str, Column]) -> list[str]:
-    """Warnings that name every one, with T1 and T2 apart, since the errors depend on them."""
-    used = {name_place(header), *(column.place for column in columns.values())}
-    others = [cell for place, cell in enumerate(header.cells) if place not in used]
-    others, warnings = [cell for cell in others if not _NOTE.fullmatch(plain(cell))], []
+    """Warnings that name every unused column. T1 and T2 get their own, as the errors need them."""
+    used = {name_column_index(header), *(column.position for column in columns.values())}
+    others = [cell for index, cell in enumerate(header.cells) if index not in used]
+    others = [cell for cell in others if not _NOTE.fullmatch(plain(cell))]
+    warnings = []
     for time in TIMES:
         if alike := [heading for heading in others if _resembles(time, heading)]:
             source = repr(columns[time].heading) if time in columns else "no column"
@@ -127,11 +136,11 @@ def unused_columns(header: Row, columns: dict[str, Column]) -> list[str]:
 
 
 def _spelled(heading: str) -> str:
-    """In lower case, without LaTeX, and with Greek letters by name."""
+    """The heading in lower case, without LaTeX, and with Greek letters by name."""
     # A bare capital omega is a Rabi frequency.
     text = re.sub(r"Ω(?![\w{])", "rabi", unicodedata.normalize("NFKC", heading))
     text = text.lower().replace("μ", "u")
-    text = re.sub(r"[\u03b1-\u03c9]", lambda one: unicodedata.name(one[0]).split()[-1], text)
+    text = re.sub(r"[\u03b1-\u03c9]", lambda greek: unicodedata.name(greek[0]).split()[-1], text)
     for pattern, spelling in _SPELLINGS.items():
         text = re.sub(pattern, spelling, text, flags=re.I)
     return text.lower()
@@ -139,7 +148,7 @@ def _spelled(heading: str) -> str:
 
 @lru_cache(maxsize=1024)
 def _words(heading: str) -> str:
-    return plain(re.sub(r"[*\u2217]", " star ", _PER_TURN.sub(" ", _spelled(heading))))
+    return plain(re.sub(r"[*\u2217]", " star ", _OVER_TWO_PI.sub(" ", _spelled(heading))))
 
 
 def _resembles(quantity: str, heading: str) -> bool:
@@ -148,17 +157,20 @@ def _resembles(quantity: str, heading: str) -> bool:
 
 
 def _columns_for(quantity: str, headings: Sequence[str]) -> list[Column]:
-    """A heading is a name, then perhaps a unit. All but the best names may have filler."""
+    """The columns headed by a name of the quantity, and then perhaps by a unit.
+
+    All but the preferred name may have filler words around them.
+    """
     names = QUANTITIES[quantity].names
     units = {plain(unit): unit for unit in QUANTITIES[quantity].units}
-    forms = [f"({names[0]})"]
-    forms += [f"({_FILLER} ?){{0,3}}({name})( ?{_FILLER}){{0,3}}" for name in names[1:]]
+    patterns = [f"({names[0]})"]
+    patterns += [f"({_FILLER} ?){{0,3}}({name})( ?{_FILLER}){{0,3}}" for name in names[1:]]
     columns = []
-    for place, heading in enumerate(headings):
+    for index, heading in enumerate(headings):
         words = _words(heading)
-        for rank, form in enumerate(forms):
-            if match := re.fullmatch(f"{form}( ?(?P<unit>{'|'.join(units)}))?", words):
-                columns.append(Column(place, heading, units.get(match["unit"]), rank))
+        for rank, pattern in enumerate(patterns):
+            if match := re.fullmatch(f"{pattern}( ?(?P<unit>{'|'.join(units)}))?", words):
+                columns.append(Column(index, heading, units.get(match["unit"]), rank))
                 break
     return columns
 
@@ -173,14 +185,15 @@ def _refuse_transposed(header: Row, rows: Sequence[Row]) -> None:
 
 
 def _refuse_if_needed(quantity: str, header: Row, empty: set[int]) -> None:
-    """A quantity has no column: that will not do if it is required, or was clearly meant."""
-    kind, where = QUANTITIES[quantity], f"line {header.line}"
-    example = f"{quantity}_{next(iter(kind.units)).lower()}"
-    for place, heading in enumerate(header.cells):
-        if place not in empty and re.match(rf"({kind.names[0]})(?!\d)", _words(heading)):
+    """Raises for a quantity without a column, if it is required or a heading clearly means it."""
+    definition = QUANTITIES[quantity]
+    where = f"line {header.line}"
+    example = f"{quantity}_{next(iter(definition.units)).lower()}"
+    for index, heading in enumerate(header.cells):
+        if index not in empty and re.match(rf"({definition.names[0]})(?!\d)", _words(heading)):
             raise InputError(
                 f"{where}: the column {heading!r} needs a unit, and nothing else, after its name, "
-                f"as in {example}; the units are {', '.join(kind.units)}"
+                f"as in {example}; the units are {', '.join(definition.units)}"
             )
     if quantity in REQUIRED:
         alike = [heading for heading in header.cells if _resembles(quantity, heading)]
@@ -196,9 +209,9 @@ def _check_angular(header: Row, columns: dict[str, Column]) -> None:
     has_angular_unit = any(columns[quantity].unit in ANGULAR_FREQUENCIES for quantity in REQUIRED)
     for quantity in REQUIRED:
         _, heading, unit, _ = columns[quantity]
-        is_per_turn = _PER_TURN.search(_spelled(heading))
+        is_over_two_pi = _OVER_TWO_PI.search(_spelled(heading))
         looks_angular = re.search(r"omega|angular|(\b|qubit)w ?[q01ge]", _words(heading))
-        if is_per_turn:
+        if is_over_two_pi:
             is_unclear = unit in ANGULAR_FREQUENCIES
         elif unit in PLAIN_FREQUENCIES:
             is_unclear = bool(looks_angular)

@@ -7,27 +7,35 @@ from collections.abc import Mapping, Sequence
 
 from .documents import Document
 
-TABLE, PICTURE = "gates.csv", "errors.png"
+# The name of the table with a row for each qubit and gate.
+TABLE = "gates.csv"
+# The name of the picture of the errors by qubit.
+PICTURE = "errors.png"
+# The table's columns, in order.
 COLUMNS = (
     *("name", "gate", "duration", "total_error", "file", "slots", "pulses", "bits"),
     *("z_before", "z_after", "verified_infidelity", "error_per_clifford", "gate_set"),
     *("success", "message"),
 )
+# The columns that name files.
 FILE_COLUMNS = ("file", "gate_set")
-_LONGEST_PART = 60
+# The limit on the characters that a qubit or a gate adds to a file's name.
+_MAX_NAME_PART = 60
+# The limit on the qubits that the picture's axis names.
 _MAX_LABELS = 48
 
 
 def file_stems(pairs: Sequence[tuple[str, str]]) -> dict[tuple[str, str], str]:
-    """For each qubit and gate. They are plain ASCII, and differ even where case does not count."""
-    stems, taken = {}, set()
+    """A file stem for each qubit and gate, in plain ASCII and unique even if case is ignored."""
+    stems = {}
+    taken = set()
     for qubit, gate in pairs:
         # The hyphen also keeps a qubit called CON or NUL from naming a device on Windows.
-        stem = wanted = f"{_plain(qubit)}-{_plain(re.sub('^-', 'm', gate))}"
+        stem = base_stem = f"{_ascii_name(qubit)}-{_ascii_name(re.sub('^-', 'm', gate))}"
         copies = 1
         while stem.lower() in taken:
             copies += 1
-            stem = f"{wanted}-{copies}"
+            stem = f"{base_stem}-{copies}"
         taken.add(stem.lower())
         stems[qubit, gate] = stem
     return stems
@@ -42,13 +50,13 @@ def table_text(rows: Sequence[Mapping[str, object]]) -> str:
 
 
 def table_rows(text: str) -> list[Document]:
-    """What `table_text` would write the same again. Most numbers stay text."""
+    """The rows from which `table_text` would write this text again. Most numbers stay text."""
     rows = csv.DictReader(io.StringIO(text), restval="")
     return [{column: _value_of(row.get(column, "")) for column in COLUMNS} for row in rows]
 
 
 def picture(qubits: Sequence[str], errors: Mapping[str, Sequence[float]]) -> bytes | None:
-    """A PNG of each gate's error by qubit, with NaN for none. It needs Matplotlib."""
+    """A PNG of each gate's error by qubit, with a gap at each NaN; None without Matplotlib."""
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -58,8 +66,9 @@ def picture(qubits: Sequence[str], errors: Mapping[str, Sequence[float]]) -> byt
     curves = [ax.plot(values, "o", markersize=4)[0] for values in errors.values()]
     if any(value > 0 for values in errors.values() for value in values):
         ax.set_yscale("log")
-    labelled = range(0, len(qubits), 1 + (len(qubits) - 1) // _MAX_LABELS)
-    ax.set_xticks(labelled, [_label(qubits[place]) for place in labelled], rotation=90)
+    label_spacing = 1 + (len(qubits) - 1) // _MAX_LABELS
+    labelled = range(0, len(qubits), label_spacing)
+    ax.set_xticks(labelled, [_label(qubits[index]) for index in labelled], rotation=90)
     ax.set(xlabel="qubit", ylabel="total error", xlim=(-1, len(qubits)))
     ax.grid(axis="y", which="both", alpha=0.3)
     figure.legend(curves, [_label(name) for name in errors], loc="outside right upper")
@@ -68,8 +77,8 @@ def picture(qubits: Sequence[str], errors: Mapping[str, Sequence[float]]) -> byt
     return image.getvalue()
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_LONGEST_PART] or "_"
+def _ascii_name(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_MAX_NAME_PART] or "_"
 
 
 def _cell(value: object) -> object:

@@ -3,32 +3,43 @@
 import math
 from typing import NamedTuple
 
-_PER_TURN, _DEGREE = 1 / math.tau, math.pi / 180
+# One radian, in turns.
+_RADIAN = 1 / math.tau
+# One degree, in radians.
+_DEGREE = math.pi / 180
+# The units of a frequency f, each in GHz.
 PLAIN_FREQUENCIES = {"GHz": 1.0, "MHz": 1e-3, "kHz": 1e-6, "Hz": 1e-9}
+# The units of an angular frequency ω, each as the f = ω / 2π that it stands for, in GHz.
 ANGULAR_FREQUENCIES = {
-    **dict.fromkeys(("rad/ns", "Grad/s"), _PER_TURN),
-    **dict.fromkeys(("rad/us", "Mrad/s"), 1e-3 * _PER_TURN),
-    "rad/s": 1e-9 * _PER_TURN,
+    **dict.fromkeys(("rad/ns", "Grad/s"), _RADIAN),
+    **dict.fromkeys(("rad/us", "Mrad/s"), 1e-3 * _RADIAN),
+    "rad/s": 1e-9 * _RADIAN,
 }
+# All the units of a frequency.
 _FREQUENCIES = PLAIN_FREQUENCIES | ANGULAR_FREQUENCIES
-_TIMES = {"us": 1e3, "ns": 1.0, "ms": 1e6, "s": 1e9}
+# The units of a time, each in ns.
+_TIME_UNITS = {"us": 1e3, "ns": 1.0, "ms": 1e6, "s": 1e9}
+# The pattern of the words that mark T2 as an echo's.
 _ECHO = "((hahn|spin) ?)?echo|hahn"
 
 
 class Quantity(NamedTuple):
-    """Names are patterns for a heading in lower case, with Greek letters spelled out."""
+    """A kind of column. Its patterns match a lower-case heading with Greek letters spelled out."""
 
     names: tuple[str, ...]
-    """Best first, since a table may have several."""
+    """The patterns of its headings, the preferred one first, since a table may have several."""
     lookalikes: str
-    """Headings that may mean this quantity, or one that it could be worked out from."""
+    """The pattern of headings that may mean this quantity, or one from which it follows."""
     units: dict[str, float]
-    """Each in GHz, ns or radians."""
+    """The size of each unit, in GHz, ns or radians."""
     default_unit: str | None
     possible: tuple[float, float]
+    """The range outside which a value is refused, in GHz, ns or radians."""
     usual: tuple[float, float]
+    """The range outside which a value gets a warning."""
 
 
+# The quantities, by their fields in `QubitRow`.
 QUANTITIES = {
     "frequency": Quantity(
         names=(
@@ -52,14 +63,14 @@ QUANTITIES = {
     "t1": Quantity(
         names=("t ?1", "t ?1|relaxation time|life ?time"),
         lookalikes=r"t ?1|relax|life|gamma",
-        units=_TIMES,
+        units=_TIME_UNITS,
         # No unit is usual enough for a time to go without one.
         default_unit=None,
         possible=(1, 1e200),
         usual=(1e3, 2e7),
     ),
     "t2": Quantity(
-        # An echo leaves out the slow drift that a short gate does not see, and T2* does not.
+        # The echo is preferred to T2*, which includes slow drift that a short gate does not see.
         names=(
             "t ?2",
             "t ?2|(de)?coherence time",
@@ -68,7 +79,7 @@ QUANTITIES = {
             "t ?2 ?cpmg",
         ),
         lookalikes=r"t ?2|coheren|dephas|ramsey|echo|\bt ?phi",
-        units=_TIMES,
+        units=_TIME_UNITS,
         default_unit=None,
         possible=(1, 1e200),
         usual=(1e3, 2e7),
@@ -82,7 +93,9 @@ QUANTITIES = {
         usual=(1e-12, 0.4),
     ),
 }
+# The quantities that every row must give.
 REQUIRED = ("frequency", "anharmonicity")
+# The coherence times.
 TIMES = ("t1", "t2")
 
 

@@ -1,5 +1,6 @@
 """The table in which a bench writes down its counts, as spreadsheets save it."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,7 +12,9 @@ from .disk import blamed_on
 from .exports import csv_table
 from .spreadsheet import Row, decimal_marks, is_missing, is_summary, number, plain, read_sheet
 
+# The limit on a table's rows.
 _MAX_ROWS = 10_000
+# The pattern of each column's heading.
 _HEADINGS = {
     "name": "name|experiment",
     "zeros": "zeros|zeroes|((counts?|read|n) ?)?0",
@@ -21,7 +24,10 @@ _HEADINGS = {
     "pulses": "pulses",
     "duration": "duration( ns)?",
 }
-_NEEDED = ("name", "zeros", "ones")
+# The columns of the counts.
+_COUNT_COLUMNS = ("zeros", "ones")
+# The columns that a table must have.
+_REQUIRED = ("name", *_COUNT_COLUMNS)
 
 
 class Listed(NamedTuple):
@@ -35,74 +41,79 @@ class Listed(NamedTuple):
 
 def empty_table(experiments: Mapping[str, Listed]) -> str:
     rows = (
-        [name, *one[:-1], f"{one.duration_ns:.4f}", "", ""] for name, one in experiments.items()
+        [name, listed.file, listed.slots, listed.pulses, f"{listed.duration_ns:.4f}", "", ""]
+        for name, listed in experiments.items()
     )
     return csv_table([["name", *Listed._fields, "zeros", "ones"], *rows])
 
 
 def read_counts(path: Path, experiments: Mapping[str, Listed]) -> dict[str, tuple[int, int]]:
-    """By name, for the experiments that were run: how often each read 0, and how often 1."""
+    """The counts of zeros and of ones of each experiment that was run, by its name."""
     with blamed_on(path):
-        sheet = read_sheet(path, lambda cells: len(_places(cells)), _MAX_ROWS)
-        places = _places(sheet.header.cells) if sheet else {}
-        if not sheet or (lacking := [name for name in _NEEDED if name not in places]):
-            which = f"; it lacks {lacking[0]!r}" if sheet else ""
-            raise InputError(f"expected a header with the columns name, zeros and ones{which}")
+        sheet = read_sheet(path, lambda cells: len(_column_indices(cells)), _MAX_ROWS)
+        indices = _column_indices(sheet.header.cells) if sheet else {}
+        if not sheet or (lacking := [name for name in _REQUIRED if name not in indices]):
+            detail = f"; it lacks {lacking[0]!r}" if sheet else ""
+            raise InputError(f"expected a header with the columns name, zeros and ones{detail}")
         _check_header(sheet.header)
-        rows = [row for row in sheet.rows if _is_of_an_experiment(row, places, experiments)]
-        numeric = [place for name, place in places.items() if name not in ("name", "file")]
-        marks = decimal_marks([row.cell(place) for row in rows for place in numeric])
-        found: dict[str, tuple[int, int]] = {}
-        lines: dict[str, int] = {}
+        rows = [row for row in sheet.rows if _is_of_an_experiment(row, indices, experiments)]
+        numeric_indices = [index for name, index in indices.items() if name not in ("name", "file")]
+        marks = decimal_marks([row.cell(index) for row in rows for index in numeric_indices])
+        counts_by_name: dict[str, tuple[int, int]] = {}
+        first_lines: dict[str, int] = {}
         for row in rows:
-            name = _name(row, places["name"], experiments)
+            name = _name(row, indices["name"], experiments)
             try:
-                if (first := lines.setdefault(name, row.line)) != row.line:
+                if (first := first_lines.setdefault(name, row.line)) != row.line:
                     raise InputError(f"is on line {first} too; add its counts up in one row")
                 _check_width(row, sheet.header)
-                _check_unchanged(row, places, experiments[name])
-                if any(counts := _counts(row, places, marks)):
-                    found[name] = counts
+                _check_unchanged(row, indices, experiments[name])
+                if any(counts := _counts(row, indices, marks)):
+                    counts_by_name[name] = counts
             except InputError as error:
                 raise InputError(f"line {row.line} ({name}): {error}") from error
-        if not found:
+        if not counts_by_name:
             raise InputError("has no counts yet; fill in the columns zeros and ones")
-        return found
+        return counts_by_name
 
 
 def _columns(cells: Sequence[str]) -> list[tuple[str, int]]:
     return [
-        (name, place)
-        for place, cell in enumerate(cells)
+        (name, index)
+        for index, cell in enumerate(cells)
         for name, pattern in _HEADINGS.items()
         if re.fullmatch(pattern, plain(cell))
     ]
 
 
-def _places(cells: Sequence[str]) -> dict[str, int]:
+def _column_indices(cells: Sequence[str]) -> dict[str, int]:
     return dict(_columns(cells))
 
 
 def _check_header(header: Row) -> None:
     names = [name for name, _ in _columns(header.cells)]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"line {header.line}: has {names.count(twice[0])} columns for {twice[0]}")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"line {header.line}: has {names.count(repeated[0])} columns for {repeated[0]}"
+        )
 
 
-def _is_of_an_experiment(row: Row, places: Mapping[str, int], known: Mapping[str, Listed]) -> bool:
-    """A comment, a total or a note below the table is not, and a row with counts otherwise is."""
-    name = row.cell(places["name"])
-    if name.lower() in known:
+def _is_of_an_experiment(
+    row: Row, indices: Mapping[str, int], experiments: Mapping[str, Listed]
+) -> bool:
+    """Whether the row has a known name, or has counts and is no comment or summary."""
+    name = row.cell(indices["name"])
+    if name.lower() in experiments:
         return True
-    has_counts = any(not is_missing(row.cell(places[column])) for column in _NEEDED[1:])
+    has_counts = any(not is_missing(row.cell(indices[column])) for column in _COUNT_COLUMNS)
     return has_counts and not row.is_comment and not is_summary(name or row.cells[0])
 
 
-def _name(row: Row, place: int, known: Mapping[str, Listed]) -> str:
-    if (name := row.cell(place).lower()) not in known:
+def _name(row: Row, index: int, experiments: Mapping[str, Listed]) -> str:
+    if (name := row.cell(index).lower()) not in experiments:
         raise InputError(
-            f"line {row.line}: unknown experiment {row.cell(place)[:40]!r}; the nearest is "
-            f"{check.nearest_name(name, known)!r}"
+            f"line {row.line}: unknown experiment {row.cell(index)[:40]!r}; the nearest is "
+            f"{check.nearest_name(name, experiments)!r}"
         )
     return name
 
@@ -116,10 +127,10 @@ def _check_width(row: Row, header: Row) -> None:
         )
 
 
-def _check_unchanged(row: Row, places: Mapping[str, int], listed: Listed) -> None:
-    """As when a spreadsheet has sorted some of the columns alone."""
+def _check_unchanged(row: Row, indices: Mapping[str, int], listed: Listed) -> None:
+    """Refuses a row that differs from its experiment, as after sorting only some columns."""
     for column in "file", "slots", "pulses":
-        cell = row.cell(places[column]) if column in places else ""
+        cell = row.cell(indices[column]) if column in indices else ""
         written = getattr(listed, column)
         readings = [cell.lower(), *(number(cell, mark) for mark in ".,")]
         if not is_missing(cell) and written not in readings:
@@ -129,8 +140,8 @@ def _check_unchanged(row: Row, places: Mapping[str, int], listed: Listed) -> Non
             )
 
 
-def _counts(row: Row, places: Mapping[str, int], marks: str) -> tuple[int, int]:
-    cells = {column: row.cell(places[column]) for column in _NEEDED[1:]}
+def _counts(row: Row, indices: Mapping[str, int], marks: str) -> tuple[int, int]:
+    cells = {column: row.cell(indices[column]) for column in _COUNT_COLUMNS}
     if all(map(is_missing, cells.values())):
         return 0, 0
     zeros, ones = (_count(column, cell, marks) for column, cell in cells.items())
@@ -143,7 +154,7 @@ def _count(column: str, cell: str, marks: str) -> int:
     readings = {value for mark in marks if (value := number(cell, mark)) is not None}
     if len(readings) > 1:
         raise InputError(f"{column}: cannot tell what {cell!r} is; write counts without separators")
-    value = readings.pop() if readings else -1.0
+    value = readings.pop() if readings else math.nan
     if not 0 <= value < 1e15 or not value.is_integer():
         hint = "; give counts, and not their share" if 0 < value < 1 or "%" in cell else ""
         raise InputError(f"{column}: expected a whole number from 0 up, got {cell[:40]!r}{hint}")

@@ -11,9 +11,24 @@ from .. import _core
 from .._errors import InputError
 from .disk import PathLike, blamed_on, read_text, write_atomically
 
-NEWEST_VERSION, _NEWEST_PROBLEM_VERSION = 5, 5
-RESULT, SWEEP, EVALUATION = "sfqfast-result", "sfqfast-sweep", "sfqfast-evaluation"
-GATE_SET, FIT, EXPERIMENTS = "sfqfast-gate-set", "sfqfast-fit", "sfqfast-experiments"
+# The highest format version of a JSON document that this release reads.
+NEWEST_VERSION = 5
+# The highest format version of a TOML problem file that it reads.
+_NEWEST_PROBLEM_VERSION = 5
+
+# The `format` of a saved `Result`.
+RESULT = "sfqfast-result"
+# The `format` of a saved `Sweep`.
+SWEEP = "sfqfast-sweep"
+# The `format` of what `evaluate --json` prints.
+EVALUATION = "sfqfast-evaluation"
+# The `format` of a saved `GateSet`.
+GATE_SET = "sfqfast-gate-set"
+# The `format` of a saved `Fit`.
+FIT = "sfqfast-fit"
+# The `format` of the record in a folder of experiments.
+EXPERIMENTS = "sfqfast-experiments"
+
 Document = dict[str, Any]
 
 
@@ -36,18 +51,19 @@ def field(record: object, key: str) -> Any:
 
 
 def to_json(document: Document) -> str:
-    """One line for each key, and for each result of a sweep or a gate set."""
+    """JSON with one line for each key, and for each result of a sweep or a gate set."""
 
     def text(key: str, value: Any) -> str:
         if key == "results":
-            return "[\n" + ",\n".join(f"    {text('', one)}" for one in value) + "\n  ]"
+            return "[\n" + ",\n".join(f"    {text('', result)}" for result in value) + "\n  ]"
         return json.dumps(value, allow_nan=False)
 
-    return "{\n" + ",\n".join(f'  "{k}": {text(k, v)}' for k, v in document.items()) + "\n}\n"
+    lines = [f'  "{key}": {text(key, value)}' for key, value in document.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def to_toml(table: Document, comment: str) -> str:
-    """Each table at the top gets a heading, and those within it are inline."""
+    """TOML in which each top-level table gets a heading, and the tables within it are inline."""
 
     def text(value: Any) -> str:
         if isinstance(value, dict):
@@ -55,14 +71,14 @@ def to_toml(table: Document, comment: str) -> str:
         # A number, a string, or a list of those is written alike in JSON.
         return json.dumps(value, allow_nan=False, ensure_ascii=False)
 
-    def lines(part: Document) -> list[str]:
-        return [f"{key} = {text(value)}" for key, value in part.items()]
+    def lines(subtable: Document) -> list[str]:
+        return [f"{key} = {text(value)}" for key, value in subtable.items()]
 
-    parts = {key: value for key, value in table.items() if isinstance(value, dict)}
-    top = {key: value for key, value in table.items() if key not in parts}
-    blocks = [[f"# {line}" for line in comment.splitlines()], lines(top)]
-    blocks += [[f"[{name}]", *lines(part)] for name, part in parts.items()]
-    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+    subtables = {key: value for key, value in table.items() if isinstance(value, dict)}
+    top_level = {key: value for key, value in table.items() if key not in subtables}
+    paragraphs = [[f"# {line}" for line in comment.splitlines()], lines(top_level)]
+    paragraphs += [[f"[{name}]", *lines(subtable)] for name, subtable in subtables.items()]
+    return "\n\n".join("\n".join(paragraph) for paragraph in paragraphs) + "\n"
 
 
 def from_json(text: str, kinds: Collection[str]) -> Document:
@@ -70,11 +86,12 @@ def from_json(text: str, kinds: Collection[str]) -> Document:
         document = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"is not a saved result or sweep, or is cut short: {error}") from error
-    if isinstance(document, dict) and document.get("format") == GATE_SET and GATE_SET not in kinds:
+    kind = str(document.get("format")) if isinstance(document, dict) else None
+    if kind == GATE_SET and kind not in kinds:
         raise InputError("holds a gate set, not one sequence; load() it, and save or export a gate")
-    if isinstance(document, dict) and document.get("format") == FIT and FIT not in kinds:
+    if kind == FIT and kind not in kinds:
         raise InputError("holds a fit, and no gate; load() it, or draw it with `sfqfast plot`")
-    if not isinstance(document, dict) or str(document.get("format")) not in kinds:
+    if not isinstance(document, dict) or kind not in kinds:
         raise InputError(
             f'is not a saved result or sweep: its "format" is not {" or ".join(kinds)}'
         )

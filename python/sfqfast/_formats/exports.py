@@ -1,6 +1,7 @@
 """Sequences for other tools and for hardware."""
 
 import io
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +16,9 @@ from .disk import PathLike, as_path, write_atomically
 from .program import Program
 from .symbols import format_symbols
 
+# The header of the format "csv", which has a row for each pulse.
 PULSE_COLUMNS = ("time_ns", "slot", "line", "amplitude")
+# The format that each suffix stands for.
 SUFFIXES = {
     ".txt": "bits",
     ".bits": "bits",
@@ -38,17 +41,17 @@ class Pattern:
 
     sequence: Symbols
     lowest_amplitudes: Sequence[int]
-    """By line: 0, or -1 if it is bipolar."""
+    """The lowest amplitude of each line: 0, or -1 if it is bipolar."""
     repeats: int
     clock: float
     program: Program | None = None
-    """If the sequence is stored as one."""
+    """The program that the sequence is stored as, if any."""
     waveforms: Sequence[Reals | None] = ()
-    """For SPICE alone, by line: one pulse as rows of time in ns and height, if it has pulses."""
+    """Each line's pulse for SPICE, as rows of time in ns and height; None for a switch."""
     timings: Sequence[generator.Timing] = ()
-    """For a waveform generator, by line."""
+    """Each line's timing, for a waveform generator."""
     sample_rate: float | None = None
-    """For its samples, in GS/s."""
+    """The waveform generator's sample rate, in GS/s."""
 
     @property
     def by_line(self) -> Symbols:
@@ -57,7 +60,7 @@ class Pattern:
 
     @property
     def played(self) -> Symbols:
-        """The same, for all the repeats."""
+        """The amplitudes of all the repeats, by slot and then by line."""
         return np.tile(self.by_line, (self.repeats, 1))
 
     @property
@@ -101,27 +104,29 @@ def _bits(pattern: Pattern) -> str:
 
 def _words(pattern: Pattern) -> NDArray[np.uint8]:
     """Each slot's bits: one for each line or, if any line is bipolar, two in two's complement."""
-    lines = pattern.by_line
-    planes = [lines < 0, lines != 0] if pattern.is_bipolar else [lines]
-    return np.stack(planes, axis=-1).reshape(len(lines), -1).astype(np.uint8)
+    amplitudes = pattern.by_line
+    bit_planes = [amplitudes < 0, amplitudes != 0] if pattern.is_bipolar else [amplitudes]
+    return np.stack(bit_planes, axis=-1).reshape(len(amplitudes), -1).astype(np.uint8)
 
 
 def _hex_words(pattern: Pattern) -> str:
     words = _words(pattern)
     width = words.shape[1]
     values = words @ (1 << np.arange(width)[::-1])
-    spellings = np.array([f"{value:0{-(-width // 4)}x}\n" for value in range(1 << width)], "S")
+    digits = math.ceil(width / 4)
+    spellings = np.array([f"{value:0{digits}x}\n" for value in range(1 << width)], "S")
     return str(spellings[values].tobytes(), "ascii")
 
 
-def _preamble(pattern: Pattern, mark: str, kind: str, order: str) -> str:
+def _preamble(pattern: Pattern, comment_mark: str, kind: str, order: str) -> str:
     slots, lines = pattern.by_line.shape
     bits = 2 if pattern.is_bipolar else 1
     layout = f"slots={slots} lines={lines} bits={bits} repeats={pattern.repeats}"
     notes = [order, "01 is a pulse, 11 a negative pulse" if pattern.is_bipolar else "1 is a pulse"]
     if lines > 1:
         notes.append("the first qubit's line comes first")
-    return f"{mark} sfqfast-{kind} version=1 {layout}\n{mark} {'; '.join(notes)}\n"
+    comments = f"sfqfast-{kind} version=1 {layout}", "; ".join(notes)
+    return "".join(f"{comment_mark} {comment}\n" for comment in comments)
 
 
 def _hex(pattern: Pattern) -> str:
@@ -143,21 +148,21 @@ def _readmemh(pattern: Pattern) -> str:
 
 def _program_image(pattern: Pattern) -> str:
     """A sequence that is no program is all body, and its repeats are the count."""
-    nothing = pattern.sequence[:0]
-    program = pattern.program or Program(nothing, pattern.sequence, pattern.repeats, nothing)
+    no_slots = pattern.sequence[:0]
+    program = pattern.program or Program(no_slots, pattern.sequence, pattern.repeats, no_slots)
     is_mirrored = program.is_mirrored and len(program.head) > 0
-    controls = {
+    control_words = {
         "slots in the head": len(program.head),
         "slots in the body": len(program.body),
         "count of the body": program.count,
         "slots in the tail": len(program.tail),
         "1 if the tail is the head reversed, and not stored": int(is_mirrored),
     }
-    stored = np.concatenate([program.head, program.body, nothing if is_mirrored else program.tail])
+    stored = np.concatenate([program.head, program.body, no_slots if is_mirrored else program.tail])
     order = "in hex: five control words, then one word a slot of the head, the body and the tail"
     return (
         _preamble(pattern, "//", "program", order)
-        + "".join(f"{value:x} // {meaning}\n" for meaning, value in controls.items())
+        + "".join(f"{value:x} // {meaning}\n" for meaning, value in control_words.items())
         + _hex_words(replace(pattern, sequence=stored))
     )
 
@@ -190,6 +195,7 @@ def _npy(pattern: Pattern) -> bytes:
     return buffer.getvalue()
 
 
+# The function that writes each format.
 _WRITERS: dict[str, Callable[[Pattern], str | bytes]] = {
     "bits": _bits,
     "hex": _hex,

@@ -20,15 +20,18 @@ from .locks import retried
 from .program import Program
 from .symbols import parse_strings
 
-# What reading a file that is not ours, or no longer as it was, may raise.
+# The errors that reading a foreign or edited file may raise.
 _UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, csv.Error)
+# The start of the one message that a row can have and its gate's record cannot.
 _CLIFFORD_CAVEAT = "the clock lacks the phase"
+# The height of errors.png, in pixels.
 _PICTURE_HEIGHT = 572
+# The bytes with which every PNG ends.
 _LAST_CHUNK = b"IEND\xaeB`\x82"
 
 
 def recognised_files(files: Mapping[str, Path]) -> list[str]:
-    """Of a folder's files by name, those that are ours."""
+    """The names of our files, among a folder's files by name."""
     try:
         text = retried(files[TABLE].read_bytes).decode()
         rows = table_rows(text)
@@ -39,24 +42,25 @@ def recognised_files(files: Mapping[str, Path]) -> list[str]:
     by_set: dict[str, list[Document]] = {}
     for row in rows:
         by_set.setdefault(row["gate_set"], []).append(row)
-    own = [TABLE, PICTURE] if PICTURE in files and _is_our_picture(files[PICTURE]) else [TABLE]
+    ours = [TABLE, PICTURE] if PICTURE in files and _is_our_picture(files[PICTURE]) else [TABLE]
     for name in by_set.keys() & files.keys():
         if (records := _records(files[name])) is None:
             continue
         if not _agree(by_set[name], records):
             return []
-        own.append(name)
+        ours.append(name)
         for row, record in zip(by_set[name], records, strict=True):
             if row["file"] in files and _is_image_of(record, files[row["file"]]):
-                own.append(row["file"])
-    return own
+                ours.append(row["file"])
+    return ours
 
 
 def _is_as_written(row: Document) -> bool:
     """Spreadsheets write TRUE for True, and our files are named after their qubit."""
     (stem,) = file_stems([(row["name"], "set")]).values()
     names = [row["file"], row["gate_set"]]
-    is_named = all(n.startswith(stem.removesuffix("set")) and n == Path(n).name for n in names)
+    qubit_prefix = stem.removesuffix("set")
+    is_named = all(name.startswith(qubit_prefix) and name == Path(name).name for name in names)
     return row["success"] in ("True", "False") and (is_named or not any(names))
 
 
@@ -65,19 +69,22 @@ def _records(path: Path) -> list[Document] | None:
     with suppress(*_UNREADABLE):
         text = retried(path.read_bytes).decode()
         stored = json.loads(text)
-        kept = {key: stored[key] for key in ("format", "version", "sfqfast", "results")}
-        if kept["format"] == documents.GATE_SET and documents.to_json(kept) == text:
-            return [dict(record) for record in kept["results"]]
+        standard_fields = {key: stored[key] for key in ("format", "version", "sfqfast", "results")}
+        if (
+            standard_fields["format"] == documents.GATE_SET
+            and documents.to_json(standard_fields) == text
+        ):
+            return [dict(record) for record in standard_fields["results"]]
     return None
 
 
 def _agree(rows: Sequence[Document], records: Sequence[Document]) -> bool:
     def agrees(row: Document, record: Document) -> bool:
-        shared = "duration", "total_error", "verified_infidelity", "success"
+        common_keys = "duration", "total_error", "verified_infidelity", "success"
         message = "" if record.get("success") else record.get("message")
         return (
             row["gate"] == record.get("name")
-            and all(str(row[key]) == str(record.get(key)) for key in shared)
+            and all(str(row[key]) == str(record.get(key)) for key in common_keys)
             and (row["message"] == message or str(row["message"]).startswith(_CLIFFORD_CAVEAT))
         )
 
@@ -91,17 +98,19 @@ def _is_image_of(record: Document, path: Path) -> bool:
 
 
 def _pattern(record: Document) -> Pattern:
-    sequence, problem = parse_strings("sequence", [record["sequence"]]), record["problem"]
-    drive, program = problem["drive"], None
+    sequence = parse_strings("sequence", [record["sequence"]])
+    problem = record["problem"]
+    drive = problem["drive"]
+    program = None
     if lengths := record.get("program"):
         head, body, _ = np.split(sequence, np.cumsum([lengths["head"], lengths["body"]]))
         program = Program(head, body, lengths["count"], sequence[len(sequence) - lengths["tail"] :])
-    lowest = [-1 if drive.get("bipolar") else 0]
-    return Pattern(sequence, lowest, problem.get("repeats", 1), drive["clock"], program)
+    lowest_amplitudes = [-1 if drive.get("bipolar") else 0]
+    return Pattern(sequence, lowest_amplitudes, problem.get("repeats", 1), drive["clock"], program)
 
 
 def _is_our_picture(path: Path) -> bool:
-    """Matplotlib's own output, at our height. An editor would sign it with another name."""
+    """Whether it is a whole PNG of our height, signed by Matplotlib and not by an editor."""
     data = retried(path.read_bytes)
     has_our_height = data[20:24] == struct.pack(">I", _PICTURE_HEIGHT)
     return has_our_height and b"Software\0Matplotlib" in data[:200] and data.endswith(_LAST_CHUNK)

@@ -8,14 +8,20 @@ from .._checks import Reals, Symbols
 from .._errors import InputError
 
 FLUX_QUANTUM = 2.067833848e-15
-"""h / 2e, in volt seconds."""
+"""The flux quantum h / 2e, in volt seconds."""
+# Times are rounded to whole femtoseconds.
 _FEMTOSECONDS_PER_NS = 1_000_000
+# The number of corners on each row of the netlist.
 _POINTS_PER_ROW = 4
+# The limit on the corners of all sources together.
 _MAX_POINTS = 10_000_000
 
 
 def sources(played: Symbols, clock: float, waveforms: Sequence[Reals | None]) -> str:
-    """`played` is by slot, then by line. Line n is the source VSFQn, from node sfqn to ground."""
+    """A netlist in which line n is the source VSFQn, from node sfqn to ground.
+
+    `played` is by slot, then by line.
+    """
     slots, lines = played.shape
     shapes = [waveform for waveform in waveforms if waveform is not None]
     if len(shapes) != lines:
@@ -40,13 +46,16 @@ def sources(played: Symbols, clock: float, waveforms: Sequence[Reals | None]) ->
 
 
 def _corners(amplitudes: Symbols, clock: float, shape: Reals) -> list[str]:
-    """Each one's time and voltage, after time zero.
+    """The time and voltage of each corner of one line's waveform, after time zero.
 
     Times are whole femtoseconds before the area is set, so that printing them changes no area.
     """
-    offsets, heights = np.round(shape[:, 0] * _FEMTOSECONDS_PER_NS), shape[:, 1]
+    offsets = np.round(shape[:, 0] * _FEMTOSECONDS_PER_NS)
+    heights = shape[:, 1]
+    # The trapezoids' area, in seconds times the unit of the heights.
     area = 1e-15 * np.diff(offsets) @ (heights[1:] + heights[:-1]) / 2
     slots = np.flatnonzero(amplitudes)
+    # The last start is that of the slot after the sequence, where the source ends at 0 V.
     starts = np.round(np.append(slots, len(amplitudes)) / clock * _FEMTOSECONDS_PER_NS)
     times = np.append(np.add.outer(starts[:-1], offsets), starts[-1])
     # Adding zero turns -0.0 into 0.0.

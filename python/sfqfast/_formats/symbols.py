@@ -8,12 +8,19 @@ import numpy as np
 from .._checks import Symbols
 from .._errors import InputError
 
+# The start of a table's cell that holds a sequence.
 CELL_PREFIX = "sfq:"
+# Symbols that are run together.
 _STRING = re.compile(r"[01]+|[0+-]+|[01+-]{3,}")
+# A number with at most one digit before its point.
 _NUMBER = re.compile(r"[-+]?([0-9](\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+# The symbol of each amplitude.
 _BY_VALUE = {-1.0: "-", 0.0: "0", 1.0: "+"}
+# The symbol of each truth value.
 _BY_TRUTH = {"false": "0", "true": "+"}
+# The translation from symbols to the bytes of int8 amplitudes.
 _AS_BYTES = bytes.maketrans(b"-0+", b"\xff\x00\x01")
+# The advice for a word that is no value, by the word's pattern.
 _REMEDIES = {
     r"[01]\.?[0-9]*e\+?0*[1-9][0-9]*": (
         "a spreadsheet took the string for a number and dropped digits; "
@@ -55,19 +62,24 @@ def symbols_of(word: str) -> str:
 
 def remedy_for(word: str) -> str:
     """The end of a message about a word that is no value."""
-    found = (text for form, text in _REMEDIES.items() if re.fullmatch(form, word[:40], re.I))
-    return next((f"; {text}" for text in found), "")
+    for pattern, remedy in _REMEDIES.items():
+        if re.fullmatch(pattern, word[:40], re.I):
+            return f"; {remedy}"
+    return ""
 
 
 def stray_sign(words: Collection[str]) -> str | None:
-    """A word of signs where other words write pulses as numbers: a rule, or a dash for "none"."""
+    """The first word of signs, if other words write pulses as numbers.
+
+    Such a word is more likely an underline, or a dash for "none", than pulses.
+    """
     if not any("1" in word or word.lower() == "true" for word in words):
         return None
-    return next((w for w in words if not w.strip("0+-") and w.strip("0")), None)
+    return next((word for word in words if not word.strip("0+-") and word.strip("0")), None)
 
 
 def amplitudes_of(symbols: str) -> Symbols:
-    """From the symbols -, 0 and +."""
+    """The amplitudes of a string of the symbols -, 0 and +."""
     return np.frombuffer(symbols.encode().translate(_AS_BYTES), np.int8)
 
 
@@ -98,12 +110,12 @@ def parse_strings(name: str, strings: Sequence[str]) -> Symbols:
     return lines[0] if len(lines) == 1 else np.stack(lines, axis=1)
 
 
-def format_symbols(sequence: Symbols, lowest: Sequence[int]) -> list[str]:
+def format_symbols(sequence: Symbols, lowest_amplitudes: Sequence[int]) -> list[str]:
     """One string for each line: of 0 and 1, or of -, 0 and + if it is bipolar."""
     lines = sequence.reshape(len(sequence), -1).T
     return [
-        np.frombuffer(b"-0+" if low else b"-01", np.uint8)[line + 1].tobytes().decode()
-        for line, low in zip(lines, lowest, strict=True)
+        np.frombuffer(b"-0+" if lowest else b"-01", np.uint8)[line + 1].tobytes().decode()
+        for line, lowest in zip(lines, lowest_amplitudes, strict=True)
     ]
 
 

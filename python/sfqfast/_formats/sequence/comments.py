@@ -4,12 +4,15 @@ import re
 
 from .common import error_at
 
+# The characters of which every comment has one.
 _MARKS = "#%/*`"
-# Error cells are capitals in every language: #N/A, #NV, #DIV/0!. A narrow column shows ###.
+# The text after the # of an error cell. It is in capitals in every language: #N/A, #NV, #DIV/0!.
+# A narrow column shows ###.
 _ERROR_CELL = r"""
     (?: [^\s\d,;"\#=*+\-a-z][^\s,;"a-z]+ | [^\s,;"]+[!?] | \w/\w | Error | \#{2,11} )
     (?= [ ]*(?:[,;"\t\])}]|$) | [ ]+[-+\d] )
     | (?<=[,;]\#) [^\s,;]* [,;]"""
+# A comment in any known language, or a quoted cell that only looks as if it held one.
 # Each branch starts with a plain character, which lets the search skip ahead.
 _COMMENT = re.compile(
     rf"""
@@ -29,7 +32,7 @@ _COMMENT = re.compile(
 
 
 def without_comments(text: str) -> str:
-    """Every line keeps its number."""
+    """The text with its comments blanked, so that every line keeps its number."""
 
     def blank(comment: re.Match[str]) -> str:
         if comment.lastgroup == "in_cell":

@@ -14,8 +14,11 @@ from . import memory, records
 from .common import MAX_LINES, Expected, Stored, by_slot
 from .text import parse_text
 
+# The limit on a sequence file's size, 256 MiB.
 MAX_FILE_BYTES = 256 << 20
+# The first bytes of a .npy file.
 _NPY_MAGIC = b"\x93NUMPY"
+# The first bytes of the binary files that are not read, each with its description and advice.
 _OTHER_MAGIC = {
     b"MATLAB ": "a .mat file; save the array as text with writematrix(x, 'x.csv'), "
     "or read it with scipy.io.loadmat",
@@ -25,17 +28,23 @@ _OTHER_MAGIC = {
     b"\x89HDF": "an HDF5 file; save the sequence as .csv or .npy",
     b"\x1f\x8b": "compressed; unpack it, or save the sequence as .csv or .npy",
 }
+# A line that shows a file to be a SPICE source.
 _SPICE_SOURCE = re.compile(r"(?im)^\* sfqfast-spice |^[vi]\S* .* pwl ?\(")
+# The comment or the header of a waveform generator's table.
 _GENERATOR_TABLE = re.compile(
     r"sfqfast-(edges|samples) version=|start_ns\W+end_ns|time_ns\W+(trigger|level)_0"
 )
 # The room for headings and comments, in lines or in characters, when a file's size is judged.
-_ROOM = 100_000
-_HEADING = 300
+_HEADING_ALLOWANCE = 100_000
+# The number of characters at the top in which a generator's header is looked for.
+_GENERATOR_HEADER_LENGTH = 300
 
 
 def read_bytes(path: Path) -> bytes:
-    """Refuses an oversized file unread, and an endless pipe at the limit. A sweep has no limit."""
+    """The file's bytes, up to a limit that only a sweep is free of.
+
+    An oversized file is refused unread, and an endless pipe when it reaches the limit.
+    """
     with path.open("rb") as file:
         data = file.read(256)
         if b'"sfqfast-sweep"' in data:
@@ -51,7 +60,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def is_json_object(data: bytes) -> bool:
-    """In any encoding. Mathematica's lists begin with a brace too, but not with a key."""
+    """Whether it begins as a JSON object, in any encoding. A Mathematica list has no key."""
     start = data[:4096].translate(None, b"\0\xef\xbb\xbf\xfe\xff")
     return re.match(rb'\s*\{\s*("[A-Za-z_]|\}|$)', start) is not None
 
@@ -61,8 +70,8 @@ def parse_sequence(path: Path, data: bytes, expected: Expected) -> Stored:
     with blamed_on(path):
         stored = _parse(path, data, expected)
         sequence = _checked(stored.sequence, expected)
-    for doubt in stored.doubts:
-        warn(f"{path}: {doubt}", SfqWarning)
+    for warning in stored.warnings:
+        warn(f"{path}: {warning}", SfqWarning)
     return Stored(sequence, stored.repeats)
 
 
@@ -77,12 +86,12 @@ def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
     text = decode(path, data)
     if is_json_object(data):
         return records.parse_json(text, expected)
-    if _SPICE_SOURCE.search(text[:_ROOM]):
+    if _SPICE_SOURCE.search(text[:_HEADING_ALLOWANCE]):
         raise InputError(
             "is a SPICE source, which holds voltages and is not read back; "
             "export the sequence as .txt or .mem too"
         )
-    if _GENERATOR_TABLE.search(text[:_HEADING]):
+    if _GENERATOR_TABLE.search(text[:_GENERATOR_HEADER_LENGTH]):
         raise InputError(
             "is a waveform generator's table, which holds times and is not read back; "
             "export the sequence as .txt or .mem too"
@@ -101,20 +110,20 @@ def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
 
 
 def _check_size(data: bytes, expected: Expected) -> None:
-    """Counts bytes, which takes a fraction of the time that decoding and parsing would."""
-    start = data[:_ROOM].replace(b"\0", b"")
+    """Refuses too many values by counting bytes, which is much faster than parsing them."""
+    start = data[:_HEADING_ALLOWANCE].replace(b"\0", b"")
     if len(data) <= expected.max_slots or b"sfqfast-" in start:
         # Our own files state their length.
         return
     count = data.count
-    max_values = expected.max_slots * (expected.lines or MAX_LINES) + _ROOM
-    if len(data.translate(None, b"01+- ,;\t\r\n[]\0")) < _ROOM:
-        # Nothing but bare symbols and whole numbers, of which -1 is one value.
+    max_values = expected.max_slots * (expected.lines or MAX_LINES) + _HEADING_ALLOWANCE
+    if len(data.translate(None, b"01+- ,;\t\r\n[]\0")) < _HEADING_ALLOWANCE:
+        # The file holds only bare symbols and whole numbers, of which -1 is one value.
         values = count(b"0") + max(count(b"1"), count(b"+") + count(b"-"))
         if values > max_values:
             raise _too_long(values, expected)
     # Only a table of pulses has a row for each line of a slot.
-    max_rows = max_values if b"line" in start else expected.max_slots + _ROOM
+    max_rows = max_values if b"line" in start else expected.max_slots + _HEADING_ALLOWANCE
     if (rows := count(b"\n")) > max_rows:
         raise _too_long(rows, expected)
 
@@ -145,10 +154,14 @@ def _checked(entries: Symbols, expected: Expected) -> Symbols:
         raise _too_long(entries.size, expected)
     lines = entries.size // len(entries)
     if lines > MAX_LINES or expected.lines not in (None, lines):
-        wanted = expected.lines or f"at most {MAX_LINES}"
-        raise InputError(f"holds a sequence for {lines} line(s), but the system has {wanted}")
+        expected_lines = expected.lines or f"at most {MAX_LINES}"
+        raise InputError(
+            f"holds a sequence for {lines} line(s), but the system has {expected_lines}"
+        )
     if lines == 1:
         entries = entries.ravel()
-    if (wrong := (entries != 0) & (entries != 1) & (entries != -1)).any():
-        raise InputError(f"sequence: expected -1, 0 or 1, got {check.first_where(entries, wrong)}")
+    if (is_invalid := (entries != 0) & (entries != 1) & (entries != -1)).any():
+        raise InputError(
+            f"sequence: expected -1, 0 or 1, got {check.first_where(entries, is_invalid)}"
+        )
     return entries.astype(np.int8, order="C")

@@ -11,7 +11,9 @@ from .. import documents
 from ..symbols import is_value, parse_strings
 from .common import MANY_SEQUENCES, Expected, Rows, Stored
 
+# The printout's row that states the slots, the repeats and the pulses.
 _GATE_ROW = re.compile(r"gate\s.*\(([0-9]+) slots(?: x ([0-9]+))?, ([0-9]+) pulses\)")
+# The start of the printout's row that holds the sequence.
 _SEQUENCE_ROW = re.compile(r"sequence\s+(?=[01+-])")
 
 
@@ -45,7 +47,7 @@ def _lone_sequence(text: str) -> Stored | None:
 
 
 def is_report(text: str) -> bool:
-    """By its gate row or, if that is damaged, by its infidelity row."""
+    """Whether the text has a printout's gate row or, if that is damaged, its infidelity row."""
     start = text[:10_000]
     return bool(_GATE_ROW.search(start) or re.search(r"(?m)^\s*infidelity {2,}\d\.\d+e", start))
 
@@ -53,24 +55,28 @@ def is_report(text: str) -> bool:
 def parse_report(text: str) -> Stored:
     rows = Rows.of(text)
     texts = [row.strip() for row in rows.texts]
-    found = [index for index, row in enumerate(texts) if _SEQUENCE_ROW.match(row)]
-    if not found:
+    sequence_rows = [index for index, row in enumerate(texts) if _SEQUENCE_ROW.match(row)]
+    if not sequence_rows:
         raise InputError("holds a result's figures without its sequence row; export the sequence")
-    if len(found) > 1:
-        raise rows.error(found[1], "a second sequence begins")
+    if len(sequence_rows) > 1:
+        raise rows.error(sequence_rows[1], "a second sequence begins")
     for index, row in enumerate(texts):
         if all(is_value(word) and "." not in word for word in row.split()):
             raise rows.error(index, "symbols outside the sequence row; keep that row on one line")
-    gate = next(filter(None, map(_GATE_ROW.match, texts)), None)
-    if gate is None:
+    gate_row = next(filter(None, map(_GATE_ROW.match, texts)), None)
+    if gate_row is None:
         raise InputError("holds a result's figures, but the gate row with its length is damaged")
-    sequence = parse_strings(f"line {rows.numbers[found[0]]}", texts[found[0]].split()[1:])
-    slots, repeats, pulses = int(gate[1]), int(gate[2] or 1), int(gate[3])
-    counted = int(np.count_nonzero(sequence)) * repeats
-    if (slots, pulses) != (len(sequence), counted):
+    sequence = parse_strings(
+        f"line {rows.line_numbers[sequence_rows[0]]}", texts[sequence_rows[0]].split()[1:]
+    )
+    slots = int(gate_row[1])
+    repeats = int(gate_row[2] or 1)
+    pulses = int(gate_row[3])
+    counted_pulses = int(np.count_nonzero(sequence)) * repeats
+    if (slots, pulses) != (len(sequence), counted_pulses):
         raise rows.error(
-            found[0],
+            sequence_rows[0],
             f"expected the gate row's {slots} slots and {pulses} pulses, "
-            f"got {len(sequence)} and {counted}",
+            f"got {len(sequence)} and {counted_pulses}",
         )
     return Stored(sequence, repeats)

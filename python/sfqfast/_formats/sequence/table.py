@@ -13,13 +13,18 @@ from ..exports import PULSE_COLUMNS
 from ..symbols import amplitudes_of, remedy_for, stray_sign, symbols_of
 from .common import MANY_SEQUENCES, Expected, Rows, Stored
 
+# The names of a column that counts the slots.
 _COUNTER = re.compile(r"slots?|index|idx|steps?|row|[ikn]|unnamed_0")
+# The names of a column of times.
 _TIME = re.compile(r"t|time.*|t_.*")
+# The names of a column that is ignored.
 _NOTE = re.compile(r"(note|comment|remark|label|description)s?")
+# The header that pandas writes for unnamed columns: the index's name, and then 0, 1 and 2.
 _PANDAS_NAMES = re.compile(r'("?\w*"?)[,;\t ] *"?0"?([,;\t ]+"?1"?([,;\t ]+"?2"?)?)?[\s,;]*')
+# The units of a time, each in ns.
 _NANOSECONDS = {"ns": 1.0, "ps": 1e-3, "us": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9}
 # A time may be rounded by this fraction of a slot.
-_SLACK = 0.25
+_TIME_TOLERANCE = 0.25
 # The name given to a first column that has none: the row numbers of pandas and R.
 _ROW_NUMBER = "index"
 
@@ -29,7 +34,7 @@ class Header:
     names: list[str]
     delimiter: str
     counts_from_one: bool = False
-    """As R does."""
+    """Whether the rows are numbered from 1, as in R."""
 
 
 def find_header(above: str, body: Rows, lines: int) -> Header | None:
@@ -46,38 +51,45 @@ def find_header(above: str, body: Rows, lines: int) -> Header | None:
     cells = _cells(first.rstrip(" ,;\t"), delimiter)
     if not body or len(cells) < 2:
         return None
-    in_r = first.startswith('"1"')
+    is_from_r = first.startswith('"1"')
     if names[:1] == [""] and any(names):
-        return Header([_ROW_NUMBER, *names[1:]], delimiter, in_r)
+        return Header([_ROW_NUMBER, *names[1:]], delimiter, is_from_r)
     is_as_wide = len(list(filter(None, names))) == len(cells)
-    has_known_name = any(form.fullmatch(n) for n in names for form in (_COUNTER, _TIME, _NOTE))
+    has_known_name = any(
+        pattern.fullmatch(name) for name in names for pattern in (_COUNTER, _TIME, _NOTE)
+    )
     if has_known_name and (is_as_wide or (delimiter != " " and len(names) > 1)):
         return Header(names, delimiter)
     if _is_numbered(body, delimiter):
-        own = names[-(len(cells) - 1) :] if len(cells) - len(names) in (0, 1) else []
-        return Header([_ROW_NUMBER, *(own or ["value"] * (len(cells) - 1))], delimiter, in_r)
+        value_names = names[-(len(cells) - 1) :] if len(cells) - len(names) in (0, 1) else []
+        return Header(
+            [_ROW_NUMBER, *(value_names or ["value"] * (len(cells) - 1))], delimiter, is_from_r
+        )
     if is_as_wide and delimiter != " " and len(body) > lines:
         return Header(names, delimiter)
     return None
 
 
 def pandas_header(body: Rows, lines: int) -> Header | None:
-    """If the first row is the names 0, 1, ... that pandas gives columns beside its index."""
+    """The header, if the first row is the names 0, 1, ... that pandas puts beside its index."""
     names = _PANDAS_NAMES.fullmatch(body.texts[0])
     if not names or len(body) < 2:
         return None
-    corner, above, start = names[1].strip('"'), body.texts[0], body[1:5]
-    is_printed = not any(mark in start.texts[0].strip() for mark in ";\t,")
-    if (corner and not _COUNTER.fullmatch(corner)) or (is_printed and not _is_numbered(start, " ")):
+    index_name = names[1].strip('"')
+    first_rows = body[1:5]
+    is_printed = not any(mark in first_rows.texts[0].strip() for mark in ";\t,")
+    if (index_name and not _COUNTER.fullmatch(index_name)) or (
+        is_printed and not _is_numbered(first_rows, " ")
+    ):
         return None
-    return find_header(above, start, lines)
+    return find_header(body.texts[0], first_rows, lines)
 
 
 def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
     names = header.names
     if set(PULSE_COLUMNS) <= set(names):
-        if twice := [name for name in PULSE_COLUMNS if names.count(name) > 1]:
-            raise InputError(f"has two columns named {twice[0]!r}")
+        if repeated := [name for name in PULSE_COLUMNS if names.count(name) > 1]:
+            raise InputError(f"has two columns named {repeated[0]!r}")
         # Each pulse has its own place, so an empty row shifts nothing.
         rows = rows.where([text.strip(" ,;\t") for text in rows.texts])
         columns = dict(zip(names, _columns(header, rows), strict=True))
@@ -86,13 +98,15 @@ def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
         raise InputError(f"a table of pulses needs the columns {', '.join(PULSE_COLUMNS)}")
 
     lines: list[tuple[str, Symbols]] = []
-    times, doubts, is_counted = [], [], False
+    times = []
+    warnings = []
+    has_counter = False
     for name, cells in zip(names, _columns(header, rows), strict=True):
         if _COUNTER.fullmatch(name):
-            is_counted = True
+            has_counter = True
             starts_late = _check_slots(name, _numbers(cells, rows), rows)
             if starts_late and not header.counts_from_one and len(rows) != expected.slots:
-                doubts.append(_late(name, rows))
+                warnings.append(_late_start_warning(name, rows))
         elif _TIME.fullmatch(name):
             times.append((name, _numbers(cells, rows)))
         elif not _NOTE.fullmatch(name) and (name or any(map(str.strip, cells))):
@@ -100,16 +114,18 @@ def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
     _check_lines([name for name, _ in lines], expected.lines or 1)
     sequence = np.stack([amplitudes for _, amplitudes in lines], axis=1)
     for name, values in times:
-        if expected.clock is None and not is_counted:
+        if expected.clock is None and not has_counter:
             if sequence.any(axis=1).all():
                 raise InputError("lists the times of pulses, which need a clock; give the problem")
-            doubts.append(f"without a problem, each row of the column {name!r} is taken for a slot")
+            warnings.append(
+                f"without a problem, each row of the column {name!r} is taken for a slot"
+            )
         starts_late = _check_slots(
             name, _in_slots(name, values, expected.clock), rows, expected.clock
         )
         if starts_late and len(rows) != expected.slots:
-            doubts.append(_late(name, rows))
-    return Stored(sequence, doubts=tuple(doubts))
+            warnings.append(_late_start_warning(name, rows))
+    return Stored(sequence, warnings=tuple(warnings))
 
 
 def _name(cell: str) -> str:
@@ -117,9 +133,9 @@ def _name(cell: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", cell.casefold()))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """Of a row's beginning, which is enough to tell a table from a long list."""
-    start = line.strip(" ")[:10_000]
+def _cells(text: str, delimiter: str) -> list[str]:
+    """The cells at a row's beginning, which are enough to tell a table from a long list."""
+    start = text.strip(" ")[:10_000]
     return next(csv.reader([start], delimiter=delimiter, skipinitialspace=True), [])
 
 
@@ -134,27 +150,32 @@ def _is_numbered(body: Rows, delimiter: str) -> bool:
 
 def _columns(header: Header, rows: Rows) -> list[list[str]]:
     width = len(header.names)
-    needed = max(i + 1 for i, name in enumerate(header.names) if name and not _NOTE.fullmatch(name))
+    # A row may stop before the notes and the unnamed columns at its end.
+    min_width = max(
+        count for count, name in enumerate(header.names, 1) if name and not _NOTE.fullmatch(name)
+    )
     texts = map(str.strip, rows.texts) if header.delimiter == " " else rows.texts
     reader = csv.reader(texts, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     columns: list[list[str]] = [[] for _ in range(width)]
-    done = 0
+    rows_read = 0
     try:
-        # In small blocks, because a million live lists keep the garbage collector busy.
-        while block := list(islice(reader, 256)):
-            if reader.line_num != done + len(block):
-                quotes = [text.count('"') % 2 for text in rows.texts[done : reader.line_num]]
-                raise rows.error(done + int(np.argmax(quotes)), "a quoted cell runs past its line")
-            if set(map(len, block)) != {width}:
-                for index, row in enumerate(block):
-                    if len(row) < needed or any(map(str.strip, row[width:])):
+        # Batches are small, because a million live lists keep the garbage collector busy.
+        while batch := list(islice(reader, 256)):
+            if reader.line_num != rows_read + len(batch):
+                quotes = [text.count('"') % 2 for text in rows.texts[rows_read : reader.line_num]]
+                raise rows.error(
+                    rows_read + int(np.argmax(quotes)), "a quoted cell runs past its line"
+                )
+            if set(map(len, batch)) != {width}:
+                for index, row in enumerate(batch):
+                    if len(row) < min_width or any(map(str.strip, row[width:])):
                         remedy = remedy_for(row[0]) if ".." in row[0] else ""
                         cause = f"expected {width} columns, got {len(row)}{remedy}"
-                        raise rows.error(done + index, cause)
-                    block[index] = (row + [""] * width)[:width]
-            for column, cells in zip(columns, zip(*block, strict=True), strict=True):
+                        raise rows.error(rows_read + index, cause)
+                    batch[index] = (row + [""] * width)[:width]
+            for column, cells in zip(columns, zip(*batch, strict=True), strict=True):
                 column += cells
-            done += len(block)
+            rows_read += len(batch)
     except csv.Error as error:
         raise rows.error(reader.line_num - 1, f"is not a row of a table: {error}") from None
     return columns
@@ -165,6 +186,7 @@ def _numbers(cells: list[str], rows: Rows) -> Reals:
     try:
         return np.fromiter(map(float, pending), float, len(cells))
     except ValueError:
+        # The cell that failed is the last one that was taken from `pending`.
         index = len(cells) - len(list(pending)) - 1
         cell = cells[index][:20]
         remedy = remedy_for(cell) if ".." in cell else ""
@@ -174,7 +196,8 @@ def _numbers(cells: list[str], rows: Rows) -> Reals:
 def _amplitudes(cells: list[str], rows: Rows) -> Symbols:
     words = {cell: cell.strip(" '").replace(",", ".") for cell in dict.fromkeys(cells)}
     words |= {cell: "0" for cell, word in words.items() if word == "-0"}
-    symbols, sign = {}, stray_sign(words.values())
+    sign = stray_sign(words.values())
+    symbols = {}
     for cell, word in words.items():
         try:
             symbols[cell] = symbols_of(word)
@@ -197,7 +220,7 @@ def _check_lines(names: list[str], lines: int) -> None:
 
 
 def _in_slots(name: str, times: Reals, clock: float | None) -> Reals:
-    """Without a clock, the usual step stands for a slot."""
+    """The times in slots. Without a clock, the mean time step stands for a slot."""
     if not np.isfinite(times).all() or len(times) < 2:
         return times * (clock or 1)
     if clock is None:
@@ -211,10 +234,10 @@ def _in_slots(name: str, times: Reals, clock: float | None) -> Reals:
 
 
 def _check_slots(name: str, slots: Reals, rows: Rows, clock: float | None = None) -> bool:
-    """Every slot has its row, in order. Returns whether they are counted from 1."""
-    first = 1 if abs(slots[0] - 1) < _SLACK else 0
-    if (wrong := ~(abs(slots - first - np.arange(len(slots))) < _SLACK)).any():
-        index = int(np.argmax(wrong))
+    """Checks that every slot has its row, in order. Returns whether they are counted from 1."""
+    first = 1 if abs(slots[0] - 1) < _TIME_TOLERANCE else 0
+    if (is_misplaced := ~(abs(slots - first - np.arange(len(slots))) < _TIME_TOLERANCE)).any():
+        index = int(np.argmax(is_misplaced))
         at_clock = f" at a clock of {clock:g} GHz" if clock else ""
         raise rows.error(
             index,
@@ -225,10 +248,10 @@ def _check_slots(name: str, slots: Reals, rows: Rows, clock: float | None = None
     return first == 1
 
 
-def _late(name: str, rows: Rows) -> str:
+def _late_start_warning(name: str, rows: Rows) -> str:
     return (
-        f"line {rows.numbers[0]}: the column {name!r} begins at slot 1, and that row is taken for "
-        "the first slot; count from 0, or give the problem's slots"
+        f"line {rows.line_numbers[0]}: the column {name!r} begins at slot 1, and that row is "
+        "taken for the first slot; count from 0, or give the problem's slots"
     )
 
 
@@ -237,25 +260,27 @@ def _from_pulses(columns: dict[str, list[str]], rows: Rows, expected: Expected) 
         raise InputError(
             "a table of pulse times does not hold the gate's length; give the problem's slots"
         )
-    length, lines = expected.slots * expected.repeats, expected.lines or 1
+    length = expected.slots * expected.repeats
+    lines = expected.lines or 1
     time, slot, line = (_numbers(columns[name], rows) for name in PULSE_COLUMNS[:3])
     is_slot = (slot == slot.round()) & (slot >= 0) & (slot < length)
+    slot_time = np.where(is_slot, slot, 0) / expected.clock
+    is_on_time = abs(time - slot_time) < _TIME_TOLERANCE / expected.clock
     for is_right, cause in (
         (is_slot, f"{length} slots; give the slots and repeats that it was exported with"),
         (np.isin(line, range(lines)), f"{lines} line(s)"),
-        (
-            abs(time - np.where(is_slot, slot, 0) / expected.clock) < _SLACK / expected.clock,
-            f"its slot at {expected.clock:g} GHz",
-        ),
+        (is_on_time, f"its slot at {expected.clock:g} GHz"),
     ):
         if not is_right.all():
             raise rows.error(int(np.argmin(is_right)), f"this pulse does not fit {cause}")
-    places = (slot * lines + line).astype(int)
-    order = np.argsort(places, kind="stable")
-    if (is_again := np.diff(places[order]) == 0).any():
-        raise rows.error(int(order[1:][is_again].min()), "a second pulse in one slot of one line")
+    flat_indices = (slot * lines + line).astype(int)
+    order = np.argsort(flat_indices, kind="stable")
+    if (is_duplicate := np.diff(flat_indices[order]) == 0).any():
+        raise rows.error(
+            int(order[1:][is_duplicate].min()), "a second pulse in one slot of one line"
+        )
     played = np.zeros(length * lines, np.int8)
-    played[places] = _amplitudes(columns["amplitude"], rows)
+    played[flat_indices] = _amplitudes(columns["amplitude"], rows)
     passes = played.reshape(expected.repeats, expected.slots, lines)
     if (passes != passes[0]).any():
         raise InputError(f"the pulses are not one register played {expected.repeats} times")
