@@ -14,8 +14,9 @@ from .._formats.documents import Document
 from .._functions.chip import ChipSearch
 from .._objects.chip import Chip, possible_files, write_folder
 from . import output, posing, search_flags, signals
-from .cluster import connected
+from .search_flags import connected
 
+# The flags that describe a qubit, which the chip's table does instead.
 _FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", "coupling")
 
 
@@ -35,39 +36,44 @@ def run_chip(flags: argparse.Namespace) -> None:
     """However the search ends, what is done is written."""
     search = _posed_search(flags)
     _prepare_folder(flags, possible_files(search.keys, search.image_suffixes))
-    stopped: BaseException | None = None
+    early_end: BaseException | None = None
     try:
         with connected(flags.scheduler) as executor:
             search.run(executor, flags.checkpoint)
     except (KeyboardInterrupt, Exception) as error:
-        stopped = error
+        early_end = error
     with signals.deferred():
-        found = search.so_far()
-        if stopped and not found:
-            raise stopped
-        failure = output.first_failure(_write(found, flags.output))
-    table = flags.output / chip_folder.TABLE
-    wrote = "" if failure else f"\nwrote {table}"
-    output.say(json.dumps({"gates": found.rows}) if flags.json else f"{found}{wrote}")
-    if problem := failure or stopped:
-        raise problem
-    if failures := found.failures:
+        chip = search.so_far()
+        if early_end and not chip:
+            raise early_end
+        write_error = output.first_failure(_write(chip, flags.output))
+    table_path = flags.output / chip_folder.TABLE
+    wrote = "" if write_error else f"\nwrote {table_path}"
+    output.say(json.dumps({"gates": chip.rows}) if flags.json else f"{chip}{wrote}")
+    if write_error:
+        raise write_error
+    if early_end:
+        raise early_end
+    if failures := chip.failures:
         (qubit, gate), cause = next(iter(failures.items()))
-        count = f"{len(failures)} of {len(search.keys)} gates failed, as {table} lists"
-        raise output.UnmetError(f"{count}; {gate} on {qubit}: {cause}")
+        summary = f"{len(failures)} of {len(search.keys)} gates failed, as {table_path} lists"
+        raise output.UnmetError(f"{summary}; {gate} on {qubit}: {cause}")
 
 
 def _posed_search(flags: argparse.Namespace) -> ChipSearch:
-    table = _template_table(flags)
-    template = posing.pose_longest(flags, table)
-    drive = table["drive"][0] if isinstance(table["drive"], list) else table["drive"]
+    problem_table = _template_table(flags)
+    template = posing.pose_longest(flags, problem_table)
+    drives = problem_table["drive"]
+    drive = drives[0] if isinstance(drives, list) else drives
     gates = [name.strip() for name in flags.gates.split(",")]
-    options, capacitance = search_flags.options(flags), drive.get("coupling_capacitance")
+    options = search_flags.options(flags)
+    capacitance = drive.get("coupling_capacitance")
     search = ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)
     if not search.chooses_lengths:
-        # Only the table could tell that the duration is exact, and so must be whole slots.
+        # Only the chip's table shows that the duration is exact. Posing it again checks that it
+        # is a whole number of slots.
         with already_warned():
-            posing.pose(flags, table)
+            posing.pose(flags, problem_table)
     return search
 
 
@@ -81,11 +87,17 @@ def _template_table(flags: argparse.Namespace) -> Document:
     if flags.model not in (None, "cosine"):
         raise InputError("--model: a chip's qubits are cosine transmons")
     table = posing.table_from(flags)
-    given, system = table.get("system", {}), posing.PAPER["system"] | {"model": "cosine"}
-    if not isinstance(given, dict) or given.keys() - {*system, "ej", "ec", "offset_charge"}:
+    stated_system = table.get("system", {})
+    system = posing.PAPER["system"] | {"model": "cosine"}
+    if not isinstance(stated_system, dict) or stated_system.keys() - {
+        *system,
+        "ej",
+        "ec",
+        "offset_charge",
+    }:
         raise InputError("system: a chip's qubits are single transmons, which its table gives")
-    if "offset_charge" in given:
-        system["offset_charge"] = given["offset_charge"]
+    if "offset_charge" in stated_system:
+        system["offset_charge"] = stated_system["offset_charge"]
     return table | {"system": system, "target": "X"}
 
 
@@ -100,11 +112,11 @@ def _prepare_folder(flags: argparse.Namespace, names: list[str]) -> None:
     rehearse_update(flags.output, names)
 
 
-def _write(found: Chip, folder: Path) -> list[Exception]:
+def _write(chip: Chip, folder: Path) -> list[Exception]:
     """If a file of the user's has come into the way during the search, the gates go elsewhere."""
     try:
-        return write_folder(found, folder)
+        return write_folder(chip, folder)
     except FileExistsError as error:
-        return [error, *_write(found, spare_folder(folder, error))]
+        return [error, *_write(chip, spare_folder(folder, error))]
     except OSError as error:
         return [error]

@@ -1,4 +1,4 @@
-"""What the commands share: their common flags, and how they print."""
+"""The commands' outputs: the flags that ask for them, their checks, writing and printing."""
 
 import argparse
 import sys
@@ -32,14 +32,14 @@ def add_command(
     return parser
 
 
-def add_export(parser: argparse.ArgumentParser, what: str) -> None:
+def add_export(parser: argparse.ArgumentParser, contents: str) -> None:
     parser.add_argument(
         "--export",
         type=file_name,
         action="append",
         default=[],
         metavar="FILE",
-        help=f"also write {what}",
+        help=f"also write {contents}",
     )
     add_sample_rate(parser)
 
@@ -49,17 +49,17 @@ def add_sample_rate(parser: argparse.ArgumentParser) -> None:
 
 
 def check_exports(flags: argparse.Namespace) -> None:
-    """Before any work."""
-    formats = list(map(format_of, flags.export))
-    as_sample_rate(flags.sample_rate, "samples" if "samples" in formats else [*formats, "json"][0])
+    """Refuses, before any work, an unknown suffix and a sample rate that is missing or unused."""
+    formats = list(map(format_of, flags.export)) or ["json"]
+    as_sample_rate(flags.sample_rate, "samples" if "samples" in formats else formats[0])
 
 
-def exporters(flags: argparse.Namespace, found: Evaluation | Sweep) -> list[Callable[[], object]]:
+def exporters(flags: argparse.Namespace, outcome: Evaluation | Sweep) -> list[Callable[[], object]]:
     def export(path: Path) -> None:
-        if isinstance(found, Evaluation) and format_of(path) == "samples":
-            found.export(path, sample_rate=flags.sample_rate)
+        if isinstance(outcome, Evaluation) and format_of(path) == "samples":
+            outcome.export(path, sample_rate=flags.sample_rate)
         else:
-            found.export(path)
+            outcome.export(path)
 
     return [partial(export, path) for path in flags.export]
 
@@ -75,18 +75,20 @@ def say(text: str) -> None:
 
 
 def text_of(
-    flags: argparse.Namespace, found: Evaluation | Sweep, more: Document | None = None
+    flags: argparse.Namespace, outcome: Evaluation | Sweep, extra_fields: Document | None = None
 ) -> str:
-    """`more` is added to an evaluation's JSON."""
-    if isinstance(found, Sweep):
-        return to_json(sweep_document(found)).rstrip() if flags.json else str(found)
+    """The printout, as text or JSON. `extra_fields` are added to an evaluation's JSON."""
+    if isinstance(outcome, Sweep):
+        return to_json(sweep_document(outcome)).rstrip() if flags.json else str(outcome)
     if flags.json:
-        return to_json(document_of(found._record) | (more or {})).rstrip()
-    return f"{found}\n{'sequence':<21}{' '.join(found._record.strings)}"
+        return to_json(document_of(outcome._record) | (extra_fields or {})).rstrip()
+    return f"{outcome}\n{'sequence':<21}{' '.join(outcome._record.strings)}"
 
 
 def sequences_of(sweep: Sweep) -> str:
-    return "\n".join(f"{one.problem.slots:8} {' '.join(one._record.strings)}" for one in sweep)
+    return "\n".join(
+        f"{result.problem.slots:8} {' '.join(result._record.strings)}" for result in sweep
+    )
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import copy
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from .._errors import InputError, already_warned
@@ -21,14 +22,26 @@ PAPER: Document = {
     "drive": {"tip_angle": "pi/300", "clock": 40.0},
     "target": "H",
 }
-"""What stands in for flags that are left out, when there is no file."""
+"""The paper's problem, which stands in for flags that are left out when there is no file."""
 PAPER_DURATION = 40.0
+"""The duration of the paper's gates, in ns."""
 
+# The two ways to give a problem's length.
+_LENGTH_KEYS = ("slots", "duration")
+# The flags that set keys of the table `noise`.
 NOISE_KEYS = ("t1", "t2", "jitter", "missed", "pulse_error")
+# The flags that take a number for each qubit of the table `system`.
 _QUBIT_KEYS = ("frequency", "anharmonicity", "ej", "ec", "offset_charge")
+# The flags that set keys of every `drive` table.
 _DRIVE_KEYS = ("tip_angle", "coupling_capacitance", "clock", "pulse_width", "bipolar", "shape")
-_RULE_KEYS = {"min_gap": False, "rise_time": True, "min_dwell": True, "max_toggles": True}
-"""By key: whether it is a switch's, and not a drive's."""
+# The flags that set rules, each with the kind of line that has that rule.
+_RULE_KEYS = {
+    "min_gap": "Drive",
+    "rise_time": "Switch",
+    "min_dwell": "Switch",
+    "max_toggles": "Switch",
+}
+# The keys of the table `spread`, each with the unit that its flag's help shows.
 _SPREAD_UNITS = {
     "detuning": "GHZ",
     "anharmonicity": "GHZ",
@@ -40,7 +53,8 @@ _ALTERNATIVES = (
     ({"frequency", "anharmonicity"}, {"ej", "ec"}),
     ({"tip_angle"}, {"coupling_capacitance"}),
 )
-_OWN_KEYS = (
+# The flags that set keys at the top level of a problem's table.
+_TOP_LEVEL_KEYS = (
     "target",
     "levels",
     "frame",
@@ -49,9 +63,12 @@ _OWN_KEYS = (
     "repeats",
     "time_steps",
 )
+# The margin, in slots, that keeps rounding error from costing a slot.
+_ROUNDING_MARGIN = 1e-6
 
 
 def numbers(text: str) -> list[float]:
+    """Parses a flag's list. argparse quotes this function's name when it refuses one."""
     return [float(part) for part in text.split(",")]
 
 
@@ -91,7 +108,12 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--frame", choices=FRAMES, help="(lab)")
     add("--repeats", type=float, metavar="N", help="how often the register is played (1)")
     add("--leakage-weight", type=float, metavar="W", help="(0.01, or 0 with noise)")
-    add("--guard-weights", type=numbers, metavar="W,...", help="for each guard level (0.1,1,...)")
+    add(
+        "--guard-weights",
+        type=numbers,
+        metavar="W,...",
+        help="for each guard level (0.1,1,...)",
+    )
     add("--time-steps", type=float, metavar="N", help="plain time steps a slot, as in the paper")
     for key, unit in _SPREAD_UNITS.items():
         add(f"--spread-{key.replace('_', '-')}", type=float, metavar=unit, help="a half-width (0)")
@@ -104,7 +126,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
 
 
 def take_problem_file(flags: argparse.Namespace) -> None:
-    """It may stand alone, without --problem."""
+    """Moves a problem file that was given without --problem to `flags.problem`."""
     if flags.file and flags.problem:
         raise InputError("give one problem file, not two")
     flags.problem = flags.problem or flags.file
@@ -117,38 +139,45 @@ def noise_flags(flags: argparse.Namespace) -> Document:
 def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Document:
     """The problem's table, which may still lack a length."""
     table = copy.deepcopy(read_toml(flags.problem) if flags.problem else saved or PAPER)
-    given = {key: value for key, value in vars(flags).items() if value is not None}
-    if "levels" in given and saved and not flags.problem:
+    flag_values = {key: value for key, value in vars(flags).items() if value is not None}
+
+    def flags_among(keys: Iterable[str]) -> Document:
+        return {key: flag_values[key] for key in keys if key in flag_values}
+
+    if "levels" in flag_values and saved and not flags.problem:
+        # The saved weights are for the saved number of levels.
         table["guard_weights"] = list(
-            problem_from(saved).replace(levels=given["levels"]).guard_weights
+            problem_from(saved).replace(levels=flag_values["levels"]).guard_weights
         )
-    if lengths := {key: given[key] for key in ("slots", "duration") if key in given}:
+    if lengths := flags_among(_LENGTH_KEYS):
         table = without_length(table) | lengths
-    table |= {key: given[key] for key in _OWN_KEYS if key in given}
-    if drive := {key: given[key] for key in _DRIVE_KEYS if key in given}:
+    table |= flags_among(_TOP_LEVEL_KEYS)
+    if drive := flags_among(_DRIVE_KEYS):
         lines = table.get("drive", {})
         table["drive"] = (
             [_merged(line, drive) for line in lines]
             if isinstance(lines, list)
             else _merged(lines, drive)
         )
-    for key in filter(given.__contains__, _RULE_KEYS):
-        table["drive"] = _with_rule(table.get("drive", {}), key, given[key])
-    if spread := {key: given[f"spread_{key}"] for key in _SPREAD_UNITS if f"spread_{key}" in given}:
+    for key, value in flags_among(_RULE_KEYS).items():
+        table["drive"] = _with_rule(table.get("drive", {}), key, value)
+    if spread := {
+        key: flag_values[f"spread_{key}"] for key in _SPREAD_UNITS if f"spread_{key}" in flag_values
+    }:
         table["spread"] = _merged(table.get("spread", {}), spread)
     if noise := noise_flags(flags):
         table["noise"] = _merged(table.get("noise", {}), noise)
-    if system := {key: given[key] for key in (*_QUBIT_KEYS, "model", "coupling") if key in given}:
+    if system := flags_among([*_QUBIT_KEYS, "model", "coupling"]):
         table["system"] = _system(_merged(table.get("system", {}), {}), system)
     return table
 
 
 def has_length(table: Document) -> bool:
-    return "slots" in table or "duration" in table
+    return any(key in table for key in _LENGTH_KEYS)
 
 
 def without_length(table: Document) -> Document:
-    return {key: value for key, value in table.items() if key not in ("slots", "duration")}
+    return {key: value for key, value in table.items() if key not in _LENGTH_KEYS}
 
 
 def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
@@ -160,56 +189,64 @@ def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
 
 
 def pose_longest(flags: argparse.Namespace, table: Document | None = None) -> Problem:
-    """For a search that chooses the length, whose duration is rounded down to whole slots."""
+    """The problem for a search that chooses the length: its duration is rounded down to slots."""
     table = table_from(flags) if table is None else table
     duration: Any = table.get("duration", None if flags.problem else PAPER_DURATION)
     is_number = isinstance(duration, int | float) and not isinstance(duration, bool)
     if is_number and "slots" not in table:
         with already_warned():
-            step = pose(flags, without_length(table) | {"slots": 1}).duration
-        # Rounding error must not cost a slot. What is no length at all is left for `pose` to name.
-        if 1 <= (slots := duration / step + 1e-6) < MAX_SLOTS:
-            table = table | {"duration": math.floor(slots) * step}
+            ns_per_slot = pose(flags, without_length(table) | {"slots": 1}).duration
+        # A duration that is out of range is left for `pose` to refuse.
+        if 1 <= (slots := duration / ns_per_slot + _ROUNDING_MARGIN) < MAX_SLOTS:
+            table = table | {"duration": math.floor(slots) * ns_per_slot}
     return pose(flags, table)
 
 
 def _merged(table: Any, changes: Document) -> Document:
+    """A copy of the table with the changes, and without the keys that those displace."""
     if not isinstance(table, dict):
         raise InputError(f"expected a table of keys in the problem file, got {table!r}")
     displaced: set[str] = set()
-    for one, other in _ALTERNATIVES:
-        if one & changes.keys() and other & changes.keys():
+    for keys, other_keys in _ALTERNATIVES:
+        if keys & changes.keys() and other_keys & changes.keys():
             raise InputError(
-                f"give {' and '.join(sorted(one))} or {' and '.join(sorted(other))}, not both"
+                f"give {' and '.join(sorted(keys))} or {' and '.join(sorted(other_keys))}, not both"
             )
-        if one & changes.keys():
-            displaced |= other
-        if other & changes.keys():
-            displaced |= one
+        if keys & changes.keys():
+            displaced |= other_keys
+        if other_keys & changes.keys():
+            displaced |= keys
     return {key: value for key, value in table.items() if key not in displaced} | changes
 
 
 def _with_rule(drive: Any, key: str, value: float) -> Any:
-    """For each line of the kind that has such a rule."""
+    """The `drive` table or tables, with the rule set on each line of the kind that has it."""
     lines = [_merged(line, {}) for line in (drive if isinstance(drive, list) else [drive])]
-    if not (own := [line for line in lines if ("strength" in line) == _RULE_KEYS[key]]):
-        kind = "Switch" if _RULE_KEYS[key] else "Drive"
+    kind = _RULE_KEYS[key]
+    if not (lines_of_kind := [line for line in lines if _kind_of(line) == kind]):
         raise InputError(f"--{key.replace('_', '-')}: is for a {kind}, and the problem has none")
-    for line in own:
+    for line in lines_of_kind:
         line[key] = value
     return lines if isinstance(drive, list) else lines[0]
 
 
-def _system(table: Document, given: Document) -> Document:
-    values = {key: given[key] for key in _QUBIT_KEYS if key in given}
-    if too_many := [key for key, numbers in values.items() if len(numbers) > 2]:
+def _kind_of(line: Document) -> str:
+    return "Switch" if "strength" in line else "Drive"
+
+
+def _system(table: Document, flag_values: Document) -> Document:
+    """The `system` table with the flags' values. Two values, or a coupling, make it a pair."""
+    values = {key: flag_values[key] for key in _QUBIT_KEYS if key in flag_values}
+    if too_many := [key for key, per_qubit in values.items() if len(per_qubit) > 2]:
         raise InputError(f"{too_many[0]}: expected one value, or two for a pair")
-    is_single = all(len(numbers) == 1 for numbers in values.values())
-    if "model" in given:
-        values["model"] = [given["model"]]
-    if "a" not in table and "coupling" not in given and is_single:
-        return _merged(table, {key: numbers[0] for key, numbers in values.items()})
+    is_single = all(len(per_qubit) == 1 for per_qubit in values.values())
+    if "model" in flag_values:
+        values["model"] = [flag_values["model"]]
+    if "a" not in table and "coupling" not in flag_values and is_single:
+        return _merged(table, {key: per_qubit[0] for key, per_qubit in values.items()})
     pair = table if "a" in table else {"a": table, "b": table}
+    # A single value is both the first and the last, and so goes to both qubits.
     for name, index in ("a", 0), ("b", -1):
-        pair[name] = _merged(pair.get(name, {}), {key: v[index] for key, v in values.items()})
-    return pair | {key: given[key] for key in given.keys() & {"coupling"}}
+        changes = {key: per_qubit[index] for key, per_qubit in values.items()}
+        pair[name] = _merged(pair.get(name, {}), changes)
+    return pair | {key: flag_values[key] for key in flag_values.keys() & {"coupling"}}

@@ -36,9 +36,9 @@ def sequence_or_sweep(flags: argparse.Namespace) -> Evaluation | Sweep:
     saved = _saved(flags.file, data)
     if saved is None:
         return _evaluate_sequence(flags, data)
-    own = table_of((saved[0] if isinstance(saved, Sweep) else saved).problem._simulation)
-    table = posing.table_from(flags, own)
-    if table == own:
+    saved_table = table_of((saved[0] if isinstance(saved, Sweep) else saved).problem._simulation)
+    table = posing.table_from(flags, saved_table)
+    if table == saved_table:
         return saved
     if isinstance(saved, Sweep):
         raise InputError(f"{flags.file}: holds a sweep, whose problem cannot be changed by flags")
@@ -47,6 +47,7 @@ def sequence_or_sweep(flags: argparse.Namespace) -> Evaluation | Sweep:
 
 
 def _evaluate_sequence(flags: argparse.Namespace, data: bytes) -> Evaluation:
+    """The file gives the length and the repeats, unless the flags or the problem file do."""
     table = posing.table_from(flags)
     has_length = posing.has_length(table)
     problem = posing.pose(flags, table if has_length else table | {"slots": 1})
@@ -64,21 +65,21 @@ def _evaluate_sequence(flags: argparse.Namespace, data: bytes) -> Evaluation:
 def _settle_repeats(
     flags: argparse.Namespace, stored: Stored, problem: Problem, is_stated: bool
 ) -> int:
-    """A flag overrides the sequence's file, as it does any file. Two files must agree."""
-    states = f"{flags.file}: states repeats={stored.repeats}"
+    """The repeats to use. A flag overrides the sequence's file; a problem file must agree."""
+    statement = f"{flags.file}: states repeats={stored.repeats}"
     if flags.repeats is not None:
-        warn(f"{states}, and --repeats {problem.repeats} overrides that", SfqWarning)
+        warn(f"{statement}, and --repeats {problem.repeats} overrides that", SfqWarning)
         return problem.repeats
     if is_stated:
         with blamed_on(flags.file):
             check_repeats(stored, problem.repeats)
     if flags.problem:
-        warn(f"{states}, which is used since {flags.problem} states none", SfqWarning)
+        warn(f"{statement}, which is used since {flags.problem} states none", SfqWarning)
     return stored.repeats or 1
 
 
 def saved_fit(path: Path) -> Fit | None:
-    """A pipe is left unread, for the reader of sequences."""
+    """The fit that the file holds, if any. A pipe is left unread, for the reader of sequences."""
     if not path.is_file():
         return None
     with path.open("rb") as file:

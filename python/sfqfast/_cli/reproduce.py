@@ -19,14 +19,19 @@ from . import output, search_flags
 from .inspecting import save_figure
 from .posing import PAPER
 
+# The study's targets, one to a character.
 _GATES = "HXYZ"
+# The lengths of each sweep, in slots. The longest is 40 ns.
 _LENGTHS = range(8, 1601, 8)
-_GOOD = 1e-3
-# The paper's bound on the infidelity at 40 ns, its iterations and its shortest gates in ns. Of Y
-# and Z it says only that they behave alike.
-_BOUNDS = {300: 1e-4, 100: 1e-3}
-_ITERATIONS = {300: 25, 100: 20}
-_SHORTEST = {("H", 300): 28, ("X", 300): 24, ("H", 100): 10, ("X", 100): 8}
+# The infidelity under which a length counts for the shortest gate.
+_GOOD_INFIDELITY = 1e-3
+# The paper's bound on the infidelity at 40 ns, by the divisor n of the tip angle pi/n.
+_PAPER_INFIDELITY = {300: 1e-4, 100: 1e-3}
+# The paper's number of iterations at 40 ns, by that divisor.
+_PAPER_ITERATIONS = {300: 25, 100: 20}
+# The paper's shortest gates in ns, by gate and divisor. Of Y and Z it says only that they behave
+# alike.
+_PAPER_SHORTEST_NS = {("H", 300): 28, ("X", 300): 24, ("H", 100): 10, ("X", 100): 8}
 
 
 def add_commands(commands: Any) -> None:
@@ -44,7 +49,7 @@ def run(flags: argparse.Namespace) -> None:
     rows = []
     failures: list[Exception] = []
     for gate in _GATES:
-        for divisor in _BOUNDS:
+        for divisor in _PAPER_INFIDELITY:
             drive = PAPER["drive"] | {"tip_angle": f"pi/{divisor}"}
             problem = problem_from(
                 PAPER | {"target": gate, "drive": drive, "slots": 1, "levels": 4}
@@ -65,31 +70,31 @@ def run(flags: argparse.Namespace) -> None:
 def _row(gate: str, divisor: int, study: Sweep) -> Document:
     longest: Result = study[-1]
     try:
-        shortest = study.shortest(_GOOD).duration
+        shortest = study.shortest(_GOOD_INFIDELITY).duration
     except InputError:
         shortest = None
-    is_reported = (gate, divisor) in _SHORTEST
+    is_reported = (gate, divisor) in _PAPER_SHORTEST_NS
     return {
         "gate": gate,
         "tip_angle": f"pi/{divisor}",
         "infidelity": longest.infidelity,
-        "paper_infidelity_below": _BOUNDS[divisor] if is_reported else None,
+        "paper_infidelity_below": _PAPER_INFIDELITY[divisor] if is_reported else None,
         "verified_infidelity": longest._record.verification.infidelity,
         "iterations": longest.iterations,
-        "paper_iterations": _ITERATIONS[divisor] if is_reported else None,
+        "paper_iterations": _PAPER_ITERATIONS[divisor] if is_reported else None,
         "shortest_ns": shortest,
-        "paper_shortest_ns": _SHORTEST.get((gate, divisor)),
+        "paper_shortest_ns": _PAPER_SHORTEST_NS.get((gate, divisor)),
     }
 
 
 def _table(rows: list[Document]) -> str:
     titles = ["gate", "tip angle", "infidelity", "paper", "verified"]
     titles += ["iterations", "paper", "shortest", "paper"]
-    forms = ("{}", "{}", "{:.1e}", "<{:.0e}", "{:.1e}", "{}", "~{}", "{:g} ns", "~{} ns")
+    templates = ("{}", "{}", "{:.1e}", "<{:.0e}", "{:.1e}", "{}", "~{}", "{:g} ns", "~{} ns")
     cells = [
         [
-            "-" if value is None else form.format(value)
-            for form, value in zip(forms, row.values(), strict=True)
+            "-" if value is None else template.format(value)
+            for template, value in zip(templates, row.values(), strict=True)
         ]
         for row in rows
     ]

@@ -1,11 +1,15 @@
-"""The flags that say how to search, each declared once."""
+"""The flags that say how and where to search, each declared once, and what they turn into."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
+from .._errors import InputError
 from .._functions.options import METHODS, Options
 from .output import file_name
 
+# The arguments of `add_argument` for each flag, by the name of its option.
 _FLAGS: dict[str, dict[str, Any]] = {
     "method": {"choices": METHODS, "help": "trust-region is the paper's (auto)"},
     "starts": {"type": float, "metavar": "N", "help": "independent searches for each gate"},
@@ -18,9 +22,14 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "checkpoint": {"type": file_name, "metavar": "FILE", "help": "keeps results; a rerun resumes"},
     "scheduler": {"metavar": "ADDRESS", "help": "a Dask scheduler to run on"},
 }
+# The flags of every search.
 USUAL = ("method", "starts", "rng", "workers", "max_time")
+# The settings of the paper's method.
 TRUST_REGION = ("initial_radius", "acceptance_ratio")
+# The flags of the commands that search many problems.
 LONG_RUNS = ("target_infidelity", "checkpoint", "scheduler")
+# The time in which a Dask scheduler must answer.
+_CONNECT_SECONDS = 10
 
 
 def add(parser: argparse.ArgumentParser, *names: str) -> None:
@@ -32,4 +41,25 @@ def add(parser: argparse.ArgumentParser, *names: str) -> None:
 
 def options(flags: argparse.Namespace) -> Options:
     names = _FLAGS.keys() & Options.__annotations__.keys()
-    return cast(Options, {k: v for k, v in vars(flags).items() if k in names and v is not None})
+    values = {name: value for name, value in vars(flags).items() if name in names}
+    return cast(Options, {name: value for name, value in values.items() if value is not None})
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """Gives a client of the Dask cluster that --scheduler names, or None without an address."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError(
+            '--scheduler needs Dask: install sfqfast with its "dask" extra'
+        ) from error
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot connect to {address}: {error}") from error
+    with client:
+        yield client

@@ -12,7 +12,6 @@ from .._functions.searches import design, optimize, shortest, sweep
 from .._objects.result import Result
 from .._objects.sweep import Sweep
 from . import output, posing, reading, search_flags, signals
-from .cluster import connected
 from .output import file_name
 
 
@@ -27,12 +26,12 @@ def add_commands(commands: Any) -> None:
     _add_command(commands, "design", "find the length with the lowest total error", run_design)
     summary = "optimize at each of many lengths"
     add = _add_command(commands, "sweep", summary, run_sweep, *search_flags.LONG_RUNS)
-    forms = "such as 200,400 or FIRST:LAST:STEP, with LAST included"
-    add("--slots", dest="lengths", required=True, metavar="LIST", help=forms)
+    syntax = "such as 200,400 or FIRST:LAST:STEP, with LAST included"
+    add("--slots", dest="lengths", required=True, metavar="LIST", help=syntax)
 
 
 def _add_command(commands: Any, name: str, summary: str, run: Any, *more_flags: str) -> Any:
-    """Returns the function that adds a flag to it."""
+    """Adds a search command, and returns its parser's `add_argument`."""
     parser = output.add_command(commands, name, summary, run)
     add = parser.add_argument
     add("file", nargs="?", type=file_name, metavar="TOML", help="the same as --problem")
@@ -44,28 +43,32 @@ def _add_command(commands: Any, name: str, summary: str, run: Any, *more_flags: 
 
 
 def run_optimize(flags: argparse.Namespace) -> None:
-    options, problem = _options(flags), posing.pose(flags)
+    options = _checked_options(flags)
+    problem = posing.pose(flags)
     if flags.initial:
         options["initial"] = reading.initial(flags.initial, problem)
     _search_and_write(flags, lambda: optimize(problem, **options))
 
 
 def run_shortest(flags: argparse.Namespace) -> None:
-    options, problem = _options(flags), posing.pose_longest(flags)
+    options = _checked_options(flags)
+    problem = posing.pose_longest(flags)
     _search_and_write(flags, lambda: shortest(problem, flags.infidelity, **options))
 
 
 def run_design(flags: argparse.Namespace) -> None:
-    options, problem = _options(flags), posing.pose_longest(flags)
+    options = _checked_options(flags)
+    problem = posing.pose_longest(flags)
     _search_and_write(flags, lambda: design(problem, **options))
 
 
 def run_sweep(flags: argparse.Namespace) -> None:
-    options, lengths = _options(flags), _lengths(flags.lengths)
+    options = _checked_options(flags)
+    lengths = _lengths(flags.lengths)
     problem = posing.pose(flags, posing.without_length(posing.table_from(flags)) | {"slots": 1})
 
     def search() -> Sweep:
-        with connected(flags.scheduler) as executor:
+        with search_flags.connected(flags.scheduler) as executor:
             return sweep(
                 problem, lengths, executor=executor, checkpoint=flags.checkpoint, **options
             )
@@ -75,46 +78,52 @@ def run_sweep(flags: argparse.Namespace) -> None:
 
 def _search_and_write(flags: argparse.Namespace, search: Callable[[], Result | Sweep]) -> None:
     """An interrupt, of the search or of its verification, still writes the best so far."""
-    found, interrupt = None, None
+    outcome = None
+    interrupt = None
     try:
-        found = search()
-        text = output.text_of(flags, found)
+        outcome = search()
+        text = output.text_of(flags, outcome)
     except KeyboardInterrupt as caught:
         interrupt = caught
-        if found is None and not (found := _salvaged(flags, caught)):
+        if outcome is None and not (outcome := _salvaged(flags, caught)):
             raise
-        for result in found if isinstance(found, Sweep) else [found]:
+        for result in outcome if isinstance(outcome, Sweep) else [outcome]:
             result._record.is_hurried = True
-        text = output.text_of(flags, found)
-    writers = [partial(found.save, flags.output)] if flags.output else []
+        text = output.text_of(flags, outcome)
+    writers = [partial(outcome.save, flags.output)] if flags.output else []
     with signals.deferred():
-        failure = output.write_all(writers + output.exporters(flags, found))
-    if failure and isinstance(found, Sweep) and not flags.json:
-        text += f"\n\n{output.sequences_of(found)}"
+        failure = output.write_all(writers + output.exporters(flags, outcome))
+    if failure and isinstance(outcome, Sweep) and not flags.json:
+        text += f"\n\n{output.sequences_of(outcome)}"
     output.say(text)
     if error := failure or interrupt:
         raise error
-    if isinstance(found, Result) and not found.success:
-        raise output.UnmetError(found.message)
+    if isinstance(outcome, Result) and not outcome.success:
+        raise output.UnmetError(outcome.message)
 
 
 def _salvaged(flags: argparse.Namespace, interrupt: KeyboardInterrupt) -> Result | Sweep | None:
+    """The best so far, which the runner has attached to the interrupt."""
     results: list[Result] = getattr(interrupt, "results", []) + getattr(interrupt, "unfinished", [])
-    if "lengths" in flags:
+    if _is_sweep(flags):
         return Sweep(sorted(results, key=lambda result: result.duration)) if results else None
     return results[0] if results else None
 
 
-def _options(flags: argparse.Namespace) -> Options:
-    """Also refuses, before the search, files that could not be written after it."""
+def _checked_options(flags: argparse.Namespace) -> Options:
+    """The search's options, after refusing files that could not be written when it ends."""
     posing.take_problem_file(flags)
-    for path in flags.export:
-        if "lengths" in flags:
+    if _is_sweep(flags):
+        for path in flags.export:
             check.choice("a sweep's --export suffix", path.suffix.lower(), [".csv"])
     output.check_exports(flags)
     inputs = [vars(flags).get(name) for name in ("problem", "initial", "checkpoint")]
     output.check_outputs([flags.output, *flags.export], inputs)
     return search_flags.options(flags)
+
+
+def _is_sweep(flags: argparse.Namespace) -> bool:
+    return "lengths" in flags
 
 
 def _lengths(text: str) -> range | list[int]:
