@@ -2,6 +2,8 @@
 
 import argparse
 import json
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,14 +19,19 @@ from . import output, search_flags
 from .inspecting import save_figure
 from .posing import PAPER
 
+# The study's targets, one to a character.
 _GATES = "HXYZ"
+# The lengths of each sweep, in slots. The longest is 40 ns.
 _LENGTHS = range(8, 1601, 8)
-_GOOD = 1e-3
-# The paper's bound on the infidelity at 40 ns, its iterations and its shortest gates in ns. Of Y
-# and Z it says only that they behave alike.
-_BOUNDS = {300: 1e-4, 100: 1e-3}
-_ITERATIONS = {300: 25, 100: 20}
-_SHORTEST = {("H", 300): 28, ("X", 300): 24, ("H", 100): 10, ("X", 100): 8}
+# The infidelity under which a length counts for the shortest gate.
+_GOOD_INFIDELITY = 1e-3
+# The paper's bound on the infidelity at 40 ns, by the divisor n of the tip angle pi/n.
+_PAPER_INFIDELITY = {300: 1e-4, 100: 1e-3}
+# The paper's number of iterations at 40 ns, by that divisor.
+_PAPER_ITERATIONS = {300: 25, 100: 20}
+# The paper's shortest gates in ns, by gate and divisor. Of Y and Z it says only that they behave
+# alike.
+_PAPER_SHORTEST_NS = {("H", 300): 28, ("X", 300): 24, ("H", 100): 10, ("X", 100): 8}
 
 
 def add_commands(commands: Any) -> None:
@@ -40,8 +47,9 @@ def add_commands(commands: Any) -> None:
 
 def run(flags: argparse.Namespace) -> None:
     rows = []
+    failures: list[Exception] = []
     for gate in _GATES:
-        for divisor in _BOUNDS:
+        for divisor in _PAPER_INFIDELITY:
             drive = PAPER["drive"] | {"tip_angle": f"pi/{divisor}"}
             problem = problem_from(
                 PAPER | {"target": gate, "drive": drive, "slots": 1, "levels": 4}
@@ -51,38 +59,42 @@ def run(flags: argparse.Namespace) -> None:
             )
             rows.append(_row(gate, divisor, study))
             if flags.plots:
-                _draw(flags.plots, f"{gate}-pi{divisor}", study)
-    print(json.dumps(rows, indent=2) if flags.json else _table(rows))
+                writers = _picture_writers(flags.plots, f"{gate}-pi{divisor}", study)
+                if failure := output.write_all(writers):
+                    failures.append(failure)
+    output.say(json.dumps(rows, indent=2) if flags.json else _table(rows))
+    if failure := output.first_failure(failures):
+        raise failure
 
 
 def _row(gate: str, divisor: int, study: Sweep) -> Document:
     longest: Result = study[-1]
     try:
-        shortest = study.shortest(_GOOD).duration
+        shortest = study.shortest(_GOOD_INFIDELITY).duration
     except InputError:
         shortest = None
-    is_reported = (gate, divisor) in _SHORTEST
+    is_reported = (gate, divisor) in _PAPER_SHORTEST_NS
     return {
         "gate": gate,
         "tip_angle": f"pi/{divisor}",
         "infidelity": longest.infidelity,
-        "paper_infidelity_below": _BOUNDS[divisor] if is_reported else None,
+        "paper_infidelity_below": _PAPER_INFIDELITY[divisor] if is_reported else None,
         "verified_infidelity": longest._record.verification.infidelity,
         "iterations": longest.iterations,
-        "paper_iterations": _ITERATIONS[divisor] if is_reported else None,
+        "paper_iterations": _PAPER_ITERATIONS[divisor] if is_reported else None,
         "shortest_ns": shortest,
-        "paper_shortest_ns": _SHORTEST.get((gate, divisor)),
+        "paper_shortest_ns": _PAPER_SHORTEST_NS.get((gate, divisor)),
     }
 
 
 def _table(rows: list[Document]) -> str:
     titles = ["gate", "tip angle", "infidelity", "paper", "verified"]
     titles += ["iterations", "paper", "shortest", "paper"]
-    forms = ("{}", "{}", "{:.1e}", "<{:.0e}", "{:.1e}", "{}", "~{}", "{:g} ns", "~{} ns")
+    templates = ("{}", "{}", "{:.1e}", "<{:.0e}", "{:.1e}", "{}", "~{}", "{:g} ns", "~{} ns")
     cells = [
         [
-            "-" if value is None else form.format(value)
-            for form, value in zip(forms, row.values(), strict=True)
+            "-" if value is None else template.format(value)
+            for template, value in zip(templates, row.values(), strict=True)
         ]
         for row in rows
     ]
@@ -97,7 +109,8 @@ def _table(rows: list[Document]) -> str:
     )
 
 
-def _draw(folder: Path, name: str, study: Sweep) -> None:
+def _picture_writers(folder: Path, name: str, study: Sweep) -> Iterator[Callable[[], None]]:
+    """Draws each picture in turn, and yields the function that saves it."""
     folder.mkdir(parents=True, exist_ok=True)
     result = study[-1]
     pictures: dict[str, Any] = {
@@ -112,7 +125,8 @@ def _draw(folder: Path, name: str, study: Sweep) -> None:
         ax = draw()
         ax.set_title(name.replace("-pi", ", θ = π/"))
         ax.figure.set_size_inches((10, 1.8) if kind == "barcode" else (6, 4))
-        save_figure(ax.figure, folder / f"{name}-{kind}.png")
+        yield partial(save_figure, ax.figure, folder / f"{name}-{kind}.png")
     if name == "H-pi300":
-        save_figure(plot.pulse(cast(Drive, result.problem.drive)).figure, folder / "pulse.png")
-        save_figure(plot.bloch(result).figure, folder / "bloch.png")
+        drive = cast(Drive, result.problem.drive)
+        yield partial(save_figure, plot.pulse(drive).figure, folder / "pulse.png")
+        yield partial(save_figure, plot.bloch(result).figure, folder / "bloch.png")
