@@ -25,7 +25,7 @@ def drive_shape(t, drive):
         return shape(t, drive.pulse_width)
     if not isinstance(drive.shape, str):
         times, voltages = np.transpose(drive.shape)
-        return np.interp(t, times, voltages, 0, 0) / np.trapezoid(voltages, times)
+        return np.interp(t, times, voltages, 0, 0) / scipy.integrate.trapezoid(voltages, times)
 
     def bell(t):
         x = (t - end / 2) / drive.pulse_width
