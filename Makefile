@@ -14,7 +14,7 @@ run: .venv/built
 test: test-python test-rust
 
 test-python: .venv/built .venv/group-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	PYTHONWARNDEFAULTENCODING=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-rust:
 	cargo test --locked --workspace --exclude sfqfast

@@ -210,7 +210,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the problems")
     parser.add_argument("--rng", type=int, default=0, help="of the searches")
     flags, figures = parser.parse_args(), {}
-    before = json.loads(flags.against.read_text()) if flags.against else None
+    before = json.loads(flags.against.read_text(encoding="utf-8")) if flags.against else None
     warnings.simplefilter("ignore", sfq.TruncationWarning)
     begin("The league" + (f", over {flags.against}" if before else ""))
     print_head("kind", "problems", "error", "worst", "infidelity", "time" if before else "seconds")
@@ -222,7 +222,7 @@ def main() -> None:
             cells = mean(errors), max(errors), *map(mean, others)
             print_row(name, count, *(f"{cell:.3g}" for cell in cells))
     if flags.save:
-        flags.save.write_text(json.dumps(figures))
+        flags.save.write_text(json.dumps(figures), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -11,12 +11,14 @@ T = TypeVar("T")
 
 
 def status(key: str) -> int:
-    return 1024 * int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return 1024 * int(
+        re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text(encoding="utf-8"))[0]
+    )
 
 
 def growth(job: Callable[[], object]) -> int:
     """Bytes, at the job's peak."""
-    Path("/proc/self/clear_refs").write_text("5")
+    Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")
     before = status("VmRSS")
     job()
     return status("VmHWM") - before

@@ -38,6 +38,11 @@ def timed(x):
     return frame(x, slot=range(len(x)), time_ns=np.arange(len(x)) / 40)
 
 
+def to_csv(table, **options):
+    """pandas would end lines as the platform does, but `SAVINGS` chooses the line ending."""
+    return table.to_csv(lineterminator="\n", **options)
+
+
 def r_print(x):
     if x.shape[1] == 1:
         return "".join(f"{f'[{i + 1}]':>5} {cells(row)}\n" for i, row in chunks(x[:, 0], 11))
@@ -86,13 +91,13 @@ WRITERS = {
     "numpy savetxt": lambda x: savetxt(x, header="pulses"),
     "numpy savetxt rows": lambda x: savetxt(x.T, fmt="%d", delimiter=","),
     "numpy savetxt counted": lambda x: savetxt(np.c_[range(len(x)), x], header="slot q"),
-    "pandas": lambda x: pd.DataFrame(x).to_csv(),
-    "pandas named": lambda x: frame(x).to_csv(index=False),
-    "pandas without header": lambda x: frame(x).to_csv(header=False),
-    "pandas timed": lambda x: timed(x).to_csv(sep="\t"),
-    "pandas german": lambda x: (timed(x) * 1.0).to_csv(sep=";", decimal=",", index=False),
-    "pandas decimal comma": lambda x: (frame(x) * 1.0).to_csv(
-        decimal=",", float_format="%.2f", index=False
+    "pandas": lambda x: to_csv(pd.DataFrame(x)),
+    "pandas named": lambda x: to_csv(frame(x), index=False),
+    "pandas without header": lambda x: to_csv(frame(x), header=False),
+    "pandas timed": lambda x: to_csv(timed(x), sep="\t"),
+    "pandas german": lambda x: to_csv(timed(x) * 1.0, sep=";", decimal=",", index=False),
+    "pandas decimal comma": lambda x: to_csv(
+        frame(x) * 1.0, decimal=",", float_format="%.2f", index=False
     ),
     "pandas print": lambda x: pd.DataFrame(x).to_string(),
     "pandas print named": lambda x: timed(x).to_string(),

@@ -163,7 +163,7 @@ def test_the_basis_is_kept_and_tells_problems_apart(tmp_path):
     for problem, version in (bare, 4), (dressed, 2):
         for found in sfq.optimize(problem, **PLAIN), sfq.sweep(problem, [9], **PLAIN):
             found.save(path := tmp_path / "saved.json")
-            assert json.loads(path.read_text())["version"] == version
+            assert json.loads(path.read_text(encoding="utf-8"))["version"] == version
         assert sfq.load(path)[0].problem == problem
     first, again = (sfq.sweep(bare, [9], checkpoint=tmp_path / "log", **PLAIN) for _ in range(2))
     assert first[0].elapsed == again[0].elapsed

@@ -31,7 +31,7 @@ def searched(problems, **options):
 def compiled(rows, **options):
     """By qubit, its gate. `elapsed` tells a gate that was kept from one that was found again."""
     table = "".join(f"{name},{frequency},-0.3\n" for name, frequency in rows.items())
-    Path("chip.csv").write_text("name,frequency,anharmonicity\n" + table)
+    Path("chip.csv").write_text("name,frequency,anharmonicity\n" + table, encoding="utf-8")
     chip = sfq.chip("chip.csv", TEMPLATE, ["X/2", "T"], checkpoint="c.log", **PLAIN, **options)
     assert [gates["T"].problem.system.frequency for gates in chip.values()] == [*rows.values()]
     return {name: gates["X/2"] for name, gates in chip.items()}
@@ -43,7 +43,9 @@ def test_a_checkpoint_without_a_seed_keeps_its_own():
         return [(one.sequence.tolist(), one.history.tolist(), one.starts.tolist()) for one in study]
 
     first = run()
-    Path("c.log").write_text(Path("c.log").read_text().splitlines()[0])
+    Path("c.log").write_text(
+        Path("c.log").read_text(encoding="utf-8").splitlines()[0], encoding="utf-8"
+    )
     assert run() == first
 
 
@@ -103,7 +105,10 @@ def test_a_gate_set_resumes_whatever_the_last_bits(pool):
         return sfq.gate_set(problem, ["X/2", "Y/2"], checkpoint="c.log", executor=pool, **PLAIN)
 
     first = find(0.1)
-    Path("c.log").write_text("".join(Path("c.log").read_text().splitlines(keepends=True)[:2]))
+    Path("c.log").write_text(
+        "".join(Path("c.log").read_text(encoding="utf-8").splitlines(keepends=True)[:2]),
+        encoding="utf-8",
+    )
     again = find(0.1 * (1 + 1e-15))
     assert [again[name].elapsed == first[name].elapsed for name in first] == [True, False]
     assert again["X/2"].problem.levels == first["X/2"].problem.levels > 3
@@ -124,7 +129,9 @@ def test_the_stored_checkpoint_still_resumes(version):
 
 def test_a_chips_checkpoint_of_version_2_keeps_every_row_when_one_is_corrected():
     shutil.copy(FIXTURES / "chip-checkpoint-v2.log", "c.log")
-    entries = [json.loads(line[9:]) for line in Path("c.log").read_text().splitlines()[1:]]
+    entries = [
+        json.loads(line[9:]) for line in Path("c.log").read_text(encoding="utf-8").splitlines()[1:]
+    ]
     stored = {"abc"[one["job"] // 2]: one["elapsed"] for one in entries if one["job"] % 2 == 0}
     corrected = compiled(ROWS | {"b": 4.94})
     assert [corrected[name].elapsed == stored[name] for name in ROWS] == [True, False, True]

@@ -124,13 +124,15 @@ def test_termination_writes_what_is_done_and_a_rerun_resumes(monkeypatch, unpict
     run(TABLE, *flags)
     assert [row["name"] for row in rows()] == ["a", "b", "c"]
     assert (rows()[0]["total_error"], rows()[0]["slots"]) == (first["total_error"], first["slots"])
-    assert len(Path("kept.log").read_text().splitlines()) == 4
+    assert len(Path("kept.log").read_text(encoding="utf-8").splitlines()) == 4
     assert run(TABLE, "--checkpoint", "kept.log", "--bits", "40") == 2
 
 
 def test_rows_override_the_flags(unpictured):
     text = "name,frequency,anharmonicity,tip (deg),t1_ms\na,4.7,-0.3,2,0.1\nb,5.2,-0.2,,\n"
-    Path("p.toml").write_text("slots = 9\n[drive]\nclock = 25\ncoupling_capacitance = 0.1\n")
+    Path("p.toml").write_text(
+        "slots = 9\n[drive]\nclock = 25\ncoupling_capacitance = 0.1\n", encoding="utf-8"
+    )
     command = "chip chip.csv --problem p.toml --gates T --frame free_z --t1 5e4 -o out"
     assert table(text).exists()
     assert main(command.split()) == 0

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import sfqfast as sfq
+from portable import symlink_or_skip
 from sfqfast._cli.main import main
 from sfqfast._formats import chip_folder, disk
 from sfqfast._runner import runner
@@ -31,7 +32,7 @@ def in_scratch(tmp_path, monkeypatch):
 
 def table(frequencies):
     lines = "".join(f"{name},{frequency},-0.3\n" for name, frequency in frequencies.items())
-    Path("chip.csv").write_text("name,frequency,anharmonicity\n" + lines)
+    Path("chip.csv").write_text("name,frequency,anharmonicity\n" + lines, encoding="utf-8")
     return "chip.csv"
 
 
@@ -46,7 +47,7 @@ def run(*flags, **frequencies):
 
 
 def rows():
-    return list(csv.DictReader((OUT / "gates.csv").read_text().splitlines()))
+    return list(csv.DictReader((OUT / "gates.csv").read_text(encoding="utf-8").splitlines()))
 
 
 def contents():
@@ -97,7 +98,7 @@ def used(request):
 
 
 def test_a_rerun_leaves_only_its_own_files_and_the_users(used):
-    (OUT / "notes.txt").write_text("mine")
+    (OUT / "notes.txt").write_text("mine", encoding="utf-8")
     shutil.copy(OUT / "b-X_2.mem", OUT / "best.mem")
     compiled(a=4.76).export(OUT)
     assert set(os.listdir(OUT)) == files_of("a") | {"notes.txt", "best.mem"}
@@ -112,7 +113,7 @@ def test_the_releases_programs_are_known_as_ours():
 
 def replace_by_link(path):
     path.rename(elsewhere := Path("elsewhere").absolute())
-    path.symlink_to(elsewhere)
+    symlink_or_skip(path, elsewhere)
 
 
 def rewrite(old, new):
@@ -127,14 +128,14 @@ def rewrite(old, new):
         ("a-X_2.mem", replace_by_link),
         ("a-X_2.mem", lambda path: path.chmod(0o444)),
         ("a-set.json", rewrite(b"{\n", b'{\n  "note": "mine",\n')),
-        ("c-X_2.mem", lambda path: path.write_text("mine")),
-        ("c-set.json", lambda path: path.symlink_to("nowhere")),
-        ("errors.png", lambda path: path.write_text("mine")),
-        ("gates.csv", lambda path: path.write_text("my,own\n1,2\n")),
+        ("c-X_2.mem", lambda path: path.write_text("mine", encoding="utf-8")),
+        ("c-set.json", lambda path: symlink_or_skip(path, "nowhere")),
+        ("errors.png", lambda path: path.write_text("mine", encoding="utf-8")),
+        ("gates.csv", lambda path: path.write_text("my,own\n1,2\n", encoding="utf-8")),
         ("gates.csv", rewrite(b"\n", b"\r\n")),
         ("gates.csv", rewrite(b",4.0,", b",4,")),
         ("gates.csv", rewrite(b"b-X_2.mem", b"../chip.csv")),
-        (INVENTORY, lambda path: path.write_text("mine")),
+        (INVENTORY, lambda path: path.write_text("mine", encoding="utf-8")),
     ],
 )
 def test_a_users_file_in_the_way_is_refused_untouched(used, monkeypatch, capsys, name, change):
@@ -149,7 +150,7 @@ def test_a_users_file_in_the_way_is_refused_untouched(used, monkeypatch, capsys,
 
 
 def test_an_edited_image_that_is_not_in_the_way_is_kept_and_named(used):
-    (OUT / "b-X_2.mem").write_text("edited")
+    (OUT / "b-X_2.mem").write_text("edited", encoding="utf-8")
     with pytest.warns(sfq.SfqWarning, match=r"does not list these.*: b-X_2.mem$"):
         compiled(a=4.76).export(OUT)
     assert set(os.listdir(OUT)) == files_of("a") | {"b-X_2.mem"}
@@ -157,19 +158,21 @@ def test_an_edited_image_that_is_not_in_the_way_is_kept_and_named(used):
 
 def test_the_inventory_cannot_lead_out_of_the_folder_and_has_a_version():
     (chip := compiled(a=4.71)).export(OUT)
-    stored = json.loads((OUT / INVENTORY).read_text())
+    stored = json.loads((OUT / INVENTORY).read_text(encoding="utf-8"))
     shutil.copy(OUT / "a-X_2.mem", "outside.mem")
     stored["files"]["../outside.mem"] = stored["files"]["a-X_2.mem"]
-    (OUT / INVENTORY).write_text(json.dumps(stored))
+    (OUT / INVENTORY).write_text(json.dumps(stored), encoding="utf-8")
     chip.export(OUT)
     assert Path("outside.mem").exists()
-    (OUT / INVENTORY).write_text(json.dumps(stored | {"version": 2}))
+    (OUT / INVENTORY).write_text(json.dumps(stored | {"version": 2}), encoding="utf-8")
     with pytest.raises(sfq.FileFormatError, match="upgrade"):
         chip.export(OUT)
 
 
 def test_a_table_that_is_saved_during_the_search_loses_nothing(monkeypatch, capsys):
-    before_qubit(monkeypatch, 4.76, lambda: (OUT / "gates.csv").write_text("mine"))
+    before_qubit(
+        monkeypatch, 4.76, lambda: (OUT / "gates.csv").write_text("mine", encoding="utf-8")
+    )
     assert run(a=4.76) == 2
     (spare,) = OUT.glob("new-*")
     assert str(spare) in capsys.readouterr().err

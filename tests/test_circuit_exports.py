@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.constants
+import scipy.integrate
 
 import sfqfast as sfq
 from cases import PAIR, pose, random_sequence
@@ -40,7 +41,11 @@ def write_image(program, path):
 
 def corners(path):
     """Of the first source, in ns and volts."""
-    words = re.search(r"PWL\(([^)]*)\)", path.read_text())[1].replace("\n+", " ").split()
+    words = (
+        re.search(r"PWL\(([^)]*)\)", path.read_text(encoding="utf-8"))[1]
+        .replace("\n+", " ")
+        .split()
+    )
     return np.array([float(word.rstrip("p")) for word in words]).reshape(-1, 2).T * [[1e-3], [1]]
 
 
@@ -50,7 +55,8 @@ def test_a_source_has_the_shape_and_area_of_its_pulses(tmp_path, name):
     pose(drive=drive, slots=4, repeats=2).evaluate("1101").export(path := tmp_path / "s.cir")
     times, volts = corners(path)
     assert (np.diff(times) > 0).all()
-    assert 1e-9 * np.trapezoid(volts, times) / FLUX_QUANTUM == pytest.approx(6, 1e-6)
+    flux = 1e-9 * scipy.integrate.trapezoid(volts, times)
+    assert flux / FLUX_QUANTUM == pytest.approx(6, 1e-6)
     if name != "kick":
         within = np.linspace(0.01, 0.99, 97) * min(1 / drive.clock, 0.0069)
         found = 1e-9 * np.interp(5 / drive.clock + within, times, volts) / FLUX_QUANTUM
@@ -70,7 +76,8 @@ def test_ngspice_counts_the_flux_quanta(tmp_path, other):
     problem.evaluate(sequence).export(tmp_path / "s.cir")
     (tmp_path / "deck.cir").write_text(
         "flux\n.include s.cir\nR0 sfq0 0 1\nR1 sfq1 0 1\n.control\n"
-        f"tran 0.05p {problem.duration}n\nwrdata volts.txt v(sfq0) v(sfq1)\nquit\n.endc\n.end\n"
+        f"tran 0.05p {problem.duration}n\nwrdata volts.txt v(sfq0) v(sfq1)\nquit\n.endc\n.end\n",
+        encoding="utf-8",
     )
     subprocess.run(["ngspice", "-b", "deck.cir"], cwd=tmp_path, check=True, capture_output=True)
     times, first, _, last = np.loadtxt(tmp_path / "volts.txt").T
@@ -83,7 +90,8 @@ def test_ngspice_counts_the_flux_quanta(tmp_path, other):
 def played_by_verilog(folder, program, starts, clocks):
     """What each rising edge puts out, with None while `playing` is low."""
     width = write_image(program, folder / "gate.prog")
-    (folder / "bench.v").write_text(f"""
+    (folder / "bench.v").write_text(
+        f"""
         module bench;
           reg clock = 0, start = 0;
           wire [{width - 1}:0] symbol;
@@ -96,9 +104,11 @@ def played_by_verilog(folder, program, starts, clocks):
             #1 clock = 0;
             $display("slot %b %0d", playing, symbol);
           end
-        endmodule""")
+        endmodule""",
+        encoding="utf-8",
+    )
     subprocess.run(["iverilog", "-o", "bench", "bench.v", PLAYER], cwd=folder, check=True)
-    printed = subprocess.check_output(["vvp", "bench"], cwd=folder, text=True)
+    printed = subprocess.check_output(["vvp", "bench"], cwd=folder, encoding="utf-8")
     shown = re.findall(r"slot (.) (.+)", printed)
     assert all(symbol == "0" for playing, symbol in shown if playing != "1")
     amplitudes = {"0": 0, "1": 1, "3": -1}
@@ -135,7 +145,9 @@ def test_the_verilog_player_passes_verilators_lint(tmp_path, parameters):
 def test_an_image_is_read_played_out(tmp_path, name):
     write_image(PROGRAMS[name], path := tmp_path / "gate.prog")
     assert np.array_equal(sfq.read_sequence(path), PROGRAMS[name].played)
-    assert len(path.read_text().splitlines()) == 2 + 5 + PROGRAMS[name].stored_symbols
+    assert (
+        len(path.read_text(encoding="utf-8").splitlines()) == 2 + 5 + PROGRAMS[name].stored_symbols
+    )
 
 
 def test_an_image_of_repeats_is_read_as_the_problem_asks(tmp_path):
@@ -160,7 +172,9 @@ def test_an_image_of_repeats_is_read_as_the_problem_asks(tmp_path):
 def test_a_damaged_image_is_refused(tmp_path, old, new, message):
     stored = FIXTURES / "program-v1.prog"
     assert np.array_equal(sfq.read_sequence(stored), PROGRAMS["mirrored"].played)
-    (path := tmp_path / "s.prog").write_text(stored.read_text().replace(old, new))
+    (path := tmp_path / "s.prog").write_text(
+        stored.read_text(encoding="utf-8").replace(old, new), encoding="utf-8"
+    )
     with pytest.raises(sfq.FileFormatError, match=message):
         sfq.read_sequence(path)
 

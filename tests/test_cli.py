@@ -9,6 +9,7 @@ import pytest
 
 import sfqfast as sfq
 from cases import PAIR, PLAIN, pose
+from portable import IS_WINDOWS, skip_on_windows
 from sfqfast._cli import reproduce
 from sfqfast._cli.main import main
 
@@ -30,7 +31,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_optimize_then_evaluate(run):
     printed = run(f"optimize {QUICK} {PLAIN_FLAGS} --json -o x.json --export x.hex")
-    assert printed == json.loads(Path("x.json").read_text())
+    assert printed == json.loads(Path("x.json").read_text(encoding="utf-8"))
     assert printed["objective"] == sfq.optimize(pose(), **PLAIN).objective
     assert run("evaluate x.json --json")["objective"] == printed["objective"]
     assert (
@@ -62,8 +63,8 @@ def test_flags_reach_every_feature(run):
 def test_flags_override_a_problem_file(run):
     path = Path(__file__).with_name("fixtures") / "problem-v1.toml"
     run(
-        f"optimize {path} --duration 4.8 --frequency 5.1 {PLAIN_FLAGS} -o x.json "
-        "--target-infidelity 0.9"
+        f"optimize {shlex.quote(str(path))} --duration 4.8 --frequency 5.1 {PLAIN_FLAGS} "
+        "-o x.json --target-infidelity 0.9"
     )
     wanted = sfq.read_problem(path).replace(duration=4.8, system=sfq.Transmon(5.1, -0.25))
     assert sfq.load("x.json").problem == wanted
@@ -87,7 +88,8 @@ def test_a_longest_duration_is_rounded_down(run, monkeypatch, result, command, f
     )
     Path("p.toml").write_text(
         "target = 'X'\nduration = 9\nsystem = {frequency = 5, anharmonicity = -0.25}\n"
-        "drive = {tip_angle = 0.03, clock = 21.3}\n"
+        "drive = {tip_angle = 0.03, clock = 21.3}\n",
+        encoding="utf-8",
     )
     run(f"{command} {flags}")
     assert [problem.slots for problem in posed] == [slots]
@@ -142,7 +144,7 @@ def test_plot(run, result, study):
         ("sweep --slots 8:x", "slots"),
         ("sweep --slots 16:8", "empty"),
         ("sweep --slots 8 --scheduler nonsense://127.0.0.1", "scheduler"),
-        ("evaluate .", "directory"),
+        ("evaluate .", "Permission denied" if IS_WINDOWS else "directory"),
     ],
 )
 def test_failures_are_one_line(run, line, message):
@@ -156,6 +158,7 @@ def test_the_module_runs_on_a_forced_path():
     assert b"verified infidelity" in done.stdout
 
 
+@skip_on_windows("/dev/fd")
 def test_evaluate_reads_its_file_once(run):
     """So it can be a pipe."""
     reader, writer = os.pipe()

@@ -106,10 +106,10 @@ def test_a_program_is_seeded_and_stored(tmp_path):
     for copy in sfq.load(path), pickle.loads(pickle.dumps(result)), again:
         assert np.array_equal(copy.sequence, result.sequence)
         assert repr(copy.program) == repr(result.program)
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     assert document["version"] == 2
     document["program"]["count"] += 1
-    path.write_text(json.dumps(document))
+    path.write_text(json.dumps(document), encoding="utf-8")
     with pytest.raises(sfq.FileFormatError, match="program"):
         sfq.load(path)
 

@@ -77,9 +77,14 @@ def test_the_formats_stay_as_they_are_and_are_not_read_as_sequences(stored, suff
     stored.export(
         path := tmp_path / "x.csv", suffix, sample_rate=20 if suffix == "samples" else None
     )
-    assert path.read_text() == (FIXTURES / f"generator-v1.{suffix}").read_text()
-    for text in path.read_text(), path.read_text().partition("\n")[2]:
-        path.write_text(text)
+    assert path.read_text(encoding="utf-8") == (FIXTURES / f"generator-v1.{suffix}").read_text(
+        encoding="utf-8"
+    )
+    for text in (
+        path.read_text(encoding="utf-8"),
+        path.read_text(encoding="utf-8").partition("\n")[2],
+    ):
+        path.write_text(text, encoding="utf-8")
         with pytest.raises(sfq.FileFormatError, match="waveform generator"):
             sfq.read_sequence(path)
 

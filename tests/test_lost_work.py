@@ -1,6 +1,7 @@
 """Interrupts, outputs that fail or collide, and what the library leaves behind in its host."""
 
 import contextlib
+import errno
 import hashlib
 import io
 import json
@@ -21,8 +22,10 @@ from matplotlib import pyplot
 
 import sfqfast as sfq
 from cases import PLAIN, pose
+from portable import skip_on_windows, symlink_or_skip
 from sfqfast import _core
 from sfqfast._cli.main import main
+from sfqfast._formats import disk
 from sfqfast._formats.checkpoint import CheckpointFile
 from sfqfast._functions.options import settle
 from sfqfast._runner import job_keys, old_checkpoints, remote
@@ -38,9 +41,10 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 @contextlib.contextmanager
-def signal_after(seconds, number=signal.SIGINT):
+def ctrl_c_after(seconds):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(seconds, os.kill, (os.getpid(), number))
+    # On Windows, `os.kill` would end the process without running its handler.
+    timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
     timer.start()
     try:
         yield
@@ -70,7 +74,7 @@ def signal_on_first_start(monkeypatch, number):
 def test_a_signal_keeps_the_best_so_far(monkeypatch, capsys, command, number, status):
     signal_on_first_start(monkeypatch, number)
     never = "--infidelity 1e-12" if command == "shortest" else ""
-    with signal_after(60):
+    with ctrl_c_after(60):
         assert (
             main(f"{command} {QUICK} --starts 1e7 {never} -o r.json --export r.csv".split())
             == status
@@ -80,7 +84,7 @@ def test_a_signal_keeps_the_best_so_far(monkeypatch, capsys, command, number, st
     assert (result.ending, result.success) == ("interrupted", False)
     assert result.objective == pytest.approx(result.problem(result.sequence))
     assert Path("r.csv").exists()
-    assert '"verified_infidelity": null' in Path("r.json").read_text()
+    assert '"verified_infidelity": null' in Path("r.json").read_text(encoding="utf-8")
     assert capsys.readouterr().out
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
@@ -92,7 +96,7 @@ def test_an_interrupted_verification_keeps_the_result(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("sfqfast._analysis.analysed.verify", interrupted)
         assert main(f"optimize {QUICK} -o r.json".split()) == 130
-    assert json.loads(Path("r.json").read_text())["success"] is False
+    assert json.loads(Path("r.json").read_text(encoding="utf-8"))["success"] is False
     assert sfq.load("r.json").objective == sfq.optimize(pose(), **PLAIN).objective
 
 
@@ -101,13 +105,13 @@ def test_a_long_evaluation_hears_ctrl_c():
     problem = pose(slots=100, repeats=20_000, levels=40, drive=sfq.Drive(0.03, 40, 0))
     simulation = problem._simulation
     engine = simulation.scoring_engine(40, simulation.ensemble() * 2000, ZAngles())
-    with signal_after(0.1), pytest.raises(KeyboardInterrupt):
+    with ctrl_c_after(0.1), pytest.raises(KeyboardInterrupt):
         engine.figures(np.ones(100, np.int8))
 
 
 def test_ctrl_c_reaches_a_thread_executor():
     with (
-        signal_after(0.5),
+        ctrl_c_after(0.5),
         pytest.raises(KeyboardInterrupt) as caught,
         ThreadPoolExecutor(1) as pool,
     ):
@@ -115,8 +119,25 @@ def test_ctrl_c_reaches_a_thread_executor():
     assert caught.value.results == []
 
 
-def test_one_failed_output_does_not_skip_the_others(capsys):
-    assert main(f"sweep {QUICK} -o /dev/full --export s.csv".split()) == 2
+@pytest.mark.parametrize(
+    "output",
+    [
+        "full.json",
+        pytest.param(
+            "/dev/full",
+            marks=pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /dev/full"),
+        ),
+    ],
+)
+def test_one_failed_output_does_not_skip_the_others(monkeypatch, capsys, output):
+    def replace_file(target, data):
+        if target.name == "full.json":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(target, data)
+
+    real = disk.replace_file
+    monkeypatch.setattr(disk, "replace_file", replace_file)
+    assert main(f"sweep {QUICK} -o {output} --export s.csv".split()) == 2
     assert Path("s.csv").exists()
     sequence = "".join(map(str, sfq.optimize(pose(), **PLAIN).sequence))
     assert sequence in capsys.readouterr().out
@@ -140,8 +161,9 @@ def test_outputs_that_would_lose_work_are_refused_first(monkeypatch, capsys, lin
     Path("p.toml").write_bytes(
         (Path(__file__).with_name("fixtures") / "problem-v1.toml").read_bytes()
     )
-    Path("link.json").symlink_to("p.toml")
-    Path("s.txt").write_text("0" * 400)
+    if "link.json" in line:
+        symlink_or_skip(Path("link.json"), "p.toml")
+    Path("s.txt").write_text("0" * 400, encoding="utf-8")
     Path("locked.json").touch(0o444)
     sfq.sweep(pose(), [8], checkpoint="old.log", **PLAIN)
     before = {path: path.read_bytes() for path in Path().iterdir()}
@@ -151,13 +173,16 @@ def test_outputs_that_would_lose_work_are_refused_first(monkeypatch, capsys, lin
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_an_output_that_is_stdout_is_appended_to_its_log():
-    Path("job.log").write_text("earlier work\n")
-    command = [sys.executable, "-m", "sfqfast", "optimize", *QUICK.split(), "-o", "/dev/stdout"]
+@pytest.mark.parametrize(
+    "output", ["job.log", pytest.param("/dev/stdout", marks=skip_on_windows("/dev/stdout"))]
+)
+def test_an_output_that_is_stdout_is_appended_to_its_log(output):
+    Path("job.log").write_text("earlier work\n", encoding="utf-8")
+    command = [sys.executable, "-m", "sfqfast", "optimize", *QUICK.split(), "-o", output]
     with open("job.log", "ab") as log:
         environment = os.environ | {"PYTHONIOENCODING": "ascii"}
         subprocess.run([*command, "--target", "rx(π)"], stdout=log, env=environment, check=True)
-    text = Path("job.log").read_text()
+    text = Path("job.log").read_text(encoding="utf-8")
     assert (
         text.index("earlier work")
         < text.index("sfqfast-result")
@@ -206,7 +231,7 @@ def test_a_version_1_checkpoint_knows_a_scqubits_qubit_by_its_own_signs():
     text = old_checkpoints._exact_text(Job(pose(system=as_released)._simulation))
     job = hashlib.sha256(job_keys.options_text(options, "") + text).hexdigest()
     header = {"format": "sfqfast-checkpoint", "version": 1, "job": job, "seed": options.seed}
-    Path("c.log").write_text(json.dumps(header) + "\n")
+    Path("c.log").write_text(json.dumps(header) + "\n", encoding="utf-8")
     assert sfq.Qudit.from_scqubits(qubit) != as_released
     assert (
         len(

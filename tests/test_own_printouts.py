@@ -38,7 +38,7 @@ def test_every_printout_of_a_result_reads_back(run, name):
     document = run("evaluate saved.json --json")
     strings = json.loads(document)["sequence"]
     for text in (
-        Path("saved.json").read_text(),
+        Path("saved.json").read_text(encoding="utf-8"),
         document,
         run("evaluate saved.json --t1 1e5 --t2 1e5"),
         f"{result}\nanother row          1 of 10\nsequence             {strings}",
@@ -47,16 +47,18 @@ def test_every_printout_of_a_result_reads_back(run, name):
         str(result.sequence),
         repr(result.sequence),
     ):
-        Path("s.txt").write_text(text)
+        Path("s.txt").write_text(text, encoding="utf-8")
         assert np.array_equal(sfq.read_sequence("s.txt", result.problem), result.sequence), text
-    Path("again.json").write_text(document)
+    Path("again.json").write_text(document, encoding="utf-8")
     assert run("evaluate again.json --json") == document
 
 
 def test_a_report_is_checked_against_its_gate_row(run):
-    Path("s.txt").write_text("0110100011")
+    Path("s.txt").write_text("0110100011", encoding="utf-8")
     report = run("evaluate s.txt --repeats 2")
-    Path("report.txt").write_text(run("evaluate s.txt --repeats 2 --sensitivity detuning"))
+    Path("report.txt").write_text(
+        run("evaluate s.txt --repeats 2 --sensitivity detuning"), encoding="utf-8"
+    )
     assert run("evaluate report.txt") == report
     for damaged, cause in (
         (report[:-2], "10 slots"),
@@ -64,14 +66,14 @@ def test_a_report_is_checked_against_its_gate_row(run):
         (report * 2, "second sequence"),
         (report.split("sequence")[0], "without its sequence row"),
     ):
-        Path("report.txt").write_text(damaged)
+        Path("report.txt").write_text(damaged, encoding="utf-8")
         assert cause in run("evaluate report.txt", status=2)
 
 
 def test_a_sweep_is_many_sequences(tmp_path):
     study = sfq.load(FIXTURES / "sweep-v1.json")
     study.export(tmp_path / "s.csv")
-    (tmp_path / "s.txt").write_text(str(study))
+    (tmp_path / "s.txt").write_text(str(study), encoding="utf-8")
     for path in FIXTURES / "sweep-v1.json", tmp_path / "s.csv", tmp_path / "s.txt":
         with pytest.raises(sfq.FileFormatError, match="many sequences"):
             sfq.read_sequence(path)
@@ -101,7 +103,8 @@ def test_repeats_in_a_header_are_never_lost(run, name):
         sfq.read_sequence(name)
     with pytest.raises(sfq.FileFormatError, match=r"repeats=5.*repeats=2"):
         sfq.read_sequence(name, problem.replace(repeats=2))
-    assert "repeats=5" in run(f"evaluate {name} --problem {FIXTURES}/problem-v1.toml", status=2)
+    shutil.copy(FIXTURES / "problem-v1.toml", "p.toml")
+    assert "repeats=5" in run(f"evaluate {name} --problem p.toml", status=2)
 
 
 @pytest.mark.filterwarnings("default::sfqfast.SfqWarning")
@@ -119,7 +122,8 @@ def test_verilog_loads_the_hex_memory(tmp_path, lines, lowest):
     x = np.random.default_rng(0).integers(lowest, 2, (20, lines), np.int8)
     export_sequence(Pattern(x, [lowest] * lines, 1, 40.0), tmp_path / "s.memh", None)
     bits = 2 if lowest else 1
-    (tmp_path / "play.v").write_text(f"""
+    (tmp_path / "play.v").write_text(
+        f"""
         module play;
           reg [{lines * bits - 1}:0] words [0:19];
           integer slot;
@@ -127,7 +131,9 @@ def test_verilog_loads_the_hex_memory(tmp_path, lines, lowest):
             $readmemh("s.memh", words);
             for (slot = 0; slot < 20; slot = slot + 1) $display("%b", words[slot]);
           end
-        endmodule""")
+        endmodule""",
+        encoding="utf-8",
+    )
     subprocess.run(["iverilog", "-o", "play", "play.v"], cwd=tmp_path, check=True)
-    shown = subprocess.check_output(["vvp", "play"], cwd=tmp_path, text=True)
+    shown = subprocess.check_output(["vvp", "play"], cwd=tmp_path, encoding="utf-8")
     assert shown.split() == ["".join(f"{v % 4:0{bits}b}" for v in row) for row in x.tolist()]

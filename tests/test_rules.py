@@ -143,7 +143,7 @@ def test_the_floor_knows_the_gap():
 def test_rules_are_stored(problem, tmp_path):
     result = sfq.optimize(problem, **PLAIN)
     result.save(path := tmp_path / "x.json")
-    assert json.loads(path.read_text())["version"] == 5
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 5
     assert sfq.load(path).problem == pickle.loads(pickle.dumps(problem)) == problem
     study = sfq.sweep(problem, [100, 120], checkpoint=tmp_path / "log", **PLAIN)
     again = sfq.sweep(problem, [100, 120], checkpoint=tmp_path / "log", **PLAIN)
@@ -160,7 +160,7 @@ def test_a_checkpoint_serves_no_other_rule(tmp_path):
 
 def test_a_file_without_rules_keeps_its_version(tmp_path):
     sfq.optimize(ruled.flux_pair(), **PLAIN).save(path := tmp_path / "x.json")
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     assert (document["version"], set(document["problem"]["drive"])) == (
         2,
         {"strength", "clock", "toggle_error"},
@@ -169,7 +169,7 @@ def test_a_file_without_rules_keeps_its_version(tmp_path):
 
 def test_a_design_takes_the_version_of_its_problem(tmp_path):
     sfq.design(ruled.trigger(noise=sfq.Noise(t1=1e5)), **PLAIN).save(path := tmp_path / "x.json")
-    assert json.loads(path.read_text())["version"] == 5
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 5
 
 
 @pytest.mark.filterwarnings("ignore:the sequence breaks")
@@ -198,7 +198,10 @@ def test_experiments_keep_the_gap_and_are_fitted(tmp_path):
     assert fit.success
     assert fit.problem.system.frequency == pytest.approx(4.903, abs=2e-5)
     fit.save(path := tmp_path / "fit.json")
-    assert (json.loads(path.read_text())["version"], sfq.load(path).problem.drive.min_gap) == (
+    assert (
+        json.loads(path.read_text(encoding="utf-8"))["version"],
+        sfq.load(path).problem.drive.min_gap,
+    ) == (
         2,
         0.72,
     )

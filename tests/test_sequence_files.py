@@ -32,7 +32,11 @@ def test_every_export_reads_back(tmp_path, seed):
 def test_bit_orders(tmp_path):
     def exported(problem, sequence, format):
         problem.evaluate(sequence).export(tmp_path / "out", format)
-        return [line for line in (tmp_path / "out").read_text().splitlines() if line[0] not in "#/"]
+        return [
+            line
+            for line in (tmp_path / "out").read_text(encoding="utf-8").splitlines()
+            if line[0] not in "#/"
+        ]
 
     single, pair = (
         pose(slots=10),
@@ -81,6 +85,6 @@ def test_sequence_files_as_people_write_them(tmp_path, text, saving):
     ],
 )
 def test_doubtful_sequence_files_are_refused(tmp_path, text, message):
-    (path := tmp_path / "s.txt").write_text(text)
+    (path := tmp_path / "s.txt").write_text(text, encoding="utf-8")
     with pytest.raises(sfq.FileFormatError, match=message):
         sfq.read_sequence(path)

@@ -3,11 +3,10 @@
 import functools
 import multiprocessing
 import os
-import pty
+import select
 import signal
 import subprocess
 import sys
-import termios
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
@@ -17,10 +16,14 @@ from distributed import Client, LocalCluster
 
 import sfqfast as sfq
 from cases import PLAIN, pose
+from portable import IS_WINDOWS, skip_on_windows
 from sfqfast._cli.main import main
 
 LENGTHS = range(200, 1400, 4)
 SWEEP = f"sfq.sweep(problem, {LENGTHS}, **{PLAIN}, workers=1, checkpoint='sweep.log'"
+SHORT_SWEEP = "sfq.sweep(problem, [8, 16], method='trust-region', progress=True)"
+# Windows has no SIGKILL, but there `os.kill` with SIGTERM ends a process just as abruptly.
+KILL = signal.SIGTERM if IS_WINDOWS else signal.SIGKILL
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +44,7 @@ def launch(code, folder, **options):
     )
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
     return subprocess.Popen(
-        [sys.executable, "-c", prelude + code], cwd=folder, text=True, **streams
+        [sys.executable, "-c", prelude + code], cwd=folder, encoding="locale", **streams
     )
 
 
@@ -70,6 +73,8 @@ def test_an_executor_needs_only_submit_and_result(wanted):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("kind", ["thread", "fork", "spawn"])
 def test_pools_give_the_local_results_after_threads_were_used(wanted, kind):
+    if kind == "fork" and sys.platform in ("win32", "darwin"):
+        pytest.skip("Windows has no fork, and Python's docs call it unsafe on macOS")
     pool = (
         ThreadPoolExecutor(2)
         if kind == "thread"
@@ -91,7 +96,7 @@ def test_dask_survives_a_killed_worker(wanted, tmp_path):
 
         def kill_one(result):
             if victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                os.kill(victims.pop(), KILL)
 
         assert (
             outcomes(sfq.sweep(pose(), LENGTHS, executor=client, callback=kill_one, **PLAIN))
@@ -121,15 +126,16 @@ def test_dask_survives_a_killed_worker(wanted, tmp_path):
 
 
 def test_a_checkpoint_resumes_after_kill_9(wanted, tmp_path):
-    child = launch(SWEEP + ", callback=lambda _: os.kill(os.getpid(), signal.SIGKILL))", tmp_path)
+    child = launch(f"{SWEEP}, callback=lambda _: os.kill(os.getpid(), {KILL.value}))", tmp_path)
     child.communicate(timeout=60)
-    assert child.returncode == -signal.SIGKILL
+    assert child.returncode == (KILL if IS_WINDOWS else -KILL)
     found, fresh = resumed(tmp_path / "sweep.log")
     assert found == wanted
     assert 0 < fresh < len(LENGTHS)
     assert resumed(tmp_path / "sweep.log") == (wanted, 0)
 
 
+@skip_on_windows("RLIMIT_FSIZE")
 def test_a_checkpoint_resumes_after_a_full_disk(wanted, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))\n"
     assert "a rerun resumes" in launch(limit + SWEEP + ")", tmp_path).communicate(timeout=60)[1]
@@ -154,8 +160,12 @@ def test_torn_and_damaged_records_are_found_again(wanted, tmp_path):
 )
 def test_ctrl_c_keeps_what_is_done(tmp_path, call, is_kept):
     code = f"""
-import functools
-announce = functools.cache(lambda: print("ready", flush=True))
+import functools, threading
+@functools.cache
+def announce():
+    print("ready", flush=True)
+    if {IS_WINDOWS}:
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
 ready = lambda _: announce()
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
@@ -165,22 +175,32 @@ except KeyboardInterrupt as interrupt:
 """
     child = launch(code, tmp_path)
     assert child.stdout.readline() == "ready\n"
-    time.sleep(0.2)
-    child.send_signal(signal.SIGINT)
+    # Windows cannot send SIGINT to another process, so there the child raises it.
+    if not IS_WINDOWS:
+        time.sleep(0.2)
+        child.send_signal(signal.SIGINT)
     kept = int(child.communicate(timeout=60)[0])
     assert 0 < kept < 10**4
     if is_kept:
-        assert len((tmp_path / "c").read_text().splitlines()) == kept + 1
+        assert len((tmp_path / "c").read_text(encoding="utf-8").splitlines()) == kept + 1
 
 
-def test_progress_shows_on_a_terminal_and_nowhere_else(tmp_path):
-    code = "sfq.sweep(problem, [8, 16], method='trust-region', progress=True)"
-    assert launch(code, tmp_path).communicate(timeout=60) == ("", "")
+def test_progress_does_not_show_in_a_pipe(tmp_path):
+    assert launch(SHORT_SWEEP, tmp_path).communicate(timeout=60) == ("", "")
+
+
+@skip_on_windows("pty module")
+def test_progress_shows_on_a_terminal(tmp_path):
+    import pty
+    import termios
+
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
-    launch(code, tmp_path, stderr=terminal).communicate(timeout=60)
-    os.close(terminal)
+    launch(SHORT_SWEEP, tmp_path, stderr=terminal).communicate(timeout=60)
+    # Closing the terminal first may discard what has not been read.
+    assert select.select([screen], [], [], 10)[0]
     assert b"0/2" in os.read(screen, 1000)
+    os.close(terminal)
     os.close(screen)
 
 
