@@ -1,4 +1,5 @@
-# Builds and tries a wheel on each platform. A tag such as v0.1.0 attaches them to a release.
+# Builds and tries a wheel on each platform. A tag such as v0.1.0 attaches them to a release,
+# if it names the version in Cargo.toml.
 name: release
 
 on:
@@ -10,7 +11,16 @@ permissions:
   contents: read
 
 jobs:
+  version:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v6
+      - name: Check the tag against Cargo.toml
+        if: startsWith(github.ref, 'refs/tags/')
+        run: python3 .ci/check_tag.py "$GITHUB_REF_NAME"
+
   wheel:
+    needs: version
     strategy:
       fail-fast: false
       matrix:
@@ -49,6 +59,7 @@ jobs:
           path: dist
 
   sdist:
+    needs: version
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v6
