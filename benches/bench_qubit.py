@@ -1,7 +1,7 @@
 """A transmon that answers with counts, by QuTiP's master equation. It shares no code with sfqfast.
 
-It has what a real one has and sfqfast's model lacks: a second Josephson harmonic, a warm start, and
-a readout whose errors depend on the level.
+It has what a real one has and sfqfast's model lacks: a second Josephson harmonic, a thermal
+population, and a readout whose errors depend on the level.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,13 @@ import numpy as np
 import qutip
 import scipy.optimize
 
-LEVELS, PHASE_POINTS, STEPS_IN_A_PULSE = 8, 64, 24
+# The transmon's levels that are simulated.
+LEVELS = 8
+# The points of the grid on which the phase is discretized.
+PHASE_POINTS = 64
+# The time steps within a pulse: a multiple of three, for the spline's three boxes.
+STEPS_IN_A_PULSE = 24
+# The duration of a pulse, in ns.
 PULSE_WIDTH = 0.004
 
 
@@ -26,8 +32,9 @@ class BenchQubit:
     harmonic: float = 0.0
     """The potential is -EJ (cos phi - harmonic cos 2 phi)."""
     warm: float = 0.0
+    """The thermal population of level 1."""
     reads_one: tuple[float, float, float] = (0.0, 1.0, 1.0)
-    """The chance of that from level 0, level 1 and any higher one."""
+    """The probability of reading 1 from level 0, from level 1 and from any higher level."""
 
     @cached_property
     def operators(self) -> tuple[qutip.Qobj, qutip.Qobj]:
@@ -44,11 +51,12 @@ class BenchQubit:
             )
             return values[:LEVELS] - values[0], vectors[:, :LEVELS]
 
-        def miss(circuit: np.ndarray) -> np.ndarray:
+        def residuals(circuit: np.ndarray) -> np.ndarray:
             return np.diff(levels(circuit)[0][:3]) - self.frequency - [0, self.anharmonicity]
 
         ec = -0.9 * self.anharmonicity
-        circuit = scipy.optimize.root(miss, [(self.frequency + ec) ** 2 / (8 * ec), ec], tol=1e-12)
+        ej = (self.frequency + ec) ** 2 / (8 * ec)
+        circuit = scipy.optimize.root(residuals, [ej, ec], tol=1e-12)
         energies, vectors = levels(circuit.x)
         elements = vectors.conj().T @ charge @ vectors
         return qutip.qdiags(2 * np.pi * energies, 0), qutip.Qobj(elements / abs(elements[0, 1]))
@@ -72,7 +80,7 @@ class BenchQubit:
         return [empty.full(), (empty * qutip.to_super(back * pulse)).full()]
 
     def played(self, sequence: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """Columns that are density matrices, stacked by column."""
+        """The states after the sequence. Each column is a density matrix, stacked by column."""
         empty, pulse = self.slots
         waits = {0: np.eye(LEVELS**2)}
         gaps = np.diff([-1, *np.flatnonzero(sequence), len(sequence)]) - 1

@@ -25,7 +25,7 @@ def paper_problem(
 
 
 def random_problem(seed: int) -> sfq.Problem:
-    """Lengths run from 1.5 to 4 times what an X gate needs."""
+    """A random gate on a random transmon, with 1.5 to 4 times the slots that an X gate needs."""
     random = np.random.default_rng(seed)
     qubit = sfq.Transmon(random.uniform(4, 6), -random.uniform(0.18, 0.33))
     drive = sfq.Drive(np.exp(random.uniform(np.log(0.015), np.log(0.05))), random.uniform(15, 45))
@@ -40,7 +40,7 @@ def random_bits(*shape: int) -> np.ndarray:
 
 
 def best_times(jobs: Sequence[Callable[[], object]], rounds: int = 9) -> np.ndarray:
-    """Each job's least seconds. They take turns, so that a noisy spell is shared."""
+    """Each job's minimum time, in seconds. The jobs take turns, so that noise hits them alike."""
     times = np.empty((1 + rounds, len(jobs)))
     for row in times:
         for i, job in enumerate(jobs):

@@ -13,13 +13,13 @@ def random_device(seed: int) -> tuple[sfq.Problem, float]:
     """A turn about X, with time for four times the slots that it needs; and its angle."""
     random = np.random.default_rng(seed)
 
-    def between(low: float, high: float) -> float:
+    def log_uniform(low: float, high: float) -> float:
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
     qubit = sfq.Transmon(random.uniform(4.3, 6), -random.uniform(0.18, 0.3), "cosine")
-    drive, t1 = sfq.Drive(between(0.015, 0.05), random.uniform(15, 45)), between(3e4, 3e5)
+    drive, t1 = sfq.Drive(log_uniform(0.015, 0.05), random.uniform(15, 45)), log_uniform(3e4, 3e5)
     noise = sfq.Noise(
-        t1, t1 * random.uniform(0.4, 1.6), between(2e-4, 2e-3), 0, between(1e-7, 3e-6)
+        t1, t1 * random.uniform(0.4, 1.6), log_uniform(2e-4, 2e-3), 0, log_uniform(1e-7, 3e-6)
     )
     angle = np.pi / (1 + seed % 2)
     slots = int(4 * np.pi * angle / drive.tip_angle)
@@ -57,7 +57,9 @@ def print_cliffords() -> None:
                 in_a_row(problem.replace(drive=sfq.Drive(problem.drive.tip_angle, clock)))
             )
         ranges = np.percentile(ratios, [50, 0, 100], axis=0).T
-        print_row(name, *("{:.2f} ({:.2f} to {:.2f})".format(*three) for three in ranges))
+        print_row(
+            name, *("{:.2f} ({:.2f} to {:.2f})".format(*percentiles) for percentiles in ranges)
+        )
 
 
 def main() -> None:
@@ -65,16 +67,18 @@ def main() -> None:
     rows: dict[str, list[tuple[float, float, float]]] = {}
     for problem, angle in map(random_device, range(CASES)):
         floor, _ = lowest_floor(problem._simulation)
-        found = {
+        evaluations = {
             "`design`": sfq.design(problem, rng=0, progress=False),
             "`design` by Algorithm 1": sfq.design(
                 problem, method="trust-region", rng=0, progress=False
             ),
             "an even pulse train": even_train(problem, angle),
         }
-        for name, one in found.items():
-            total = one._record.budget.total
-            rows.setdefault(name, []).append((total, total / floor, getattr(one, "elapsed", 0)))
+        for name, evaluation in evaluations.items():
+            total = evaluation._record.budget.total
+            rows.setdefault(name, []).append(
+                (total, total / floor, getattr(evaluation, "elapsed", 0))
+            )
     print_head("sequence", "median total error", "median over the floor", "worst", "median time")
     for name, row in rows.items():
         totals, ratios, times = np.transpose(row)

@@ -5,7 +5,8 @@ import numpy as np
 import sfqfast as sfq
 from common import QUBIT, begin, paper_problem, print_head, print_row
 
-STRONG, KICKED = sfq.Drive("pi/100", 40.0), sfq.Drive(0.032, 25.0, 0)
+STRONG = sfq.Drive("pi/100", 40.0)
+KICKED = sfq.Drive(0.032, 25.0, 0)
 PAIR = sfq.CoupledPair(QUBIT, sfq.Transmon(4.8, -0.25), 0.02)
 HALF_Y = sfq.Problem(QUBIT, KICKED, "-Y/2", slots=300)
 

@@ -23,7 +23,7 @@ from common import begin, print_head, print_row
 Random = np.random.Generator
 
 
-def between(random: Random, low: float, high: float) -> float:
+def log_uniform(random: Random, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
@@ -36,18 +36,20 @@ def unitary(random: Random, size: int) -> np.ndarray:
     return np.linalg.qr(random.normal(size=(size, size, 2)) @ [1, 1j])[0]
 
 
-def one_qubit(random: Random, room: tuple[float, float], bipolar: bool = False) -> sfq.Problem:
-    """`room` bounds the length, in units of what an X gate needs."""
-    drive = sfq.Drive(between(random, 0.018, 0.05), random.uniform(16, 42), bipolar=bipolar)
-    slots = int(random.uniform(*room) * np.pi**2 / drive.tip_angle / (1 + bipolar))
+def one_qubit(
+    random: Random, length_range: tuple[float, float], bipolar: bool = False
+) -> sfq.Problem:
+    """`length_range` bounds the length, in units of what an X gate needs."""
+    drive = sfq.Drive(log_uniform(random, 0.018, 0.05), random.uniform(16, 42), bipolar=bipolar)
+    slots = int(random.uniform(*length_range) * np.pi**2 / drive.tip_angle / (1 + bipolar))
     gates = ["X", "H", "X/2", "Y/2", unitary(random, 2)]
     frame = str(random.choice(["lab", "rotating", "free_z", "virtual_z"]))
     return sfq.Problem(transmon(random), drive, gates[random.integers(5)], slots=slots, frame=frame)
 
 
 def noise(random: Random) -> sfq.Noise:
-    t1, jitter = between(random, 3e4, 3e5), between(random, 2e-4, 1.5e-3)
-    return sfq.Noise(t1, t1 * random.uniform(0.4, 1.6), jitter, 0, between(random, 1e-7, 3e-6))
+    t1, jitter = log_uniform(random, 3e4, 3e5), log_uniform(random, 2e-4, 1.5e-3)
+    return sfq.Noise(t1, t1 * random.uniform(0.4, 1.6), jitter, 0, log_uniform(random, 1e-7, 3e-6))
 
 
 def long(random: Random) -> sfq.Problem:
@@ -82,12 +84,16 @@ def repeated(random: Random) -> sfq.Problem:
 
 
 def spread(random: Random) -> sfq.Problem:
-    widths = between(random, 2e-4, 1.5e-3), 0, random.choice([0, 0.005])
+    widths = log_uniform(random, 2e-4, 1.5e-3), 0, random.choice([0, 0.005])
     return one_qubit(random, (3, 4.5)).replace(spread=sfq.Spread(*widths))
 
 
 def wide_spread(random: Random) -> sfq.Problem:
-    widths = between(random, 1e-3, 3e-3), between(random, 1e-3, 5e-3), between(random, 3e-3, 0.02)
+    widths = (
+        log_uniform(random, 1e-3, 3e-3),
+        log_uniform(random, 1e-3, 5e-3),
+        log_uniform(random, 3e-3, 0.02),
+    )
     return spread(random).replace(spread=sfq.Spread(*widths))
 
 
@@ -136,7 +142,7 @@ def coupler(random: Random) -> sfq.Problem:
 def gap(random: Random) -> sfq.Problem:
     """Gaps of a third of the qubit's period to four periods."""
     qubit = transmon(random)
-    periods, tip_angle = between(random, 0.3, 4), between(random, 0.025, 0.06)
+    periods, tip_angle = log_uniform(random, 0.3, 4), log_uniform(random, 0.025, 0.06)
     drive = sfq.Drive(tip_angle, random.uniform(16, 42), min_gap=periods / qubit.frequency)
     time = random.uniform(1.3, 2) * np.pi / 2 / tip_angle * np.ceil(periods) / qubit.frequency
     frame = str(random.choice(["rotating", "free_z", "virtual_z"]))
@@ -151,8 +157,8 @@ def edges(random: Random) -> sfq.Problem:
 
 def step(random: Random) -> sfq.Problem:
     """A CZ that needs few toggles: a step of flux brings |11> near to |20>."""
-    lowering, one = np.diag(np.sqrt([1, 2]), 1), np.eye(3)
-    a, b = np.kron(lowering, one), np.kron(one, lowering)
+    lowering, identity = np.diag(np.sqrt([1, 2]), 1), np.eye(3)
+    a, b = np.kron(lowering, identity), np.kron(identity, lowering)
     detuning, coupling = random.uniform(0.6, 1), random.uniform(0.015, 0.025)
     drift = sum(f * c.T @ c - 0.11 * c.T @ c.T @ c @ c for f, c in ((5 + detuning, a), (5, b)))
     drift += coupling * (a.T @ b + b.T @ a)
@@ -166,25 +172,31 @@ def step(random: Random) -> sfq.Problem:
 def runs(random: Random) -> sfq.Problem:
     """Any gate on four states, by two switches that have one rule."""
     drift, *controls = (unitary(random, 4) for _ in range(3))
-    matrices = [(one + one.conj().T) / (2 * np.pi) for one in (3 * drift, *controls)]
+    matrices = [(u + u.conj().T) / (2 * np.pi) for u in (3 * drift, *controls)]
     system = sfq.Hamiltonian(matrices[0], matrices[1:], range(4), basis="bare")
     rules = [{"max_toggles": 2 * random.integers(8, 16)}, {"min_dwell": random.uniform(0.3, 0.7)}]
     switch = sfq.Switch(1.0, 20.0, **rules[random.integers(2)])
     return sfq.Problem(system, switch, unitary(random, 4), slots=int(random.integers(400, 600)))
 
 
+# The number of problems of each kind. A kind's name seeds its problems.
 KINDS: dict[Callable[[Random], sfq.Problem], int] = {
-    **{
-        long: 32,
-        short: 32,
-        coarse: 32,
-        bipolar: 16,
-        noisy: 32,
-        repeated: 16,
-        spread: 8,
-        even_clock: 24,
-    },
-    **{wide_spread: 6, pair: 8, qutrit: 8, coupler: 8, gap: 16, edges: 8, step: 12, runs: 12},
+    long: 32,
+    short: 32,
+    coarse: 32,
+    bipolar: 16,
+    noisy: 32,
+    repeated: 16,
+    spread: 8,
+    even_clock: 24,
+    wide_spread: 6,
+    pair: 8,
+    qutrit: 8,
+    coupler: 8,
+    gap: 16,
+    edges: 8,
+    step: 12,
+    runs: 12,
 }
 
 
@@ -197,8 +209,7 @@ def solve(problem: sfq.Problem, rng: int) -> tuple[float, float, float]:
     return error, verified, result.elapsed
 
 
-def mean(values: np.ndarray) -> float:
-    """Geometric."""
+def geometric_mean(values: np.ndarray) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
@@ -219,7 +230,7 @@ def main() -> None:
             random = np.random.default_rng([flags.seed, *name.encode()])
             figures[name] = [solve(kind(random), flags.rng) for _ in range(count)]
             errors, *others = np.divide(figures[name], before[name] if before else 1).T
-            cells = mean(errors), max(errors), *map(mean, others)
+            cells = geometric_mean(errors), max(errors), *map(geometric_mean, others)
             print_row(name, count, *(f"{cell:.3g}" for cell in cells))
     if flags.save:
         flags.save.write_text(json.dumps(figures), encoding="utf-8")

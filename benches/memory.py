@@ -11,13 +11,13 @@ T = TypeVar("T")
 
 
 def status(key: str) -> int:
-    return 1024 * int(
-        re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text(encoding="utf-8"))[0]
-    )
+    """A memory figure of this process, in bytes."""
+    text = Path("/proc/self/status").read_text(encoding="utf-8")
+    return 1024 * int(re.findall(rf"{key}:\s*(\d+)", text)[0])
 
 
 def growth(job: Callable[[], object]) -> int:
-    """Bytes, at the job's peak."""
+    """The bytes of resident memory that the job adds, at its peak."""
     Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")
     before = status("VmRSS")
     job()

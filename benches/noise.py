@@ -11,8 +11,13 @@ import sfqfast as sfq
 from common import begin, best_times, print_head, print_row
 from memory import growth, in_a_fresh_process
 
-LEVELS, T1, T2 = 6, 2000.0, 1500.0
-QUBIT, DRIVE = sfq.Transmon(4.7231, -0.305), sfq.Drive(0.032, 25.0)
+LEVELS = 6
+# The relaxation time, in ns.
+T1 = 2000.0
+# The coherence time, in ns.
+T2 = 1500.0
+QUBIT = sfq.Transmon(4.7231, -0.305)
+DRIVE = sfq.Drive(0.032, 25.0)
 
 
 def gates() -> sfq.GateSet:
@@ -21,8 +26,8 @@ def gates() -> sfq.GateSet:
     return sfq.gate_set(problem.replace(levels=LEVELS), ["X/2", "Y/2"], starts=1, rng=0)
 
 
-def stream_of(found: sfq.GateSet, count: int) -> sfq.Evaluation:
-    return found.play(np.random.default_rng(0).choice(list(found), count))
+def stream_of(gate_set: sfq.GateSet, count: int) -> sfq.Evaluation:
+    return gate_set.play(np.random.default_rng(0).choice(list(gate_set), count))
 
 
 def ours(stream: sfq.Evaluation) -> float:
@@ -42,10 +47,12 @@ def by_mesolve(stream: sfq.Evaluation) -> float:
 
 def by_propagators(stream: sfq.Evaluation) -> float:
     """The quick way in QuTiP: each slot's superoperator once, and then a product for each slot."""
-    one = stream.problem.replace(slots=1)
+    single_slot = stream.problem.replace(slots=1)
     options = {"max_step": DRIVE.pulse_width / 4, "atol": 1e-13, "rtol": 1e-12, "nsteps": 10**6}
     slots = [
-        qutip.propagator(one.evaluate([x]).to_qutip(), 1 / DRIVE.clock, jumps(), options=options)
+        qutip.propagator(
+            single_slot.evaluate([x]).to_qutip(), 1 / DRIVE.clock, jumps(), options=options
+        )
         for x in (0, 1)
     ]
     state = qutip.operator_to_vector(qutip.fock_dm(LEVELS, 0))
@@ -55,20 +62,22 @@ def by_propagators(stream: sfq.Evaluation) -> float:
 
 
 def scaling_row(count: int) -> tuple[int, float, int]:
-    found, streams = gates(), []
+    gate_set, streams = gates(), []
     # A first stream loads what is needed.
-    _ = stream_of(found, 100).total_error
+    _ = stream_of(gate_set, 100).total_error
     began = time.perf_counter()
-    grown = growth(lambda: streams.append(stream := stream_of(found, count)) or stream.total_error)
+    grown = growth(
+        lambda: streams.append(stream := stream_of(gate_set, count)) or stream.total_error
+    )
     return len(streams[0].sequence), time.perf_counter() - began, grown
 
 
 def main() -> None:
     begin("The ground state's population after a stream, six levels")
-    found = gates()
+    gate_set = gates()
     print_head("gates", "QuTiP's way", "sfqfast", "QuTiP", "ratio", "difference")
     for count, theirs in (4, by_mesolve), (4, by_propagators), (1000, by_propagators):
-        stream = stream_of(found, count)
+        stream = stream_of(gate_set, count)
         times = best_times([partial(ours, stream), partial(theirs, stream)], rounds=2)
         cells = [f"{1e3 * seconds:,.1f} ms" for seconds in times]
         difference = f"{abs(ours(stream) - theirs(stream)):.0e}"

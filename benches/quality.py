@@ -12,7 +12,11 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 import sfqfast as sfq
 from common import begin, print_head, print_row, random_problem
 
-CASES, BUDGETS, THREADS = 24, (0.01, 0.1, 1.0), 2
+# The number of random problems.
+CASES = 24
+# The time that each search gets, in seconds.
+BUDGETS = (0.01, 0.1, 1.0)
+THREADS = 2
 
 
 class Batched(PymooProblem):
@@ -58,10 +62,10 @@ def main() -> None:
         problem.gradient(np.zeros(problem.slots))
     for seconds in BUDGETS:
         for name in "default", "Algorithm 1, restarted", "pymoo GA":
-            found = [solve(name, problem, seconds) for problem in problems]
+            evaluations = [solve(name, problem, seconds) for problem in problems]
             columns = (
-                [one._record.verification.infidelity for one in found],
-                [one.objective for one in found],
+                [evaluation._record.verification.infidelity for evaluation in evaluations],
+                [evaluation.objective for evaluation in evaluations],
             )
             print_row(
                 f"{seconds:g} s", name, *(f"{f(c):.1e}" for c in columns for f in (np.median, max))

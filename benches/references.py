@@ -16,10 +16,10 @@ jax.config.update("jax_enable_x64", True)
 
 
 class Model(NamedTuple):
-    steps: np.ndarray
-    slopes: np.ndarray
-    """By symbol and line. A sequence is flat: by slot, and then by line."""
-    aim: np.ndarray
+    propagators: np.ndarray
+    derivatives: np.ndarray
+    """The derivative of each symbol's propagator by each line's amplitude."""
+    padded_target: np.ndarray
     """The target, with rows of zeros for the guard levels."""
     prices: np.ndarray
     """What each level's population in one slot adds to the objective."""
@@ -32,10 +32,12 @@ class Reference(NamedTuple):
 
 
 def model_of(problem: sfq.Problem) -> Model:
-    steps, slopes = propagators(problem._simulation.device)
+    matrices, derivatives = propagators(problem._simulation.device)
     weights = problem._simulation.device.spectrum.level_weights(problem.guard_weights)
-    aim = np.eye(len(weights), len(problem.target)) @ problem.target
-    return Model(steps, slopes, aim, weights * problem.leakage_weight / problem.slots)
+    padded_target = np.eye(len(weights), len(problem.target)) @ problem.target
+    return Model(
+        matrices, derivatives, padded_target, weights * problem.leakage_weight / problem.slots
+    )
 
 
 def _algorithm_one(
@@ -64,21 +66,23 @@ def _algorithm_one(
 
 
 def _numpy_forward(model: Model, bits: np.ndarray) -> tuple[float, np.ndarray]:
-    states = np.empty((len(bits) + 1, *model.aim.shape), complex)
-    states[0] = np.eye(*model.aim.shape)
+    states = np.empty((len(bits) + 1, *model.padded_target.shape), complex)
+    states[0] = np.eye(*model.padded_target.shape)
     for k, bit in enumerate(bits):
-        np.dot(model.steps[bit], states[k], out=states[k + 1])
+        np.dot(model.propagators[bit], states[k], out=states[k + 1])
     costs = (abs(states) ** 2).sum(axis=2) @ model.prices
-    return 1 - abs(np.vdot(model.aim, states[-1])) ** 2 / 4 + costs.sum() - costs[-1] / 2, states
+    infidelity = 1 - abs(np.vdot(model.padded_target, states[-1])) ** 2 / 4
+    return infidelity + costs.sum() - costs[-1] / 2, states
 
 
 def _numpy_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.ndarray:
     costates = 2 * model.prices[:, None] * states[1:]
-    costates[-1] = (costates[-1] - np.vdot(model.aim, states[-1]) * model.aim) / 2
-    inverses = model.steps.conj().swapaxes(1, 2)
+    overlap = np.vdot(model.padded_target, states[-1])
+    costates[-1] = (costates[-1] - overlap * model.padded_target) / 2
+    inverses = model.propagators.conj().swapaxes(1, 2)
     for k in range(len(bits) - 1, 0, -1):
         costates[k - 1] += inverses[bits[k]] @ costates[k]
-    return np.einsum("kne,kne->k", costates.conj(), model.slopes[bits, 0] @ states[:-1]).real
+    return np.einsum("kne,kne->k", costates.conj(), model.derivatives[bits, 0] @ states[:-1]).real
 
 
 @numba.njit(fastmath=True, inline="always")
@@ -99,27 +103,27 @@ def _symbol(bits: np.ndarray, slot: int, lines: int) -> int:
 
 @numba.njit(fastmath=True)
 def _numba_forward(model: Model, bits: np.ndarray) -> tuple[float, np.ndarray]:
-    (levels, size), lines = model.aim.shape, model.slopes.shape[1]
+    (levels, size), lines = model.padded_target.shape, model.derivatives.shape[1]
     states = np.empty((len(bits) // lines + 1, levels, size), np.complex128)
     states[0] = np.eye(levels, size)
     total = cost = 0.0
     for k in range(len(states) - 1):
-        _multiply(model.steps[_symbol(bits, k, lines)], states[k], states[k + 1])
+        _multiply(model.propagators[_symbol(bits, k, lines)], states[k], states[k + 1])
         cost = 0.0
         for first in range(0, size, 2):
             for level in range(size, levels):
                 a, b = states[k + 1, level, first], states[k + 1, level, first + 1]
                 cost += model.prices[level] * (a.real**2 + a.imag**2 + b.real**2 + b.imag**2)
         total += cost
-    overlap = (model.aim.conj() * states[-1]).sum() / size
+    overlap = (model.padded_target.conj() * states[-1]).sum() / size
     return 1 - abs(overlap) ** 2 + total - cost / 2, states
 
 
 @numba.njit(fastmath=True)
 def _numba_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.ndarray:
-    (levels, size), lines = model.aim.shape, model.slopes.shape[1]
-    inverses = np.ascontiguousarray(model.steps.conj().transpose(0, 2, 1))
-    costate = -2 * (model.aim.conj() * states[-1]).sum() * model.aim / size**2
+    (levels, size), lines = model.padded_target.shape, model.derivatives.shape[1]
+    inverses = np.ascontiguousarray(model.propagators.conj().transpose(0, 2, 1))
+    costate = -2 * (model.padded_target.conj() * states[-1]).sum() * model.padded_target / size**2
     costate -= model.prices.reshape(-1, 1) * states[-1]
     gradient, other = np.zeros(len(bits)), np.empty_like(costate)
     for k in range(len(states) - 2, -1, -1):
@@ -128,7 +132,7 @@ def _numba_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.nd
             for column in range(size):
                 costate[level, column] += 2 * model.prices[level] * states[k + 1, level, column]
         for line in range(lines):
-            _multiply(model.slopes[symbol, line], states[k], other)
+            _multiply(model.derivatives[symbol, line], states[k], other)
             total = 0.0
             for level in range(levels):
                 for column in range(size):
@@ -139,25 +143,30 @@ def _numba_backward(model: Model, bits: np.ndarray, states: np.ndarray) -> np.nd
     return gradient
 
 
-def _jax_objective(model: Model, nudges: jax.Array, bits: jax.Array) -> jax.Array:
+def _jax_objective(model: Model, perturbations: jax.Array, bits: jax.Array) -> jax.Array:
     def slot(state: jax.Array, inputs: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        bit, nudge = inputs
-        state = (model.steps[bit] + nudge * model.slopes[bit, 0]) @ state
+        bit, perturbation = inputs
+        state = (model.propagators[bit] + perturbation * model.derivatives[bit, 0]) @ state
         return state, (state.real**2 + state.imag**2).sum(axis=1) @ model.prices
 
-    state, costs = jax.lax.scan(slot, jnp.eye(*model.aim.shape, dtype=complex), (bits, nudges))
-    return 1 - abs(jnp.vdot(model.aim, state)) ** 2 / 4 + costs.sum() - costs[-1] / 2
+    state, costs = jax.lax.scan(
+        slot, jnp.eye(*model.padded_target.shape, dtype=complex), (bits, perturbations)
+    )
+    return 1 - abs(jnp.vdot(model.padded_target, state)) ** 2 / 4 + costs.sum() - costs[-1] / 2
 
 
 _jax_value = jax.jit(lambda model, bits: _jax_objective(model, jnp.zeros(len(bits)), bits))
-_jax_slope = jax.jit(
+_jax_gradient = jax.jit(
     lambda model, bits: jax.grad(_jax_objective, 1)(model, jnp.zeros(len(bits)), bits)
 )
 
 
 @cache
 def references(problem: sfq.Problem) -> dict[str, Reference]:
-    """They take flat sequences. Only Numba's serves a pair."""
+    """The references by library. Only Numba's serves a pair.
+
+    They take flat sequences, ordered by slot and then by line.
+    """
 
     def assemble(
         forward: Callable, backward: Callable, search: Callable, model: Model
@@ -175,7 +184,7 @@ def references(problem: sfq.Problem) -> dict[str, Reference]:
     on_device = jax.tree.map(jnp.asarray, model)
     by_jax = assemble(
         lambda model, bits: (float(_jax_value(model, bits)), None),
-        lambda model, bits, _: np.asarray(_jax_slope(model, bits)),
+        lambda model, bits, _: np.asarray(_jax_gradient(model, bits)),
         _algorithm_one,
         on_device,
     )
@@ -183,5 +192,5 @@ def references(problem: sfq.Problem) -> dict[str, Reference]:
         "NumPy": assemble(_numpy_forward, _numpy_backward, _algorithm_one, model),
         "Numba": by_numba,
         # Autodiff makes its own forward pass.
-        "JAX": by_jax._replace(gradient=lambda bits: np.asarray(_jax_slope(on_device, bits))),
+        "JAX": by_jax._replace(gradient=lambda bits: np.asarray(_jax_gradient(on_device, bits))),
     }

@@ -6,9 +6,9 @@ import sfqfast as sfq
 from common import begin, print_head, print_row
 from gates import tunable_coupler
 
-# Fei, Brady, Larson, Leyffer and Shen, arXiv:2204.05773: by duration, the least 1 - |Tr| / 4 in the
-# authors' logs under each of these rules.
+# The rules of Fei, Brady, Larson, Leyffer and Shen, arXiv:2204.05773.
 RULES = {"none": {}, "20 toggles": {"max_toggles": 20}, "runs of 0.5": {"min_dwell": 0.5}}
+# The minimum of 1 - |Tr| / 4 in the authors' logs, for each duration and under each of those rules.
 THEIRS = {10: (6.0e-4, 9.8e-4, 4.1e-3), 20: (4.6e-4, 7.4e-4, 8.2e-4)}
 
 
@@ -37,7 +37,7 @@ def print_gates() -> None:
     for name, problem in problems.items():
         results = [sfq.optimize(problem, rng=seed, progress=False) for seed in range(5)]
         plain = sfq.optimize(problem, method="trust-region", rng=0, progress=False)
-        errors = [one.verified_infidelity for one in results]
+        errors = [result.verified_infidelity for result in results]
         cells = f"{errors[0]:.1e}", f"{max(errors):.1e}", f"{results[0].elapsed:.1f} s"
         print_row(name, f"{problem.duration:g}", *cells, f"{plain.verified_infidelity:.1e}")
 

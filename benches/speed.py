@@ -43,16 +43,16 @@ def compare_paths() -> None:
 
 
 def compare(problem: sfq.Problem, task: str) -> list[tuple[str, float, dict[str, float]]]:
-    """By path: our seconds for one sequence, and each reference's over them."""
+    """Each SIMD path, our seconds for one sequence, and each reference's time over ours."""
     (many, few), paths = COUNTS[task], sfq.simd_paths()
     batch = random_bits(many if len(problem.shape) == 1 else few, *problem.shape)
     theirs = {name: getattr(other, task) for name, other in references(problem).items()}
     flat, answer = batch.reshape(len(batch), -1), np.ravel(ours(task, problem, batch[:1], paths[0]))
-    assert all(np.allclose(one(flat[0]), answer, atol=1e-11) for one in theirs.values())
-    shares = [flat if name == "Numba" else flat[:few] for name in theirs]
-    jobs = [partial(each, *job) for job in zip(theirs.values(), shares, strict=True)]
+    assert all(np.allclose(function(flat[0]), answer, atol=1e-11) for function in theirs.values())
+    batches = [flat if name == "Numba" else flat[:few] for name in theirs]
+    jobs = [partial(each, *job) for job in zip(theirs.values(), batches, strict=True)]
     jobs += [partial(ours, task, problem, batch, path) for path in paths]
-    times = best_times(jobs) / ([*map(len, shares)] + [len(batch)] * len(paths))
+    times = best_times(jobs) / ([*map(len, batches)] + [len(batch)] * len(paths))
     return [
         (path, time, dict(zip(theirs, times / time, strict=False)))
         for path, time in zip(paths, times[len(theirs) :], strict=True)

@@ -13,6 +13,7 @@ COSINE = sfq.Transmon(5.0, -0.25, model="cosine")
 NOISE = sfq.Noise(t1=8e4, t2=6e4, jitter=0.0007, missed=1e-4, pulse_error=2e-7)
 DRIVE = sfq.Drive(np.pi / 100, 40.0)
 PLAIN = {"method": "trust-region", "rng": 0}
+# The encodings and line endings in which an editor or a spreadsheet may save a text.
 SAVINGS = {
     "plain": lambda text: text.encode(),
     "bom": lambda text: codecs.BOM_UTF8 + text.encode(),
@@ -46,7 +47,8 @@ def random_qudit(random, levels):
 def random_problem(seed):
     """A small problem with a random combination of every feature but the spread."""
     random = np.random.default_rng(seed)
-    lines, clock = 1 + (seed % 3 == 0), random.uniform(10, 45)
+    lines = 2 if seed % 3 == 0 else 1
+    clock = random.uniform(10, 45)
 
     def qubit(frequency):
         if lines == 1 and random.random() < 0.5:
@@ -73,7 +75,8 @@ def random_problem(seed):
 
 def real_problem(seed):
     """`random_problem` with cosine transmons, other pulse shapes, noise and any frame."""
-    problem, random = random_problem(seed), np.random.default_rng(seed)
+    problem = random_problem(seed)
+    random = np.random.default_rng(seed)
 
     def qubit(old):
         if isinstance(old, sfq.Qudit):
@@ -91,7 +94,7 @@ def real_problem(seed):
         system = sfq.CoupledPair(qubit(system.a), qubit(system.b), system.coupling)
     return problem.replace(
         system=system if len(problem.shape) == 2 else qubit(system),
-        drive=[drive(one) for one in np.atleast_1d(problem.drive)],
+        drive=[drive(line) for line in np.atleast_1d(problem.drive)],
         frame="virtual_z" if seed % 4 < 2 else problem.frame,
         noise=NOISE,
     )

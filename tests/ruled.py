@@ -20,7 +20,7 @@ def played(problem, sequence):
 
 
 def violations(problem, sequence):
-    """In ns, as the arguments are."""
+    """The number of violations of the rules, judged in ns rather than in slots."""
     count = 0
     for line, column in zip(lines_of(problem), played(problem, sequence).T, strict=True):
         if isinstance(line, sfq.Drive):
@@ -44,7 +44,7 @@ def hermitian(random, size):
 
 
 def random_line(random, clock, longest):
-    """Its times are up to so many slots, and often whole ones."""
+    """A line whose rules' times are up to `longest` slots, and often whole slots."""
 
     def time():
         return random.choice([random.uniform(0, longest), random.integers(1, longest + 1)]) / clock
@@ -53,14 +53,16 @@ def random_line(random, clock, longest):
         width = random.choice([0, 0.004, 0.9 / clock])
         return sfq.Drive(0.3, clock, width, bipolar=random.random() < 0.3, min_gap=time())
     rules = {"rise_time": time(), "min_dwell": time(), "max_toggles": random.integers(0, 9)}
-    kept = {name: value for name, value in rules.items() if random.random() < 0.55}
-    return sfq.Switch(random.uniform(0.3, 1), clock, **kept)
+    chosen = {name: value for name, value in rules.items() if random.random() < 0.55}
+    return sfq.Switch(random.uniform(0.3, 1), clock, **chosen)
 
 
 def random_problem(seed, slots, longest, lines=None, repeats=None):
-    """Three or four states, under one or two lines of any kind."""
+    """A problem on three or four states, under one or two lines of any kind."""
     random = np.random.default_rng(seed)
-    size, clock, count = random.integers(3, 5), random.uniform(8, 20), lines or 1 + (seed % 3 == 0)
+    size = random.integers(3, 5)
+    clock = random.uniform(8, 20)
+    count = lines or (2 if seed % 3 == 0 else 1)
     drift = np.diag(np.arange(size) * 1.1) + 0.1 * hermitian(random, size)
     controls = [hermitian(random, size) for _ in range(count)]
     basis = random.choice(["dressed", "bare"])
@@ -83,8 +85,11 @@ def trigger(target="X/2", gap=0.72, **options):
 
 def spins(duration, **rules):
     """Fei et al.'s CNOT."""
-    drift, one = sum(np.kron(p, p) for p in (X, Y, Z)) / (2 * np.pi), np.eye(2)
-    system = sfq.Hamiltonian(drift, [np.kron(X, one), np.kron(Y, one)], range(4), basis="bare")
+    drift = sum(np.kron(p, p) for p in (X, Y, Z)) / (2 * np.pi)
+    identity = np.eye(2)
+    system = sfq.Hamiltonian(
+        drift, [np.kron(X, identity), np.kron(Y, identity)], range(4), basis="bare"
+    )
     return sfq.Problem(
         system, sfq.Switch(1 / (2 * np.pi), 20.0, **rules), "CNOT", duration=duration
     )
@@ -92,8 +97,9 @@ def spins(duration, **rules):
 
 def flux_pair(frame="free_z", **rules):
     """A step of flux brings |11> to |20>."""
-    lowering, one = np.diag(np.sqrt([1, 2]), 1), np.eye(3)
-    a, b = np.kron(lowering, one), np.kron(one, lowering)
+    lowering = np.diag(np.sqrt([1, 2]), 1)
+    identity = np.eye(3)
+    a, b = np.kron(lowering, identity), np.kron(identity, lowering)
     drift = sum(f * c.T @ c - 0.11 * c.T @ c.T @ c @ c for f, c in ((5.6, a), (4.9, b)))
     system = sfq.Hamiltonian(
         drift + 0.02 * (a.T @ b + b.T @ a), [a.T @ a], [0, 1, 3, 4], dims=(3, 3)

@@ -24,13 +24,13 @@ def simulate(twin, sequence, delays=None, jumps=()):
 
     def pulse(row):
         terms, kicks = [drift], 0 * drift
-        for x, drive, kick in zip(row, twin.drives, twin.kicks, strict=True):
+        for x, drive, control in zip(row, twin.drives, twin.control_hamiltonians, strict=True):
             if drive.pulse_width:
                 terms.append(
-                    [qutip.Qobj(x * kick), lambda t, w=drive.pulse_width: float(shape(t, w))]
+                    [qutip.Qobj(x * control), lambda t, w=drive.pulse_width: float(shape(t, w))]
                 )
             else:
-                kicks += qutip.Qobj(x * kick)
+                kicks += qutip.Qobj(x * control)
         ideal = lift((-1j * kicks).expm())
         if not width:
             return ideal
@@ -114,7 +114,7 @@ def test_the_total_error_on_a_cosine_against_the_master_equation():
 
 def checked_budget(result, t1, t2):
     twin, jumps = Twin(result.problem), []
-    for qubit, size in enumerate(twin.sizes):
+    for qubit, size in enumerate(twin.dims):
         dephasing = 2 / t2[qubit] - 1 / t1[qubit]
         lowering = np.triu(twin.charges[qubit], 1)
         for rate, jump in (1 / t1[qubit], lowering), (dephasing, qutip.num(size).full()):
@@ -125,7 +125,7 @@ def checked_budget(result, t1, t2):
     ideal = twin.in_frame(np.eye(size), result.z_angles).conj() @ result.problem.target
     overlap = np.einsum("ai,bj,abij", ideal.conj(), ideal, channel).real
     fidelity = (overlap + np.einsum("aaii", channel).real) / (size * (size + 1))
-    budget = result.error_budget(t1[: len(twin.sizes)], t2[: len(twin.sizes)])
+    budget = result.error_budget(t1[: len(twin.dims)], t2[: len(twin.dims)])
     # The twin has the model's levels, and the budget's coherent parts are verified on more.
     noise = budget.total - budget.coherent - budget.leakage
     assert result.average_infidelity + noise == pytest.approx(1 - fidelity, rel=0.005)

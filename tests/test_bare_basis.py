@@ -71,8 +71,8 @@ def test_figures_are_those_of_the_given_states(seed):
     assert few._record.verification.infidelity == pytest.approx(ours.infidelity)
     step = 1e-5 * np.random.default_rng(seed).normal(size=problem.shape)
     ends = [infidelity(problem, propagator(ours.sequence + sign * step)) for sign in (1, -1)]
-    slopes = problem.replace(leakage_weight=0).gradient(ours.sequence)
-    assert (slopes * step).sum() == pytest.approx(np.subtract(*ends) / 2, abs=1e-11)
+    gradient = problem.replace(leakage_weight=0).gradient(ours.sequence)
+    assert (gradient * step).sum() == pytest.approx(np.subtract(*ends) / 2, abs=1e-11)
 
 
 @pytest.mark.parametrize("time_steps", [None, 2000])

@@ -19,10 +19,10 @@ def table(path):
 
 def crossings(times, levels):
     """Where straight lines between the samples pass a half, on their way from 0."""
-    sizes = abs(levels)
-    before = np.flatnonzero((sizes[:-1] < 0.5) & (sizes[1:] >= 0.5))
-    shares = (0.5 - sizes[before]) / np.diff(sizes)[before]
-    return times[before] + shares * np.diff(times)[before], np.sign(levels[before + 1])
+    magnitudes = abs(levels)
+    before = np.flatnonzero((magnitudes[:-1] < 0.5) & (magnitudes[1:] >= 0.5))
+    fractions = (0.5 - magnitudes[before]) / np.diff(magnitudes)[before]
+    return times[before] + fractions * np.diff(times)[before], np.sign(levels[before + 1])
 
 
 @pytest.fixture(scope="module")

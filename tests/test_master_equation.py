@@ -19,8 +19,8 @@ KICKS = sfq.Drive(0.06, 21.3, 0)
 WEAK = sfq.Noise(t1=1e5, t2=8e4, jitter=3e-4)
 
 
-def log_uniform(random, least, most):
-    return float(np.exp(random.uniform(np.log(least), np.log(most))))
+def log_uniform(random, low, high):
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
 def in_qutip(drift, controls, lines, sequence, noise):
@@ -35,13 +35,13 @@ def in_qutip(drift, controls, lines, sequence, noise):
         pulses = [x * line.tip_angle / 2 * c for x, line, c, on in terms if x and not on]
         mean = 0
         for fired in itertools.product((0, 1), repeat=len(pulses)):
-            chance = np.prod([1 - noise.missed if one else noise.missed for one in fired])
+            probability = np.prod([1 - noise.missed if one else noise.missed for one in fired])
             kick = (
                 -1j * sum((f * p for f, p in zip(fired, pulses, strict=True)), 0 * drift)
             ).expm()
             for node, weight in zip(nodes, weights / weights.sum(), strict=True):
                 late = (-2j * np.pi * drift * noise.jitter * node).expm()
-                mean += chance * weight * qutip.to_super(late.dag() * kick * late)
+                mean += probability * weight * qutip.to_super(late.dag() * kick * late)
         jumps = [qutip.Qobj(jump, dims=drift.dims) for jump in noise.jumps]
         return (qutip.liouvillian(2 * np.pi * held, jumps) / lines[0].clock).expm() * mean
 
@@ -163,7 +163,7 @@ def test_first_order_is_kept_only_where_it_holds(gates):
     assert kept > 10
 
 
-def test_each_cause_keeps_its_own_share_beside_a_strong_one(gates):
+def test_each_cause_keeps_its_own_error_beside_a_strong_one(gates):
     problem, sequence = gates[0].problem, gates[0].sequence
     weak, strong, both = (
         problem.replace(noise=sfq.Noise(**noise)).evaluate(sequence).error_budget()

@@ -28,21 +28,22 @@ def in_engine_order(problem, matrix):
         pose("CZ", PAIR, [sfq.Drive(0.1, 40.0, 0), sfq.Drive(0.05, 40.0, bipolar=True)], levels=3),
     ],
 )
-def test_propagators_and_slopes_are_accurate(problem):
-    steps, slopes = propagators(device_of(problem))
+def test_propagators_and_derivatives_are_accurate(problem):
+    matrices, derivatives = propagators(device_of(problem))
     twin = Twin(problem)
     symbols = np.array(
         np.meshgrid(*(range(a, 2) for a in device_of(problem).lowest_amplitudes), indexing="ij")
     )
-    for step, slope, x in zip(steps, slopes, symbols.reshape(len(symbols), -1).T, strict=True):
+    amplitudes = symbols.reshape(len(symbols), -1).T
+    for propagator, derivative, x in zip(matrices, derivatives, amplitudes, strict=True):
 
         def exact(x, steps=250):
             return in_engine_order(problem, twin.slot(tuple(x), steps))
 
-        assert abs(step - exact(x, 1000)).max() < 1e-12
+        assert abs(propagator - exact(x, 1000)).max() < 1e-12
         for line, h in enumerate(0.01 * np.eye(len(x))):
             near, far = exact(x + h) - exact(x - h), exact(x + 2 * h) - exact(x - 2 * h)
-            assert abs(slope[line] - (8 * near - far) / 0.12).max() < 1e-9
+            assert abs(derivative[line] - (8 * near - far) / 0.12).max() < 1e-9
 
 
 def test_plain_time_stepping_is_second_order():

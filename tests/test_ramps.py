@@ -104,8 +104,8 @@ def test_derivatives_have_the_ramps(problem):
     direction = np.random.default_rng(0).normal(size=problem.shape)
     for point in sequence, 0.2 + 0.6 * sequence:
         up, down = (problem.relaxed(point + step * direction)[0] for step in (1e-5, -1e-5))
-        slope = np.vdot(problem.relaxed(point)[1], direction)
-        assert slope == pytest.approx((up - down) / 2e-5, rel=1e-5, abs=1e-8)
+        derivative = np.vdot(problem.relaxed(point)[1], direction)
+        assert derivative == pytest.approx((up - down) / 2e-5, rel=1e-5, abs=1e-8)
 
 
 def test_flips_have_the_ramps():

@@ -20,7 +20,7 @@ def shape(t, width):
 
 
 def drive_shape(t, drive):
-    """Any shape with unit area, from the docs' words."""
+    """The drive's pulse shape at times `t`, with unit area, as the docs define it."""
     if drive.shape == "spline":
         return shape(t, drive.pulse_width)
     if not isinstance(drive.shape, str):
@@ -48,7 +48,7 @@ def knots_of(drive):
 
 
 def cosine_operators(qubit, levels, offset_charge):
-    """On a grid of the phase, where the package uses charge states."""
+    """The energies and the charge operator, on a phase grid (the package uses charge states)."""
     charges = np.fft.fftfreq(96, 1 / 96) - qubit.offset_charge - offset_charge
     fourier = scipy.linalg.dft(96, scale="sqrtn")
     charge = fourier.conj().T @ np.diag(charges) @ fourier
@@ -96,30 +96,35 @@ class Twin:
             for q in qubits
         ]
         self.charges = [part[1] for part in parts]
-        self.sizes = [len(part[0]) for part in parts]
+        self.dims = [len(part[0]) for part in parts]
         self.drift = 2 * np.pi * sum(self.embed(i, part[0]) for i, part in enumerate(parts))
         charges = [self.embed(i, part[1]) for i, part in enumerate(parts)]
         if len(qubits) == 2:
             self.drift = self.drift + 2 * np.pi * system.coupling * charges[0] @ charges[1]
         scale = (1 + self.tip_angle) / 2
-        self.kicks = [scale * d.tip_angle * q for d, q in zip(self.drives, charges, strict=True)]
+        self.control_hamiltonians = [
+            scale * d.tip_angle * q for d, q in zip(self.drives, charges, strict=True)
+        ]
         values, vectors = np.linalg.eigh(self.drift)
-        named = scipy.optimize.linear_sum_assignment(abs(vectors) ** 2, maximize=True)[1]
-        self.eigenfrequencies, vectors = values[named], vectors[:, named]
+        order = scipy.optimize.linear_sum_assignment(abs(vectors) ** 2, maximize=True)[1]
+        self.eigenfrequencies, vectors = values[order], vectors[:, order]
         self.basis = vectors * np.exp(-1j * np.angle(np.diag(vectors)))
-        self.names = list(itertools.product(*map(range, self.sizes)))
-        self.essential = [i for i, name in enumerate(self.names) if max(name) < 2]
+        self.labels = list(itertools.product(*map(range, self.dims)))
+        self.essential = [i for i, label in enumerate(self.labels) if max(label) < 2]
         self.slot = functools.cache(self.slot)
 
     def embed(self, qubit, operator):
-        factors = [operator if i == qubit else np.eye(n) for i, n in enumerate(self.sizes)]
+        factors = [operator if i == qubit else np.eye(n) for i, n in enumerate(self.dims)]
         return functools.reduce(np.kron, factors)
 
     def slot(self, amplitudes, steps=24):
-        """In the dressed basis."""
-        lines = list(zip(amplitudes, self.drives, self.kicks, strict=True))
-        ideal = sum(x * kick for x, drive, kick in lines if not drive.pulse_width) + 0 * self.drift
-        step = scipy.linalg.expm(-1j * ideal)
+        """The propagator of one slot, in the dressed basis."""
+        lines = list(zip(amplitudes, self.drives, self.control_hamiltonians, strict=True))
+        kick = (
+            sum(x * control for x, drive, control in lines if not drive.pulse_width)
+            + 0 * self.drift
+        )
+        propagator = scipy.linalg.expm(-1j * kick)
         knots = sorted({knot for d in self.drives for knot in knots_of(d)})
         for start, end in itertools.pairwise(knots):
             h = (end - start) / steps
@@ -132,9 +137,11 @@ class Twin:
                 for t in (middles - h / 12**0.5, middles + h / 12**0.5)
             )
             for part in scipy.linalg.expm(-0.5j * h * (a + b) + h * h / 48**0.5 * (a @ b - b @ a)):
-                step = part @ step
-        step = scipy.linalg.expm(-1j * self.drift * (1 / self.problem.clock - knots[-1])) @ step
-        return self.basis.conj().T @ step @ self.basis
+                propagator = part @ propagator
+        propagator = (
+            scipy.linalg.expm(-1j * self.drift * (1 / self.problem.clock - knots[-1])) @ propagator
+        )
+        return self.basis.conj().T @ propagator @ self.basis
 
     def states(self, sequence):
         states = [np.eye(len(self.drift))[:, self.essential]]
@@ -144,8 +151,8 @@ class Twin:
 
     def in_frame(self, block, z_angles=()):
         """`block` is the lab frame's gate on the essential levels; angles before it come last."""
-        bits = np.array([self.names[i] for i in self.essential])
-        if len(z_angles) > len(self.sizes):
+        bits = np.array([self.labels[i] for i in self.essential])
+        if len(z_angles) > len(self.dims):
             z_angles, before = np.reshape(z_angles, (2, -1))
             block = block * np.exp(1j * bits @ before)
         if self.problem.frame == "rotating":
@@ -163,15 +170,15 @@ class Twin:
     def figures(self, sequence, z_angles=()):
         states = self.states(sequence)
         block, size = states[-1][self.essential], len(self.essential)
-        ladder = [0, 0, *self.problem.guard_weights, *[1] * max(self.sizes)]
-        weights = np.array([sum(ladder[n] for n in name) for name in self.names])
-        guarded = np.einsum("n,tne->t", weights, abs(states) ** 2)
-        leakage = (guarded[1:] + guarded[:-1]).mean() / 2
-        infidelity, kept = self.infidelity(block, z_angles), (abs(block) ** 2).sum()
+        level_weights = [0, 0, *self.problem.guard_weights, *[1] * max(self.dims)]
+        weights = np.array([sum(level_weights[n] for n in label) for label in self.labels])
+        guard_population = np.einsum("n,tne->t", weights, abs(states) ** 2)
+        leakage = (guard_population[1:] + guard_population[:-1]).mean() / 2
+        infidelity, retained = self.infidelity(block, z_angles), (abs(block) ** 2).sum()
         return {
             "infidelity": infidelity,
             "leakage": leakage,
             "objective": infidelity + self.problem.leakage_weight * leakage,
-            "average_infidelity": 1 - (kept + (1 - infidelity) * size**2) / (size * (size + 1)),
-            "final_leakage": 1 - kept / size,
+            "average_infidelity": 1 - (retained + (1 - infidelity) * size**2) / (size * (size + 1)),
+            "final_leakage": 1 - retained / size,
         }
