@@ -71,8 +71,8 @@ def test_figures_are_those_of_the_given_states(seed):
     assert few._record.verification.infidelity == pytest.approx(ours.infidelity)
     step = 1e-5 * np.random.default_rng(seed).normal(size=problem.shape)
     ends = [infidelity(problem, propagator(ours.sequence + sign * step)) for sign in (1, -1)]
-    slopes = problem.replace(leakage_weight=0).gradient(ours.sequence)
-    assert (slopes * step).sum() == pytest.approx(np.subtract(*ends) / 2, abs=1e-11)
+    gradient = problem.replace(leakage_weight=0).gradient(ours.sequence)
+    assert (gradient * step).sum() == pytest.approx(np.subtract(*ends) / 2, abs=1e-11)
 
 
 @pytest.mark.parametrize("time_steps", [None, 2000])
@@ -163,7 +163,7 @@ def test_the_basis_is_kept_and_tells_problems_apart(tmp_path):
     for problem, version in (bare, 4), (dressed, 2):
         for found in sfq.optimize(problem, **PLAIN), sfq.sweep(problem, [9], **PLAIN):
             found.save(path := tmp_path / "saved.json")
-            assert json.loads(path.read_text())["version"] == version
+            assert json.loads(path.read_text(encoding="utf-8"))["version"] == version
         assert sfq.load(path)[0].problem == problem
     first, again = (sfq.sweep(bare, [9], checkpoint=tmp_path / "log", **PLAIN) for _ in range(2))
     assert first[0].elapsed == again[0].elapsed

@@ -19,10 +19,10 @@ def table(path):
 
 def crossings(times, levels):
     """Where straight lines between the samples pass a half, on their way from 0."""
-    sizes = abs(levels)
-    before = np.flatnonzero((sizes[:-1] < 0.5) & (sizes[1:] >= 0.5))
-    shares = (0.5 - sizes[before]) / np.diff(sizes)[before]
-    return times[before] + shares * np.diff(times)[before], np.sign(levels[before + 1])
+    magnitudes = abs(levels)
+    before = np.flatnonzero((magnitudes[:-1] < 0.5) & (magnitudes[1:] >= 0.5))
+    fractions = (0.5 - magnitudes[before]) / np.diff(magnitudes)[before]
+    return times[before] + fractions * np.diff(times)[before], np.sign(levels[before + 1])
 
 
 @pytest.fixture(scope="module")
@@ -77,9 +77,14 @@ def test_the_formats_stay_as_they_are_and_are_not_read_as_sequences(stored, suff
     stored.export(
         path := tmp_path / "x.csv", suffix, sample_rate=20 if suffix == "samples" else None
     )
-    assert path.read_text() == (FIXTURES / f"generator-v1.{suffix}").read_text()
-    for text in path.read_text(), path.read_text().partition("\n")[2]:
-        path.write_text(text)
+    assert path.read_text(encoding="utf-8") == (FIXTURES / f"generator-v1.{suffix}").read_text(
+        encoding="utf-8"
+    )
+    for text in (
+        path.read_text(encoding="utf-8"),
+        path.read_text(encoding="utf-8").partition("\n")[2],
+    ):
+        path.write_text(text, encoding="utf-8")
         with pytest.raises(sfq.FileFormatError, match="waveform generator"):
             sfq.read_sequence(path)
 
