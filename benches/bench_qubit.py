@@ -31,7 +31,7 @@ class BenchQubit:
     t2: float
     harmonic: float = 0.0
     """The potential is -EJ (cos phi - harmonic cos 2 phi)."""
-    warm: float = 0.0
+    thermal_population: float = 0.0
     """The thermal population of level 1."""
     reads_one: tuple[float, float, float] = (0.0, 1.0, 1.0)
     """The probability of reading 1 from level 0, from level 1 and from any higher level."""
@@ -90,8 +90,10 @@ class BenchQubit:
             states = waits[gap] @ (pulse @ states if number else states)
         return states
 
-    def chance_of_one(self, sequence: np.ndarray) -> float:
-        start = np.diag(np.pad([1 - self.warm, self.warm], (0, LEVELS - 2))).ravel()
+    def probability_of_one(self, sequence: np.ndarray) -> float:
+        start = np.diag(
+            np.pad([1 - self.thermal_population, self.thermal_population], (0, LEVELS - 2))
+        ).ravel()
         populations = self.played(sequence, start)[:: LEVELS + 1].real
         return float(np.clip(populations @ np.pad(self.reads_one, (0, LEVELS - 3), "edge"), 0, 1))
 

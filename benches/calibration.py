@@ -27,7 +27,7 @@ def random_device(seed: int) -> tuple[BenchQubit, sfq.Problem, sfq.Problem]:
         t1=t1,
         t2=t1 * random.uniform(0.4, 1.6),
         harmonic=random.uniform(0, 0.025),
-        warm=random.uniform(0, 0.04),
+        thermal_population=random.uniform(0, 0.04),
         reads_one=tuple(random.uniform([0.002, 0.88, 0.9], [0.06, 0.99, 1])),
     )
 
@@ -65,7 +65,7 @@ def calibrate_and_design(seed: int) -> tuple[list[tuple[float, bool, bool]], flo
     sequences = sfq.experiments(nominal, rng=seed)
     best = design(true)
     best_error = true_error(best)
-    probabilities = [device.chance_of_one(sequence) for sequence in sequences]
+    probabilities = [device.probability_of_one(sequence) for sequence in sequences]
     rows = [(true_error(design(nominal.replace(spread=None))) / best_error, True, True)]
     for shots in TOTAL_SHOTS:
         counts = counts_of(probabilities, shots // len(sequences), seed)
@@ -88,7 +88,7 @@ def print_times() -> None:
         sequences = [
             sequence for seed in range(rounds) for sequence in sfq.experiments(nominal, rng=seed)
         ]
-        counts = counts_of([device.chance_of_one(sequence) for sequence in sequences], 1000, 0)
+        counts = counts_of([device.probability_of_one(sequence) for sequence in sequences], 1000, 0)
         jobs.append(partial(sfq.fit, nominal, sequences, counts, progress=False))
         experiment_counts.append(len(sequences))
     print_head("experiments", "a fit on two threads", "over the first")

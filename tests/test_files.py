@@ -14,7 +14,7 @@ import scqubits
 
 import sfqfast as sfq
 from cases import COSINE, PAIR, PLAIN, SAVINGS, pose, random_problem, real_problem
-from sfqfast._functions.options import settle
+from sfqfast._functions.options import settings_of
 from sfqfast._runner.job_keys import key_of, options_text
 from sfqfast._search.job import Job
 from sfqfast._search.records import bare_record
@@ -218,7 +218,7 @@ def test_each_new_feature_takes_version_2(tmp_path, change):
 def resumes_from_version_2(path, released, problem):
     """`released` is the problem as release 0.2 posed the call that now gives `problem`."""
     found = sfq.optimize(released, **PLAIN)
-    key, settings = key_of(Job(released._simulation)), settle(PLAIN)
+    key, settings = key_of(Job(released._simulation)), settings_of(PLAIN)
     digest = hashlib.sha256(options_text(settings, "") + key.text).hexdigest()
     header = {"format": "sfqfast-checkpoint", "version": 2, "job": digest, "seed": settings.seed}
     header["numbers"] = [[0, key.numbers.tolist()]]

@@ -25,9 +25,9 @@ def small(frame, qubit=QUBIT, drive=DRIVE, **options):
     return pose("X", qubit, drive, frame=frame, **({"slots": 250, "levels": 4} | options))
 
 
-def true_infidelity(stream, word):
+def true_infidelity(stream, circuit):
     """Up to a final Z, on the twin."""
-    product = reduce(lambda done, name: sfq.gate(name) @ done, word, np.eye(2))
+    product = reduce(lambda done, name: sfq.gate(name) @ done, circuit, np.eye(2))
     block = Twin(stream.problem).states(stream.sequence)[-1][:2]
     return 1 - abs(np.diag(block @ product.conj().T)).sum() ** 2 / 4
 
@@ -53,9 +53,9 @@ def virtual():
 @pytest.mark.parametrize("frame", ["lab", "rotating", "free_z", "virtual_z"])
 def test_gates_of_any_frame_compose(frame):
     gates = sfq.gate_set(small(frame, slots=400), NAMES, **QUICK)
-    word = np.random.default_rng(1).choice(NAMES, 20)
-    stream = gates.play(word)
-    assert stream.infidelity == pytest.approx(true_infidelity(stream, word), abs=1e-8)
+    circuit = np.random.default_rng(1).choice(NAMES, 20)
+    stream = gates.play(circuit)
+    assert stream.infidelity == pytest.approx(true_infidelity(stream, circuit), abs=1e-8)
     assert stream.infidelity < 1e-3
     if frame == "lab":
         assert len(stream.sequence) == 20 * 400
@@ -65,34 +65,34 @@ def test_repeats_bipolar_drives_and_spreads_compose():
     drive, spread = sfq.Drive(0.06, 25.0, bipolar=True), sfq.Spread(tip_angle=1e-3)
     problem = small("virtual_z", drive=drive, slots=90, repeats=2, spread=spread)
     gates = sfq.gate_set(problem, ["X/2", "S"], **QUICK)
-    stream = gates.play(word := ["X/2", "S", "X/2"])
+    stream = gates.play(circuit := ["X/2", "S", "X/2"])
     assert stream.problem.spread == spread
     assert (stream.sequence < 0).sum() == 4 * (gates["X/2"].sequence < 0).sum() > 0
-    assert true_infidelity(stream, word) < 1e-3
+    assert true_infidelity(stream, circuit) < 1e-3
 
 
 def test_leftover_phases_do_not_pile_up():
     """With 24 phases to choose from, each wait is out by up to 0.13 radians."""
     problem = small("virtual_z", sfq.Transmon(25 * 5 / 24, -0.305))
     gates = sfq.gate_set(problem, ["X", "rz(0.1)"], **QUICK)
-    stream = gates.play(word := ["X", "rz(0.1)"] * 10)
-    assert true_infidelity(stream, word) < 1e-3
+    stream = gates.play(circuit := ["X", "rz(0.1)"] * 10)
+    assert true_infidelity(stream, circuit) < 1e-3
 
 
 def test_z_gates_of_a_free_frame_are_only_waits(virtual):
     assert virtual["T"].sequence.tolist() == [0]
     assert virtual["T"].success
-    for word in [], ["T", "T"]:
-        stream = virtual.play(word)
+    for circuit in [], ["T", "T"]:
+        stream = virtual.play(circuit)
         assert stream.sequence.tolist() == [0]
         assert stream.infidelity < 1e-12
 
 
 def test_noise_shortens_the_waits_and_is_in_the_figure(virtual):
-    word = ["X/2", "T", "Y/2"] * 4
+    circuit = ["X/2", "T", "Y/2"] * 4
     noisy = with_changes(virtual, noise=sfq.Noise(t1=2e4, t2=2e4))
-    stream = noisy.play(word)
-    assert stream.duration < virtual.play(word).duration
+    stream = noisy.play(circuit)
+    assert stream.duration < virtual.play(circuit).duration
     assert stream.total_error > 0.5 * stream.duration / 2e4
 
 
@@ -100,8 +100,8 @@ def test_a_commensurate_clock_says_what_it_lacks():
     on_4_f01 = sfq.Transmon(6.25, -0.305)
     gates = sfq.gate_set(small("free_z", on_4_f01), ["X/2"], **QUICK)
     with pytest.warns(sfq.SfqWarning, match="lacks the phase that 'X/2' needs"):
-        stream = gates.play(word := ["rz(0.4)", "X/2"])
-    assert stream.infidelity == pytest.approx(true_infidelity(stream, word), abs=1e-8)
+        stream = gates.play(circuit := ["rz(0.4)", "X/2"])
+    assert stream.infidelity == pytest.approx(true_infidelity(stream, circuit), abs=1e-8)
     assert stream.infidelity > 1e-2
 
 
@@ -110,8 +110,8 @@ def test_a_z_turn_that_the_clock_lacks_is_played_with_pulses():
     gates = sfq.gate_set(problem, ["X/2", "rz(0.4)", "S"], **QUICK)
     assert gates["rz(0.4)"].sequence.any()
     assert gates["S"].sequence.tolist() == [0]
-    word = ["rz(0.4)", "X/2", "S", "rz(0.4)", "X/2"]
-    assert true_infidelity(gates.play(word), word) < 1e-4
+    circuit = ["rz(0.4)", "X/2", "S", "rz(0.4)", "X/2"]
+    assert true_infidelity(gates.play(circuit), circuit) < 1e-4
 
 
 def on_a_clock(ratio, frame):
@@ -184,11 +184,12 @@ def test_the_error_per_clifford_is_that_of_random_streams(ratio):
     drive = sfq.Drive(0.05, ratio * QUBIT.frequency)
     problem = small("virtual_z", drive=drive, slots=int(32 * ratio), levels=6, noise=noise)
     gates = sfq.GateSet({"X/2": sfq.optimize(problem.replace(target="X/2"), **QUICK)})
-    words = clifford_cost(gates._record).words
+    circuits = clifford_cost(gates._record).circuits
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the clock lacks")
         streams = [
-            [name for n in row for name in words[n]] for row in random.integers(24, size=(24, 40))
+            [name for n in row for name in circuits[n]]
+            for row in random.integers(24, size=(24, 40))
         ]
         played = np.mean([gates.play(stream).total_error for stream in streams])
         assert gates.error_per_clifford() == pytest.approx(-np.log(1 - 2 * played) / 80, rel=0.25)
@@ -204,9 +205,9 @@ def test_waits_leave_the_error_that_they_state(seed):
     targets = [*unitary_group.rvs(2, size=3, random_state=seed), sfq.gate("X"), sfq.gate("T")]
     steps = [IdealGate(target, *random.uniform(-3, 3, 2)) for target in targets]
     steps.append(IdealGate.of_z(sfq.rz(0.7)))
-    word = random.integers(len(steps), size=30).tolist()
-    [joined], made, wanted = join(simulation, steps, [word]), np.eye(2), np.eye(2)
-    for step, wait in zip((steps[number] for number in word), joined.waits, strict=True):
+    circuit = random.integers(len(steps), size=30).tolist()
+    [joined], made, wanted = join(simulation, steps, [circuit]), np.eye(2), np.eye(2)
+    for step, wait in zip((steps[number] for number in circuit), joined.waits, strict=True):
         wanted = step.target @ wanted
         if step.has_slots:
             drifted = sfq.rz(-2 * np.pi * QUBIT.frequency * wait / drive.clock)
@@ -269,7 +270,7 @@ def test_saving_and_pickling(virtual, tmp_path):
 
 def test_a_stored_gate_set_still_plays():
     gates = sfq.load(FIXTURES / "gate-set-v2.json")
-    assert true_infidelity(gates.play(word := ["X/2", "T", "X/2"]), word) < 1e-3
+    assert true_infidelity(gates.play(circuit := ["X/2", "T", "X/2"]), circuit) < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import sfqfast as sfq
 from cases import NOISE, PAIR, PLAIN, QUBIT, pose, random_problem, random_sequence
 from sfqfast import _core
 from sfqfast._analysis.floor import floors, lowest_floor
-from sfqfast._analysis.reach import needed_share
-from sfqfast._model.jumps import loss
+from sfqfast._analysis.reach import needed_fraction
+from sfqfast._model.jumps import jump_infidelity
 
 DRIVE = sfq.Drive(0.05, 23.7)
 FIGURES = ("infidelity", "leakage", "objective", "average_infidelity", "final_leakage")
@@ -60,9 +60,9 @@ def test_sums_along_a_gate_are_those_of_its_trajectory(seed):
     assert last == pytest.approx(states[-1])
     for ours, weights in zip(sums, (throughout, at_symbol), strict=True):
         inside = states.conj().swapaxes(1, 2) @ operator[: simulation.states] @ states
-        assert ours.inside == pytest.approx(np.tensordot(weights, inside, 1))
-        cost = ours.moved / size - ours.kept / (size * (size + 1))
-        assert cost == pytest.approx(weights @ loss(states, operator))
+        assert ours.matrix_elements == pytest.approx(np.tensordot(weights, inside, 1))
+        cost = ours.squared_norm / size - ours.fidelity_term / (size * (size + 1))
+        assert cost == pytest.approx(weights @ jump_infidelity(states, operator))
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 60])
@@ -87,7 +87,7 @@ def test_the_lowest_floor_is_that_of_every_length(ratio, frame):
     drive = sfq.Drive(0.04, ratio * QUBIT.frequency)
     simulation = pose("X/2", drive=drive, slots=300, frame=frame, noise=NOISE)._simulation
     lengths = np.arange(1, 301)
-    every = floors(simulation, lengths[needed_share(simulation, lengths) <= 1])
+    every = floors(simulation, lengths[needed_fraction(simulation, lengths) <= 1])
     assert every.min() <= lowest_floor(simulation)[0] < 1.02 * every.min()
 
 

@@ -27,7 +27,7 @@ from sfqfast import _core
 from sfqfast._cli.main import main
 from sfqfast._formats import disk
 from sfqfast._formats.checkpoint import CheckpointFile
-from sfqfast._functions.options import settle
+from sfqfast._functions.options import settings_of
 from sfqfast._runner import job_keys, old_checkpoints, remote
 from sfqfast._search.job import Job
 from sfqfast._simulation.goal import ZAngles
@@ -227,7 +227,7 @@ def test_a_version_1_checkpoint_knows_a_scqubits_qubit_by_its_own_signs():
     qubit = scqubits.Transmon(EJ=15, EC=0.25, ng=0.2, ncut=30)
     energies, vectors = qubit.eigensys(evals_count=20)
     as_released = sfq.Qudit(energies, qubit.matrixelement_table("n_operator", vectors, 20))
-    options = settle(PLAIN)
+    options = settings_of(PLAIN)
     text = old_checkpoints._exact_text(Job(pose(system=as_released)._simulation))
     job = hashlib.sha256(job_keys.options_text(options, "") + text).hexdigest()
     header = {"format": "sfqfast-checkpoint", "version": 1, "job": job, "seed": options.seed}
@@ -257,7 +257,7 @@ def test_a_cluster_without_workers_is_mentioned(monkeypatch):
         return SimpleNamespace(done=lambda: bool(asked), result=lambda: function(chunk))
 
     asked = []
-    monkeypatch.setattr(remote, "_PATIENT_SECONDS", 0)
+    monkeypatch.setattr(remote, "_WORKER_CHECK_SECONDS", 0)
     cluster = SimpleNamespace(submit=submit, nthreads=lambda: asked.append(1) or {})
     with pytest.warns(sfq.SfqWarning, match="no workers"):
         assert len(sfq.sweep(pose(), [8], executor=cluster, **PLAIN)) == 1

@@ -18,8 +18,7 @@ from ._formats.program import Program
 from ._functions.calibration import experiments, fit
 from ._functions.chip import chip
 from ._functions.gate_sets import gate_set
-from ._functions.knapsack import knapsack
-from ._functions.searches import compact, design, optimize, optimize_many, shortest, sweep
+from ._functions.searches import compact, design, knapsack, optimize, optimize_many, shortest, sweep
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
 from ._model.hamiltonian import Hamiltonian

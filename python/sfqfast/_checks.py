@@ -151,11 +151,11 @@ def in_other_units(value: float) -> str:
     return f"if that is in {unit}, give {value / scale:g}"
 
 
-def gigahertz(name: str, value: object, *, usual: float, most: float) -> float:
+def gigahertz(name: str, value: object, *, usual: float, maximum: float) -> float:
     """A positive frequency: refused above `maximum`, and warned of above `usual`."""
     number = positive(name, value)
-    if number > most:
-        raise expected(name, f"GHz, at most {most:g}", value, in_other_units(number))
+    if number > maximum:
+        raise expected(name, f"GHz, at most {maximum:g}", value, in_other_units(number))
     if number > usual:
         warn(
             f"{name}: {number:g} GHz is improbably high; "

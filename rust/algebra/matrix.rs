@@ -297,7 +297,7 @@ impl Matrix {
 
     /// Multiplies row `j` by `exp(i frequencies[j] time)`. Rows beyond the frequencies are
     /// unchanged.
-    pub fn turn_rows(&mut self, frequencies: &[f64], time: f64) {
+    pub fn rotate_row_phases(&mut self, frequencies: &[f64], time: f64) {
         let phase_factor =
             |&frequency: &f64| if frequency == 0.0 { C64::ONE } else { C64::cis(frequency * time) };
         self.scale_rows(frequencies.iter().map(phase_factor));

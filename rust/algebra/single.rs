@@ -13,7 +13,7 @@ const MIN_MAGNITUDE: f64 = 1e-15;
 
 /// `value` in single precision, or zero if it is tiny.
 #[inline(always)]
-pub fn narrowed(value: f64) -> f32 {
+pub fn to_single(value: f64) -> f32 {
     if value.abs() < MIN_MAGNITUDE { 0.0 } else { value as f32 }
 }
 

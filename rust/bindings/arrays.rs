@@ -106,6 +106,6 @@ impl PySegments {
     pub fn into_segments(self, lines: &Lines, sequence: &[i8]) -> PyResult<Segments> {
         let lengths: Vec<_> =
             self.slots.iter().map(|slots| slots.saturating_mul(lines.count())).collect();
-        Segments::new(&lengths, self.order, sequence.len()).ok_or_else(|| refused("pieces"))
+        Segments::new(&lengths, self.order, sequence.len()).ok_or_else(|| refused("segments"))
     }
 }

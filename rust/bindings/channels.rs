@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use super::arrays::{self, PySegments, refused};
 use super::signals::interruptible;
 use algebra::real::Real;
-use engine::{Branches, Channels, Lines, split_at_pulses};
+use engine::{Channels, Lines, PrefixTree, split_at_pulses};
 
 fn real_matrix(array: ArrayView2<f64>) -> Real {
     Real::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
@@ -37,8 +37,8 @@ pub struct PyChannels(Channels);
 #[pymethods]
 impl PyChannels {
     #[new]
-    fn new(lowest: Vec<i8>, steps: PyReadonlyArray3<f64>) -> PyResult<Self> {
-        channels(Lines { lowest }, steps.as_array()).map(Self)
+    fn new(lowest: Vec<i8>, matrices: PyReadonlyArray3<f64>) -> PyResult<Self> {
+        channels(Lines { lowest }, matrices.as_array()).map(Self)
     }
 
     /// The state after a sequence that is made of these segments.
@@ -57,16 +57,16 @@ impl PyChannels {
     }
 
     /// The state after slots that are given by the indices of their channels.
-    fn play_steps<'py>(
+    fn play_indices<'py>(
         &self,
-        steps: Vec<usize>,
+        indices: Vec<usize>,
         start: PyReadonlyArray2<'py, f64>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         let (py, start) = (start.py(), real_matrix(start.as_array()));
-        if start.rows != self.0.size() || steps.iter().any(|&index| index >= self.0.count()) {
-            return Err(refused("steps or start"));
+        if start.rows != self.0.size() || indices.iter().any(|&index| index >= self.0.count()) {
+            return Err(refused("indices or start"));
         }
-        final_state(py, |stop| self.0.play_indices(&steps, &start, stop))
+        final_state(py, |stop| self.0.play_indices(&indices, &start, stop))
     }
 }
 
@@ -74,7 +74,7 @@ impl PyChannels {
 #[pyclass(frozen, module = "sfqfast._core")]
 pub struct Sequences {
     lines: Lines,
-    tree: Branches,
+    tree: PrefixTree,
 }
 
 #[pymethods]
@@ -86,27 +86,27 @@ impl Sequences {
         let split =
             |array| Some(split_at_pulses(&lines, &arrays::amplitudes(&lines, array)?).collect());
         let sequences: Option<Vec<_>> = sequences.iter().map(split).collect();
-        let tree = Branches::new(&sequences.ok_or_else(|| refused("sequences"))?);
+        let tree = PrefixTree::new(&sequences.ok_or_else(|| refused("sequences"))?);
         Ok(Self { lines, tree })
     }
 
     /// The final state by device and by sequence, from each device's channels and initial state.
     fn play<'py>(
         &self,
-        steps: PyReadonlyArray4<'py, f64>,
+        matrices: PyReadonlyArray4<'py, f64>,
         starts: PyReadonlyArray2<f64>,
         workers: usize,
     ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-        let (py, steps, starts) = (steps.py(), steps.as_array(), starts.as_array());
+        let (py, matrices, starts) = (matrices.py(), matrices.as_array(), starts.as_array());
         let (device_count, size) = starts.dim();
-        if (steps.dim().0, steps.dim().2) != (device_count, size) {
+        if (matrices.dim().0, matrices.dim().2) != (device_count, size) {
             return Err(refused("starts"));
         }
         let device = |(index, matrices)| {
             let start = Real::from_fn(size, 1, |i, _| starts[(index, i)]);
             Ok((channels(self.lines.clone(), matrices)?, start))
         };
-        let devices = steps.outer_iter().enumerate().map(device).collect::<PyResult<_>>()?;
+        let devices = matrices.outer_iter().enumerate().map(device).collect::<PyResult<_>>()?;
         let states =
             interruptible(py, |poll| run::final_states(devices, &self.tree, workers, poll))?;
         let entries = states.iter().flatten().flat_map(Real::entries);

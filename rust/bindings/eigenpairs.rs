@@ -14,14 +14,14 @@ type Eigenpairs<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
 pub fn lowest_eigenpairs(
     py: Python,
     diagonal: Vec<f64>,
-    beside: Vec<f64>,
+    off_diagonal: Vec<f64>,
     count: usize,
 ) -> PyResult<Eigenpairs> {
-    if diagonal.len() != beside.len() + 1 || count > diagonal.len() {
-        return Err(refused("beside or count"));
+    if diagonal.len() != off_diagonal.len() + 1 || count > diagonal.len() {
+        return Err(refused("off_diagonal or count"));
     }
     let (values, vectors): (Vec<_>, Vec<_>) =
-        py.detach(|| eigenpairs(&diagonal, &beside)).into_iter().take(count).unzip();
+        py.detach(|| eigenpairs(&diagonal, &off_diagonal)).into_iter().take(count).unzip();
     let rows = PyArray1::from_vec(py, vectors.concat()).reshape([count, diagonal.len()])?;
     Ok((PyArray1::from_vec(py, values), rows))
 }

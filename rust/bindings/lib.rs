@@ -32,7 +32,8 @@ fn set_simd(path: &str) -> PyResult<()> {
     simd::choose(path).then_some(()).ok_or_else(|| PyValueError::new_err("no such path"))
 }
 
-#[pymodule]
+// The package has not been tested without the GIL, so free-threaded Python turns it back on.
+#[pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use super::channels::{PyChannels, Sequences};

@@ -26,7 +26,7 @@ impl PyRamps {
         terms: Vec<(usize, Vec<f64>)>,
         intervals: Vec<(f64, Vec<Vec<f64>>)>,
     ) -> PyResult<Self> {
-        let generators = SlotHamiltonian {
+        let hamiltonian = SlotHamiltonian {
             entry: arrays::matrix(entry.as_array()),
             exit: arrays::matrix(exit.as_array()),
             phases,
@@ -37,16 +37,16 @@ impl PyRamps {
                 .map(|(length, signals)| Interval { length, signals })
                 .collect(),
         };
-        Ramps::new(generators).map(|ramps| Self(Arc::new(ramps))).map_err(PyValueError::new_err)
+        Ramps::new(hamiltonian).map(|ramps| Self(Arc::new(ramps))).map_err(PyValueError::new_err)
     }
 
     /// The propagator of a slot with these coefficients, one for each term.
-    fn step<'py>(&self, py: Python<'py>, letter: Vec<f64>) -> PyResult<Complexes<'py>> {
-        if letter.len() != self.0.generators.terms.len() {
-            return Err(refused("letter"));
+    fn propagator<'py>(&self, py: Python<'py>, coefficients: Vec<f64>) -> PyResult<Complexes<'py>> {
+        if coefficients.len() != self.0.hamiltonian.terms.len() {
+            return Err(refused("coefficients"));
         }
         let mut padded = Coefficients::default();
-        padded[..letter.len()].copy_from_slice(&letter);
+        padded[..coefficients.len()].copy_from_slice(&coefficients);
         to_numpy(py, &py.detach(|| self.0.slot(padded, true)).propagator)
     }
 }

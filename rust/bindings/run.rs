@@ -12,21 +12,21 @@ use super::signals::Signals;
 use engine::{Figures, Lines, MAX_LINES};
 use run::{Finished, Job, Listener, Options};
 use search::HistoryRow;
-use search::program::{Lengths, Limits};
+use search::program::{LengthTerms, Limits};
 use search::trust_region::{Knapsack, TrustRegion};
 
 /// The attributes of Python's `Settings`.
 #[derive(FromPyObject)]
 pub struct Settings {
-    refine: bool,
+    uses_default_method: bool,
     starts: usize,
-    fill_time: bool,
-    plain_starts: usize,
+    restarts_until_max_time: bool,
+    trust_region_runs: usize,
     seed: u64,
     initial_radius: Option<usize>,
     acceptance_ratio: f64,
     target_infidelity: Option<f64>,
-    gives_up: bool,
+    abandons_hopeless_starts: bool,
     is_survey: bool,
     max_time: Option<f64>,
 }
@@ -36,16 +36,16 @@ impl From<Settings> for Options {
         Self {
             trust_region: TrustRegion {
                 radius: settings.initial_radius,
-                acceptance: settings.acceptance_ratio,
+                acceptance_ratio: settings.acceptance_ratio,
                 max_iterations: usize::MAX,
             },
-            refine: settings.refine,
+            uses_default_method: settings.uses_default_method,
             starts: settings.starts.max(1),
-            fill_time: settings.fill_time,
-            plain_starts: settings.plain_starts,
+            restarts_until_max_time: settings.restarts_until_max_time,
+            trust_region_runs: settings.trust_region_runs,
             seed: settings.seed,
             target_infidelity: settings.target_infidelity,
-            gives_up: settings.gives_up,
+            abandons_hopeless_starts: settings.abandons_hopeless_starts,
             is_survey: settings.is_survey,
             max_time: settings
                 .max_time
@@ -66,7 +66,7 @@ struct SearchLog<'py> {
     starts: Bound<'py, PyArray2<f64>>,
     ending: &'static str,
     elapsed: f64,
-    expected: Option<f64>,
+    predicted_objective: Option<f64>,
 }
 
 /// A finished job as Python takes it: the job's index, the best sequence, its figures, and the log.
@@ -87,7 +87,7 @@ fn to_python(
         starts,
         ending,
         elapsed: elapsed.as_secs_f64(),
-        expected: best.expected,
+        predicted_objective: best.expected,
     };
     (job, best.sequence.into_pyarray(py), scoring::figures(report), log)
 }
@@ -178,11 +178,12 @@ pub fn programs(
         max_slots: exact.slots,
         rule: exact.rules.0[0],
     };
-    let lengths = Lengths { price: price_per_slot, frame_frequencies, floor };
+    let length_terms = LengthTerms { price: price_per_slot, frame_frequencies, floor };
     let signals = Signals::default();
     let poll = || signals.poll() || signals.attempt(|py| deliver.call1(py, ((),)).map(drop));
-    let programs =
-        py.detach(|| run::programs(engines, &limits, &lengths, &settings.into(), workers, &poll));
+    let programs = py.detach(|| {
+        run::programs(engines, &limits, &length_terms, &settings.into(), workers, &poll)
+    });
     let parts = programs
         .into_iter()
         .map(|program| (program.head, program.body, program.count, program.tail));

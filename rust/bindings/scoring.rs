@@ -76,7 +76,7 @@ impl PyAlphabet {
         alphabet.ramps = ramps.map(|ramps| ramps.0.clone());
         alphabet.switch_eigensystems = switch_eigensystems.into_iter().map(eigensystem).collect();
         Ok(Self(if has_small_tables {
-            EnsembleSample::brief(alphabet)
+            EnsembleSample::with_small_tables(alphabet)
         } else {
             EnsembleSample::new(alphabet)
         }))
@@ -122,7 +122,7 @@ impl PyAlphabet {
             operator.columns == alphabet.levels && operator.rows >= alphabet.levels
         };
         if !(1..=alphabet.levels).contains(&columns) || !operators.iter().all(fits) {
-            return Err(refused("columns or probes"));
+            return Err(refused("columns or operators"));
         }
         let (sums, final_states) = interruptible(py, |poll| {
             let stop = run::throttled(poll);

@@ -32,12 +32,12 @@ impl PyClock {
     fn join(
         &self,
         py: Python,
-        steps: Vec<PyIdealGate>,
-        words: Vec<Vec<usize>>,
+        gates: Vec<PyIdealGate>,
+        circuits: Vec<Vec<usize>>,
     ) -> PyResult<Vec<JoinedCircuit>> {
         let gate = |&index: &usize| {
             let &PyIdealGate { quaternion: [w, x, y, z], before, after, has_slots } =
-                steps.get(index)?;
+                gates.get(index)?;
             Some(IdealGate { target: Rotation(w, [x, y, z]), before, after, has_slots })
         };
         let joined = py.detach(|| {
@@ -48,8 +48,8 @@ impl PyClock {
                     waits.iter().map(|wait| (wait.slots, wait.needed)).unzip();
                 Some((slots, needed_angles, residual_error))
             };
-            words.iter().map(join).collect::<Option<_>>()
+            circuits.iter().map(join).collect::<Option<_>>()
         });
-        joined.ok_or_else(|| refused("words"))
+        joined.ok_or_else(|| refused("circuits"))
     }
 }

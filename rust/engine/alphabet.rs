@@ -47,11 +47,15 @@ impl Alphabet {
         if propagators.len() != lines.symbols()
             || derivatives.len() != propagators.len() * lines.count()
         {
-            return Err("steps: expected one for each symbol, with a slope for each line".into());
+            return Err(
+                "propagators: expected one for each symbol, with a derivative for each line".into(),
+            );
         }
         let is_square = |matrix: &Matrix| (matrix.rows, matrix.columns) == (levels, levels);
         if levels < 2 || !propagators.iter().chain(&derivatives).all(is_square) {
-            return Err("steps: expected square matrices with a row for each guard weight".into());
+            return Err(
+                "propagators: expected square matrices with a row for each guard weight".into()
+            );
         }
         let mut guard = vec![ZERO; height(levels)];
         for (parts, &weight) in reals_mut(&mut guard).chunks_mut(2).zip(guard_weights) {
@@ -113,7 +117,7 @@ impl Alphabet {
     }
 
     /// `x† W x`: the operator whose expectation in a state is the guard population after `x` acts.
-    pub fn leak_form(&self, x: &Matrix) -> Matrix {
+    pub fn leakage_operator(&self, x: &Matrix) -> Matrix {
         let mut weighted = Matrix::zeros(x.rows, x.columns);
         self.add_guard_weighted(&mut weighted.packs, 1.0, &x.packs);
         &x.adjoint() * &weighted

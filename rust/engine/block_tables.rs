@@ -62,14 +62,14 @@ impl BlockTable {
         let single_slots: Vec<_> = alphabet
             .propagators
             .iter()
-            .map(|propagator| (propagator.clone(), alphabet.leak_form(propagator)))
+            .map(|propagator| (propagator.clone(), alphabet.leakage_operator(propagator)))
             .collect();
         let mut blocks = single_slots.clone();
         for _ in 1..block_slots {
             let longer = alphabet.propagators.iter().flat_map(|propagator| {
                 blocks.iter().map(move |(product, leakage)| {
                     let product = propagator * product;
-                    let leakage = alphabet.leak_form(&product).plus(1.0, leakage);
+                    let leakage = alphabet.leakage_operator(&product).plus(1.0, leakage);
                     (product, leakage)
                 })
             });
@@ -227,7 +227,7 @@ impl GradientTable {
                     let far =
                         if forward { propagator * near } else { &propagator.adjoint() * near };
                     let (to_start, to_end) = if forward { (near, &far) } else { (&far, near) };
-                    let far_leakage = alphabet.leak_form(to_end).plus(1.0, near_leakage);
+                    let far_leakage = alphabet.leakage_operator(to_end).plus(1.0, near_leakage);
                     let (leakage_between, factor) =
                         if forward { (near_leakage, -0.5) } else { (&far_leakage, 0.5) };
                     for line in 0..alphabet.lines.count() {

@@ -75,7 +75,7 @@ impl Channels {
         let are_square =
             slot_channels.iter().all(|channel| (channel.rows, channel.columns) == (size, size));
         if slot_channels.len() < lines.symbols() || size == 0 || !are_square {
-            return Err("steps: expected a square matrix of one size for each symbol".into());
+            return Err("matrices: expected a square matrix of one size for each symbol".into());
         }
         Ok(Self { lines, slot_channels, wait_channels: std::array::from_fn(|_| OnceLock::new()) })
     }

@@ -37,7 +37,9 @@ impl Engine {
                 && alphabet.ramps.is_some() == first.ramps.is_some()
         };
         if self.ensemble.is_empty() || !self.ensemble.iter().all(matches_first) {
-            return Err("members: expected at least one, all with the same lines and levels".into());
+            return Err(
+                "ensemble: expected at least one, all with the same lines and levels".into()
+            );
         }
         let Matrix { rows, columns, .. } = self.goal.target;
         if !(1..=self.levels().min(MAX_TARGET_LEVELS)).contains(&rows)
@@ -87,18 +89,18 @@ impl Engine {
     /// The number of columns of the register's propagator that are needed. With repeats that is all
     /// of them, since a later pass may start from any level.
     #[inline]
-    pub fn carried(&self) -> usize {
+    pub fn propagated_columns(&self) -> usize {
         if self.repeats == 1 { self.essential() } else { self.levels() }
     }
 
     /// Whether the sequence obeys the rules.
     pub fn allows(&self, sequence: &[i8]) -> bool {
-        self.rules.hold(sequence, self.repeats)
+        self.rules.are_obeyed(sequence, self.repeats)
     }
 
     /// The weight in the objective of one slot's leakage.
     #[inline]
-    pub fn leak_price(&self) -> f64 {
+    pub fn leakage_price(&self) -> f64 {
         self.prices.leakage / self.played() as f64
     }
 

@@ -41,7 +41,7 @@ impl EnsembleSample {
     }
 
     /// A sample that will score only a few sequences.
-    pub fn brief(alphabet: Alphabet) -> Self {
+    pub fn with_small_tables(alphabet: Alphabet) -> Self {
         Self { has_small_tables: true, ..Self::new(alphabet) }
     }
 

@@ -28,15 +28,15 @@ impl<'a> Cut<'a> {
         let later_propagator = Matrix::identity(alphabet.levels, alphabet.levels);
         let mut state = Matrix::identity(alphabet.levels, columns);
         // The loop adds the leakage of the register's input, which belongs to the pass before.
-        let mut earlier_leakage = alphabet.leak_form(&state).scaled((-1.0).into());
+        let mut earlier_leakage = alphabet.leakage_operator(&state).scaled((-1.0).into());
         for slot in sequence.chunks_exact(alphabet.lines.count()) {
-            earlier_leakage = earlier_leakage.plus(1.0, &alphabet.leak_form(&state));
+            earlier_leakage = earlier_leakage.plus(1.0, &alphabet.leakage_operator(&state));
             state = &alphabet.propagators[alphabet.lines.number(slot)] * &state;
         }
         Self {
             alphabet,
             state,
-            later_leakage: alphabet.leak_form(&later_propagator),
+            later_leakage: alphabet.leakage_operator(&later_propagator),
             later_propagator,
             earlier_leakage,
         }
@@ -71,7 +71,7 @@ impl<'a> Cut<'a> {
         guard: &Matrix,
     ) {
         self.earlier_leakage = std::mem::take(&mut self.earlier_leakage)
-            .plus(-1.0, &self.alphabet.leak_form(&state_before));
+            .plus(-1.0, &self.alphabet.leakage_operator(&state_before));
         self.state = state_before;
         self.later_propagator = &self.later_propagator * propagator;
         self.later_leakage = (adjoint * &(&self.later_leakage * propagator)).plus(1.0, guard);
@@ -88,8 +88,9 @@ impl Engine {
         let lines = self.lines();
         let line_count = lines.count();
         let alphabets = || self.ensemble.iter().map(|sample| &*sample.alphabet);
-        let mut cuts: Vec<_> =
-            alphabets().map(|alphabet| Cut::new(alphabet, self.carried(), sequence)).collect();
+        let mut cuts: Vec<_> = alphabets()
+            .map(|alphabet| Cut::new(alphabet, self.propagated_columns(), sequence))
+            .collect();
         // At the last slot, the operator of the later leakage is W itself.
         let guards: Vec<_> = cuts.iter().map(|cut| cut.later_leakage.clone()).collect();
         let inverses: Vec<Vec<_>> = alphabets()
@@ -116,7 +117,7 @@ impl Engine {
             let mut objective_with = |symbol: usize| {
                 for (sample_index, cut) in cuts.iter().enumerate() {
                     let state = &cut.alphabet.propagators[symbol] * &states_before[sample_index];
-                    (workspace.finals[sample_index], workspace.leaks[sample_index]) =
+                    (workspace.final_states[sample_index], workspace.leakage_sums[sample_index]) =
                         cut.play(self, &state);
                 }
                 // The other slots' prices cancel in the difference. Toggles are added below.

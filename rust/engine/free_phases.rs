@@ -31,7 +31,7 @@ impl OverlapTerms {
 }
 
 /// `z / |z|`, or 1 for zero.
-pub fn unit(z: C64) -> C64 {
+pub fn phase_factor(z: C64) -> C64 {
     let modulus = z.norm_sqr().sqrt();
     if modulus > 0.0 { z / modulus } else { C64::ONE }
 }
@@ -86,16 +86,16 @@ fn maximize_four_terms(terms: &[C64], phases: &mut [C64]) -> bool {
     if (p * q.conj()).re < 0.0 {
         return false;
     }
-    let mut b = unit(p + q);
+    let mut b = phase_factor(p + q);
     for _ in 0..MAX_ITERATIONS {
         let (u, v) = (t0 + b * t1, t2 + b * t3);
         let direction = p * v.norm_sqr().sqrt() + q * u.norm_sqr().sqrt();
         if (direction * b.conj()).im.abs() <= ANGLE_TOLERANCE * direction.l1_norm() {
-            let a = unit(u * v.conj());
+            let a = phase_factor(u * v.conj());
             phases.copy_from_slice(&[C64::ONE, b, a, a * b]);
             return true;
         }
-        b = unit(direction);
+        b = phase_factor(direction);
     }
     false
 }
@@ -173,7 +173,7 @@ fn maximize_one_angle(ensemble: &[OverlapTerms], bit: usize, phases: &mut [C64])
         }
         cross += sample.weight * halves[0] * halves[1].conj();
     }
-    apply_phase(phases, bit, unit(cross));
+    apply_phase(phases, bit, phase_factor(cross));
     (cross - cross.norm()).l1_norm()
 }
 
@@ -201,7 +201,7 @@ fn improve_two_angles(
         let overlap: C64 = parts.iter().sum();
         cross += sample.weight * (overlap * parts[2].conj() + overlap.conj() * parts[0]);
     }
-    let z = unit(cross);
+    let z = phase_factor(cross);
     apply_phase(phases, bits.0, z);
     apply_phase(phases, bits.1, if opposed { z.conj() } else { z });
     (cross - cross.norm()).l1_norm()

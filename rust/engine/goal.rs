@@ -53,7 +53,7 @@ impl Goal {
     }
 
     /// The derivative of final states in the free angle that has this bit.
-    pub fn turned(&self, bit: usize, state: &Matrix) -> Matrix {
+    pub fn free_angle_derivative(&self, bit: usize, state: &Matrix) -> Matrix {
         let generator =
             |i, e| if i < self.subspace() && self.term(i, e) & bit != 0 { 1.0 } else { 0.0 };
         Matrix::from_fn(state.rows, state.columns, |i, e| C64::I * generator(i, e) * state[(i, e)])

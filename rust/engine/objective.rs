@@ -35,9 +35,9 @@ pub struct Workspace {
     gradient: Vec<f64>,
     pub(super) costate: Matrix,
     /// Each ensemble sample's final state.
-    pub finals: Vec<Matrix>,
+    pub final_states: Vec<Matrix>,
     /// Each ensemble sample's guard population, summed over the slots.
-    pub leaks: Vec<f64>,
+    pub leakage_sums: Vec<f64>,
     /// The price of the pulses and the toggles.
     pub(super) event_cost: f64,
     /// The terms of each ensemble sample's overlap with the target.
@@ -52,15 +52,15 @@ impl Workspace {
         let (levels, essential) = (engine.levels(), engine.essential());
         if (self.costate.rows, self.costate.columns) != (levels, essential) {
             self.costate = Matrix::zeros(levels, essential);
-            self.finals.clear();
+            self.final_states.clear();
         }
-        self.finals.resize_with(engine.ensemble.len(), || Matrix::zeros(levels, essential));
-        for state in &mut self.finals {
+        self.final_states.resize_with(engine.ensemble.len(), || Matrix::zeros(levels, essential));
+        for state in &mut self.final_states {
             state.packs.fill(ZERO);
             (0..essential).for_each(|e| state[(e, e)] = 1.0.into());
         }
-        self.leaks.clear();
-        self.leaks.resize(engine.ensemble.len(), 0.0);
+        self.leakage_sums.clear();
+        self.leakage_sums.resize(engine.ensemble.len(), 0.0);
     }
 
     pub(super) fn reserve_records(&mut self, packs: usize) {
@@ -122,8 +122,8 @@ impl Engine {
             if stop() {
                 return None;
             }
-            let state = &mut workspace.finals[sample_index];
-            workspace.leaks[sample_index] +=
+            let state = &mut workspace.final_states[sample_index];
+            workspace.leakage_sums[sample_index] +=
                 sweeps::forward(sample, blocks, state, &mut workspace.records);
         }
         Some(())
@@ -140,8 +140,8 @@ impl Engine {
         let mut passes = workspace.records.chunks_exact_mut(packs_per_pass);
         for (sample_index, sample) in self.ensemble.iter().enumerate() {
             for records in passes.by_ref().take(self.repeats) {
-                let state = &mut workspace.finals[sample_index];
-                workspace.leaks[sample_index] +=
+                let state = &mut workspace.final_states[sample_index];
+                workspace.leakage_sums[sample_index] +=
                     sweeps::forward(sample, &workspace.blocks, state, records);
             }
         }
@@ -201,7 +201,7 @@ impl Engine {
     pub(super) fn figures_of_final_states(&self, workspace: &mut Workspace) -> Figures {
         let mut leakage = 0.0;
         for ((sample, state), leakage_sum) in
-            self.ensemble.iter().zip(&workspace.finals).zip(&workspace.leaks)
+            self.ensemble.iter().zip(&workspace.final_states).zip(&workspace.leakage_sums)
         {
             // Trapezoidal quadrature gives the final state half the weight of the others.
             leakage += sample.weight
@@ -211,7 +211,7 @@ impl Engine {
         self.assemble_figures(infidelity, leakage / self.played() as f64, workspace)
     }
 
-    /// The gate's error as the objective counts it, for a search that computes `workspace.finals`
+    /// The gate's error as the objective counts it, for a search that computes `workspace.final_states`
     /// itself. Returns `None` if a lower bound, which is far quicker to compute, already exceeds
     /// `limit`.
     pub fn gate_error_below(&self, limit: f64, workspace: &mut Workspace) -> Option<f64> {
@@ -231,7 +231,7 @@ impl Engine {
     fn write_terms(&self, workspace: &mut Workspace) {
         workspace.terms.resize_with(self.ensemble.len(), OverlapTerms::default);
         for ((terms, sample), state) in
-            workspace.terms.iter_mut().zip(&self.ensemble).zip(&workspace.finals)
+            workspace.terms.iter_mut().zip(&self.ensemble).zip(&workspace.final_states)
         {
             terms.weight = sample.weight;
             self.goal.write_terms(state, &mut terms.values);
@@ -284,7 +284,7 @@ impl Engine {
     }
 
     pub(super) fn final_leakage(&self, workspace: &Workspace) -> f64 {
-        let ensemble = self.ensemble.iter().zip(&workspace.finals);
+        let ensemble = self.ensemble.iter().zip(&workspace.final_states);
         ensemble.map(|(sample, state)| sample.weight * self.goal.final_leakage(state)).sum()
     }
 
@@ -315,7 +315,7 @@ impl Engine {
             / essential.pow(2) as f64;
         self.goal.write_target(&workspace.phases, factor, &mut workspace.costate);
         // The derivative of the final leakage.
-        let final_state = &workspace.finals[sample_index];
+        let final_state = &workspace.final_states[sample_index];
         let factor = 2.0 * weight * final_leakage_weight / essential as f64;
         for e in 0..essential {
             for i in self.goal.subspace()..self.levels() {
@@ -323,7 +323,7 @@ impl Engine {
             }
         }
         // The sweep adds c W X for the final state too, which should have only half that weight.
-        let price = weight * self.leak_price();
+        let price = weight * self.leakage_price();
         alphabet.add_guard_weighted(&mut workspace.costate.packs, -price, &final_state.packs);
         2.0 * price
     }

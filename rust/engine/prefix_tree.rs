@@ -5,17 +5,17 @@ use super::channels::SlotAndWait;
 /// A stretch of slots that follows its parent branch, or that begins a sequence if it has none.
 pub struct Branch {
     pub parent: Option<usize>,
-    pub phrases: Vec<SlotAndWait>,
+    pub slots_and_waits: Vec<SlotAndWait>,
 }
 
-pub struct Branches {
+pub struct PrefixTree {
     /// All the branches. Each comes after its parent.
     pub branches: Vec<Branch>,
     /// The index of the branch with which each sequence ends.
     pub ends: Vec<usize>,
 }
 
-impl Branches {
+impl PrefixTree {
     pub fn new(sequences: &[Vec<SlotAndWait>]) -> Self {
         // In lexicographic order, sequences with a common prefix are neighbours.
         let mut order: Vec<_> = (0..sequences.len()).collect();
@@ -30,7 +30,7 @@ impl Branches {
             let (first, last) = (&sequences[first][start..], &sequences[last][start..]);
             let common = first.iter().zip(last).take_while(|(a, b)| a == b).count();
             let branch = tree.branches.len();
-            tree.branches.push(Branch { parent, phrases: first[..common].to_vec() });
+            tree.branches.push(Branch { parent, slots_and_waits: first[..common].to_vec() });
             let end = start + common;
             let next = |&index: &usize| sequences[index].get(end);
             for subgroup in group.chunk_by(|a, b| next(a) == next(b)) {

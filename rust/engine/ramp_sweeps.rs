@@ -26,11 +26,12 @@ impl Engine {
     ) -> Option<()> {
         for (sample_index, sample) in self.ensemble.iter().enumerate() {
             let (_, slot_at) = self.ramp_slots(sample_index, amplitudes);
-            let state = &mut workspace.finals[sample_index];
+            let state = &mut workspace.final_states[sample_index];
             let mut scratch = state.clone();
             for time in 0..self.played() {
                 state.multiply_by(&slot_at(time).propagator, &mut scratch);
-                workspace.leaks[sample_index] += sample.alphabet.guard_population(&state.packs);
+                workspace.leakage_sums[sample_index] +=
+                    sample.alphabet.guard_population(&state.packs);
                 if time % SLOTS_PER_STOP_CHECK == 0 && stop() {
                     return None;
                 }
@@ -51,7 +52,7 @@ impl Engine {
         for (sample_index, sample) in self.ensemble.iter().enumerate() {
             let leakage_factor = self.final_costate(sample_index, workspace);
             let (ramps, slot_at) = self.ramp_slots(sample_index, amplitudes);
-            let mut state = workspace.finals[sample_index].clone();
+            let mut state = workspace.final_states[sample_index].clone();
             let costate = &mut workspace.costate;
             let mut scratch = state.clone();
             for time in (0..self.played()).rev() {
@@ -64,7 +65,7 @@ impl Engine {
                 );
                 state.multiply_by(&inverse, &mut scratch);
                 for (term, derivative) in
-                    ramps.generators.terms.iter().zip(ramps.derivatives(&slot))
+                    ramps.hamiltonian.terms.iter().zip(ramps.derivatives(&slot))
                 {
                     derivative.multiply_into(&state, &mut scratch);
                     // By the chain rule, each amplitude in the coefficient gets this times its tap.

@@ -68,15 +68,15 @@ pub struct RampSlot {
 }
 
 pub struct Ramps {
-    pub generators: SlotHamiltonian,
+    pub hamiltonian: SlotHamiltonian,
     /// The slots integrated so far, by the bits of their coefficients.
     cache: Mutex<HashMap<[u64; MAX_TERMS], Arc<RampSlot>>>,
 }
 
 impl Ramps {
-    pub fn new(generators: SlotHamiltonian) -> Result<Self, String> {
+    pub fn new(hamiltonian: SlotHamiltonian) -> Result<Self, String> {
         let SlotHamiltonian { entry, exit, phases, control_hamiltonians, terms, intervals } =
-            &generators;
+            &hamiltonian;
         let is_square =
             |matrix: &Matrix| (matrix.rows, matrix.columns) == (phases.len(), phases.len());
         if ![entry, exit].into_iter().chain(control_hamiltonians).all(is_square)
@@ -88,7 +88,7 @@ impl Ramps {
                 "ramps: expected square matrices, and a line and signals for each term".into()
             );
         }
-        Ok(Self { generators, cache: Mutex::default() })
+        Ok(Self { hamiltonian, cache: Mutex::default() })
     }
 
     /// The coefficients of the played slot `time`. `amplitude` takes a played slot and a line.
@@ -98,7 +98,7 @@ impl Ramps {
         amplitude: impl Fn(usize, usize) -> f64,
     ) -> Coefficients {
         let mut coefficients = Coefficients::default();
-        for (sum, term) in coefficients.iter_mut().zip(&self.generators.terms) {
+        for (sum, term) in coefficients.iter_mut().zip(&self.hamiltonian.terms) {
             for (&tap, slot) in term.taps.iter().zip((0..=time).rev()) {
                 *sum += tap * amplitude(slot, term.line);
             }
@@ -116,9 +116,9 @@ impl Ramps {
             return slot.clone();
         }
         // Restoring unitarity keeps rounding errors from growing with the sequence's length.
-        let propagator = self.generators.integrate(&coefficients, false)[0].nearer_unitary();
+        let propagator = self.hamiltonian.integrate(&coefficients, false)[0].nearer_unitary();
         let bytes_per_slot = (size_of_val(&propagator.packs[..]) + size_of::<RampSlot>())
-            * (1 + self.generators.terms.len());
+            * (1 + self.hamiltonian.terms.len());
         let slot = Arc::new(RampSlot { coefficients, propagator, derivatives: OnceLock::new() });
         if should_cache && cache().len() * bytes_per_slot < MAX_CACHE_BYTES {
             cache().insert(key, slot.clone());
@@ -129,7 +129,7 @@ impl Ramps {
     /// The derivative of the slot's propagator in each of its coefficients.
     pub fn derivatives<'a>(&self, slot: &'a RampSlot) -> &'a [Matrix] {
         slot.derivatives
-            .get_or_init(|| self.generators.integrate(&slot.coefficients, true).split_off(1))
+            .get_or_init(|| self.hamiltonian.integrate(&slot.coefficients, true).split_off(1))
     }
 }
 

@@ -21,7 +21,7 @@ impl Engine {
         let mut records = workspace.records.chunks_exact_mut(state_packs);
         let mut propagator = vec![ZERO; product.height() * self.levels()];
         for ((sample, state), leakage_sum) in
-            self.ensemble.iter().zip(&mut workspace.finals).zip(&mut workspace.leaks)
+            self.ensemble.iter().zip(&mut workspace.final_states).zip(&mut workspace.leakage_sums)
         {
             let slots =
                 (0..self.repeats).flat_map(|_| amplitudes.chunks_exact(self.lines().count()));
@@ -47,7 +47,7 @@ impl Engine {
         // the infidelity is a squared distance, which a search cannot push below zero.
         let mut infidelity = 0.0;
         for (sample_index, (sample, state)) in
-            self.ensemble.iter().zip(&workspace.finals).enumerate()
+            self.ensemble.iter().zip(&workspace.final_states).enumerate()
         {
             let norm_excess = state.dot(state) / self.essential() as f64 - 1.0;
             infidelity += sample.weight
@@ -70,7 +70,7 @@ impl Engine {
         add_scaled(
             &mut workspace.costate.packs,
             norm_factor,
-            &workspace.finals[sample_index].packs,
+            &workspace.final_states[sample_index].packs,
         );
         (&workspace.costate, leakage_factor)
     }
@@ -92,7 +92,7 @@ impl Engine {
         for (sample_index, sample) in self.ensemble.iter().enumerate() {
             let leakage_factor = self.relaxed_costate(sample_index, workspace).1;
             let costate = &mut workspace.costate.packs;
-            let mut state_after: &[Pack] = &workspace.finals[sample_index].packs;
+            let mut state_after: &[Pack] = &workspace.final_states[sample_index].packs;
             let records = workspace.records[..(sample_index + 1) * self.played() * state_packs]
                 .rchunks_exact(state_packs);
             for (slot, state_before) in

@@ -66,16 +66,16 @@ impl Engine {
             };
             let prepared: Vec<_> =
                 segments.spans.iter().zip(&segments.uses).map(prepare).collect::<Option<_>>()?;
-            let mut scratch = workspace.finals[sample_index].clone();
+            let mut scratch = workspace.final_states[sample_index].clone();
             for (count, &segment) in segments.order.iter().enumerate() {
                 match &prepared[segment] {
                     PreparedSegment::Blocks(blocks) => {
                         self.sweep(sample_index, blocks, workspace, stop)?
                     }
                     PreparedSegment::MultipliedOut { propagator, leakage } => {
-                        let state = &mut workspace.finals[sample_index];
+                        let state = &mut workspace.final_states[sample_index];
                         leakage.multiply_into(state, &mut scratch);
-                        workspace.leaks[sample_index] += state.dot(&scratch);
+                        workspace.leakage_sums[sample_index] += state.dot(&scratch);
                         state.multiply_by(propagator, &mut scratch);
                     }
                 }
@@ -108,7 +108,7 @@ impl Engine {
         for (count, slot) in segment.chunks_exact(lines.count()).enumerate() {
             propagator.multiply_by(&alphabet.propagators[lines.number(slot)], &mut scratch);
             if has_guard_weights {
-                leakage = leakage.plus(1.0, &alphabet.leak_form(&propagator));
+                leakage = leakage.plus(1.0, &alphabet.leakage_operator(&propagator));
             }
             if count % PRODUCTS_PER_STOP_CHECK == 0 && stop() {
                 return None;

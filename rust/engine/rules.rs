@@ -51,20 +51,20 @@ pub struct Rules(pub Vec<Rule>);
 
 impl Rules {
     /// Whether any line's rule forbids any sequence.
-    pub fn bind(&self) -> bool {
+    pub fn any_binds(&self) -> bool {
         self.0.iter().any(Rule::binds)
     }
 
     /// Whether any line must leave slots between its events.
-    pub fn space_events(&self) -> bool {
+    pub fn any_spaces_events(&self) -> bool {
         self.0.iter().any(|rule| rule.spacing > 1)
     }
 
-    pub fn bind_a_switch(&self) -> bool {
+    pub fn any_binds_a_switch(&self) -> bool {
         self.0.iter().any(|rule| rule.is_switch && rule.binds())
     }
 
-    pub fn hold(&self, register: &[i8], repeats: usize) -> bool {
+    pub fn are_obeyed(&self, register: &[i8], repeats: usize) -> bool {
         self.violations(register, repeats, &mut |_, _, _| {}) == 0
     }
 

@@ -47,19 +47,19 @@ impl Engine {
     ) -> f64 {
         let mut workspace = Workspace::default();
         workspace.reset(self);
-        for (sample, state) in self.ensemble.iter().zip(&mut workspace.finals) {
+        for (sample, state) in self.ensemble.iter().zip(&mut workspace.final_states) {
             let slots = sequence.chunks_exact(self.lines().count()).cycle();
             // One slot's P† and the next one's P are applied together. An empty slot commutes with
             // P.
             let mut previous_delay = 0.0;
             for (slot, &delay) in slots.zip(&delays[..self.played()]) {
                 if slot.iter().any(|&amplitude| amplitude != 0) {
-                    state.turn_rows(eigenfrequencies, previous_delay - delay);
+                    state.rotate_row_phases(eigenfrequencies, previous_delay - delay);
                     previous_delay = delay;
                 }
                 *state = &sample.alphabet.propagators[self.lines().number(slot)] * state;
             }
-            state.turn_rows(eigenfrequencies, previous_delay - delays[self.played()]);
+            state.rotate_row_phases(eigenfrequencies, previous_delay - delays[self.played()]);
         }
         self.infidelity_of_final_states(&mut workspace).max(0.0)
     }

@@ -9,7 +9,7 @@ use super::riccati::{FeedbackLaw, Leg, Policy};
 use super::toggles::TogglePrices;
 use algebra::vectorized;
 use engine::{Lines, MAX_LINES};
-use search::join::Cloud;
+use search::join::PointSet;
 
 /// The number of scores from which the cut-off is estimated. It need not be exact.
 const CUTOFF_SCORES: usize = 96;
@@ -34,7 +34,7 @@ impl Beam {
         policy: Policy,
         width: &dyn Fn(usize) -> usize,
         stop: &dyn Fn() -> bool,
-    ) -> Option<(Self, Cloud)> {
+    ) -> Option<(Self, PointSet)> {
         let linear = &relaxation.linear;
         let leg = policy.leg;
         let lines = linear.engine.lines().count();
@@ -84,7 +84,7 @@ impl Beam {
         }
         let features = linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));
         let costs = nodes.costs.iter().map(|&cost| cost.into()).collect();
-        Some((Self { leg, links, offsets, readiness }, Cloud { features, costs }))
+        Some((Self { leg, links, offsets, readiness }, PointSet { features, costs }))
     }
 
     /// Whether the rules let one of the last nodes meet one of the other leg's.

@@ -53,7 +53,7 @@ pub struct Cooled {
 /// The cost of one slot over that for one qubit on six levels, but at least 1. Systems that cost
 /// more get less effort.
 pub fn relative_cost(engine: &Engine) -> f64 {
-    let cost = engine.ensemble.len() * engine.levels().pow(2) * engine.carried();
+    let cost = engine.ensemble.len() * engine.levels().pow(2) * engine.propagated_columns();
     cost.max(QUBIT_SLOT_COST) as f64 / QUBIT_SLOT_COST as f64
 }
 

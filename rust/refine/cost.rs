@@ -119,19 +119,19 @@ impl CostToGo {
     pub fn set_slot_cost(&mut self, linear: &LinearModel, boundary: usize, running: f64) {
         let (engine, levels) = (linear.engine, linear.engine.levels());
         // With repeats the features sum every pass, and this is only a guide to their leakage.
-        let price = engine.leak_price() * engine.essential() as f64
+        let price = engine.leakage_price() * engine.essential() as f64
             / (engine.repeats as f64 * engine.error_weights().0);
         // The samples' leakage is so alike that the middle one's serves every mode.
         let middle = engine.ensemble.len() / 2;
         let propagator = Matrix::from_packs(levels, linear.propagator(boundary, middle));
-        let leak_form = engine.ensemble[middle].alphabet.leak_form(&propagator);
+        let leakage_operator = engine.ensemble[middle].alphabet.leakage_operator(&propagator);
         let column_length = 4 * height(levels);
         for Tile { row, column, entries } in &mut self.tiles {
             let (rows, columns) = (self.indices[*row], self.indices[*column]);
             for (j, [real, imaginary]) in columns.into_iter().zip(entries.as_chunks_mut().0) {
                 let entry = |i: usize| match (i % column_length, j % column_length) {
                     (i, j) if j < levels => {
-                        price * leak_form[(i, j)] + if i == j { running } else { 0.0 }
+                        price * leakage_operator[(i, j)] + if i == j { running } else { 0.0 }
                     }
                     _ => C64::ZERO,
                 };

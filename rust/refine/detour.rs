@@ -16,7 +16,7 @@ use super::point::Point;
 use super::relax::Relaxation;
 use algebra::C64;
 use engine::Engine;
-use search::Generator;
+use search::SeededRng;
 
 /// The limit on the angle, in radians, by which the lattice turns during the gate.
 const MAX_DRIFT: f64 = 1.0;
@@ -78,15 +78,15 @@ impl Lattice {
         &self,
         relaxation: &mut Relaxation,
         direct: &Point,
-        generator: &mut Generator,
+        rng: &mut SeededRng,
         stop: &dyn Fn() -> bool,
     ) -> Option<bool> {
         let direct_sum = self.sum(direct);
         let length = (direct.amplitudes.len() as f64 * DETOUR_FRACTION).ceil();
-        let side = if generator.random() { 1.0 } else { -1.0 };
+        let side = if rng.random() { 1.0 } else { -1.0 };
         let scale = (direct_sum.norm() / length).min(MAX_HEIGHT_SCALE);
-        let height = scale * generator.random_range(0.5..1.0);
-        let heights = C64::new(height, height * generator.random_range(0.7..1.3));
+        let height = scale * rng.random_range(0.5..1.0);
+        let heights = C64::new(height, height * rng.random_range(0.7..1.3));
 
         let mut point = direct.clone();
         // Raises the lobes, relaxes the slots after them, and returns the new sum of the pulses.

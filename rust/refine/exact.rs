@@ -34,11 +34,12 @@ pub fn enumerate(
     legal::for_each(engine, &mut |sequence| {
         if numbers.contains(&number) && engine.allows(sequence) {
             let figures = engine.figures(sequence, space);
-            let is_met = monitor.is_met(&figures);
-            if is_met || best.as_ref().is_none_or(|best| figures.objective < best.0.objective) {
+            let meets_target = monitor.meets_target(&figures);
+            if meets_target || best.as_ref().is_none_or(|best| figures.objective < best.0.objective)
+            {
                 best = Some((figures, sequence.to_vec()));
             }
-            if is_met || (number.is_multiple_of(between_checks) && (monitor.stop)()) {
+            if meets_target || (number.is_multiple_of(between_checks) && (monitor.stop)()) {
                 return None;
             }
         }

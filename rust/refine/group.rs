@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use search::notices::{Notice, Notices};
+use search::shared_objectives::{ObjectiveKind, SharedObjectives};
 
 /// The number of starts in a group.
 pub const GROUP_SIZE: usize = 4;
@@ -23,25 +23,25 @@ const MAX_ROUNDING_EXCESS: f64 = 0.3;
 #[derive(Clone, Copy)]
 pub struct Group<'a> {
     pub start: usize,
-    pub notices: &'a Notices,
+    pub shared_objectives: &'a SharedObjectives,
 }
 
 impl Group<'_> {
-    pub fn post(self, notice: Notice, objective: f64) {
-        self.notices.post(self.start, notice, objective);
+    pub fn post(self, notice: ObjectiveKind, objective: f64) {
+        self.shared_objectives.post(self.start, notice, objective);
     }
 
     /// Whether the notices so far show this start to be redundant. It does not wait for more.
     pub fn is_known_redundant(self) -> bool {
-        self.is_redundant(|start, notice| self.notices.read(start, notice)) == Some(true)
+        self.is_redundant(|start, notice| self.shared_objectives.read(start, notice)) == Some(true)
     }
 
     /// Whether a relaxation with this objective is worth a trial rounding. Waits for the earlier
     /// starts, and returns `None` if `stop` returned true.
     pub fn may_beat(self, objective: f64, stop: &dyn Fn() -> bool) -> Option<bool> {
-        let wait_for = |start, notice| self.notices.wait_for(start, notice, stop);
+        let wait_for = |start, notice| self.shared_objectives.wait_for(start, notice, stop);
         let Some(first) = self.earlier_starts().next() else { return Some(true) };
-        Some(!self.is_redundant(wait_for)? && objective < wait_for(first, Notice::Expected)?)
+        Some(!self.is_redundant(wait_for)? && objective < wait_for(first, ObjectiveKind::Expected)?)
     }
 
     /// The lowest objective that an earlier start expects. Waits for them all, and returns `None`
@@ -49,7 +49,11 @@ impl Group<'_> {
     pub fn lowest_expected(self, stop: &dyn Fn() -> bool) -> Option<f64> {
         let mut lowest = f64::INFINITY;
         for start in self.earlier_starts() {
-            lowest = lowest.min(self.notices.wait_for(start, Notice::Expected, stop)?);
+            lowest = lowest.min(self.shared_objectives.wait_for(
+                start,
+                ObjectiveKind::Expected,
+                stop,
+            )?);
         }
         Some(lowest)
     }
@@ -59,14 +63,18 @@ impl Group<'_> {
     }
 
     /// Returns `None` if `read` lacks a notice that the answer depends on.
-    fn is_redundant(self, read: impl Fn(usize, Notice) -> Option<f64>) -> Option<bool> {
+    fn is_redundant(self, read: impl Fn(usize, ObjectiveKind) -> Option<f64>) -> Option<bool> {
         if self.earlier_starts().len() < 2 {
             return Some(false);
         }
         let first = self.earlier_starts().start;
-        let first_relaxed = read(first, Notice::Relaxed)?;
-        let second_relaxed = read(first + 1, Notice::Relaxed)?;
+        let first_relaxed = read(first, ObjectiveKind::Relaxed)?;
+        let second_relaxed = read(first + 1, ObjectiveKind::Relaxed)?;
         let agree = (first_relaxed - second_relaxed).abs() < MAX_DISAGREEMENT * first_relaxed;
-        Some(agree && read(first, Notice::Expected)? < (1.0 + MAX_ROUNDING_EXCESS) * first_relaxed)
+        Some(
+            agree
+                && read(first, ObjectiveKind::Expected)?
+                    < (1.0 + MAX_ROUNDING_EXCESS) * first_relaxed,
+        )
     }
 }

@@ -24,22 +24,22 @@ pub(super) use with_kernel;
 
 /// The numbers of levels, of carried columns and of lines.
 pub fn dimensions(engine: &Engine) -> [usize; 3] {
-    [engine.levels(), engine.carried(), engine.lines().count()]
+    [engine.levels(), engine.propagated_columns(), engine.lines().count()]
 }
 
 #[derive(Clone, Copy)]
 pub struct Kernel<S, const IS_SMALL: bool> {
     pub simd: S,
     pub levels: usize,
-    pub carried: usize,
+    pub propagated_columns: usize,
     pub lines: usize,
 }
 
 impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
     #[inline(always)]
     pub fn new(simd: S, dimensions: [usize; 3]) -> Self {
-        let [levels, carried, lines] = if IS_SMALL { SMALL } else { dimensions };
-        Self { simd, levels, carried, lines }
+        let [levels, propagated_columns, lines] = if IS_SMALL { SMALL } else { dimensions };
+        Self { simd, levels, propagated_columns, lines }
     }
 
     /// The packs in a propagator.
@@ -51,7 +51,7 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
     /// The packs in one ensemble sample's carried columns.
     #[inline(always)]
     pub fn sample_packs(self) -> usize {
-        height(self.levels) * self.carried
+        height(self.levels) * self.propagated_columns
     }
 
     /// Writes `out = matrix x`, where `x` has this many columns.
@@ -79,7 +79,7 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
     pub fn guarded(self, sample: &EnsembleSample, x: &[Pack], out: &mut [Pack]) {
         let weights = &sample.alphabet.guard[..height(self.levels)];
         let (x, out) = (&x[..self.sample_packs()], &mut out[..self.sample_packs()]);
-        for column in 0..self.carried {
+        for column in 0..self.propagated_columns {
             for (row, &weight) in weights.iter().enumerate() {
                 let i = column * weights.len() + row;
                 out[i] = self.simd.mul(weight, x[i]);

@@ -15,7 +15,7 @@ use algebra::matrix::{Matrix, Product, height};
 use algebra::simd::{Pack, Packed, ZERO, reals};
 use algebra::vector::{add_scaled, extend_basis};
 use algebra::vectorized;
-use engine::{Engine, Workspace, unit};
+use engine::{Engine, Workspace, phase_factor};
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
 /// before it and after it are the same but for the gate's own error.
@@ -109,7 +109,7 @@ impl<'a> LinearModel<'a> {
 
     /// The packs in a state: the carried columns of every sample.
     pub fn state_size(&self) -> usize {
-        self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.carried()
+        self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.propagated_columns()
     }
 
     #[inline]
@@ -156,7 +156,7 @@ impl<'a> LinearModel<'a> {
             let propagator =
                 &self.propagators[(boundary * ensemble_size + m) * kernel.matrix_size()..];
             kernel.multiply(
-                kernel.carried,
+                kernel.propagated_columns,
                 propagator,
                 features,
                 &mut gain[m * kernel.sample_packs()..],
@@ -176,7 +176,7 @@ impl<'a> LinearModel<'a> {
         };
         let pull_backs: Vec<_> = (0..ensemble_size).map(pull_back).collect();
         let mut features = vec![ZERO; deviations.len() / deviation_size * sample_packs];
-        let product = Product::square(levels, self.engine.carried());
+        let product = Product::square(levels, self.engine.propagated_columns());
         let mut error = vec![ZERO; deviation_size];
         let outputs = features.chunks_exact_mut(sample_packs).zip((0..ensemble_size).cycle());
         for (deviation, (out, m)) in deviations.chunks_exact(deviation_size).zip(outputs) {
@@ -206,7 +206,7 @@ impl<'a> LinearModel<'a> {
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
         let engine = self.engine;
-        let Kernel { simd, levels, carried, lines } = kernel;
+        let Kernel { simd, levels, propagated_columns, lines } = kernel;
         let ensemble_size = engine.ensemble.len();
         let (matrix_size, sample_packs) = (kernel.matrix_size(), kernel.sample_packs());
         // Repeats carry every level's column, so the small kernel never has them.
@@ -216,7 +216,7 @@ impl<'a> LinearModel<'a> {
         let mut inverse = vec![ZERO; matrix_size];
         let mut scratch = vec![ZERO; sample_packs];
         let mut source = vec![ZERO; sample_packs];
-        let price = 2.0 * engine.leak_price();
+        let price = 2.0 * engine.leakage_price();
         for (k, slot) in amplitudes.chunks_exact(lines).enumerate() {
             if k % (if IS_SMALL { SMALL_SLOTS_PER_CHECK } else { SLOTS_PER_CHECK }) == 0 && stop() {
                 return None;
@@ -231,17 +231,17 @@ impl<'a> LinearModel<'a> {
                 kernel.adjoint(after, &mut inverse);
                 for (line, site) in (k * lines..(k + 1) * lines).enumerate() {
                     let derivative = &matrices[(1 + line) * matrix_size..];
-                    kernel.multiply(carried, derivative, before, &mut scratch);
+                    kernel.multiply(propagated_columns, derivative, before, &mut scratch);
                     let response = &mut self.responses[(site * ensemble_size + m) * sample_packs..]
                         [..sample_packs];
-                    kernel.multiply(carried, &inverse, &scratch, response);
+                    kernel.multiply(propagated_columns, &inverse, &scratch, response);
                     if sums_gradient {
                         self.gradient[site] -= simd.dot(sources, response);
                     }
                 }
                 if sums_gradient {
                     kernel.guarded(sample, after, &mut scratch);
-                    kernel.multiply(carried, &inverse, &scratch, &mut source);
+                    kernel.multiply(propagated_columns, &inverse, &scratch, &mut source);
                     simd.add_scaled(sources, price * sample.weight, &source);
                 }
             }
@@ -313,15 +313,16 @@ impl<'a> LinearModel<'a> {
         self.residual.clear();
         self.gauge.clear();
         let mut target = Matrix::zeros(levels, essential);
-        for (m, state) in space.finals.iter().enumerate() {
+        for (m, state) in space.final_states.iter().enumerate() {
             let pull_back = self.passes[m].propagator.adjoint().scaled(self.scales[m].into());
-            engine.goal.write_target(&space.phases, unit(space.overlap(m)), &mut target);
+            engine.goal.write_target(&space.phases, phase_factor(space.overlap(m)), &mut target);
             self.residual.extend((&pull_back * &state.clone().plus(-1.0, &target)).packs);
             let phase_direction = (&pull_back * state).scaled(C64::I);
             global_phases[m][m * sample_packs..][..sample_packs]
                 .copy_from_slice(&phase_direction.packs);
             for (direction, bit) in free_angles.iter_mut().zip(engine.goal.free_bits()) {
-                direction.extend((&pull_back * &engine.goal.turned(bit, state)).packs);
+                direction
+                    .extend((&pull_back * &engine.goal.free_angle_derivative(bit, state)).packs);
             }
         }
         for direction in global_phases {

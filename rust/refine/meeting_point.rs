@@ -10,7 +10,7 @@ use rand::RngExt;
 
 use super::linear::LinearModel;
 use algebra::vector::dot;
-use search::Generator;
+use search::SeededRng;
 
 /// The slots on each side of a meeting point that count as near it.
 const NEAR_SLOTS: usize = 16;
@@ -27,10 +27,10 @@ pub struct MeetingPoint {
 }
 
 /// The quietest point on a randomly shifted grid, or else a random one near the middle.
-pub fn choose(linear: &LinearModel, generator: &mut Generator) -> MeetingPoint {
+pub fn choose(linear: &LinearModel, rng: &mut SeededRng) -> MeetingPoint {
     let slots = linear.engine.slots;
-    let first = NEAR_SLOTS + generator.random_range(0..NEAR_SLOTS);
-    let middle = (slots as f64 * generator.random_range(MIDDLE)).round() as usize;
+    let first = NEAR_SLOTS + rng.random_range(0..NEAR_SLOTS);
+    let middle = (slots as f64 * rng.random_range(MIDDLE)).round() as usize;
     (first..slots.saturating_sub(NEAR_SLOTS))
         .step_by(NEAR_SLOTS)
         .map(|slot| MeetingPoint { slot, quietness: quietness(linear, slot) })

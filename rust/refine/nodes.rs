@@ -13,7 +13,7 @@ use super::linear::LinearModel;
 use algebra::C64;
 use algebra::matrix::{Matrix, Product, height};
 use algebra::simd::{Pack, ZERO, reals_mut};
-use algebra::single::{Lanes, Single, Singles, lanes, narrowed};
+use algebra::single::{Lanes, Single, Singles, lanes, to_single};
 use engine::MAX_LINES;
 
 /// The low bits of a link hold a symbol, and the rest its parent.
@@ -101,12 +101,12 @@ impl<'a> Stepper<'a> {
             narrow(levels, &parts.packs, out);
         }
         let price = |symbol| engine.price_of(&lines.amplitudes(symbol)[..lines.count()]) as f32;
-        let node_size = engine.ensemble.len() * engine.carried() * column_size;
+        let node_size = engine.ensemble.len() * engine.propagated_columns() * column_size;
         let vectors = |count: usize| vec![Singles::default(); count * node_size];
         let mut leak_weights = vectors(1);
-        let by_sample = leak_weights.chunks_exact_mut(engine.carried() * column_size);
+        let by_sample = leak_weights.chunks_exact_mut(engine.propagated_columns() * column_size);
         for (sample, out) in engine.ensemble.iter().zip(by_sample) {
-            let price = sample.weight * engine.leak_price() * engine.repeats as f64;
+            let price = sample.weight * engine.leakage_price() * engine.repeats as f64;
             let weights = Matrix::from_packs(levels, &sample.alphabet.guard).scaled(price.into());
             narrow(levels, &weights.packs.repeat(engine.essential()), out);
         }
@@ -183,8 +183,8 @@ impl<'a> Stepper<'a> {
     fn prepare(&mut self, from: usize, to: usize) {
         let (linear, engine) = (self.linear, self.linear.engine);
         let (levels, ensemble_size) = (engine.levels(), engine.ensemble.len());
-        let product = Product::square(levels, engine.carried());
-        let per_sample = engine.carried() * self.column_size;
+        let product = Product::square(levels, engine.propagated_columns());
+        let per_sample = engine.propagated_columns() * self.column_size;
         let moved = &mut self.scratch[..product.height() * product.columns];
         for (i, (propagator, offset)) in
             self.propagators.iter().zip(self.offsets.chunks_exact_mut(per_sample)).enumerate()
@@ -400,7 +400,7 @@ fn narrow(levels: usize, columns: &[Pack], out: &mut [Singles]) {
     let pairs = columns.chunks_exact(height(levels)).zip(out.chunks_exact_mut(levels.div_ceil(8)));
     vectorized!(|_simd| for (column, out) in pairs {
         for (pack, half) in column.iter().zip(cast_slice_mut::<_, [f32; 8]>(out)) {
-            *half = pack.0.map(narrowed);
+            *half = pack.0.map(to_single);
         }
     })
 }

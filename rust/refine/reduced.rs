@@ -17,7 +17,7 @@ pub fn reduced(whole: &Engine, amplitudes: &[f64], min_levels: usize) -> Option<
     ranked[whole.goal.subspace()..].sort_by(|&a, &b| populations[b].total_cmp(&populations[a]));
     let restrict = |sample: &EnsembleSample| {
         let alphabet = restricted(&sample.alphabet, &ranked[..count]);
-        EnsembleSample::brief(alphabet).weighted(sample.weight)
+        EnsembleSample::with_small_tables(alphabet).weighted(sample.weight)
     };
     Some(Engine { ensemble: whole.ensemble.iter().map(restrict).collect(), ..whole.clone() })
 }

@@ -165,14 +165,14 @@ impl<'a> Relaxation<'a> {
         length: f64,
     ) -> Point {
         let (linear, engine) = (&self.linear, self.linear.engine);
-        let Kernel { simd, lines, carried, .. } = kernel;
+        let Kernel { simd, lines, propagated_columns, .. } = kernel;
         let ensemble_size = engine.ensemble.len();
         let (sample_packs, matrix_size) = (kernel.sample_packs(), kernel.matrix_size());
         let mut state: Vec<_> = linear.state(0).flatten().copied().collect();
         let mut next = state.clone();
         let mut guarded = vec![ZERO; sample_packs];
         let mut propagator = vec![ZERO; matrix_size];
-        let mut leaks = vec![ZERO; ensemble_size];
+        let mut leakage_sums = vec![ZERO; ensemble_size];
         let mut point = self.point.clone();
         let gains = policy.gains.chunks_exact(lines * ensemble_size * sample_packs);
         let references = linear.propagators.chunks_exact(ensemble_size * matrix_size);
@@ -204,11 +204,11 @@ impl<'a> Relaxation<'a> {
                 }
             }
             // The states then go through the slot at those amplitudes.
-            for (m, (sample, leak)) in engine.ensemble.iter().zip(&mut leaks).enumerate() {
+            for (m, (sample, leak)) in engine.ensemble.iter().zip(&mut leakage_sums).enumerate() {
                 let next = &mut next[m * sample_packs..][..sample_packs];
                 let amplitudes = &point.amplitudes[slot * lines..];
                 kernel.interpolate::<false>(sample, amplitudes, &mut propagator);
-                kernel.multiply(carried, &propagator, &state[m * sample_packs..], next);
+                kernel.multiply(propagated_columns, &propagator, &state[m * sample_packs..], next);
                 kernel.guarded(sample, next, &mut guarded);
                 for (&x, &guarded) in next.iter().zip(&guarded) {
                     *leak = simd.fma(x, guarded, *leak);
@@ -216,10 +216,10 @@ impl<'a> Relaxation<'a> {
             }
             std::mem::swap(&mut state, &mut next);
         }
-        for (m, final_state) in self.space.finals.iter_mut().enumerate() {
+        for (m, final_state) in self.space.final_states.iter_mut().enumerate() {
             let size = final_state.packs.len();
             final_state.packs.copy_from_slice(&state[m * sample_packs..][..size]);
-            self.space.leaks[m] = simd.sum(leaks[m]);
+            self.space.leakage_sums[m] = simd.sum(leakage_sums[m]);
         }
         point
     }

@@ -11,8 +11,8 @@ use super::meeting_point::{self, MeetingPoint};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
 use engine::{Figures, Workspace};
-use search::join::{Cloud, best_pairs};
-use search::{Generator, Monitor};
+use search::join::{PointSet, best_pairs};
+use search::{Monitor, SeededRng};
 
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER_SLOTS: usize = 50;
@@ -41,13 +41,13 @@ pub fn nodes_per_width(slots: usize) -> f64 {
 pub fn round(
     relaxation: &Relaxation,
     width: usize,
-    generator: &mut Generator,
+    rng: &mut SeededRng,
     space: &mut Workspace,
     monitor: &Monitor,
 ) -> Option<(Figures, Vec<i8>)> {
     let linear = &relaxation.linear;
     let engine = linear.engine;
-    let MeetingPoint { slot, quietness } = meeting_point::choose(linear, generator);
+    let MeetingPoint { slot, quietness } = meeting_point::choose(linear, rng);
 
     let weights = weights(relaxation, quietness);
     let early_leg = || Leg { slots: 0..slot, forward: true };
@@ -88,7 +88,7 @@ fn search_leg(
     weights: Weights,
     width: usize,
     stop: &dyn Fn() -> bool,
-) -> Option<(Beam, Cloud)> {
+) -> Option<(Beam, PointSet)> {
     let (linear, point) = (&relaxation.linear, relaxation.point());
     let mut barriers = point.barriers(0.0);
     let decisions = Decisions::new(linear, point, leg.travel(), 0.0, &mut barriers);

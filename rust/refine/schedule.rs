@@ -26,8 +26,8 @@ use super::round::{nodes_per_width, round};
 use algebra::simd::Pack;
 use engine::{Engine, Figures, Workspace};
 use search::legal::Automaton;
-use search::notices::Notice;
-use search::{Generator, Monitor, Outcome};
+use search::shared_objectives::ObjectiveKind;
+use search::{Monitor, Outcome, SeededRng};
 
 /// Random initial logits lie within this distance of their centre.
 const LOGIT_SCATTER: f64 = 1.5;
@@ -105,10 +105,10 @@ pub struct Refine<'a> {
     /// The sequence that the caller gave for this start.
     pub initial: Option<&'a [i8]>,
     /// Whether to end once a relaxation shows that the target infidelity is out of reach.
-    pub gives_up: bool,
+    pub abandons_hopeless_starts: bool,
     /// Whether only to estimate what a full search would reach, from trial roundings.
     pub is_survey: bool,
-    pub generator: Generator,
+    pub rng: SeededRng,
     pub space: &'a mut Workspace,
     pub monitor: &'a Monitor<'a>,
     pub best: &'a mut Outcome,
@@ -145,7 +145,7 @@ impl<'a> Refine<'a> {
             candidate = self.detour(&mut relaxation, candidate, lattice)?;
         }
 
-        self.group().post(Notice::Expected, candidate.expected());
+        self.group().post(ObjectiveKind::Expected, candidate.expected());
         // No width makes up for a turn that is no whole number of tip angles.
         let expected = if lattice.is_some() { candidate.rounded } else { candidate.expected() };
         self.best.expected = Some(expected + engine.prices.fixed);
@@ -196,7 +196,7 @@ impl<'a> Refine<'a> {
         let automata = self.random_automata();
         // A stage that meets the target is rounded at once, which may end the search.
         let mut on_stage = |relaxation: &Relaxation| {
-            if monitor.is_met(&relaxation.figures) {
+            if monitor.meets_target(&relaxation.figures) {
                 self.trial_rounding(relaxation)?;
             }
             Some(())
@@ -205,7 +205,7 @@ impl<'a> Refine<'a> {
         let cooled = cool(engine, &logits, automata, steps, &mut on_stage, &stop)?;
 
         let objective = cooled.stages.last().expect("a stage").objective;
-        group.post(Notice::Relaxed, objective);
+        group.post(ObjectiveKind::Relaxed, objective);
         if may_yield && !group.may_beat((1.0 + MIN_IMPROVEMENT) * objective, monitor.stop)? {
             return None;
         }
@@ -224,18 +224,18 @@ impl<'a> Refine<'a> {
             let lowest = f64::from(lines.lowest_at(site));
             bias * (2.0 * (f64::from(sequence[site]) - lowest) / (1.0 - lowest) - 1.0)
         };
-        let logit = |site| centre(site) + self.generator.random_range(-scatter..=scatter);
+        let logit = |site| centre(site) + self.rng.random_range(-scatter..=scatter);
         (0..self.engine.sites()).map(logit).collect()
     }
 
     /// A random one of each line's automata, or `None` if no line has a gap.
     fn random_automata(&mut self) -> Option<Vec<Automaton>> {
         let engine = self.engine;
-        let automaton = |line: usize| {
-            let mut all = Automaton::all(engine, line);
-            all.swap_remove(self.generator.random_range(0..all.len()))
-        };
-        engine.rules.space_events().then(|| (0..engine.lines().count()).map(automaton).collect())
+        let automaton = |line| Automaton::random(engine, line, true, &mut self.rng);
+        engine
+            .rules
+            .any_spaces_events()
+            .then(|| (0..engine.lines().count()).map(automaton).collect())
     }
 
     /// Chooses among the stages of a cooling on `model`. The relaxation that it returns is at the
@@ -262,7 +262,7 @@ impl<'a> Refine<'a> {
                 chosen = candidate;
             }
         }
-        if is_hopeless && self.gives_up {
+        if is_hopeless && self.abandons_hopeless_starts {
             return None;
         }
         self.end_survey_if_confirmed(&chosen)?;
@@ -292,7 +292,7 @@ impl<'a> Refine<'a> {
     ) -> Option<Candidate> {
         let stop = self.monitor.stop;
         for _ in 0..self.effort().detours {
-            if lattice.relax_detour(relaxation, &direct.point, &mut self.generator, stop)? {
+            if lattice.relax_detour(relaxation, &direct.point, &mut self.rng, stop)? {
                 let detour = self.trial_rounding(relaxation)?;
                 return Some(if detour.rounded < direct.rounded { detour } else { direct });
             }
@@ -323,7 +323,7 @@ impl<'a> Refine<'a> {
             // The group's leader always rounds once: the infidelity may be a small part of the
             // objective, and still be what is wanted.
             let leads = rounding == 0 && candidate.relaxed.max(candidate.expected()) < to_beat;
-            if !can_improve && !leads && !self.monitor.is_met(&relaxation.figures) {
+            if !can_improve && !leads && !self.monitor.meets_target(&relaxation.figures) {
                 break;
             }
             // A detour that lost has left the relaxation elsewhere.
@@ -355,7 +355,7 @@ impl<'a> Refine<'a> {
     /// may be a reduced one.
     fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
         let (model_figures, sequence) =
-            round(relaxation, width, &mut self.generator, self.space, self.monitor)?;
+            round(relaxation, width, &mut self.rng, self.space, self.monitor)?;
         let figures = self.engine.figures(&sequence, self.space);
         self.offer((figures, sequence))?;
         Some(model_figures)
@@ -370,7 +370,7 @@ impl<'a> Refine<'a> {
     }
 
     fn group(&self) -> Group<'a> {
-        Group { start: self.start, notices: self.monitor.notices }
+        Group { start: self.start, shared_objectives: self.monitor.shared_objectives }
     }
 
     /// Whether one objective is below another by a fraction of its whole, fixed part included.

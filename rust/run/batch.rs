@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::threads::{run_on_threads, thread_count};
 use algebra::real::Real;
-use engine::{Branches, Channels, Engine, Workspace};
+use engine::{Channels, Engine, PrefixTree, Workspace};
 
 /// The work that a thread claims at a time, in the units of `Engine::work`: some tens of
 /// microseconds.
@@ -40,25 +40,28 @@ pub fn objectives(
 /// is given as its channels and its initial state.
 pub fn final_states(
     devices: Vec<(Channels, Real)>,
-    tree: &Branches,
+    tree: &PrefixTree,
     workers: usize,
     poll: &dyn Fn() -> bool,
 ) -> Option<Vec<Vec<Real>>> {
-    let phrases: usize = tree.branches.iter().map(|branch| branch.phrases.len()).sum();
-    let work = devices.iter().map(|(channels, _)| phrases * channels.size().pow(2)).sum();
+    let slots_and_waits: usize =
+        tree.branches.iter().map(|branch| branch.slots_and_waits.len()).sum();
+    let work = devices.iter().map(|(channels, _)| slots_and_waits * channels.size().pow(2)).sum();
     let threads = thread_count(workers, devices.len(), work);
-    let mut finals = vec![vec![]; devices.len()];
-    let queue = Mutex::new(devices.into_iter().zip(&mut finals));
+    let mut final_states = vec![vec![]; devices.len()];
+    let queue = Mutex::new(devices.into_iter().zip(&mut final_states));
     let next = || queue.lock().expect("claiming does not panic").next();
     let aborted = run_on_threads(threads, poll, &|stop| {
-        while let Some(((channels, initial), finals)) = next().filter(|_| !stop()) {
-            let branches =
-                tree.branches.iter().map(|branch| (branch.parent, branch.phrases.iter().copied()));
+        while let Some(((channels, initial), final_states)) = next().filter(|_| !stop()) {
+            let branches = tree
+                .branches
+                .iter()
+                .map(|branch| (branch.parent, branch.slots_and_waits.iter().copied()));
             if let Some(states) = channels.play(branches, &initial, stop) {
-                *finals = tree.ends.iter().map(|&branch| states[branch].clone()).collect();
+                *final_states = tree.ends.iter().map(|&branch| states[branch].clone()).collect();
             }
         }
     });
     drop(queue);
-    (!aborted).then_some(finals)
+    (!aborted).then_some(final_states)
 }

@@ -12,7 +12,7 @@ use super::start::{Job, Options, Start};
 use super::threads::{run_on_threads, thread_count};
 use engine::{Figures, Report};
 use refine::is_exhaustive;
-use search::notices::Notices;
+use search::shared_objectives::SharedObjectives;
 use search::trust_region::Scratch;
 use search::{Monitor, Outcome};
 
@@ -100,15 +100,18 @@ struct Scheduler<'a> {
     /// Whether the callback has returned true.
     halted: AtomicBool,
     /// For each job, what its starts tell each other.
-    notices: Vec<Notices>,
+    shared_objectives: Vec<SharedObjectives>,
     spare_threads: AtomicUsize,
 }
 
 pub fn optimize(jobs: &[Job], options: &Options, workers: usize, listener: &Listener) {
     let workers = if listener.callback.is_some() { 1 } else { workers };
-    let max_starts = if options.fill_time { usize::MAX } else { options.starts };
-    let evaluations =
-        if options.refine { usize::MAX } else { max_starts.saturating_mul(EVALUATIONS_PER_RUN) };
+    let max_starts = if options.restarts_until_max_time { usize::MAX } else { options.starts };
+    let evaluations = if options.uses_default_method {
+        usize::MAX
+    } else {
+        max_starts.saturating_mul(EVALUATIONS_PER_RUN)
+    };
     let work = evaluations.saturating_mul(jobs.iter().map(|job| job.engine.work()).sum());
     let allowed_threads = thread_count(workers, usize::MAX, work);
     let threads = allowed_threads.min(max_starts.saturating_mul(jobs.len()));
@@ -146,7 +149,7 @@ impl<'a> Scheduler<'a> {
             state: Mutex::new(State { queue, progress, ..State::default() }),
             first_success: jobs.iter().map(|_| AtomicUsize::new(NO_START)).collect(),
             halted: AtomicBool::new(false),
-            notices: jobs.iter().map(|_| Notices::default()).collect(),
+            shared_objectives: jobs.iter().map(|_| SharedObjectives::default()).collect(),
             spare_threads: AtomicUsize::new(spare_threads),
         }
     }
@@ -163,8 +166,8 @@ impl<'a> Scheduler<'a> {
     fn needs_start(&self, job: usize, progress: &Progress) -> bool {
         let Some(began) = progress.began else { return true };
         // Once every sequence has been tried, more time cannot help.
-        let fills_time = self.options.fill_time
-            && !(self.options.refine && is_exhaustive(&self.jobs[job].engine));
+        let fills_time = self.options.restarts_until_max_time
+            && !(self.options.uses_default_method && is_exhaustive(&self.jobs[job].engine));
         (progress.claimed_starts < self.options.starts || fills_time)
             && self.first_success[job].load(Relaxed) == NO_START
             && !self.halted.load(Relaxed)
@@ -238,15 +241,15 @@ impl<'a> Scheduler<'a> {
             target_infidelity: options.target_infidelity,
             stop: &stop,
             report: &report,
-            notices: &self.notices[job],
+            shared_objectives: &self.shared_objectives[job],
             spare_threads: &self.spare_threads,
         };
         let outcome =
             Start { options, job: &self.jobs[job], number: start, scratch, monitor }.search();
-        if options.refine {
-            self.notices[job].close(start);
+        if options.uses_default_method {
+            self.shared_objectives[job].close(start);
         }
-        let meets_target = monitor.is_met(&outcome.figures());
+        let meets_target = monitor.meets_target(&outcome.figures());
         (outcome, meets_target)
     }
 

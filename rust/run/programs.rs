@@ -9,14 +9,14 @@ use rand::SeedableRng;
 use super::start::{Options, derived_seed};
 use super::threads::{run_on_threads, thread_count};
 use engine::Engine;
-use search::Generator;
-use search::program::{Lengths, Limits, Program, race};
+use search::SeededRng;
+use search::program::{LengthTerms, Limits, Program, race};
 
 /// Returns each start's finalists, in the order of the starts, or after an abort its best so far.
 pub fn programs(
     engines: [&Engine; 2],
     limits: &Limits,
-    lengths: &Lengths,
+    length_terms: &LengthTerms,
     options: &Options,
     workers: usize,
     poll: &dyn Fn() -> bool,
@@ -32,9 +32,8 @@ pub fn programs(
             if start >= options.starts || (start > 0 && stop()) {
                 return;
             }
-            let mut generator = Generator::seed_from_u64(derived_seed(options.seed, start));
-            let finalists =
-                race(engines, limits, lengths, options.is_survey, &mut generator, &stop);
+            let mut rng = SeededRng::seed_from_u64(derived_seed(options.seed, start));
+            let finalists = race(engines, limits, length_terms, options.is_survey, &mut rng, &stop);
             finalists_by_start.lock().expect("storing does not panic").push((start, finalists));
         }
     });

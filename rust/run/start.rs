@@ -2,7 +2,7 @@
 //!
 //! A start combines *runs* of the paper's Algorithm 1 (the trust region) with the default method's
 //! *refinement*, and keeps the best sequence. The runs are numbered from 0 to `N - 1`, where `N` is
-//! the larger of `plain_starts` and `starts`. Run `k` begins at initial sequence `k` if there is
+//! the larger of `trust_region_runs` and `starts`. Run `k` begins at initial sequence `k` if there is
 //! one, and otherwise at a random sequence that the seed and `k` fix. So these are the very runs of
 //! `method="trust-region"`, and the default method makes them wherever they could beat it.
 //!
@@ -33,7 +33,7 @@ use engine::{Engine, Rule};
 use refine::{Refine, is_exhaustive};
 use search::runs::Runs;
 use search::trust_region::{Scratch, TrustRegion};
-use search::{Generator, Monitor, Outcome, legal};
+use search::{Monitor, Outcome, SeededRng, legal};
 
 /// Restarts of the trust region are taken to improve on its first run by less than this factor.
 const MAX_RESTART_GAIN: f64 = 30.0;
@@ -65,17 +65,17 @@ impl Job {
 pub struct Options {
     pub trust_region: TrustRegion,
     /// Whether the default method follows the trust region.
-    pub refine: bool,
+    pub uses_default_method: bool,
     pub starts: usize,
     /// Whether further starts follow for as long as `max_time` lasts.
-    pub fill_time: bool,
+    pub restarts_until_max_time: bool,
     /// The number of runs of the trust region, over all the starts; see this module's comment.
     /// If it is 0, an opening run iterates only under a time limit, and there are no late restarts.
-    pub plain_starts: usize,
+    pub trust_region_runs: usize,
     pub seed: u64,
     pub target_infidelity: Option<f64>,
     /// Whether to abandon a start whose relaxation shows that it cannot meet the target.
-    pub gives_up: bool,
+    pub abandons_hopeless_starts: bool,
     /// Whether only to estimate what a full search would reach.
     pub is_survey: bool,
     /// The time limit of each problem.
@@ -105,12 +105,15 @@ impl Start<'_> {
             let own_runs = self.runs_from_own().step_by(self.options.starts);
             self.restart(own_runs, &opening, &mut best);
         }
-        if self.options.refine && !self.is_over(&best) && self.has_time_to_refine(&opening) {
+        if self.options.uses_default_method
+            && !self.is_over(&best)
+            && self.has_time_to_refine(&opening)
+        {
             self.refine(&mut best);
         }
         if self.needs_late_restarts(&opening, &best) {
             // The other starts must not wait through the restarts for this one's notices.
-            self.monitor.notices.close(self.number);
+            self.monitor.shared_objectives.close(self.number);
             self.restart(self.runs_from_own(), &opening, &mut best);
         }
         best
@@ -133,9 +136,9 @@ impl Start<'_> {
 
     fn max_opening_iterations(&self) -> usize {
         let (options, engine) = (self.options, &self.job.engine);
-        if !options.refine {
+        if !options.uses_default_method {
             usize::MAX
-        } else if options.plain_starts == 0 && options.max_time.is_none() {
+        } else if options.trust_region_runs == 0 && options.max_time.is_none() {
             0
         } else if engine.has_ramps() && engine.work() > OPENING_WORK / MIN_OPENING_ITERATIONS {
             RAMPED_OPENING_ITERATIONS
@@ -146,20 +149,23 @@ impl Start<'_> {
 
     fn needs_early_restarts(&self, opening: &Opening) -> bool {
         let is_in_reach = |target: f64| opening.infidelity < MAX_RESTART_GAIN * target;
-        !self.options.refine
+        !self.options.uses_default_method
             || (self.options.max_time.is_some() && !opening.is_truncated)
             || self.monitor.target_infidelity.is_some_and(is_in_reach)
     }
 
     fn has_time_to_refine(&self, opening: &Opening) -> bool {
         let is_enough = |limit: Duration| limit > RUNS_PER_RELAXATION * opening.duration;
-        !self.options.fill_time || self.options.max_time.is_none_or(is_enough)
+        !self.options.restarts_until_max_time || self.options.max_time.is_none_or(is_enough)
     }
 
     fn needs_late_restarts(&self, opening: &Opening, best: &Outcome) -> bool {
         let is_far_ahead =
             MAX_RESTART_GAIN * coherent_error(&self.job.engine, best) <= opening.coherent_error;
-        self.number == 0 && self.options.refine && self.options.plain_starts > 0 && !is_far_ahead
+        self.number == 0
+            && self.options.uses_default_method
+            && self.options.trust_region_runs > 0
+            && !is_far_ahead
     }
 
     /// The number of starts, of which there are more than `starts` if they fill a time limit.
@@ -169,7 +175,7 @@ impl Start<'_> {
 
     /// The numbers of this start's opening run and of all the runs after it.
     fn runs_from_own(&self) -> std::ops::Range<usize> {
-        self.number..self.options.plain_starts.max(self.start_count())
+        self.number..self.options.trust_region_runs.max(self.start_count())
     }
 
     /// Makes these runs, and keeps the best. Those that some start opens with are skipped, unless
@@ -187,7 +193,7 @@ impl Start<'_> {
             }
             let outcome = self.run_trust_region(self.options.trust_region, run);
             let figures = outcome.figures();
-            if self.monitor.is_met(&figures) || figures.objective < best.figures().objective {
+            if self.monitor.meets_target(&figures) || figures.objective < best.figures().objective {
                 *best = outcome;
             }
         }
@@ -197,11 +203,11 @@ impl Start<'_> {
     /// otherwise the slots. Under lenient rules, start 0 does both.
     fn refine(&mut self, best: &mut Outcome) {
         let (engine, monitor) = (&self.job.engine, self.monitor);
-        let Options { starts, gives_up, is_survey, .. } = *self.options;
-        let mut generator = self.generator(self.number);
+        let Options { starts, abandons_hopeless_starts, is_survey, .. } = *self.options;
+        let mut rng = self.rng(self.number);
         // The opening run drew from the beginning of the same stream.
-        generator.jump();
-        let searches_toggles = engine.rules.bind_a_switch() && !is_exhaustive(engine);
+        rng.jump();
+        let searches_toggles = engine.rules.any_binds_a_switch() && !is_exhaustive(engine);
         let searches_slots = !searches_toggles || (self.number == 0 && has_lenient_rules(engine));
         if searches_slots {
             Refine {
@@ -209,9 +215,9 @@ impl Start<'_> {
                 start: self.number,
                 starts,
                 initial: self.job.initial_sequence(self.number),
-                gives_up,
+                abandons_hopeless_starts,
                 is_survey,
-                generator: generator.clone(),
+                rng: rng.clone(),
                 space: &mut self.scratch.space,
                 monitor,
                 best,
@@ -219,14 +225,14 @@ impl Start<'_> {
             .run();
         }
         if searches_toggles && !self.is_over(best) {
-            let is_brief = is_survey || gives_up;
+            let is_brief = is_survey || abandons_hopeless_starts;
             let space = &mut self.scratch.space;
-            Runs { engine, is_brief, generator, space, monitor, best }.run();
+            Runs { engine, is_brief, rng, space, monitor, best }.run();
         }
     }
 
     fn is_over(&self, best: &Outcome) -> bool {
-        self.monitor.is_met(&best.figures()) || (self.monitor.stop)()
+        self.monitor.meets_target(&best.figures()) || (self.monitor.stop)()
     }
 
     /// Makes the run of the trust region that has this number.
@@ -234,7 +240,7 @@ impl Start<'_> {
         let engine = &self.job.engine;
         let mut sequence = match self.job.initial_sequence(run) {
             Some(initial) => initial.to_vec(),
-            None => random_sequence(engine, &mut self.generator(run)),
+            None => random_sequence(engine, &mut self.rng(run)),
         };
         if !engine.allows(&sequence) {
             sequence = nearest_legal(engine, &sequence);
@@ -245,15 +251,15 @@ impl Start<'_> {
     }
 
     /// The random stream of the run or the start with this number, at this problem's length.
-    fn generator(&self, number: usize) -> Generator {
+    fn rng(&self, number: usize) -> SeededRng {
         let seed = derived_seed(self.options.seed, self.job.engine.slots);
-        Generator::seed_from_u64(derived_seed(seed, number))
+        SeededRng::seed_from_u64(derived_seed(seed, number))
     }
 }
 
 /// A different seed for each number.
 pub fn derived_seed(seed: u64, number: usize) -> u64 {
-    Generator::seed_from_u64(seed).next_u64() ^ number as u64
+    SeededRng::seed_from_u64(seed).next_u64() ^ number as u64
 }
 
 /// Whether the switches' rules only limit the number of toggles, and so loosely that a search of
@@ -272,15 +278,15 @@ fn coherent_error(engine: &Engine, outcome: &Outcome) -> f64 {
     outcome.figures().objective - engine.prices.fixed - engine.price_of(&outcome.sequence)
 }
 
-fn random_sequence(engine: &Engine, generator: &mut Generator) -> Vec<i8> {
+fn random_sequence(engine: &Engine, rng: &mut SeededRng) -> Vec<i8> {
     let lines = engine.lines();
     let mut sequence = vec![0; engine.sites()];
     if lines.is_binary() {
-        generator.fill_bytes(bytemuck::cast_slice_mut(&mut sequence));
+        rng.fill_bytes(bytemuck::cast_slice_mut(&mut sequence));
         sequence.iter_mut().for_each(|byte| *byte &= 1);
     } else {
         for (site, amplitude) in sequence.iter_mut().enumerate() {
-            *amplitude = generator.random_range(lines.lowest_at(site)..=1);
+            *amplitude = rng.random_range(lines.lowest_at(site)..=1);
         }
     }
     sequence

@@ -6,7 +6,7 @@
 use std::collections::BinaryHeap;
 
 use algebra::simd::{Pack, Packed, ZERO, reals};
-use algebra::single::narrowed;
+use algebra::single::to_single;
 use algebra::vector::{add_scaled, dot, principal_directions, project_out};
 use algebra::vectorized;
 
@@ -29,7 +29,7 @@ const QUERIES_PER_STOP_CHECK: usize = 256;
 const QUERIES_BEFORE_PRUNING: usize = 16;
 
 /// A set of points, each with a cost of its own.
-pub struct Cloud {
+pub struct PointSet {
     /// The feature vectors of the points, one after another.
     pub features: Vec<Pack>,
     pub costs: Vec<f64>,
@@ -43,7 +43,7 @@ struct Point {
     index: usize,
 }
 
-impl Cloud {
+impl PointSet {
     fn packs_per_point(&self) -> usize {
         self.features.len() / self.costs.len()
     }
@@ -116,8 +116,8 @@ impl Point {
 ///
 /// If `stop` returns true, the result is the best pairs so far.
 pub fn best_pairs(
-    mut first: Cloud,
-    mut second: Cloud,
+    mut first: PointSet,
+    mut second: PointSet,
     offset: &[Pack],
     count: usize,
     is_compatible: &dyn Fn(usize, usize) -> bool,
@@ -202,7 +202,7 @@ fn batches_of(points: &[Point]) -> Vec<Batch> {
         let mut costs = [f32::INFINITY; LANES];
         for (lane, point) in points.iter().enumerate() {
             for (row, &x) in coordinates.iter_mut().zip(reals(&point.coordinates)) {
-                row[lane] = narrowed(x);
+                row[lane] = to_single(x);
             }
             costs[lane] = (point.cost + point.screened_square()) as f32;
         }
@@ -235,7 +235,7 @@ fn scan<S: Packed>(
     });
     let mut factors = [0.0; SCREENED_COORDINATES];
     for (factor, &x) in factors.iter_mut().zip(reals(&query.coordinates)) {
-        *factor = narrowed(-2.0 * x);
+        *factor = to_single(-2.0 * x);
     }
     let query_part = query.cost + (1.0 - SCREEN_TOLERANCE) * query.screened_square();
     for (batch_index, batch) in batches.iter().enumerate().take(end).skip(start) {
@@ -267,8 +267,8 @@ fn scan<S: Packed>(
 }
 
 /// The directions in which a subset of both sets varies most.
-fn principal_basis(first: &Cloud, second: &Cloud) -> Vec<Vec<Pack>> {
-    let subset = |set: &Cloud| -> Vec<Pack> {
+fn principal_basis(first: &PointSet, second: &PointSet) -> Vec<Vec<Pack>> {
+    let subset = |set: &PointSet| -> Vec<Pack> {
         set.points()
             .step_by(set.costs.len().div_ceil(MAX_BASIS_POINTS))
             .flatten()
@@ -284,16 +284,16 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::Generator;
+    use crate::SeededRng;
 
     #[test]
     fn finds_the_pairs_that_brute_force_finds() {
-        let mut rng = Generator::seed_from_u64(0);
+        let mut rng = SeededRng::seed_from_u64(0);
         let mut packs = |count: usize| -> Vec<Pack> {
             (0..count).map(|_| Pack(std::array::from_fn(|_| rng.random()))).collect()
         };
         for (first, second) in [(1, 1), (3, 200), (150, 90)] {
-            let mut set = |count| Cloud {
+            let mut set = |count| PointSet {
                 features: packs(2 * count),
                 costs: reals(&packs(count))[..count].to_vec(),
             };

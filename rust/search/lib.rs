@@ -7,11 +7,11 @@
 
 pub mod join;
 pub mod legal;
-pub mod notices;
 mod outcome;
 pub mod program;
 pub mod runs;
+pub mod shared_objectives;
 pub mod trust_region;
 pub mod waits;
 
-pub use outcome::{Generator, HistoryRow, Monitor, Outcome};
+pub use outcome::{HistoryRow, Monitor, Outcome, SeededRng};

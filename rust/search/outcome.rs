@@ -2,14 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use crate::notices::Notices;
+use crate::shared_objectives::SharedObjectives;
 use engine::{Engine, Figures, Workspace};
 
 /// An objective this close to its fixed part is all floating-point error, and ends the search.
 const NEGLIGIBLE_OBJECTIVE: f64 = 1e-14;
 
 /// The random number generator of every search.
-pub type Generator = rand_xoshiro::Xoshiro256PlusPlus;
+pub type SeededRng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A row of a history: the figures and the radius after an iteration, and that iteration's ratio
 /// of actual to predicted reduction. Stages other than the trust region have zeros for both.
@@ -45,15 +45,15 @@ impl Outcome {
     ) -> Option<()> {
         let mut best_figures = self.figures();
         let is_legal = engine.allows(&sequence);
-        let is_met = is_legal && monitor.is_met(&figures);
-        if is_met || (is_legal && figures.objective < best_figures.objective) {
+        let meets_target = is_legal && monitor.meets_target(&figures);
+        if meets_target || (is_legal && figures.objective < best_figures.objective) {
             best_figures = figures;
             self.sequence = sequence;
         }
         self.history.push(HistoryRow { figures: best_figures, radius: 0, ratio: 0.0 });
         (monitor.report)(&best_figures, &self.sequence);
         let can_improve = best_figures.objective > engine.prices.fixed + NEGLIGIBLE_OBJECTIVE;
-        (!is_met && can_improve && !(monitor.stop)()).then_some(())
+        (!meets_target && can_improve && !(monitor.stop)()).then_some(())
     }
 }
 
@@ -65,14 +65,14 @@ pub struct Monitor<'a> {
     /// The search calls this with its current sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
     /// The objectives that the starts of the problem share.
-    pub notices: &'a Notices,
+    pub shared_objectives: &'a SharedObjectives,
     /// The threads that the caller allows but has no use for just now.
     pub spare_threads: &'a AtomicUsize,
 }
 
 impl Monitor<'_> {
     /// Whether the figures meet the target infidelity.
-    pub fn is_met(&self, figures: &Figures) -> bool {
+    pub fn meets_target(&self, figures: &Figures) -> bool {
         self.target_infidelity.is_some_and(|target| figures.infidelity <= target)
     }
 
@@ -84,7 +84,7 @@ impl Monitor<'_> {
         sequences: Vec<Vec<i8>>,
         space: &mut Workspace,
     ) -> (Figures, Vec<i8>) {
-        let rank = |figures: &Figures| (!self.is_met(figures), figures.objective);
+        let rank = |figures: &Figures| (!self.meets_target(figures), figures.objective);
         let mut best: Option<(Figures, Vec<i8>)> = None;
         for sequence in sequences {
             let figures = engine.figures(&sequence, space);

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._model.drive import pulse_of
-from .._model.rules import Rule, given_rules, spacing_name
+from .._model.rules import Rule, rule_arguments, spacing_name
 from .._model.switch import Line
 from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
@@ -73,7 +73,7 @@ def _why_stuck(simulation: Simulation, line: Line, rule: Rule) -> str:
     slots_off = rule.spacing if times_on > 1 else rule.end_margin
     needed = rule.spacing + slots_off
     if simulation.played_slots < needed * times_on:
-        names = " or ".join(key for key in given_rules(line) if key != "max_toggles")
+        names = " or ".join(key for key in rule_arguments(line) if key != "max_toggles")
         return f"on and off again takes {needed} slots; use more, or a smaller {names}"
     return ""
 

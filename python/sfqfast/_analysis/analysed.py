@@ -27,13 +27,13 @@ class AnalysedSequence(ScoredSequence):
     """The program that plays the sequence, if it is stored as one."""
     known_verification: Verification | None = None
     known_assessment: Assessment | None = None
-    is_hurried: bool = False
+    skips_analyses: bool = False
     """Whether printouts and files leave out what is not worked out yet, as after an interrupt."""
 
     @property
     def verification(self) -> Verification:
         if self.known_verification is None:
-            self.known_verification = skipped(self) if self.is_hurried else verify(self)
+            self.known_verification = skipped(self) if self.skips_analyses else verify(self)
         return self.known_verification
 
     @property

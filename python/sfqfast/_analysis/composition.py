@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Complexes, Reals
+from .._formats.generator import event_slots
 from .._model.gates import rx, rz
 from .._model.rules import spacing_of
 from .._simulation.goal import Goal
@@ -127,7 +128,7 @@ def _margins(gate: ScoredSequence) -> tuple[tuple[int, int], ...]:
         return ()
     margins, slots = [], simulation.played_slots
     for rule, line in zip(simulation.rules, simulation.played(gate.sequence).T, strict=True):
-        events = np.flatnonzero(np.diff(line, prepend=0, append=0) if rule.is_switch else line)
+        events = event_slots(line, rule.is_switch)
         margins.append((events[0], slots - events[-1]) if len(events) else (slots, rule.spacing))
     return tuple((int(lead), int(end_margin)) for lead, end_margin in margins)
 

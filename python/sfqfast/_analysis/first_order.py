@@ -48,7 +48,7 @@ class FirstOrder(NamedTuple):
 
 def first_order(scored: ScoredSequence) -> FirstOrder:
     simulation = scored.simulation
-    costs = defaultdict(float, pulses=simulation.counted_faults(scored.sequence))
+    costs = defaultdict(float, pulses=simulation.cost_of_pulses_and_toggles(scored.sequence))
     error_bound = 0.0
     if jumps := simulation.jumps:
         dimension = simulation.goal.columns.shape[1]
@@ -64,7 +64,7 @@ def first_order(scored: ScoredSequence) -> FirstOrder:
         all_sums, final_states = simulation.sums_along(scored.sequence, operators)
         jump_sums = all_sums[: len(jumps)]
         bias_sums = iter(all_sums[len(jumps) : -1])
-        two_jump_integral = np.trace(all_sums[-1].inside) / clock
+        two_jump_integral = np.trace(all_sums[-1].matrix_elements) / clock
 
         biases: list[_Bias] = []
         for jump, sums in zip(jumps, jump_sums, strict=True):
@@ -90,7 +90,9 @@ def first_order(scored: ScoredSequence) -> FirstOrder:
 
 def _fidelity_loss(sums: TrajectorySums, dimension: int) -> float:
     """The sum of |LX|² / E - (|Tr A|² + |A|²) / (E (E + 1)) along the trajectory."""
-    return max(sums.moved / dimension - sums.kept / (dimension * (dimension + 1)), 0)
+    return max(
+        sums.squared_norm / dimension - sums.fidelity_term / (dimension * (dimension + 1)), 0
+    )
 
 
 def _bias_bound_for_gate(
@@ -105,7 +107,7 @@ def _bias_bound_for_gate(
     dimension = final_states.shape[1]
     generator = np.zeros((dimension, dimension), complex)
     for weight, sums in biases:
-        generator += weight * sums.inside
+        generator += weight * sums.matrix_elements
     generator -= np.trace(generator) / dimension * np.eye(dimension)
     error = scored.simulation.lab_target(scored.z_angles).conj().T @ final_states[:dimension]
     cross_term = 2 * (np.trace(error).conjugate() * np.trace(error @ generator)).real / dimension
@@ -120,7 +122,7 @@ def _bias_bound_for_ket(scored: ScoredSequence, biases: list[_Bias], noise_cost:
     """
     amplitude = 0.0
     for weight, sums in biases:
-        amplitude += weight * sums.strayed
+        amplitude += weight * sums.orthogonal_norm
     amplitude += noise_cost
     return amplitude * (amplitude + 2 * math.sqrt(scored.figures.average_infidelity))
 

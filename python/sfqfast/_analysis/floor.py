@@ -15,7 +15,7 @@ from .reach import (
     AXIS_COUNT,
     RequiredRotation,
     best_spaced_sums,
-    needed_share,
+    needed_fraction,
     pulse_projections,
     required_rotations,
 )
@@ -53,7 +53,7 @@ def floors(
 def lowest_floor(simulation: Simulation) -> tuple[float, int] | None:
     """The lowest floor and its length, up to the simulation's; None if none is known to suffice."""
     lengths = np.arange(1, simulation.slots + 1)
-    lengths = lengths[needed_share(simulation, lengths) <= 1]
+    lengths = lengths[needed_fraction(simulation, lengths) <= 1]
     if len(lengths) == 0 or not simulation.device.traits.qubits:
         return None
     # The floor falls steeply from the shortest length, and then changes slowly.

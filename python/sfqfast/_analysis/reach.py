@@ -71,7 +71,7 @@ def is_entangling(simulation: Simulation) -> bool:
     return bool(simulation.device.traits.qubits) and not _local_factors(simulation.goal.target)
 
 
-def needed_share(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
+def needed_fraction(simulation: Simulation, lengths: NDArray[np.integer]) -> Reals:
     """The fraction of each register length that the target needs: above 1, it is too short.
 
     This ignores the guard levels, which slow a flip of the qubit but can speed a change of phase.
@@ -125,7 +125,7 @@ def best_spaced_sums(gains: Reals, spacing: int) -> Reals:
 
 def slots_needed(simulation: Simulation) -> float | None:
     """The next length that may be enough: None if the simulation's is, infinite if none is."""
-    fraction = float(needed_share(simulation, np.array([simulation.slots]))[0])
+    fraction = float(needed_fraction(simulation, np.array([simulation.slots]))[0])
     if fraction <= 1:
         return None
     gap_beyond_end = (max(map(spacing_of, simulation.device.drives)) - 1) / simulation.repeats
@@ -134,7 +134,7 @@ def slots_needed(simulation: Simulation) -> float | None:
         return math.ceil(estimate) if estimate < _UNREACHABLE_SLOTS else math.inf
     # The fraction swings with the qubit's phase at the end, so check every length to well beyond.
     lengths = np.arange(simulation.slots + 1, 2 * math.ceil(estimate) + 100)
-    long_enough = lengths[needed_share(simulation, lengths) <= 1]
+    long_enough = lengths[needed_fraction(simulation, lengths) <= 1]
     return int(long_enough[0]) if len(long_enough) else math.ceil(estimate)
 
 

@@ -17,7 +17,12 @@ from .._simulation.scored import ScoredSequence
 
 # The default half-width of a scan: in GHz, but relative for the tip angle, and in Cooper pairs for
 # the offset charge.
-USUAL_RANGES = {"detuning": 0.002, "anharmonicity": 0.01, "tip_angle": 0.02, "offset_charge": 0.25}
+DEFAULT_HALF_WIDTHS = {
+    "detuning": 0.002,
+    "anharmonicity": 0.01,
+    "tip_angle": 0.02,
+    "offset_charge": 0.25,
+}
 # The default number of offsets in a scan.
 _SCAN_POINTS = 41
 # A batch of jitter samples holds about this many delays and amplitudes in memory, at most.
@@ -38,7 +43,7 @@ def scan(
 ) -> Scan:
     device = scored.simulation.device
     qubits = range(device.lines)
-    half_width = USUAL_RANGES[check.choice("parameter", parameter, USUAL_RANGES)]
+    half_width = DEFAULT_HALF_WIDTHS[check.choice("parameter", parameter, DEFAULT_HALF_WIDTHS)]
     check_shift("parameter", parameter, device.traits)
     shifted = qubits if qubit is None else [check.whole("qubit", qubit, 0, qubits[-1])]
     if offsets is None:
@@ -65,7 +70,7 @@ def jitter(
     accumulate = check.flag("accumulate", accumulate)
     check_only_pulses("sigma", device)
     # Beyond half a slot, pulses would often change places.
-    sigma = timing_error("sigma", sigma, most=0.5 / device.clock)
+    sigma = timing_error("sigma", sigma, maximum=0.5 / device.clock)
     count = check.whole("samples", samples, 1, 10_000_000)
     generator = check.generator(rng)
 

@@ -12,8 +12,8 @@ from .._errors import InputError, SfqWarning, already_warned, warn
 from .._model.gates import gate as named_gate
 from .._model.switch import Line, Switch
 from .._simulation.limits import MAX_SLOTS
-from .._simulation.posing import reposed
-from .._simulation.segments import Segments
+from .._simulation.posing import with_arguments
+from .._simulation.sequences import Segments
 from .._simulation.simulation import Simulation
 from .._simulation.violations import broken_rules
 from . import cliffords
@@ -50,7 +50,7 @@ class CliffordCost(NamedTuple):
     gate_error: float
     wait_error: float
     caveat: str
-    words: list[list[str]]
+    circuits: list[list[str]]
     """The circuit that makes each Clifford, as the names of its gates."""
 
     @property
@@ -78,7 +78,7 @@ def stream(gates: Gates, circuit: Sequence[str]) -> AnalysedSequence:
     try:
         with already_warned():
             lines = [_with_toggles_for(line, len(circuit)) for line in simulation.device.drives]
-            simulation = reposed(
+            simulation = with_arguments(
                 simulation, drive=lines, frame=frame, target=target, slots=len(played), repeats=1
             )
     except InputError as error:
@@ -148,7 +148,7 @@ def _allows_virtual_z(gates: Gates) -> bool:
     )
 
 
-def is_free_turn(gates: Gates, name: str) -> bool:
+def is_virtual_z(gates: Gates, name: str) -> bool:
     """Whether the set can make a gate that it does not list, as a virtual Z rotation."""
     try:
         target = named_gate(name)
@@ -186,7 +186,7 @@ def clifford_cost(gates: Gates, interleaved: Sequence[str] = ()) -> CliffordCost
         return outcomes[-1]
     best = min(costs, key=lambda cost: cost.error)
     if interleaved:
-        return _cost_of_circuits(gates, [[*circuit, *interleaved] for circuit in best.words])
+        return _cost_of_circuits(gates, [[*circuit, *interleaved] for circuit in best.circuits])
     return best
 
 
@@ -229,7 +229,7 @@ def _cost_of_circuits(gates: Gates, circuits: list[list[str]]) -> CliffordCost:
         gate_error=sum(generators[name].error for name in uses) / len(circuits),
         wait_error=-math.log(bloch_length) / 2 / _CLIFFORDS_PER_STREAM,
         caveat=lacking_phase(simulation, first_stream, joined[0].needed),
-        words=circuits,
+        circuits=circuits,
     )
 
 

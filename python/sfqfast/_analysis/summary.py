@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._formats.program import Program
 from .._model.noise import Noise
-from .._model.rules import given_rules
+from .._model.rules import rule_arguments
 from .._model.switch import Line, Switch
 from .._model.systems import with_cosines
 from .._simulation.goal import ZAngles
@@ -44,7 +44,7 @@ def rows(analysed: AnalysedSequence) -> list[Row]:
         *_noise_rows(simulation, analysed.budget),
         ("infidelity", infidelity),
         ("verified infidelity", "" if verification.is_skipped else verified),
-        ("on a cosine transmon", "" if analysed.is_hurried else _cosine_text(analysed)),
+        ("on a cosine transmon", "" if analysed.skips_analyses else _cosine_text(analysed)),
         *((name.replace("_", " "), f"{value:.3e}") for name, value in figures.items()),
         ("z angles before", ", ".join(f"{angle:.6f}" for angle in analysed.z_angles.before)),
         ("z angles", ", ".join(f"{angle:.6f}" for angle in analysed.z_angles.after)),
@@ -119,4 +119,4 @@ def _line_text(line: Line) -> str:
 
 
 def _rules_text(line: Line) -> str:
-    return "".join(f", {name}={value:g}" for name, value in given_rules(line).items())
+    return "".join(f", {name}={value:g}" for name, value in rule_arguments(line).items())

@@ -117,7 +117,7 @@ def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
     in_model = scored.figures.infidelity
     resampled = converged.infidelity_at_model_levels
     tolerance = _SAMPLING_TOLERANCE * min(scored.figures.objective, 1)
-    if simulation.why_sampled and abs(resampled - in_model) > tolerance:
+    if simulation.why_no_quadrature and abs(resampled - in_model) > tolerance:
         return (
             f"the spread is too wide for an exact mean over {simulation.duration:g} ns, and two "
             f"sets of samples give infidelities of {in_model:.2e} and {resampled:.2e}"

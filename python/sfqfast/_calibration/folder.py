@@ -12,7 +12,7 @@ from .._analysis.analysed import pattern_of
 from .._checks import Symbols
 from .._errors import FileFormatError, InputError
 from .._formats import documents
-from .._formats.counts_table import Listed, empty_table
+from .._formats.counts_table import ExperimentSummary, empty_table
 from .._formats.disk import blamed_on, read_text
 from .._formats.documents import Document, field
 from .._formats.exports import SUFFIXES, exported
@@ -31,7 +31,7 @@ RECORD = "experiments.json"
 
 class RecordedExperiment(NamedTuple):
     sequence: Symbols
-    table_row: Listed
+    table_row: ExperimentSummary
     sha256: str
     """The digest of the sequence's file, as it was written."""
 
@@ -113,5 +113,7 @@ def _sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def _table_row(file: str, sequence: Symbols, clock: float) -> Listed:
-    return Listed(file, len(sequence), int(np.count_nonzero(sequence)), len(sequence) / clock)
+def _table_row(file: str, sequence: Symbols, clock: float) -> ExperimentSummary:
+    return ExperimentSummary(
+        file, len(sequence), int(np.count_nonzero(sequence)), len(sequence) / clock
+    )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._analysis.robustness import USUAL_RANGES
+from .._analysis.robustness import DEFAULT_HALF_WIDTHS
 from .._errors import InputError
 from .._formats.disk import blamed_on, write_atomically
 from .._formats.documents import Document
@@ -42,7 +42,13 @@ def add_commands(commands: Any) -> None:
     add("--accumulate", action="store_true", help="the jitter adds up, as a free clock's does")
     add("--samples", type=float, default=200, metavar="N", help="of --jitter's Monte Carlo (200)")
     add("--rng", "--seed", type=int, metavar="SEED", help="of the jitter")
-    add("--sensitivity", choices=USUAL_RANGES, action="append", default=[], help="adds a scan")
+    add(
+        "--sensitivity",
+        choices=DEFAULT_HALF_WIDTHS,
+        action="append",
+        default=[],
+        help="adds a scan",
+    )
     output.add_export(evaluate_parser, "the sequence, in the format of its suffix")
     plot_parser.add_argument(
         "-o", "--output", type=file_name, metavar="IMAGE", help="(FILE, ending in .png)"

@@ -9,7 +9,7 @@ from .._checks import Symbols
 from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
 from .._formats.disk import blamed_on, decode
-from .._formats.sequence.common import Stored
+from .._formats.sequence.common import StoredSequence
 from .._formats.sequence.file import is_json_object, parse_sequence, read_bytes
 from .._objects.evaluation import Evaluation
 from .._objects.files import check_repeats, expected_by, load, parse_saved, sequence_for
@@ -63,7 +63,7 @@ def _evaluate_sequence(flags: argparse.Namespace, data: bytes) -> Evaluation:
 
 
 def _settle_repeats(
-    flags: argparse.Namespace, stored: Stored, problem: Problem, is_stated: bool
+    flags: argparse.Namespace, stored: StoredSequence, problem: Problem, is_stated: bool
 ) -> int:
     """The repeats to use. A flag overrides the sequence's file; a problem file must agree."""
     statement = f"{flags.file}: states repeats={stored.repeats}"

@@ -88,7 +88,7 @@ def _search_and_write(flags: argparse.Namespace, search: Callable[[], Result | S
         if outcome is None and not (outcome := _salvaged(flags, caught)):
             raise
         for result in outcome if isinstance(outcome, Sweep) else [outcome]:
-            result._record.is_hurried = True
+            result._record.skips_analyses = True
         text = output.text_of(flags, outcome)
     writers = [partial(outcome.save, flags.output)] if flags.output else []
     with signals.deferred():

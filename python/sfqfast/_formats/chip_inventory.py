@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import _checks as check
 from . import documents
-from .chip_table import briefly
+from .chip_table import abridged_list
 from .disk import blamed_on, is_read_only
 from .locks import retried
 from .old_chip_folders import recognised_files
@@ -78,7 +78,7 @@ def _read_inventory(path: Path) -> dict[str, list[str]]:
 
 
 def _in_the_way(folder: Path, names: list[str]) -> OSError:
-    others = f"; so too {briefly(names[1:])}" if names[1:] else ""
+    others = f"; so too {abridged_list(names[1:])}" if names[1:] else ""
     cause = (
         "would be replaced, but sfqfast did not write it, or it has been changed or made read-only "
         f"since{others}; move it away, or give another folder"

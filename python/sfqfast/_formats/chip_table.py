@@ -64,12 +64,12 @@ def read_chip_table(path: Path) -> list[QubitRow]:
     for quantity in columns:
         warnings = {qubit.name: warning_about(qubit.cells[quantity], mark) for qubit in qubits}
         if names := [name for name, warning in warnings.items() if warning]:
-            others = f"; likewise for {briefly(names[1:])}" if names[1:] else ""
+            others = f"; likewise for {abridged_list(names[1:])}" if names[1:] else ""
             warn(f"{path}: {warnings[names[0]]}{others}")
     return qubits
 
 
-def briefly(names: Sequence[str]) -> str:
+def abridged_list(names: Sequence[str]) -> str:
     """The first three names, and a count of the rest."""
     rest = f" and {len(names) - 3} more" if len(names) > 3 else ""
     return ", ".join(names[:3]) + rest
@@ -146,9 +146,13 @@ def _notes_on_rows(rows: Sequence[Row], qubits: Sequence[QubitRow], is_legacy: b
     ]
     notes = []
     if skipped:
-        notes.append(f"comments and summaries are no qubits, and are skipped: {briefly(skipped)}")
+        notes.append(
+            f"comments and summaries are no qubits, and are skipped: {abridged_list(skipped)}"
+        )
     if marked := [name for name in names if re.match(r"#\D", name)]:
-        notes.append(f"the # is taken as part of a name, and not as a comment: {briefly(marked)}")
+        notes.append(
+            f"the # is taken as part of a name, and not as a comment: {abridged_list(marked)}"
+        )
     if is_legacy and (guessed := [name for name in names if not name.isascii()]):
-        notes.append(f"is not UTF-8, so Windows-1252 was taken for {briefly(guessed)}")
+        notes.append(f"is not UTF-8, so Windows-1252 was taken for {abridged_list(guessed)}")
     return notes

@@ -30,7 +30,7 @@ _COUNT_COLUMNS = ("zeros", "ones")
 _REQUIRED = ("name", *_COUNT_COLUMNS)
 
 
-class Listed(NamedTuple):
+class ExperimentSummary(NamedTuple):
     """What the table says of an experiment before it is run."""
 
     file: str
@@ -39,15 +39,17 @@ class Listed(NamedTuple):
     duration_ns: float
 
 
-def empty_table(experiments: Mapping[str, Listed]) -> str:
+def empty_table(experiments: Mapping[str, ExperimentSummary]) -> str:
     rows = (
         [name, listed.file, listed.slots, listed.pulses, f"{listed.duration_ns:.4f}", "", ""]
         for name, listed in experiments.items()
     )
-    return csv_table([["name", *Listed._fields, "zeros", "ones"], *rows])
+    return csv_table([["name", *ExperimentSummary._fields, "zeros", "ones"], *rows])
 
 
-def read_counts(path: Path, experiments: Mapping[str, Listed]) -> dict[str, tuple[int, int]]:
+def read_counts(
+    path: Path, experiments: Mapping[str, ExperimentSummary]
+) -> dict[str, tuple[int, int]]:
     """The counts of zeros and of ones of each experiment that was run, by its name."""
     with blamed_on(path):
         sheet = read_sheet(path, lambda cells: len(_column_indices(cells)), _MAX_ROWS)
@@ -99,7 +101,7 @@ def _check_header(header: Row) -> None:
 
 
 def _is_of_an_experiment(
-    row: Row, indices: Mapping[str, int], experiments: Mapping[str, Listed]
+    row: Row, indices: Mapping[str, int], experiments: Mapping[str, ExperimentSummary]
 ) -> bool:
     """Whether the row has a known name, or has counts and is no comment or summary."""
     name = row.cell(indices["name"])
@@ -109,7 +111,7 @@ def _is_of_an_experiment(
     return has_counts and not row.is_comment and not is_summary(name or row.cells[0])
 
 
-def _name(row: Row, index: int, experiments: Mapping[str, Listed]) -> str:
+def _name(row: Row, index: int, experiments: Mapping[str, ExperimentSummary]) -> str:
     if (name := row.cell(index).lower()) not in experiments:
         raise InputError(
             f"line {row.line}: unknown experiment {row.cell(index)[:40]!r}; the nearest is "
@@ -127,7 +129,7 @@ def _check_width(row: Row, header: Row) -> None:
         )
 
 
-def _check_unchanged(row: Row, indices: Mapping[str, int], listed: Listed) -> None:
+def _check_unchanged(row: Row, indices: Mapping[str, int], listed: ExperimentSummary) -> None:
     """Refuses a row that differs from its experiment, as after sorting only some columns."""
     for column in "file", "slots", "pulses":
         cell = row.cell(indices[column]) if column in indices else ""

@@ -82,7 +82,9 @@ def as_sample_rate(value: object, format: str) -> float | None:
         raise InputError("sample_rate: the format 'samples' needs the generator's, in GS/s")
     if format != "samples" and value is not None:
         raise InputError(f"sample_rate: is for the format 'samples' (.samples), not for {format!r}")
-    return None if value is None else check.gigahertz("sample_rate", value, usual=1000, most=10_000)
+    return (
+        None if value is None else check.gigahertz("sample_rate", value, usual=1000, maximum=10_000)
+    )
 
 
 def export_sequence(pattern: Pattern, path: PathLike, format: str | None) -> None:

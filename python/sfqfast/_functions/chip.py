@@ -7,7 +7,7 @@ from typing import Unpack
 
 from .. import _checks as check
 from .._errors import InputError, SfqWarning, already_warned, warn
-from .._formats.chip_table import QubitRow, briefly, read_chip_table
+from .._formats.chip_table import QubitRow, abridged_list, read_chip_table
 from .._formats.disk import PathLike, as_path, blamed_on
 from .._model.angles import parse_angle
 from .._model.drive import Drive
@@ -87,7 +87,7 @@ class ChipSearch:
         plain = [".mem", ".prog"] if template.repeats > 1 else [".mem"]
         self.image_suffixes = plain if bits is None else [".prog"]
         jobs, self._settings = gate_jobs(list(posed.values()), bits, options)
-        self._jobs = [job._replace(verifies=True) for job in jobs]
+        self._jobs = [job._replace(computes_budget=True) for job in jobs]
         self._runner = runner_for(options)
 
     def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
@@ -143,9 +143,9 @@ def _warn_of_times(table: Path, rows: list[QubitRow], template: Problem) -> None
     """Warns of coherence times that are missing or too long, once for the whole table."""
     times = {row.name: _times(row, template) for row in rows}
     if too_long := [name for name, (t1, t2) in times.items() if 2 * t1 < t2 < math.inf]:
-        warn(f"{table}: T2 is above 2 T1, and is taken as 2 T1, for {briefly(too_long)}")
+        warn(f"{table}: T2 is above 2 T1, and is taken as 2 T1, for {abridged_list(too_long)}")
     for place, label in enumerate(("T1", "T2")):
         lacking = [name for name, both in times.items() if both[place] == math.inf]
         if 0 < len(lacking) < len(rows):
-            cause = f"has no {label} for {briefly(lacking)}, whose errors leave it out"
+            cause = f"has no {label} for {abridged_list(lacking)}, whose errors leave it out"
             warn(f"{table}: {cause}", SfqWarning)

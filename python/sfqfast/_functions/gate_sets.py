@@ -18,9 +18,9 @@ from .._search.compact import check_programmable
 from .._search.gates import gate_job
 from .._search.job import Job, Settings
 from .._search.optimize import check_affordable
-from .._simulation.posing import reposed
+from .._simulation.posing import with_arguments
 from .._simulation.simulation import Simulation
-from .options import Options, as_bits, refuse, runner_for, settle
+from .options import Options, as_bits, refuse, runner_for, settings_of
 
 Gates = Iterable[str] | Mapping[str, str | ArrayLike]
 
@@ -73,7 +73,7 @@ def each_gate(
     for name, target in targets.items():
         try:
             with already_warned():
-                posed[name] = reposed(simulation, target=target)
+                posed[name] = with_arguments(simulation, target=target)
         except InputError as error:
             raise InputError(f"gates: {name!r} cannot be the {error}") from error
         if posed[name].goal.target.ndim != 2:
@@ -86,7 +86,7 @@ def gate_jobs(
 ) -> tuple[list[Job], Settings]:
     """The gates' jobs and their settings. Options that would fail every search are refused."""
     refuse(options, "a set of gates", "initial", "callback")
-    settings, bits = settle(options), None if bits is None else as_bits(bits)
+    settings, bits = settings_of(options), None if bits is None else as_bits(bits)
     if not isinstance(options.get("rng"), int | np.integer):
         # Stored checkpoints rest on this second draw, as if `rng` had first given a plain seed.
         settings = replace(settings, seed=check.seed(settings.seed))

@@ -75,24 +75,26 @@ def as_bits(bits: object) -> int:
     return check.whole("bits", bits, 2, 10**9)
 
 
-def settle(options: Options, initial: Symbols | None = None) -> Settings:
+def settings_of(options: Options, initial: Symbols | None = None) -> Settings:
     """The checked options, with their defaults filled in."""
     check.known_keys("option", options, Options.__annotations__)
-    refine = check.choice("method", options.get("method", "auto"), METHODS) == "auto"
+    uses_default_method = check.choice("method", options.get("method", "auto"), METHODS) == "auto"
     if (callback := options.get("callback")) is not None and not callable(callback):
         raise check.expected("callback", "a function of one argument", callback)
     initial_count = 0 if initial is None else len(initial)
     starts, max_time = options.get("starts"), options.get("max_time")
     radius, target = options.get("initial_radius"), options.get("target_infidelity")
     if starts is None:
-        count = initial_count or (_AUTO_STARTS if refine else _TRUST_REGION_STARTS)
+        count = initial_count or (_AUTO_STARTS if uses_default_method else _TRUST_REGION_STARTS)
     elif (count := check.whole("starts", starts, 1, limits.MAX_STARTS)) < initial_count:
         raise check.expected("starts", f"at least the {initial_count} initial sequences", starts)
     return Settings(
-        refine=refine,
+        uses_default_method=uses_default_method,
         starts=count,
-        fill_time=starts is None and max_time is not None and (refine or not initial_count),
-        plain_starts=_TRUST_REGION_STARTS if starts is None and not initial_count else count,
+        restarts_until_max_time=starts is None
+        and max_time is not None
+        and (uses_default_method or not initial_count),
+        trust_region_runs=_TRUST_REGION_STARTS if starts is None and not initial_count else count,
         seed=check.seed(options.get("rng")),
         initial_radius=None if radius is None else check.whole("initial_radius", radius, 1, 10**9),
         acceptance_ratio=check.fraction("acceptance_ratio", options.get("acceptance_ratio", 0.75)),

@@ -1,12 +1,16 @@
-"""The searches for one gate, and for one gate on many problems."""
+"""The searches for one gate, on one problem or on many, and the trust region's subproblem."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+from numpy.typing import ArrayLike
+
 from .. import _checks as check
-from .._checks import Seed
+from .. import _core
+from .._checks import Seed, Symbols
+from .._errors import InputError
 from .._formats.disk import PathLike
 from .._objects.problem import Problem, problem_of
 from .._objects.result import Result
@@ -19,7 +23,8 @@ from .._search import shortest as shortest_search
 from .._search.job import Job
 from .._search.optimize import IntermediateResult, check_affordable
 from .._simulation.posing import with_slots
-from .options import Options, as_bits, fixed_length_job, listed, refuse, runner_for, settle
+from .._simulation.sequences import SequenceLike, as_symbols
+from .options import Options, as_bits, fixed_length_job, listed, refuse, runner_for, settings_of
 
 
 def optimize(
@@ -59,7 +64,7 @@ def optimize(
     """
     options: Any = {name: value for name, value in locals().items() if name != "problem"}
     job = fixed_length_job(check.instance("problem", problem, Problem), options)
-    settings = settle(options, job.initial)
+    settings = settings_of(options, job.initial)
     check_affordable(job.simulation, settings)
     return runner_for(options, [problem]).run_one(job, settings)
 
@@ -89,7 +94,7 @@ def optimize_many(
         check.instance("problems", one, Problem) for one in listed("problems", problems, "optimize")
     ]
     jobs = [fixed_length_job(problem, options) for problem in given]
-    settings = settle(options, jobs[0].initial)
+    settings = settings_of(options, jobs[0].initial)
     for job in jobs:
         check_affordable(job.simulation, settings)
     any_seed = options.get("rng") is None
@@ -133,7 +138,7 @@ def shortest(
     refuse(options, "shortest", "initial", "target_infidelity")
     target = check.fraction("infidelity", check.positive("infidelity", infidelity))
     job = Job(check.instance("problem", problem, Problem)._simulation, shortest_search.shortest)
-    settings = replace(settle(options), target_infidelity=target)
+    settings = replace(settings_of(options), target_infidelity=target)
     return runner_for(options).run_one(job, settings, executor)
 
 
@@ -152,7 +157,7 @@ def design(
     """
     refuse(options, "design", "initial", "target_infidelity")
     job = Job(check.instance("problem", problem, Problem)._simulation, design_search.design)
-    return runner_for(options).run_one(job, settle(options), executor)
+    return runner_for(options).run_one(job, settings_of(options), executor)
 
 
 def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
@@ -168,8 +173,27 @@ def compact(problem: Problem, bits: int, **options: Unpack[Options]) -> Result:
     refuse(options, "compact", "initial")
     simulation, settings = (
         check.instance("problem", problem, Problem)._simulation,
-        settle(options),
+        settings_of(options),
     )
     compact_search.check_programmable("problem", simulation, settings)
     job = Job(simulation, partial(compact_search.compact, as_bits(bits)))
     return runner_for(options).run_one(job, settings)
+
+
+def knapsack(
+    gradient: ArrayLike, sequence: SequenceLike, radius: int, *, bipolar: bool = False
+) -> Symbols:
+    """The x that minimises `gradient . (x - sequence)` with at most `radius` slots changed.
+
+    Each slot moves by one amplitude at most, and only if that lowers the model. Ties go to the
+    earlier slot.
+    """
+    derivatives = check.array("gradient", gradient).astype(float, order="C")
+    if derivatives.ndim not in (1, 2):
+        raise InputError(
+            f"gradient: expected the shape of a sequence, got shape {derivatives.shape}"
+        )
+    lowest = [-1 if check.flag("bipolar", bipolar) else 0]
+    symbols = as_symbols("sequence", sequence, derivatives.shape, lowest)
+    moved = _core.knapsack(derivatives, symbols, check.whole("radius", radius, 0, 10**15), lowest)
+    return moved.reshape(derivatives.shape)

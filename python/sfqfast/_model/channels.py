@@ -58,12 +58,12 @@ class OpenDevice:
     level_indices: NDArray[np.intp]
     """The device's levels that are kept. The essential ones come first."""
 
-    def vectors(self, matrices: Complexes) -> Reals:
+    def vectorized(self, matrices: Complexes) -> Reals:
         """The column that channels act on, for each Hermitian matrix on the first few levels."""
         basis = self._eigensystem.eigenvectors[: matrices.shape[-1]]
         return as_columns(basis.conj().T @ matrices @ basis)
 
-    def turned(self, operators: Complexes) -> Complexes:
+    def in_channel_basis(self, operators: Complexes) -> Complexes:
         """The operators, taken from the device's levels to the channels' basis."""
         basis, indices = self._eigensystem.eigenvectors, self.level_indices
         return np.asarray(basis.conj().T @ operators[..., indices[:, None], indices] @ basis)
@@ -77,11 +77,11 @@ class OpenDevice:
 
         @cache
         def free_evolution(switch_values: SwitchValues, slot_fraction: float) -> Reals:
-            lindbladian = commutator(self.phases(switch_values)) + slot_dissipator
+            lindbladian = commutator(self.slot_hamiltonian(switch_values)) + slot_dissipator
             return exponential(slot_fraction * lindbladian)
 
         def steady_channel(symbol: Symbol) -> Reals:
-            pulse_channel = self.pulses(symbol, self.pulse_unitaries, causes)
+            pulse_channel = self.pulse_channel(symbol, self.pulse_unitaries, causes)
             return free_evolution(self._switch_values(symbol), 1) @ pulse_channel
 
         def ramp_channel(coefficients: Reals) -> Reals:
@@ -89,18 +89,18 @@ class OpenDevice:
             symbol, middle_values = ramps.pulses_and_switch_values(self.device, coefficients)
             pulse_unitaries, ramp_unitary = self._split_ramp_slot(coefficients)
             half_slot = free_evolution(middle_values, 0.5)
-            pulse_channel = self.pulses(symbol, pulse_unitaries, causes)
+            pulse_channel = self.pulse_channel(symbol, pulse_unitaries, causes)
             return half_slot @ as_real(sandwich(ramp_unitary)) @ half_slot @ pulse_channel
 
         return np.array(
             [*map(steady_channel, self.device.symbols), *map(ramp_channel, ramp_coefficients)]
         )
 
-    def phases(self, switch_values: SwitchValues) -> Complexes:
+    def slot_hamiltonian(self, switch_values: SwitchValues) -> Complexes:
         """H T: the Hamiltonian with the switches at these values, times a slot's length."""
         device = self.device
         switch_terms = np.tensordot(switch_values, device.control_hamiltonians, 1)
-        return self.turned(device.spectrum.drift / device.clock + switch_terms)
+        return self.in_channel_basis(device.spectrum.drift / device.clock + switch_terms)
 
     def dissipator(self, causes: Collection[str]) -> Reals:
         """The map from X to Σ rate (L X L† - {L†L, X} / 2) over these causes' jumps, in 1/ns.
@@ -111,7 +111,7 @@ class OpenDevice:
         total = np.zeros((identity.size,) * 2, complex)
         for jump in continuous_jumps(self.device, self.noise):
             if jump.cause in causes:
-                staying = self.turned(jump.operator)
+                staying = self.in_channel_basis(jump.operator)
                 leaving = jump.operator[self.device.dimension :, self.level_indices] @ basis
                 half_decay = (staying.conj().T @ staying + leaving.conj().T @ leaving) / 2
                 anticommutator = np.kron(half_decay, identity) + np.kron(identity, half_decay.T)
@@ -123,13 +123,13 @@ class OpenDevice:
         """exp(i H T) D for each symbol: its propagator D with the free evolution undone."""
         propagators, _ = cached_propagators(self.device, with_derivatives=False)
         return {
-            symbol: unitary_of(-self.phases(self._switch_values(symbol))) @ propagator
+            symbol: unitary_of(-self.slot_hamiltonian(self._switch_values(symbol))) @ propagator
             for symbol, propagator in zip(
                 self.device.symbols, self._truncated(propagators), strict=True
             )
         }
 
-    def pulses(
+    def pulse_channel(
         self, symbol: Symbol, pulse_unitaries: Mapping[Symbol, Complexes], causes: Collection[str]
     ) -> Reals:
         """The channel P of a slot's pulses: the mean over those of their faults in `causes`."""
@@ -146,9 +146,9 @@ class OpenDevice:
             differences = np.subtract.outer(transitions, transitions)
             channel *= np.exp(-0.5 * (noise.jitter * differences) ** 2)
         pulse_error = noise.pulse_error if "pulses" in causes else 0.0
-        return self.scrambled(pulse_error, len(pulsed_lines), as_real(channel))
+        return self.depolarized(pulse_error, len(pulsed_lines), as_real(channel))
 
-    def scrambled(self, infidelity: float, fault_count: float, states: Reals) -> Reals:
+    def depolarized(self, infidelity: float, fault_count: float, states: Reals) -> Reals:
         """The states after so many depolarizing faults, each of this average infidelity.
 
         With probability p = infidelity E / (E - 1), a fault takes X to Tr(Π X) Π / E + G X G, where
@@ -158,7 +158,7 @@ class OpenDevice:
         probability = 1 - max(1 - infidelity * essential / (essential - 1), 0) ** fault_count
         if probability == 0:
             return states
-        projector = self.vectors(np.eye(essential, dtype=complex)[None])
+        projector = self.vectorized(np.eye(essential, dtype=complex)[None])
         mixed_part = projector @ (projector.T @ states) / essential
         guard_rows = self._eigensystem.eigenvectors[essential:]
         guard_projector = guard_rows.conj().T @ guard_rows
@@ -177,7 +177,7 @@ class OpenDevice:
 
     def _truncated(self, propagators: Complexes) -> Complexes:
         """The propagators on the levels that are kept, in the channels' basis."""
-        propagators = self.turned(propagators)
+        propagators = self.in_channel_basis(propagators)
         if len(self.level_indices) < self.device.dimension:
             # Take the nearest unitary, as if the other levels were not there.
             left, _, right = np.linalg.svd(propagators)
@@ -199,7 +199,7 @@ class OpenDevice:
         pulse_unitaries = {
             fired: without_pulses.conj().T @ propagator for fired, propagator in propagators.items()
         }
-        undo_half_slot = unitary_of(-self.phases(middle_values) / 2)
+        undo_half_slot = unitary_of(-self.slot_hamiltonian(middle_values) / 2)
         return pulse_unitaries, undo_half_slot @ without_pulses @ undo_half_slot
 
 

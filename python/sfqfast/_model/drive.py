@@ -67,7 +67,7 @@ def _tip_angle(value: object) -> float:
 
 
 def as_clock(value: object) -> float:
-    clock = check.gigahertz("clock", value, usual=150, most=1000)
+    clock = check.gigahertz("clock", value, usual=150, maximum=1000)
     unit, scale = ("seconds", 1e-9) if clock < 1e-6 else ("ns", 1)
     hint = f"if that is the period in {unit}, give {scale / clock:.6g}"
     if clock <= 0.05:

@@ -138,7 +138,7 @@ def _check_energies(system: Hamiltonian) -> None:
             warn(cause)
             return
     if gap > 0:
-        check.gigahertz("drift (a gap between states)", gap, usual=_USUAL_GAP, most=_MAX_GAP)
+        check.gigahertz("drift (a gap between states)", gap, usual=_USUAL_GAP, maximum=_MAX_GAP)
 
 
 def _checked_dims(value: Any, space: Layout, dimension: int) -> tuple[int, ...]:

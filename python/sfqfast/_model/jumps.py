@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from .device import Device, cached_propagators
-from .noise import LONGEST_GATE, TIME_UNITS, Noise, times_by_qubit, timing_error
+from .noise import MAX_GATE_TIME, TIME_UNITS, Noise, times_by_qubit, timing_error
 from .operators import as_operator
 from .ramps import Symbol
 
@@ -37,7 +37,7 @@ class Jump:
     """The fraction by which first order overstates the cost of a single jump."""
 
 
-def loss(states: Complexes, operator: Complexes) -> Reals:
+def jump_infidelity(states: Complexes, operator: Complexes) -> Reals:
     """The average fidelity that a jump operator L of unit weight costs, for each X in `states`.
 
     With X the E essential columns, that is |LX|²/E - (|Tr X†LX|² + |X†LX|²) / (E (E + 1)).
@@ -71,9 +71,9 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
     if (noise.missed or noise.pulse_error) and device.is_switched.all():
         raise InputError("missed, pulse_error: a Switch has no pulses; give it a toggle_error")
     # Beyond half a slot, pulses would often change places.
-    timing_error("jitter", noise.jitter, most=0.5 / device.clock)
+    timing_error("jitter", noise.jitter, maximum=0.5 / device.clock)
     # A stream of gates may outlast the qubit's coherence, and one gate may not.
-    gate_time = min(duration, LONGEST_GATE)
+    gate_time = min(duration, MAX_GATE_TIME)
     for name, times in ("t1", noise.t1), ("t2", noise.t2):
         if (shortest := times_by_qubit(name, times, device.lines).min()) <= gate_time:
             raise InputError(
@@ -86,7 +86,7 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
 def _check_user_jumps(device: Device, noise: Noise, gate_time: float) -> None:
     initial = essential_columns(device)[None]
     operators = [jump.operator for jump in jumps(device, noise) if jump.cause == "jumps"]
-    cost = gate_time * sum(loss(initial, operator)[0] for operator in operators)
+    cost = gate_time * sum(jump_infidelity(initial, operator)[0] for operator in operators)
     if cost > _MAX_USUAL_COST:
         message = (
             f"jumps: leave nothing of a gate, at a first-order cost of {cost:.2g} in "

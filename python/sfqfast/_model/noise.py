@@ -20,7 +20,7 @@ TIME_UNITS = "it is in ns, so 50 microseconds is 50_000"
 _MIN_USUAL_TIME = 1000
 # Checks for a mistake of units look at no more than this many ns, since a longer sequence may be a
 # stream.
-LONGEST_GATE = 100.0
+MAX_GATE_TIME = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Noise:
         if (too_long := np.isfinite(t2) & (t2 > 2 * t1)).any():
             warn("t2: is above 2 * t1, which no qubit has, and is taken as 2 * t1")
             t2 = np.where(too_long, 2 * t1, t2)
-        jitter = timing_error("jitter", 0 if self.jitter is None else self.jitter, most=0.1)
+        jitter = timing_error("jitter", 0 if self.jitter is None else self.jitter, maximum=0.1)
         if jitter > 0.01:
             warn(
                 f"jitter: {jitter:g} ns is improbably large; if it is in ps, give {jitter / 1e3:g}"
@@ -87,12 +87,12 @@ def jump_layouts(noise: Noise) -> tuple[Layout, ...]:
     return getattr(noise, "_layouts", (Layout(),) * len(noise.jumps))
 
 
-def timing_error(name: str, value: object, most: float) -> float:
+def timing_error(name: str, value: object, maximum: float) -> float:
     """The checked standard deviation of a timing error, in ns."""
     sigma = check.not_negative(name, value)
-    if sigma > most:
+    if sigma > maximum:
         hint = f"if that is in ps, give {sigma / 1e3:g}"
-        raise check.expected(name, f"ns, at most {most:g}", sigma, hint)
+        raise check.expected(name, f"ns, at most {maximum:g}", sigma, hint)
     if 0 < sigma < 1e-9:
         raise check.expected(name, "ns", sigma, f"if that is in seconds, give {sigma * 1e9:g}")
     return sigma

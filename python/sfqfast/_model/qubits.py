@@ -23,7 +23,7 @@ _CAPACITANCE_TIMES_EC = 19.37022932
 
 
 def _qubit_frequency(name: str, value: object) -> float:
-    frequency = check.gigahertz(name, value, usual=15, most=100)
+    frequency = check.gigahertz(name, value, usual=15, maximum=100)
     if frequency < 1e-4:
         raise check.expected(name, "GHz, at least 1e-4", value)
     return frequency
@@ -91,8 +91,8 @@ class Transmon:
         cls, ej: float, ec: float, offset_charge: float = cosine.FITTED_AT
     ) -> "Transmon":
         """The cosine transmon with these Josephson and charging energies, in GHz."""
-        ej = check.gigahertz("ej", ej, usual=200, most=2000)
-        ec = check.gigahertz("ec", ec, usual=2, most=20)
+        ej = check.gigahertz("ej", ej, usual=200, maximum=2000)
+        ec = check.gigahertz("ec", ec, usual=2, maximum=20)
         if not cosine.MIN_RATIO < ej / ec < cosine.MAX_RATIO / 2:
             hint = "are they swapped?" if ej < ec else "for another circuit, use a Qudit"
             raise InputError(

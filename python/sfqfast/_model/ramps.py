@@ -89,7 +89,7 @@ def propagator_of(device: Device, coefficients: Reals, fired: Symbol) -> Complex
         coefficient if device.is_switched[term.line] else fired[term.line]
         for term, coefficient in zip(_terms(device), coefficients.tolist(), strict=True)
     ]
-    return ramps_of(device).step(played)
+    return ramps_of(device).propagator(played)
 
 
 @lru_cache(maxsize=16)

@@ -53,7 +53,7 @@ def ramp_slots(line: Line) -> float:
     return _in_slots(line.rise_time, line.clock) if isinstance(line, Switch) else 0.0
 
 
-def given_rules(line: Line) -> dict[str, float]:
+def rule_arguments(line: Line) -> dict[str, float]:
     """The line's arguments that limit it, by name."""
     if isinstance(line, Drive):
         return {"min_gap": line.min_gap} if line.min_gap else {}

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Reals
 from .._errors import InputError
-from .noise import LONGEST_GATE
+from .noise import MAX_GATE_TIME
 from .quadrature import latin_hypercube, quadrature, quadrature_size
 from .spectrum import Shift
 from .systems import SystemTraits, check_shift
@@ -96,12 +96,12 @@ def check_spread(spread: Spread, traits: SystemTraits, duration: float) -> None:
     for parameter in Shift._fields:
         if getattr(spread, parameter):
             check_shift("spread", parameter, traits)
-    node_counts = _node_counts(spread, traits, min(duration, LONGEST_GATE))
+    node_counts = _node_counts(spread, traits, min(duration, MAX_GATE_TIME))
     if max(node_counts, default=0) > _MAX_ENSEMBLE_SIZE:
-        raise InputError(why_sampled(spread, traits, duration))
+        raise InputError(why_no_quadrature(spread, traits, duration))
 
 
-def why_sampled(spread: Spread | None, traits: SystemTraits, duration: float) -> str:
+def why_no_quadrature(spread: Spread | None, traits: SystemTraits, duration: float) -> str:
     """Why the ensemble is a Latin hypercube; empty if it is a quadrature.
 
     A search needs a quadrature, since it would exploit the gaps between scattered samples.

@@ -36,7 +36,7 @@ class Switch:
         strength = check.real("strength", self.strength)
         if strength == 0:
             raise check.expected("strength", "GHz, other than 0", strength)
-        magnitude = check.gigahertz("strength", abs(strength), usual=20, most=100)
+        magnitude = check.gigahertz("strength", abs(strength), usual=20, maximum=100)
         clock = as_clock(self.clock)
         check.freeze(self, strength=math.copysign(magnitude, strength), clock=clock)
         check.freeze(self, toggle_error=check.fraction("toggle_error", self.toggle_error))

@@ -54,12 +54,13 @@ class UnknownQubit:
         # Any T1 and T2 will do here, since the dissipators are divided by their rates.
         reference_noise = Noise(t1=1e5, t2=1e5, jitter=noise.jitter, missed=noise.missed)
         self._open_device = open_device = OpenDevice(device, reference_noise, levels)
-        self._nominal_liouvillian = commutator(open_device.phases((0,)))
+        self._nominal_liouvillian = commutator(open_device.slot_hamiltonian((0,)))
 
         # An empty slot's Liouvillian is linear in three frequencies and two decay rates.
         level_shifts = 2 * np.pi * np.array([levels, levels * (levels - 1) / 2, levels == 3])
         by_frequency = [
-            commutator(open_device.turned(np.diag(shifts + 0j))) for shifts in level_shifts
+            commutator(open_device.in_channel_basis(np.diag(shifts + 0j)))
+            for shifts in level_shifts
         ]
         relaxation, dephasing = coherence_rates(reference_noise, 1)[:, 0]
         by_rate = [
@@ -73,8 +74,8 @@ class UnknownQubit:
             for symbol, unitary in open_device.pulse_unitaries.items()
         }
         is_element_12 = (np.add.outer(levels, levels) == 3) & np.outer(levels > 0, levels > 0)
-        self._element_12_mask = abs(open_device.turned(is_element_12 + 0j))
-        self._level_projectors = open_device.vectors(
+        self._element_12_mask = abs(open_device.in_channel_basis(is_element_12 + 0j))
+        self._level_projectors = open_device.vectorized(
             np.array([np.diag(row + 0j) for row in np.eye(len(levels))])
         )
 
@@ -122,8 +123,8 @@ class UnknownQubit:
         pulse_unitaries: Mapping[Symbol, Complexes],
         parameters: QubitParameters,
     ) -> Reals:
-        channel = self._open_device.pulses(symbol, pulse_unitaries, ("jitter", "missed"))
-        return self._open_device.scrambled(max(parameters.pulse_error, 0), 1, channel)
+        channel = self._open_device.pulse_channel(symbol, pulse_unitaries, ("jitter", "missed"))
+        return self._open_device.depolarized(max(parameters.pulse_error, 0), 1, channel)
 
 
 def _generator_of(unitary: Complexes) -> Complexes:

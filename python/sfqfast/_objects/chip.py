@@ -11,7 +11,7 @@ from .._analysis.composition import z_rotations
 from .._analysis.streams import clifford_cost
 from .._errors import SfqWarning, warn
 from .._formats import chip_folder
-from .._formats.chip_table import briefly
+from .._formats.chip_table import abridged_list
 from .._formats.chip_update import NOT_FINISHED, Writer, update_folder
 from .._formats.disk import PathLike, as_path, write_atomically
 from .._formats.documents import Document
@@ -75,6 +75,8 @@ class Chip(Mapping[str, GateSet]):
 
         They replace those of an earlier chip. A file that sfqfast did not write, or that has been
         changed since, is never touched: if one is in the way, this raises `FileExistsError`.
+        If one is open in another program, the chip goes into a spare subfolder, which the
+        `PermissionError` names.
         """
         if failures := write_folder(self, as_path("folder", folder)):
             raise failures[0]
@@ -99,7 +101,7 @@ class Chip(Mapping[str, GateSet]):
             figures = f"{np.median(list(errors.values())):12.3e} {errors[worst]:10.3e}"
             lines.append(f"{name:<{width}} {len(errors):6} {figures} on {worst}")
         if failed := [f"{gate} on {qubit}" for qubit, gate in self.failures]:
-            lines.append(f"failed: {briefly(failed)}")
+            lines.append(f"failed: {abridged_list(failed)}")
         if left := sum(outcome is None for outcome in self._outcomes.values()):
             lines.append(f"not finished: {left} of {len(self._outcomes)} gates")
         return "\n".join(lines)

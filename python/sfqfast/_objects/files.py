@@ -11,9 +11,9 @@ from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats import documents
 from .._formats.disk import PathLike, as_path, blamed_on, read_text
 from .._formats.documents import field
-from .._formats.sequence.common import Expected, Stored
+from .._formats.sequence.common import Expected, StoredSequence
 from .._formats.sequence.file import parse_sequence, read_bytes
-from .._search.records import gate_from, solution_from
+from .._search.records import analysed_from, solution_from
 from .._simulation.limits import MAX_SLOTS
 from .._simulation.posing import with_slots
 from .evaluation import Evaluation, wrapped
@@ -50,7 +50,7 @@ def parse_saved(path: Path, text: str, kinds: Collection[str]) -> Any:
         if document["format"] == documents.RESULT:
             return result_of(solution_from(document, shared, path))
         if document["format"] == documents.EVALUATION:
-            return wrapped(Evaluation, problem_of(shared), gate_from(document, shared, path))
+            return wrapped(Evaluation, problem_of(shared), analysed_from(document, shared, path))
         if not (records := check.instance("results", field(document, "results"), list)):
             raise InputError("results: is empty")
         results = []
@@ -108,7 +108,7 @@ def expected_by(problem: Problem) -> Expected:
     return Expected(MAX_SLOTS, lines, problem.clock, problem.slots, problem.repeats)
 
 
-def check_repeats(stored: Stored, repeats: int) -> None:
+def check_repeats(stored: StoredSequence, repeats: int) -> None:
     if stored.repeats not in (None, repeats):
         raise InputError(
             f"states repeats={stored.repeats}, but the problem has repeats={repeats}; "

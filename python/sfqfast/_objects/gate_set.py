@@ -10,7 +10,7 @@ from .._analysis.cliffords import is_clifford
 from .._analysis.streams import (
     CliffordCost,
     clifford_cost,
-    is_free_turn,
+    is_virtual_z,
     product_of,
     random_cliffords,
     stream,
@@ -94,7 +94,7 @@ class GateSet(Mapping[str, Result]):
             rng: a seed or a NumPy `Generator`.
             interleave: the name of a Clifford gate to play after each, to benchmark that one.
         """
-        circuits, between = _cost(self, None).words, _interleaved(self, interleave)
+        circuits, between = _cost(self, None).circuits, _interleaved(self, interleave)
         draws = check.generator(rng).integers(
             len(circuits), size=check.whole("count", count, 0, MAX_SLOTS)
         )
@@ -174,7 +174,7 @@ def _interleaved(gates: GateSet, name: str | None) -> list[str]:
 
 
 def _check_playable(gates: GateSet, argument: str, name: str) -> None:
-    if name not in gates and not is_free_turn(gates._record, name):
+    if name not in gates and not is_virtual_z(gates._record, name):
         check.choice(argument, name, gates)
 
 

@@ -17,7 +17,7 @@ from .._model.noise import Noise
 from .._model.spread import Spread
 from .._model.switch import Line
 from .._model.systems import System
-from .._simulation.posing import pose, reposed, with_presumed_defaults
+from .._simulation.posing import pose, with_arguments, with_presumed_defaults
 from .._simulation.sequences import SequenceLike, as_amplitudes
 from .._simulation.simulation import Simulation
 from .._simulation.violations import count_violations
@@ -125,7 +125,7 @@ class Problem:
 
         What was left to its default, such as `levels`, takes the new problem's default.
         """
-        return problem_of(reposed(self._simulation, **changes))
+        return problem_of(with_arguments(self._simulation, **changes))
 
     def __call__(self, x: SequenceLike, workers: int | None = None) -> Any:
         """The objective: a float for one sequence, an array for a batch along the first axis."""
@@ -225,8 +225,8 @@ class Problem:
 
 def problem_of(simulation: Simulation) -> Problem:
     """The public object for a simulation."""
-    if simulation.is_followed:
-        simulation = replace(simulation, is_followed=False)
+    if simulation.is_followed_by_gate:
+        simulation = replace(simulation, is_followed_by_gate=False)
     problem = object.__new__(Problem)
     _attach(problem, simulation)
     return problem

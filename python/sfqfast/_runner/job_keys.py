@@ -64,12 +64,12 @@ def options_text(settings: Settings, search: str) -> bytes:
     """
     options = {
         "acceptance_ratio": settings.acceptance_ratio,
-        "fill_time": settings.fill_time,
-        "gives_up": settings.gives_up,
+        "fill_time": settings.restarts_until_max_time,
+        "gives_up": settings.abandons_hopeless_starts,
         "initial_radius": settings.initial_radius,
         "max_time": settings.max_time,
-        "plain_starts": settings.plain_starts,
-        "refine": settings.refine,
+        "plain_starts": settings.trust_region_runs,
+        "refine": settings.uses_default_method,
         # The header holds the seed apart, so that a call without one can take it up.
         "seed": 0,
         "starts": settings.starts,

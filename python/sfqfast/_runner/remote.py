@@ -12,7 +12,7 @@ from .. import _core
 from .._errors import InputError, SfqWarning, warn
 from .._search.job import Job, Jobs, Monitor, Settings, Solver
 from .._search.solution import Solution
-from .._search.solve import seconds
+from .._search.solve import estimated_seconds
 from . import stopping
 
 # A chunk of jobs should take at least this many seconds, to outlast the cost of sending it.
@@ -158,7 +158,7 @@ def _gathered_after_stop(pending: list[Any]) -> Iterator[dict[int, Solution]]:
 
 def _chunks(jobs: Jobs, settings: Settings) -> Iterator[Jobs]:
     """The jobs in groups, longest first, so that no worker is left with a long one at the end."""
-    times = {number: seconds(job, settings) for number, job in jobs.items()}
+    times = {number: estimated_seconds(job, settings) for number, job in jobs.items()}
     even_split = sum(times.values()) / _CHUNKS_WANTED
     wanted_time = min(max(even_split, _MIN_CHUNK_SECONDS), _MAX_CHUNK_SECONDS)
     chunk, chunk_time = dict[int, Job](), 0.0

@@ -97,7 +97,7 @@ class Runner(Generic[T]):
         def deliver(results: Mapping[int, Solution]) -> None:
             self.results |= {n: self._wrap(n, solution) for n, solution in results.items()}
 
-        total = None if job.strategy or settings.fill_time else settings.starts
+        total = None if job.strategy or settings.restarts_until_max_time else settings.starts
         with progress_bar(self._progress, total, "length" if job.strategy else "start") as show:
             listener = None if self._callback is None else report
             monitor = Monitor(

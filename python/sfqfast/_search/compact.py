@@ -46,9 +46,9 @@ def check_programmable(name: str, simulation: Simulation, settings: Settings) ->
         raise InputError("toggle_error: a program's search cannot price toggles; leave it at 0")
     if simulation.repeats > 1:
         raise InputError(f"{name}: a program chooses its own repeats, so give repeats=1")
-    if simulation.why_sampled:
-        raise InputError(simulation.why_sampled)
-    if not settings.refine:
+    if simulation.why_no_quadrature:
+        raise InputError(simulation.why_no_quadrature)
+    if not settings.uses_default_method:
         raise InputError("method: programs have a search of their own, so leave it at 'auto'")
 
 

@@ -96,11 +96,11 @@ class Design(LengthSearch):
         candidates = candidates[candidates <= max_slots]
         # The trust region has no cheaper form: its survey is a full search already.
         survey = self.settings
-        if self.settings.refine:
-            survey = replace(self.settings, is_survey=True, starts=1, plain_starts=0)
+        if self.settings.uses_default_method:
+            survey = replace(self.settings, is_survey=True, starts=1, trust_region_runs=0)
         self._scan_coarsely(candidates, survey, max_slots)
         self._scan_finely(candidates, survey, max_slots)
-        if self.settings.refine:
+        if self.settings.uses_default_method:
             # The survey stands in for further starts, unless their number was asked for.
             one_start = replace(survey, is_survey=False)
             full = one_start if self.settings.has_default_starts else self.settings
@@ -248,4 +248,4 @@ def _predicted_error(solution: Solution) -> float:
     if (verification := solution.known_verification) is not None and verification.warning:
         # The model underestimates this gate's error, so its prediction cannot be trusted.
         return solution.budget.total
-    return min(solution.figures.objective, solution.expected or math.inf)
+    return min(solution.figures.objective, solution.predicted_objective or math.inf)

@@ -30,7 +30,7 @@ def gate_job(simulation: Simulation, bits: int | None) -> Job:
     can_wait = composition.can_wait(simulation)
     if composition.has_spacing(simulation) and not can_wait:
         # No wait can keep the rules between two gates, so each must leave room at its end.
-        simulation = replace(simulation, is_followed=True)
+        simulation = replace(simulation, is_followed_by_gate=True)
     strategy = _length_strategy(simulation, bits, no_surcharge)
     needs_waits = can_wait and simulation.goal.frame != "lab"
     if needs_waits and (strategy or has_virtual_target(simulation) or _misses_phases(simulation)):

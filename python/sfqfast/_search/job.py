@@ -17,12 +17,12 @@ _MIN_TIME = 1e-6
 class Settings:
     """All that fixes a result, beside its job. Rust reads it."""
 
-    refine: bool
+    uses_default_method: bool
     """Whether to use the default method, and not the trust region alone."""
     starts: int
-    fill_time: bool
+    restarts_until_max_time: bool
     """Whether further starts follow for as long as `max_time` lasts."""
-    plain_starts: int
+    trust_region_runs: int
     """The number of runs of the trust region, which the starts divide among them."""
     seed: int
     initial_radius: int | None
@@ -30,15 +30,15 @@ class Settings:
     target_infidelity: float | None
     max_time: float | None
     """The time limit of each job, in seconds."""
-    gives_up: bool = False
+    abandons_hopeless_starts: bool = False
     """Whether to abandon a start whose relaxation shows that it cannot meet the target."""
     is_survey: bool = False
     """Whether only to predict, with little work, what a full search would reach."""
 
     @property
     def has_default_starts(self) -> bool:
-        """Whether the default method chose `starts`. A user's number is `plain_starts` too."""
-        return self.starts != self.plain_starts
+        """Whether the default method chose `starts`. A user's number is `trust_region_runs` too."""
+        return self.starts != self.trust_region_runs
 
     def with_time_left(self, began: float) -> "Settings":
         """The settings with what is left of `max_time` since a reading of `time.perf_counter`."""
@@ -56,7 +56,7 @@ class Job(NamedTuple):
     strategy: "Search | None" = None
     """A search that chooses the length; None to keep the simulation's length."""
     initial: Symbols | None = None
-    verifies: bool = False
+    computes_budget: bool = False
     """Whether the gate's total error is worked out where the job runs."""
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._analysis.reach import needed_share
+from .._analysis.reach import needed_fraction
 from .._errors import already_warned
-from .._simulation.posing import reposed, with_slots
+from .._simulation.posing import with_arguments, with_slots
 from .._simulation.simulation import Simulation
 from .job import Job, Monitor, Settings
 from .optimize import check_affordable, optimize
@@ -37,9 +37,9 @@ class LengthSearch(ABC):
         self.simulation = simulation
         self.monitor = monitor
         self.target_infidelity = settings.target_infidelity
-        self.settings = replace(settings, fill_time=False, target_infidelity=None)
+        self.settings = replace(settings, restarts_until_max_time=False, target_infidelity=None)
         self.attempts: list[Solution] = []
-        self._needed_fractions = needed_share(simulation, np.arange(1, simulation.slots + 1))
+        self._needed_fractions = needed_fraction(simulation, np.arange(1, simulation.slots + 1))
         self._began = time.perf_counter()
         self._deadline = self._began + (settings.max_time or math.inf)
 
@@ -87,7 +87,7 @@ class LengthSearch(ABC):
     def candidates(self, slack: float = 0.0) -> NDArray[np.intp]:
         """The lengths that may be long enough, if they may fall short by the fraction `slack`."""
         lengths = np.arange(1, self.simulation.slots + 1)
-        flip_fractions = needed_share(self.simulation.in_frame("free_z"), lengths)
+        flip_fractions = needed_fraction(self.simulation.in_frame("free_z"), lengths)
         can_flip = flip_fractions <= _MAX_FLIP_FRACTION + slack
         return lengths[can_flip & (self._needed_fractions <= _MAX_NEEDED_FRACTION + slack)]
 
@@ -152,5 +152,5 @@ class LengthSearch(ABC):
 def with_levels(simulation: Simulation, levels: int) -> Simulation:
     """The simulation with which a search goes on once it has had too few levels."""
     with already_warned():
-        larger = reposed(simulation, levels=levels, time_steps=None)
-        return replace(larger, is_followed=simulation.is_followed)
+        larger = with_arguments(simulation, levels=levels, time_steps=None)
+        return replace(larger, is_followed_by_gate=simulation.is_followed_by_gate)

@@ -51,7 +51,7 @@ def optimize(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
             elif (stricter_target := _stricter_target(solution, settings)) is not None:
                 near_misses[number] = _NearMiss(solution, stricter_target)
                 continue
-            if jobs[number].verifies and solution.ending != "interrupted":
+            if jobs[number].computes_budget and solution.ending != "interrupted":
                 # The solution keeps its budget, once that is worked out.
                 _ = solution.budget
             finished[number] = solution
@@ -74,11 +74,11 @@ def optimize(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
 
 def check_affordable(simulation: Simulation, settings: Settings) -> None:
     """Refuses a search that would take too much memory, or whose spread can only be sampled."""
-    if simulation.why_sampled:
-        raise InputError(simulation.why_sampled)
+    if simulation.why_no_quadrature:
+        raise InputError(simulation.why_no_quadrature)
     simulation.check_recordable(len(simulation.ensemble()))
     _check_rule_tables(simulation)
-    if settings.refine:
+    if settings.uses_default_method:
         remedy = "use method='trust-region', or fewer slots or levels"
         limits.check_memory("method", _default_method_bytes(simulation), remedy)
 
@@ -121,7 +121,7 @@ def _run(
 ) -> None:
     numbers = list(jobs)
     simulations = [job.simulation for job in jobs.values()]
-    method = "auto" if settings.refine else "trust-region"
+    method = "auto" if settings.uses_default_method else "trust-region"
 
     def receive(finished: list[Any], finished_starts: int) -> None:
         results = {}
@@ -147,7 +147,9 @@ def _stricter_target(solution: Solution, settings: Settings) -> float | None:
     """
     target = settings.target_infidelity
     is_repeatable = (
-        solution.ending == "done" and settings.max_time is None and not settings.gives_up
+        solution.ending == "done"
+        and settings.max_time is None
+        and not settings.abandons_hopeless_starts
     )
     if target is None or not is_repeatable:
         return None

@@ -72,7 +72,7 @@ def budget_record(analysed: AnalysedSequence) -> Document:
     return {"total_error": total, "error_budget": asdict(analysed.budget) | {"total": total}}
 
 
-def gate_from(record: Document, simulation: Simulation, path: Path) -> AnalysedSequence:
+def analysed_from(record: Document, simulation: Simulation, path: Path) -> AnalysedSequence:
     return AnalysedSequence.of(simulation, *_checked_figures(record, simulation, path))
 
 

@@ -34,7 +34,9 @@ class _Shortest(LengthSearch):
 
     def __init__(self, simulation: Simulation, settings: Settings, monitor: Monitor) -> None:
         super().__init__(simulation, settings, monitor)
-        self.settings = replace(self.settings, target_infidelity=self.max_infidelity, gives_up=True)
+        self.settings = replace(
+            self.settings, target_infidelity=self.max_infidelity, abandons_hopeless_starts=True
+        )
         self.failed: set[int] = set()
         self.best: Solution | None = None
 
@@ -56,7 +58,7 @@ class _Shortest(LengthSearch):
         self._scan_down(candidates.tolist(), max(_MIN_FAILURES, min(window, _MAX_FAILURES)))
         if self.best is None:
             # Nothing will do, so give the full length a search that runs to its end.
-            self.settings = replace(self.settings, gives_up=False)
+            self.settings = replace(self.settings, abandons_hopeless_starts=False)
             self.failed.clear()
             self._any_succeeds([self.simulation.slots])
 

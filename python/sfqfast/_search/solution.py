@@ -49,7 +49,7 @@ class Solution(AnalysedSequence):
     trials: dict[str, list[float]] = field(default_factory=dict)
     """The table of the lengths that were tried, as its columns by name."""
     bits_needed: int | None = None
-    expected: float | None = None
+    predicted_objective: float | None = None
     """The objective that a full search of this length should reach. It is not stored."""
 
     @property

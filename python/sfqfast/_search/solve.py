@@ -28,10 +28,10 @@ def solve(jobs: Jobs, settings: Settings, monitor: Monitor) -> None:
             job_monitor.deliver({0: job.strategy(job.simulation, settings, job_monitor)})
 
 
-def seconds(job: Job, settings: Settings) -> float:
+def estimated_seconds(job: Job, settings: Settings) -> float:
     """A rough guess at a job's time on one core, in seconds."""
     simulation = job.simulation
-    if job.strategy or settings.refine or settings.fill_time:
+    if job.strategy or settings.uses_default_method or settings.restarts_until_max_time:
         return _SECONDS_PER_JOB + _SECONDS_PER_SLOT * simulation.slots
     products_per_slot = simulation.states**2 * simulation.essential * len(simulation.ensemble())
     return _SECONDS_PER_PRODUCT * settings.starts * simulation.played_slots * products_per_slot

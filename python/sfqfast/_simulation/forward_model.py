@@ -12,7 +12,7 @@ from .._model.drive import Drive
 from .._model.noise import Noise
 from .._model.qubits import Qudit, Transmon
 from .._model.unknown_qubit import QubitParameters, UnknownQubit
-from .posing import reposed
+from .posing import with_arguments
 from .simulation import Simulation
 
 Predictor = Callable[[Reals], Reals]
@@ -82,4 +82,4 @@ def shifted(simulation: Simulation, parameters: QubitParameters, **changes: obje
             shifts = parameters.detuning * n + parameters.anharmonicity * n * (n - 1) / 2
             qubit = Qudit(qubit.energies + shifts, qubit.operator)
         drive = replace(drive, tip_angle=drive.tip_angle * (1 + parameters.tip_angle))
-        return reposed(simulation, system=qubit, drive=drive, **changes)
+        return with_arguments(simulation, system=qubit, drive=drive, **changes)

@@ -16,7 +16,7 @@ from .._model.ramps import coefficients_of
 from .._model.spread import Ensemble
 from .._model.superoperators import hermitian_basis
 from .goal import ZAngles
-from .segments import Segments
+from .sequences import Segments
 from .simulation import Simulation
 
 # On up to this many states, any sequence is affordable.
@@ -106,7 +106,7 @@ class MasterEquation:
         observables = target @ basis @ target.conj().T
         observables += traces[:, None, None] * (target @ target.conj().T)
         overlap = sum(
-            weight * np.vdot(sample.vectors(observables), final_states)
+            weight * np.vdot(sample.vectorized(observables), final_states)
             for sample, weight, final_states in self._solutions(basis, causes, ensemble)
         )
         return float(np.clip(1 - overlap / (essential * (essential + 1)), 0, 1))
@@ -121,7 +121,7 @@ class MasterEquation:
         populations = np.zeros(self.nominal.device.dimension)
         solutions = self._solutions(projectors[:1], self.causes, self.simulation.ensemble())
         for sample, weight, final_states in solutions:
-            populations[indices] += weight * sample.vectors(projectors).T @ final_states[:, 0]
+            populations[indices] += weight * sample.vectorized(projectors).T @ final_states[:, 0]
         return np.clip(populations[: self.simulation.states], 0, 1)
 
     @cached_property
@@ -145,7 +145,7 @@ class MasterEquation:
             sample = self.nominal
             if shifts != device.shifts:
                 sample = replace(sample, device=replace(device, shifts=shifts))
-            yield sample, weight, self._play(sample, sample.vectors(initial_matrices), causes)
+            yield sample, weight, self._play(sample, sample.vectorized(initial_matrices), causes)
 
     def _play(self, sample: OpenDevice, states: Reals, causes: Collection[str]) -> Reals:
         """The columns of `states` after the whole sequence."""
@@ -153,7 +153,7 @@ class MasterEquation:
         matrices = sample.channels(causes, self._ramp_slots.coefficients)
         channels = _core.Channels(device.lowest_amplitudes, matrices)
         if device.has_ramps:
-            states = channels.play_steps(self._ramp_slots.channel_indices.tolist(), states)
+            states = channels.play_indices(self._ramp_slots.channel_indices.tolist(), states)
         else:
             segments = self.segments or Segments([simulation.slots], [0] * simulation.repeats)
             states = channels.play(self.sequence, segments, states)
@@ -161,5 +161,5 @@ class MasterEquation:
             # The errors of all the toggles act at the end.
             toggles = simulation.toggles(self.sequence)
             for error, count in zip(device.toggle_errors, toggles, strict=True):
-                states = sample.scrambled(error, count, states)
+                states = sample.depolarized(error, count, states)
         return states

@@ -70,7 +70,7 @@ def pose(arguments: Mapping[str, Any], *, is_target_new: bool = True) -> Simulat
     return simulation
 
 
-def reposed(simulation: Simulation, **changes: Any) -> Simulation:
+def with_arguments(simulation: Simulation, **changes: Any) -> Simulation:
     """The simulation with other arguments. What was left to its default takes the new default."""
     old = simulation.arguments | dict.fromkeys(simulation.defaulted)
     check.known_keys("argument", changes, [*old, "duration"])

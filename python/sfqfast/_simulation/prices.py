@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import Complexes
 from .._model.device import Device
-from .._model.jumps import continuous_jumps, essential_columns, jumps, loss
+from .._model.jumps import continuous_jumps, essential_columns, jump_infidelity, jumps
 from .._model.noise import Noise
 from .._model.ramps import Symbol
 
@@ -83,7 +83,9 @@ def _mean_cost(
 ) -> float:
     """The mean cost over `states` of the faults of one slot or, without a symbol, of one ns."""
     acting = [jump for jump in jumps(device, noise) if jump.symbol == symbol]
-    return float(sum(jump.weight * loss(states, jump.operator).mean() for jump in acting))
+    return float(
+        sum(jump.weight * jump_infidelity(states, jump.operator).mean() for jump in acting)
+    )
 
 
 def _rate_per_leakage(
@@ -135,7 +137,7 @@ def noise_rates_for_ket(
     geodesic = _geodesic(np.pad(ket, (0, device.dimension - len(ket))))
     populations = abs(geodesic[:, :, 0]) ** 2
     acting = continuous_jumps(device, noise)
-    true_costs = [jump.weight * loss(geodesic, jump.operator) for jump in acting]
+    true_costs = [jump.weight * jump_infidelity(geodesic, jump.operator) for jump in acting]
     cost_at_start, cost_at_end = sum((costs[[0, -1]] for costs in true_costs), np.zeros(2))
     quieter_end = geodesic[0] if cost_at_start <= cost_at_end else geodesic[-1]
 

@@ -8,7 +8,7 @@ from .._checks import Symbols
 from .._formats.symbols import format_symbols
 from .._model.spread import Ensemble
 from .goal import ZAngles
-from .segments import Segments
+from .sequences import Segments
 from .simulation import Simulation
 
 

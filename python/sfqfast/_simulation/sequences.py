@@ -1,6 +1,7 @@
 """Sequences in the forms that users give, as the arrays that the engine takes."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,16 @@ SequenceLike = ArrayLike | str
 
 # Real amplitudes may pass their bounds by this much, so that finite differences can straddle one.
 _SLACK = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Each segment is read from the sequence where it first occurs. Rust reads this record."""
+
+    slots: list[int]
+    """The length of each distinct segment."""
+    order: list[int]
+    """The segments' indices, in time order."""
 
 
 def as_symbols(

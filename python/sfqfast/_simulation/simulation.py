@@ -14,8 +14,8 @@ from .._model.device import Device, cached_propagators, switch_eigensystems
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
 from .._model.ramps import Symbol, ramps_of
-from .._model.rules import Rule, given_rules, rule_of
-from .._model.spread import Ensemble, Spread, check_spread, ensemble_of, why_sampled
+from .._model.rules import Rule, rule_arguments, rule_of
+from .._model.spread import Ensemble, Spread, check_spread, ensemble_of, why_no_quadrature
 from . import limits
 from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates, noise_rates_for_ket
@@ -28,13 +28,13 @@ NoiseOperator = tuple[Complexes, Symbol | None]
 class TrajectorySums(NamedTuple):
     """Sums over the states X on which a noise operator L acts, with A = X†LX."""
 
-    inside: Complexes
+    matrix_elements: Complexes
     """The sum of A, which is L projected on the states."""
-    moved: float
+    squared_norm: float
     """The sum of |LX|²."""
-    kept: float
+    fidelity_term: float
     """The sum of |Tr A|² + |A|²."""
-    strayed: float
+    orthogonal_norm: float
     """The sum of |LX - XA|, the norm of the part of LX that is orthogonal to the states."""
 
 
@@ -52,7 +52,7 @@ class Simulation:
     noise: Noise | None
     defaulted: tuple[str, ...] = ()
     """The arguments that were left to their defaults."""
-    is_followed: bool = False
+    is_followed_by_gate: bool = False
     """Whether any gate may follow at once, so that this one must end with its lines ready."""
 
     def __post_init__(self) -> None:
@@ -109,7 +109,7 @@ class Simulation:
         rules = []
         for line in self.device.drives:
             rule = rule_of(line, self.played_slots)
-            if self.is_followed and rule.spacing > 1:
+            if self.is_followed_by_gate and rule.spacing > 1:
                 # The next gate may have an event in its first slot.
                 rule = replace(rule, end_margin=rule.spacing)
             rules.append(rule)
@@ -140,8 +140,8 @@ class Simulation:
         return jumps(self.device, self.noise) if self.noise else ()
 
     @property
-    def why_sampled(self) -> str:
-        return why_sampled(self.spread, self.device.traits, self.duration)
+    def why_no_quadrature(self) -> str:
+        return why_no_quadrature(self.spread, self.device.traits, self.duration)
 
     def check_recordable(self, ensemble_size: int) -> None:
         """Refuses if there is no room for every slot's state on so many devices.
@@ -178,7 +178,7 @@ class Simulation:
         changes = np.diff(self.played(sequence), axis=0, prepend=0, append=0)
         return np.asarray(np.count_nonzero(changes, axis=0) * self.device.is_switched, float)
 
-    def counted_faults(self, sequence: Symbols) -> float:
+    def cost_of_pulses_and_toggles(self, sequence: Symbols) -> float:
         """The measured errors of all the pulses and toggles."""
         total = 0.0
         if self.noise and self.noise.pulse_error:
@@ -285,7 +285,7 @@ def _alphabet(
     level_weights = device.spectrum.level_weights(guard_weights) + (level_costs or 0)
     # Only the search over runs needs the switches' eigensystems, and it takes switches with rules.
     switches = itertools.compress(device.drives, device.is_switched)
-    may_search_runs = with_derivatives and any(map(given_rules, switches))
+    may_search_runs = with_derivatives and any(map(rule_arguments, switches))
     return _core.Alphabet(
         device.lowest_amplitudes,
         propagators,

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Symbols
-from .._model.rules import given_rules, spacing_name
+from .._model.rules import rule_arguments, spacing_name
 from .simulation import Simulation
 
 
@@ -18,7 +18,7 @@ def count_violations(simulation: Simulation, batch: Symbols) -> NDArray[np.int64
 def broken_rules(simulation: Simulation, sequence: Symbols) -> str:
     """A message on the rules that the sequence breaks; empty if there are none."""
     device, rules = simulation.device, simulation.rules
-    if not any(map(given_rules, device.drives)):
+    if not any(map(rule_arguments, device.drives)):
         return ""
     messages = []
     for index, field, slot, count in _core.violations(rules, sequence, simulation.repeats):
@@ -31,7 +31,7 @@ def broken_rules(simulation: Simulation, sequence: Symbols) -> str:
         owner = f" of {device.traits.line_names[index]}" if device.lines > 1 else ""
         event = f"the {'toggle' if rule.is_switch else 'pulse'} at {_place(simulation, slot)}"
         more = f", and {count - 1} more like it follow" if count > 1 else ""
-        messages.append(f"{name}={given_rules(line)[name]:g}{owner}: {event} {fault}{more}")
+        messages.append(f"{name}={rule_arguments(line)[name]:g}{owner}: {event} {fault}{more}")
     return "; ".join(f"the sequence breaks {message}" for message in messages)
 
 

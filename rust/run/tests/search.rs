@@ -3,22 +3,26 @@ use std::cell::RefCell;
 use algebra::simd;
 use engine::Lines;
 use rand::{RngExt, SeedableRng};
-use search::Generator;
+use search::SeededRng;
 use search::trust_region::{Knapsack, TrustRegion};
 use sfqfast_run::{Finished, Job, Listener, Options, optimize};
 
 use crate::twin::{Twin, exclusive, reals};
 
-fn solve(twin: &Twin, refine: bool, workers: usize) -> Finished {
+fn solve(twin: &Twin, uses_default_method: bool, workers: usize) -> Finished {
     let options = Options {
-        trust_region: TrustRegion { radius: None, acceptance: 0.75, max_iterations: usize::MAX },
-        refine,
+        trust_region: TrustRegion {
+            radius: None,
+            acceptance_ratio: 0.75,
+            max_iterations: usize::MAX,
+        },
+        uses_default_method,
         starts: 3,
-        fill_time: false,
-        plain_starts: 3,
+        restarts_until_max_time: false,
+        trust_region_runs: 3,
         seed: 7,
         target_infidelity: None,
-        gives_up: false,
+        abandons_hopeless_starts: false,
         is_survey: false,
         max_time: None,
     };
@@ -35,7 +39,7 @@ fn solve(twin: &Twin, refine: bool, workers: usize) -> Finished {
 #[test]
 fn the_knapsack_takes_the_best_moves_and_breaks_ties_by_site() {
     let _lock = exclusive();
-    let mut random = Generator::seed_from_u64(0);
+    let mut random = SeededRng::seed_from_u64(0);
     let mut knapsack = Knapsack::default();
     for path in simd::paths().into_iter().rev() {
         simd::choose(path);
@@ -70,8 +74,8 @@ fn searches_descend_and_do_not_depend_on_the_threads() {
         let plain = solve(&twin, false, 1);
         let refined = solve(&twin, true, 1);
         assert!(refined.best.figures().objective <= plain.best.figures().objective);
-        for (refine, best) in [(false, plain.best), (true, refined.best)] {
-            assert_eq!(solve(&twin, refine, 3).best.sequence, best.sequence);
+        for (uses_default_method, best) in [(false, plain.best), (true, refined.best)] {
+            assert_eq!(solve(&twin, uses_default_method, 3).best.sequence, best.sequence);
             assert!(best.history.is_sorted_by(|a, b| a.figures.objective >= b.figures.objective));
             assert!(
                 (twin.objective(&reals(&best.sequence)) - best.figures().objective).abs() < 1e-11

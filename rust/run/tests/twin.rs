@@ -7,7 +7,7 @@ use algebra::matrix::Matrix;
 use engine::{Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, Prices, Rule, Rules};
 use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
-use search::Generator;
+use search::SeededRng;
 
 type Dense = Array2<C64>;
 
@@ -25,7 +25,7 @@ fn dense(matrix: &Matrix) -> Dense {
     Dense::from_shape_fn((matrix.rows, matrix.columns), |index| matrix[index])
 }
 
-fn random_anti_hermitian(size: usize, scale: f64, random: &mut Generator) -> Dense {
+fn random_anti_hermitian(size: usize, scale: f64, random: &mut SeededRng) -> Dense {
     let mut entry =
         || C64::new(random.random_range(-scale..scale), random.random_range(-scale..scale));
     let matrix = Dense::from_shape_simple_fn((size, size), &mut entry);
@@ -48,13 +48,13 @@ pub struct Twin {
     drift: Dense,
     generators: Vec<Dense>,
     guard: Vec<f64>,
-    pub random: Generator,
+    pub random: SeededRng,
 }
 
 impl Twin {
     /// The seed also picks the case: even ones have prices, and 5 has one essential state fewer.
     pub fn new(seed: u64, lowest: &[i8], levels: usize, slots: usize, repeats: usize) -> Self {
-        let mut random = Generator::seed_from_u64(seed);
+        let mut random = SeededRng::seed_from_u64(seed);
         let lines = Lines { lowest: lowest.to_vec() };
         let mut essential = (2 * lowest.len()).min(levels);
         if seed == 5 {

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 
-use crate::Generator;
+use crate::SeededRng;
 use engine::Engine;
 
 #[derive(Clone)]
@@ -85,7 +85,7 @@ impl Automaton {
         engine: &Engine,
         line: usize,
         may_be_on_at_ends: bool,
-        rng: &mut Generator,
+        rng: &mut SeededRng,
     ) -> Self {
         let mut automata = Self::all(engine, line);
         automata.retain(|automaton| may_be_on_at_ends || !automaton.is_on_at_ends);

@@ -8,7 +8,7 @@ use rand::RngExt;
 use super::layout::{Limits, Program};
 use super::moves::legal_proposal;
 use super::scorer::Scorer;
-use crate::Generator;
+use crate::SeededRng;
 
 /// The range from which temperatures are drawn, in units of the error's natural logarithm.
 const TEMPERATURES: std::ops::Range<f64> = 0.08..0.22;
@@ -41,7 +41,7 @@ impl Walk {
         steps: usize,
         limits: &Limits,
         scorer: &mut Scorer,
-        rng: &mut Generator,
+        rng: &mut SeededRng,
         stop: &dyn Fn() -> bool,
     ) {
         let (mut body_powers, mut new_body_powers) = (vec![], vec![]);
@@ -98,7 +98,7 @@ impl Walk {
 
 /// Draws the highest error that the next step accepts: `error u^-T`, with `u` uniform in 0 to 1. A
 /// worse program is then accepted with the probability `(error / new_error)^(1/T)`.
-fn metropolis_limit(error: f64, temperature: f64, rng: &mut Generator) -> f64 {
+fn metropolis_limit(error: f64, temperature: f64, rng: &mut SeededRng) -> f64 {
     error * rng.random::<f64>().powf(-temperature)
 }
 
@@ -107,7 +107,7 @@ fn metropolis_limit(error: f64, temperature: f64, rng: &mut Generator) -> f64 {
 fn propose_in_place(
     program: &mut Program,
     limits: &Limits,
-    rng: &mut Generator,
+    rng: &mut SeededRng,
 ) -> [(usize, i8); 2] {
     let symbols = program.free_symbols();
     let draw = rng.random::<f64>();

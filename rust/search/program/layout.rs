@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use crate::Generator;
+use crate::SeededRng;
 use engine::Rule;
 
 /// The probability that a random layout leaves a few bits unused. That changes the length, and with
@@ -33,7 +33,7 @@ pub struct Limits {
 
 impl Limits {
     /// Returns 1, or on a bipolar line a random sign.
-    pub(super) fn random_pulse(&self, rng: &mut Generator) -> i8 {
+    pub(super) fn random_pulse(&self, rng: &mut SeededRng) -> i8 {
         if self.lowest < 0 && rng.random() { -1 } else { 1 }
     }
 }
@@ -65,7 +65,7 @@ impl Program {
     }
 
     /// Draws a layout and its symbols. Returns `None` if the program does not fit the limits.
-    pub fn random(limits: &Limits, rng: &mut Generator) -> Option<Self> {
+    pub fn random(limits: &Limits, rng: &mut SeededRng) -> Option<Self> {
         // The body's length comes first, with a number of slots to aim for.
         let max_body_length = (limits.bits / limits.symbol_bits).min(limits.max_slots);
         let body_length = rng.random_range(0..=max_body_length);

@@ -12,4 +12,4 @@ mod scorer;
 
 pub use layout::{Limits, Program};
 pub use race::race;
-pub use scorer::Lengths;
+pub use scorer::LengthTerms;

@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::layout::{Limits, Program};
-use crate::Generator;
+use crate::SeededRng;
 use engine::Rules;
 
 /// The most proposals that one step draws in search of a legal one.
@@ -16,7 +16,7 @@ const ADD_PROBABILITY: f64 = 0.2;
 const DROP_PROBABILITY: f64 = 0.2;
 
 /// Returns a program with the same layout, and with random events that the rule allows.
-pub fn with_random_events(mut program: Program, limits: &Limits, rng: &mut Generator) -> Program {
+pub fn with_random_events(mut program: Program, limits: &Limits, rng: &mut SeededRng) -> Program {
     (0..program.free_symbols()).for_each(|position| program.set_symbol(position, 0));
     let max_attempts = 4 + 4 * program.free_symbols() / limits.rule.spacing;
     for _ in 0..rng.random_range(1..=max_attempts) {
@@ -30,7 +30,7 @@ pub fn with_random_events(mut program: Program, limits: &Limits, rng: &mut Gener
 }
 
 /// Returns a randomly changed copy that is legal and fits, or `None` if no draw gave one.
-pub fn legal_proposal(program: &Program, limits: &Limits, rng: &mut Generator) -> Option<Program> {
+pub fn legal_proposal(program: &Program, limits: &Limits, rng: &mut SeededRng) -> Option<Program> {
     let draw = |_| {
         let mut proposal = program.clone();
         match rng.random::<f64>() {
@@ -45,7 +45,7 @@ pub fn legal_proposal(program: &Program, limits: &Limits, rng: &mut Generator) -
 }
 
 /// Adds a pulse at a random position or, for a switch, a run of the opposite amplitude.
-fn add_event(program: &mut Program, limits: &Limits, rng: &mut Generator) {
+fn add_event(program: &mut Program, limits: &Limits, rng: &mut SeededRng) {
     let (symbols, spacing) = (program.free_symbols(), limits.rule.spacing);
     let first = rng.random_range(0..symbols);
     if limits.rule.is_switch {
@@ -59,7 +59,7 @@ fn add_event(program: &mut Program, limits: &Limits, rng: &mut Generator) {
 }
 
 /// Moves a random event by a few slots, or sometimes drops a pulse. Positions wrap around.
-fn shift_event(program: &mut Program, limits: &Limits, rng: &mut Generator) {
+fn shift_event(program: &mut Program, limits: &Limits, rng: &mut SeededRng) {
     let (symbols, rule) = (program.free_symbols(), limits.rule);
     let symbol_at = |position: usize| program.symbol(position % symbols);
     let is_event = |&position: &usize| {
@@ -96,5 +96,5 @@ fn is_legal(program: &Program, limits: &Limits) -> bool {
     } else {
         program.count.min(sufficient_count)
     };
-    Rules(vec![limits.rule]).hold(&program.played(count), 1)
+    Rules(vec![limits.rule]).are_obeyed(&program.played(count), 1)
 }

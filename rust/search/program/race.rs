@@ -3,8 +3,8 @@
 use super::anneal::Walk;
 use super::layout::{Limits, Program};
 use super::moves::with_random_events;
-use super::scorer::{Lengths, Scorer};
-use crate::Generator;
+use super::scorer::{LengthTerms, Scorer};
+use crate::SeededRng;
 use engine::Engine;
 
 /// The number of random layouts in the first round: 3^7, which six rounds thin to the finalists.
@@ -29,9 +29,9 @@ const FINAL_STEPS: f64 = 5000.0;
 pub fn race(
     [rough, exact]: [&Engine; 2],
     limits: &Limits,
-    length_terms: &Lengths,
+    length_terms: &LengthTerms,
     halves_steps: bool,
-    rng: &mut Generator,
+    rng: &mut SeededRng,
     stop: &dyn Fn() -> bool,
 ) -> Vec<Program> {
     let effort = if halves_steps { 0.5 } else { 1.0 };

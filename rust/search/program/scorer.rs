@@ -15,7 +15,7 @@ const MIN_COHERENT_ERROR: f64 = 1e-14;
 
 /// The terms of the objective that depend on a program's length, and the objective's floor.
 #[derive(Clone, Default)]
-pub struct Lengths {
+pub struct LengthTerms {
     /// The price of each slot.
     pub price: f64,
     /// The frequency of the target's frame for each essential level, in radians per slot.
@@ -95,7 +95,7 @@ fn multiply<'a, const USUAL_COLUMNS: usize>(
 /// Scores programs of one line on an engine, whose own length and price for leakage it ignores.
 pub struct Scorer<'a> {
     engine: &'a Engine,
-    length_terms: &'a Lengths,
+    length_terms: &'a LengthTerms,
     /// The table of each ensemble sample. There are none if `runs` is set.
     tables: Vec<BlockTable>,
     /// The model that plays programs with ramps, which reach from one block into the next.
@@ -108,13 +108,13 @@ pub struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
-    pub fn new(engine: &'a Engine, length_terms: &'a Lengths) -> Self {
+    pub fn new(engine: &'a Engine, length_terms: &'a LengthTerms) -> Self {
         let runs = engine.has_ramps().then(|| Model::new(engine, &|| false)).flatten();
         let ensemble = engine.ensemble.iter().filter(|_| runs.is_none());
         let tables = ensemble.map(|sample| BlockTable::new(&sample.alphabet)).collect();
         let mut space = Workspace::default();
         space.reset(engine);
-        let spare_columns = space.finals[0].clone();
+        let spare_columns = space.final_states[0].clone();
         let square = Matrix::zeros(engine.levels(), engine.levels());
         let spare_squares = [square.clone(), square];
         Self { engine, length_terms, tables, runs, space, spare_columns, spare_squares }
@@ -156,7 +156,7 @@ impl<'a> Scorer<'a> {
         let engine = self.engine;
         let slots = program.slots() as f64;
         for ((table, power), state) in
-            self.tables.iter().zip(body_powers).zip(&mut self.space.finals)
+            self.tables.iter().zip(body_powers).zip(&mut self.space.final_states)
         {
             let factors =
                 table.factors(&program.head).chain([power]).chain(table.factors(&program.tail));
@@ -169,8 +169,8 @@ impl<'a> Scorer<'a> {
                 &mut self.space,
             );
         }
-        for state in &mut self.space.finals {
-            state.turn_rows(&self.length_terms.frame_frequencies, slots);
+        for state in &mut self.space.final_states {
+            state.rotate_row_phases(&self.length_terms.frame_frequencies, slots);
         }
         let coherent_error =
             engine.gate_error_below(limit, &mut self.space)?.max(MIN_COHERENT_ERROR);

@@ -9,7 +9,7 @@ use algebra::C64;
 use algebra::matrix::Matrix;
 use algebra::simd::{Pack, ZERO, reals};
 use algebra::vector::{add_scaled, dot, extend_basis, project_out};
-use engine::{Engine, Workspace, unit};
+use engine::{Engine, Workspace, phase_factor};
 
 /// The squared length below which a free Z angle adds no direction to the gauge.
 const MIN_FREE_ANGLE_SQUARE: f64 = 2e-3;
@@ -105,7 +105,7 @@ impl<'a> Linearization<'a> {
         let sample = &model.ensemble[m];
         let scale = feature_scale(model.engine, m);
         let sample_packs = sample.initial_states.packs.len();
-        let price = model.engine.leak_price() * model.engine.ensemble[m].weight;
+        let price = model.engine.leakage_price() * model.engine.ensemble[m].weight;
 
         let mut propagator = Matrix::identity(model.levels, model.levels);
         let mut spare = propagator.clone();
@@ -139,7 +139,7 @@ impl<'a> Linearization<'a> {
                 price * dot(&leakage_gradient, &derivative.packs);
         }
         self.propagators.push(first_repeat_propagators);
-        propagator.turn_rows(&sample.eigenfrequencies[0], -last_run_length);
+        propagator.rotate_row_phases(&sample.eigenfrequencies[0], -last_run_length);
         propagator
     }
 
@@ -151,12 +151,12 @@ impl<'a> Linearization<'a> {
         // Each sample has a global phase of its own, but all share the free Z angles.
         let mut angle_directions = vec![vec![]; goal.free_bits().count()];
         let mut target = Matrix::zeros(engine.levels(), engine.essential());
-        for (m, (state, sample)) in space.finals.iter().zip(&model.ensemble).enumerate() {
+        for (m, (state, sample)) in space.final_states.iter().zip(&model.ensemble).enumerate() {
             let pull_back = (&sample.to_levels * &gate_propagators[m])
                 .adjoint()
                 .scaled(feature_scale(engine, m).into());
             let features = |change: &Matrix| (&(&pull_back * change) * &to_model_columns).packs;
-            goal.write_target(&space.phases, unit(space.overlap(m)), &mut target);
+            goal.write_target(&space.phases, phase_factor(space.overlap(m)), &mut target);
             self.residual.extend(features(&state.clone().plus(-1.0, &target)));
 
             let mut phase_direction = vec![ZERO; sample_packs * gate_propagators.len()];
@@ -164,7 +164,7 @@ impl<'a> Linearization<'a> {
                 .copy_from_slice(&features(&state.scaled(C64::I)));
             extend_basis(&mut self.gauge, phase_direction, MIN_GLOBAL_PHASE_SQUARE);
             for (direction, bit) in angle_directions.iter_mut().zip(goal.free_bits()) {
-                direction.extend(features(&goal.turned(bit, state)));
+                direction.extend(features(&goal.free_angle_derivative(bit, state)));
             }
         }
         for direction in angle_directions {

@@ -186,10 +186,10 @@ impl<'a> Model<'a> {
             }
             leakage += last_run_length * sample.leakage_per_slot(0, &state);
             mean_leakage += self.engine.ensemble[m].weight * leakage;
-            state.turn_rows(&sample.eigenfrequencies[0], -last_run_length);
-            space.finals[m] = &(&sample.to_levels * &state) * &self.column_basis;
+            state.rotate_row_phases(&sample.eigenfrequencies[0], -last_run_length);
+            space.final_states[m] = &(&sample.to_levels * &state) * &self.column_basis;
         }
-        self.engine.leak_price() * mean_leakage
+        self.engine.leakage_price() * mean_leakage
     }
 }
 
@@ -248,7 +248,7 @@ impl ReducedSample {
 
     /// Propagates `state` through the run before an event, and through the event.
     pub fn propagate(&self, played: &PlayedEvent, state: &mut Matrix, spare: &mut Matrix) {
-        state.turn_rows(&self.eigenfrequencies[played.setting_before], -played.run_length);
+        state.rotate_row_phases(&self.eigenfrequencies[played.setting_before], -played.run_length);
         state.multiply_by(self.event_matrix(played), spare);
     }
 
@@ -259,7 +259,7 @@ impl ReducedSample {
 
 /// The number of slots after which a line's toggle no longer affects the propagator.
 fn ramp_slots(alphabet: &Alphabet, line: usize) -> usize {
-    let terms = alphabet.ramps.iter().flat_map(|ramps| &ramps.generators.terms);
+    let terms = alphabet.ramps.iter().flat_map(|ramps| &ramps.hamiltonian.terms);
     terms.filter(|term| term.line == line).map(|term| term.taps.len() - 1).max().unwrap_or(0)
 }
 
@@ -302,7 +302,7 @@ fn event_matrices(
         let delay = ramp_delay(slots);
 
         let mut rewind = Matrix::identity(alphabet.levels, alphabet.levels);
-        rewind.turn_rows(&before.phases, delay);
+        rewind.rotate_row_phases(&before.phases, delay);
         let mut product = &before.vectors * &rewind;
         // The first slots only let the ramps settle in the setting before the event.
         let sequence =
@@ -317,7 +317,7 @@ fn event_matrices(
             (!stop()).then_some(())
         })?;
         let mut matrix = &after.vectors.adjoint() * &product;
-        matrix.turn_rows(&after.phases, slots as f64 - delay);
+        matrix.rotate_row_phases(&after.phases, slots as f64 - delay);
         Some(matrix)
     };
     (0..2 * alphabet.switch_eigensystems.len() * lines).map(event_matrix).collect()

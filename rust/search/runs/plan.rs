@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 
-use crate::Generator;
+use crate::SeededRng;
 use crate::legal::Automaton;
 use engine::Engine;
 
@@ -47,7 +47,7 @@ pub struct Plan {
 
 impl Plan {
     /// Returns a plan without events. With repeats, each line gets one of its automata at random.
-    pub fn empty(engine: &Engine, rng: &mut Generator) -> Self {
+    pub fn empty(engine: &Engine, rng: &mut SeededRng) -> Self {
         let automaton = |line| {
             let may_be_on_at_ends = false;
             let mut automaton = Automaton::random(engine, line, may_be_on_at_ends, rng);
@@ -87,7 +87,7 @@ impl Plan {
     /// The slots that the rules leave spare are split among the runs in proportion to the weights
     /// `mean x^irregularity`, where `x` is exponentially distributed and `mean` follows from the
     /// duty cycle. An irregularity of 0 gives a periodic train, and 1 a wholly random one.
-    pub fn randomize_toggles(&mut self, line: usize, count: f64, rng: &mut Generator) {
+    pub fn randomize_toggles(&mut self, line: usize, count: f64, rng: &mut SeededRng) {
         let count = self.capacity(line).min(2 * (count / 2.0).round() as usize);
         let Automaton { window, spacing, .. } = &self.automata[line];
         let duty_cycle = rng.random_range(DUTY_CYCLES);

@@ -9,16 +9,16 @@
 
 use std::ops::RangeInclusive;
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 
 use super::linearization::{Linearization, feature_scale};
 use super::plan::Plan;
-use crate::join::{Cloud, best_pairs};
+use crate::join::{PointSet, best_pairs};
 use algebra::matrix::{Matrix, Product};
 use algebra::simd::{Pack, Packed, ZERO};
-use algebra::vector::{add_scaled, dot, project_out};
+use algebra::vector::{add_scaled, dot, overlap, project_out};
 use algebra::{C64, vectorized};
-use engine::{FreeZ, MAX_LINES, unit};
+use engine::{FreeZ, MAX_LINES, phase_factor};
 
 /// The most slots by which an event may move from its nearest slot.
 const MAX_SHIFT: usize = 3;
@@ -157,7 +157,7 @@ impl Rounding<'_> {
                 let start = self.initial_features(m);
                 let mut moved = (&matrix * &start).packs;
                 // The global phase is free, and would hide the offset's true size.
-                let phase = unit(overlap(&moved, &start.packs));
+                let phase = phase_factor(overlap(&moved, &start.packs));
                 cast_slice_mut::<_, C64>(&mut moved).iter_mut().for_each(|entry| *entry *= phase);
                 add_scaled(&mut moved, -1.0, &start.packs);
                 offset.extend(moved);
@@ -180,9 +180,9 @@ impl Rounding<'_> {
         let planned = &self.linear.propagators[m][position];
         let event_matrix = sample.event_matrix(played);
         let mut delayed = &event_matrix.adjoint() * planned;
-        delayed.turn_rows(&sample.eigenfrequencies[played.setting_before], -delay);
+        delayed.rotate_row_phases(&sample.eigenfrequencies[played.setting_before], -delay);
         delayed = event_matrix * &delayed;
-        delayed.turn_rows(&sample.eigenfrequencies[played.setting_after], delay);
+        delayed.rotate_row_phases(&sample.eigenfrequencies[played.setting_after], delay);
         if is_forward { &planned.adjoint() * &delayed } else { &delayed.adjoint() * planned }
     }
 
@@ -222,7 +222,7 @@ impl Rounding<'_> {
         is_forward: bool,
         ranges: &[RangeInclusive<usize>],
         stop: &dyn Fn() -> bool,
-    ) -> Option<(Beam, Cloud)> {
+    ) -> Option<(Beam, PointSet)> {
         let linear = self.linear;
         let feature_packs = linear.residual.len();
         let events: Vec<_> =
@@ -286,7 +286,7 @@ impl Rounding<'_> {
             .chunks_exact_mut(feature_packs)
             .for_each(|deviation| project_out(deviation, &linear.gauge));
         let costs = beam.leaves().iter().map(|node| node.leakage_price).collect();
-        Some((beam, Cloud { features: deviations, costs }))
+        Some((beam, PointSet { features: deviations, costs }))
     }
 
     /// Returns the nodes' deviations, by applying each node's choice to its parent's deviation.
@@ -399,11 +399,6 @@ fn scored_children(
     children
 }
 
-/// `sum conj(a) b`.
-fn overlap(a: &[Pack], b: &[Pack]) -> C64 {
-    cast_slice::<_, C64>(a).iter().zip(cast_slice::<_, C64>(b)).map(|(a, b)| a.conj() * b).sum()
-}
-
 /// Removes the free Z phases after the gate from a deviation, exactly. A switch may rotate a qubit
 /// so far that projecting out the gauge, which is first order, would not do.
 ///
@@ -414,7 +409,10 @@ fn remove_free_phases(deviation: &mut [Pack], starts: &[Pack], product: Product)
     let height = product.height();
     add_scaled(deviation, 1.0, starts);
     let aligning_phase = |column: usize| {
-        unit(overlap(&deviation[column * height..][..height], &starts[column * height..][..height]))
+        phase_factor(overlap(
+            &deviation[column * height..][..height],
+            &starts[column * height..][..height],
+        ))
     };
     let mut phases = [C64::ONE; MAX_COLUMNS];
     phases[0] = aligning_phase(0);

@@ -11,7 +11,7 @@ use super::linearization::{Linearization, modelled_error};
 use super::model::Model;
 use super::plan::{Plan, events_of};
 use super::round::Rounding;
-use crate::{Generator, Monitor, Outcome};
+use crate::{Monitor, Outcome, SeededRng};
 use engine::{Engine, Workspace};
 
 /// The most events that move at once, since a fit's work grows as the cube of their number.
@@ -55,7 +55,7 @@ pub struct Runs<'a> {
     pub engine: &'a Engine,
     /// Whether to take only `BRIEF_EFFORT`, as when this is one of many lengths to try.
     pub is_brief: bool,
-    pub generator: Generator,
+    pub rng: SeededRng,
     pub space: &'a mut Workspace,
     pub monitor: &'a Monitor<'a>,
     pub best: &'a mut Outcome,
@@ -107,7 +107,7 @@ impl Runs<'_> {
         let mut effort_spent = 0.0;
         while effort_spent < effort {
             let mut plan =
-                Plan::empty(engine, &mut self.generator).with_events_of(engine, initial_sequence);
+                Plan::empty(engine, &mut self.rng).with_events_of(engine, initial_sequence);
             if !candidates.is_empty() {
                 self.randomize_switches(&mut plan);
             }
@@ -175,18 +175,18 @@ impl Runs<'_> {
     fn randomize_switches(&mut self, plan: &mut Plan) {
         let switches: Vec<_> =
             (0..plan.automata.len()).filter(|&line| plan.automata[line].is_switch).collect();
-        let fraction = self.generator.random::<f64>();
+        let fraction = self.rng.random::<f64>();
         for &line in &switches {
             let max_count = plan.capacity(line).min(MAX_FREE_EVENTS / switches.len());
             let count = 2.0 + fraction * max_count as f64;
-            plan.randomize_toggles(line, count, &mut self.generator);
+            plan.randomize_toggles(line, count, &mut self.rng);
         }
     }
 
     /// Draws the events that may move, with toggles ahead of pulses. Returns them in rising order.
     fn draw_free_events(&mut self, plan: &Plan) -> Vec<usize> {
         let mut events: Vec<_> = (0..plan.events.len()).collect();
-        events.shuffle(&mut self.generator);
+        events.shuffle(&mut self.rng);
         events.sort_by_key(|&event| !plan.automata[plan.events[event].line].is_switch);
         events.truncate(MAX_FREE_EVENTS);
         events.sort();
@@ -212,8 +212,7 @@ impl Runs<'_> {
         let linear = Linearization::new(model, &plan.events, self.space);
         let free_events = self.draw_free_events(plan);
         // Another meeting point gives the same plan other pairs.
-        let meeting_point =
-            self.generator.random_range(MEETING_FRACTIONS) * plan.events.len() as f64;
+        let meeting_point = self.rng.random_range(MEETING_FRACTIONS) * plan.events.len() as f64;
         let count = match source {
             ErrorSource::Engine => (SCORING_WORK / engine.work()).clamp(1, MAX_SCORED),
             ErrorSource::Model => 1,

@@ -9,7 +9,7 @@ pub struct TrustRegion {
     /// The initial radius, in sites. `None` stands for all the sites.
     pub radius: Option<usize>,
     /// The ratio of actual to predicted gain above which a full step doubles the radius.
-    pub acceptance: f64,
+    pub acceptance_ratio: f64,
     pub max_iterations: usize,
 }
 
@@ -34,7 +34,7 @@ impl TrustRegion {
         monitor: &Monitor,
     ) {
         let Scratch { space, knapsack, gradient, trial } = scratch;
-        let has_rules = engine.rules.bind();
+        let has_rules = engine.rules.any_binds();
         let max_radius = if has_rules { legal::max_radius(engine) } else { usize::MAX };
         let mut radius = self.radius.unwrap_or(engine.sites()).min(max_radius);
         let mut figures = engine.record(sequence, space);
@@ -44,7 +44,7 @@ impl TrustRegion {
         let mut flips = 0;
         while radius >= 1
             && history.len() <= self.max_iterations
-            && !monitor.is_met(&figures)
+            && !monitor.meets_target(&figures)
             && !(monitor.stop)()
         {
             if is_sequence_new {
@@ -81,7 +81,7 @@ impl TrustRegion {
             let is_full_step = flips == radius || (has_rules && 2 * flips > radius);
             if !is_sequence_new {
                 radius /= 2;
-            } else if ratio > self.acceptance && is_full_step {
+            } else if ratio > self.acceptance_ratio && is_full_step {
                 radius = max_radius.min(2 * radius);
             }
             history.push(HistoryRow { figures, radius, ratio });

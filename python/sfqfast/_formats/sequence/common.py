@@ -28,7 +28,7 @@ class Expected:
     repeats: int = 1
 
 
-class Stored(NamedTuple):
+class StoredSequence(NamedTuple):
     """What a file holds."""
 
     sequence: Symbols

@@ -11,7 +11,7 @@ from ..._checks import Symbols
 from ..._errors import FileFormatError, InputError, SfqWarning, warn
 from ..disk import blamed_on, decode
 from . import memory, records
-from .common import MAX_LINES, Expected, Stored, by_slot
+from .common import MAX_LINES, Expected, StoredSequence, by_slot
 from .text import parse_text
 
 # The limit on a sequence file's size, 256 MiB.
@@ -65,19 +65,19 @@ def is_json_object(data: bytes) -> bool:
     return re.match(rb'\s*\{\s*("[A-Za-z_]|\}|$)', start) is not None
 
 
-def parse_sequence(path: Path, data: bytes, expected: Expected) -> Stored:
+def parse_sequence(path: Path, data: bytes, expected: Expected) -> StoredSequence:
     """The amplitudes in a file's bytes, by slot, and by line if there are several."""
     with blamed_on(path):
         stored = _parse(path, data, expected)
         sequence = _checked(stored.sequence, expected)
     for warning in stored.warnings:
         warn(f"{path}: {warning}", SfqWarning)
-    return Stored(sequence, stored.repeats)
+    return StoredSequence(sequence, stored.repeats)
 
 
-def _parse(path: Path, data: bytes, expected: Expected) -> Stored:
+def _parse(path: Path, data: bytes, expected: Expected) -> StoredSequence:
     if data.startswith(_NPY_MAGIC):
-        return Stored(_from_npy(data, expected))
+        return StoredSequence(_from_npy(data, expected))
     suffix = path.suffix.lower()
     for magic, kind in _OTHER_MAGIC.items():
         if (b"MATLAB " if suffix == ".mat" else data).startswith(magic) and b"\0" in data[:256]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..._checks import Symbols
 from ..._errors import InputError
 from ..symbols import amplitudes_of, is_string, parse_strings, stray_sign, symbols_of
-from .common import MAX_LINES, Expected, Rows, Stored, by_slot, error_at
+from .common import MAX_LINES, Expected, Rows, StoredSequence, by_slot, error_at
 
 # The start of a row whose first cell is empty.
 _EMPTY_FIRST_CELL = re.compile(r"\s*[,;]|\t[^\t]+\t")
@@ -59,7 +59,7 @@ class _Listing(NamedTuple):
         return self.rows.error(index, f"has {width} value(s), and others {self.usual_width}")
 
 
-def parse_listing(rows: Rows, is_matrix: bool, expected: Expected) -> Stored:
+def parse_listing(rows: Rows, is_matrix: bool, expected: Expected) -> StoredSequence:
     """A million rows have few distinct texts, so each text is read once."""
     counts = Counter(rows.texts)
     words = {text: _words(text) for text in counts}
@@ -158,7 +158,7 @@ def _check_padding(rows: Rows, words: dict[str, list[str]]) -> None:
             raise rows.error(index, "a cell is empty; write 0 for a slot without a pulse")
 
 
-def _as_matrix(listing: _Listing, expected: Expected) -> Stored:
+def _as_matrix(listing: _Listing, expected: Expected) -> StoredSequence:
     rows = listing.rows
     usual_width = listing.usual_width
     if len(listing.widths) > 1:
@@ -166,15 +166,15 @@ def _as_matrix(listing: _Listing, expected: Expected) -> Stored:
     words = listing.distinct[rows.texts[0]].words
     if len(rows) == 1 and len(words) == expected.lines and usual_width > len(words):
         # The commands print every line's string on one row.
-        return Stored(parse_strings(f"line {rows.line_numbers[0]}", words))
+        return StoredSequence(parse_strings(f"line {rows.line_numbers[0]}", words))
     matrix = listing.amplitudes.reshape(len(rows), usual_width)
     # A square of strings is the export `bits`, with a row for each line.
     if len(rows) == expected.lines and len(words) == 1:
-        return Stored(matrix.T)
-    return Stored(by_slot(matrix, expected.lines))
+        return StoredSequence(matrix.T)
+    return StoredSequence(by_slot(matrix, expected.lines))
 
 
-def _as_one_line(listing: _Listing, expected: Expected) -> Stored:
+def _as_one_line(listing: _Listing, expected: Expected) -> StoredSequence:
     """Joins the rows into one control line's sequence, unless they look like a matrix."""
     rows = listing.rows
     usual_width = listing.usual_width
@@ -207,5 +207,5 @@ def _as_one_line(listing: _Listing, expected: Expected) -> Stored:
             f"its {count} runs of {length} values were joined into one sequence; if they are "
             "a system's lines, give the system, and if they are one, give its slots"
         )
-        return Stored(sequence, warnings=(warning,))
-    return Stored(sequence)
+        return StoredSequence(sequence, warnings=(warning,))
+    return StoredSequence(sequence)

@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..documents import check_version
 from ..symbols import is_string, parse_strings
 from .comments import without_comments
-from .common import MAX_LINES, Expected, Stored, error_at
+from .common import MAX_LINES, Expected, StoredSequence, error_at
 
 # The suffixes of Verilog's memory files.
 SUFFIXES = (".mem", ".memb", ".memh", ".vmem")
@@ -34,7 +34,7 @@ def has_header(text: str) -> bool:
     return "=" in text and bool(_KIND.search(text) or re.search(r"slots=\d+ lines=\d+ bits=", text))
 
 
-def parse_export(text: str, expected: Expected) -> Stored:
+def parse_export(text: str, expected: Expected) -> StoredSequence:
     kind = _KIND.search(text)
     if kind:
         check_version(int(kind[2]), newest=1)
@@ -67,11 +67,11 @@ def parse_export(text: str, expected: Expected) -> Stored:
     if kind[1] == "program" and repeats and expected.slots != slots:
         # A program holds its own count, so it is played out unless one pass is asked for.
         check.whole("slots", slots * repeats, 1, expected.max_slots)
-        return Stored(np.tile(amplitudes, (repeats, 1)), 1)
-    return Stored(amplitudes, repeats or None)
+        return StoredSequence(np.tile(amplitudes, (repeats, 1)), 1)
+    return StoredSequence(amplitudes, repeats or None)
 
 
-def parse_bare_memory(text: str, expected: Expected) -> Stored:
+def parse_bare_memory(text: str, expected: Expected) -> StoredSequence:
     """Reads a memory without a header, whose words must have one bit for each line.
 
     Only those mean the same in any radix and any order of packing. The export `bits` may have this
@@ -83,12 +83,12 @@ def parse_bare_memory(text: str, expected: Expected) -> Stored:
     is_long_enough = all(is_string(word) and len(word) == expected.slots for word in strings)
     # With as many slots as lines, the strings could as well be words.
     if len(strings) == lines != expected.slots and is_long_enough:
-        return Stored(parse_strings("sequence", strings))
+        return StoredSequence(parse_strings("sequence", strings))
     description = (
         f"{lines}-bit binary words, one a slot (without the sfqfast header, "
         "others have no known radix or bit order; a string of symbols belongs in a .txt file)"
     )
-    return Stored(_words(body, lines, 1, description).astype(np.int8))
+    return StoredSequence(_words(body, lines, 1, description).astype(np.int8))
 
 
 def _played_out(text: str, slots: int, repeats: int, width: int) -> NDArray[np.uint8]:

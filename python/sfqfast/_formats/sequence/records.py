@@ -9,7 +9,7 @@ from ... import _checks as check
 from ..._errors import InputError
 from .. import documents
 from ..symbols import is_value, parse_strings
-from .common import MANY_SEQUENCES, Expected, Rows, Stored
+from .common import MANY_SEQUENCES, Expected, Rows, StoredSequence
 
 # The printout's row that states the slots, the repeats and the pulses.
 _GATE_ROW = re.compile(r"gate\s.*\(([0-9]+) slots(?: x ([0-9]+))?, ([0-9]+) pulses\)")
@@ -17,7 +17,7 @@ _GATE_ROW = re.compile(r"gate\s.*\(([0-9]+) slots(?: x ([0-9]+))?, ([0-9]+) puls
 _SEQUENCE_ROW = re.compile(r"sequence\s+(?=[01+-])")
 
 
-def parse_json(text: str, expected: Expected) -> Stored:
+def parse_json(text: str, expected: Expected) -> StoredSequence:
     if "sfqfast-" not in text and (stored := _lone_sequence(text)):
         return stored
     document = documents.from_json(text, (documents.RESULT, documents.EVALUATION, documents.SWEEP))
@@ -29,10 +29,10 @@ def parse_json(text: str, expected: Expected) -> Stored:
         raise InputError(f"states {slots!r} slots, but its sequence has {len(sequence)}")
     problem = check.instance("problem", documents.field(document, "problem"), dict)
     repeats = check.whole("repeats", problem.get("repeats", 1), 1, expected.max_slots)
-    return Stored(sequence, repeats)
+    return StoredSequence(sequence, repeats)
 
 
-def _lone_sequence(text: str) -> Stored | None:
+def _lone_sequence(text: str) -> StoredSequence | None:
     """Another program's object is read only if no other key could change what it means."""
     try:
         pairs = json.loads(text, object_pairs_hook=list)
@@ -42,8 +42,8 @@ def _lone_sequence(text: str) -> Stored | None:
         return None
     value = pairs[0][1]
     if isinstance(value, str):
-        return Stored(parse_strings("sequence", value.split()))
-    return Stored(check.array("sequence", value))
+        return StoredSequence(parse_strings("sequence", value.split()))
+    return StoredSequence(check.array("sequence", value))
 
 
 def is_report(text: str) -> bool:
@@ -52,7 +52,7 @@ def is_report(text: str) -> bool:
     return bool(_GATE_ROW.search(start) or re.search(r"(?m)^\s*infidelity {2,}\d\.\d+e", start))
 
 
-def parse_report(text: str) -> Stored:
+def parse_report(text: str) -> StoredSequence:
     rows = Rows.of(text)
     texts = [row.strip() for row in rows.texts]
     sequence_rows = [index for index, row in enumerate(texts) if _SEQUENCE_ROW.match(row)]
@@ -79,4 +79,4 @@ def parse_report(text: str) -> Stored:
             f"expected the gate row's {slots} slots and {pulses} pulses, "
             f"got {len(sequence)} and {counted_pulses}",
         )
-    return Stored(sequence, repeats)
+    return StoredSequence(sequence, repeats)

@@ -11,7 +11,7 @@ from ..._checks import Reals, Symbols
 from ..._errors import InputError
 from ..exports import PULSE_COLUMNS
 from ..symbols import amplitudes_of, remedy_for, stray_sign, symbols_of
-from .common import MANY_SEQUENCES, Expected, Rows, Stored
+from .common import MANY_SEQUENCES, Expected, Rows, StoredSequence
 
 # The names of a column that counts the slots.
 _COUNTER = re.compile(r"slots?|index|idx|steps?|row|[ikn]|unnamed_0")
@@ -85,7 +85,7 @@ def pandas_header(body: Rows, lines: int) -> Header | None:
     return find_header(body.texts[0], first_rows, lines)
 
 
-def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
+def parse_table(header: Header, rows: Rows, expected: Expected) -> StoredSequence:
     names = header.names
     if set(PULSE_COLUMNS) <= set(names):
         if repeated := [name for name in PULSE_COLUMNS if names.count(name) > 1]:
@@ -93,7 +93,7 @@ def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
         # Each pulse has its own place, so an empty row shifts nothing.
         rows = rows.where([text.strip(" ,;\t") for text in rows.texts])
         columns = dict(zip(names, _columns(header, rows), strict=True))
-        return Stored(_from_pulses(columns, rows, expected))
+        return StoredSequence(_from_pulses(columns, rows, expected))
     if "line" in names:
         raise InputError(f"a table of pulses needs the columns {', '.join(PULSE_COLUMNS)}")
 
@@ -125,7 +125,7 @@ def parse_table(header: Header, rows: Rows, expected: Expected) -> Stored:
         )
         if starts_late and len(rows) != expected.slots:
             warnings.append(_late_start_warning(name, rows))
-    return Stored(sequence, warnings=tuple(warnings))
+    return StoredSequence(sequence, warnings=tuple(warnings))
 
 
 def _name(cell: str) -> str:

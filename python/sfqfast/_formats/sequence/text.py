@@ -13,11 +13,11 @@ from ..._errors import InputError
 from ..symbols import CELL_PREFIX, parse_symbols
 from . import headings, printouts, table
 from .comments import without_comments
-from .common import MANY_SEQUENCES, Expected, Rows, Stored
+from .common import MANY_SEQUENCES, Expected, Rows, StoredSequence
 from .listing import parse_listing
 
 
-def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> Stored:
+def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> StoredSequence:
     """`is_sheet` says that a spreadsheet may have saved it, for which a blank line is a cell."""
     rows = Rows.of(without_comments(text))
     # Spreadsheets leave rows of separators at the end.
@@ -61,17 +61,19 @@ def parse_text(text: str, expected: Expected, *, is_sheet: bool) -> Stored:
     return stored
 
 
-def _from_cell(body: Rows) -> Stored:
+def _from_cell(body: Rows) -> StoredSequence:
     if sum(text.count(CELL_PREFIX) for text in body.texts) > 1:
         raise InputError(MANY_SEQUENCES)
     if len(body) > 1:
         raise body.error(1, "values follow the sequence; keep its cell on one line")
-    return Stored(parse_symbols(f"line {body.line_numbers[0]}", body.texts[0].strip(" \t,;\"'")))
+    return StoredSequence(
+        parse_symbols(f"line {body.line_numbers[0]}", body.texts[0].strip(" \t,;\"'"))
+    )
 
 
 def _from_values(
     body: Rows, size: printouts.Size | None, expected: Expected
-) -> tuple[Stored, bool]:
+) -> tuple[StoredSequence, bool]:
     """The sequence, and whether its values are one bare column."""
     warnings: tuple[str, ...] = ()
     if _has_numbered_columns(body):

@@ -13,7 +13,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// The objectives that a start posts. Each lacks the fixed part, and is infinite if the start ended
 /// without it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Notice {
+pub enum ObjectiveKind {
     /// The objective of the start's coldest relaxation.
     Relaxed,
     /// The objective that the start's roundings should reach.
@@ -21,32 +21,37 @@ pub enum Notice {
 }
 
 #[derive(Default)]
-pub struct Notices {
+pub struct SharedObjectives {
     /// The objectives so far, keyed by the start's number and their kind.
-    posted: Mutex<HashMap<(usize, Notice), f64>>,
+    posted: Mutex<HashMap<(usize, ObjectiveKind), f64>>,
     changed: Condvar,
 }
 
-impl Notices {
+impl SharedObjectives {
     /// Posts an objective, unless the start has posted one of this kind already.
-    pub fn post(&self, start: usize, kind: Notice, objective: f64) {
+    pub fn post(&self, start: usize, kind: ObjectiveKind, objective: f64) {
         self.posted().entry((start, kind)).or_insert(objective);
         self.changed.notify_all();
     }
 
     /// Marks a start as ended, so that no other start waits for it.
     pub fn close(&self, start: usize) {
-        self.post(start, Notice::Relaxed, f64::INFINITY);
-        self.post(start, Notice::Expected, f64::INFINITY);
+        self.post(start, ObjectiveKind::Relaxed, f64::INFINITY);
+        self.post(start, ObjectiveKind::Expected, f64::INFINITY);
     }
 
     /// Returns `None` if the objective has not been posted yet.
-    pub fn read(&self, start: usize, kind: Notice) -> Option<f64> {
+    pub fn read(&self, start: usize, kind: ObjectiveKind) -> Option<f64> {
         self.posted().get(&(start, kind)).copied()
     }
 
     /// Blocks until the objective is posted. Returns `None` if `stop` returned true.
-    pub fn wait_for(&self, start: usize, kind: Notice, stop: &dyn Fn() -> bool) -> Option<f64> {
+    pub fn wait_for(
+        &self,
+        start: usize,
+        kind: ObjectiveKind,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<f64> {
         while !stop() {
             let posted = self.posted();
             if let Some(&objective) = posted.get(&(start, kind)) {
@@ -57,7 +62,7 @@ impl Notices {
         None
     }
 
-    fn posted(&self) -> MutexGuard<'_, HashMap<(usize, Notice), f64>> {
+    fn posted(&self) -> MutexGuard<'_, HashMap<(usize, ObjectiveKind), f64>> {
         self.posted.lock().expect("posting does not panic")
     }
 }
