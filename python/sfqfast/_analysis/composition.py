@@ -199,15 +199,16 @@ def _with_forced_waits(
 
 
 def wait_error(simulation: Simulation, gate: IdealGate) -> float:
-    """The error that waits add for each use of a gate, in short circuits with a lab-frame X/2.
+    """The error that waits add per gate, in short circuits of this gate and a lab-frame X/2.
 
     If the clock can make Z rotations by π / 2, half of the circuits have them, as Cliffords do.
     """
     has_z_rotations = bool(phase_errors(simulation, [math.pi / 2])[0] <= _MAX_PHASE_ERROR)
     others, circuits = _trial_circuits(has_z_rotations=has_z_rotations)
     others = [replace(others[0], margins=gate.margins), *others[1:]]
-    uses = _TRIAL_CIRCUITS * _GATES_PER_CIRCUIT * (1 - _REFERENCE_PROBABILITY)
-    return sum(joined.error for joined in join(simulation, [gate, *others], circuits)) / uses
+    total = sum(joined.error for joined in join(simulation, [gate, *others], circuits))
+    # Charging this gate alone for all the waits gave sets of more error, on random devices.
+    return total / (_TRIAL_CIRCUITS * _GATES_PER_CIRCUIT)
 
 
 @cache
