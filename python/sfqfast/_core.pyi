@@ -19,6 +19,7 @@ __all__ = [
     "lowest_eigenpairs",
     "optimize",
     "programs",
+    "resonant_pulses",
     "set_simd",
     "simd_paths",
     "violations",
@@ -74,8 +75,17 @@ class Channels:
 
 @final
 class Sequences:
-    def __new__(cls, lowest: Sequence[int], sequences: Sequence[_Symbols]) -> Self: ...
-    def play(self, matrices: _Reals, starts: _Reals, workers: int) -> _Reals: ...
+    def __new__(
+        cls, lowest: Sequence[int], sequences: Sequence[_Symbols], min_uses: int
+    ) -> Self: ...
+    def final_populations(
+        self,
+        pulses: _Reals,
+        exponents: _Complexes,
+        transfer: _Reals,
+        initial_populations: _Reals,
+        workers: int,
+    ) -> _Reals: ...
 
 @final
 class Clock:
@@ -133,6 +143,9 @@ def knapsack(
 def lowest_eigenpairs(
     diagonal: Sequence[float], off_diagonal: Sequence[float], count: int
 ) -> tuple[_Reals, _Reals]: ...
+def resonant_pulses(
+    transition: object, angle: float, axis: float, earliest: int, last: int
+) -> NDArray[np.uintp]: ...
 def simd_paths() -> list[str]: ...
 def get_simd() -> str: ...
 def set_simd(path: str) -> None: ...

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks as check
 from ._analysis.budget import CAUSES
 from ._analysis.floor import floors
-from ._calibration.counts import as_counts
+from ._calibration.given_counts import as_counts
 from ._errors import InputError
 from ._model.drive import Drive, pulse_of
 from ._objects.evaluation import Evaluation

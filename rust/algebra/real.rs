@@ -20,7 +20,7 @@ impl Real {
     pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let mut matrix = Self::zeros(rows, columns);
         for j in 0..columns {
-            (0..rows).for_each(|i| matrix[(i, j)] = entry(i, j));
+            matrix.column_mut(j).iter_mut().enumerate().for_each(|(i, x)| *x = entry(i, j));
         }
         matrix
     }
@@ -28,6 +28,16 @@ impl Real {
     /// The entries, row by row.
     pub fn entries(&self) -> impl Iterator<Item = f64> {
         (0..self.rows).flat_map(move |i| (0..self.columns).map(move |j| self[(i, j)]))
+    }
+
+    #[inline]
+    pub fn column(&self, j: usize) -> &[f64] {
+        &reals(&self.packs)[self.rows.next_multiple_of(8) * j..][..self.rows]
+    }
+
+    #[inline]
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        &mut reals_mut(&mut self.packs)[self.rows.next_multiple_of(8) * j..][..self.rows]
     }
 
     /// Writes `self * x` into `out`, which has the size of `x`. `self` is square.

@@ -11,12 +11,17 @@ use pyo3::prelude::*;
 
 use algebra::C64;
 use algebra::matrix::Matrix;
+use algebra::real::Real;
 use engine::{Engine, Lines, Segments};
 
 pub type Complexes<'py> = Bound<'py, PyArray2<C64>>;
 
 pub fn matrix(array: ArrayView2<C64>) -> Matrix {
     Matrix::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
+}
+
+pub fn real_matrix(array: ArrayView2<f64>) -> Real {
+    Real::from_fn(array.nrows(), array.ncols(), |i, j| array[(i, j)])
 }
 
 pub fn matrices(stack: PyReadonlyArray3<C64>) -> Vec<Matrix> {

@@ -1,6 +1,7 @@
 //! The extension module `sfqfast._core`. Python explains bad input; this layer only refuses it.
 
 mod arrays;
+mod calibration;
 mod channels;
 mod eigenpairs;
 mod ramps;
@@ -36,7 +37,9 @@ fn set_simd(path: &str) -> PyResult<()> {
 #[pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use super::channels::{PyChannels, Sequences};
+    use super::calibration::{Sequences, resonant_pulses};
+    #[pymodule_export]
+    use super::channels::PyChannels;
     #[pymodule_export]
     use super::eigenpairs::lowest_eigenpairs;
     #[pymodule_export]

@@ -23,12 +23,12 @@ pub struct Channels {
 }
 
 /// One slot, and the empty slots after it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct SlotAndWait {
     /// The index of the slot's channel, which is its symbol except during a ramp.
-    channel: usize,
+    pub(super) channel: usize,
     /// The number of empty slots.
-    wait: usize,
+    pub(super) wait: usize,
 }
 
 /// Cuts a sequence before each slot that is not empty.
@@ -94,26 +94,6 @@ impl Channels {
         self.slot_channels[0].rows
     }
 
-    /// The state after each of `sequences`. Returns `None` if `stop` returned true.
-    ///
-    /// Each sequence comes with the index of the earlier one that it continues, or with `None` if
-    /// it begins at `start`.
-    pub fn play(
-        &self,
-        sequences: impl Iterator<Item = (Option<usize>, impl Iterator<Item = SlotAndWait>)>,
-        start: &Real,
-        stop: &dyn Fn() -> bool,
-    ) -> Option<Vec<Real>> {
-        let mut cache = self.empty_cache();
-        let mut final_states = vec![];
-        for (parent, sequence) in sequences {
-            let mut evolution = Evolution::new(parent.map_or(start, |index| &final_states[index]));
-            self.play_sequence(&mut evolution, sequence, &mut cache, stop)?;
-            final_states.push(evolution.state);
-        }
-        Some(final_states)
-    }
-
     /// The state after slots that are given by the indices of their channels. Returns `None` if
     /// `stop` returned true.
     pub fn play_indices(
@@ -126,7 +106,9 @@ impl Channels {
         let sequence = indices
             .chunk_by(|_, &next| next == empty)
             .map(|slots| SlotAndWait { channel: slots[0], wait: slots.len() - 1 });
-        self.play([(None, sequence)].into_iter(), start, stop)?.pop()
+        let mut evolution = Evolution::new(start);
+        self.play_sequence(&mut evolution, sequence, &mut self.empty_cache(), stop)?;
+        Some(evolution.state)
     }
 
     /// The state after all the segments of a sequence. Returns `None` if `stop` returned true.

@@ -1,10 +1,9 @@
-//! Many sequences at once: their objectives, or their final states on many devices.
+//! Many sequences at once: their objectives, or their final populations on many devices.
 
 use std::sync::Mutex;
 
 use super::threads::{run_on_threads, thread_count};
-use algebra::real::Real;
-use engine::{Channels, Engine, PrefixTree, Workspace};
+use engine::{Engine, Grammar, SecularDevice, Workspace};
 
 /// The work that a thread claims at a time, in the units of `Engine::work`: some tens of
 /// microseconds.
@@ -36,32 +35,22 @@ pub fn objectives(
     (!aborted).then_some(objectives)
 }
 
-/// Returns the final states by device and then by sequence, or `None` if `poll` aborted. A device
-/// is given as its channels and its initial state.
-pub fn final_states(
-    devices: Vec<(Channels, Real)>,
-    tree: &PrefixTree,
+/// Returns the final populations by device, sequence and level, or `None` if `poll` aborted.
+pub fn final_populations(
+    devices: &[SecularDevice],
+    grammar: &Grammar,
     workers: usize,
     poll: &dyn Fn() -> bool,
-) -> Option<Vec<Vec<Real>>> {
-    let slots_and_waits: usize =
-        tree.branches.iter().map(|branch| branch.slots_and_waits.len()).sum();
-    let work = devices.iter().map(|(channels, _)| slots_and_waits * channels.size().pow(2)).sum();
-    let threads = thread_count(workers, devices.len(), work);
-    let mut final_states = vec![vec![]; devices.len()];
-    let queue = Mutex::new(devices.into_iter().zip(&mut final_states));
+) -> Option<Vec<f64>> {
+    let work = |device: &SecularDevice| grammar.length() * device.levels().pow(4);
+    let threads = thread_count(workers, devices.len(), devices.iter().map(work).sum());
+    let mut by_device = vec![vec![]; devices.len()];
+    let queue = Mutex::new(devices.iter().zip(&mut by_device));
     let next = || queue.lock().expect("claiming does not panic").next();
     let aborted = run_on_threads(threads, poll, &|stop| {
-        while let Some(((channels, initial), final_states)) = next().filter(|_| !stop()) {
-            let branches = tree
-                .branches
-                .iter()
-                .map(|branch| (branch.parent, branch.slots_and_waits.iter().copied()));
-            if let Some(states) = channels.play(branches, &initial, stop) {
-                *final_states = tree.ends.iter().map(|&branch| states[branch].clone()).collect();
-            }
+        while let Some((device, populations)) = next().filter(|_| !stop()) {
+            *populations = device.final_populations(grammar, stop).unwrap_or_default();
         }
     });
-    drop(queue);
-    (!aborted).then_some(final_states)
+    (!aborted).then(|| by_device.concat())
 }

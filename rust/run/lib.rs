@@ -6,7 +6,7 @@ mod programs;
 mod start;
 mod threads;
 
-pub use batch::{final_states, objectives};
+pub use batch::{final_populations, objectives};
 pub use jobs::{Finished, Listener, optimize};
 pub use programs::programs;
 pub use start::{Job, Options};

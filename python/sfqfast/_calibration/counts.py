@@ -1,4 +1,8 @@
-"""Measured counts, and their binomial likelihood."""
+"""Measured counts, and their likelihood.
+
+Each experiment is a binomial trial of whether its shots read other than 0. With three outcomes it
+is also a second one, of whether those shots read 2; together the two are the multinomial.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +11,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks as check
 from .._checks import Reals
-from .._errors import InputError
 
-# The limit of an experiment's effective shots, since no model is much better than 0.2 percent.
+# The limit of a trial's effective shots, since no model is much better than 0.2 percent.
 _MAX_EFFECTIVE_SHOTS = 60_000
 # The lowest probability that an outcome is given, so that none is impossible.
 _MIN_PROBABILITY = 1e-4
@@ -21,23 +23,50 @@ _SIMULATED_TABLES = 40
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """The counts of the experiments that were run.
-
-    Each method takes a model's `probabilities` that the experiments read 1.
-    """
+    """The counts of the experiments that were run. Methods take a probability for each trial."""
 
     table: NDArray[np.int64]
-    """A row for each experiment: how often it read 0, and how often 1."""
+    """A row for each experiment: how often it read 0, how often 1 and perhaps how often 2."""
+    pulse_spans: Reals
+    """The time from each experiment's first pulse to its last, in ns."""
+    drift: float = 0.0
+    """The standard deviation of f01 from one experiment to the next, in GHz."""
+
+    @cached_property
+    def _with_second_trial(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.table[:, 1:].any(axis=1) & (self.table.shape[1] == 3))
+
+    @cached_property
+    def experiments(self) -> NDArray[np.intp]:
+        """The experiment of each trial. The first trials come first, in the table's order."""
+        return np.concatenate([np.arange(len(self.table)), self._with_second_trial])
+
+    @cached_property
+    def drift_phases(self) -> Reals:
+        """The standard deviation of each trial's phase that the drift causes, in radians."""
+        return np.asarray(math.tau * self.drift * self.pulse_spans[self.experiments])
 
     @cached_property
     def effective_shots(self) -> Reals:
-        """Each experiment's shots, reduced to allow for the model's own error."""
-        return np.asarray(1 / (1 / self.table.sum(axis=1) + 1 / _MAX_EFFECTIVE_SHOTS))
+        """Each trial's shots, reduced to allow for the model's own error and for the drift.
+
+        On a fringe, a phase error of standard deviation a adds a² p (1 - p) to the variance.
+        """
+        not_zero = self.table[self._with_second_trial, 1:].sum(axis=1)
+        shots = np.concatenate([self.table.sum(axis=1), not_zero])
+        return np.asarray(1 / (1 / shots + 1 / _MAX_EFFECTIVE_SHOTS + self.drift_phases**2))
 
     @cached_property
     def fractions(self) -> Reals:
-        """The fraction of each experiment's shots that read 1."""
-        return np.asarray(self.table[:, 1] / self.table.sum(axis=1))
+        """The measured fraction of each trial."""
+        return self.of_trials(self.table / self.table.sum(axis=1, keepdims=True), 0)
+
+    def of_trials(self, by_outcome: Reals, floor: float = _MIN_PROBABILITY) -> Reals:
+        """Each trial's probability, from those by experiment and outcome on the last axes."""
+        not_zero = by_outcome[..., 1:].sum(axis=-1)
+        second = self._with_second_trial
+        twos = by_outcome[..., second, -1] / np.maximum(not_zero[..., second], floor)
+        return np.concatenate([not_zero, np.clip(twos, -1, 2)], axis=-1)
 
     def variances(self, probabilities: Reals) -> Reals:
         """The binomial variance of each fraction."""
@@ -55,33 +84,20 @@ class Counts:
         return float(terms.sum())
 
     def expected_deviance(self, probabilities: Reals) -> float:
-        """The mean deviance if the model is true: 1 per experiment, unless an outcome is rare."""
-        shots = np.ceil(self.effective_shots).astype(int)
-        probabilities = _regularised(probabilities)
+        """The mean deviance if the model is true: 1 per trial, unless an outcome is rare."""
+        # The drift spreads a fraction smoothly, and so makes no outcome rare.
+        is_counted = self.drift_phases**2 * self.effective_shots < 0.5
+        shots = np.ceil(self.effective_shots[is_counted]).astype(int)
+        probabilities = _regularised(probabilities[is_counted])
         random = np.random.default_rng(0)
         ones = random.binomial(shots, probabilities, (_SIMULATED_TABLES, len(shots)))
-        return float(_deviance_terms(ones / shots, probabilities, shots).sum() / _SIMULATED_TABLES)
+        simulated = _deviance_terms(ones / shots, probabilities, shots).sum() / _SIMULATED_TABLES
+        # No fraction is further than 1/2 from even odds, which bounds a trial of very few shots.
+        return float(simulated + np.minimum(self.effective_shots[~is_counted], 1).sum())
 
-
-def as_counts(value: object, experiments: int) -> NDArray[np.int64]:
-    table = check.array("counts", value, "iuf")
-    if table.shape != (experiments, 2):
-        hint = "; transpose it" if table.shape == (2, experiments) else ""
-        raise InputError(
-            f"counts: expected a row for each of the {experiments} sequences, with how often it "
-            f"read 0 and how often 1, got shape {table.shape}{hint}"
-        )
-    if (is_wrong := (table < 0) | (table > 1e15) | (table != np.round(table))).any():
-        hint = (
-            "; multiply probabilities by the shots" if 0 <= table.min() <= table.max() <= 1 else ""
-        )
-        raise InputError(
-            "counts: expected whole numbers of shots from 0 up, got "
-            f"{check.first_where(table, is_wrong)}{hint}"
-        )
-    if not table.any():
-        raise InputError("counts: are all 0, so there is nothing to fit")
-    return table.astype(np.int64)
+    def goodness(self, probabilities: Reals) -> float:
+        """The z-score of the deviance."""
+        return z_score(self.deviance(probabilities), self.expected_deviance(probabilities))
 
 
 def z_score(chi_square: float, degrees_of_freedom: float) -> float:
@@ -100,7 +116,7 @@ def _regularised(probabilities: Reals) -> Reals:
 
 
 def _deviance_terms(fractions: Reals, probabilities: Reals, shots: Reals) -> Reals:
-    """The term 2 n [f ln(f / p) + (1 - f) ln((1 - f) / (1 - p))] of each experiment."""
+    """The term 2 n [f ln(f / p) + (1 - f) ln((1 - f) / (1 - p))] of each trial."""
     outcomes = (fractions, probabilities), (1 - fractions, 1 - probabilities)
     divergences = sum(f * np.log(np.maximum(f, 1e-300) / p) for f, p in outcomes)
     return np.asarray(2 * shots * np.maximum(divergences, 0))

@@ -1,242 +1,243 @@
-"""Sequences whose counts pin a qubit down: Ramsey fringes, and trains of resonant pulses.
+"""Sequences whose counts pin a qubit down: Ramsey fringes, trains of resonant pulses, and decays.
 
 Each family is a ladder of lengths. Its first rung is so short that the whole spread lies within one
-fringe, and each rung tells the next, about twice as long, which fringe it is on.
+fringe, and each rung tells the next, about twice as long, which fringe it is on. The last rungs
+tell the three kinds of noise apart: a flipped qubit that waits feels T1 alone, a Ramsey fringe T2
+alone, and a long train both of them and the error of its pulses.
 """
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._checks import Symbols
-from .._errors import SfqWarning, warn
-from .._model.device import Device, propagators
-from .._model.drive import Drive
+from .._errors import InputError, SfqWarning, warn
 from .._model.jumps import coherence_rates
 from .._model.noise import Noise
-from .._model.rules import spacing_of
+from .._simulation.forward_model import ForwardModel, space_of
 from .._simulation.simulation import Simulation
-from .prior import ASSUMED_COHERENCE_TIME, checked_half_widths
+from .prior import checked_half_widths, level_half_width
+from .rotations import Rotation, Transition, sequence_of, transition_of
 
 # The lowest ratio of a rung to the one before. The ratios are random, since with a fixed one a
 # wrong fringe could fit every rung.
 _MIN_RUNG_RATIO = 1.9
 # The highest ratio of a rung to the one before.
 _MAX_RUNG_RATIO = 2.5
-# The longest Ramsey time for f01, in ns. Beyond it, a real qubit's drift outweighs the shot noise.
-_MAX_RAMSEY_TIME_01 = 4000.0
-# The longest Ramsey time for f12, in ns, for the same reason.
-_MAX_RAMSEY_TIME_12 = 600.0
+# The longest wait or train, in ns. With its rotations, a sequence then stays under 10 µs.
+_MAX_TIME = 9000.0
+# The longest Ramsey time for level 2, in ns. Beyond it, drift outweighs the shot noise.
+_MAX_RAMSEY_TIME_2 = 600.0
+# The longest Ramsey time for a higher level, in ns, which a gate needs to know less well.
+_MAX_RAMSEY_TIME_ABOVE = 200.0
+# Even a known f01 gets Ramsey times from this fraction of the longest up, in case T2 is short.
+_MAX_FIRST_RUNG = 1 / 12
 # The phase that a detuning at the spread's edge gathers on the first Ramsey rung, in radians.
 _FIRST_RUNG_PHASE = math.pi / 4
-# The fraction of the contrast that decoherence must leave on the last rung.
-_MIN_CONTRAST = 0.8
-# The length of the longest train of resonant pulses, in quarter turns.
-_MAX_QUARTER_TURNS = 90
-# The number of evenly spaced phases of the second quarter turn, on each Ramsey rung.
-_RAMSEY_PHASES = 3
 # The limit on the number of Ramsey sequences for one transition.
 _MAX_RAMSEY_SEQUENCES = 63
-# The cosine of a pulse's phase error above which the pulse is in phase with a rotation's axis.
-_MIN_PROJECTION = 0.75
-# The number of slots that are searched for the next one that is in phase.
-_LOOKAHEAD_SLOTS = 64
-# The highest Rabi frequency, as a fraction of the anharmonicity. It is low so that little leaks.
-_MAX_RABI_FRACTION = 1 / 8
+# The waits of a flipped qubit, as fractions of the longest. Those at the ends fix T1 best.
+_DECAY_WAITS = (0.002, 0.004, 0.04, 0.12, 0.35, 0.94, 0.96, 0.98, 1.0)
+# The Ramsey times that measure T2, as fractions of the longest.
+_COHERENCE_TIMES = (0.9, 0.95, 1.0)
+# A train of more quarter turns than this shows decay too, and its rung gets a third length.
+_LONG_TRAIN = 60
+# The number of lengths on the last rung of the trains, spread over one whole turn.
+_LAST_RUNG_TRAINS = 6
+# A flip of the nominal qubit must move at least this much of it to level 1, or there is a warning.
+_MIN_FLIPPED = 0.7
 # The angle of a quarter turn, in radians.
 _QUARTER_TURN = math.pi / 2
 
 
-class _Transition(NamedTuple):
-    frequency: float
-    """The transition's frequency, in GHz."""
-    tip_angle: float
-    """The angle by which one pulse rotates the transition, in radians."""
-
-
-class _Rotation(NamedTuple):
-    transition: _Transition
-    angle: float
-    phase: float = 0.0
-    """The azimuth of the axis in the transition's rotating frame, in radians."""
-    wait: float = 0.0
-    """The wait before the rotation, in ns."""
-
-
-@dataclass(frozen=True)
-class _Sequencer:
-    """A compiler from rotations to pulses on one clock."""
-
-    clock: float
-    min_gap: int
-    """The smallest distance from one pulse to the next, in slots."""
-
-    def sequence(self, *rotations: _Rotation) -> Symbols:
-        slots: list[int] = []
-        for rotation in rotations:
-            earliest = slots[-1] + self.min_gap + round(rotation.wait * self.clock) if slots else 0
-            slots += self._pulse_slots(rotation, earliest)
-        sequence = np.zeros(max(slots, default=0) + 1, np.int8)
-        sequence[slots] = 1
-        return sequence
-
-    def duration(self, rotation: _Rotation) -> float:
-        """The time that a rotation takes, in ns."""
-        return len(self.sequence(rotation)) / self.clock
-
-    def has_two_axes(self, transition: _Transition) -> bool:
-        """Whether some slot is in phase with the axis at right angles to that of slot 0."""
-        phases = self._phase_per_slot(transition) * np.arange(_LOOKAHEAD_SLOTS)
-        return bool(abs(np.sin(phases)).max() > _MIN_PROJECTION)
-
-    def _phase_per_slot(self, transition: _Transition) -> float:
-        return math.tau * transition.frequency / self.clock
-
-    def _pulse_slots(self, rotation: _Rotation, earliest: int) -> Iterator[int]:
-        """The slots of a rotation's pulses, of which there is at least one.
-
-        Each pulse takes the next slot that is in phase, and adds tip_angle cos(slot's phase - axis)
-        to the angle. The pulses end when that is within half a tip angle of the goal.
-        """
-        tip_angle = rotation.transition.tip_angle
-        phase_per_slot = self._phase_per_slot(rotation.transition)
-        axis = rotation.phase
-        angle = 0.0
-        while angle == 0 or angle < rotation.angle - tip_angle / 2:
-            phases = phase_per_slot * np.arange(earliest, earliest + _LOOKAHEAD_SLOTS)
-            projections = np.cos(phases - axis)
-            if projections.max() <= _MIN_PROJECTION:
-                # A clock with few phases may have none near the axis, and then its nearest serves.
-                axis = phases[np.argmax(projections)]
-                projections = np.cos(phases - axis)
-            delay = int(np.argmax(projections > _MIN_PROJECTION))
-            yield earliest + delay
-            earliest += delay + self.min_gap
-            angle += tip_angle * projections[delay]
-
-
 def named_experiments(simulation: Simulation, random: np.random.Generator) -> dict[str, Symbols]:
-    """The experiments by name, with a family for each parameter that has a spread."""
-    detuning_width, anharmonicity_width, tip_angle_width = checked_half_widths(simulation)
-    designer = _Designer(simulation, random)
-    sequencer = designer.sequencer
-    flip = _Rotation(designer.transition_01, math.pi)
-
-    families = {}
-    if tip_angle_width:
-        families["tip"] = list(designer.rabi_trains())
-    if detuning_width:
-        if not sequencer.has_two_axes(designer.transition_01):
-            warn(
-                "clock: fires at one phase of the qubit, so the counts may not tell on which side "
-                "of the drawing f01 lies; move the clock by a few percent for these experiments",
-                SfqWarning,
-            )
-        families["f01"] = list(
-            designer.ramsey_fringes(designer.transition_01, detuning_width, _MAX_RAMSEY_TIME_01)
-        )
-    if anharmonicity_width:
-        f12_width = detuning_width + anharmonicity_width
-        families["f12"] = list(
-            designer.ramsey_fringes(designer.transition_12, f12_width, _MAX_RAMSEY_TIME_12, [flip])
+    """The experiments by name, in the order in which to run them."""
+    half_widths = checked_half_widths(simulation)
+    detuning_width, anharmonicity_width, _ = half_widths.tolist()
+    space, designer = space_of(simulation), _Designer(simulation, random)
+    flip = designer.flip
+    experiments = {"ground": sequence_of(), "flip": sequence_of(flip)}
+    _check_flip(simulation, flip, experiments["flip"])
+    if detuning_width and not flip.transition.has_two_axes:
+        warn(
+            "clock: fires at one phase of the qubit, so the counts may not tell on which side "
+            "of the nominal value f01 lies; move the clock by a few percent for these experiments",
+            SfqWarning,
         )
 
-    experiments = {"ground": sequencer.sequence(), "flip": sequencer.sequence(flip)}
-    for family, sequences in families.items():
-        for number, sequence in enumerate(sequences, 1):
-            experiments[f"{family}-{number:02}"] = sequence
+    families = {"tip": list(designer.rabi_trains())}
+    families["f01"] = list(designer.qubit_fringes(detuning_width))
+    for lower, upper in space.bright:
+        if upper == 2:
+            half_width, max_time = anharmonicity_width, _MAX_RAMSEY_TIME_2
+            half_width += bool(half_width) * (2 - lower) * detuning_width
+        else:
+            half_width = level_half_width(half_widths) * (f"level_{upper}" in space.names)
+            max_time = _MAX_RAMSEY_TIME_ABOVE
+        if half_width:
+            transition = transition_of(simulation.device, lower, upper)
+            opening = [flip] * lower
+            experiments[f"level-{upper}"] = sequence_of(*opening, Rotation(transition, math.pi))
+            fringes = designer.guard_fringes(transition, opening, half_width, max_time)
+            families[f"f{lower}{upper}"] = list(fringes)
+    families["t1"] = list(designer.decays())
+
+    numbered = [
+        (f"{family}-{number:02}", sequence)
+        for family, sequences in families.items()
+        for number, sequence in enumerate(sequences, 1)
+    ]
+    # The longest fringes stand first, midway and last, so that they show a drift during the run.
+    numbers = itertools.count(1)
+    places = np.linspace(0, len(numbered), len(_COHERENCE_TIMES)).astype(int).tolist()
+    for start, end, fraction in zip([0, *places], places, _COHERENCE_TIMES, strict=False):
+        experiments |= numbered[start:end]
+        experiments |= {f"t2-{next(numbers):02}": one for one in designer.long_fringes(fraction)}
     return experiments
+
+
+def _check_flip(simulation: Simulation, flip: Rotation, sequence: Symbols) -> None:
+    """Refuses a qubit that cannot be flipped in time, and warns if its flip leaks."""
+    if flip.duration > _MAX_TIME / 4:
+        raise InputError(
+            f"tip_angle: at this clock and gap, a flip of the qubit takes over {_MAX_TIME / 4:g} "
+            "ns, which leaves no time for experiments"
+        )
+    space = space_of(simulation)
+    point = np.array([name.startswith("misread_") and name > "misread_1" for name in space.names])
+    model = ForwardModel(simulation, space, [sequence], 1, lambda: None)
+    # With every higher level read as 0, what reads otherwise is the population of level 1.
+    flipped = model.predictor(space.levels, 0.0 * point)(1.0 * point[None])[0, 0, 1]
+    if flipped < _MIN_FLIPPED:
+        warn(
+            f"clock: resonant pulses on it move only {flipped:.0%} of the qubit to level 1, since "
+            "they drive another transition too, and the fit may fail; move the clock by a few "
+            "percent for these experiments",
+            SfqWarning,
+        )
 
 
 class _Designer:
     """The maker of each family of experiments, for the nominal qubit and its noise."""
 
     def __init__(self, simulation: Simulation, random: np.random.Generator) -> None:
-        device = simulation.device
-        [drive] = device.drives
-        assert isinstance(drive, Drive)
         self._random = random
-        self.transition_01, self.transition_12 = _lowest_transitions(device)
-
-        f01, f12 = self.transition_01.frequency, self.transition_12.frequency
-        # Without a distinct f12, the qubit's own frequency sets the scale.
-        anharmonicity = abs(f12 - f01) or f01
-        max_rabi_frequency = math.tau * _MAX_RABI_FRACTION * anharmonicity  # rad/ns
-        gap_for_leakage = math.ceil(device.clock * drive.tip_angle / max_rabi_frequency)
-        self.sequencer = _Sequencer(device.clock, max(gap_for_leakage, spacing_of(drive)))
-
+        self._qubit = transition_of(simulation.device, 0, 1)
+        self.flip = Rotation(self._qubit, math.pi)
         noise = simulation.noise or Noise()
         self._pulse_error = noise.pulse_error
-        relaxation, dephasing = coherence_rates(noise, 1)[:, 0]
-        self._decoherence_rate = (relaxation + dephasing) / 2  # 1/T2
-        if not noise.t2:
-            self._decoherence_rate += 1 / ASSUMED_COHERENCE_TIME
+        self._relaxation, dephasing = coherence_rates(noise, 1)[:, 0].tolist()
+        self._decoherence = (self._relaxation + dephasing) / 2  # 1/T2
 
     def rabi_trains(self) -> Iterator[Symbols]:
-        """Trains of resonant pulses, which measure the tip angle.
+        """Trains of resonant pulses, which measure the tip angle and then their own decay.
 
-        Each rung has two, a quarter turn apart, so that one is on the steep part of a fringe.
+        Each rung has at least two, so that one is on the steep part of a fringe.
         """
-        transition = self.transition_01
-        # The contrast after n quarter turns is exp(-n decay). A pulse adds twice its error to that.
-        duration = self.sequencer.duration(_Rotation(transition, _QUARTER_TURN))
-        decay_by_pulses = 2 * self._pulse_error * _QUARTER_TURN / transition.tip_angle
-        decay = self._decoherence_rate * duration + decay_by_pulses
-        longest = min(_MAX_QUARTER_TURNS, max(-math.log(_MIN_CONTRAST) / decay, 2))
-        for rung in self._ladder(1, longest):
-            for quarter_turns in rung, rung + 1:
-                yield self.sequencer.sequence(_Rotation(transition, quarter_turns * _QUARTER_TURN))
+        # A long train gives the pace, since the first pulse of a short one waits for nothing.
+        pace = Rotation(self._qubit, 4 * _QUARTER_TURN).duration / 4
+        # A pulse takes twice its error from the contrast.
+        by_pulses = 2 * self._pulse_error * _QUARTER_TURN / self._qubit.tip_angle / pace
+        longest = max(self._longest_time(self._decoherence + by_pulses) / pace - 4, 2)
+        *rungs, last = self._ladder(1, longest)
+        lengths = [
+            rung + extra
+            for rung in rungs
+            for extra in ((0, 1) if rung < _LONG_TRAIN else (0, 4 / 3, 8 / 3))
+        ]
+        lengths += (last + 4 * np.arange(_LAST_RUNG_TRAINS) / _LAST_RUNG_TRAINS).tolist()
+        for quarter_turns in lengths:
+            yield sequence_of(Rotation(self._qubit, quarter_turns * _QUARTER_TURN))
 
-    def ramsey_fringes(
-        self,
-        transition: _Transition,
-        half_width: float,
-        max_time: float,
-        enclosing: Sequence[_Rotation] = (),
+    def decays(self) -> Iterator[Symbols]:
+        """A flip and then a wait, which measure T1."""
+        flip = sequence_of(self.flip)
+        longest = self._longest_time(self._relaxation) - self.flip.duration
+        for fraction in _DECAY_WAITS:
+            yield np.pad(flip, (0, max(round(fraction * longest * self._qubit.clock), 0)))
+
+    def qubit_fringes(self, half_width: float) -> Iterator[Symbols]:
+        """The Ramsey fringes that measure f01, up to the rung before the `long_fringes`."""
+        longest = self._longest_time(self._decoherence)
+        max_first = _MAX_FIRST_RUNG * longest
+        rungs = self._ramsey_rungs(self._qubit, half_width, max_first, longest / _MAX_RUNG_RATIO, 3)
+        for carrier, wait in rungs:
+            yield from self._fringes(carrier, wait, [], [[]] * 3)
+
+    def long_fringes(self, fraction: float) -> Iterator[Symbols]:
+        """The Ramsey fringes at a fraction of the longest time, which measure T2."""
+        time = fraction * self._longest_time(self._decoherence)
+        wait = max(time - self.flip.duration, 0)
+        yield from self._fringes(self._qubit, wait, [], [[]] * 3)
+
+    def guard_fringes(
+        self, transition: Transition, opening: list[Rotation], half_width: float, max_time: float
     ) -> Iterator[Symbols]:
-        """Two quarter turns with a wait between, which measure a frequency within ± `half_width`.
+        """The Ramsey fringes of a transition to a guard level, after the `opening` flip, if any.
 
-        The `enclosing` rotations are played before them, and again after them.
+        Half of them end with a flip. So whether the readout takes the guard level for 0 or for 1,
+        half of them have contrast.
         """
-        duration = self.sequencer.duration(_Rotation(transition, _QUARTER_TURN))
-        waits = self._ramsey_waits(half_width, max_time, duration)
+        longest = min(max_time, self._longest_time(self._decoherence) / 4)
+        endings = [[], [], [self.flip], [self.flip]]
+        max_first = longest / _MAX_RUNG_RATIO
+        for carrier, wait in self._ramsey_rungs(transition, half_width, max_first, longest, 4):
+            yield from self._fringes(carrier, wait, opening, endings)
+
+    def _fringes(
+        self,
+        carrier: Transition,
+        wait: float,
+        opening: list[Rotation],
+        endings: list[list[Rotation]],
+    ) -> Iterator[Symbols]:
+        """Two quarter turns with a wait between, at an evenly spaced phase for each ending."""
+        offset = self._random.uniform(0, math.tau)
+        for number, ending in enumerate(endings):
+            second = Rotation(
+                carrier, _QUARTER_TURN, offset + math.tau * number / len(endings), wait
+            )
+            yield sequence_of(*opening, Rotation(carrier, _QUARTER_TURN), second, *ending)
+
+    def _ramsey_rungs(
+        self,
+        transition: Transition,
+        half_width: float,
+        max_first: float,
+        longest: float,
+        phases: int,
+    ) -> Iterator[tuple[Transition, float]]:
+        """The carrier and the wait in ns of each rung, for a frequency within ± `half_width`.
+
+        The Ramsey time t runs from the middle of one quarter turn to the middle of the other, so it
+        is the wait plus the time of one. A detuning f gathers the phase 2 pi f t.
+        """
+        duration = Rotation(transition, _QUARTER_TURN).duration
+        within_one_fringe = _FIRST_RUNG_PHASE / (math.tau * half_width) if half_width else math.inf
+        shortest = max(min(within_one_fringe, max_first), duration)
+        waits = [time - duration for time in self._ladder(shortest, max(longest, shortest))]
 
         # A quarter turn hardly works when detuned by more than about its Rabi frequency, so a wide
         # spread is cut into equal bands, with a carrier frequency at the centre of each.
         bands = 1 + 2 * round(2 * half_width * duration)
-        if bands * len(waits) * _RAMSEY_PHASES > _MAX_RAMSEY_SEQUENCES:
-            waits = waits[: max(_MAX_RAMSEY_SEQUENCES // (bands * _RAMSEY_PHASES), 1)]
+        if bands * len(waits) * phases > _MAX_RAMSEY_SEQUENCES:
+            waits = waits[: max(_MAX_RAMSEY_SEQUENCES // (bands * phases), 1)]
             warn(
-                f"spread: {1e3 * half_width:.3g} MHz of doubt in a transition is too wide to pin "
-                "down at once; fit these experiments, and make a second round from the fitted "
-                "problem",
+                f"spread: ±{1e3 * half_width:.3g} MHz in a transition is too wide to pin down at "
+                "once; fit these experiments, and make a second round from the fitted problem",
                 SfqWarning,
             )
-        bands = min(bands, _MAX_RAMSEY_SEQUENCES // _RAMSEY_PHASES)
+        bands = min(bands, _MAX_RAMSEY_SEQUENCES // phases)
         band_centres = ((2 * np.arange(bands) + 1) / bands - 1) * half_width
+        for wait, detuning in itertools.product(waits, band_centres.tolist()):
+            yield transition._replace(frequency=transition.frequency + detuning), wait
 
-        for wait, detuning in itertools.product(waits, band_centres):
-            carrier = transition._replace(frequency=transition.frequency + detuning)
-            first = _Rotation(carrier, _QUARTER_TURN)
-            phase_offset = self._random.uniform(0, math.tau)
-            for phase in phase_offset + math.tau * np.arange(_RAMSEY_PHASES) / _RAMSEY_PHASES:
-                second = _Rotation(carrier, _QUARTER_TURN, phase, wait)
-                yield self.sequencer.sequence(*enclosing, first, second, *enclosing)
-
-    def _ramsey_waits(self, half_width: float, max_time: float, duration: float) -> list[float]:
-        """The wait of each rung, in ns, between quarter turns that each take `duration`.
-
-        The Ramsey time t runs from the middle of one to the middle of the other, so it is the wait
-        plus `duration`. A detuning f gathers the phase 2 pi f t, and the contrast is exp(-t / T2).
-        """
-        longest = min(max_time, -math.log(_MIN_CONTRAST) / self._decoherence_rate)
-        within_one_fringe = _FIRST_RUNG_PHASE / (math.tau * half_width)
-        shortest = max(min(within_one_fringe, longest / _MAX_RUNG_RATIO), duration)
-        return [time - duration for time in self._ladder(shortest, max(longest, shortest))]
+    @staticmethod
+    def _longest_time(decay_rate: float) -> float:
+        """The time in ns after which a decay is measured best: its own, if there is that long."""
+        return 1 / max(decay_rate, 1 / _MAX_TIME)
 
     def _ladder(self, first: float, last: float) -> list[float]:
         """The rungs from `first` up to `last`, with both included."""
@@ -245,16 +246,3 @@ class _Designer:
             ratio = self._random.uniform(_MIN_RUNG_RATIO, _MAX_RUNG_RATIO)
             rungs.append(max(rungs[-1] / ratio, first))
         return rungs[::-1]
-
-
-def _lowest_transitions(device: Device) -> tuple[_Transition, _Transition]:
-    """The 0-1 and the 1-2 transition. A device on two levels gives the 0-1 transition twice."""
-    frequencies = np.diff(device.spectrum.eigenfrequencies / math.tau)
-    # The angles come from the propagator, as a pulse of finite width rotates by less than its area.
-    pulse_propagator = propagators(device, with_derivatives=False)[0][-1]
-    tip_angles = 2 * np.arcsin(abs(np.diag(pulse_propagator, 1)))
-    upper = min(1, device.levels - 2)
-    return (
-        _Transition(frequencies[0], tip_angles[0]),
-        _Transition(frequencies[upper], tip_angles[upper]),
-    )

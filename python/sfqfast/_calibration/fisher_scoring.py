@@ -5,24 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Reals
-from .._model.unknown_qubit import QubitParameters
 from .._simulation.forward_model import Predictor
 from .counts import Counts
 from .gaussian import Gaussian
 
-# The parameters that cannot be negative.
-_NON_NEGATIVE = (
-    "relaxation",
-    "dephasing",
-    "pulse_error",
-    "thermal_population",
-    "misread_0",
-    "misread_1",
-)
-# The lower bound of each parameter.
-_LOWER_BOUNDS = np.array(
-    [0 if name in _NON_NEGATIVE else -np.inf for name in QubitParameters._fields]
-)
 # How far below its bound a parameter must be for the step to fix it there, in standard deviations.
 _BOUND_TOLERANCE = 0.1
 # The error of the fictitious measurement that fixes a parameter, in standard deviations.
@@ -43,12 +29,14 @@ class Mode(NamedTuple):
     gaussian: Gaussian
     """The Laplace approximation of the posterior there."""
     probabilities: Reals
-    """The probability that each sequence reads 1."""
+    """The probability of each trial of the counts."""
     cost: float
     """The deviance plus the prior's chi-squared: -2 log posterior, up to a constant."""
 
 
-def find_mode(predict: Predictor, counts: Counts, prior: Gaussian, start: Gaussian) -> Mode:
+def find_mode(
+    predict: Predictor, counts: Counts, prior: Gaussian, start: Gaussian, lower_bounds: Reals
+) -> Mode:
     """The mode that is reached from the mean of `start`.
 
     Each step linearises the probabilities, p(x') = p(x) + J (x' - x), takes the counts as Gaussian
@@ -57,10 +45,10 @@ def find_mode(predict: Predictor, counts: Counts, prior: Gaussian, start: Gaussi
     free = prior.free
 
     def evaluated(point: Reals, covariance_sqrt: Reals) -> Mode:
-        point = np.maximum(point, _LOWER_BOUNDS)
+        point = np.maximum(point, lower_bounds)
         [probabilities] = predict(point[None])
         prior_z_scores = (point - prior.mean)[free] / prior.sigmas[free]
-        cost = counts.deviance(probabilities) + prior_z_scores @ prior_z_scores
+        cost = counts.deviance(probabilities) + float(prior_z_scores @ prior_z_scores)
         return Mode(Gaussian(point, covariance_sqrt), probabilities, cost)
 
     def jacobian_at(mode: Mode) -> Reals:
@@ -80,7 +68,7 @@ def find_mode(predict: Predictor, counts: Counts, prior: Gaussian, start: Gaussi
         posterior, _ = prior.updated(jacobian, residuals, counts.variances(mode.probabilities))
         mode = mode._replace(gaussian=Gaussian(point, posterior.covariance_sqrt))
 
-        step = _mean_within_bounds(posterior) - point
+        step = _mean_within_bounds(posterior, lower_bounds) - point
         trials = (
             evaluated(point + fraction * step, posterior.covariance_sqrt)
             for fraction in _STEP_FRACTIONS
@@ -92,10 +80,10 @@ def find_mode(predict: Predictor, counts: Counts, prior: Gaussian, start: Gaussi
     return mode
 
 
-def _mean_within_bounds(gaussian: Gaussian) -> Reals:
+def _mean_within_bounds(gaussian: Gaussian, lower_bounds: Reals) -> Reals:
     """The mean after each parameter that would be negative is fixed at 0, the worst one first."""
     for _ in range(len(gaussian.mean)):
-        violations = (_LOWER_BOUNDS - gaussian.mean) / np.maximum(gaussian.sigmas, 1e-300)
+        violations = (lower_bounds - gaussian.mean) / np.maximum(gaussian.sigmas, 1e-300)
         if violations.max() < _BOUND_TOLERANCE:
             break
         worst = int(np.argmax(violations))

@@ -1,5 +1,6 @@
 """The outcome of a fit, and its stored form."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -15,10 +16,12 @@ from .._formats.documents import Document, field
 from .._simulation.limits import MAX_SLOTS
 from .._simulation.simulation import Simulation
 from .._simulation.table import RULES_VERSION, table_of, version_of
-from .counts import as_counts
+from .given_counts import as_counts
 
 VERSION = 2
-"""The newest format version of a stored fit, or of stored experiments."""
+"""The newest format version of stored experiments."""
+FIT_VERSION = 3
+"""The format version of a stored fit."""
 
 # The names of the estimates that a stored fit must have.
 _ESTIMATES = ("frequency", "anharmonicity", "tip_angle", "misread_0", "misread_1", "element_12")
@@ -29,7 +32,10 @@ ProblemType = TypeVar("ProblemType")
 
 
 class Estimate(NamedTuple):
-    """A fitted `value` and its standard `error`, which is 0 for a value that was taken as exact."""
+    """A fitted `value` and its standard `error`.
+
+    The error is 0 for a value that was taken as exact, and infinite for one that was not measured.
+    """
 
     value: float
     error: float
@@ -51,22 +57,28 @@ class Fitted(Generic[ProblemType]):
     sequences: tuple[Symbols, ...]
     counts: NDArray[np.int64]
     predicted: Reals
+    names: tuple[str, ...] = ()
 
 
 def header_of(kind: str, problem_table: Document) -> Document:
-    """The header of a stored fit or experiments. Only a line with rules needs version 2."""
+    """The header of stored experiments. Only a line with rules needs version 2."""
     return documents.header(kind, VERSION if version_of(problem_table) >= RULES_VERSION else 1)
 
 
 def document_of_fit(fitted: Fitted[Any], simulation: Simulation) -> Document:
     """The stored form of a fit, whose problem is given as `simulation`."""
-    problem_table = table_of(simulation)
     rows = zip(fitted.sequences, fitted.counts.tolist(), fitted.predicted.tolist(), strict=True)
-    return header_of(documents.FIT, problem_table) | {
-        "problem": problem_table,
+    # JSON has no infinity.
+    estimates = {
+        name: {"value": value, "error": error if math.isfinite(error) else None}
+        for name, (value, error) in fitted.estimates.items()
+    }
+    return documents.header(documents.FIT, FIT_VERSION) | {
+        "problem": table_of(simulation),
         "success": fitted.success,
         "message": fitted.message,
-        "estimates": {name: estimate._asdict() for name, estimate in fitted.estimates.items()},
+        "estimates": estimates,
+        "names": list(fitted.names),
         "chi_square": fitted.chi_square,
         "degrees_of_freedom": fitted.degrees_of_freedom,
         "results": [
@@ -79,21 +91,29 @@ def document_of_fit(fitted: Fitted[Any], simulation: Simulation) -> Document:
 def fitted_from(
     document: Document, simulation_of: Callable[[object], Simulation]
 ) -> Fitted[Simulation]:
-    documents.check_version(document["version"], VERSION)
+    documents.check_version(document["version"], FIT_VERSION)
     rows = check.instance("results", field(document, "results"), list)
-    estimates = field(document, "estimates")
+    estimates = check.instance("estimates", field(document, "estimates"), dict)
+    names = check.instance("names", document.get("names", []), list)
+    if len(names) not in (0, len(rows)):
+        raise InputError(
+            f"names: expected one for each of the {len(rows)} results, got {len(names)}"
+        )
     return Fitted(
         problem=simulation_of(field(document, "problem")),
         sequences=tuple(map(sequence_from, rows)),
         counts=as_counts([field(row, "counts") for row in rows], len(rows)),
         predicted=np.array([check.real("predicted", field(row, "predicted")) for row in rows]),
-        estimates={name: _estimate_from(name, field(estimates, name)) for name in _ESTIMATES},
+        estimates={
+            name: _estimate_from(name, field(estimates, name)) for name in (*estimates, *_ESTIMATES)
+        },
         chi_square=check.not_negative("chi_square", field(document, "chi_square")),
         degrees_of_freedom=check.not_negative(
             "degrees_of_freedom", field(document, "degrees_of_freedom")
         ),
         success=check.flag("success", field(document, "success")),
         message=check.instance("message", field(document, "message"), str),
+        names=tuple(check.instance("names", name, str) for name in names),
     )
 
 
@@ -117,7 +137,8 @@ def sequence_from(record: Document) -> Symbols:
 
 
 def _estimate_from(name: str, record: object) -> Estimate:
+    error = field(record, "error")
     return Estimate(
         value=check.real(name, field(record, "value")),
-        error=check.real(name, field(record, "error")),
+        error=math.inf if error is None else check.real(name, error),
     )

@@ -9,7 +9,7 @@ from .._checks import Reals
 
 
 class Gaussian(NamedTuple):
-    """A Gaussian over the fields of `QubitParameters`."""
+    """A Gaussian over the parameters of a `ParameterSpace`."""
 
     mean: Reals
     covariance_sqrt: Reals

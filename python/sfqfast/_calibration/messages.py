@@ -6,28 +6,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Reals
-from .._model.jumps import coherence_rates
-from .._model.noise import Noise
+from .._model.parameter_space import PARAMETERS_OF_INTEREST
 from .._model.qubits import Transmon
-from .._model.unknown_qubit import QubitParameters
-from .._simulation.simulation import Simulation
-from .posterior import Region
+from .._simulation.forward_model import ForwardModel
+from .posterior import Posterior
+from .prior import OF_INTEREST
 
 Mask = NDArray[np.bool_]
 
 EXPLAINED = "the model explains the counts"
 UNEXPLAINED = "the model does not explain the counts"
 EXCHANGED = "it would with the columns exchanged; how often 0 was read comes first"
-NO_CONTRAST = "the counts are the same whatever is played: the readout does not tell 0 from 1"
+NO_CONTRAST = (
+    "the counts are the same whatever is played. So either the pulses do not move the qubit, and "
+    "the spread's detuning needs to be far wider, or the readout does not tell 0 from 1"
+)
 
 # The name that a message gives each parameter of interest.
 _TITLES = np.array(["f01", "the anharmonicity", "the tip angle"])
+# The argument of `Spread` for each.
+_SPREAD_NAMES = np.array(PARAMETERS_OF_INTEREST)
 # The scale factor and the unit with which each parameter of interest is printed.
 _UNITS = ((1e3, " MHz"), (1e3, " MHz"), (1e2, "%"))
 # The relative error of the 1-2 matrix element that spoils a gate.
 _MAX_ELEMENT_12_ERROR = 0.01
-# The ratio of the fitted 1/T2 to the stated one above which a message reports it.
-_MAX_DECOHERENCE_RATIO = 1.5
 
 
 def corrected_tables(table: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
@@ -42,14 +44,17 @@ def corrected_tables(table: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
     }
 
 
-def misfit(worst_first: Sequence[str], half_widths: Reals) -> str:
-    """The possible causes of a misfit, and the names of the experiments that fit worst."""
-    exact_titles = " and ".join(_TITLES[half_widths == 0])
-    exact_clause = f", which takes {exact_titles} as exact" if exact_titles else ""
+def misfit(
+    nearest: Posterior, worst_first: Sequence[str], max_drift: float, widening: float
+) -> str:
+    """The causes that were tried in vain, and the nearest miss."""
+    changes = nearest.best_mode.gaussian.mean[OF_INTEREST]
+    values = ", ".join(f"{title} {_signed(changes, index)}" for index, title in enumerate(_TITLES))
     return (
-        "they may be in another order than the sequences, or the device may have drifted, decohere "
-        f"far faster than stated, or lie far outside the spread{exact_clause}. "
-        f"The worst fits are {', '.join(worst_first[:3])}"
+        f"{UNEXPLAINED}. It does not with a drift of f01 of up to {1e6 * max_drift:.0f} kHz, with "
+        f"any one part of the spread {widening:g} times as wide, or with the table's rows "
+        f"reversed or moved by one; another order was not tried. The nearest miss has {values} "
+        f"from the problem's, and fits {', '.join(worst_first[:3])} worst"
     )
 
 
@@ -61,18 +66,22 @@ def outside(means: Reals, is_outside: Mask, half_widths: Reals) -> str:
     )
     return (
         f"the device is outside the spread: {'; '.join(clauses)}. The fitted problem is centred on "
-        "these values and is as wide as before, so make new experiments from it"
+        "these values and is as wide as before, so make new experiments from it, or widen the "
+        f"spread's {' and '.join(_SPREAD_NAMES[is_outside])} and fit again"
     )
 
 
-def ambiguous(lows: Reals, highs: Reals, is_ambiguous: Mask) -> str:
+def ambiguous(lows: Reals, highs: Reals, is_ambiguous: Mask, is_complete: bool) -> str:
     ranges = "".join(
         f"with {_TITLES[index]} from {_signed(lows, index)} to {_signed(highs, index)} "
         "off the problem's, "
         for index in np.flatnonzero(is_ambiguous).tolist()
     )
+    finding = "two or more answers fit the counts equally"
+    if not is_complete:
+        finding = "one answer fits the counts, but the search could not rule out others"
     return (
-        f"two or more answers fit the counts equally, {ranges}and the spread covers them all; add "
+        f"{finding}, {ranges}and the spread covers them all; add "
         "shots, shorter sequences, or ones with other phases"
     )
 
@@ -82,25 +91,31 @@ def unconstrained(is_unconstrained: Mask) -> str:
     return f"the sequences say little or nothing of {titles}, so that spread stays wide"
 
 
-def model_mismatches(simulation: Simulation, region: Region) -> Iterator[str]:
-    """A remark for each nuisance parameter that is far from the value in the fitted problem."""
-    means = QubitParameters(*region.mean)
-    sigmas = QubitParameters(*region.sigmas)
-    if abs(means.element_12) > _MAX_ELEMENT_12_ERROR + 2 * sigmas.element_12:
-        system = simulation.device.system
-        is_duffing = isinstance(system, Transmon) and system.model == "duffing"
-        remedy = "model='cosine'" if is_duffing else "a Qudit with that element"
+def remarks(model: ForwardModel, posterior: Posterior, is_measured: Mask) -> Iterator[str]:
+    """What a gate for the fitted problem may meet on the device, and its figures leave out."""
+    space, system, region = model.space, model.simulation.device.system, posterior.regions[0]
+    if drift := posterior.counts.drift:
         yield (
-            f"the 1-2 matrix element is {means.element_12:+.1%} off the model's, which will spoil "
-            f"gates, so use {remedy}"
+            f"the long sequences scatter as if f01 drifted by about {1e6 * drift:.2g} kHz (rms) "
+            "during the run, so the spread is wider"
         )
-    # These rates are 1/T2 = (relaxation + dephasing) / 2.
-    stated_rate = coherence_rates(simulation.noise or Noise(), 1).sum() / 2
-    fitted_rate = (means.relaxation + means.dephasing) / 2
-    two_sigma = np.hypot(sigmas.relaxation, sigmas.dephasing)
-    if fitted_rate > _MAX_DECOHERENCE_RATIO * stated_rate + two_sigma:
-        t2_in_us = 1e-3 / fitted_rate
-        yield f"the counts show a T2 of about {t2_in_us:.2g} µs, shorter than the problem's"
+    element, error = (float(space.values(part, "element_12")) for part in region)
+    if isinstance(system, Transmon) and abs(element) > _MAX_ELEMENT_12_ERROR + 2 * error:
+        remedy = "model='cosine'" if system.model == "duffing" else "a Qudit with that element"
+        yield (
+            f"the 1-2 matrix element is {element:+.1%} off the model's, which will spoil gates, so "
+            f"use {remedy}"
+        )
+    unmeasured = [
+        str(level)
+        for _, level in space.bright
+        if (name := f"level_{level}") in space.names and not is_measured[space.names.index(name)]
+    ]
+    if unmeasured:
+        yield (
+            f"the sequences say little of level {' or '.join(unmeasured)}, which the pulses drive "
+            "strongly, so a gate's true error may be well above its stated one"
+        )
 
 
 def _signed(values: Reals, index: int) -> str:

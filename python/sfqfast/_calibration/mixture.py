@@ -8,25 +8,23 @@ split, and each part goes on alone.
 """
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Reals, Symbols
+from .._checks import Reals
 from .._simulation.forward_model import Predictor
 from .counts import Counts, z_score
 from .gaussian import Gaussian
-from .prior import OF_INTEREST
 
 # The limit on the work: the number of linearisations, of all the components together.
-_MAX_STEPS = 80
+_MAX_STEPS = 150
 # The z-score of the chi-squared above which a component cannot hold the true parameters.
 _REJECTION_Z_SCORE = 6.0
 
-# The number of points at which a component is simulated, to linearise the probabilities across it.
-_REGRESSION_POINTS = 40
+# A component is simulated at this many more points than it has parameters, to linearise across it.
+_SPARE_POINTS = 28
 # The ratio of nonlinear to linear variation (both rms) below which a sequence counts as linear.
 _MAX_NONLINEARITY = 0.3
 # The largest nonlinear variance that can also pass as linear, for being below the counts' noise.
@@ -119,10 +117,9 @@ class Mixture(NamedTuple):
 
 
 def fit_mixture(
-    predict: Predictor, sequences: Sequence[Symbols], counts: Counts, prior: Gaussian
+    predict: Predictor, counts: Counts, prior: Gaussian, frequencies: list[int]
 ) -> Mixture:
-    # The longer from its first pulse to its last, the closer together a sequence's fringes are.
-    pulse_spans = np.array([len(np.trim_zeros(sequence)) for sequence in sequences], float)
+    """`frequencies` are the indices of the parameters that may have several modes."""
     queue = deque([Component(prior, prior)])
     converged: list[Component] = []
     rejected: list[Component] = []
@@ -135,12 +132,14 @@ def fit_mixture(
         posterior = component.posterior
         if component.z_score > _REJECTION_Z_SCORE:
             rejected.append(component)
-        elif any(_is_duplicate(posterior, other.posterior) for other in [*converged, *queue]):
+        elif any(
+            _is_duplicate(posterior, other.posterior, frequencies) for other in [*converged, *queue]
+        ):
             continue
         elif not _has_stalled(previous.posterior, posterior):
             queue.appendleft(component._replace(posterior=_widened(previous.posterior, posterior)))
         else:
-            index = _parameter_to_split(predict, posterior, ~linear_model.is_linear, pulse_spans)
+            index = _parameter_to_split(predict, counts, posterior, linear_model, frequencies)
             if index is None:
                 converged.append(component)
             else:
@@ -157,18 +156,19 @@ def _linearised(predict: Predictor, counts: Counts, gaussian: Gaussian) -> _Line
     the Jacobian is Bᵀ S⁻¹.
     """
     free = gaussian.free
-    draws = np.random.default_rng(0).normal(size=(_REGRESSION_POINTS, len(free)))
-    whitened = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(_REGRESSION_POINTS)
+    point_count = len(free) + _SPARE_POINTS
+    draws = np.random.default_rng(0).normal(size=(point_count, len(free)))
+    whitened = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(point_count)
     probabilities = predict(gaussian.mean + whitened @ gaussian.covariance_sqrt.T)
 
     means = probabilities.mean(axis=0)
     deviations = probabilities - means
-    coefficients = whitened.T @ deviations / _REGRESSION_POINTS
+    coefficients = whitened.T @ deviations / point_count
     jacobian = np.zeros((len(means), len(gaussian.mean)))
     jacobian[:, free] = np.linalg.solve(gaussian.covariance_sqrt[free].T, coefficients).T
 
     residuals = deviations - whitened @ coefficients
-    nonlinear_variances = (residuals**2).sum(axis=0) / (_REGRESSION_POINTS - len(free) - 1)
+    nonlinear_variances = (residuals**2).sum(axis=0) / (point_count - len(free) - 1)
     linear_variances = (coefficients**2).sum(axis=0)
     noise_variances = counts.variances(np.clip(means, 0.05, 0.95)) + _TRUNCATION_ERROR**2
     is_linear = nonlinear_variances < np.maximum(
@@ -210,11 +210,11 @@ def _has_stalled(old: Gaussian, new: Gaussian) -> bool:
     return bool(is_as_wide and not has_moved)
 
 
-def _is_duplicate(gaussian: Gaussian, other: Gaussian) -> bool:
+def _is_duplicate(gaussian: Gaussian, other: Gaussian, frequencies: list[int]) -> bool:
     """Whether two components have come to the same mode."""
-    sigmas = gaussian.sigmas[OF_INTEREST]
-    other_sigmas = other.sigmas[OF_INTEREST]
-    distances = abs(gaussian.mean - other.mean)[OF_INTEREST]
+    sigmas = gaussian.sigmas[frequencies]
+    other_sigmas = other.sigmas[frequencies]
+    distances = abs(gaussian.mean - other.mean)[frequencies]
     return bool(
         (sigmas <= _DUPLICATE_WIDTH_RATIO * other_sigmas).all()
         and (other_sigmas <= _DUPLICATE_WIDTH_RATIO * sigmas).all()
@@ -223,20 +223,29 @@ def _is_duplicate(gaussian: Gaussian, other: Gaussian) -> bool:
 
 
 def _parameter_to_split(
-    predict: Predictor, gaussian: Gaussian, is_unused: NDArray[np.bool_], pulse_spans: Reals
+    predict: Predictor,
+    counts: Counts,
+    gaussian: Gaussian,
+    model: _LinearModel,
+    frequencies: list[int],
 ) -> int | None:
     """The index of the parameter in which the shortest unused sequences are least linear.
 
     Returns `None` if no unused sequence is worth a split.
     """
+    is_unused = ~model.is_linear
     if not is_unused.any():
         return None
-    candidates = np.flatnonzero(gaussian.sigmas[OF_INTEREST])
+    candidates = np.intersect1d(frequencies, gaussian.free)
     nonlinearities = _nonlinearities(predict, gaussian, candidates)
-    is_nonlinear = (nonlinearities > _MIN_NONLINEARITY_TO_SPLIT**2).any(axis=0)
+    # A fringe that the drift blurs as much is not worth following either.
+    thresholds = np.maximum(_MIN_NONLINEARITY_TO_SPLIT, counts.drift_phases / 2) ** 2
+    is_nonlinear = (nonlinearities > thresholds).any(axis=0)
     worth_a_split = np.flatnonzero(is_nonlinear & is_unused)
     if not len(worth_a_split):
         return None
+    # The longer from its first pulse to its last, the closer together a sequence's fringes are.
+    pulse_spans = counts.pulse_spans[counts.experiments]
     shortest_first = worth_a_split[np.argsort(pulse_spans[worth_a_split], kind="stable")]
     totals = nonlinearities[:, shortest_first[:_DECIDING_SEQUENCES]].sum(axis=1)
     return int(candidates[np.argmax(totals)])

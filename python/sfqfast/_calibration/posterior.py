@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Reals
-from .._model.unknown_qubit import QubitParameters
-from .._simulation.forward_model import ForwardModel
+from .._simulation.forward_model import ForwardModel, Predictor
 from .counts import Counts, z_score
 from .fisher_scoring import Mode, find_mode
 from .gaussian import Gaussian
 from .mixture import Component, Mixture, fit_mixture
+from .prior import lower_bounds
 
 COVERAGE_FACTOR = 4.0
 """The half-width of a fitted spread, in standard errors."""
+MAX_REDUCED_CHI_SQUARE = 3.0
+"""The most by which a mode that is one fringe of many may exceed its expected deviance."""
 
 # The z-score of a chi-squared at which a fit fails. Noise alone reaches it once in 100,000 fits.
 _MAX_Z_SCORE = 4.2
@@ -36,6 +38,8 @@ class Region(NamedTuple):
 
 
 class Posterior(NamedTuple):
+    counts: Counts
+    """The counts, with the drift that was allowed for."""
     best_mode: Mode
     regions: list[Region]
     """Every region that the counts allow, with that of the best mode first."""
@@ -61,7 +65,7 @@ def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Post
     mixture = _mixture_on_few_levels(model, counts, prior)
     candidates = _candidates(mixture.converged)
     starts = candidates[:_MAX_MODES] or mixture.unfinished[:1] or mixture.rejected[-1:]
-    modes = [(_mode_on_all_levels(model, counts, prior, start), start) for start in starts]
+    modes = [(mode_near(model, counts, prior, start.posterior), start) for start in starts]
     modes.sort(key=lambda mode_and_component: mode_and_component[0].cost)
     best_mode, best_component = modes[0]
 
@@ -77,10 +81,12 @@ def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Post
     deviance = counts.deviance(best_mode.probabilities)
     expected_deviance = counts.expected_deviance(best_mode.probabilities)
     explains_counts = bool(candidates) and z_score(best_mode.cost, expected_deviance) < _MAX_Z_SCORE
-    if mixture.unfinished or (candidates and _is_unresolved(best_mode, best_component).any()):
+    if candidates and _is_unresolved(best_mode, best_component).any():
         # The mode that was found need not be the true one, so its component may vouch for it.
-        explains_counts |= best_component.z_score < _MAX_Z_SCORE
+        is_near = deviance < MAX_REDUCED_CHI_SQUARE * expected_deviance
+        explains_counts |= is_near and best_component.z_score < _MAX_Z_SCORE
     return Posterior(
+        counts=counts,
         best_mode=best_mode,
         regions=regions,
         deviance=deviance,
@@ -91,19 +97,20 @@ def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Post
     )
 
 
+def mode_near(model: ForwardModel, counts: Counts, prior: Gaussian, start: Gaussian) -> Mode:
+    """The mode on all the levels that is reached from the mean of `start`."""
+    predict = _trial_predictor(model, counts, model.space.levels, start.mean)
+    return find_mode(predict, counts, prior, start, lower_bounds(model.space))
+
+
 def _mixture_on_few_levels(model: ForwardModel, counts: Counts, prior: Gaussian) -> Mixture:
-    device = model.simulation.device
-    levels = min(device.levels, device.truncation.rough_levels + 1)
-    predict = model.predictor(levels, QubitParameters(*prior.mean))
-    return fit_mixture(predict, model.sequences, counts, prior)
+    predict = _trial_predictor(model, counts, model.space.rough_levels, prior.mean)
+    return fit_mixture(predict, counts, prior, model.space.frequencies)
 
 
-def _mode_on_all_levels(
-    model: ForwardModel, counts: Counts, prior: Gaussian, component: Component
-) -> Mode:
-    centre = QubitParameters(*component.posterior.mean)
-    predict = model.predictor(model.simulation.device.levels, centre)
-    return find_mode(predict, counts, prior, component.posterior)
+def _trial_predictor(model: ForwardModel, counts: Counts, levels: int, centre: Reals) -> Predictor:
+    by_outcome = model.predictor(levels, centre)
+    return lambda points: counts.of_trials(by_outcome(points))
 
 
 def _candidates(components: list[Component]) -> list[Component]:

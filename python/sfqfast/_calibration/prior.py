@@ -6,21 +6,35 @@ from .._checks import Reals
 from .._errors import InputError
 from .._model.jumps import coherence_rates
 from .._model.noise import Noise
-from .._model.unknown_qubit import QubitParameters
+from .._model.parameter_space import PARAMETERS_OF_INTEREST, ParameterSpace
 from .._simulation.simulation import Simulation
 from .gaussian import Gaussian
 
-PARAMETERS_OF_INTEREST = ("detuning", "anharmonicity", "tip_angle")
-"""The first fields of `QubitParameters`, which a fit is for. The rest are nuisance parameters."""
 OF_INTEREST = slice(len(PARAMETERS_OF_INTEREST))
 """The slice that takes the parameters of interest from a vector of all the parameters."""
-ASSUMED_COHERENCE_TIME = 1e4
-"""The shortest T1 or T2 to expect of a qubit whose problem does not state it, in ns."""
 
-# A stated T1 or T2 may be optimistic, so its rate's prior is widened by 1 over this time, in ns.
-_MARGIN_TIME = 3e4
 # The standard deviation, in half-widths, of the Gaussian that stands in for a uniform spread.
 _SIGMA_PER_HALF_WIDTH = 0.6
+# A stated T1 or T2 may be far too good, so its rate's prior is widened by 1 over this time, in ns.
+_MARGIN_TIME = 1e4
+# The prior of a pulse's error is widened by this, which is about what benches have measured.
+_MARGIN_PULSE_ERROR = 2e-4
+# The mean and the standard deviation of each nuisance parameter, by its name or else by its prefix.
+_NUISANCE_PRIORS = {
+    "thermal_population": (0.0, 0.03),
+    "harmonic": (0.0, 0.03),
+    "charge_parity": (0.5, 0.4),
+    "element": (0.0, 0.02),
+    "misread_0": (0.02, 0.08),
+    "misread_1": (0.04, 0.08),
+    # A readout that is set up for levels 0 and 1 may read a higher level as anything.
+    "misread": (0.2, 0.4),
+    "two_0": (0.0, 0.03),
+    "two_1": (0.02, 0.08),
+    "two": (0.7, 0.4),
+}
+# The parameters that cannot be negative, by their names' first words.
+_NOT_NEGATIVE = ("relaxation", "dephasing", "pulse", "thermal", "misread", "two")
 
 
 def checked_half_widths(simulation: Simulation) -> Reals:
@@ -40,31 +54,32 @@ def checked_half_widths(simulation: Simulation) -> Reals:
             "Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)"
         )
     if half_widths["anharmonicity"] and simulation.device.levels < 3:
-        raise InputError("levels: the anharmonicity is in doubt, so there must be at least 3")
+        raise InputError("levels: the anharmonicity is uncertain, so there must be at least 3")
     return np.array(list(half_widths.values()))
 
 
-def prior_of(simulation: Simulation, half_widths: Reals) -> Gaussian:
-    """A prior wide enough for any real transmon, so it only settles what the counts leave open."""
+def level_half_width(half_widths: Reals) -> float:
+    """How far a high level of a qubit that is no transmon may be off: as far as level 2, in GHz."""
+    return float(2 * half_widths[0] + half_widths[1])
+
+
+def prior_of(simulation: Simulation, space: ParameterSpace, half_widths: Reals) -> Gaussian:
+    """A prior wide enough for any real qubit, so it only settles what the counts leave open."""
     noise = simulation.noise or Noise()
     relaxation, dephasing = coherence_rates(noise, 1)[:, 0].tolist()
-    mean = QubitParameters(
-        relaxation=relaxation,
-        dephasing=dephasing,
-        pulse_error=noise.pulse_error,
-        misread_0=0.02,
-        misread_1=0.04,
+    priors = _NUISANCE_PRIORS | {
+        "relaxation": (relaxation, relaxation + 1 / _MARGIN_TIME),
+        "dephasing": (dephasing, dephasing + 2 / _MARGIN_TIME),
+        "pulse_error": (noise.pulse_error, noise.pulse_error + _MARGIN_PULSE_ERROR),
+        "level": (0.0, _SIGMA_PER_HALF_WIDTH * level_half_width(half_widths)),
+    }
+    for name, half_width in zip(PARAMETERS_OF_INTEREST, half_widths.tolist(), strict=True):
+        priors[name] = 0.0, _SIGMA_PER_HALF_WIDTH * half_width
+    means, sigmas = np.transpose(
+        [priors.get(name) or priors[name.partition("_")[0]] for name in space.names]
     )
-    sigmas = QubitParameters(
-        **dict(zip(PARAMETERS_OF_INTEREST, _SIGMA_PER_HALF_WIDTH * half_widths, strict=True)),
-        element_12=0.02,
-        level_3=0.005,
-        relaxation=relaxation + 1 / (_MARGIN_TIME if noise.t1 else ASSUMED_COHERENCE_TIME),
-        dephasing=dephasing + 2 / (_MARGIN_TIME if noise.t2 else ASSUMED_COHERENCE_TIME),
-        pulse_error=noise.pulse_error + 3e-5,
-        thermal_population=0.03,
-        misread_0=0.08,
-        misread_1=0.08,
-        misread_2=0.03,
-    )
-    return Gaussian(np.array(mean), np.diag(sigmas)[:, np.flatnonzero(sigmas)])
+    return Gaussian(means, np.diag(sigmas)[:, np.flatnonzero(sigmas)])
+
+
+def lower_bounds(space: ParameterSpace) -> Reals:
+    return np.array([0 if name.startswith(_NOT_NEGATIVE) else -np.inf for name in space.names])

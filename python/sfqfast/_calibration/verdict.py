@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Reals
-from .._model.unknown_qubit import QubitParameters
-from .._simulation.simulation import Simulation
+from .._simulation.forward_model import ForwardModel
 from . import messages
+from .counts import Counts
 from .gaussian import Gaussian
 from .messages import Mask
-from .posterior import COVERAGE_FACTOR, Posterior
+from .posterior import COVERAGE_FACTOR, MAX_REDUCED_CHI_SQUARE, Posterior
 from .prior import OF_INTEREST
 
 # The furthest that a fit moves f01 or the anharmonicity from its nominal value, in GHz.
@@ -26,9 +26,8 @@ _MAX_TIP_ANGLE_CHANGE = 0.5
 _MAX_CHANGES = np.array([_MAX_FREQUENCY_CHANGE, _MAX_FREQUENCY_CHANGE, _MAX_TIP_ANGLE_CHANGE])
 # The readout's contrast, 1 - misread_0 - misread_1, below which it does not tell 0 from 1.
 _MIN_READOUT_CONTRAST = 0.2
-# The cap on the reduced chi-squared that widens the errors. A larger one comes only from a mode
-# that is one fringe of many.
-_MAX_REDUCED_CHI_SQUARE = 3.0
+# The z-score above which counts differ by more than chance from one experiment to the next.
+_FLAT_Z_SCORE = 4.2
 # The distance between two regions, in half-widths of the widest, at which they are distinct.
 _DISTINCT_DISTANCE = 1.5
 # The fraction of the prior's standard deviation that an unconstrained parameter still has.
@@ -44,6 +43,13 @@ class Verdict(NamedTuple):
     """The half-widths of the fitted spread, with the tip angle's relative to its nominal value."""
     success: bool
     message: str
+    is_known: Mask
+    """Whether each value was measured, and is not a nearest miss or the middle of several."""
+
+    @property
+    def is_one_solution(self) -> bool:
+        """Whether the nuisance parameters mean something too."""
+        return bool(self.is_known.all())
 
 
 class _Intervals(NamedTuple):
@@ -68,18 +74,18 @@ def clipped_changes(changes: Reals) -> Reals:
 
 def nominal_failure(half_widths: Reals, message: str) -> Verdict:
     """A failure that keeps the problem's nominal values and its spread."""
-    return Verdict(np.zeros_like(half_widths), half_widths, False, message)
+    return Verdict(np.zeros_like(half_widths), half_widths, False, message, np.zeros(3, bool))
 
 
 def judge(
-    simulation: Simulation, prior: Gaussian, posterior: Posterior, half_widths: Reals
+    model: ForwardModel, prior: Gaussian, posterior: Posterior, half_widths: Reals
 ) -> Verdict:
     """The verdict on a posterior that explains the counts.
 
     The fit fails, in this order, if the readout is useless, if the device is outside the spread, if
-    distinct regions fit equally well, or if the counts constrain none of the parameters.
+    distinct regions fit equally well or may do so, or if the counts constrain no parameter.
     """
-    if fault := _readout_fault(QubitParameters(*posterior.best_mode.gaussian.mean)):
+    if fault := _readout_fault(model, posterior):
         return nominal_failure(half_widths, fault)
 
     intervals = _credible_intervals(posterior)
@@ -90,26 +96,40 @@ def judge(
     low, high = _envelope(intervals, half_widths)
     is_ambiguous = _is_ambiguous(intervals)
     is_unconstrained = _is_unconstrained(prior, posterior, high - low, half_widths)
-    if is_ambiguous.any():
-        success, message = False, messages.ambiguous(low, high, is_ambiguous)
-    elif not posterior.is_complete:
-        success, message = False, messages.ambiguous(low, high, is_unconstrained)
-    else:
-        success = not is_unconstrained[half_widths > 0].all()
-        remarks = [messages.EXPLAINED] if success else []
-        if is_unconstrained.any():
-            remarks.append(messages.unconstrained(is_unconstrained))
-        remarks += messages.model_mismatches(simulation, posterior.regions[0])
-        message = "; ".join(remarks)
-    return Verdict((low + high) / 2, (high - low) / 2, success, message)
+    centre, radii = (low + high) / 2, (high - low) / 2
+    if is_ambiguous.any() or not posterior.is_complete:
+        is_open = is_ambiguous if is_ambiguous.any() else is_unconstrained
+        message = messages.ambiguous(low, high, is_open, posterior.is_complete)
+        return Verdict(centre, radii, False, message, np.zeros(3, bool))
+    success = not is_unconstrained[half_widths > 0].all()
+    remarks = [messages.EXPLAINED] if success else []
+    if is_unconstrained.any():
+        remarks.append(messages.unconstrained(is_unconstrained))
+    remarks += messages.remarks(model, posterior, is_measured(prior, posterior))
+    return Verdict(centre, radii, success, "; ".join(remarks), np.full(3, success))
 
 
-def _readout_fault(parameters: QubitParameters) -> str | None:
+def is_flat(counts: Counts) -> bool:
+    """Whether all the experiments gave the same fractions, to within their noise."""
+    pooled = counts.table.sum(axis=0) / counts.table.sum()
+    return (
+        counts.goodness(counts.of_trials(np.tile(pooled, (len(counts.table), 1)))) < _FLAT_Z_SCORE
+    )
+
+
+def is_measured(prior: Gaussian, posterior: Posterior) -> Mask:
+    """For each of all the parameters, whether the counts narrowed it much in every region."""
+    sigmas = np.max([region.sigmas for region in posterior.regions], axis=0)
+    return np.asarray(sigmas <= _UNCONSTRAINED_SIGMA * prior.sigmas)
+
+
+def _readout_fault(model: ForwardModel, posterior: Posterior) -> str | None:
     """The message for a readout whose contrast is near zero or negative; otherwise `None`."""
-    total_misread = parameters.misread_0 + parameters.misread_1
-    if total_misread >= 1 + _MIN_READOUT_CONTRAST:
+    mode = posterior.best_mode.gaussian.mean
+    contrast = 1 - model.space.values(mode, "misread_0") - model.space.values(mode, "misread_1")
+    if contrast <= -_MIN_READOUT_CONTRAST:
         return f"{messages.UNEXPLAINED}: {messages.EXCHANGED}"
-    if total_misread > 1 - _MIN_READOUT_CONTRAST:
+    if contrast < _MIN_READOUT_CONTRAST and is_flat(posterior.counts):
         return messages.NO_CONTRAST
     return None
 
@@ -118,13 +138,15 @@ def _credible_intervals(posterior: Posterior) -> _Intervals:
     """Each region's mean ± `COVERAGE_FACTOR` sigma sqrt(chi-squared / degrees of freedom).
 
     The square root widens the intervals if the counts scatter more than their noise explains. It
-    never narrows them.
+    never narrows them. The interval of f01 also covers any drift.
     """
     means = np.array([region.mean[OF_INTEREST] for region in posterior.regions])
     sigmas = np.array([region.sigmas[OF_INTEREST] for region in posterior.regions])
     reduced_chi_square = posterior.deviance / max(posterior.degrees_of_freedom, 1)
-    widening = math.sqrt(min(max(reduced_chi_square, 1), _MAX_REDUCED_CHI_SQUARE))
-    return _Intervals(means, COVERAGE_FACTOR * sigmas * widening)
+    widening = math.sqrt(min(max(reduced_chi_square, 1), MAX_REDUCED_CHI_SQUARE))
+    radii = COVERAGE_FACTOR * sigmas * widening
+    radii[:, 0] += COVERAGE_FACTOR * posterior.counts.drift
+    return _Intervals(means, radii)
 
 
 def _outside_the_spread(intervals: _Intervals, is_outside: Mask, half_widths: Reals) -> Verdict:
@@ -135,6 +157,7 @@ def _outside_the_spread(intervals: _Intervals, is_outside: Mask, half_widths: Re
         half_widths=np.maximum(half_widths, np.minimum(best_radius, _MAX_CHANGES)),
         success=False,
         message=messages.outside(best_mean, is_outside, half_widths),
+        is_known=np.ones(3, bool),
     )
 
 
@@ -161,7 +184,6 @@ def _is_unconstrained(
     prior: Gaussian, posterior: Posterior, envelope_widths: Reals, half_widths: Reals
 ) -> Mask:
     """For each parameter, whether the counts left both its error and its interval wide."""
-    sigmas = np.max([region.sigmas for region in posterior.regions], axis=0)
-    has_wide_error = (sigmas > _UNCONSTRAINED_SIGMA * prior.sigmas)[OF_INTEREST]
+    has_wide_error = ~is_measured(prior, posterior)[OF_INTEREST]
     has_wide_interval = envelope_widths > _UNCONSTRAINED_WIDTH * (2 * half_widths)
     return np.asarray(has_wide_error & has_wide_interval)

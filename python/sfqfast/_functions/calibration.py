@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._calibration import fitting
-from .._calibration.counts import as_counts
 from .._calibration.experiments import named_experiments
+from .._calibration.given_counts import as_counts
 from .._calibration.prior import checked_half_widths
 from .._checks import Seed, Symbols
 from .._errors import InputError

@@ -46,15 +46,17 @@ def exponential(generator: Reals) -> Reals:
 
 
 def unitary_of(hermitian: Complexes) -> Complexes:
-    """exp(-i A), for a Hermitian matrix A."""
+    """exp(-i A), for a Hermitian matrix A or for each of a stack."""
     values, vectors = np.linalg.eigh(hermitian)
-    return np.asarray(vectors * np.exp(-1j * values) @ vectors.conj().T)
+    return np.asarray(
+        vectors * np.exp(-1j * values)[..., None, :] @ vectors.conj().swapaxes(-1, -2)
+    )
 
 
 def sandwich(operator: Complexes) -> Complexes:
-    """The map from X to A X A†, on a matrix's rows laid end to end."""
-    product = operator[:, None, :, None] * operator.conj()[:, None, :]
-    return np.asarray(product.reshape(operator.size, -1))
+    """The map from X to A X A†, on a matrix's rows laid end to end. A may be a stack."""
+    product = operator[..., :, None, :, None] * operator.conj()[..., None, :, None, :]
+    return np.asarray(product.reshape(*operator.shape[:-2], operator.shape[-1] ** 2, -1))
 
 
 def commutator(hamiltonian: Complexes) -> Reals:
@@ -65,6 +67,6 @@ def commutator(hamiltonian: Complexes) -> Reals:
 
 def as_real(channel: Complexes) -> Reals:
     """The real form of a map that acts on a complex matrix's rows, laid end to end."""
-    levels = math.isqrt(len(channel))
-    transposed = np.arange(len(channel)).reshape(levels, levels).T.ravel()
-    return np.asarray(channel.real + channel.imag[:, transposed])
+    levels = math.isqrt(channel.shape[-1])
+    transposed = np.arange(levels**2).reshape(levels, levels).T.ravel()
+    return np.asarray(channel.real + channel.imag[..., transposed])

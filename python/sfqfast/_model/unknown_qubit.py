@@ -1,130 +1,102 @@
-"""The channels, initial state and readout of a qubit, as functions of its unknown parameters."""
+"""The master equation of a qubit, at many points of its `ParameterSpace` at once.
 
-from collections.abc import Mapping
+Between pulses it is taken as secular, which holds while the decay rates are far below the
+differences between the transitions' frequencies; rust/engine/secular.rs plays it.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Complexes, Reals
-from .channels import OpenDevice
-from .device import Device
-from .jumps import coherence_rates
+from .device import Device, propagators
 from .noise import Noise
-from .ramps import Symbol
-from .superoperators import commutator, exponential, unitary_of
+from .parameter_space import ParameterSpace
+from .superoperators import as_real, sandwich, unitary_of
 
 
-class QubitParameters(NamedTuple):
-    """The unknowns that the counts depend on. Changes are from a device's nominal values."""
+class SecularDevices(NamedTuple):
+    """The fields of Rust's `SecularDevice`, with a first axis for the points."""
 
-    detuning: float = 0.0
-    """The change of f01, in GHz."""
-    anharmonicity: float = 0.0
-    """The change of the anharmonicity, in GHz."""
-    tip_angle: float = 0.0
-    """The relative change of the tip angle."""
-    element_12: float = 0.0
-    """The relative change of the drive's matrix element between levels 1 and 2."""
-    level_3: float = 0.0
-    """The change of level 3's energy, in GHz. A second Josephson harmonic lowers that level."""
-    relaxation: float = 0.0
-    """The rate 1/T1, in 1/ns."""
-    dephasing: float = 0.0
-    """The rate 2/T2 - 1/T1, in 1/ns."""
-    pulse_error: float = 0.0
-    """The average infidelity that each pulse adds, by depolarizing the qubit."""
-    thermal_population: float = 0.0
-    """The population of level 1 before a sequence."""
-    misread_0: float = 0.0
-    """The probability of reading 1 from level 0."""
-    misread_1: float = 0.0
-    """The probability of reading 0 from level 1."""
-    misread_2: float = 0.0
-    """The probability of reading 0 from a higher level, less `misread_1`."""
+    pulses: Reals
+    exponents: Complexes
+    transfer: Reals
+    initial_populations: Reals
 
 
 class UnknownQubit:
-    """A qubit whose channels can be had cheaply for any `QubitParameters`.
+    """A qubit that is exact at the device's own values, and first order in the pulse's width near.
 
-    They are exact at the device's nominal values, and first order in the pulse's width elsewhere.
+    Of the noise, it takes the jitter and the missed pulses; the points have the rest.
     """
 
-    def __init__(self, device: Device, noise: Noise) -> None:
-        levels = np.arange(len(device.spectrum.eigenfrequencies))
-        # Any T1 and T2 will do here, since the dissipators are divided by their rates.
-        reference_noise = Noise(t1=1e5, t2=1e5, jitter=noise.jitter, missed=noise.missed)
-        self._open_device = open_device = OpenDevice(device, reference_noise, levels)
-        self._nominal_liouvillian = commutator(open_device.slot_hamiltonian((0,)))
+    def __init__(self, device: Device, noise: Noise, space: ParameterSpace) -> None:
+        self._space = space
+        self._noise = noise
+        self._slot = 1 / device.clock
+        self._eigenfrequencies = device.spectrum.eigenfrequencies
+        self._has_pulse = [any(symbol) for symbol in device.symbols]
+        backwards = np.exp(1j * self._eigenfrequencies * self._slot)[:, None]
+        unitaries = backwards * propagators(device, with_derivatives=False)[0]
+        self._generators = np.array([_generator_of(unitary) for unitary in unitaries])
+        # Level j decays to each level i below it at |Q[i, j]|² / T1.
+        self._decays = abs(device.spectrum.lowering(0)) ** 2
 
-        # An empty slot's Liouvillian is linear in three frequencies and two decay rates.
-        level_shifts = 2 * np.pi * np.array([levels, levels * (levels - 1) / 2, levels == 3])
-        by_frequency = [
-            commutator(open_device.in_channel_basis(np.diag(shifts + 0j)))
-            for shifts in level_shifts
-        ]
-        relaxation, dephasing = coherence_rates(reference_noise, 1)[:, 0]
-        by_rate = [
-            open_device.dissipator(["relaxation"]) / relaxation,
-            open_device.dissipator(["dephasing"]) / dephasing,
-        ]
-        self._liouvillian_derivatives = np.array([*by_frequency, *by_rate]) / device.clock
+    def devices(self, points: Reals, parity: int) -> SecularDevices:
+        """The devices at some points, with the charge parity +1, -1, or 0 for neither."""
+        space, levels = self._space, len(self._eigenfrequencies)
+        shifts = points @ space.level_shifts[:, :levels]
+        charge = parity * space.values(points, "charge_parity")
+        shifts += np.outer(charge, space.parity_shifts[:levels])
+        frequencies = self._eigenfrequencies + 2 * np.pi * shifts
 
-        self._pulse_generators = {
-            symbol: _generator_of(unitary)
-            for symbol, unitary in open_device.pulse_unitaries.items()
-        }
-        is_element_12 = (np.add.outer(levels, levels) == 3) & np.outer(levels > 0, levels > 0)
-        self._element_12_mask = abs(open_device.in_channel_basis(is_element_12 + 0j))
-        self._level_projectors = open_device.vectorized(
-            np.array([np.diag(row + 0j) for row in np.eye(len(levels))])
+        relaxation = space.values(points, "relaxation")[:, None, None]
+        dephasing = space.values(points, "dephasing")[:, None, None]
+        losses = self._decays.sum(axis=0)
+        distances = np.subtract.outer(np.arange(levels), np.arange(levels))
+        decay_rates = (relaxation * np.add.outer(losses, losses) + dephasing * distances**2) / 2
+        precession = frequencies[:, :, None] - frequencies[:, None, :]
+        flows = relaxation * (self._decays - np.diag(losses)) * self._slot
+
+        initial_populations = np.zeros((len(points), levels))
+        initial_populations[:, 1] = space.values(points, "thermal_population")
+        initial_populations[:, 0] = 1 - initial_populations[:, 1]
+        return SecularDevices(
+            pulses=self._pulse_channels(points),
+            exponents=-(decay_rates + 1j * precession) * self._slot,
+            transfer=np.eye(levels) + flows + flows @ flows / 2,
+            initial_populations=initial_populations,
         )
 
-    def channels(self, parameters: QubitParameters) -> Reals:
-        """The channel of each symbol: its pulse, if any, and then a slot's free evolution."""
-        coefficients = (
-            parameters.detuning,
-            parameters.anharmonicity,
-            parameters.level_3,
-            max(parameters.relaxation, 0),
-            max(parameters.dephasing, 0),
-        )
-        free_evolution = exponential(
-            self._nominal_liouvillian + np.tensordot(coefficients, self._liouvillian_derivatives, 1)
-        )
-        scale = (1 + parameters.tip_angle) * (1 + parameters.element_12 * self._element_12_mask)
-        pulse_unitaries = {
-            symbol: unitary_of(scale * generator)
-            for symbol, generator in self._pulse_generators.items()
-        }
-        return np.array(
-            [
-                free_evolution @ self._pulse_channel(symbol, pulse_unitaries, parameters)
-                if any(symbol)
-                else free_evolution
-                for symbol in pulse_unitaries
-            ]
-        )
+    def _pulse_channels(self, points: Reals) -> Reals:
+        """The channel of each symbol's pulse, by point and by symbol."""
+        space, noise, levels = self._space, self._noise, len(self._eigenfrequencies)
+        identity = np.eye(levels**2)
+        tips = 1 + space.values(points, "tip_angle")[:, None, None]
+        factors = tips * space.element_factors(points, levels)
+        channels = np.empty((len(points), len(self._generators), *identity.shape))
+        channels[:] = identity
+        for symbol in np.flatnonzero(self._has_pulse):
+            channel = sandwich(unitary_of(factors * self._generators[symbol]))
+            if noise.missed:
+                channel = (1 - noise.missed) * channel + noise.missed * identity
+            if noise.jitter:
+                # A Gaussian delay t turns each element by a difference of frequencies times t.
+                gaps = np.subtract.outer(self._eigenfrequencies, self._eigenfrequencies).ravel()
+                channel *= np.exp(-0.5 * (noise.jitter * np.subtract.outer(gaps, gaps)) ** 2)
+            errors = space.values(points, "pulse_error")
+            channels[:, symbol] = _depolarized(as_real(channel), 2 * errors, levels)
+        return channels
 
-    def initial_state(self, parameters: QubitParameters) -> Reals:
-        excited = parameters.thermal_population
-        return np.asarray(self._level_projectors[:, :2] @ [1 - excited, excited])
 
-    def probabilities_of_one(self, parameters: QubitParameters, states: Reals) -> Reals:
-        """The probability of reading 1 from each row of `states`."""
-        levels = self._level_projectors.shape[1]
-        by_level = np.full(levels, 1 - parameters.misread_1 - parameters.misread_2)
-        by_level[0] = parameters.misread_0
-        by_level[1] = 1 - parameters.misread_1
-        return np.asarray(states @ (self._level_projectors @ by_level))
-
-    def _pulse_channel(
-        self,
-        symbol: Symbol,
-        pulse_unitaries: Mapping[Symbol, Complexes],
-        parameters: QubitParameters,
-    ) -> Reals:
-        channel = self._open_device.pulse_channel(symbol, pulse_unitaries, ("jitter", "missed"))
-        return self._open_device.depolarized(max(parameters.pulse_error, 0), 1, channel)
+def _depolarized(channels: Reals, probabilities: Reals, levels: int) -> Reals:
+    """Each channel, after which the qubit's two levels are mixed evenly with a probability."""
+    by_entry = channels.reshape(len(channels), levels, levels, -1)
+    mixed = probabilities[:, None] * (by_entry[:, 0, 0] + by_entry[:, 1, 1]) / 2
+    is_spared = np.outer(np.arange(levels) > 1, np.arange(levels) > 1)
+    by_entry = by_entry * np.where(is_spared, 1, 1 - probabilities[:, None, None])[..., None]
+    by_entry[:, [0, 1], [0, 1]] += mixed[:, None]
+    return by_entry.reshape(channels.shape)
 
 
 def _generator_of(unitary: Complexes) -> Complexes:

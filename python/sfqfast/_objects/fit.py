@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._analysis.summary import as_text
 from .._calibration.counts import Counts
 from .._calibration.fitted import Estimate, Fitted, document_of_fit
+from .._calibration.messages import UNEXPLAINED
 from .._checks import Reals
 from .._formats import documents
 from .._formats.disk import PathLike
@@ -22,8 +23,13 @@ _ESTIMATE_FORMATS = {
     "frequency": ("f01", 1, " GHz"),
     "anharmonicity": ("anharmonicity", 1, " GHz"),
     "tip_angle": ("tip angle", 1, " rad"),
+    "t1": ("T1", 1e-3, " µs"),
+    "t2": ("T2", 1e-3, " µs"),
+    "pulse_error": ("pulse error", 1e6, " ppm"),
     "misread_0": ("0 read as 1", 100, " %"),
     "misread_1": ("1 read as 0", 100, " %"),
+    "misread_2": ("2 read as 0", 100, " %"),
+    "parity_splitting": ("f12 split by parity", 1e6, " kHz"),
     "element_12": ("1-2 element", 100, " % off the model's"),
 }
 
@@ -33,20 +39,26 @@ class Fit(Fitted[Problem]):
     """What `fit` returns.
 
     Attributes:
-        problem: the problem with the fitted f01, anharmonicity and tip angle, and a `Spread` of
-            about four standard errors. Without success the spread stays wide.
+        problem: the problem with the fitted f01, anharmonicity and tip angle, a `Spread` of about
+            four standard errors, and the T1, T2 and `pulse_error` that the counts show; one of
+            which they say nothing stays as it was. A `Qudit` also gets the energies and matrix
+            elements that were measured. Without success the spread stays wide.
         success: whether one set of values within the spread explains the counts.
         message: the reason for a failure, and what else the counts show.
-        estimates: the `value` and standard `error` of each of "frequency", "anharmonicity" and
-            "tip_angle"; of "misread_0" and "misread_1", the probabilities that the ground state
-            reads 1 and that the flipped qubit reads 0; and of "element_12", the relative error of
-            the model's 1-2 matrix element.
+        estimates: the `value` and standard `error` of "frequency", "anharmonicity", "tip_angle",
+            "t1", "t2" and "pulse_error"; of "misread_0", "misread_1" and "misread_2", the
+            probabilities that the ground state does not read 0 and that levels 1 and 2 do; of
+            "element_12", the relative error of the model's 1-2 matrix element; of a transmon's
+            "parity_splitting" of f12, in GHz; and of any "drift" of f01, its rms in GHz. An
+            infinite error means not measured: the value is then that of the nearest miss, or for
+            a time in a fit that succeeds, a lower limit.
         chi_square: the deviance, which for a good fit is about `degrees_of_freedom`.
         degrees_of_freedom: the number of experiments that were run, less the effective number of
             fitted parameters.
         sequences: the sequences, as given.
-        counts: the counts, as given: for each sequence, how often it read 0 and how often 1.
-        predicted: each sequence's probability of reading 1, at the values that fit best.
+        counts: the counts, as given: for each sequence, how often it read 0, 1 and perhaps 2.
+        predicted: each sequence's probability of reading other than 0, at the best values.
+        names: each sequence's name, as in the table of counts; empty in a file of release 0.3.
     """
 
     problem: Problem
@@ -61,7 +73,9 @@ class Fit(Fitted[Problem]):
         """The counts less the predictions, in standard errors; 0 for an experiment not run."""
         was_run = self.counts.any(axis=1)
         residuals = np.zeros(len(self.counts))
-        residuals[was_run] = Counts(self.counts[was_run]).residuals(self.predicted[was_run])
+        zeros = self.counts[was_run, 0]
+        table = np.column_stack([zeros, self.counts[was_run].sum(axis=1) - zeros])
+        residuals[was_run] = Counts(table, np.zeros(len(table))).residuals(self.predicted[was_run])
         return residuals
 
     def save(self, path: PathLike) -> None:
@@ -75,13 +89,29 @@ class Fit(Fitted[Problem]):
         totals = f"{self.counts.any(axis=1).sum()} experiments, {self.counts.sum():,} shots"
         goodness = f"{self.chi_square:.1f} for {self.degrees_of_freedom:.0f} degrees of freedom"
         estimates = [
-            (title, _with_error(self.estimates[name], scale, unit))
+            (title, self._text_of(name, scale, unit))
             for name, (title, scale, unit) in _ESTIMATE_FORMATS.items()
+            if name in self.estimates
         ]
         outcome = "success" if self.success else "failure"
         return as_text(
             [("counts", totals), *estimates, ("chi-squared", goodness), (outcome, self.message)]
         )
+
+    def _text_of(self, name: str, scale: float, unit: str) -> str:
+        """An estimate as it is printed. Of a fit without a solution, only three are."""
+        value, error = self.estimates[name]
+        # Release 0.3 stored the nominal values of a misfit, with the spread for their errors.
+        is_misfit = self.message.startswith(UNEXPLAINED)
+        if math.isfinite(error) and not is_misfit:
+            return _with_error(self.estimates[name], scale, unit)
+        if name in ("frequency", "anharmonicity", "tip_angle"):
+            if is_misfit and math.isinf(error):
+                return f"not measured; the nearest miss has {scale * value:.6g}{unit}"
+            return "not measured"
+        if math.isfinite(self.estimates["frequency"].error) and not is_misfit:
+            return f"not measured, but above {scale * value:.3g}{unit}"
+        return ""
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

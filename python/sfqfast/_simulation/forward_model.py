@@ -7,20 +7,28 @@ import numpy as np
 
 from .. import _core
 from .._checks import Reals, Symbols
-from .._errors import already_warned
+from .._errors import InputError, already_warned
 from .._model.drive import Drive
 from .._model.noise import Noise
-from .._model.qubits import Qudit, Transmon
-from .._model.unknown_qubit import QubitParameters, UnknownQubit
+from .._model.parameter_space import PARAMETERS_OF_INTEREST, ParameterSpace, parameter_space
+from .._model.qubits import Qubit
+from .._model.unknown_qubit import UnknownQubit
 from .posing import with_arguments
 from .simulation import Simulation
 
 Predictor = Callable[[Reals], Reals]
-"""A map from rows of `QubitParameters` to rows of each sequence's probability of reading 1."""
+"""A map from points, as rows of parameters, to the probabilities of each point."""
 
-# The cap on the simulated levels. A channel costs the sixth power of their number, and no counts
-# resolve the populations above.
-_MAX_LEVELS = 12
+# The two charge parities are simulated as one if no sequence parts them by this many radians.
+_NEGLIGIBLE_PHASE = 0.05
+# Multiplying two channels costs as much as applying one to this fraction of its own columns.
+_PRODUCT_COST = 0.5
+
+
+def space_of(simulation: Simulation, outcomes: int = 2) -> ParameterSpace:
+    qubit = simulation.device.system
+    assert isinstance(qubit, Qubit)
+    return parameter_space(qubit, simulation.device.levels, outcomes)
 
 
 class ForwardModel:
@@ -29,57 +37,67 @@ class ForwardModel:
     def __init__(
         self,
         simulation: Simulation,
+        space: ParameterSpace,
         sequences: Sequence[Symbols],
         workers: int,
         tick: Callable[[], None],
     ) -> None:
         self.simulation = simulation
-        self.sequences = sequences
+        self.space = space
+        self._sequences = sequences
         self._workers = workers
         self._tick = tick
-        self._player = _core.Sequences(simulation.device.lowest_amplitudes, sequences)
+        self._players: dict[int, _core.Sequences] = {}
+        spans = [len(np.trim_zeros(sequence)) for sequence in sequences]
+        self.pulse_spans: Reals = np.array(spans) / simulation.device.clock
+        """The time from each sequence's first pulse to its last, in ns."""
 
-    def predictor(self, levels: int, centre: QubitParameters) -> Predictor:
-        """A predictor that is exact at the f01, anharmonicity and tip angle of `centre`."""
-        levels = min(levels, _MAX_LEVELS)
-        device = replace(shifted(self.simulation, centre).device, levels=levels, time_steps=None)
-        with already_warned():
-            qubit = UnknownQubit(device, self.simulation.noise or Noise())
+    def predictor(self, levels: int, centre: Reals) -> Predictor:
+        """The probabilities by point, sequence and outcome, on so many levels.
 
-        def relative_to_centre(parameters: QubitParameters) -> QubitParameters:
-            return parameters._replace(
-                detuning=parameters.detuning - centre.detuning,
-                anharmonicity=parameters.anharmonicity - centre.anharmonicity,
-                tip_angle=(1 + parameters.tip_angle) / (1 + centre.tip_angle) - 1,
-            )
+        They are exact at the f01, anharmonicity and tip angle of `centre`.
+        """
+        space, lines = self.space, self.simulation.device.lowest_amplitudes
+        centre = np.where(np.arange(len(centre)) < len(PARAMETERS_OF_INTEREST), centre, 0)
+        try:
+            nominal = shifted(self.simulation, space, centre)
+        except InputError:
+            # A poor fit may stray to values that no qubit has.
+            nominal, centre = self.simulation, 0 * centre
+        device = replace(nominal.device, levels=levels, time_steps=None)
+        qubit = UnknownQubit(device, self.simulation.noise or Noise(), space)
+        if levels not in self._players:
+            min_uses = round(_PRODUCT_COST * levels**2)
+            self._players[levels] = _core.Sequences(lines, self._sequences, min_uses)
+        parting = 2 * np.pi * abs(space.parity_shifts[:3]).max() * self.pulse_spans.max()
+        parities = (1, -1) if parting > _NEGLIGIBLE_PHASE else (0,)
+        tip = space.names.index("tip_angle")
 
-        def predict(rows: Reals) -> Reals:
-            points = [relative_to_centre(QubitParameters(*row)) for row in rows.tolist()]
-            channels = np.array([qubit.channels(point) for point in points])
-            initial_states = np.array([qubit.initial_state(point) for point in points])
-            final_states = self._player.play(channels, initial_states, self._workers)
+        def predict(points: Reals) -> Reals:
+            changes = points - centre
+            changes[:, tip] /= 1 + centre[tip]
+            populations = np.zeros((len(points), len(self._sequences), levels))
+            for parity in parities:
+                devices = qubit.devices(changes, parity)
+                final = self._players[levels].final_populations(*devices, self._workers)
+                # The model goes on smoothly to negative rates, where long sequences overflow.
+                populations += np.clip(np.nan_to_num(final), -1, 2) / len(parities)
             self._tick()
-            return np.array(list(map(qubit.probabilities_of_one, points, final_states)))
+            return np.asarray(populations @ space.readout(points, levels))
 
         return predict
 
 
-def shifted(simulation: Simulation, parameters: QubitParameters, **changes: object) -> Simulation:
-    """The simulation with its f01, anharmonicity and tip angle changed as `parameters` says."""
+def shifted(
+    simulation: Simulation, space: ParameterSpace, point: Reals, **changes: object
+) -> Simulation:
+    """The simulation with the qubit and the tip angle of a point, and with other arguments."""
     qubit = simulation.device.system
     [drive] = simulation.device.drives
-    assert isinstance(qubit, Transmon | Qudit)
+    assert isinstance(qubit, Qubit)
     assert isinstance(drive, Drive)
     with already_warned():
-        if isinstance(qubit, Transmon):
-            qubit = replace(
-                qubit,
-                frequency=qubit.frequency + parameters.detuning,
-                anharmonicity=qubit.anharmonicity + parameters.anharmonicity,
-            )
-        else:
-            n = np.arange(len(qubit.energies))
-            shifts = parameters.detuning * n + parameters.anharmonicity * n * (n - 1) / 2
-            qubit = Qudit(qubit.energies + shifts, qubit.operator)
-        drive = replace(drive, tip_angle=drive.tip_angle * (1 + parameters.tip_angle))
-        return with_arguments(simulation, system=qubit, drive=drive, **changes)
+        tip_angle = drive.tip_angle * (1 + float(space.values(point, "tip_angle")))
+        if point.any():
+            changes |= {"system": space.changed(qubit, point)}
+        return with_arguments(simulation, drive=replace(drive, tip_angle=tip_angle), **changes)
