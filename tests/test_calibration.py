@@ -300,7 +300,7 @@ def test_a_fit_survives_saving_and_pickling(fit, tmp_path):
         )
         assert all(map(np.array_equal, restored.sequences, fit.sequences))
         assert np.array_equal(restored.residuals, fit.residuals)
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     row = document["results"][1]
     for change in (
         {"version": 3},
@@ -308,7 +308,7 @@ def test_a_fit_survives_saving_and_pickling(fit, tmp_path):
         {"results": [row | {"pulses": [-1]}]},
         {"results": []},
     ):
-        path.write_text(json.dumps(document | change))
+        path.write_text(json.dumps(document | change), encoding="utf-8")
         with pytest.raises(sfq.FileFormatError):
             sfq.load(path)
 

@@ -36,7 +36,9 @@ def run(tmp_path, monkeypatch, capsys):
 
 def table_with(line=None, column=None, cell=None, delimiter=","):
     """The text of the stored table, with `cell` put at that line and column if they are given."""
-    rows = [row.split(",") for row in (STORED / "counts.csv").read_text().splitlines()]
+    rows = [
+        row.split(",") for row in (STORED / "counts.csv").read_text(encoding="utf-8").splitlines()
+    ]
     if line:
         rows[line - 1][rows[0].index(column)] = cell
     return "".join(delimiter.join(row) + "\n" for row in rows)
@@ -56,7 +58,7 @@ def test_experiments_are_written_in_any_format(run, format):
     assert run(f"experiments {NOMINAL_FLAGS} --rng 0 --format {format} -o new")[0] == 0
     problem = problem_of("new")
     expected = sfq.experiments(problem, rng=0)
-    rows = Path("new/counts.csv").read_text().splitlines()
+    rows = Path("new/counts.csv").read_text(encoding="utf-8").splitlines()
     assert len(rows) == 1 + len(expected)
     for row, sequence in zip(rows[1:], expected, strict=True):
         assert row.endswith(",,")
@@ -68,7 +70,7 @@ def test_experiments_are_written_in_any_format(run, format):
 
 
 def problem_of(folder):
-    table = json.loads(Path(folder, "experiments.json").read_text())["problem"]
+    table = json.loads(Path(folder, "experiments.json").read_text(encoding="utf-8"))["problem"]
     parts = sfq.Transmon(**table["system"]), sfq.Drive(**table["drive"])
     options = {"spread": sfq.Spread(**table["spread"]), "noise": sfq.Noise(**table["noise"])}
     return sfq.Problem(*parts, "X", slots=1, **options)
@@ -95,7 +97,8 @@ def test_a_qudit_and_a_matrix_come_back_from_the_fitted_file(run):
     Path("q.toml").write_text(
         "slots = 9\ntarget = {real = [[0, 0], [0, 0]], imag = [[0, 1], [1, 0]]}\n"
         f"[system]\nenergies = {energies}\noperator = {(lowering + lowering.T).tolist()}\n"
-        "[drive]\ntip_angle = 0.2\nclock = 5\npulse_width = 0\n[spread]\ntip_angle = 0.1\n"
+        "[drive]\ntip_angle = 0.2\nclock = 5\npulse_width = 0\n[spread]\ntip_angle = 0.1\n",
+        encoding="utf-8",
     )
     assert run("fit run --problem q.toml -o out.toml --save out.json")[0] == 0
     assert sfq.read_problem("out.toml") == sfq.load("out.json").problem
@@ -119,18 +122,20 @@ def test_no_input_file_is_overwritten(run):
 
 def test_an_edited_sequence_is_refused_but_not_one_saved_again(run):
     path = Path("run/flip.txt")
-    text = path.read_text()
+    text = path.read_text(encoding="utf-8")
     path.write_bytes(text.encode("utf-16"))
     Path("run/ground.txt").unlink()
     assert run("fit run")[0] == 0
-    path.write_text("0" + text[1:])
+    path.write_text("0" + text[1:], encoding="utf-8")
     status, printed = run("fit run")
     assert status == 2
     assert "flip.txt: has been edited" in printed
 
 
 def test_a_failed_fit_has_status_1_and_stays_wide(run):
-    Path("run/counts.csv").write_text(table_with().replace("zeros,ones", "ones,zeros"))
+    Path("run/counts.csv").write_text(
+        table_with().replace("zeros,ones", "ones,zeros"), encoding="utf-8"
+    )
     status, printed = run("fit run -o fitted.toml")
     assert status == 1
     assert "columns exchanged" in printed

@@ -39,7 +39,7 @@ def test_a_saved_result_comes_back_whole(tmp_path, make, seed):
     again = sfq.load(str(tmp_path / "r.json"))
     assert everything(again) == everything(result)
     assert again.problem(again.sequence) == result.objective
-    version = json.loads((tmp_path / "r.json").read_text())["version"]
+    version = json.loads((tmp_path / "r.json").read_text(encoding="utf-8"))["version"]
     assert version == (2 if make is real_problem else 1)
 
 
@@ -47,7 +47,7 @@ def test_a_saved_sweep_comes_back_whole(tmp_path, study):
     study.save(tmp_path / "s.json")
     assert [*map(everything, sfq.load(tmp_path / "s.json"))] == [*map(everything, study)]
     study.export(tmp_path / "s.csv")
-    rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "s.csv").read_text(encoding="utf-8").splitlines()))
     assert [float(row["infidelity"]) for row in rows] == study.infidelity.tolist()
     assert rows[0]["sequence"].startswith("sfq:")
     assert study[0].problem(rows[0]["sequence"]) == study[0].objective
@@ -55,7 +55,7 @@ def test_a_saved_sweep_comes_back_whole(tmp_path, study):
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.json")), ids=lambda path: path.name)
 def test_stored_results_still_open_and_hold(path):
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     if is_repriced := path.name == "hamiltonian-v2.json":
         # Its ket was priced as a gate would be.
         with pytest.warns(sfq.SfqWarning, match="states objective"):
@@ -82,19 +82,22 @@ def test_stored_results_still_open_and_hold(path):
 
 def test_a_figure_that_does_not_hold_is_replaced(tmp_path, result):
     result.save(path := tmp_path / "r.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"infidelity": 1e-12}))
+    path.write_text(
+        json.dumps(json.loads(path.read_text(encoding="utf-8")) | {"infidelity": 1e-12}),
+        encoding="utf-8",
+    )
     with pytest.warns(sfq.SfqWarning, match="states infidelity 1.0+e-12, but its sequence gives"):
         assert sfq.load(path).infidelity == result.infidelity
 
 
 def test_damaged_files_are_named(tmp_path, result):
     result.save(path := tmp_path / "r.json")
-    text, document = path.read_text(), json.loads(path.read_text())
+    text, document = path.read_text(encoding="utf-8"), json.loads(path.read_text(encoding="utf-8"))
     damaged = [text[:-30], "[]", json.dumps(document | {"version": 99}), "[" * 10**5]
     for key in "problem", "sequence", "objective", "history", "starts", "ending", "version":
         damaged += [json.dumps(document | {key: junk}) for junk in (None, [], {"x": 1})]
     for content in damaged:
-        path.write_text(content)
+        path.write_text(content, encoding="utf-8")
         with pytest.raises(sfq.FileFormatError, match=r"r\.json"):
             sfq.load(path)
 
@@ -103,17 +106,17 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, result, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    (path := tmp_path / "r.json").write_text("old")
+    (path := tmp_path / "r.json").write_text("old", encoding="utf-8")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match=r"No space.*r\.json"):
         result.save(path)
-    assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+    assert (path.read_text(encoding="utf-8"), list(tmp_path.iterdir())) == ("old", [path])
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
 def test_problem_files_however_saved(tmp_path, saving):
     (path := tmp_path / "p.toml").write_bytes(
-        SAVINGS[saving]((FIXTURES / "problem-v1.toml").read_text())
+        SAVINGS[saving]((FIXTURES / "problem-v1.toml").read_text(encoding="utf-8"))
     )
     assert sfq.read_problem(path) == sfq.read_problem(FIXTURES / "problem-v1.toml")
 
@@ -131,7 +134,8 @@ def test_problem_files_however_saved(tmp_path, saving):
 )
 def test_mistakes_in_problem_files(tmp_path, old, new, message):
     (path := tmp_path / "p.toml").write_text(
-        (FIXTURES / "problem-v1.toml").read_text().replace(old, new)
+        (FIXTURES / "problem-v1.toml").read_text(encoding="utf-8").replace(old, new),
+        encoding="utf-8",
     )
     with pytest.raises(sfq.FileFormatError, match=message):
         sfq.read_problem(path)
@@ -142,9 +146,9 @@ def test_a_sweep_of_different_problems_comes_back_whole(tmp_path, study):
     mixed = sfq.Sweep([study[0], *sfq.optimize_many(others, **PLAIN), study[1]])
     mixed.save(path := tmp_path / "s.json")
     assert [*map(everything, sfq.load(path))] == [*map(everything, mixed)]
-    assert json.loads(path.read_text())["version"] == 2
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 2
     study.save(path)
-    assert json.loads(path.read_text())["version"] == 1
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 1
 
 
 def test_pickles_of_the_first_release_still_load():
@@ -175,18 +179,18 @@ def test_pickles_of_the_second_release_still_load():
 
 
 def test_trials_are_stored_by_name(tmp_path):
-    old = json.loads((FIXTURES / "design-v2.json").read_text())
+    old = json.loads((FIXTURES / "design-v2.json").read_text(encoding="utf-8"))
     sfq.load(FIXTURES / "design-v2.json").save(path := tmp_path / "r.json")
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     trials = document["trials"]
     assert (document["version"], trials["jitter"]) == (3, [row[7] for row in old["trials"]])
     # As if the file were older than one cause of error, and had the others in another order.
     without = {name: trials[name] for name in sorted(trials) if name != "relaxation"}
-    path.write_text(json.dumps(document | {"trials": without}))
+    path.write_text(json.dumps(document | {"trials": without}), encoding="utf-8")
     loaded = sfq.load(path).trials
     assert (loaded.jitter.tolist(), loaded.relaxation.any()) == (trials["jitter"], False)
     for damaged in {}, trials | {"jitter": [0]}, trials | {"heat": trials["jitter"]}, [[1]], None:
-        path.write_text(json.dumps(document | {"trials": damaged}))
+        path.write_text(json.dumps(document | {"trials": damaged}), encoding="utf-8")
         with pytest.raises(sfq.FileFormatError, match=r"trials|duration"):
             sfq.load(path)
 
@@ -212,7 +216,7 @@ def test_a_version_2_problem_file():
 )
 def test_each_new_feature_takes_version_2(tmp_path, change):
     sfq.sweep(pose(**change), [4], **PLAIN).save(path := tmp_path / "s.json")
-    assert json.loads(path.read_text())["version"] == 2
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 2
 
 
 def resumes_from_version_2(path, released, problem):

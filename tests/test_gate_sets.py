@@ -261,9 +261,9 @@ def test_saving_and_pickling(virtual, tmp_path):
         assert np.array_equal(copy.play(NAMES).sequence, virtual.play(NAMES).sequence)
     with pytest.raises(sfq.FileFormatError, match="holds a gate set"):
         sfq.read_sequence(path)
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     for results in [], [{}], document["results"] * 2:
-        path.write_text(json.dumps(document | {"results": results}))
+        path.write_text(json.dumps(document | {"results": results}), encoding="utf-8")
         with pytest.raises(sfq.FileFormatError):
             sfq.load(path)
 

@@ -366,7 +366,8 @@ def test_everything_is_saved_exported_and_drawn(seed, tmp_path):
 
 
 def test_a_problem_file(tmp_path, capsys):
-    (path := tmp_path / "problem.toml").write_text("""
+    (path := tmp_path / "problem.toml").write_text(
+        """
         version = 2
         target = [0, 1]
         slots = 100
@@ -375,7 +376,9 @@ def test_a_problem_file(tmp_path, capsys):
         drift = [[0, 0], [0, 0.3]]
         controls = [{size = 2, entries = [[0, 1, 0, 1], [1, 0, 0, -1]]}]
         states = [0, 1]
-    """)
+    """,
+        encoding="utf-8",
+    )
     system = sfq.Hamiltonian(np.diag([0, 0.3]), [[0, 1j], [-1j, 0]], [0, 1])
     assert sfq.read_problem(path) == sfq.Problem(
         system, sfq.Switch(0.2, 25, 1e-6), [0, 1], slots=100

@@ -84,7 +84,7 @@ def locks(monkeypatch):
 @pytest.mark.parametrize("pattern", ["r.json", "*.tmp"])
 @pytest.mark.parametrize("program", [SCANNER, INDEXER | {"rename"}])
 def test_a_brief_lock_is_waited_out(locks, result, pattern, program):
-    Path("r.json").write_text("earlier")
+    Path("r.json").write_text("earlier", encoding="utf-8")
     locks.hold(pattern, program, times=3)
     result.save("r.json")
     assert (os.listdir(), locks.times) == (["r.json"], 0)
@@ -94,14 +94,14 @@ def test_a_brief_lock_is_waited_out(locks, result, pattern, program):
 @pytest.mark.parametrize("code", [errno.EACCES, errno.EBUSY])
 @pytest.mark.parametrize("program", [SCANNER, SPREADSHEET, INDEXER])
 def test_a_lasting_lock_sends_the_result_to_a_spare_file(locks, result, program, code):
-    Path("r.json").write_text("earlier")
+    Path("r.json").write_text("earlier", encoding="utf-8")
     locks.hold("r.json", program, code=code)
     for spare in "r-new-1.json", "r-new-2.json":
         with pytest.raises(PermissionError, match=rf"another program.*{spare}: 'r\.json'"):
             result.save("r.json")
         assert sfq.load(spare).objective == result.objective
     locks.release()
-    assert (Path("r.json").read_text(), len(os.listdir())) == ("earlier", 3)
+    assert (Path("r.json").read_text(encoding="utf-8"), len(os.listdir())) == ("earlier", 3)
 
 
 def test_a_draft_that_stays_locked_does_not_stop_a_new_file(locks, result):
@@ -113,7 +113,7 @@ def test_a_draft_that_stays_locked_does_not_stop_a_new_file(locks, result):
 @pytest.mark.parametrize("program", [SPREADSHEET, READER])
 @pytest.mark.parametrize("flags", ["optimize -o", "sweep --export"])
 def test_a_command_finds_the_lock_before_it_searches(locks, monkeypatch, capsys, flags, program):
-    Path("r.csv").write_text("earlier")
+    Path("r.csv").write_text("earlier", encoding="utf-8")
     locks.hold("r.csv", program)
     monkeypatch.delattr(_core, "optimize")
     assert main(f"{flags} r.csv {QUICK}".split()) == 2
@@ -122,14 +122,14 @@ def test_a_command_finds_the_lock_before_it_searches(locks, monkeypatch, capsys,
 
 
 def test_a_drive_that_cannot_rename_a_file_to_itself_is_not_locked(locks):
-    Path("r.json").write_text("earlier")
+    Path("r.json").write_text("earlier", encoding="utf-8")
     locks.hold("r.json", {"rename"}, code=errno.EEXIST)
     assert main(f"optimize {QUICK} -o r.json".split()) == 0
 
 
 def test_a_command_names_each_spare_file(locks, capsys):
     for name in "s.json", "s.csv":
-        Path(name).write_text("earlier")
+        Path(name).write_text("earlier", encoding="utf-8")
     locks.hold("s.*", INDEXER)
     assert main(f"sweep {QUICK} -o s.json --export s.csv".split()) == 2
     errors = capsys.readouterr().err
@@ -139,7 +139,7 @@ def test_a_command_names_each_spare_file(locks, capsys):
 def test_a_locked_picture_does_not_end_the_study(locks, monkeypatch, capsys):
     monkeypatch.setattr(reproduce, "_LENGTHS", [8, 16])
     monkeypatch.setattr(reproduce, "_GATES", "X")
-    Path("X-pi300-leakage.png").write_text("earlier")
+    Path("X-pi300-leakage.png").write_text("earlier", encoding="utf-8")
     locks.hold("X-pi300-leakage.png", SPREADSHEET)
     assert main(["reproduce", "--plots", "."]) == 2
     assert "pi/100" in capsys.readouterr().out

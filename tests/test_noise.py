@@ -171,7 +171,7 @@ def test_design_ends_plainly():
 
 def test_a_design_comes_back_whole(tmp_path, designed):
     designed.save(path := tmp_path / "d.json")
-    document = json.loads(path.read_text())
+    document = json.loads(path.read_text(encoding="utf-8"))
     assert (document["version"], document["total_error"]) == (3, designed.total_error)
     for again in sfq.load(path), pickle.loads(pickle.dumps(designed)):
         assert (again.problem, again.total_error) == (designed.problem, designed.total_error)

@@ -79,15 +79,15 @@ def fail_to_create(monkeypatch, code, is_refused):
 
 
 def test_a_file_without_an_inode_is_not_taken_for_stdout(zero_inodes, result, capfd):
-    Path("s.txt").write_text("earlier")
+    Path("s.txt").write_text("earlier", encoding="utf-8")
     result.export("s.txt")
     assert capfd.readouterr().out == ""
     assert (sfq.read_sequence("s.txt") == result.sequence).all()
 
 
 def test_files_without_inodes_are_told_apart_by_their_paths(zero_inodes, capsys):
-    Path("s.txt").write_text("0110")
-    Path("s.mem").write_text("earlier")
+    Path("s.txt").write_text("0110", encoding="utf-8")
+    Path("s.mem").write_text("earlier", encoding="utf-8")
     assert main(["evaluate", "s.txt", "--export", "s.mem"]) == 0
     assert main(["evaluate", "s.txt", "--export", os.path.abspath("s.txt")]) == 2
     assert "also an input" in capsys.readouterr().err
@@ -164,7 +164,9 @@ def test_a_chips_files_are_not_drafted_in_a_private_folder(monkeypatch):
 def test_what_the_system_puts_among_the_drafts_is_not_installed(monkeypatch):
     def picture(*_):
         (drafts,) = OUT.glob(".sfqfast-drafts-*")
-        (drafts / "._a-X_2.mem").write_text("the attributes that macOS keeps on a FAT drive")
+        (drafts / "._a-X_2.mem").write_text(
+            "the attributes that macOS keeps on a FAT drive", encoding="utf-8"
+        )
         return b""
 
     monkeypatch.setattr(chip_folder, "picture", picture)

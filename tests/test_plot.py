@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.integrate
 
 import sfqfast as sfq
 from cases import DRIVE, random_problem, random_sequence
@@ -25,7 +26,7 @@ def test_curves_show_the_results_own_figures(result, study):
 
 def test_the_pulse_has_unit_area():
     picoseconds, heights = sfq.plot.pulse(DRIVE).lines[0].get_data()
-    assert np.trapezoid(heights, picoseconds / 1e3) == pytest.approx(1, abs=1e-4)
+    assert scipy.integrate.trapezoid(heights, picoseconds / 1e3) == pytest.approx(1, abs=1e-4)
 
 
 def test_the_bloch_path_of_x_runs_from_pole_to_pole(result):
