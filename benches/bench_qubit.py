@@ -1,11 +1,11 @@
-"""A transmon that answers with counts, by QuTiP's master equation. It shares no code with sfqfast.
+"""A qubit that answers with counts, by QuTiP's master equation. It shares no code with sfqfast.
 
-It has what a real one has and sfqfast's model lacks: a second Josephson harmonic, a thermal
-population, and a readout whose errors depend on the level.
+It has what a real one has: a second Josephson harmonic, a charge parity that flips between shots, a
+thermal population, faulty pulses, and a readout whose errors depend on the level.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 import qutip
@@ -19,6 +19,9 @@ PHASE_POINTS = 64
 STEPS_IN_A_PULSE = 24
 # The duration of a pulse, in ns.
 PULSE_WIDTH = 0.004
+# A long train is played in blocks of this many pulses, which it repeats.
+BLOCK_PULSES = 16
+PAULIS = qutip.sigmax, qutip.sigmay, qutip.sigmaz
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class BenchQubit:
     """The thermal population of level 1."""
     reads_one: tuple[float, float, float] = (0.0, 1.0, 1.0)
     """The probability of reading 1 from level 0, from level 1 and from any higher level."""
+    pulse_error: float = 0.0
+    offset_charge: float = 0.25
+    """Half of the shots have this, and the other half 1/2 more. At 0.25 the two are alike."""
 
     @cached_property
     def operators(self) -> tuple[qutip.Qobj, qutip.Qobj]:
@@ -42,14 +48,16 @@ class BenchQubit:
         phases = 2 * np.pi * np.arange(PHASE_POINTS) / PHASE_POINTS
         numbers = np.arange(PHASE_POINTS) - PHASE_POINTS // 2
         waves = np.exp(1j * np.outer(phases, numbers)) / np.sqrt(PHASE_POINTS)
-        charge = waves * (numbers - 0.25) @ waves.conj().T
         potential = np.diag(self.harmonic * np.cos(2 * phases) - np.cos(phases))
 
-        def levels(circuit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def levels(circuit: np.ndarray, offset: float = 0.25) -> tuple[np.ndarray, np.ndarray]:
+            charge = waves * (numbers - offset) @ waves.conj().T
             values, vectors = np.linalg.eigh(
                 4 * circuit[1] * charge @ charge + circuit[0] * potential
             )
-            return values[:LEVELS] - values[0], vectors[:, :LEVELS]
+            return values[:LEVELS] - values[0], (vectors.conj().T @ charge @ vectors)[
+                :LEVELS, :LEVELS
+            ]
 
         def residuals(circuit: np.ndarray) -> np.ndarray:
             return np.diff(levels(circuit)[0][:3]) - self.frequency - [0, self.anharmonicity]
@@ -57,8 +65,7 @@ class BenchQubit:
         ec = -0.9 * self.anharmonicity
         ej = (self.frequency + ec) ** 2 / (8 * ec)
         circuit = scipy.optimize.root(residuals, [ej, ec], tol=1e-12)
-        energies, vectors = levels(circuit.x)
-        elements = vectors.conj().T @ charge @ vectors
+        energies, elements = levels(circuit.x, self.offset_charge)
         return qutip.qdiags(2 * np.pi * energies, 0), qutip.Qobj(elements / abs(elements[0, 1]))
 
     @cached_property
@@ -77,30 +84,52 @@ class BenchQubit:
             pulse = step * (-0.5j * self.tip_angle * height * charge).expm() * pulse
         back = (1j * drift * PULSE_WIDTH * len(heights) / STEPS_IN_A_PULSE).expm()
         empty = (idle / self.clock).expm()
-        return [empty.full(), (empty * qutip.to_super(back * pulse)).full()]
+        guards = np.diag(np.arange(LEVELS) > 1)
+        paulis = [np.pad(pauli().full(), (0, LEVELS - 2)) + guards for pauli in PAULIS]
+        faults = sum(qutip.lindblad_dissipator(qutip.Qobj(pauli)) for pauli in paulis)
+        faulty = (self.pulse_error / 2 * faults).expm() * qutip.to_super(back * pulse)
+        return [empty.full(), (empty * faulty).full()]
+
+    @cached_property
+    def channel_of(self):
+        """A function from the waits after some pulses to the superoperator of them all."""
+        empty, pulse = self.slots
+
+        @cache
+        def channel(waits: tuple[int, ...]) -> np.ndarray:
+            if len(waits) == 1:
+                return np.linalg.matrix_power(empty, waits[0]) @ pulse
+            return channel(waits[len(waits) // 2 :]) @ channel(waits[: len(waits) // 2])
+
+        return channel
 
     def played(self, sequence: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The states after the sequence. Each column is a density matrix, stacked by column."""
-        empty, pulse = self.slots
-        waits = {0: np.eye(LEVELS**2)}
-        gaps = np.diff([-1, *np.flatnonzero(sequence), len(sequence)]) - 1
-        for number, gap in enumerate(gaps.tolist()):
-            if gap not in waits:
-                waits[gap] = np.linalg.matrix_power(empty, gap)
-            states = waits[gap] @ (pulse @ states if number else states)
+        first, *waits = (np.diff([-1, *np.flatnonzero(sequence), len(sequence)]) - 1).tolist()
+        states = np.linalg.matrix_power(self.slots[0], first) @ states
+        block = BLOCK_PULSES if len(waits) > 100 * BLOCK_PULSES else 1
+        for start in range(0, len(waits), block):
+            states = self.channel_of(tuple(waits[start : start + block])) @ states
         return states
 
+    @cached_property
+    def parities(self) -> list["BenchQubit"]:
+        if self.offset_charge == 0.25:
+            return [self]
+        return [self, replace(self, offset_charge=self.offset_charge + 0.5)]
+
     def probability_of_one(self, sequence: np.ndarray) -> float:
-        start = np.diag(
-            np.pad([1 - self.thermal_population, self.thermal_population], (0, LEVELS - 2))
-        ).ravel()
-        populations = self.played(sequence, start)[:: LEVELS + 1].real
-        return float(np.clip(populations @ np.pad(self.reads_one, (0, LEVELS - 3), "edge"), 0, 1))
+        excited = self.thermal_population
+        start = np.diag(np.pad([1 - excited, excited], (0, LEVELS - 2))).ravel()
+        ends = np.mean([qubit.played(sequence, start) for qubit in self.parities], axis=0)
+        readout = np.pad(self.reads_one, (0, LEVELS - 3), "edge")
+        return float(np.clip(ends[:: LEVELS + 1].real @ readout, 0, 1))
 
     def total_error(self, sequence: np.ndarray, target: np.ndarray) -> float:
         """The average infidelity, with the best Z turn before the gate and after it."""
         places = [0, 1, LEVELS, LEVELS + 1]
-        block = self.played(sequence, np.eye(LEVELS**2)[:, places])[places]
+        starts = np.eye(LEVELS**2)[:, places]
+        block = np.mean([qubit.played(sequence, starts)[places] for qubit in self.parities], axis=0)
 
         def error(angles: np.ndarray) -> float:
             turned = np.outer(*(np.exp([0, 1j * angle]) for angle in angles)) * target
@@ -109,3 +138,26 @@ class BenchQubit:
 
         grid = scipy.optimize.brute(error, [(0, 2 * np.pi)] * 2, Ns=8, finish=None)
         return float(scipy.optimize.minimize(error, grid, method="BFGS", tol=1e-7).fun)
+
+
+@dataclass(frozen=True)
+class BenchFluxonium(BenchQubit):
+    """A fluxonium at half a flux quantum. Its circuit sets its frequency and its anharmonicity."""
+
+    circuit: tuple[float, float, float] = (4.0, 1.0, 1.0)
+    """EJ, EC and EL in GHz."""
+
+    @cached_property
+    def operators(self) -> tuple[qutip.Qobj, qutip.Qobj]:
+        energies, charge = fluxonium_levels(*self.circuit)
+        return qutip.qdiags(2 * np.pi * energies, 0), qutip.Qobj(charge / abs(charge[0, 1]))
+
+
+def fluxonium_levels(ej: float, ec: float, el: float) -> tuple[np.ndarray, np.ndarray]:
+    """The energies in GHz and the charge, from the states of the inductive oscillator."""
+    width = (8 * ec / el) ** 0.25
+    phase, charge = width * qutip.position(80), qutip.momentum(80) / width
+    hamiltonian = 4 * ec * charge**2 + el / 2 * phase**2 + ej * phase.cosm()
+    values, vectors = np.linalg.eigh(hamiltonian.full())
+    kept = vectors[:, :LEVELS]
+    return values[:LEVELS] - values[0], kept.conj().T @ charge.full() @ kept

@@ -1,27 +1,60 @@
-"""Calibration of random devices: the designed gate's error, and whether the spread covers them."""
+"""Calibration of random devices: whether the spread covers them, and the designed gate's error."""
 
 import argparse
+import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 import sfqfast as sfq
-from bench_qubit import BenchQubit
+from bench_qubit import BenchFluxonium, BenchQubit, fluxonium_levels
 from common import begin, best_times, print_head, print_row
 
-# The range of the errors in the nominal problem.
+# The range of the errors in a transmon's nominal problem.
 SPREAD = sfq.Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)
-# The budgets of shots that are compared. Each is divided evenly among the experiments.
-TOTAL_SHOTS = (2000, 7000, 60_000, 600_000)
-# The percentiles over the devices that the table shows.
-PERCENTILES = (50, 90, 100)
+# The same for a fluxonium, whose EJ, EC and EL are each up to 0.3 percent off.
+FLUXONIUM_SPREAD = sfq.Spread(detuning=0.012, anharmonicity=0.03, tip_angle=0.1)
+# The kinds of device. Each of the others is the first, with one more thing that a bench has.
+KINDS = (
+    "plain",
+    "unknown noise",
+    "charge parity",
+    "any readout",
+    "drift",
+    "triggered",
+    "fluxonium",
+)
+# The numbers of shots of each experiment that are compared.
+SHOTS = (100, 1000)
+# The whole change of f01 during the run of a device that drifts, in GHz.
+DRIFT = 3e-5
+# That run is simulated as this many steady parts.
+DRIFT_PARTS = 5
 
 
-def random_device(seed: int) -> tuple[BenchQubit, sfq.Problem, sfq.Problem]:
+class Outcome(NamedTuple):
+    success: bool
+    is_covered: bool
+    """Whether the fitted spread covers the true f01, anharmonicity and tip angle."""
+    over_best: float
+    """The true error of the fitted problem's gate, over that of the gate for the true values."""
+    over_stated: float
+    """The same error, over the gate's stated one."""
+    seconds: float
+
+
+def random_device(kind: str, seed: int) -> tuple[BenchQubit, sfq.Problem, sfq.Problem]:
     """The device, its problem with the true values, and the nominal problem."""
-    random = np.random.default_rng(seed)
-    t1 = float(np.exp(random.uniform(np.log(3e4), np.log(3e5))))
+    random = np.random.default_rng([seed, KINDS.index(kind)])
+
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    t1 = log_uniform(5e3, 2e5) if kind == "unknown noise" else log_uniform(3e4, 3e5)
     device = BenchQubit(
         *random.uniform([4.3, -0.32, 0.02, 18], [5.8, -0.2, 0.05, 42]),
         t1=t1,
@@ -29,19 +62,46 @@ def random_device(seed: int) -> tuple[BenchQubit, sfq.Problem, sfq.Problem]:
         harmonic=random.uniform(0, 0.025),
         thermal_population=random.uniform(0, 0.04),
         reads_one=tuple(random.uniform([0.002, 0.88, 0.9], [0.06, 0.99, 1])),
+        pulse_error=log_uniform(1e-6, 3e-4) if kind == "unknown noise" else 1e-6,
     )
-
-    def problem(errors: np.ndarray) -> sfq.Problem:
-        qubit = sfq.Transmon(
-            device.frequency + errors[0], device.anharmonicity + errors[1], "cosine"
-        )
-        drive = sfq.Drive(device.tip_angle / (1 + errors[2]), device.clock)
-        noise = sfq.Noise(device.t1, device.t2)
-        slots = int(12 / device.tip_angle)
-        return sfq.Problem(qubit, drive, "X/2", slots=slots, frame="virtual_z", noise=noise)
-
     errors = random.uniform(-1, 1, 3) * [SPREAD.detuning, SPREAD.anharmonicity, SPREAD.tip_angle]
-    return device, problem(np.zeros(3)), problem(errors).replace(spread=SPREAD)
+    if kind == "charge parity":
+        strong = -random.uniform(0.055, 0.07) * device.frequency
+        device = replace(device, anharmonicity=strong, offset_charge=random.uniform(0, 0.25))
+    if kind == "any readout":
+        device = replace(device, reads_one=(*device.reads_one[:2], random.uniform(0, 1)))
+    true_qubit = sfq.Transmon(device.frequency, device.anharmonicity, "cosine")
+    qubit = sfq.Transmon(device.frequency + errors[0], device.anharmonicity + errors[1], "cosine")
+    gap = random.uniform(0.4, 0.9) if kind == "triggered" else 0.0
+    duration = 12 / device.tip_angle / device.clock + 2.2 * gap / device.tip_angle
+    if kind == "fluxonium":
+        circuit = random.uniform([3.3, 0.9, 0.7], [4.6, 1.2, 1.2])
+        true_qubit = sfq.Qudit(*fluxonium_levels(*circuit))
+        qubit = sfq.Qudit(*fluxonium_levels(*circuit * random.uniform(0.997, 1.003, 3)))
+        values = vars(device) | {"tip_angle": device.tip_angle / 3, "circuit": tuple(circuit)}
+        device, duration = BenchFluxonium(**values), 3 * duration
+
+    drive = sfq.Drive(device.tip_angle, device.clock, min_gap=gap)
+    noise = sfq.Noise(device.t1, device.t2, pulse_error=device.pulse_error)
+    slots = int(duration * device.clock)
+    true = sfq.Problem(true_qubit, drive, "X/2", slots=slots, frame="virtual_z", noise=noise)
+    nominal = true.replace(
+        system=qubit,
+        drive=replace(drive, tip_angle=device.tip_angle / (1 + errors[2])),
+        noise=sfq.Noise(1.5e5, 1.2e5) if kind == "unknown noise" else noise,
+        spread=FLUXONIUM_SPREAD if kind == "fluxonium" else SPREAD,
+    )
+    return device, true, nominal
+
+
+def probabilities_of(kind: str, device: BenchQubit, sequences: list[np.ndarray]) -> list[float]:
+    """Each sequence's probability of reading 1. A drift is linear, and centred on the device."""
+    shifts = np.linspace(-DRIFT / 2, DRIFT / 2, DRIFT_PARTS) if kind == "drift" else [0.0]
+    parts = [replace(device, frequency=device.frequency + shift) for shift in shifts]
+    return [
+        parts[number * len(parts) // len(sequences)].probability_of_one(sequence)
+        for number, sequence in enumerate(sequences)
+    ]
 
 
 def counts_of(probabilities: list[float], shots: int, seed: int) -> np.ndarray:
@@ -49,35 +109,45 @@ def counts_of(probabilities: list[float], shots: int, seed: int) -> np.ndarray:
     return np.column_stack([shots - ones, ones])
 
 
-def calibrate_and_design(seed: int) -> tuple[list[tuple[float, bool, bool]], float]:
-    """One device's rows, and the true over the stated error of the gate for its true values.
+def misses_over_spread(fitted: sfq.Problem, true: sfq.Problem) -> np.ndarray:
+    """The errors of the fitted f01, anharmonicity and tip angle, in half-widths of the spread."""
 
-    There is a row for the nominal problem, and one for the fit with each budget of shots. It holds
-    the designed gate's true error over that of the gate for the true values, whether the fit
-    succeeded, and whether its spread covers the true values.
-    """
-    device, true, nominal = random_device(seed)
+    def values(problem: sfq.Problem) -> np.ndarray:
+        qubit, log_tip = problem.system, np.log(problem.drive.tip_angle)
+        if isinstance(qubit, sfq.Transmon):
+            return np.array([qubit.frequency, qubit.anharmonicity, log_tip])
+        return np.array([qubit.frequency, qubit.energies[2] - 2 * qubit.frequency, log_tip])
+
+    spread = fitted.spread
+    return abs(values(fitted) - values(true)) / [
+        spread.detuning,
+        spread.anharmonicity,
+        spread.tip_angle,
+    ]
+
+
+def calibrate_and_design(kind: str, seed: int) -> list[Outcome]:
+    """One device's outcome with each number of shots."""
+    warnings.simplefilter("ignore", sfq.SfqWarning)
+    device, true, nominal = random_device(kind, seed)
     design = partial(sfq.design, rng=0, workers=1, progress=False)
-
-    def true_error(result: sfq.Result) -> float:
-        return device.total_error(result.sequence, true.target)
-
     sequences = sfq.experiments(nominal, rng=seed)
-    best = design(true)
-    best_error = true_error(best)
-    probabilities = [device.probability_of_one(sequence) for sequence in sequences]
-    rows = [(true_error(design(nominal.replace(spread=None))) / best_error, True, True)]
-    for shots in TOTAL_SHOTS:
-        counts = counts_of(probabilities, shots // len(sequences), seed)
+    probabilities = probabilities_of(kind, device, sequences)
+    best_error = device.total_error(design(true).sequence, true.target)
+    outcomes = []
+    for shots in SHOTS:
+        began = time.perf_counter()
+        counts = counts_of(probabilities, shots, seed)
         fit = sfq.fit(nominal, sequences, counts, workers=1, progress=False)
-        qubit, spread = fit.problem.system, fit.problem.spread
-        is_covered = (
-            abs(qubit.frequency - device.frequency) <= spread.detuning
-            and abs(qubit.anharmonicity - device.anharmonicity) <= spread.anharmonicity
-            and abs(device.tip_angle / fit.problem.drive.tip_angle - 1) <= spread.tip_angle
-        )
-        rows.append((true_error(design(fit.problem)) / best_error, fit.success, is_covered))
-    return rows, best_error / best.total_error
+        seconds = time.perf_counter() - began
+        ratios = np.nan, np.nan
+        if fit.success:
+            gate = design(fit.problem)
+            error = device.total_error(gate.sequence, true.target)
+            ratios = error / best_error, error / gate.total_error
+        is_covered = misses_over_spread(fit.problem, true).max() <= 1
+        outcomes.append(Outcome(fit.success, is_covered, *ratios, seconds))
+    return outcomes
 
 
 def print_times() -> None:

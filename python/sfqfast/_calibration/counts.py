@@ -31,6 +31,8 @@ class Counts:
     """The time from each experiment's first pulse to its last, in ns."""
     drift: float = 0.0
     """The standard deviation of f01 from one experiment to the next, in GHz."""
+    overdispersion: Reals | float = 0.0
+    """What else adds to each trial's variance, in units of p (1 - p)."""
 
     @cached_property
     def _with_second_trial(self) -> NDArray[np.intp]:
@@ -54,7 +56,11 @@ class Counts:
         """
         not_zero = self.table[self._with_second_trial, 1:].sum(axis=1)
         shots = np.concatenate([self.table.sum(axis=1), not_zero])
-        return np.asarray(1 / (1 / shots + 1 / _MAX_EFFECTIVE_SHOTS + self.drift_phases**2))
+        return np.asarray(1 / (1 / shots + 1 / _MAX_EFFECTIVE_SHOTS + self._smooth_variances))
+
+    @cached_property
+    def _smooth_variances(self) -> Reals:
+        return self.drift_phases**2 + self.overdispersion
 
     @cached_property
     def fractions(self) -> Reals:
@@ -85,8 +91,8 @@ class Counts:
 
     def expected_deviance(self, probabilities: Reals) -> float:
         """The mean deviance if the model is true: 1 per trial, unless an outcome is rare."""
-        # The drift spreads a fraction smoothly, and so makes no outcome rare.
-        is_counted = self.drift_phases**2 * self.effective_shots < 0.5
+        # Drift and overdispersion spread a fraction smoothly, and so make no outcome rare.
+        is_counted = self._smooth_variances * self.effective_shots < 0.5
         shots = np.ceil(self.effective_shots[is_counted]).astype(int)
         probabilities = _regularised(probabilities[is_counted])
         random = np.random.default_rng(0)

@@ -47,7 +47,7 @@ def explanation(
     plain = find_posterior(model, counts, prior)
     if plain.explains_counts:
         posterior = _recentred(model, plain, prior, half_widths)
-        if counts.goodness(posterior.best_mode.probabilities) < _SUSPICIOUS_Z_SCORE:
+        if posterior.best_mode.goodness < _SUSPICIOUS_Z_SCORE:
             return posterior
         return _with_drift(model, counts, prior) or posterior
     if is_flat(counts):
@@ -58,7 +58,7 @@ def explanation(
     for posterior in _beyond_the_spread(model, plain, prior, half_widths):
         if posterior.explains_counts:
             return posterior
-        nearest = min(nearest, posterior, key=lambda miss: miss.deviance)
+        nearest = min(nearest, posterior, key=lambda miss: miss.best_mode.cost)
     return nearest
 
 
@@ -72,7 +72,9 @@ def cause_of_misfit(
     for mistake, table in messages.corrected_tables(counts.table).items():
         if could_explain(model, replace(counts, table=table), prior):
             return f"{messages.UNEXPLAINED}: {mistake}"
-    worst_trials = np.argsort(-abs(counts.residuals(nearest.best_mode.probabilities)))
+    worst_trials = np.argsort(
+        -abs(nearest.best_mode.counts.residuals(nearest.best_mode.probabilities))
+    )
     worst_names = list(dict.fromkeys(names[row] for row in counts.experiments[worst_trials]))
     return messages.misfit(nearest, worst_names, _MAX_DRIFT, _WIDENING)
 
@@ -86,7 +88,7 @@ def _with_drift(model: ForwardModel, counts: Counts, prior: Gaussian) -> Posteri
     for _ in range(_MAX_DRIFT_STEPS):
         stricter = replace(counts, drift=_DRIFT_RATIO * drift)
         mode = mode_near(model, stricter, prior, mode.gaussian)
-        if stricter.goodness(mode.probabilities) > _ORDINARY_Z_SCORE:
+        if mode.goodness > _ORDINARY_Z_SCORE:
             break
         drift = stricter.drift
     if drift == _MAX_DRIFT:

@@ -58,6 +58,7 @@ class Fitted(Generic[ProblemType]):
     counts: NDArray[np.int64]
     predicted: Reals
     names: tuple[str, ...] = ()
+    effective_shots: Reals | None = None
 
 
 def header_of(kind: str, problem_table: Document) -> Document:
@@ -68,6 +69,7 @@ def header_of(kind: str, problem_table: Document) -> Document:
 def document_of_fit(fitted: Fitted[Any], simulation: Simulation) -> Document:
     """The stored form of a fit, whose problem is given as `simulation`."""
     rows = zip(fitted.sequences, fitted.counts.tolist(), fitted.predicted.tolist(), strict=True)
+    shots = fitted.effective_shots
     # JSON has no infinity.
     estimates = {
         name: {"value": value, "error": error if math.isfinite(error) else None}
@@ -79,6 +81,7 @@ def document_of_fit(fitted: Fitted[Any], simulation: Simulation) -> Document:
         "message": fitted.message,
         "estimates": estimates,
         "names": list(fitted.names),
+        "effective_shots": None if shots is None else shots.tolist(),
         "chi_square": fitted.chi_square,
         "degrees_of_freedom": fitted.degrees_of_freedom,
         "results": [
@@ -99,6 +102,10 @@ def fitted_from(
         raise InputError(
             f"names: expected one for each of the {len(rows)} results, got {len(names)}"
         )
+    if (shots := document.get("effective_shots")) is not None:
+        shots = check.array("effective_shots", shots).astype(float)
+        if shots.shape != (len(rows),) or shots.min() < 0:
+            raise InputError(f"effective_shots: expected {len(rows)} numbers from 0 up")
     return Fitted(
         problem=simulation_of(field(document, "problem")),
         sequences=tuple(map(sequence_from, rows)),
@@ -114,6 +121,7 @@ def fitted_from(
         success=check.flag("success", field(document, "success")),
         message=check.instance("message", field(document, "message"), str),
         names=tuple(check.instance("names", name, str) for name in names),
+        effective_shots=shots,
     )
 
 

@@ -42,11 +42,15 @@ def fit(
         cause = cause_of_misfit(model, prior, posterior, measured_names)
         verdict = nominal_failure(half_widths, cause)
 
-    # The experiments that were not run get a prediction too.
-    mode = posterior.best_mode.gaussian.mean
+    mode = posterior.best_mode
+    predicted, effective_shots = np.zeros((2, len(sequences)))
     if len(measured_rows) < len(sequences):
-        model = ForwardModel(simulation, space, sequences, workers, tick)
-    [by_outcome] = model.predictor(space.levels, mode)(mode[None])
+        # The experiments that were not run get a prediction too.
+        everything = ForwardModel(simulation, space, sequences, workers, tick)
+        point = mode.gaussian.mean
+        predicted = 1 - everything.predictor(space.levels, point)(point[None])[0, :, 0]
+    predicted[measured_rows] = mode.probabilities[: len(measured_rows)]
+    effective_shots[measured_rows] = mode.counts.effective_shots[: len(measured_rows)]
     problem, estimates = fitted_problem(simulation, space, prior, posterior, verdict)
     return Fitted(
         problem=problem,
@@ -57,6 +61,7 @@ def fit(
         degrees_of_freedom=posterior.degrees_of_freedom,
         sequences=tuple(sequences),
         counts=table,
-        predicted=np.clip(1 - by_outcome[:, 0], 0, 1),
+        predicted=np.clip(predicted, 0, 1),
         names=tuple(names),
+        effective_shots=effective_shots,
     )

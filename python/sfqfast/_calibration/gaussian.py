@@ -53,3 +53,17 @@ class Gaussian(NamedTuple):
         """The result of `updated` for one direct measurement of the parameter at `index`."""
         jacobian = np.eye(len(self.mean))[[index]]
         return self.updated(jacobian, value - self.mean[[index]], np.array([variance]))
+
+    def extended(self, count: int) -> "Gaussian":
+        """This Gaussian with so many more parameters, each independent and standard normal."""
+        rows, columns = self.covariance_sqrt.shape
+        covariance_sqrt = np.pad(self.covariance_sqrt, (0, count))
+        covariance_sqrt[rows:, columns:] = np.eye(count)
+        return Gaussian(np.pad(self.mean, (0, count)), covariance_sqrt)
+
+    def marginal(self, count: int) -> "Gaussian":
+        """The Gaussian of the first `count` parameters, with a Cholesky factor for its root."""
+        free = self.free[self.free < count]
+        cholesky_factor = np.zeros((count, len(free)))
+        cholesky_factor[free] = np.linalg.qr(self.covariance_sqrt[free].T, mode="r").T
+        return Gaussian(self.mean[:count], cholesky_factor)

@@ -3,8 +3,8 @@
 The likelihood has a mode for each fringe, so no local search can be trusted. The mixture starts as
 one *component*, the prior. A sequence whose probability is nearly linear across a component has at
 most one mode in it, so only such sequences are used to narrow the component, which then makes
-longer sequences linear. If that stalls while some sequences are still unused, the component is
-split, and each part goes on alone.
+longer sequences linear. If that stalls while some sequences are still unused, a scan along a
+parameter finds the intervals that they allow, and the component is split into a part for each.
 """
 
 from collections import deque
@@ -17,14 +17,14 @@ from .._checks import Reals
 from .._simulation.forward_model import Predictor
 from .counts import Counts, z_score
 from .gaussian import Gaussian
+from .regression import regression
+from .scan import allowed_intervals
 
 # The limit on the work: the number of linearisations, of all the components together.
 _MAX_STEPS = 150
 # The z-score of the chi-squared above which a component cannot hold the true parameters.
 _REJECTION_Z_SCORE = 6.0
 
-# A component is simulated at this many more points than it has parameters, to linearise across it.
-_SPARE_POINTS = 28
 # The ratio of nonlinear to linear variation (both rms) below which a sequence counts as linear.
 _MAX_NONLINEARITY = 0.3
 # The largest nonlinear variance that can also pass as linear, for being below the counts' noise.
@@ -46,18 +46,16 @@ _DUPLICATE_WIDTH_RATIO = 1.3
 # The largest distance between the means of duplicates, in standard deviations.
 _DUPLICATE_DISTANCE = 0.7
 
-# The offsets at which a parameter is scanned for nonlinearity, in standard deviations.
-_SCAN_OFFSETS = np.array([-2.3, -1.1, 0, 0.8, 2.1])
-# The rms distance of a scan from a straight line below which a sequence is not worth a split.
+# The offsets at which a parameter is tested for nonlinearity, in standard deviations.
+_TEST_OFFSETS = np.array([-2.3, -1.1, 0, 0.8, 2.1])
+# The rms distance from a straight line below which a sequence is not worth a split.
 _MIN_NONLINEARITY_TO_SPLIT = 0.08
-# The number of unused sequences, the shortest first, that choose the parameter to split along.
-_DECIDING_SEQUENCES = 3
-# The offsets of a split's parts from the component's mean, in its standard deviations.
-_SPLIT_OFFSETS = (0.0, -1.2, 1.2, -2.4, 2.4)
-# The width of each part of a split, in the component's standard deviations.
-_SPLIT_WIDTH = 0.55
-# The chi-squared of its splits at which a part lies well outside the spread, and is dropped.
-_MAX_SPLIT_CHI_SQUARE = 12.0
+# A scan along a parameter costs as much as this many linearisations.
+_STEPS_PER_SCAN = 6
+# A lone interval from a scan makes a part if its half-width is below this, in standard deviations.
+_MAX_LONE_HALF_WIDTH = 1.2
+# The standard deviation of the fictitious measurement that confines a part, in half-widths.
+_SIGMA_PER_HALF_WIDTH = 0.7
 
 
 class _LinearModel(NamedTuple):
@@ -123,9 +121,9 @@ def fit_mixture(
     queue = deque([Component(prior, prior)])
     converged: list[Component] = []
     rejected: list[Component] = []
-    for _ in range(_MAX_STEPS):
-        if not queue:
-            break
+    steps = 0
+    while queue and steps < _MAX_STEPS:
+        steps += 1
         previous = queue.popleft()
         linear_model = _linearised(predict, counts, previous.posterior)
         component = _updated(previous, linear_model.with_fallback(previous.linear_model), counts)
@@ -139,37 +137,23 @@ def fit_mixture(
         elif not _has_stalled(previous.posterior, posterior):
             queue.appendleft(component._replace(posterior=_widened(previous.posterior, posterior)))
         else:
-            index = _parameter_to_split(predict, counts, posterior, linear_model, frequencies)
-            if index is None:
-                converged.append(component)
+            for index in _parameters_to_scan(predict, counts, posterior, linear_model, frequencies):
+                steps += _STEPS_PER_SCAN
+                intervals = allowed_intervals(predict, counts, posterior, index, _TRUNCATION_ERROR)
+                is_narrow = intervals[0, 1] < _MAX_LONE_HALF_WIDTH * posterior.sigmas[index]
+                if is_narrow or len(intervals) > 1:
+                    queue += [_part(component, index, *interval) for interval in intervals]
+                    break
             else:
-                queue += _split(component, index)
+                converged.append(component)
     rejected.sort(key=lambda component: component.sequences_used)
     return Mixture(converged, list(queue), rejected)
 
 
 def _linearised(predict: Predictor, counts: Counts, gaussian: Gaussian) -> _LinearModel:
-    """The statistical linearisation of the probabilities: their regression on random points.
-
-    The points are x = mean + S u, where S is the covariance's square root, and the u have exactly
-    zero mean and unit covariance. So least squares give p = <p> + Bᵀu with B = <u (p - <p>)ᵀ>, and
-    the Jacobian is Bᵀ S⁻¹.
-    """
-    free = gaussian.free
-    point_count = len(free) + _SPARE_POINTS
-    draws = np.random.default_rng(0).normal(size=(point_count, len(free)))
-    whitened = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(point_count)
-    probabilities = predict(gaussian.mean + whitened @ gaussian.covariance_sqrt.T)
-
-    means = probabilities.mean(axis=0)
-    deviations = probabilities - means
-    coefficients = whitened.T @ deviations / point_count
-    jacobian = np.zeros((len(means), len(gaussian.mean)))
-    jacobian[:, free] = np.linalg.solve(gaussian.covariance_sqrt[free].T, coefficients).T
-
-    residuals = deviations - whitened @ coefficients
-    nonlinear_variances = (residuals**2).sum(axis=0) / (point_count - len(free) - 1)
-    linear_variances = (coefficients**2).sum(axis=0)
+    linear = regression(predict, gaussian)
+    means, jacobian, linear_variances, _ = linear
+    nonlinear_variances = linear.nonlinear_variances
     noise_variances = counts.variances(np.clip(means, 0.05, 0.95)) + _TRUNCATION_ERROR**2
     is_linear = nonlinear_variances < np.maximum(
         _MAX_NONLINEARITY**2 * linear_variances,
@@ -197,11 +181,8 @@ def _widened(old: Gaussian, new: Gaussian) -> Gaussian:
 
     The Jacobian is itself an estimate, so the next linearisation must cover more than `new`.
     """
-    free = old.free
     stacked = np.hstack([new.covariance_sqrt, _RETAINED_WIDTH * old.covariance_sqrt])
-    cholesky_factor = np.zeros_like(old.covariance_sqrt)
-    cholesky_factor[free] = np.linalg.qr(stacked[free].T)[1].T
-    return Gaussian(new.mean, cholesky_factor)
+    return Gaussian(new.mean, stacked).marginal(len(new.mean))
 
 
 def _has_stalled(old: Gaussian, new: Gaussian) -> bool:
@@ -222,33 +203,23 @@ def _is_duplicate(gaussian: Gaussian, other: Gaussian, frequencies: list[int]) -
     )
 
 
-def _parameter_to_split(
+def _parameters_to_scan(
     predict: Predictor,
     counts: Counts,
     gaussian: Gaussian,
     model: _LinearModel,
     frequencies: list[int],
-) -> int | None:
-    """The index of the parameter in which the shortest unused sequences are least linear.
-
-    Returns `None` if no unused sequence is worth a split.
-    """
-    is_unused = ~model.is_linear
-    if not is_unused.any():
-        return None
+) -> list[int]:
+    """The parameters in which an unused sequence is nonlinear; first that of the shortest one."""
+    if model.is_linear.all():
+        return []
     candidates = np.intersect1d(frequencies, gaussian.free)
-    nonlinearities = _nonlinearities(predict, gaussian, candidates)
     # A fringe that the drift blurs as much is not worth following either.
     thresholds = np.maximum(_MIN_NONLINEARITY_TO_SPLIT, counts.drift_phases / 2) ** 2
-    is_nonlinear = (nonlinearities > thresholds).any(axis=0)
-    worth_a_split = np.flatnonzero(is_nonlinear & is_unused)
-    if not len(worth_a_split):
-        return None
+    is_nonlinear = (_nonlinearities(predict, gaussian, candidates) > thresholds) & ~model.is_linear
     # The longer from its first pulse to its last, the closer together a sequence's fringes are.
-    pulse_spans = counts.pulse_spans[counts.experiments]
-    shortest_first = worth_a_split[np.argsort(pulse_spans[worth_a_split], kind="stable")]
-    totals = nonlinearities[:, shortest_first[:_DECIDING_SEQUENCES]].sum(axis=1)
-    return int(candidates[np.argmax(totals)])
+    shortest = np.where(is_nonlinear, counts.pulse_spans[counts.experiments], np.inf).min(axis=1)
+    return [int(candidates[n]) for n in np.argsort(shortest, kind="stable") if shortest[n] < np.inf]
 
 
 def _nonlinearities(predict: Predictor, gaussian: Gaussian, indices: NDArray[np.intp]) -> Reals:
@@ -256,27 +227,16 @@ def _nonlinearities(predict: Predictor, gaussian: Gaussian, indices: NDArray[np.
     # A scan moves the correlated parameters too: its direction is a row of the covariance.
     covariances = gaussian.covariance_sqrt[indices] @ gaussian.covariance_sqrt.T
     directions = covariances / gaussian.sigmas[indices, None]
-    points = gaussian.mean + _SCAN_OFFSETS[:, None, None] * directions
-    scans = predict(points.reshape(-1, len(gaussian.mean))).reshape(len(_SCAN_OFFSETS), -1)
-    squared_residuals = np.polyfit(_SCAN_OFFSETS, scans, 1, full=True)[1]
-    return np.asarray(squared_residuals.reshape(len(indices), -1) / len(_SCAN_OFFSETS))
+    points = gaussian.mean + _TEST_OFFSETS[:, None, None] * directions
+    scans = predict(points.reshape(-1, len(gaussian.mean))).reshape(len(_TEST_OFFSETS), -1)
+    squared_residuals = np.polyfit(_TEST_OFFSETS, scans, 1, full=True)[1]
+    return np.asarray(squared_residuals.reshape(len(indices), -1) / len(_TEST_OFFSETS))
 
 
-def _split(component: Component, index: int) -> list[Component]:
-    """The parts of a component, each made by a fictitious measurement of one parameter."""
-    mean = component.posterior.mean[index]
-    sigma = component.posterior.sigmas[index]
-    variance = (_SPLIT_WIDTH * sigma) ** 2
-    parts = []
-    for offset in _SPLIT_OFFSETS:
-        value = mean + offset * sigma
-        prior, added_chi_square = component.prior.updated_at(index, value, variance)
-        split_chi_square = component.split_chi_square + added_chi_square
-        if split_chi_square < _MAX_SPLIT_CHI_SQUARE:
-            posterior, _ = component.posterior.updated_at(index, value, variance)
-            parts.append(
-                Component(
-                    prior, posterior, component.linear_model, split_chi_square=split_chi_square
-                )
-            )
-    return parts
+def _part(component: Component, index: int, centre: float, half_width: float) -> Component:
+    """The component within an interval of one parameter, by a fictitious measurement of that."""
+    variance = (_SIGMA_PER_HALF_WIDTH * half_width) ** 2
+    prior, added_chi_square = component.prior.updated_at(index, centre, variance)
+    posterior, _ = component.posterior.updated_at(index, centre, variance)
+    split_chi_square = component.split_chi_square + added_chi_square
+    return Component(prior, posterior, component.linear_model, split_chi_square=split_chi_square)

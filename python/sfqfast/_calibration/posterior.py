@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import Reals
 from .._simulation.forward_model import ForwardModel, Predictor
@@ -11,12 +10,9 @@ from .counts import Counts, z_score
 from .fisher_scoring import Mode, find_mode
 from .gaussian import Gaussian
 from .mixture import Component, Mixture, fit_mixture
-from .prior import lower_bounds
 
 COVERAGE_FACTOR = 4.0
 """The half-width of a fitted spread, in standard errors."""
-MAX_REDUCED_CHI_SQUARE = 3.0
-"""The most by which a mode that is one fringe of many may exceed its expected deviance."""
 
 # The z-score of a chi-squared at which a fit fails. Noise alone reaches it once in 100,000 fits.
 _MAX_Z_SCORE = 4.2
@@ -26,8 +22,6 @@ _EQUAL_COST_MARGIN = 16.0
 _CANDIDATE_MARGIN = 60.0
 # The number of candidates in which the mode is found on all the levels.
 _MAX_MODES = 4
-# The factor by which a mode must be narrower than its component to be just one fringe of many.
-_UNRESOLVED_WIDTH_RATIO = 4.0
 
 
 class Region(NamedTuple):
@@ -67,7 +61,7 @@ def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Post
     starts = candidates[:_MAX_MODES] or mixture.unfinished[:1] or mixture.rejected[-1:]
     modes = [(mode_near(model, counts, prior, start.posterior), start) for start in starts]
     modes.sort(key=lambda mode_and_component: mode_and_component[0].cost)
-    best_mode, best_component = modes[0]
+    best_mode = modes[0][0]
 
     regions = [
         _region(mode, component)
@@ -78,20 +72,15 @@ def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Post
     for component in *candidates[_MAX_MODES:], *mixture.unfinished:
         regions.append(Region(component.posterior.mean, component.posterior.sigmas))
 
-    deviance = counts.deviance(best_mode.probabilities)
-    expected_deviance = counts.expected_deviance(best_mode.probabilities)
-    explains_counts = bool(candidates) and z_score(best_mode.cost, expected_deviance) < _MAX_Z_SCORE
-    if candidates and _is_unresolved(best_mode, best_component).any():
-        # The mode that was found need not be the true one, so its component may vouch for it.
-        is_near = deviance < MAX_REDUCED_CHI_SQUARE * expected_deviance
-        explains_counts |= is_near and best_component.z_score < _MAX_Z_SCORE
+    deviance = best_mode.deviance
+    expected_deviance = best_mode.counts.expected_deviance(best_mode.probabilities)
     return Posterior(
         counts=counts,
         best_mode=best_mode,
         regions=regions,
         deviance=deviance,
-        degrees_of_freedom=max(expected_deviance - _effective_parameters(prior, best_mode), 0),
-        explains_counts=explains_counts,
+        degrees_of_freedom=max(expected_deviance - best_mode.effective_parameters, 0),
+        explains_counts=bool(candidates) and best_mode.goodness < _MAX_Z_SCORE,
         best_mode_fits=z_score(deviance, expected_deviance) < _MAX_Z_SCORE,
         is_complete=not mixture.unfinished,
     )
@@ -100,7 +89,7 @@ def find_posterior(model: ForwardModel, counts: Counts, prior: Gaussian) -> Post
 def mode_near(model: ForwardModel, counts: Counts, prior: Gaussian, start: Gaussian) -> Mode:
     """The mode on all the levels that is reached from the mean of `start`."""
     predict = _trial_predictor(model, counts, model.space.levels, start.mean)
-    return find_mode(predict, counts, prior, start, lower_bounds(model.space))
+    return find_mode(predict, counts, prior, start)
 
 
 def _mixture_on_few_levels(model: ForwardModel, counts: Counts, prior: Gaussian) -> Mixture:
@@ -123,23 +112,7 @@ def _candidates(components: list[Component]) -> list[Component]:
     ]
 
 
-def _is_unresolved(mode: Mode, component: Component) -> NDArray[np.bool_]:
-    """For each parameter, whether the mode is one of many fringes within its component."""
-    return np.asarray(component.posterior.sigmas > _UNRESOLVED_WIDTH_RATIO * mode.gaussian.sigmas)
-
-
 def _region(mode: Mode, component: Component) -> Region:
-    """The region around a mode, which is at least as wide as the component that it was found in.
-
-    Fringes that are too faint to tell apart are steep all the same, so the Jacobian at a mode can
-    make its errors too small. The component's width allows for that.
-    """
-    narrow, broad = mode.gaussian, component.posterior
-    mean = np.where(_is_unresolved(mode, component), broad.mean, narrow.mean)
-    sigmas_to_cover_both = abs(narrow.mean - broad.mean) / COVERAGE_FACTOR
-    return Region(mean, np.max([narrow.sigmas, broad.sigmas, sigmas_to_cover_both], axis=0))
-
-
-def _effective_parameters(prior: Gaussian, mode: Mode) -> float:
-    """The number of parameters that the counts determine: Σ (1 - posterior / prior variance)."""
-    return float(np.sum(1 - (mode.gaussian.sigmas[prior.free] / prior.sigmas[prior.free]) ** 2))
+    """The region around a mode. It reaches the component that it was found in, on fewer levels."""
+    sigmas_to_cover_both = abs(mode.gaussian.mean - component.posterior.mean) / COVERAGE_FACTOR
+    return Region(mode.gaussian.mean, np.maximum(mode.gaussian.sigmas, sigmas_to_cover_both))

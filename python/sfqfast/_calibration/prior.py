@@ -33,8 +33,6 @@ _NUISANCE_PRIORS = {
     "two_1": (0.02, 0.08),
     "two": (0.7, 0.4),
 }
-# The parameters that cannot be negative, by their names' first words.
-_NOT_NEGATIVE = ("relaxation", "dephasing", "pulse", "thermal", "misread", "two")
 
 
 def checked_half_widths(simulation: Simulation) -> Reals:
@@ -79,7 +77,3 @@ def prior_of(simulation: Simulation, space: ParameterSpace, half_widths: Reals) 
         [priors.get(name) or priors[name.partition("_")[0]] for name in space.names]
     )
     return Gaussian(means, np.diag(sigmas)[:, np.flatnonzero(sigmas)])
-
-
-def lower_bounds(space: ParameterSpace) -> Reals:
-    return np.array([0 if name.startswith(_NOT_NEGATIVE) else -np.inf for name in space.names])

@@ -15,7 +15,7 @@ from . import messages
 from .counts import Counts
 from .gaussian import Gaussian
 from .messages import Mask
-from .posterior import COVERAGE_FACTOR, MAX_REDUCED_CHI_SQUARE, Posterior
+from .posterior import COVERAGE_FACTOR, Posterior
 from .prior import OF_INTEREST
 
 # The furthest that a fit moves f01 or the anharmonicity from its nominal value, in GHz.
@@ -24,6 +24,8 @@ _MAX_FREQUENCY_CHANGE = 0.2
 _MAX_TIP_ANGLE_CHANGE = 0.5
 # The two limits above, for each parameter of interest.
 _MAX_CHANGES = np.array([_MAX_FREQUENCY_CHANGE, _MAX_FREQUENCY_CHANGE, _MAX_TIP_ANGLE_CHANGE])
+# The relative error of a tip angle that the model leaves, however long the trains are.
+_MIN_TIP_ANGLE_RADIUS = 1e-4
 # The readout's contrast, 1 - misread_0 - misread_1, below which it does not tell 0 from 1.
 _MIN_READOUT_CONTRAST = 0.2
 # The z-score above which counts differ by more than chance from one experiment to the next.
@@ -143,9 +145,10 @@ def _credible_intervals(posterior: Posterior) -> _Intervals:
     means = np.array([region.mean[OF_INTEREST] for region in posterior.regions])
     sigmas = np.array([region.sigmas[OF_INTEREST] for region in posterior.regions])
     reduced_chi_square = posterior.deviance / max(posterior.degrees_of_freedom, 1)
-    widening = math.sqrt(min(max(reduced_chi_square, 1), MAX_REDUCED_CHI_SQUARE))
+    widening = math.sqrt(max(reduced_chi_square, 1))
     radii = COVERAGE_FACTOR * sigmas * widening
     radii[:, 0] += COVERAGE_FACTOR * posterior.counts.drift
+    radii[:, 2] = np.hypot(radii[:, 2], _MIN_TIP_ANGLE_RADIUS * (radii[:, 2] > 0))
     return _Intervals(means, radii)
 
 

@@ -56,7 +56,7 @@ class ParameterSpace:
     @property
     def rough_levels(self) -> int:
         highest = max((upper for _, upper in self.bright), default=0)
-        return min(self.levels, max(_ROUGH_LEVELS, highest + 1))
+        return min(self.levels, max(_ROUGH_LEVELS, highest + 2))
 
     @property
     def frequencies(self) -> list[int]:

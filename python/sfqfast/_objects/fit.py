@@ -59,6 +59,8 @@ class Fit(Fitted[Problem]):
         counts: the counts, as given: for each sequence, how often it read 0, 1 and perhaps 2.
         predicted: each sequence's probability of reading other than 0, at the best values.
         names: each sequence's name, as in the table of counts; empty in a file of release 0.3.
+        effective_shots: what each sequence's shots count for, given a drift and the model's own
+            uncertainty; None in such a file.
     """
 
     problem: Problem
@@ -73,9 +75,11 @@ class Fit(Fitted[Problem]):
         """The counts less the predictions, in standard errors; 0 for an experiment not run."""
         was_run = self.counts.any(axis=1)
         residuals = np.zeros(len(self.counts))
-        zeros = self.counts[was_run, 0]
-        table = np.column_stack([zeros, self.counts[was_run].sum(axis=1) - zeros])
-        residuals[was_run] = Counts(table, np.zeros(len(table))).residuals(self.predicted[was_run])
+        zeros, shots = self.counts[was_run, 0], self.counts[was_run].sum(axis=1)
+        counts = Counts(np.column_stack([zeros, shots - zeros]), np.zeros(len(shots)))
+        residuals[was_run] = counts.residuals(self.predicted[was_run])
+        if self.effective_shots is not None:
+            residuals[was_run] *= np.sqrt(self.effective_shots[was_run] / counts.effective_shots)
         return residuals
 
     def save(self, path: PathLike) -> None:
