@@ -12,7 +12,9 @@ __all__ = [
     "Clock",
     "Engine",
     "Ramps",
+    "Reconstruction",
     "Sequences",
+    "after_kicks",
     "count_violations",
     "get_simd",
     "knapsack",
@@ -43,6 +45,21 @@ class Ramps:
         intervals: Sequence[tuple[float, Sequence[Sequence[float]]]],
     ) -> Self: ...
     def propagator(self, coefficients: Sequence[float]) -> _Complexes: ...
+
+@final
+class Reconstruction:
+    def __new__(cls, samples: _Reals, weights: _Reals) -> Self: ...
+    def at(self, times: _Reals) -> _Reals: ...
+    def crossings(self, times: _Reals, thresholds: _Reals) -> _Reals: ...
+
+def after_kicks(
+    states: _Complexes,
+    eigenfrequencies: Sequence[float],
+    operators: Sequence[tuple[Sequence[float], _Complexes]],
+    times: _Reals,
+    lines: NDArray[np.uint8],
+    areas: _Reals,
+) -> _Complexes: ...
 
 @final
 class Alphabet:

@@ -3,6 +3,7 @@
 mod arrays;
 mod channels;
 mod eigenpairs;
+mod playback;
 mod ramps;
 mod rules;
 mod run;
@@ -39,6 +40,8 @@ mod _core {
     use super::channels::{PyChannels, Sequences};
     #[pymodule_export]
     use super::eigenpairs::lowest_eigenpairs;
+    #[pymodule_export]
+    use super::playback::{PyReconstruction, after_kicks};
     #[pymodule_export]
     use super::ramps::PyRamps;
     #[pymodule_export]
