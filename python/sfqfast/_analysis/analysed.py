@@ -1,21 +1,20 @@
 """A scored sequence, with the analyses that are worked out once and then kept."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._checks import Reals, Symbols
 from .._errors import SfqWarning, TruncationWarning, warn
 from .._formats.disk import PathLike
 from .._formats.exports import Pattern, as_sample_rate, export_sequence, format_of
-from .._formats.generator import Timing
+from .._formats.generator import Sampling
 from .._formats.program import Program
 from .._model.device import Device
-from .._model.rules import spacing_of
-from .._model.switch import Line, Switch
-from .._model.waveforms import waveform
+from .._model.waveforms import timing_of, waveform
 from .._simulation.master import MasterEquation
 from .._simulation.scored import ScoredSequence
 from .._simulation.violations import broken_rules
 from .budget import Assessment, ErrorBudget, assess
+from .sample_rates import StatedError, choose_samples
 from .verification import Verification, skipped, verify
 
 
@@ -94,7 +93,19 @@ class AnalysedSequence(ScoredSequence):
             simulation.device, self.sequence, kind, sample_rate, simulation.repeats, self.program
         )
         self.warn_of_rules()
-        export_sequence(pattern, path, kind)
+        if pattern.sampling is None:
+            export_sequence(pattern, path, kind)
+            return
+        sampling, warning = choose_samples(self, pattern.sampling.rate, self._stated_error)
+        export_sequence(replace(pattern, sampling=sampling), path, kind)
+        if warning:
+            warn(warning, SfqWarning)
+
+    def _stated_error(self) -> StatedError:
+        verified = self.verification
+        if self.simulation.noise is None:
+            return StatedError("infidelity", verified.infidelity, verified.infidelity)
+        return StatedError("total error", self.budget.total, verified.average_infidelity)
 
 
 def pattern_of(
@@ -105,6 +116,7 @@ def pattern_of(
     repeats: int = 1,
     program: Program | None = None,
 ) -> Pattern:
+    rate = as_sample_rate(sample_rate, format)
     return Pattern(
         sequence,
         device.lowest_amplitudes,
@@ -112,13 +124,6 @@ def pattern_of(
         clock=device.clock,
         program=program,
         waveforms=list(map(waveform, device.drives)) if format == "spice" else [],
-        timings=list(map(_timing, device.drives)),
-        sample_rate=as_sample_rate(sample_rate, format),
+        timings=list(map(timing_of, device.drives)),
+        sampling=None if rate is None else Sampling(rate),
     )
-
-
-def _timing(line: Line) -> Timing:
-    if isinstance(line, Switch):
-        return Timing(is_switch=True, rise_time=line.rise_time, min_gap=0.0)
-    gap = spacing_of(line) / line.clock if line.min_gap else 0.0
-    return Timing(is_switch=False, rise_time=0.0, min_gap=gap)

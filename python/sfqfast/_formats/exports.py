@@ -50,8 +50,8 @@ class Pattern:
     """Each line's pulse for SPICE, as rows of time in ns and height; None for a switch."""
     timings: Sequence[generator.Timing] = ()
     """Each line's timing, for a waveform generator."""
-    sample_rate: float | None = None
-    """The waveform generator's sample rate, in GS/s."""
+    sampling: generator.Sampling | None = None
+    """How the waveform generator's samples are drawn."""
 
     @property
     def by_line(self) -> Symbols:
@@ -62,6 +62,11 @@ class Pattern:
     def played(self) -> Symbols:
         """The amplitudes of all the repeats, by slot and then by line."""
         return np.tile(self.by_line, (self.repeats, 1))
+
+    @property
+    def signals(self) -> list[generator.Signal]:
+        """What each line of a waveform generator should play."""
+        return generator.signals_of(self.played, self.clock, self.timings)
 
     @property
     def is_bipolar(self) -> bool:
@@ -82,8 +87,10 @@ def as_sample_rate(value: object, format: str) -> float | None:
         raise InputError("sample_rate: the format 'samples' needs the generator's, in GS/s")
     if format != "samples" and value is not None:
         raise InputError(f"sample_rate: is for the format 'samples' (.samples), not for {format!r}")
-    return (
-        None if value is None else check.gigahertz("sample_rate", value, usual=1000, maximum=10_000)
+    if value is None:
+        return None
+    return check.gigahertz(
+        "sample_rate", value, usual=generator.USUAL_RATE, maximum=generator.MAX_RATE
     )
 
 
@@ -174,14 +181,12 @@ def _spice(pattern: Pattern) -> str:
 
 
 def _edges(pattern: Pattern) -> str:
-    return generator.edge_table(pattern.played, pattern.clock, pattern.timings)
+    return generator.edge_table(pattern.signals, pattern.played, pattern.clock)
 
 
 def _samples(pattern: Pattern) -> str:
-    assert pattern.sample_rate
-    return generator.sample_table(
-        pattern.played, pattern.clock, pattern.timings, pattern.sample_rate
-    )
+    assert pattern.sampling
+    return generator.sample_table(pattern.signals, pattern.played, pattern.clock, pattern.sampling)
 
 
 def _pulse_times(pattern: Pattern) -> str:

@@ -1,12 +1,14 @@
-"""A line's pulse as a piecewise linear waveform, for circuit simulators."""
+"""A line for other tools: its pulse for a circuit simulator, and its timing for a generator."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from .._checks import Reals
+from .._formats.generator import Timing
 from .drive import Drive, pulse_of
-from .switch import Line
+from .rules import spacing_of
+from .switch import Line, Switch
 
 # A named shape is drawn with this many straight intervals.
 _INTERVALS = 32
@@ -31,3 +33,11 @@ def waveform(line: Line) -> Reals | None:
     else:
         inner = np.unique(np.clip(pulse.knots, _EDGE_TIME, pulse.end - _EDGE_TIME).round(6))
     return np.column_stack([[0, *inner, pulse.end], [0, *pulse.at(inner), 0]])
+
+
+def timing_of(line: Line) -> Timing:
+    """What a waveform generator needs to know of the line."""
+    if isinstance(line, Switch):
+        return Timing(is_switch=True, rise_time=line.rise_time, min_gap=0.0)
+    gap = spacing_of(line) / line.clock if line.min_gap else 0.0
+    return Timing(is_switch=False, rise_time=0.0, min_gap=gap)

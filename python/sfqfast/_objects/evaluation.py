@@ -197,7 +197,9 @@ class Evaluation:
         By default the format follows the suffix: .txt or .bits, .hex, .csv, .npy, .mem, .memh,
         .prog, .cir or .sp, .edges, .samples. The format "program" keeps the parts of a result's
         program. The last two are for a waveform generator: a drive's trigger and a switch's level,
-        as the times of their edges, or sampled at `sample_rate` GS/s.
+        as the times of their edges, or sampled at `sample_rate` GS/s. The samples are scored as a
+        generator would play them. If they lose the gate, a warning gives their error and a rate
+        that would do.
         """
         self._record.export(path, format, sample_rate)
 
