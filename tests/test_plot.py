@@ -1,8 +1,11 @@
 """The plots show the numbers of the results that they are given."""
 
+import itertools
+
 import numpy as np
 import pytest
 
+import ruled
 import sfqfast as sfq
 from cases import DRIVE, random_problem, random_sequence
 
@@ -39,3 +42,47 @@ def test_any_problem_has_a_summary(seed):
     figure = sfq.plot.summary(problem.evaluate(random_sequence(problem)))
     figure.canvas.draw()
     assert len(figure.axes) == 7
+
+
+@pytest.mark.parametrize("rise_time", [0, 0.45])
+def test_a_switch_is_drawn_with_its_ramps(rise_time):
+    problem = ruled.flux_pair(rise_time=rise_time)
+    evaluation = problem.evaluate((np.arange(300) >= 20) & (np.arange(300) < 120))
+    times, heights = sfq.plot.barcode(evaluation).lines[0].get_data()
+    assert times == pytest.approx([0, 2, 2 + rise_time, 12, 12 + rise_time, 30])
+    assert (heights[0] - heights) / np.ptp(heights) == pytest.approx([0, 0, 1, 1, 0, 0])
+    times, levels = sfq.plot.pulse(problem.drive).lines[0].get_data()
+    assert times[levels.argmax()] == pytest.approx(rise_time)
+    sfq.plot.summary(evaluation).canvas.draw()
+
+
+def named_fit(count):
+    """A fit with three columns of counts, of which one experiment is far from the model."""
+    families = ["tip", "f01", "f12", "t1", "t2"]
+    names = ["ground", "flip", "level-2"]
+    names += [f"{family}-{n:02}" for family in families for n in range(1, count // 5 + 1)]
+    random = np.random.default_rng(0)
+    predicted = random.uniform(0.2, 0.8, len(names))
+    shares = np.column_stack([1 - predicted, 0.9 * predicted, 0.1 * predicted])
+    counts = np.round(1000 * shares).astype(int)
+    counts[5], predicted[5] = [900, 100, 0], 0.9
+    problem = random_problem(0)
+    sequences = (random_sequence(problem),) * len(names)
+    fit = sfq.Fit(problem, True, "", {}, 90.0, 80.0, sequences, counts, predicted)
+    object.__setattr__(fit, "names", tuple(names))
+    return fit
+
+
+@pytest.mark.parametrize("count", [85, 195])
+def test_a_fit_names_every_experiment_legibly(count):
+    fit = named_fit(count)
+    figure = sfq.plot.summary(fit)
+    figure.canvas.draw()
+    above, below = figure.axes
+    labels = below.get_xticklabels()
+    assert tuple(label.get_text() for label in labels) == fit.names
+    boxes = [label.get_window_extent() for label in labels]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
+    assert fit.names[5] in [text.get_text() for text in below.texts]
+    shown = above.containers[0].lines[0].get_ydata()
+    assert np.array(shown, float) == pytest.approx(1 - fit.counts[:, 0] / fit.counts.sum(axis=1))

@@ -3,6 +3,8 @@
 Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
 """
 
+import itertools
+import math
 import sys
 from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING, Any
@@ -15,7 +17,11 @@ from ._analysis.budget import CAUSES
 from ._analysis.floor import floors
 from ._calibration.counts import as_counts
 from ._errors import InputError
+from ._formats.generator import end_of, signals_of
 from ._model.drive import Drive, pulse_of
+from ._model.rules import spacing_of
+from ._model.switch import Switch
+from ._model.waveforms import timing_of
 from ._objects.evaluation import Evaluation
 from ._objects.fit import Fit
 from ._objects.gate_set import GateSet, benchmarked_cost
@@ -48,6 +54,16 @@ __all__ = [
 _MIN_VALUE = 1e-16
 # The number of curves that `leakage` draws at most.
 _MAX_GUARD_CURVES = 4
+# A switch that is on is drawn at this fraction of its row's height, clear of the frame.
+_SWITCH_HEIGHT = 0.9
+# An experiment is named beside its residual if that is above this many standard errors.
+_NAMED_RESIDUAL = 3
+# At most this many residuals are so named, the largest first.
+_MAX_NAMED_RESIDUALS = 6
+# This many experiments are named side by side in an inch, in the smallest type that can be read.
+_NAMES_PER_INCH = 9
+# The limit on the width of a fit's summary, in inches.
+_MAX_FIT_WIDTH = 30
 # The scale factor and the unit of each parameter's axis in `sensitivity`.
 _OFFSET_UNITS = {
     "detuning": (1e3, "MHz"),
@@ -57,8 +73,10 @@ _OFFSET_UNITS = {
 }
 
 
-def pulse(drive: Drive, ax: "Axes | None" = None) -> "Axes":
-    """The shape v(t) of one pulse, across its slot."""
+def pulse(drive: Drive | Switch, ax: "Axes | None" = None) -> "Axes":
+    """The shape v(t) of one pulse, across its slot; for a switch, its shortest time on."""
+    if isinstance(drive, Switch):
+        return _draw_shortest_dwell(_axes(ax), drive)
     check.instance("drive", drive, Drive)
     ax = _axes(ax)
     slot_time = 1 / drive.clock
@@ -106,18 +124,31 @@ def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
 
 
 def barcode(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
-    """A row for each line, with a bar for each slot that is on: black, or red if negative."""
+    """A row for each line.
+
+    A drive has a bar for each pulse: black, or red if negative. A switch has its level, from off
+    at the row's foot to on at its top, with its ramps.
+    """
     simulation = _simulation_of(result)
-    rows = simulation.played(result.sequence).T
+    device = simulation.device
+    played = simulation.played(result.sequence)
+    rows = played.T
+    signals = signals_of(played, device.clock, list(map(timing_of, device.drives)))
     ax = _axes(ax)
     # The amplitudes 0, 1 and -1 index white, black and red.
     colours = np.array([[1, 1, 1], [0, 0, 0], [0.8, 0.1, 0.1]])
-    for line, row in enumerate(rows):
-        ax.imshow(
-            colours[row][None],
-            aspect="auto",
-            extent=(0, result.duration, line + 0.45, line - 0.45),
-        )
+    for line, (row, signal) in enumerate(zip(rows, signals, strict=True)):
+        foot, top = line + 0.45, line - 0.45
+        if signal.timing.is_switch:
+            times, levels = signal.corners(result.duration)
+            heights = foot + _SWITCH_HEIGHT * (top - foot) * levels
+            ax.fill_between(times, foot, heights, color="0.8", linewidth=0)
+            ax.plot(times, heights, "k", linewidth=1)
+        else:
+            ax.imshow(colours[row][None], aspect="auto", extent=(0, result.duration, foot, top))
+    # In a sequence that breaks a rule, a ramp may end after the gate.
+    switches = list(itertools.compress(signals, device.is_switched))
+    ax.set_xlim(0, end_of(switches, result.duration))
     ax.set(xlabel="time (ns)", ylim=(len(rows) - 0.55, -0.45))
     ax.set_yticks(range(len(rows)), simulation.device.traits.line_names)
     return ax
@@ -210,13 +241,23 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
 
 
 def counts(fit: Fit, ax: "Axes | None" = None) -> "Axes":
-    """Each experiment's fraction of ones, with its standard error, beside the fitted model's."""
+    """Each experiment's fraction of shots that did not read 0, beside the fitted model's.
+
+    The bars are standard errors. Shots that read 2 are also shown alone, if they were counted.
+    """
     ax = _axes(ax)
     measured_rows = _measured_rows(check.instance("fit", fit, Fit).counts)
-    _draw_fractions(ax, measured_rows, fit.counts[measured_rows, ::-1])
+    table = fit.counts[measured_rows]
+    _draw_fractions(ax, measured_rows, np.column_stack([table[:, 1:].sum(axis=1), table[:, 0]]))
     ax.plot(fit.predicted, "_", color="C1", markersize=9, label="model")
-    ax.set(xlabel="experiment", ylabel="share of shots that read 1", ylim=(-0.03, 1.15))
-    ax.legend(fontsize="small", ncols=2, loc="upper center")
+    outcomes = "1"
+    if table.shape[1] > 2:
+        outcomes = "1 or 2"
+        twos = table[:, 2] / table.sum(axis=1)
+        ax.plot(measured_rows, twos, "x", color="C0", markersize=3, label="read 2")
+    ax.set(ylabel=f"share of shots that read {outcomes}", ylim=(-0.03, 1.15))
+    ax.legend(fontsize="small", ncols=3, loc="upper center")
+    _name_experiments(ax, fit)
     return ax
 
 
@@ -224,9 +265,27 @@ def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """The counts less the model. In a good fit they are noise, and 19 in 20 lie in the band."""
     ax = _axes(ax)
     measured_rows = _measured_rows(check.instance("fit", fit, Fit).counts)
+    values = fit.residuals
     ax.axhspan(-2, 2, color="0.9")
-    ax.plot(measured_rows, fit.residuals[measured_rows], "k.")
-    ax.set(xlabel="experiment", ylabel="residual (standard errors)")
+    ax.plot(measured_rows, values[measured_rows], "k.")
+    ax.set_ylabel("residual (standard errors)")
+    names = _names_of(fit)
+    for row in measured_rows[np.argsort(-abs(values[measured_rows]))[:_MAX_NAMED_RESIDUALS]]:
+        if names and abs(values[row]) > _NAMED_RESIDUAL:
+            # The name runs from the point towards the band, so that neighbours do not overlap.
+            side, offset = ("top", -4) if values[row] > 0 else ("bottom", 4)
+            ax.annotate(
+                names[row],
+                (row, values[row]),
+                (0, offset),
+                textcoords="offset points",
+                fontsize=7,
+                rotation=90,
+                ha="center",
+                va=side,
+                color="C3",
+            )
+    _name_experiments(ax, fit)
     return ax
 
 
@@ -287,7 +346,9 @@ def summary(result: Evaluation | Sweep | Fit) -> "Figure":
 
 
 def _fit_summary(fit: Fit) -> "Figure":
-    figure = _figure(figsize=(10, 6))
+    # The figure is wide enough to name every experiment, with room for the vertical axis.
+    width = np.clip(1.35 * len(_names_of(fit)) / _NAMES_PER_INCH, 10, _MAX_FIT_WIDTH)
+    figure = _figure(figsize=(width, 6.5))
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     counts(fit, above).set_xlabel("")
     residuals(fit, below)
@@ -321,8 +382,8 @@ def _evaluation_summary(result: Evaluation) -> "Figure":
         budget(result, figure.add_subplot(grid[2, 0]))
     elif isinstance(result, Result):
         convergence(result, figure.add_subplot(grid[2, 0]))
-    elif isinstance(first_line := simulation.device.drives[0], Drive):
-        pulse(first_line, figure.add_subplot(grid[2, 0]))
+    else:
+        pulse(simulation.device.drives[0], figure.add_subplot(grid[2, 0]))
     scanned = [
         name for name in ("detuning", "tip_angle") if name in simulation.device.traits.parameters
     ]
@@ -390,6 +451,37 @@ def _by_duration(sweep: Sweep) -> Sweep:
 
 def _measured_rows(table: NDArray[np.int64]) -> NDArray[np.intp]:
     return np.flatnonzero(table.any(axis=1))
+
+
+def _names_of(fit: Fit) -> tuple[str, ...]:
+    return getattr(fit, "names", ())
+
+
+def _name_experiments(ax: "Axes", fit: Fit) -> None:
+    """Name the experiments along the axis: all if there is room, and otherwise evenly spaced ones.
+
+    A line parts each family from the next, such as "tip-01" and "tip-02" from "f01-01".
+    """
+    ax.set_xlabel("experiment")
+    if not (names := _names_of(fit)):
+        return
+    families = [name.rstrip("0123456789[]") for name in names]
+    firsts = [row for row in range(1, len(names)) if families[row] != families[row - 1]]
+    for row in firsts:
+        ax.axvline(row - 0.5, color="0.8", linewidth=0.6, zorder=1)
+    inches = ax.bbox.width / ax.figure.dpi
+    stride = math.ceil(len(names) / (inches * _NAMES_PER_INCH))
+    ax.set_xticks(range(len(names))[::stride], names[::stride], rotation=90, fontsize=7)
+    ax.set_xlim(-1, len(names))
+
+
+def _draw_shortest_dwell(ax: "Axes", switch: Switch) -> "Axes":
+    slots = spacing_of(switch)
+    played = np.pad(np.ones((slots, 1), np.int8), ((0, 1), (0, 0)))
+    (signal,) = signals_of(played, switch.clock, [timing_of(switch)])
+    ax.plot(*signal.corners(len(played) / switch.clock))
+    ax.set(xlabel="time (ns)", ylabel="level")
+    return ax
 
 
 def _draw_fractions(ax: "Axes", x: ArrayLike, table: NDArray[np.int64]) -> None:
