@@ -4,6 +4,7 @@ mod arrays;
 mod calibration;
 mod channels;
 mod eigenpairs;
+mod playback;
 mod ramps;
 mod rules;
 mod run;
@@ -42,6 +43,8 @@ mod _core {
     use super::channels::PyChannels;
     #[pymodule_export]
     use super::eigenpairs::lowest_eigenpairs;
+    #[pymodule_export]
+    use super::playback::{PyReconstruction, after_kicks};
     #[pymodule_export]
     use super::ramps::PyRamps;
     #[pymodule_export]
