@@ -69,9 +69,7 @@ def named_fit(count):
     counts[5], predicted[5] = [900, 100, 0], 0.9
     problem = random_problem(0)
     sequences = (random_sequence(problem),) * len(names)
-    fit = sfq.Fit(problem, True, "", {}, 90.0, 80.0, sequences, counts, predicted)
-    object.__setattr__(fit, "names", tuple(names))
-    return fit
+    return sfq.Fit(problem, True, "", {}, 90.0, 80.0, sequences, counts, predicted, tuple(names))
 
 
 @pytest.mark.parametrize("count", [85, 195])

@@ -269,13 +269,12 @@ def residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax.axhspan(-2, 2, color="0.9")
     ax.plot(measured_rows, values[measured_rows], "k.")
     ax.set_ylabel("residual (standard errors)")
-    names = _names_of(fit)
     for row in measured_rows[np.argsort(-abs(values[measured_rows]))[:_MAX_NAMED_RESIDUALS]]:
-        if names and abs(values[row]) > _NAMED_RESIDUAL:
+        if fit.names and abs(values[row]) > _NAMED_RESIDUAL:
             # The name runs from the point towards the band, so that neighbours do not overlap.
             side, offset = ("top", -4) if values[row] > 0 else ("bottom", 4)
             ax.annotate(
-                names[row],
+                fit.names[row],
                 (row, values[row]),
                 (0, offset),
                 textcoords="offset points",
@@ -347,7 +346,7 @@ def summary(result: Evaluation | Sweep | Fit) -> "Figure":
 
 def _fit_summary(fit: Fit) -> "Figure":
     # The figure is wide enough to name every experiment, with room for the vertical axis.
-    width = np.clip(1.35 * len(_names_of(fit)) / _NAMES_PER_INCH, 10, _MAX_FIT_WIDTH)
+    width = np.clip(1.35 * len(fit.names) / _NAMES_PER_INCH, 10, _MAX_FIT_WIDTH)
     figure = _figure(figsize=(width, 6.5))
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     counts(fit, above).set_xlabel("")
@@ -453,17 +452,13 @@ def _measured_rows(table: NDArray[np.int64]) -> NDArray[np.intp]:
     return np.flatnonzero(table.any(axis=1))
 
 
-def _names_of(fit: Fit) -> tuple[str, ...]:
-    return getattr(fit, "names", ())
-
-
 def _name_experiments(ax: "Axes", fit: Fit) -> None:
     """Name the experiments along the axis: all if there is room, and otherwise evenly spaced ones.
 
     A line parts each family from the next, such as "tip-01" and "tip-02" from "f01-01".
     """
     ax.set_xlabel("experiment")
-    if not (names := _names_of(fit)):
+    if not (names := fit.names):
         return
     families = [name.rstrip("0123456789[]") for name in names]
     firsts = [row for row in range(1, len(names)) if families[row] != families[row - 1]]

@@ -18,8 +18,9 @@ from .._model.jumps import coherence_rates
 from .._model.noise import Noise
 from .._simulation.forward_model import ForwardModel, space_of
 from .._simulation.simulation import Simulation
-from .prior import checked_half_widths, level_half_width
+from .prior import checked_half_widths, level_half_width, prior_of
 from .rotations import Rotation, Transition, sequence_of, transition_of
+from .trains import safest_spacing
 
 # The lowest ratio of a rung to the one before. The ratios are random, since with a fixed one a
 # wrong fringe could fit every rung.
@@ -58,8 +59,8 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
     detuning_width, anharmonicity_width, _ = half_widths.tolist()
     space, designer = space_of(simulation), _Designer(simulation, random)
     flip = designer.flip
+    _check_flip(simulation, flip)
     experiments = {"ground": sequence_of(), "flip": sequence_of(flip)}
-    _check_flip(simulation, flip, experiments["flip"])
     if detuning_width and not flip.transition.has_two_axes:
         warn(
             "clock: fires at one phase of the qubit, so the counts may not tell on which side "
@@ -67,7 +68,9 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
             SfqWarning,
         )
 
-    families = {"tip": list(designer.rabi_trains())}
+    sigmas = prior_of(simulation, space, half_widths).sigmas
+    spaced = safest_spacing(flip.transition, simulation.device, space, sigmas)
+    families = {"tip": list(designer.rabi_trains(spaced))}
     families["f01"] = list(designer.qubit_fringes(detuning_width))
     for lower, upper in space.bright:
         if upper == 2:
@@ -98,7 +101,7 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
     return experiments
 
 
-def _check_flip(simulation: Simulation, flip: Rotation, sequence: Symbols) -> None:
+def _check_flip(simulation: Simulation, flip: Rotation) -> None:
     """Refuses a qubit that cannot be flipped in time, and warns if its flip leaks."""
     if flip.duration > _MAX_TIME / 4:
         raise InputError(
@@ -106,10 +109,10 @@ def _check_flip(simulation: Simulation, flip: Rotation, sequence: Symbols) -> No
             "ns, which leaves no time for experiments"
         )
     space = space_of(simulation)
-    point = np.array([name.startswith("misread_") and name > "misread_1" for name in space.names])
-    model = ForwardModel(simulation, space, [sequence], 1, lambda: None)
-    # With every higher level read as 0, what reads otherwise is the population of level 1.
-    flipped = model.predictor(space.levels, 0.0 * point)(1.0 * point[None])[0, 0, 1]
+    model = ForwardModel(simulation, space, [sequence_of(flip)], 1, lambda: None)
+    # With every guard level read as 0, what reads otherwise is the population of level 1.
+    point = np.isin(space.names, [f"misread_{level}" for level in range(2, space.levels)]) * 1.0
+    flipped = model.predictor(space.levels, point)(point[None])[0, 0, 1]
     if flipped < _MIN_FLIPPED:
         warn(
             f"clock: resonant pulses on it move only {flipped:.0%} of the qubit to level 1, since "
@@ -131,15 +134,15 @@ class _Designer:
         self._relaxation, dephasing = coherence_rates(noise, 1)[:, 0].tolist()
         self._decoherence = (self._relaxation + dephasing) / 2  # 1/T2
 
-    def rabi_trains(self) -> Iterator[Symbols]:
+    def rabi_trains(self, qubit: Transition) -> Iterator[Symbols]:
         """Trains of resonant pulses, which measure the tip angle and then their own decay.
 
         Each rung has at least two, so that one is on the steep part of a fringe.
         """
         # A long train gives the pace, since the first pulse of a short one waits for nothing.
-        pace = Rotation(self._qubit, 4 * _QUARTER_TURN).duration / 4
+        pace = Rotation(qubit, 4 * _QUARTER_TURN).duration / 4
         # A pulse takes twice its error from the contrast.
-        by_pulses = 2 * self._pulse_error * _QUARTER_TURN / self._qubit.tip_angle / pace
+        by_pulses = 2 * self._pulse_error * _QUARTER_TURN / qubit.tip_angle / pace
         longest = max(self._longest_time(self._decoherence + by_pulses) / pace - 4, 2)
         *rungs, last = self._ladder(1, longest)
         lengths = [
@@ -149,7 +152,7 @@ class _Designer:
         ]
         lengths += (last + 4 * np.arange(_LAST_RUNG_TRAINS) / _LAST_RUNG_TRAINS).tolist()
         for quarter_turns in lengths:
-            yield sequence_of(Rotation(self._qubit, quarter_turns * _QUARTER_TURN))
+            yield sequence_of(Rotation(qubit, quarter_turns * _QUARTER_TURN))
 
     def decays(self) -> Iterator[Symbols]:
         """A flip and then a wait, which measure T1."""

@@ -140,6 +140,8 @@ def _estimates_of_interest(fitted: Simulation) -> dict[str, Estimate]:
 
 def _nearest_miss(nominal: dict[str, Estimate], changes: Reals) -> dict[str, Estimate]:
     scales = 1, 1, nominal["tip_angle"].value
+    # The counts are even in the tip angle, so a negative one stands for its opposite.
+    changes = np.append(changes[:2], abs(1 + changes[2]) - 1)
     return {
         name: Estimate(value + scale * change, error)
         for (name, (value, error)), scale, change in zip(
@@ -157,7 +159,8 @@ def _noise_estimates(rates: dict[str, Estimate]) -> dict[str, Estimate]:
             estimates[name] = Estimate(1 / rate, error / rate**2)
         else:
             estimates[name] = Estimate(1 / (rate + _SIGNIFICANT * error), math.inf)
-    return estimates | {"pulse_error": rates["pulse_error"]}
+    rate, error = rates["pulse_error"]
+    return estimates | {"pulse_error": Estimate(max(rate, 0.0), error)}
 
 
 def _nuisance_estimates(space: ParameterSpace, mode: Gaussian) -> dict[str, Estimate]:

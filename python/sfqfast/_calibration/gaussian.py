@@ -65,5 +65,5 @@ class Gaussian(NamedTuple):
         """The Gaussian of the first `count` parameters, with a Cholesky factor for its root."""
         free = self.free[self.free < count]
         cholesky_factor = np.zeros((count, len(free)))
-        cholesky_factor[free] = np.linalg.qr(self.covariance_sqrt[free].T, mode="r").T
+        cholesky_factor[free] = np.linalg.qr(self.covariance_sqrt[free].T)[1].T
         return Gaussian(self.mean[:count], cholesky_factor)
