@@ -1,7 +1,10 @@
 """From a nominal problem to a fitted one, through a folder and a spreadsheet."""
 
+import errno
 import json
+import os
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,9 @@ import pytest
 import sfqfast as sfq
 from cases import SAVINGS
 from sfqfast._calibration.folder import read_record
+from sfqfast._cli import calibrating, output
 from sfqfast._cli.main import main
+from sfqfast._formats import disk
 from sfqfast._formats.counts_table import read_counts
 
 # A folder of experiments, with its counts filled in.
@@ -44,8 +49,8 @@ def table_with(line=None, column=None, cell=None, delimiter=","):
 
 def counts_in(data):
     Path("other.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
-    _, experiments = read_record(STORED)
-    table_rows = {name: experiment.table_row for name, experiment in experiments.items()}
+    _, files = read_record(STORED)
+    table_rows = {name: file.table_row for name, file in files.items()}
     return read_counts(Path("other.csv"), table_rows)
 
 
@@ -134,7 +139,190 @@ def test_a_failed_fit_has_status_1_and_stays_wide(run):
     status, printed = run("fit run -o fitted.toml")
     assert status == 1
     assert "columns exchanged" in printed
-    assert sfq.read_problem("fitted.toml").spread.tip_angle == 0.1
+    assert toml_in("fitted.toml")["spread"]["tip_angle"] == 0.1
+
+
+def toml_in(name):
+    return tomllib.loads(Path(name).read_text(encoding="utf-8"))
+
+
+def exchange_columns():
+    text = table_with().replace("zeros,ones", "ones,zeros")
+    Path("run/counts.csv").write_text(text, encoding="utf-8")
+
+
+def test_a_failed_fit_replaces_only_a_failed_fit(run):
+    line = "fit run -o q.toml --save q.json --plot q.png"
+    assert run(line)[0] == 0
+    good = {path: path.read_bytes() for path in Path().glob("q.*")}
+    exchange_columns()
+    status, printed = run(line)
+    assert status == 1
+    assert all(f"this fit's file is q-failed{path.suffix}" in printed for path in good)
+    assert "q-failed-2.json" in run("fit run --save q.json")[1]
+    assert {path: path.read_bytes() for path in good} == good
+    assert not sfq.load("q-failed.json").success
+    assert "left as it was" not in run("fit run -o q-failed.toml --save q-failed.json")[1]
+
+
+def test_a_failed_fit_serves_for_experiments_and_for_no_gate(run):
+    exchange_columns()
+    assert run("fit run -o q.toml --save q.json")[0] == 1
+    Path("chip.csv").write_text("name,frequency,anharmonicity\nq,5,-0.25\n", encoding="utf-8")
+    message = " ".join(sfq.load("q.json").message.split())
+    for name in "q.toml", "q.json":
+        for line in (
+            *(f"{search} {name}" for search in ("optimize", "shortest", "design")),
+            f"sweep {name} --slots 5",
+            f"gate-set {name} --gates X -o set.json",
+            f"chip chip.csv --problem {name} --gates X -o build",
+            f"evaluate run/flip.txt --problem {name}",
+            f"plot run/flip.txt --problem {name}",
+            f"gather {name} -o table.csv",
+        ):
+            status, printed = run(line)
+            assert (status, name in printed, message in printed) == (2, True, True), line
+        with pytest.raises(sfq.FileFormatError, match="a fit that failed"):
+            sfq.read_problem(name)
+        assert run(f"experiments {name} -o after-{name}")[0] == 0
+
+
+def test_a_failed_fit_of_an_earlier_release_opens_with_a_warning(run):
+    comments = "# counts               16 experiments\n# failure              no fit\n\n"
+    text = comments + (STORED.parent / "problem-v1.toml").read_text(encoding="utf-8")
+    Path("old.toml").write_text(text, encoding="utf-8")
+    with pytest.warns(sfq.SfqWarning, match="failed: no fit"):
+        assert sfq.read_problem("old.toml") == sfq.read_problem(STORED.parent / "problem-v1.toml")
+
+
+def test_a_fit_is_written_though_nobody_reads_the_printout(run, monkeypatch):
+    def refuse(text):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(output, "say", refuse)
+    assert run("fit run --save q.json")[0] == 2
+    assert sfq.load("q.json").success
+
+
+def test_a_saved_fit_is_a_problem_in_any_encoding(run):
+    Path("q.json").write_bytes(run("fit run --json -o q.toml")[1].encode("utf-16"))
+    assert sfq.read_problem("q.json") == sfq.read_problem("q.toml")
+    line = "evaluate run/flip.txt --slots 91 --levels 4 --json --problem q"
+    status, printed = run(f"{line}.json")
+    assert (status, printed) == (0, run(f"{line}.toml")[1])
+    assert "no saved fit" in run("design run/experiments.json")[1]
+
+
+GATELESS = (
+    "[system]\nfrequency = 5\nanharmonicity = -0.25\n[drive]\ntip_angle = 0.2\nclock = 5\n"
+    "pulse_width = 0\n[spread]\ntip_angle = 0.1\n[noise]\nt1 = 2000\nt2 = 2000\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("stated", "lacking"),
+    [("", "--target X --duration 8"), ("slots = 40", "--target X"), ("target = 'X'", "--slots 40")],
+)
+def test_a_fit_for_no_gate_is_completed_by_flags(run, stated, lacking):
+    Path("q.toml").write_text(f"{stated}\n{GATELESS}", encoding="utf-8")
+    assert run("experiments q.toml -o new")[0] == 0
+    # The stored counts are of this qubit, so they take the new record's problem.
+    record = json.loads(Path("run/experiments.json").read_text(encoding="utf-8"))
+    new_record = json.loads(Path("new/experiments.json").read_text(encoding="utf-8"))
+    new_record["results"] = record["results"]
+    Path("run/experiments.json").write_text(json.dumps(new_record), encoding="utf-8")
+    assert run("fit run -o out.toml --save out.json")[0] == 0
+    fitted = sfq.load("out.json").problem.replace(target="X", slots=40)
+    for name in "out.toml", "out.json":
+        status, printed = run(f"design {name}")
+        assert (status, lacking.split()[0] in printed) == (2, True)
+        assert run(f"optimize {name} {lacking} --method trust-region --starts 1 -o x.json")[0] < 2
+        assert sfq.load("x.json").problem == fitted
+
+
+def test_a_misplaced_key_is_named_before_the_gate_that_it_leaves_missing(run):
+    Path("q.toml").write_text(GATELESS + "target = 'X'\n", encoding="utf-8")
+    assert "above the first [heading]" in run("design q.toml")[1]
+
+
+@pytest.mark.filterwarnings("ignore::sfqfast.SfqWarning")
+def test_experiments_take_any_spread_whatever_the_gate(run):
+    assert run("experiments --clock 32 --spread-detuning 0.2 --duration 900 -o new")[0] == 0
+
+
+@pytest.mark.parametrize(("step", "calls"), [("sync", 0), ("sync", 5), ("move_into_place", 5)])
+def test_a_full_disk_leaves_nothing_in_the_way(run, monkeypatch, step, calls):
+    outcomes = iter([getattr(disk, step)] * calls)
+
+    def fill_up(*arguments):
+        if (work := next(outcomes, None)) is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        work(*arguments)
+
+    line = f"experiments {NOMINAL_FLAGS} -o new/q0"
+    with monkeypatch.context() as patch:
+        patch.setattr(disk, step, fill_up)
+        assert run(line)[0] == 2
+    assert not Path("new").exists()
+    assert run(line)[0] == 0
+
+
+def test_a_file_of_the_user_stops_the_whole_folder(run):
+    Path("new").mkdir()
+    Path("new/flip.txt").write_bytes(b"mine")
+    assert "flip.txt: is there already" in run(f"experiments {NOMINAL_FLAGS} -o new")[1]
+    assert [path.read_bytes() for path in Path("new").iterdir()] == [b"mine"]
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "zeros,ones,twos",
+        "0,1,2",
+        "n0,n1,n2",
+        "counts_0,counts_1,counts_2",
+        "g,e,f",
+        "N_g,N_e,N_f",
+        "|0>,|1>,|2>",
+        "State 0 counts,State 1 counts,State 2 counts",
+        "zeros,ones,leaked",
+        "zeros,ones,Level 2",
+    ],
+)
+def test_level_2_is_read_under_its_usual_headings(run, headings):
+    counts = counts_in(f"name,{headings}\nground,97,3,0\nflip,3,90,7\ntip-01,,,0\n")
+    assert counts == {"ground": (97, 3, 0), "flip": (3, 90, 7)}
+
+
+def test_three_columns_reach_the_fit(run, monkeypatch):
+    def refuse(simulation, names, sequences, counts, *options):
+        raise sfq.InputError(f"got {counts[:3]}")
+
+    monkeypatch.setattr(calibrating, "named_fit", refuse)
+    Path("run/counts.csv").write_text("name,zeros,ones,twos\nflip,3,90,7\n", encoding="utf-8")
+    assert "got [(0, 0, 0), (3, 90, 7), (0, 0, 0)]" in run("fit run")[1]
+
+
+def test_columns_that_hold_no_counts_pass_in_silence(run):
+    text = ",name,zeros,ones,twos,shots,notes,kelvin\n1,flip,3,97,,100,good,0.012\n"
+    assert counts_in(text) == {"flip": (3, 97)}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "message"),
+    [("other", 7, "not used: 'other'"), ("f", 7, "not used: 'f'"), ("shots", 107, "add up to 100")],
+)
+def test_no_counts_are_dropped_in_silence(run, heading, cell, message):
+    with pytest.warns(sfq.SfqWarning, match=message):
+        assert counts_in(f"name,zeros,ones,{heading}\nflip,3,97,{cell}\n") == {"flip": (3, 97)}
+
+
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_probabilities_times_shots_are_counts(run, precision):
+    for ones in 0, 1, 57, 570, 2999, 3000:
+        product = float(precision(ones / 3000)) * 3000
+        text = f"name,zeros,ones\nflip,{3000 - product!r},{product!r}\n"
+        assert counts_in(text) == {"flip": (3000 - ones, ones)}
 
 
 @pytest.mark.parametrize("saving", SAVINGS)
@@ -176,6 +364,10 @@ def test_experiments_may_be_left_out(run):
         (lambda: table_with(1, "slots", "n1"), "2 columns for ones"),
         (lambda: "name;zeros;ones\nflip;1,200;5\n", "cannot tell"),
         (lambda: "name,zeros,ones\nflip,,\n", "no counts yet"),
+        (lambda: "name,0,1,2\nground,9,1,1\nflip,1,9,\n", "twos: is empty"),
+        (lambda: "name,0,1,2\nground,,,4\n", "zeros: is empty"),
+        (lambda: "name,0,1,2,3\nflip,1,9,2,1\n", "'3' counts a level above 2"),
+        (lambda: "name,0,1,2,leaked\nflip,1,9,2,1\n", "2 columns for twos"),
         (lambda: "", "expected a header"),
     ],
 )

@@ -208,3 +208,17 @@ def test_the_limit_on_rows_comes_before_any_row_is_checked(read):
     assert len(read(text)) == MAX_ROWS
     with pytest.raises(sfq.FileFormatError, match="limit of 10,000"):
         read(text.replace("4.7", "bad") + "one more,4.7,-0.3\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("pulse_error", "2e-5"), ("Error per pulse (%)", "0.002"), ("SFQ pulse error", "20 ppm")],
+)
+def test_the_error_of_a_pulse(read, heading, cell):
+    [qubit] = read(with_column("pulse_error", heading, cell))
+    assert qubit.pulse_error == 2e-5
+
+
+def test_a_negative_error_of_a_pulse_is_refused(read):
+    with pytest.raises(sfq.FileFormatError, match="pulse_error: expected a number from 0 up"):
+        read(with_column("pulse_error", "pulse_error", "-1e-5"))

@@ -1,8 +1,6 @@
 """The commands `experiments` and `fit`."""
 
 import argparse
-import json
-import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,43 +8,39 @@ from typing import Any
 
 from .. import _checks as check
 from .. import plot
-from .._calibration import folder
 from .._calibration.experiments import named_experiments
 from .._calibration.fitted import document_of_fit
-from .._errors import InputError
+from .._calibration.folder import Experiment, Record
 from .._formats import documents
-from .._formats.counts_table import read_counts
-from .._formats.disk import write_atomically
-from .._formats.exports import SUFFIXES
+from .._formats.disk import holds_data, write_atomically
+from .._formats.documents import Document
+from .._formats.fit_files import (
+    FAILURE_KEY,
+    FAILURE_VERSION,
+    place_for_failed_fit,
+    unused_failed_name,
+)
 from .._functions.calibration import named_fit
 from .._objects.fit import Fit
-from .._simulation.table import chosen_table_of, version_of
-from . import output, posing, search_flags, signals
+from .._objects.problem_file import NO_GATE, stated_table
+from .._simulation.table import version_of
+from . import folders, output, posing, search_flags, signals
 from .inspecting import save_figure
 from .output import file_name
-
-# The export format that each value of --format means: its own name, or its suffix without the dot.
-_FORMATS = {name: name for name in SUFFIXES.values()} | {
-    suffix[1:]: name for suffix, name in SUFFIXES.items()
-}
 
 
 def add_commands(commands: Any) -> None:
     summary = "write sequences that measure a qubit, and a table for their counts"
     parser = output.add_command(commands, "experiments", summary, run_experiments)
-    add = parser.add_argument
-    add("file", nargs="?", type=file_name, metavar="TOML", help="the same as --problem")
-    add("-o", "--output", required=True, type=file_name, metavar="DIR", help="a new folder")
-    add("--format", choices=_FORMATS, default="bits", help="of the sequences, or its suffix (bits)")
-    output.add_sample_rate(parser)
+    posing.add_file_argument(parser)
+    folders.add_writing_flags(parser)
     posing.add_flags(parser)
     search_flags.add(parser, "rng")
 
     parser = output.add_command(commands, "fit", "fit a qubit to a table of counts", run_fit)
+    folders.add_reading_flags(parser)
     add = parser.add_argument
-    add("table", type=file_name, metavar="TABLE", help=f"{folder.TABLE}, filled in")
     add("-o", "--output", type=file_name, metavar="TOML", help="write the fitted problem")
-    add("--experiments", type=file_name, metavar="DIR", help="their folder (that of the table)")
     add("--save", type=file_name, metavar="JSON", help="also save the whole fit")
     add("--plot", type=file_name, metavar="IMAGE", help="also draw the counts and the residuals")
     posing.add_flags(parser)
@@ -54,65 +48,80 @@ def add_commands(commands: Any) -> None:
 
 
 def run_experiments(flags: argparse.Namespace) -> None:
+    """The gate plays no part. What is stated of it is only handed on to the fitted problem."""
     posing.take_problem_file(flags)
-    simulation = posing.pose_longest(flags)._simulation
-    experiments = named_experiments(simulation, check.generator(flags.rng))
-    files = folder.contents(simulation, experiments, _FORMATS[flags.format], flags.sample_rate)
-    if flags.output.exists() and not flags.output.is_dir():
-        raise InputError(f"{flags.output}: is a file, and -o needs a folder")
-    for path in (flags.output / name for name in reversed(files)):
-        if os.path.lexists(path):
-            raise InputError(f"{path}: is there already, and is left as it is; give another folder")
-    flags.output.mkdir(parents=True, exist_ok=True)
-    with signals.deferred():
-        for name, data in files.items():
-            write_atomically(flags.output / name, data)
-    table = flags.output / folder.TABLE
-    longest_duration = max(map(len, experiments.values())) / simulation.device.clock
-    text = (
-        f"wrote {len(experiments)} sequences of up to {longest_duration:.0f} ns "
-        f"to {flags.output}\nplay each from the ground state, fill in how often it read 0 and 1, "
-        f"and run: sfqfast fit {table} -o fitted.toml"
-    )
-    sequence_files = list(files)[: len(experiments)]
-    as_json = json.dumps({"table": str(table), "files": sequence_files})
-    output.say(as_json if flags.json else text)
+    folders.check_new(flags)
+    table = posing.table_from(flags, takes_failed_fit=True)
+    simulation = posing.pose(flags, NO_GATE | posing.without_length(table))._simulation
+    problem_table = stated_table(simulation) | posing.stated_length(flags, table)
+    sequences = named_experiments(simulation, check.generator(flags.rng))
+    experiments = {name: Experiment(sequence) for name, sequence in sequences.items()}
+    record = Record(problem_table, experiments)
+    folders.write(flags, simulation.device, record, "fit {} -o fitted.toml")
 
 
 def run_fit(flags: argparse.Namespace) -> None:
-    table = flags.table / folder.TABLE if flags.table.is_dir() else flags.table
-    directory = flags.experiments or table.parent
-    problem_table, experiments = folder.read_record(directory)
-    table_rows = {name: experiment.table_row for name, experiment in experiments.items()}
-    file_names = folder.TABLE, folder.RECORD, *(row.file for row in table_rows.values())
-    inputs = [table, flags.problem, *(directory / name for name in file_names)]
-    output.check_outputs([flags.output, flags.save, flags.plot], inputs)
+    filled = folders.FilledFolder(flags)
+    paths = [flags.output, flags.save, flags.plot]
+    inputs = [flags.problem, *filled.paths]
+    output.check_outputs(paths, inputs)
+    fit = _fit(flags, filled)
 
-    counts_by_name = read_counts(table, table_rows)
-    for name in counts_by_name:
-        folder.check_unedited(directory, experiments[name], problem_table["drive"]["clock"])
-    simulation = posing.pose_longest(flags, posing.table_from(flags, problem_table))._simulation
-    sequences = [experiment.sequence for experiment in experiments.values()]
-    counts = [counts_by_name.get(name, (0, 0)) for name in experiments]
-    fit = named_fit(simulation, list(experiments), sequences, counts, flags.workers, None)
-
+    places = paths if fit.success else _places_for_failure(*paths)
+    writers: list[Callable[[Path], object]] = [
+        partial(_write_problem, fit),
+        fit.save,
+        lambda path: save_figure(plot.summary(fit), path),
+    ]
+    with signals.deferred():
+        failure = output.write_all(
+            partial(write, place) for write, place in zip(writers, places, strict=True) if place
+        )
     if flags.json:
         output.say(documents.to_json(document_of_fit(fit, fit.problem._simulation)).rstrip())
     else:
         output.say(str(fit))
-    writers: dict[Path | None, Callable[[Path], object]] = {
-        flags.output: partial(_write_problem, fit),
-        flags.save: fit.save,
-        flags.plot: lambda path: save_figure(plot.summary(fit), path),
-    }
-    with signals.deferred():
-        failure = output.write_all(partial(write, path) for path, write in writers.items() if path)
+    moves = [
+        f"{path} is left as it was, and this fit's file is {place}"
+        for path, place in zip(paths, places, strict=True)
+        if place and place != path and place.exists()
+    ]
     if failure:
+        for move in moves:
+            output.report(move)
         raise failure
     if not fit.success:
-        raise output.UnmetError(fit.message)
+        raise output.UnmetError("; ".join([fit.message, *moves]))
+
+
+def _fit(flags: argparse.Namespace, filled: folders.FilledFolder) -> Fit:
+    counts_by_name = filled.counts()
+    table = posing.table_from(flags, filled.record.problem_table, takes_failed_fit=True)
+    simulation = posing.pose_longest(flags, _with_stand_ins(table))._simulation
+    experiments = filled.record.experiments
+    sequences = [experiment.sequence for experiment in experiments.values()]
+    not_run = (0,) * max(map(len, counts_by_name.values()))
+    counts = [counts_by_name.get(name, not_run) for name in experiments]
+    return named_fit(simulation, list(experiments), sequences, counts, flags.workers, None)
+
+
+def _with_stand_ins(table: Document) -> Document:
+    return (posing.without_length(NO_GATE) if posing.has_length(table) else NO_GATE) | table
+
+
+def _places_for_failure(
+    problem: Path | None, saved: Path | None, picture: Path | None
+) -> list[Path | None]:
+    """Where a failed fit's files go. An earlier picture stays with the files that it shows."""
+    places = [path and place_for_failed_fit(path) for path in (problem, saved)]
+    if picture and holds_data(picture) and places != [problem, saved]:
+        picture = unused_failed_name(picture)
+    return [*places, picture]
 
 
 def _write_problem(fit: Fit, path: Path) -> None:
-    table = chosen_table_of(fit.problem._simulation)
-    write_atomically(path, documents.to_toml({"version": version_of(table)} | table, str(fit)))
+    table = stated_table(fit.problem._simulation)
+    header: Document = {"version": version_of(table)}
+    if not fit.success:
+        header = {"version": FAILURE_VERSION, FAILURE_KEY: fit.message}
+    write_atomically(path, documents.to_toml(header | table, str(fit)))

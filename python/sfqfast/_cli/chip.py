@@ -23,7 +23,7 @@ _FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", "coupling")
 def add_commands(commands: Any) -> None:
     parser = output.add_command(commands, "chip", "find gates for each qubit of a table", run_chip)
     add = parser.add_argument
-    columns = "name,frequency,anharmonicity, and optionally t1_us,t2_us,tip_angle"
+    columns = "name,frequency,anharmonicity, and optionally t1_us,t2_us,tip_angle,pulse_error"
     add("table", type=output.file_name, metavar="TABLE", help=f"a CSV of {columns}")
     add("--gates", required=True, metavar="LIST", help="such as X/2,Y/2")
     add("-o", "--output", required=True, type=output.file_name, metavar="DIR", help="a folder")

@@ -13,7 +13,17 @@ from typing import NoReturn
 from .. import _checks as check
 from .. import _core
 from .._errors import InputError
-from . import calibrating, chip, inspecting, reproduce, searching, signals
+from . import (
+    benchmarking,
+    calibrating,
+    chip,
+    gate_set,
+    gathering,
+    inspecting,
+    reproduce,
+    searching,
+    signals,
+)
 from .output import UnmetError, error_line, report
 
 # The exit status of a search that ran but was no success.
@@ -64,7 +74,8 @@ def _parser() -> _Parser:
     )
     parser.add_argument("--version", action="version", version=f"sfqfast {_core.VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in searching, chip, calibrating, inspecting, reproduce:
+    modules = searching, gate_set, chip, calibrating, benchmarking, gathering, inspecting, reproduce
+    for module in modules:
         module.add_commands(commands)
     return parser
 

@@ -1,4 +1,4 @@
-"""A problem from flags, laid over a TOML file or a saved result."""
+"""A problem from flags, laid over a TOML file, a saved fit or a saved result."""
 
 import argparse
 import copy
@@ -6,13 +6,15 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from .. import _checks as check
 from .._errors import InputError, already_warned
 from .._formats.disk import blamed_on
-from .._formats.documents import Document, read_toml
+from .._formats.documents import Document
 from .._model.pulses import SHAPES
 from .._model.qubits import MODELS
+from .._objects.files import read_problem_table
 from .._objects.problem import Problem
-from .._objects.problem_file import problem_from
+from .._objects.problem_file import NO_GATE, check_keys, problem_from
 from .._simulation.goal import FRAMES
 from .._simulation.limits import MAX_SLOTS
 from .output import file_name
@@ -77,7 +79,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
         "the problem", "Flags override the file. With neither, the values are the paper's."
     )
     add = group.add_argument
-    add("--problem", type=file_name, metavar="TOML", help="a problem file")
+    add("--problem", type=file_name, metavar="FILE", help="a TOML problem, or a saved fit")
     add("--target", "--gate", metavar="GATE", help="such as X, Y/2, 'rx(pi/3)', CZ or X,I (H)")
     if length:
         add("--slots", type=float, metavar="N", help="the sequence's length")
@@ -125,6 +127,11 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--pulse-error", type=float, metavar="ERROR", help="a measured infidelity for each pulse")
 
 
+def add_file_argument(parser: argparse.ArgumentParser) -> None:
+    help = "the same as --problem"
+    parser.add_argument("file", nargs="?", type=file_name, metavar="PROBLEM", help=help)
+
+
 def take_problem_file(flags: argparse.Namespace) -> None:
     """Moves a problem file that was given without --problem to `flags.problem`."""
     if flags.file and flags.problem:
@@ -136,19 +143,23 @@ def noise_flags(flags: argparse.Namespace) -> Document:
     return {key: value for key in NOISE_KEYS if (value := getattr(flags, key)) is not None}
 
 
-def table_from(flags: argparse.Namespace, saved: Document | None = None) -> Document:
-    """The problem's table, which may still lack a length."""
-    table = copy.deepcopy(read_toml(flags.problem) if flags.problem else saved or PAPER)
+def table_from(
+    flags: argparse.Namespace, saved: Document | None = None, *, takes_failed_fit: bool = False
+) -> Document:
+    """The problem's table, which may still lack a target and a length."""
+    if flags.problem:
+        table = read_problem_table(flags.problem, takes_failed_fit=takes_failed_fit)
+    else:
+        table = copy.deepcopy(saved or PAPER)
     flag_values = {key: value for key, value in vars(flags).items() if value is not None}
 
     def flags_among(keys: Iterable[str]) -> Document:
         return {key: flag_values[key] for key in keys if key in flag_values}
 
-    if "levels" in flag_values and saved and not flags.problem:
+    if "levels" in flag_values and saved and "guard_weights" in saved and not flags.problem:
         # The saved weights are for the saved number of levels.
-        table["guard_weights"] = list(
-            problem_from(saved).replace(levels=flag_values["levels"]).guard_weights
-        )
+        problem = problem_from(NO_GATE | without_length(saved))
+        table["guard_weights"] = list(problem.replace(levels=flag_values["levels"]).guard_weights)
     if lengths := flags_among(_LENGTH_KEYS):
         table = without_length(table) | lengths
     table |= flags_among(_TOP_LEVEL_KEYS)
@@ -180,12 +191,31 @@ def without_length(table: Document) -> Document:
     return {key: value for key, value in table.items() if key not in _LENGTH_KEYS}
 
 
+def stated_length(flags: argparse.Namespace, table: Document) -> Document:
+    """The table's keys for the length. Without a problem file, the paper's stands in."""
+    if not has_length(table) and flags.problem is None:
+        return {"duration": PAPER_DURATION}
+    return {key: check.positive(key, table[key]) for key in _LENGTH_KEYS if key in table}
+
+
 def pose(flags: argparse.Namespace, table: Document | None = None) -> Problem:
     table = table_from(flags) if table is None else table
     if flags.problem is None:
         return problem_from(table if has_length(table) else table | {"duration": PAPER_DURATION})
     with blamed_on(flags.problem):
+        _check_has_gate(table)
         return problem_from(table)
+
+
+def _check_has_gate(table: Document) -> None:
+    """Names the flags that would complete the problem, unless a key is misspelt or misplaced."""
+    if "target" in table and has_length(table):
+        return
+    check_keys(table)
+    if "target" not in table:
+        length = "" if has_length(table) else " --duration 12"
+        raise InputError(f"target: is missing; give the gate, as in --target X/2{length}")
+    raise InputError("slots: give the gate's length, with --slots or with --duration in ns")
 
 
 def pose_longest(flags: argparse.Namespace, table: Document | None = None) -> Problem:

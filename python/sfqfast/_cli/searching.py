@@ -34,7 +34,7 @@ def _add_command(commands: Any, name: str, summary: str, run: Any, *more_flags: 
     """Adds a search command, and returns its parser's `add_argument`."""
     parser = output.add_command(commands, name, summary, run)
     add = parser.add_argument
-    add("file", nargs="?", type=file_name, metavar="TOML", help="the same as --problem")
+    posing.add_file_argument(parser)
     posing.add_flags(parser, length=name != "sweep")
     search_flags.add(parser, *search_flags.USUAL, *search_flags.TRUST_REGION, *more_flags)
     add("-o", "--output", type=file_name, metavar="JSON", help="save the outcome")

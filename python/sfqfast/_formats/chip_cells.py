@@ -135,7 +135,8 @@ def _why_impossible(cell: Cell, written: float, value: float) -> str:
         hint = _unit_advice(cell, -written) if not is_within(-value, definition.possible) else ""
         return f"{cell.shown} is positive, and a transmon's is negative; {advice}{hint}"
     if not is_anharmonicity and value <= 0:
-        return f"expected a number above 0, got {cell.shown}"
+        least = "above 0" if definition.possible[0] else "from 0 up"
+        return f"expected a number {least}, got {cell.shown}"
     assert cell.unit is not None
     minimum, maximum = definition.possible
     side = "above" if value > maximum else "below"

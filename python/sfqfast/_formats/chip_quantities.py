@@ -31,7 +31,7 @@ class Quantity(NamedTuple):
     lookalikes: str
     """The pattern of headings that may mean this quantity, or one from which it follows."""
     units: dict[str, float]
-    """The size of each unit, in GHz, ns or radians."""
+    """The size of each unit, in GHz, ns or radians, or as a plain number."""
     default_unit: str | None
     possible: tuple[float, float]
     """The range outside which a value is refused, in GHz, ns or radians."""
@@ -91,6 +91,14 @@ QUANTITIES = {
         default_unit="rad",
         possible=(1e-12, math.pi),
         usual=(1e-12, 0.4),
+    ),
+    "pulse_error": Quantity(
+        names=("pulse ?error", "(sfq )?pulse ?error|(error|infidelity) (per )?(sfq )?pulse"),
+        lookalikes="pulse.*err|err.*pulse",
+        units={"%": 1e-2, "ppm": 1e-6, "per pulse": 1.0},
+        default_unit="per pulse",
+        possible=(0, 0.5),
+        usual=(0, 0.02),
     ),
 }
 # The quantities that every row must give.

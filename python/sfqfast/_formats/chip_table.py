@@ -38,6 +38,7 @@ class QubitRow:
     t2: float | None = None
     tip_angle: float | str | None = None
     """The tip angle, which stays text if it is written with pi."""
+    pulse_error: float | None = None
 
 
 def read_chip_table(path: Path) -> list[QubitRow]:

@@ -8,7 +8,7 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -79,6 +79,17 @@ def read_text(path: Path) -> str:
     return decode(path, path.read_bytes())
 
 
+def holds_data(path: Path) -> bool:
+    """Whether writing would destroy something, as it does not in a pipe or an empty file."""
+    return _output_descriptor(path) is None and path.is_file() and path.stat().st_size > 0
+
+
+def check_absent(path: Path) -> None:
+    if os.path.lexists(path):
+        cause = "is there already, and is left as it is; give another folder"
+        raise FileExistsError(errno.EEXIST, cause, str(path))
+
+
 def is_read_only(path: Path) -> bool:
     """Replacing a file needs only its folder's permission, and root has all, so the mode counts."""
     return not os.access(path, os.W_OK) or not path.stat().st_mode & 0o222
@@ -145,6 +156,35 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
                 replace_file(target.resolve(), data)
         except LockedError as error:
             _write_despite_lock(target, data, error)
+
+
+def write_new_files(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """Writes files that must not exist yet, by name: all, or none if anything fails.
+
+    All are drafts until the last is written, so that even a killed process leaves none in the way.
+    """
+    new_folders = [path for path in (folder, *folder.parents) if not path.exists()]
+    drafts: dict[Path, Path] = {}
+    placed: list[Path] = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, data in files:
+            check_absent(target := folder / name)
+            drafts[target] = folder / _draft_name()
+            with os_errors_naming(target):
+                _create(drafts[target], data)
+        for target, draft in drafts.items():
+            check_absent(target)
+            with os_errors_naming(target):
+                move_into_place(draft, target)
+            placed.append(target)
+    except BaseException:
+        for path in *drafts.values(), *placed:
+            _discard(path)
+        for path in new_folders:
+            with suppress(OSError):
+                path.rmdir()
+        raise
 
 
 def replace_file(target: Path, data: bytes) -> None:

@@ -3,18 +3,17 @@
 import json
 import tomllib
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 from .. import _checks as check
 from .. import _core
 from .._errors import InputError
-from .disk import PathLike, blamed_on, read_text, write_atomically
+from .disk import PathLike, write_atomically
 
 # The highest format version of a JSON document that this release reads.
 NEWEST_VERSION = 5
 # The highest format version of a TOML problem file that it reads.
-_NEWEST_PROBLEM_VERSION = 5
+_NEWEST_PROBLEM_VERSION = 6
 
 # The `format` of a saved `Result`.
 RESULT = "sfqfast-result"
@@ -90,7 +89,10 @@ def from_json(text: str, kinds: Collection[str]) -> Document:
     if kind == GATE_SET and kind not in kinds:
         raise InputError("holds a gate set, not one sequence; load() it, and save or export a gate")
     if kind == FIT and kind not in kinds:
-        raise InputError("holds a fit, and no gate; load() it, or draw it with `sfqfast plot`")
+        raise InputError(
+            "holds a fit, and no gate; give it as the problem, load() it, or draw it with "
+            "`sfqfast plot`"
+        )
     if not isinstance(document, dict) or kind not in kinds:
         raise InputError(
             f'is not a saved result or sweep: its "format" is not {" or ".join(kinds)}'
@@ -103,8 +105,7 @@ def save(path: PathLike, document: Document) -> None:
     write_atomically(path, to_json(document))
 
 
-def read_toml(path: Path) -> Document:
-    with blamed_on(path):
-        table = tomllib.loads(read_text(path))
-        check_version(table.pop("version", 1), _NEWEST_PROBLEM_VERSION)
-        return table
+def from_toml(text: str) -> Document:
+    table = tomllib.loads(text)
+    check_version(table.pop("version", 1), _NEWEST_PROBLEM_VERSION)
+    return table

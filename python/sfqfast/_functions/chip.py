@@ -34,9 +34,9 @@ def chip(
 ) -> Chip:
     """`gate_set` for each row of a CSV table, whose cosine transmon takes the system's place.
 
-    The columns are `name`, `frequency` and `anharmonicity`, and optionally T1, T2 and the tip
-    angle, which replace the problem's. Units stand in the header, as in `t1_us` or `T1 (µs)`.
-    Each qubit is simulated alone, so its figures leave out its neighbours.
+    The columns are `name`, `frequency` and `anharmonicity`, and optionally T1, T2, the tip angle
+    and `pulse_error`, which replace the problem's. Units stand in the header, as in `t1_us` or
+    `T1 (µs)`. Each qubit is simulated alone, so its figures leave out its neighbours.
 
     Gates are found side by side on `workers` threads; the other arguments are those of `gate_set`.
     A search that fails does not end the others: see `Chip.failures`. After Ctrl-C, what is done is
@@ -79,6 +79,7 @@ class ChipSearch:
                 posed |= {(row.name, gate): one for gate, one in each_gate(qubit, targets).items()}
                 show(done)
         _warn_of_times(table, rows, template)
+        _warn_of_pulse_errors(table, rows, template)
         self.keys = list(posed)
         self._bits = bits
         self._options = options
@@ -113,6 +114,8 @@ def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) 
             elif coupling_capacitance is not None:
                 drive = replace(drive, tip_angle=qubit.tip_angle(coupling_capacitance))
             noise = replace(template.noise or Noise(), t1=t1, t2=t2)
+            if row.pulse_error is not None:
+                noise = replace(noise, pulse_error=row.pulse_error)
             return template.replace(system=qubit, drive=drive, noise=noise)._simulation
     except InputError as error:
         raise InputError(_in_table_terms(error, row, template)) from error
@@ -149,3 +152,10 @@ def _warn_of_times(table: Path, rows: list[QubitRow], template: Problem) -> None
         if 0 < len(lacking) < len(rows):
             cause = f"has no {label} for {abridged_list(lacking)}, whose errors leave it out"
             warn(f"{table}: {cause}", SfqWarning)
+
+
+def _warn_of_pulse_errors(table: Path, rows: list[QubitRow], template: Problem) -> None:
+    lacking = [row.name for row in rows if row.pulse_error is None]
+    if 0 < len(lacking) < len(rows) and not (template.noise or Noise()).pulse_error:
+        cause = f"has no pulse error for {abridged_list(lacking)}, whose errors leave it out"
+        warn(f"{table}: {cause}", SfqWarning)

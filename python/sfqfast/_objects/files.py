@@ -10,7 +10,8 @@ from .._checks import Symbols
 from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats import documents
 from .._formats.disk import PathLike, as_path, blamed_on, read_text
-from .._formats.documents import field
+from .._formats.documents import Document, field
+from .._formats.fit_files import FAILURE_KEY, old_failure
 from .._formats.sequence.common import Expected, StoredSequence
 from .._formats.sequence.file import parse_sequence, read_bytes
 from .._search.records import analysed_from, solution_from
@@ -20,7 +21,7 @@ from .evaluation import Evaluation, wrapped
 from .fit import fit_of
 from .gate_set import GateSet
 from .problem import Problem, problem_of
-from .problem_file import problem_from, stored_simulation
+from .problem_file import problem_from, stated_table, stored_simulation
 from .result import result_of
 from .sweep import Sweep
 
@@ -71,10 +72,40 @@ def _gate_set(records: list[Any], path: Path) -> GateSet:
 
 
 def read_problem(path: PathLike) -> Problem:
-    """The problem in a TOML file, whose keys are the arguments of `Problem` and its parts."""
+    """The problem in a TOML file, whose keys are the arguments of `Problem`, or in a saved fit.
+
+    The file of a fit that failed is refused, since its values are no measurement.
+    """
     file = as_path("path", path)
     with blamed_on(file):
-        return problem_from(documents.read_toml(file))
+        return problem_from(read_problem_table(file))
+
+
+def read_problem_table(path: Path, *, takes_failed_fit: bool = False) -> Document:
+    """The keys of a problem file or of a saved fit's problem, which may lack a gate."""
+    with blamed_on(path):
+        text = read_text(path)
+        if text.lstrip().startswith("{"):
+            if f'"{documents.FIT}"' not in text:
+                raise InputError(
+                    "is JSON but no saved fit; a problem is a TOML file, or such a fit"
+                )
+            fit = parse_saved(path, text, [documents.FIT])
+            table = stated_table(fit.problem._simulation)
+            failure = None if fit.success else fit.message
+        else:
+            table = documents.from_toml(text)
+            failure = table.pop(FAILURE_KEY, None)
+        if takes_failed_fit:
+            return table
+        if failure is not None:
+            raise InputError(
+                f"is from a fit that failed, and no gate is made or scored from it: {failure}. "
+                "`sfqfast experiments` takes it, for a second round"
+            )
+    if message := old_failure(text):
+        warn(f"{path}: its comments say that it is from a fit that failed: {message}", SfqWarning)
+    return table
 
 
 def read_sequence(path: PathLike, problem: Problem | None = None) -> Symbols:

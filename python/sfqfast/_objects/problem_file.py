@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Complexes
-from .._errors import InputError
+from .._errors import InputError, already_warned
 from .._formats.documents import Document, field
 from .._model.drive import Drive
 from .._model.hamiltonian import Hamiltonian
@@ -23,6 +23,7 @@ from .._model.switch import Line, Switch
 from .._model.systems import System, qubits_of
 from .._simulation.posing import with_presumed_defaults
 from .._simulation.simulation import Simulation
+from .._simulation.table import chosen_table_of
 from .problem import Problem
 
 T = TypeVar("T")
@@ -35,6 +36,30 @@ _SYSTEMS: tuple[Callable[..., System], ...] = (
     Transmon,
 )
 _CAPACITANCE = "coupling_capacitance"
+NO_GATE: Document = {"target": "rz(0)", "slots": 1}
+"""The target and the length that stand in where a qubit is measured for no gate in particular."""
+
+
+class _UnknownKeyError(InputError):
+    """A key that its table cannot have."""
+
+
+def stated_table(simulation: Simulation) -> Document:
+    """The table of what was chosen, without a target or a length that only stands in."""
+    table = chosen_table_of(simulation)
+    return {key: value for key, value in table.items() if NO_GATE.get(key) != value}
+
+
+def check_keys(table: Document) -> None:
+    """Raises for a key that is misspelt or misplaced, in a table that may lack its gate."""
+    try:
+        with already_warned():
+            problem_from(NO_GATE | table)
+    except _UnknownKeyError:
+        raise
+    except InputError:
+        # The stand-ins do not suit every system.
+        return
 
 
 def problem_from(table: object) -> Problem:
@@ -161,8 +186,9 @@ def _construct(
             raise InputError(f"{place}: does not apply to a {kind.__qualname__.partition('.')[0]}")
         if place:
             where = repr(place) if "." in place else f"{place!r}, above the first [heading]"
-            raise InputError(f"unknown key {unknown[0]!r}; the nearest is {where}")
-        check.known_keys("key", unknown, known)
+        else:
+            where = repr(check.nearest_name(unknown[0], known))
+        raise _UnknownKeyError(f"unknown key {unknown[0]!r}; the nearest is {where}")
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in table:
             raise InputError(f"{prefix}{key}: is missing")
