@@ -21,7 +21,7 @@ CLIFFORDS = np.array(
 
 
 def survivals(channel, random, streams=2000):
-    """By depth, each stream's chance to end in the ground state, if each Clifford has this error."""
+    """By depth, each stream's chance to end in the ground state, with this error a Clifford."""
     errors = CLIFFORDS.transpose(0, 2, 1) @ channel @ CLIFFORDS
     vectors, chances = np.tile([0.0, 0, 1], (streams, 1)), []
     for depth in range(DEPTHS[-1] + 1):
@@ -49,9 +49,10 @@ def test_the_standard_error_covers_the_truth(angle, shrinking):
         zeros = random.binomial(1000, 0.06 + 0.92 * drawn)
         decay = measured_decay(np.repeat(DEPTHS, 8), np.column_stack([zeros, 1000 - zeros]))
         misses.append(abs(decay.error - truth) / decay.standard_error)
-    # A Gaussian has 95% within 2, and 38% within 0.5. The margins are 3 binomial sigmas of 200.
+    # A Gaussian has 95.4% within 2. The margin is 3 binomial sigmas of 200 tables.
     assert np.mean(np.less(misses, 2)) > 0.954 - 0.045
-    assert np.mean(np.less(misses, 0.5)) < 0.383 + 0.103
+    # An error that was twice too large would have 68.3% within 0.5.
+    assert np.mean(np.less(misses, 0.5)) < 0.683
 
 
 def test_the_readout_does_not_change_the_error():

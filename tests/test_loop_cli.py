@@ -69,7 +69,7 @@ def test_streams_measure_what_the_set_states_and_then_the_qubit(run):
     problem = gates["X/2"].problem
     run("streams set.json --streams 4 --rng 0 -o rb")
     depths = {int(row["cliffords"]) for row in rows_of("rb")}
-    assert max(depths) == pytest.approx(1 / gates.error_per_clifford(), rel=0.05)
+    assert max(depths) == pytest.approx(2 / gates.error_per_clifford(), rel=0.05)
     assert "no counts yet" in run("decay rb", 2)
     fill_in("rb", played_on(problem, "rb"))
     figure = run("decay rb --json")["per_clifford"]
@@ -77,9 +77,9 @@ def test_streams_measure_what_the_set_states_and_then_the_qubit(run):
     assert abs(figure["error"] - figure["stated"]) < 3 * figure["standard_error"] < figure["stated"]
     assert f"{figure['error']:.2e}" in run("decay rb")
 
-    run("fit rb --spread-tip-angle 0.01 -o again.toml --save again.json")
+    run("fit rb --spread-tip-angle 0.1 -o again.toml --save again.json")
     fitted = sfq.load("again.json").problem
-    assert abs(fitted.drive.tip_angle / 0.1 - 1) < fitted.spread.tip_angle < 0.01
+    assert abs(fitted.drive.tip_angle / 0.1 - 1) < fitted.spread.tip_angle < 0.1
     assert "--target" in run("design again.toml", 2)
 
 

@@ -2,8 +2,8 @@
 
 The share of zeros after m Cliffords is A p^m + B, and the error per Clifford is (1 - p) / 2.
 Streams of one depth differ by their shot noise, and also because coherent errors add up differently
-in each. That scatter grows as the decay does, so a stream's variance is taken as that of its shots
-plus s² (1 - p^m)², with the s at which chi-squared equals its degrees of freedom.
+in each. So a stream's variance is taken as that of its shots plus s² (1 - p^m)^k, with the s at
+which chi-squared equals its degrees of freedom, and the k that is then likeliest.
 """
 
 import math
@@ -27,7 +27,10 @@ _MAX_DECAY = 10.0
 # The number of times that the fit and its variances are found from each other.
 _REWEIGHTINGS = 4
 # The values among which the scatter s is chosen. Shares lie from 0 to 1, so s cannot be far above.
-_SCATTERS = np.append(0, np.geomspace(1e-4, 100, 600))
+_SCATTERS = np.append(0, np.geomspace(1e-4, 100, 200))
+# The values of the power k. It is 2 for a small turn about a wrong axis, and less where leakage
+# scatters even the shortest streams.
+_POWERS = np.array([0, 1, 2])
 # A decay must lower chi-squared by this, which chance does in 3 of 1000 tables.
 _MIN_IMPROVEMENT = 11.8
 # The error comes from the rates within so many standard errors, as chi-squared is no parabola.
@@ -156,9 +159,12 @@ def _variances(expected: Reals, residuals: Reals, shots: NDArray[np.int64], lost
     """Each stream's variance, where `lost` is 1 - p^m. This is the method of Paule and Mandel."""
     # No outcome is taken as rarer than half a shot.
     expected = np.clip(expected, 0.5 / shots, 1 - 0.5 / shots)
-    candidates = expected * (1 - expected) / shots + np.outer(_SCATTERS, lost) ** 2
-    excess = (residuals**2 / candidates).sum(axis=1) - (len(residuals) - MIN_DEPTHS)
-    return np.asarray(candidates[np.argmin(abs(excess))])
+    scatter = _SCATTERS[:, None, None] ** 2 * lost ** _POWERS[:, None]
+    candidates = expected * (1 - expected) / shots + scatter
+    excess = (residuals**2 / candidates).sum(axis=-1) - (len(residuals) - MIN_DEPTHS)
+    by_power = candidates[np.argmin(abs(excess), axis=0), np.arange(len(_POWERS))]
+    deviances = (residuals**2 / by_power + np.log(by_power)).sum(axis=-1)
+    return np.asarray(by_power[np.argmin(deviances)])
 
 
 def _sandwich_ratio(derivatives: Reals, residuals: Reals, variances: Reals) -> float:

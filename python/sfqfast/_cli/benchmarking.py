@@ -36,8 +36,9 @@ _MAX_STREAMS = 5000
 # The default depths, as shares of the greatest, beside a depth of 1. The small ones are for a bench
 # whose error is far above the stated one.
 _DEPTH_SHARES = (1 / 100, 1 / 30, 1 / 10, 1 / 4, 1 / 2, 1)
-# The greatest default depth times the stated error. The decay has then gone 86 percent of its way.
-_DEPTH_TIMES_ERROR = 1.0
+# The greatest default depth times the stated error. The decay has then gone 98 percent of its way,
+# which fixes B. With half of this, the standard error was up to twice as large.
+_DEPTH_TIMES_ERROR = 2.0
 # The least value of that depth, so that a poor set still has depths enough.
 _MIN_GREATEST_DEPTH = 10
 # The limit on the slots of a stream of that depth.
