@@ -14,6 +14,9 @@ import sfqfast as sfq
 from bench_qubit import BenchFluxonium, BenchQubit, fluxonium_levels
 from common import begin, best_times, print_head, print_row
 
+# A fluxonium's spread is too wide for one round to pin down every level, and the fit shows how far.
+warnings.simplefilter("ignore", sfq.SfqWarning)
+
 # The range of the errors in a transmon's nominal problem.
 SPREAD = sfq.Spread(detuning=0.005, anharmonicity=0.01, tip_angle=0.1)
 # The same for a fluxonium, whose EJ, EC and EL are each up to 0.3 percent off.
@@ -34,6 +37,9 @@ SHOTS = (100, 1000)
 DRIFT = 3e-5
 # That run is simulated as this many steady parts.
 DRIFT_PARTS = 5
+# The numbers of Cliffords in the benchmarking streams whose fit is timed.
+STREAM_DEPTHS = (1, 4, 16, 64, 256, 1024)
+STREAMS_PER_DEPTH = 8
 
 
 class Outcome(NamedTuple):
@@ -128,7 +134,6 @@ def misses_over_spread(fitted: sfq.Problem, true: sfq.Problem) -> np.ndarray:
 
 def calibrate_and_design(kind: str, seed: int) -> list[Outcome]:
     """One device's outcome with each number of shots."""
-    warnings.simplefilter("ignore", sfq.SfqWarning)
     device, true, nominal = random_device(kind, seed)
     design = partial(sfq.design, rng=0, workers=1, progress=False)
     sequences = sfq.experiments(nominal, rng=seed)
@@ -150,48 +155,74 @@ def calibrate_and_design(kind: str, seed: int) -> list[Outcome]:
     return outcomes
 
 
+def streams_of(device: BenchQubit, nominal: sfq.Problem) -> tuple[sfq.Problem, list[np.ndarray]]:
+    """A problem as a first fit leaves it, and benchmarking streams of its gate set."""
+    sequences = sfq.experiments(nominal, rng=0)
+    counts = counts_of(probabilities_of("plain", device, sequences), 1000, 0)
+    fitted = sfq.fit(nominal, sequences, counts, progress=False).problem
+    gates = sfq.gate_set(fitted, ["X/2"], rng=0, progress=False)
+    streams = [
+        gates.play(gates.random_cliffords(depth, rng=seed)).sequence
+        for depth in STREAM_DEPTHS
+        for seed in range(STREAMS_PER_DEPTH)
+    ]
+    return fitted.replace(spread=sfq.Spread(1e-4, 1e-3, 0.01)), streams
+
+
 def print_times() -> None:
-    device, _, nominal = random_device(0)
+    transmon, _, nominal = random_device("plain", 0)
+    fluxonium, _, drawn = random_device("fluxonium", 0)
+    cases = {
+        "a transmon": (transmon, nominal, sfq.experiments(nominal, rng=0)),
+        "a fluxonium": (fluxonium, drawn, sfq.experiments(drawn, rng=0)),
+        "benchmarking streams": (transmon, *streams_of(transmon, nominal)),
+    }
     jobs = []
-    experiment_counts = []
-    for rounds in 1, 10:
-        sequences = [
-            sequence for seed in range(rounds) for sequence in sfq.experiments(nominal, rng=seed)
-        ]
-        counts = counts_of([device.probability_of_one(sequence) for sequence in sequences], 1000, 0)
-        jobs.append(partial(sfq.fit, nominal, sequences, counts, progress=False))
-        experiment_counts.append(len(sequences))
-    print_head("experiments", "a fit on two threads", "over the first")
+    for device, problem, sequences in cases.values():
+        counts = counts_of(probabilities_of("plain", device, sequences), 1000, 0)
+        jobs.append(partial(sfq.fit, problem, sequences, counts, progress=False))
+    print_head("counts of", "sequences", "pulses", "a fit on two threads", "over the first")
     times = best_times(jobs, rounds=3)
-    for experiments, seconds in zip(experiment_counts, times, strict=True):
-        print_row(experiments, f"{seconds:.2f} s", f"{seconds / times[0]:.1f}")
+    for (title, (*_, sequences)), seconds in zip(cases.items(), times, strict=True):
+        pulses = sum(map(np.count_nonzero, sequences))
+        ratio = seconds / times[0]
+        print_row(title, len(sequences), f"{pulses:,}", f"{seconds:.1f} s", f"{ratio:.1f}")
+
+
+def print_outcomes(kind: str, shots: int, outcomes: tuple[Outcome, ...]) -> None:
+    successes = [outcome for outcome in outcomes if outcome.success]
+    _, is_covered, over_best, over_stated, seconds = np.transpose(successes)
+    print_row(
+        kind,
+        shots,
+        f"{len(successes)} of {len(outcomes)}",
+        f"{is_covered.sum():.0f} of {len(successes)}",
+        f"{np.median(over_best):.2f}, {over_best.max():.2f}",
+        f"{np.median(over_stated):.2f}, {over_stated.min():.2f} to {over_stated.max():.2f}",
+        f"{np.median(seconds):.1f} s",
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--devices", type=int, default=60)
-    count = parser.parse_args().devices
-    begin(f"Calibration of {count} random devices")
-    with ProcessPoolExecutor() as pool:
-        by_device, true_over_stated = zip(
-            *pool.map(calibrate_and_design, range(count)), strict=True
-        )
-    by_budget = np.array(by_device).transpose(1, 2, 0)
-    titles = "median ratio", "nine in ten", "worst"
-    print_head("shots in all", *titles, "fits that succeed", "truth in the spread")
-    for shots, (ratios, successes, covered) in zip((0, *TOTAL_SHOTS), by_budget, strict=True):
-        fractions = [f"{np.mean(flags):.0%}" if shots else "" for flags in (successes, covered)]
-        print_row(
-            f"{shots:,}" if shots else "as drawn",
-            *(f"{ratio:.2f}" for ratio in np.percentile(ratios, PERCENTILES)),
-            *fractions,
-        )
-    print_row(
-        "true over stated",
-        *(f"{ratio:.2f}" for ratio in np.percentile(true_over_stated, PERCENTILES)),
-        "",
-        "",
+    parser.add_argument("--devices", type=int, default=20, help="of each kind")
+    parser.add_argument("--kinds", nargs="*", choices=KINDS, default=KINDS)
+    arguments = parser.parse_args()
+    begin(f"Calibration of {arguments.devices} random devices of each kind")
+    print_head(
+        "kind",
+        "shots",
+        "fits that succeed",
+        "truth in the spread",
+        "over the best gate: median, worst",
+        "true over stated: median, range",
+        "a fit on one thread",
     )
+    with ProcessPoolExecutor() as pool:
+        for kind in arguments.kinds:
+            by_device = pool.map(partial(calibrate_and_design, kind), range(arguments.devices))
+            for shots, outcomes in zip(SHOTS, zip(*by_device, strict=True), strict=True):
+                print_outcomes(kind, shots, outcomes)
     print()
     print_times()
 

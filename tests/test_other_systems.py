@@ -2,6 +2,7 @@
 
 import errno
 import io
+import ntpath
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ from sfqfast import _core
 from sfqfast._cli import reading
 from sfqfast._cli.main import main
 from sfqfast._formats import chip_folder
+from sfqfast._formats.disk import as_path
 from test_chip_folder import OUT, compiled, files_of, run
 from test_lost_work import QUICK, signal_on_first_start
 
@@ -47,6 +49,14 @@ def windows(monkeypatch):
     monkeypatch.setattr(os, "O_TEMPORARY", flag, raising=False)
     monkeypatch.setattr(os, "open", open_file)
     monkeypatch.setattr(os, "close", close_file)
+
+
+def test_on_windows_a_tilde_before_a_name_is_no_user(windows, monkeypatch, tmp_path):
+    monkeypatch.setenv("USERPROFILE", str(tmp_path / "me"))
+    monkeypatch.setenv("USERNAME", "me")
+    monkeypatch.setattr(os.path, "expanduser", ntpath.expanduser)
+    assert as_path("path", "~backup.json") == Path("~backup.json")
+    assert as_path("path", "~/backup.json") == tmp_path / "me" / "backup.json"
 
 
 @pytest.fixture

@@ -68,8 +68,7 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
             SfqWarning,
         )
 
-    sigmas = prior_of(simulation, space, half_widths).sigmas
-    spaced = safest_spacing(flip.transition, simulation.device, space, sigmas)
+    spaced = safest_spacing(simulation.device, space, prior_of(simulation, space, half_widths))
     families = {"tip": list(designer.rabi_trains(spaced))}
     families["f01"] = list(designer.qubit_fringes(detuning_width))
     for lower, upper in space.bright:
@@ -111,7 +110,8 @@ def _check_flip(simulation: Simulation, flip: Rotation) -> None:
     space = space_of(simulation)
     model = ForwardModel(simulation, space, [sequence_of(flip)], 1, lambda: None)
     # With every guard level read as 0, what reads otherwise is the population of level 1.
-    point = np.isin(space.names, [f"misread_{level}" for level in range(2, space.levels)]) * 1.0
+    guards = [f"misread_{level}" for level in range(2, space.levels)]
+    point = np.isin(space.names, guards).astype(float)
     flipped = model.predictor(space.levels, point)(point[None])[0, 0, 1]
     if flipped < _MIN_FLIPPED:
         warn(

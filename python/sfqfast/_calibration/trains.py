@@ -1,53 +1,74 @@
-"""The spacing of a long train's pulses that is least likely to drive a level nobody has measured.
+"""How far a train of pulses may be misled by a level that nobody has measured, and how to space it.
 
 The spectrum of a train is a comb. A line of it that falls within a few MHz of a faint transition,
-such as a transmon's from level 1 to level 4, shifts the Rabi frequency by some 0.1% while it leaks
-too little to be seen. The fit would take that for the tip angle.
+such as a transmon's from level 1 to level 4, shifts the Rabi frequency while it leaks too little to
+be seen. The fit takes that for the tip angle. Second-order perturbation theory gives the chance
+that the relative shift is over x as
+
+    (tip angle) (exposure) / (4 pi x),
+
+where the exposure is the sum, over the faint transitions, of the square of the matrix element times
+the comb's mean power where that transition may lie.
 """
 
 import math
 
 import numpy as np
 
-from .._checks import Reals
+from .._checks import Reals, Symbols
 from .._model.device import Device
 from .._model.parameter_space import ParameterSpace
-from .rotations import Rotation, Transition, sequence_of
+from .gaussian import Gaussian
+from .rotations import Rotation, Transition, sequence_of, transition_of
 
-# A comb is judged by a train of about this many pulses.
+# A comb is judged by the first so many pulses of its train.
 _PULSES = 300
 # The gap may be longer than the shortest by fewer than this many periods of the qubit.
 _EXTRA_PERIODS = 4
+# The chance that the shift is larger than `hidden_shift` says.
+_CHANCE = 0.005
+# A larger shift than this leaks a few percent of the qubit, which the counts show.
+_MAX_HIDDEN_SHIFT = 3e-3
 
 
-def safest_spacing(
-    qubit: Transition, device: Device, space: ParameterSpace, sigmas: Reals
-) -> Transition:
-    """The qubit's transition with the safest gap, given the parameters' standard deviations."""
-    energies = device.spectrum.eigenfrequencies / math.tau
-    elements = abs(device.spectrum.lowering(0))
-    faint = [
-        (
-            elements[lower, upper],
-            energies[upper] - energies[lower],
-            np.linalg.norm(sigmas * (space.level_shifts[:, upper] - space.level_shifts[:, lower])),
-        )
-        for lower, upper in np.ndindex(2, space.levels)
-        if upper > 2 and (lower, upper) not in space.bright
-    ]
+def safest_spacing(device: Device, space: ParameterSpace, prior: Gaussian) -> Transition:
+    """The qubit's transition, with the gap between pulses that gives the lowest exposure."""
 
-    def risk(transition: Transition) -> float:
-        train = sequence_of(Rotation(transition, _PULSES * transition.tip_angle))
-        times = np.flatnonzero(train) / transition.clock
-        return sum(element**2 * _mean_power(times, *where) for element, *where in faint)
+    def exposure(spaced: Transition) -> float:
+        train = sequence_of(Rotation(spaced, _PULSES * spaced.tip_angle))
+        return _exposure(train, device, space, prior)
 
+    qubit = transition_of(device, 0, 1)
     period = qubit.clock / qubit.frequency
     gaps = [qubit.min_gap + round(extra * period) for extra in range(_EXTRA_PERIODS)]
-    # A gap over twice the shortest would cost too much of the trains' length in pulses.
-    return min((qubit._replace(min_gap=gap) for gap in gaps if gap <= 2 * gaps[0]), key=risk)
+    # A gap over twice the shortest would cost a train too many of its pulses.
+    return min((qubit._replace(min_gap=gap) for gap in gaps if gap <= 2 * gaps[0]), key=exposure)
+
+
+def hidden_shift(train: Symbols, device: Device, space: ParameterSpace, known: Gaussian) -> float:
+    """The relative error that the faint transitions may leave in the train's tip angle."""
+    tip_angle = transition_of(device, 0, 1).tip_angle
+    shift = tip_angle * _exposure(train, device, space, known) / (4 * math.pi * _CHANCE)
+    return min(shift, _MAX_HIDDEN_SHIFT)
+
+
+def _exposure(train: Symbols, device: Device, space: ParameterSpace, known: Gaussian) -> float:
+    times = np.flatnonzero(train)[:_PULSES] / device.clock
+    shifts = space.level_shifts[:, : space.levels]
+    nominal = device.spectrum.eigenfrequencies[: space.levels] / math.tau
+    energies = (nominal + known.mean @ shifts).tolist()
+    elements = abs(device.spectrum.lowering(0)).tolist()
+    exposure = 0.0
+    for lower, upper in np.ndindex(2, space.levels):
+        if upper > 2 and (lower, upper) not in space.bright:
+            sigma = np.linalg.norm((shifts[:, upper] - shifts[:, lower]) @ known.covariance_sqrt)
+            power = _mean_power(times, energies[upper] - energies[lower], float(sigma))
+            exposure += elements[lower][upper] ** 2 * power
+    return exposure
 
 
 def _mean_power(times: Reals, frequency: float, sigma: float) -> float:
     """|Σ exp(2 pi i f t)|² for each pulse, averaged over a Gaussian f. For random times it is 1."""
     lags = math.tau * np.subtract.outer(times, times)
-    return float(np.sum(np.cos(frequency * lags) * np.exp(-((sigma * lags) ** 2) / 2)) / len(times))
+    correlations = np.cos(frequency * lags) * np.exp(-((sigma * lags) ** 2) / 2)
+    return float(correlations.sum()) / max(len(times), 1)

@@ -17,6 +17,7 @@ from .gaussian import Gaussian
 from .messages import Mask
 from .posterior import COVERAGE_FACTOR, Posterior
 from .prior import OF_INTEREST
+from .trains import hidden_shift
 
 # The furthest that a fit moves f01 or the anharmonicity from its nominal value, in GHz.
 _MAX_FREQUENCY_CHANGE = 0.2
@@ -90,7 +91,7 @@ def judge(
     if fault := _readout_fault(model, posterior):
         return nominal_failure(half_widths, fault)
 
-    intervals = _credible_intervals(posterior)
+    intervals = _credible_intervals(model, posterior)
     overlaps_spread = (intervals.lows <= half_widths) & (intervals.highs >= -half_widths)
     if not overlaps_spread.all(axis=1).any():
         return _outside_the_spread(intervals, ~overlaps_spread[0], half_widths)
@@ -136,11 +137,12 @@ def _readout_fault(model: ForwardModel, posterior: Posterior) -> str | None:
     return None
 
 
-def _credible_intervals(posterior: Posterior) -> _Intervals:
+def _credible_intervals(model: ForwardModel, posterior: Posterior) -> _Intervals:
     """Each region's mean ± `COVERAGE_FACTOR` sigma sqrt(chi-squared / degrees of freedom).
 
     The square root widens the intervals if the counts scatter more than their noise explains. It
-    never narrows them. The interval of f01 also covers any drift.
+    never narrows them. The interval of f01 also covers any drift, and that of the tip angle what
+    unmeasured levels may do to the longest train.
     """
     means = np.array([region.mean[OF_INTEREST] for region in posterior.regions])
     sigmas = np.array([region.sigmas[OF_INTEREST] for region in posterior.regions])
@@ -148,7 +150,10 @@ def _credible_intervals(posterior: Posterior) -> _Intervals:
     widening = math.sqrt(max(reduced_chi_square, 1))
     radii = COVERAGE_FACTOR * sigmas * widening
     radii[:, 0] += COVERAGE_FACTOR * posterior.counts.drift
-    radii[:, 2] = np.hypot(radii[:, 2], _MIN_TIP_ANGLE_RADIUS * (radii[:, 2] > 0))
+    train = max(model.sequences, key=np.count_nonzero)
+    shift = hidden_shift(train, model.simulation.device, model.space, posterior.best_mode.gaussian)
+    if sigmas[:, 2].any():
+        radii[:, 2] = np.maximum(np.hypot(radii[:, 2], _MIN_TIP_ANGLE_RADIUS), shift)
     return _Intervals(means, radii)
 
 

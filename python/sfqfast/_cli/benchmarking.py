@@ -81,7 +81,7 @@ def run_streams(flags: argparse.Namespace) -> None:
     # A search may have added levels for one gate.
     problem = max((gate.problem for gate in gates.values()), key=lambda problem: problem.levels)
     table = stated_table(problem.replace(**NO_GATE)._simulation)
-    folders.write(flags, problem._simulation.device, Record(table, streams, benchmark), "decay {}")
+    folders.write(flags, problem._simulation, Record(table, streams, benchmark), "decay {}")
 
 
 def _gate_set(path: Path) -> GateSet:

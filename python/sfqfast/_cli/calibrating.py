@@ -57,7 +57,7 @@ def run_experiments(flags: argparse.Namespace) -> None:
     sequences = named_experiments(simulation, check.generator(flags.rng))
     experiments = {name: Experiment(sequence) for name, sequence in sequences.items()}
     record = Record(problem_table, experiments)
-    folders.write(flags, simulation.device, record, "fit {} -o fitted.toml")
+    folders.write(flags, simulation, record, "fit {} -o fitted.toml")
 
 
 def run_fit(flags: argparse.Namespace) -> None:

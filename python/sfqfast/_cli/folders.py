@@ -5,12 +5,13 @@ import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from .._analysis.sample_rates import check_sampled_experiments
 from .._calibration import folder
 from .._errors import InputError
 from .._formats.counts_table import read_counts
 from .._formats.disk import check_absent, write_new_files
 from .._formats.exports import SUFFIXES, as_sample_rate
-from .._model.device import Device
+from .._simulation.simulation import Simulation
 from . import output, signals
 from .output import file_name
 
@@ -42,9 +43,13 @@ def check_new(flags: argparse.Namespace) -> None:
         check_absent(flags.output / name)
 
 
-def write(flags: argparse.Namespace, device: Device, record: folder.Record, command: str) -> None:
+def write(
+    flags: argparse.Namespace, simulation: Simulation, record: folder.Record, command: str
+) -> None:
     """Writes the folder, and prints what to do with it. The `command` has {} for the table."""
-    format = _FORMATS[flags.format]
+    format, device = _FORMATS[flags.format], simulation.device
+    sequences = [experiment.sequence for experiment in record.experiments.values()]
+    check_sampled_experiments(simulation, sequences, format, flags.sample_rate)
     with signals.deferred():
         write_new_files(flags.output, folder.contents(record, device, format, flags.sample_rate))
     table = flags.output / folder.TABLE

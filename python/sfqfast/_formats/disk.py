@@ -44,7 +44,10 @@ _PLAIN_CHARACTERS = str.maketrans(
 def as_path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise check.expected(name, "a file's path", value)
-    # Unlike `Path.expanduser`, this leaves a name such as ~backup.json alone.
+    # Windows takes the rest of a name such as ~backup.json for a user, even if there is none.
+    if sys.platform == "win32" and Path(value).parts[:1] != ("~",):
+        return Path(value)
+    # Unlike `Path.expanduser`, this leaves such a name alone elsewhere.
     return Path(os.path.expanduser(value))
 
 

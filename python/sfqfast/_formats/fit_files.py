@@ -27,7 +27,8 @@ def old_failure(text: str) -> str | None:
 
 def place_for_failed_fit(path: Path) -> Path:
     """The path, or a name beside it: a failed fit replaces no file but another failed fit's."""
-    return unused_failed_name(path) if holds_data(path) and not _is_of_failed_fit(path) else path
+    is_taken = holds_data(path) and success_of(path) is not False
+    return unused_failed_name(path) if is_taken else path
 
 
 def unused_failed_name(path: Path) -> Path:
@@ -37,12 +38,13 @@ def unused_failed_name(path: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def _is_of_failed_fit(path: Path) -> bool:
+def success_of(path: Path) -> bool | None:
+    """Whether the fit in a file succeeded; None if the file does not say, or cannot be read."""
     try:
         text = read_text(path)
         if not text.lstrip().startswith("{"):
-            return FAILURE_KEY in tomllib.loads(text)
+            return False if FAILURE_KEY in tomllib.loads(text) else None
         document: Document = json.loads(text)
     except (OSError, ValueError, RecursionError):
-        return False
-    return document.get("format") == FIT and document.get("success") is False
+        return None
+    return bool(document.get("success")) if document.get("format") == FIT else None

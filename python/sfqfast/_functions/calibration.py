@@ -25,9 +25,10 @@ from .options import listed
 def experiments(problem: Problem, *, rng: Seed = None) -> list[Symbols]:
     """Sequences whose counts pin down whatever the problem's `Spread` leaves uncertain.
 
-    Each is to be played from the ground state and followed at once by a readout that tells level 0
-    from the rest. They are Ramsey fringes on the 0-1 and 1-2 transitions and trains of resonant
-    pulses, whose lengths follow from the spread and from the problem's noise.
+    Each is to be played whole from the ground state, its empty slots at the end too, and followed
+    at once by the readout. They are Ramsey fringes on each strong transition, trains of resonant
+    pulses, and waits after a flip, which together also tell T1, T2 and a pulse's error apart. Their
+    lengths follow from the spread and from the problem's noise.
 
     Args:
         problem: a problem of one `Transmon` or `Qudit`. Its target, frame and length play no part.
@@ -45,18 +46,18 @@ def fit(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Fit:
-    """The f01, anharmonicity and tip angle that make the counts likeliest, with their errors.
+    """The f01, anharmonicity, tip angle and noise that make the counts likeliest, with errors.
 
     The whole spread is searched, so that a second solution is found if there is one. The readout's
-    errors, the thermal population, the coherence and small errors of the higher levels are fitted
-    too, as nuisance parameters.
+    errors, the thermal population, a charge parity that flips, the higher levels and a drift of f01
+    are fitted too, as nuisance parameters.
 
     Args:
         problem: the nominal problem, with a `Spread` that says how uncertain each value is.
         sequences: any sequences that were played from the ground state: arrays, strings, results
             or streams.
-        counts: a row for each sequence: how often it read 0, and how often 1. Two zeros mean
-            "not run".
+        counts: for each sequence, how often it read 0, how often 1 and perhaps how often 2: as a
+            row, or as a dictionary such as Qiskit's. All zeros mean "not run".
         workers: the maximum number of threads; by default one on each core.
         progress: False for no bar, or True for one at once; on terminals and in notebooks only.
     """

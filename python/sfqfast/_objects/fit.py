@@ -13,8 +13,10 @@ from .._calibration.counts import Counts
 from .._calibration.fitted import Estimate, Fitted, document_of_fit
 from .._calibration.messages import UNEXPLAINED
 from .._checks import Reals
+from .._errors import SfqWarning, warn
 from .._formats import documents
-from .._formats.disk import PathLike
+from .._formats.disk import PathLike, as_path, holds_data
+from .._formats.fit_files import success_of, unused_failed_name
 from .._simulation.simulation import Simulation
 from .problem import Problem, problem_of
 
@@ -83,7 +85,14 @@ class Fit(Fitted[Problem]):
         return residuals
 
     def save(self, path: PathLike) -> None:
-        """Write versioned JSON with the problem, the sequences and the counts. `load` reads it."""
+        """Write versioned JSON with the problem, the sequences and the counts. `load` reads it.
+
+        A failed fit does not replace one that succeeded. It goes beside that file, with a warning.
+        """
+        place = as_path("path", path)
+        if not self.success and holds_data(place) and success_of(place):
+            path = unused_failed_name(place)
+            warn(f"{place}: holds a fit that succeeded, so this one is saved as {path}", SfqWarning)
         documents.save(path, document_of_fit(self, self.problem._simulation))
 
     def __repr__(self) -> str:

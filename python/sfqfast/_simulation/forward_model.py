@@ -44,7 +44,7 @@ class ForwardModel:
     ) -> None:
         self.simulation = simulation
         self.space = space
-        self._sequences = sequences
+        self.sequences = sequences
         self._workers = workers
         self._tick = tick
         self._players: dict[int, _core.Sequences] = {}
@@ -68,7 +68,7 @@ class ForwardModel:
         qubit = UnknownQubit(device, self.simulation.noise or Noise(), space)
         if levels not in self._players:
             min_uses = round(_PRODUCT_COST * levels**2)
-            self._players[levels] = _core.Sequences(lines, self._sequences, min_uses)
+            self._players[levels] = _core.Sequences(lines, self.sequences, min_uses)
         parting = 2 * np.pi * abs(space.parity_shifts[:3]).max() * self.pulse_spans.max()
         parities = (1, -1) if parting > _NEGLIGIBLE_PHASE else (0,)
         tip = space.names.index("tip_angle")
@@ -76,7 +76,7 @@ class ForwardModel:
         def predict(points: Reals) -> Reals:
             changes = points - centre
             changes[:, tip] /= 1 + centre[tip]
-            populations = np.zeros((len(points), len(self._sequences), levels))
+            populations = np.zeros((len(points), len(self.sequences), levels))
             for parity in parities:
                 devices = qubit.devices(changes, parity)
                 final = self._players[levels].final_populations(*devices, self._workers)
