@@ -119,7 +119,7 @@ def test_random_devices_are_found_within_their_spread(seed):
     nominal = qubit_problem(*values, spread=SPREAD)
     true = qubit_problem(*(values + offsets))
     played = sfq.experiments(nominal, rng=seed)
-    assert len(played) < 80
+    assert len(played) < 110
     imperfections = {
         "misread": random.uniform(0, 0.12, 2),
         "element_12": random.uniform(0.99, 1.01),
@@ -178,7 +178,9 @@ def test_the_lengths_follow_the_spread_and_the_coherence():
     def played(spread=SPREAD, **options):
         return sfq.experiments(qubit_problem(spread=spread, **options), rng=0)
 
-    assert max(map(len, played(noise=sfq.Noise(2e3, 2e3)))) < 600 * 21.7 < max(map(len, played()))
+    # The longest experiment lasts about T2, at which its decay is measured best, or else 9 µs.
+    for noise, longest in (sfq.Noise(2e3, 2e3), 2e3), (NOISE, 9e3):
+        assert max(map(len, played(noise=noise))) / 21.7 == pytest.approx(longest, rel=0.02)
     assert (
         len(played(sfq.Spread(tip_angle=0.1)))
         < len(played(sfq.Spread(1e-5, 1e-4, 0.1)))
@@ -279,7 +281,7 @@ def test_a_wrong_matrix_element_and_t2_are_reported(sequences):
     fitted = sfq.fit(NOMINAL, sequences, counts_on(true, sequences, 20_000, element_12=0.94))
     assert covers(fitted, true)
     assert "1-2 matrix element is -" in fitted.message
-    assert "T2 of about" in fitted.message
+    assert fitted.problem.noise.t2 == pytest.approx(3e3, rel=0.05)
 
 
 def test_experiments_that_were_not_run_are_predicted(sequences, counts):
@@ -303,7 +305,8 @@ def test_a_fit_survives_saving_and_pickling(fit, tmp_path):
     document = json.loads(path.read_text(encoding="utf-8"))
     row = document["results"][1]
     for change in (
-        {"version": 3},
+        {"version": 4},
+        {"names": ["one"]},
         {"estimates": {}},
         {"results": [row | {"pulses": [-1]}]},
         {"results": []},

@@ -5,13 +5,14 @@ is also a second one, of whether those shots read 2; together the two are the mu
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Reals
+from .._checks import Reals, Symbols
 
 # The limit of a trial's effective shots, since no model is much better than 0.2 percent.
 _MAX_EFFECTIVE_SHOTS = 60_000
@@ -19,6 +20,8 @@ _MAX_EFFECTIVE_SHOTS = 60_000
 _MIN_PROBABILITY = 1e-4
 # The number of simulated tables of counts over which the expected deviance is averaged.
 _SIMULATED_TABLES = 40
+# Pulses turn the qubit to a new axis in about this time, in ns.
+_TURN_TIME = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +30,8 @@ class Counts:
 
     table: NDArray[np.int64]
     """A row for each experiment: how often it read 0, how often 1 and perhaps how often 2."""
-    pulse_spans: Reals
-    """The time from each experiment's first pulse to its last, in ns."""
+    ramsey_times: Reals
+    """The time for which each experiment gathers the phase of a detuning, in ns."""
     drift: float = 0.0
     """The standard deviation of f01 from one experiment to the next, in GHz."""
     overdispersion: Reals | float = 0.0
@@ -46,7 +49,7 @@ class Counts:
     @cached_property
     def drift_phases(self) -> Reals:
         """The standard deviation of each trial's phase that the drift causes, in radians."""
-        return np.asarray(math.tau * self.drift * self.pulse_spans[self.experiments])
+        return np.asarray(math.tau * self.drift * self.ramsey_times[self.experiments])
 
     @cached_property
     def effective_shots(self) -> Reals:
@@ -104,6 +107,15 @@ class Counts:
     def goodness(self, probabilities: Reals) -> float:
         """The z-score of the deviance."""
         return z_score(self.deviance(probabilities), self.expected_deviance(probabilities))
+
+
+def ramsey_times(sequences: Sequence[Symbols], clock: float) -> Reals:
+    """For each sequence, about how long it gathers the phase of a detuning, in ns.
+
+    The phase grows steadily in a wait between pulses, and as a random walk while they turn the qubit.
+    """
+    gaps = [np.diff(np.flatnonzero(sequence)) / clock for sequence in sequences]
+    return np.sqrt([gap @ np.maximum(gap, min(_TURN_TIME, gap.sum())) for gap in gaps])
 
 
 def z_score(chi_square: float, degrees_of_freedom: float) -> float:

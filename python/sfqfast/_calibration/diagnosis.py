@@ -30,8 +30,8 @@ _MAX_DRIFT = 5e-5
 _DRIFT_RATIO = 0.5
 # The number of times that the drift may be lowered, which takes it to 0.2 kHz.
 _MAX_DRIFT_STEPS = 8
-# A drift is large enough if it brings the z-score of the deviance below this.
-_ORDINARY_Z_SCORE = 1.0
+# The drift is the largest whose cost is within this of the lowest, which is two standard errors.
+_DRIFT_COST_MARGIN = 4.0
 # The number of times that the prior may be moved, to follow a device out of the spread.
 _MAX_RECENTRINGS = 3
 # The factor by which each half-width in turn is widened, to look for a device far outside.
@@ -80,17 +80,18 @@ def cause_of_misfit(
 
 
 def _with_drift(model: ForwardModel, counts: Counts, prior: Gaussian) -> Posterior | None:
-    """The posterior with the smallest drift that explains the counts; None if none does."""
+    """The posterior with the drift that the counts show; None if none explains them."""
     lenient = find_posterior(model, replace(counts, drift=_MAX_DRIFT), prior)
     if not lenient.explains_counts:
         return None
     drift, mode = _MAX_DRIFT, lenient.best_mode
-    for _ in range(_MAX_DRIFT_STEPS):
-        stricter = replace(counts, drift=_DRIFT_RATIO * drift)
-        mode = mode_near(model, stricter, prior, mode.gaussian)
-        if mode.goodness > _ORDINARY_Z_SCORE:
-            break
-        drift = stricter.drift
+    costs = {drift: mode.cost}
+    while len(costs) <= _MAX_DRIFT_STEPS and mode.cost <= min(costs.values()):
+        drift *= _DRIFT_RATIO
+        mode = mode_near(model, replace(counts, drift=drift), prior, mode.gaussian)
+        costs[drift] = mode.cost
+    highest_cost = min(costs.values()) + _DRIFT_COST_MARGIN
+    drift = max(drift for drift, cost in costs.items() if cost <= highest_cost)
     if drift == _MAX_DRIFT:
         return lenient
     posterior = find_posterior(model, replace(counts, drift=drift), prior)

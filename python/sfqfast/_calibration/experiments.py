@@ -39,6 +39,8 @@ _MAX_FIRST_RUNG = 1 / 12
 _FIRST_RUNG_PHASE = math.pi / 4
 # The limit on the number of Ramsey sequences for one transition.
 _MAX_RAMSEY_SEQUENCES = 63
+# There is a warning if that limit ends a ladder below this fraction of its longest time.
+_MIN_LAST_RUNG = 1 / 4
 # The waits of a flipped qubit, as fractions of the longest. Those at the ends fix T1 best.
 _DECAY_WAITS = (0.002, 0.004, 0.04, 0.12, 0.35, 0.94, 0.96, 0.98, 1.0)
 # The Ramsey times that measure T2, as fractions of the longest.
@@ -227,6 +229,7 @@ class _Designer:
         bands = 1 + 2 * round(2 * half_width * duration)
         if bands * len(waits) * phases > _MAX_RAMSEY_SEQUENCES:
             waits = waits[: max(_MAX_RAMSEY_SEQUENCES // (bands * phases), 1)]
+        if waits[-1] + duration < _MIN_LAST_RUNG * longest:
             warn(
                 f"spread: ±{1e3 * half_width:.3g} MHz in a transition is too wide to pin down at "
                 "once; fit these experiments, and make a second round from the fitted problem",

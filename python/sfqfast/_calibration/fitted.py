@@ -15,11 +15,9 @@ from .._formats import documents
 from .._formats.documents import Document, field
 from .._simulation.limits import MAX_SLOTS
 from .._simulation.simulation import Simulation
-from .._simulation.table import RULES_VERSION, table_of, version_of
+from .._simulation.table import table_of
 from .given_counts import as_counts
 
-VERSION = 2
-"""The newest format version of stored experiments."""
 FIT_VERSION = 3
 """The format version of a stored fit."""
 
@@ -59,11 +57,6 @@ class Fitted(Generic[ProblemType]):
     predicted: Reals
     names: tuple[str, ...] = ()
     effective_shots: Reals | None = None
-
-
-def header_of(kind: str, problem_table: Document) -> Document:
-    """The header of stored experiments. Only a line with rules needs version 2."""
-    return documents.header(kind, VERSION if version_of(problem_table) >= RULES_VERSION else 1)
 
 
 def document_of_fit(fitted: Fitted[Any], simulation: Simulation) -> Document:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._checks import Symbols
 from .._simulation.forward_model import ForwardModel, space_of
 from .._simulation.simulation import Simulation
-from .counts import Counts
+from .counts import Counts, ramsey_times
 from .diagnosis import cause_of_misfit, explanation
 from .fitted import Fitted
 from .fitted_problem import fitted_problem
@@ -32,7 +32,7 @@ def fit(
     model = ForwardModel(
         simulation, space, [sequences[row] for row in measured_rows], workers, tick
     )
-    counts = Counts(table[measured_rows], model.pulse_spans)
+    counts = Counts(table[measured_rows], ramsey_times(model.sequences, simulation.device.clock))
 
     posterior = explanation(model, counts, prior, half_widths)
     if posterior.explains_counts:

@@ -50,6 +50,9 @@ _DUPLICATE_DISTANCE = 0.7
 _TEST_OFFSETS = np.array([-2.3, -1.1, 0, 0.8, 2.1])
 # The rms distance from a straight line below which a sequence is not worth a split.
 _MIN_NONLINEARITY_TO_SPLIT = 0.08
+# A component is not split for the sake of this fraction of the sequences. So few are held back by a
+# narrow resonance of some high level, whose ripples no split resolves.
+_NEGLIGIBLE_UNUSED = 0.03
 # A scan along a parameter costs as much as this many linearisations.
 _STEPS_PER_SCAN = 6
 # A lone interval from a scan makes a part if its half-width is below this, in standard deviations.
@@ -136,6 +139,8 @@ def fit_mixture(
             continue
         elif not _has_stalled(previous.posterior, posterior):
             queue.appendleft(component._replace(posterior=_widened(previous.posterior, posterior)))
+        elif component.sequences_used >= (1 - _NEGLIGIBLE_UNUSED) * len(counts.fractions):
+            converged.append(component)
         else:
             for index in _parameters_to_scan(predict, counts, posterior, linear_model, frequencies):
                 steps += _STEPS_PER_SCAN
@@ -211,14 +216,12 @@ def _parameters_to_scan(
     frequencies: list[int],
 ) -> list[int]:
     """The parameters in which an unused sequence is nonlinear; first that of the shortest one."""
-    if model.is_linear.all():
-        return []
     candidates = np.intersect1d(frequencies, gaussian.free)
     # A fringe that the drift blurs as much is not worth following either.
     thresholds = np.maximum(_MIN_NONLINEARITY_TO_SPLIT, counts.drift_phases / 2) ** 2
     is_nonlinear = (_nonlinearities(predict, gaussian, candidates) > thresholds) & ~model.is_linear
-    # The longer from its first pulse to its last, the closer together a sequence's fringes are.
-    shortest = np.where(is_nonlinear, counts.pulse_spans[counts.experiments], np.inf).min(axis=1)
+    # The longer a sequence is, the closer together its fringes are.
+    shortest = np.where(is_nonlinear, counts.ramsey_times[counts.experiments], np.inf).min(axis=1)
     return [int(candidates[n]) for n in np.argsort(shortest, kind="stable") if shortest[n] < np.inf]
 
 

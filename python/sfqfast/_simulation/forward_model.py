@@ -48,9 +48,8 @@ class ForwardModel:
         self._workers = workers
         self._tick = tick
         self._players: dict[int, _core.Sequences] = {}
-        spans = [len(np.trim_zeros(sequence)) for sequence in sequences]
-        self.pulse_spans: Reals = np.array(spans) / simulation.device.clock
-        """The time from each sequence's first pulse to its last, in ns."""
+        slots = max(len(np.trim_zeros(sequence)) for sequence in sequences)
+        self._longest_span = slots / simulation.device.clock
 
     def predictor(self, levels: int, centre: Reals) -> Predictor:
         """The probabilities by point, sequence and outcome, on so many levels.
@@ -69,7 +68,7 @@ class ForwardModel:
         if levels not in self._players:
             min_uses = round(_PRODUCT_COST * levels**2)
             self._players[levels] = _core.Sequences(lines, self.sequences, min_uses)
-        parting = 2 * np.pi * abs(space.parity_shifts[:3]).max() * self.pulse_spans.max()
+        parting = 2 * np.pi * abs(space.parity_shifts[:3]).max() * self._longest_span
         parities = (1, -1) if parting > _NEGLIGIBLE_PHASE else (0,)
         tip = space.names.index("tip_angle")
 
