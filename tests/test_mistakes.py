@@ -52,7 +52,7 @@ REFUSED = [
     (lambda: pose(guard_weights=[1, 1]), "guard_weights.*4 guard levels"),
     (lambda: pose(leakage_weight=-1), "leakage_weight.*0 or more"),
     (lambda: pose(spread=0.001), "spread.*Spread"),
-    (lambda: pose(slots=16000, spread=sfq.Spread(0.1)), "spread.*too wide"),
+    (lambda: sfq.optimize(pose(slots=16000, spread=sfq.Spread(0.1))), "spread.*too wide"),
     (lambda: pose(slots=4, time_steps=2)("0110"), "time_steps.*too few"),
     (lambda: pose(system=DRIVE), "system.*Transmon"),
     (lambda: pose("CZ", PAIR, [DRIVE, sfq.Drive(0.03, 20)]), "drive.*one clock"),

@@ -86,7 +86,7 @@ def assess(scored: ScoredSequence, verified: Verification) -> Assessment:
             return Assessment(budget)
 
     # The equation is solved for each ensemble sample, and for each cause if there are several.
-    solutions = len(simulation.ensemble())
+    solutions = len(scored.averaging.ensemble())
     if len(equation.causes) > 1:
         solutions += len(equation.causes)
     obstacle = equation.obstacle(solutions, simulation.goal.columns.shape[1] ** 2)
@@ -113,7 +113,7 @@ def _exact_budget(
     scored: ScoredSequence, verified: Verification, equation: MasterEquation
 ) -> ErrorBudget:
     simulation = scored.simulation
-    ensemble = simulation.ensemble()
+    ensemble = scored.averaging.ensemble()
     error_with = partial(equation.average_infidelity, scored.z_angles)
     total = error_with(equation.causes, ensemble)
     if equation.has_own_levels:

@@ -80,6 +80,8 @@ class CircuitWaits(NamedTuple):
     """The Z angle that each wait should supply, in radians."""
     error: float
     """The average infidelity that the waits add: their decoherence, and the error at the end."""
+    final_error: float
+    """The part of that which is left at the end, from the angles that the waits miss."""
 
 
 def can_wait(simulation: Simulation) -> bool:
@@ -150,7 +152,7 @@ def join(
         if forced_waits is not None:
             waits += forced_waits[index]
         decoherence = float(_decoherence(waits, error_per_slot, max_slip_per_slot).sum())
-        joined.append(CircuitWaits(waits.tolist(), needed, decoherence + final_error))
+        joined.append(CircuitWaits(waits.tolist(), needed, decoherence + final_error, final_error))
     return joined
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Complexes, Symbols
 from .._errors import InputError, SfqWarning, already_warned, warn
@@ -18,7 +19,9 @@ from .._simulation.simulation import Simulation
 from .._simulation.violations import broken_rules
 from . import cliffords
 from .analysed import AnalysedSequence
+from .coherent_decay import PlayedCliffords, coherent_errors
 from .composition import (
+    CircuitWaits,
     IdealGate,
     can_wait,
     ideal_gate_of,
@@ -27,8 +30,9 @@ from .composition import (
     join,
     lacking_phase,
 )
+from .verification import sampling_caveat
 
-# The error of a Clifford's waits is the mean over this many random streams.
+# The error of a Clifford is the mean over this many random streams.
 _STREAMS = 64
 # The number of Cliffords in each of those streams.
 _CLIFFORDS_PER_STREAM = 50
@@ -89,7 +93,10 @@ def stream(gates: Gates, circuit: Sequence[str]) -> AnalysedSequence:
             f"names: in their stream, {broken}; these gates allow no wait between them, so find "
             "them with gate_set, which leaves room at each one's end"
         )
-    return AnalysedSequence.of(simulation, sequence, segments=segments)
+    analysed = AnalysedSequence.of(simulation, sequence, segments=segments)
+    if caveat := sampling_caveat(analysed):
+        warn(caveat, SfqWarning)
+    return analysed
 
 
 def _concatenated(
@@ -167,8 +174,8 @@ def random_cliffords(
     return names + inverse
 
 
-def clifford_cost(gates: Gates, interleaved: Sequence[str] = ()) -> CliffordCost | str:
-    """The cost of a Clifford and the `interleaved` gates after it, or the reason why it has none.
+def clifford_cost(gates: Gates) -> CliffordCost | str:
+    """The cost of a Clifford, or the reason why it has none.
 
     Virtual Z rotations are used, unless circuits without them cost less.
     """
@@ -184,10 +191,12 @@ def clifford_cost(gates: Gates, interleaved: Sequence[str] = ()) -> CliffordCost
     costs = [outcome for outcome in outcomes if isinstance(outcome, CliffordCost)]
     if not costs:
         return outcomes[-1]
-    best = min(costs, key=lambda cost: cost.error)
-    if interleaved:
-        return _cost_of_circuits(gates, [[*circuit, *interleaved] for circuit in best.circuits])
-    return best
+    return min(costs, key=lambda cost: cost.error)
+
+
+def interleaved_cost(gates: Gates, cost: CliffordCost, interleaved: Sequence[str]) -> CliffordCost:
+    """The cost of a Clifford and the `interleaved` gates after it, given its `cost` alone."""
+    return _cost_of_circuits(gates, [[*circuit, *interleaved] for circuit in cost.circuits])
 
 
 def _virtual_z_names(gates: Gates) -> list[str]:
@@ -208,29 +217,64 @@ def _cost_with_generators(gates: Gates, names: list[str]) -> CliffordCost | str:
 
 def _cost_of_circuits(gates: Gates, circuits: list[list[str]]) -> CliffordCost:
     simulation = _largest_simulation(gates)
-    uses = [name for circuit in circuits for name in circuit]
-    names = list(dict.fromkeys(uses))
-    generators = {name: _generator(gates, name) for name in names}
+    names = list(dict.fromkeys(name for circuit in circuits for name in circuit))
+    ideal_gates = [_ideal_gate(gates, name) for name in names]
+    played = [name for name, ideal in zip(names, ideal_gates, strict=True) if ideal.has_slots]
+    uses = np.mean([[circuit.count(name) for name in played] for circuit in circuits], axis=0)
 
-    # A wait depends on the gates around it, so the waits are judged in random streams.
+    # A wait depends on the gates around it, so the Cliffords are judged in random streams.
     indexed = [[names.index(name) for name in circuit] for circuit in circuits]
-    shape = _STREAMS, _CLIFFORDS_PER_STREAM
-    draws = np.random.default_rng(0).integers(len(circuits), size=shape).tolist()
-    streams = [[index for draw in row for index in indexed[draw]] for row in draws]
-    joined = join(simulation, [_ideal_gate(gates, name) for name in names], streams)
+    draws = np.random.default_rng(0).integers(len(circuits), size=(_STREAMS, _CLIFFORDS_PER_STREAM))
+    streams = [[index for draw in row for index in indexed[draw]] for row in draws.tolist()]
+    joined = join(simulation, ideal_gates, streams)
     first_stream = [name for draw in draws[0] for name in circuits[draw]]
 
-    # Errors as large as a stream's no longer add up. With an error r each, m Cliffords shrink the
-    # Bloch vector to exp(-2 r m) = 1 - 2 (the stream's error), which must be kept above 0.
-    stream_error = float(np.mean([waits.error for waits in joined]))
-    bloch_length = max(1 - 2 * stream_error, 1 / _STREAMS)
+    cliffords_played = _played_cliffords(circuits, played, draws, joined)
+    coherent = coherent_errors([gates[name] for name in played], cliffords_played)
+    # What a gate's total error has beyond its coherent error is random, and so adds up.
+    random_errors = np.array([gates[name].budget.total for name in played]) - coherent.of_gates
+    noise_of_waits, slip_of_waits, missed_angles = _wait_errors(simulation, joined)
+    # A detuning during the waits is among the coherent errors, but is listed with the waits.
+    slip_of_waits = min(slip_of_waits, coherent.per_clifford)
     return CliffordCost(
-        gates=sum(generators[name].length for name in uses) / len(circuits),
-        gate_error=sum(generators[name].error for name in uses) / len(circuits),
-        wait_error=-math.log(bloch_length) / 2 / _CLIFFORDS_PER_STREAM,
+        gates=float(uses.sum()),
+        gate_error=max(float(uses @ random_errors) + coherent.per_clifford - slip_of_waits, 0.0),
+        wait_error=noise_of_waits + slip_of_waits + missed_angles,
         caveat=lacking_phase(simulation, first_stream, joined[0].needed),
         circuits=circuits,
     )
+
+
+def _played_cliffords(
+    circuits: list[list[str]],
+    played: list[str],
+    draws: NDArray[np.int64],
+    joined: list[CircuitWaits],
+) -> PlayedCliffords:
+    """The gates and the waits of the drawn circuits. Gates are numbered as in `played`."""
+    lengths = np.array(list(map(len, circuits)))
+    is_in_circuit = np.arange(lengths.max()) < lengths[:, None]
+    indices = np.full(is_in_circuit.shape, -1)
+    indices[is_in_circuit] = [
+        played.index(name) if name in played else -1 for circuit in circuits for name in circuit
+    ]
+    waits = np.zeros(indices[draws].shape, np.intp)
+    waits[is_in_circuit[draws]] = np.concatenate([stream.waits for stream in joined])
+    return PlayedCliffords(indices[draws], waits)
+
+
+def _wait_errors(simulation: Simulation, joined: list[CircuitWaits]) -> tuple[float, float, float]:
+    """What a Clifford's waits cost by noise, by a detuning alone, and by the angles they miss."""
+    count = _STREAMS * _CLIFFORDS_PER_STREAM
+    time = sum(sum(stream.waits) for stream in joined) / simulation.device.clock
+    noise = simulation.noise_rates.per_ns * time / count
+    decoherence = sum(stream.error - stream.final_error for stream in joined) / count
+    # Errors as large as a stream's no longer add up. With an error r each, m Cliffords shrink the
+    # Bloch vector to exp(-2 r m) = 1 - 2 (the stream's error), which must be kept above 0.
+    final_error = float(np.mean([stream.final_error for stream in joined]))
+    bloch_length = max(1 - 2 * final_error, 1 / _STREAMS)
+    missed_angles = abs(math.log(bloch_length)) / 2 / _CLIFFORDS_PER_STREAM
+    return noise, max(decoherence - noise, 0.0), missed_angles
 
 
 def _generator(gates: Gates, name: str) -> cliffords.Generator:

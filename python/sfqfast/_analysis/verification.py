@@ -13,7 +13,7 @@ _WARNING_RATIO = 1.5
 # With noise, only the total error matters, so this fraction of the objective is allowed on top.
 _NEGLIGIBLE_FRACTION = 0.005
 # Two ensembles agree if their infidelities differ by at most this fraction of the objective.
-_SAMPLING_TOLERANCE = 0.05
+_SAMPLING_TOLERANCE = 0.03
 # The rounding error that is allowed for in any infidelity.
 _ROUNDING = 1e-12
 # The rounding error that each slot may add to it.
@@ -79,7 +79,7 @@ def _converge(scored: ScoredSequence) -> _Convergence:
     """Adds levels until the infidelity settles, or until there are no more."""
     simulation = scored.simulation
     device, truncation = simulation.device, simulation.device.truncation
-    ensemble = simulation.ensemble(finer=True)
+    ensemble = scored.averaging.ensemble(finer=True)
     is_exact = simulation.spread is None and device.time_steps is None
     figures = scored.figures if is_exact else scored.rescore(device.levels, ensemble)
     infidelity_at_model_levels = figures.infidelity
@@ -114,13 +114,27 @@ def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
         return f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
     if not converged.is_settled and not truncation.verifies_all_states:
         return f"had not settled at {levels} levels, the most available"
+    return _disagreement(scored, converged.infidelity_at_model_levels)
+
+
+def sampling_caveat(scored: ScoredSequence) -> str:
+    """Why the mean over the spread cannot be trusted; empty if it can. No level is added."""
+    if not scored.averaging.samples:
+        return ""
+    other_samples = scored.averaging.ensemble(finer=True)
+    return _disagreement(
+        scored, scored.rescore(scored.simulation.device.levels, other_samples).infidelity
+    )
+
+
+def _disagreement(scored: ScoredSequence, resampled: float) -> str:
+    """A caveat if the spread was sampled, and other samples give this other infidelity."""
     in_model = scored.figures.infidelity
-    resampled = converged.infidelity_at_model_levels
     tolerance = _SAMPLING_TOLERANCE * min(scored.figures.objective, 1)
-    if simulation.why_no_quadrature and abs(resampled - in_model) > tolerance:
+    if scored.averaging.samples and abs(resampled - in_model) > tolerance:
         return (
-            f"the spread is too wide for an exact mean over {simulation.duration:g} ns, and two "
-            f"sets of samples give infidelities of {in_model:.2e} and {resampled:.2e}"
+            f"{scored.simulation.why_sampled}, and two sets of samples give infidelities of "
+            f"{in_model:.2e} and {resampled:.2e}"
         )
     return ""
 

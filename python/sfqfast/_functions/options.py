@@ -43,9 +43,8 @@ def fixed_length_job(problem: Problem, options: Options) -> Job:
     simulation = problem._simulation
     if options.get("initial") is None:
         return Job(simulation)
-    batch = simulation.symbols("initial", options["initial"], batch=True).reshape(
-        -1, *problem.shape
-    )
+    symbols = simulation.symbols("initial", options["initial"], batch=True, flat=True)
+    batch = symbols.reshape(-1, *problem.shape)
     if len(batch) == 0:
         raise InputError("initial: expected at least one sequence, got an empty batch")
     return Job(simulation, initial=batch)

@@ -137,6 +137,21 @@ def cached_propagators(device: Device, *, with_derivatives: bool) -> Propagators
     return propagators(device, with_derivatives=False)
 
 
+@lru_cache(maxsize=64)
+def turns_per_slot(device: Device) -> Reals:
+    """For each line, the most radians by which one slot of it turns one state against another.
+
+    A switch may shift any level. Pulses add up only on a transition that they are in step with, and
+    those of the essential states count.
+    """
+    essential, turns = device.traits.essential, []
+    for term, is_switch in zip(device.control_hamiltonians, device.is_switched, strict=True):
+        reached = len(term) if is_switch else essential
+        within = np.ptp(np.linalg.eigvalsh(term[:reached, :reached]))
+        turns.append(max(within, 2 * abs(term[reached:, :reached]).max(initial=0)))
+    return np.array(turns)
+
+
 def switch_eigensystems(device: Device) -> list[tuple[list[float], Complexes]]:
     """The eigenphases and eigenvectors of a slot without pulses, for each setting of the switches.
 

@@ -11,6 +11,7 @@ from .. import _checks as check
 from .._checks import Complexes
 from .._errors import InputError, warn
 from .angles import parse_angle
+from .circuits import on_own_qubits
 from .foreign_gates import as_matrix
 from .hamiltonian import Hamiltonian, space_of
 from .layout import check_same_parts, layout_of
@@ -123,6 +124,8 @@ def as_target(target: object, system: System, essential: int, *, is_new: bool = 
 
     Only a target that `is_new` to the system may bring a warning about the order of its qubits.
     """
+    # A Hamiltonian may have more parts than qubits, so there an idle qubit may stand for a part.
+    target = on_own_qubits(target, essential, may_drop_idle=not isinstance(system, Hamiltonian))
     if not isinstance(system, Hamiltonian):
         return as_unitary(target, essential)
     entries = _entries(target, allow_kets=True)

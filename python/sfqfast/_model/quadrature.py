@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 
 import numpy as np
 
@@ -39,14 +40,38 @@ def quadrature_size(node_counts: tuple[int, ...]) -> int:
     return math.prod(node_counts)
 
 
-def latin_hypercube(axes: int, size: int) -> Quadrature:
-    """Nodes of equal weight, evenly spaced along each axis and shuffled between the axes.
+def nodes_for_phase(phase: float, tolerance: float, max_nodes: int) -> int:
+    """The Gauss-Legendre nodes that give the mean of exp(i phase x) to within `tolerance`.
 
-    Along an axis, node k has the rank of k √p mod 1, where each axis has its own prime p.
+    The count is `max_nodes` + 1 if that many are too few.
+    """
+    return int(np.searchsorted(_resolved_phases(tolerance, max_nodes), phase)) + 1
+
+
+@cache
+def _resolved_phases(tolerance: float, max_nodes: int) -> Reals:
+    """For n = 1, 2, ... nodes, the phase φ at which a bound on their error reaches `tolerance`.
+
+    The nodes miss the Chebyshev terms from degree 2n on, and the first one costs π J_2n(φ) / 2.
+    With φ = 2n sech(a), Debye's expansion gives J_2n(φ) ≈ exp(2n (tanh a - a)) / √(4π n tanh a).
+    """
+    nodes = np.arange(1, max_nodes + 1)[:, None]
+    a = np.geomspace(10, 0.05, 500)
+    bessel = np.exp(2 * nodes * (np.tanh(a) - a)) / np.sqrt(4 * np.pi * nodes * np.tanh(a))
+    last_within = np.count_nonzero(np.pi / 2 * bessel <= tolerance, axis=1) - 1
+    return np.asarray(2 * nodes[:, 0] / np.cosh(a[last_within]))
+
+
+def latin_hypercube(axes: int, size: int) -> Quadrature:
+    """Nodes of equal weight, one in each of `size` equal intervals along each axis.
+
+    Along an axis, node k has the rank of k √p mod 1, where each axis has its own prime p. Its place
+    in its interval is random, since an even grid would take some fast oscillations for constants.
     """
     strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[:axes]
     ranks = np.argsort(np.argsort(np.outer(np.arange(size), strides) % 1, axis=0), axis=0)
-    return (2 * ranks + 1) / size - 1, np.full(size, 1 / size)
+    places = np.random.default_rng(size).random(ranks.shape)
+    return 2 * (ranks + places) / size - 1, np.full(size, 1 / size)
 
 
 def _suits_stroud(node_counts: tuple[int, ...]) -> bool:

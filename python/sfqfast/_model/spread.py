@@ -3,6 +3,7 @@
 import math
 from dataclasses import astuple, dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .. import _checks as check
 from .._checks import Reals
 from .._errors import InputError
 from .noise import MAX_GATE_TIME
-from .quadrature import latin_hypercube, quadrature, quadrature_size
+from .quadrature import latin_hypercube, nodes_for_phase, quadrature, quadrature_size
 from .spectrum import Shift
 from .systems import SystemTraits, check_shift
 
@@ -21,10 +22,18 @@ Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 _PHASE_PER_NODE = 0.6
 # An error of the anharmonicity counts by this factor, as it reaches only the guard levels.
 _ANHARMONICITY_FACTOR = 0.25
-# A quadrature with more nodes than this gives way to a Latin hypercube.
+# A search takes a quadrature of up to this many nodes.
 _MAX_ENSEMBLE_SIZE = 64
-# Verification may take this many samples, to resolve a lone qubit's offset charge.
-_MAX_VERIFIED_ENSEMBLE_SIZE = 4 * _MAX_ENSEMBLE_SIZE
+# One sequence is scored on up to this many nodes. Verification may take as many, to resolve a lone
+# qubit's offset charge.
+_MAX_SCORED_ENSEMBLE_SIZE = 4 * _MAX_ENSEMBLE_SIZE
+# A sequence is scored on the search's quadrature if that errs by at most this on the fastest
+# oscillation that the sequence could have. A gate's figures oscillate far more slowly.
+_SEARCH_TOLERANCE = 1e-2
+# A sequence that needs a quadrature of its own gets one that errs by at most this.
+_SCORING_TOLERANCE = 1e-3
+# A Latin hypercube is checked against one with this many samples more.
+_ADDED_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -65,44 +74,96 @@ def nominal(lines: int) -> Ensemble:
     return (((Shift(),) * lines, 1.0),)
 
 
-def ensemble_of(
-    spread: Spread | None, traits: SystemTraits, duration: float, *, finer: bool = False
-) -> Ensemble:
-    """A quadrature for the mean over the spread; `finer` gives another, to check it with.
+class Averaging(NamedTuple):
+    """How the mean over a spread is taken. Each line has an axis for each half-width."""
 
-    Each parameter of each line that has a half-width is an axis. Where a quadrature would need too
-    many nodes, as a long stream's does, the ensemble is a Latin hypercube.
-    """
+    half_widths: tuple[float, ...]
+    """The half-width of each parameter, line after line."""
+    node_counts: tuple[int, ...]
+    """The number of a quadrature's nodes on each axis."""
+    samples: int = 0
+    """The size of a Latin hypercube, if one stands in for a quadrature of too many nodes."""
+
+    def ensemble(self, *, finer: bool = False) -> Ensemble:
+        """The ensemble for the mean; `finer` gives another, to check it with."""
+        half_widths, node_counts = self.half_widths, self.node_counts
+        lines = len(half_widths) // len(Shift._fields)
+        if self.samples:
+            return _latin_hypercube_ensemble(half_widths, self.samples + finer * _ADDED_SAMPLES)
+        if not node_counts:
+            return nominal(lines)
+        # Beyond three axes a finer quadrature would need hundreds of nodes.
+        if finer and len(node_counts) <= 3:
+            node_counts = tuple(count + 1 for count in node_counts)
+        if finer and lines == 1 and Shift(*half_widths).offset_charge:
+            # High levels swing so far with the charge that they cross narrow resonances.
+            other_counts, charge_count = node_counts[:-1], node_counts[-1]
+            affordable = _MAX_SCORED_ENSEMBLE_SIZE // quadrature_size(other_counts)
+            node_counts = (*other_counts, max(charge_count, min(affordable, _MAX_ENSEMBLE_SIZE)))
+        return _quadrature_ensemble(half_widths, node_counts)
+
+
+@lru_cache(maxsize=64)
+def averaging_for_gates(spread: Spread | None, traits: SystemTraits, duration: float) -> Averaging:
+    """The averaging for a search, which takes each line to turn by about π."""
     if spread is None:
-        return nominal(traits.lines)
-    half_widths = _half_widths(spread, traits)
-    node_counts = _node_counts(spread, traits, duration)
+        return Averaging(Shift() * traits.lines, ())
+    half_widths, node_counts = _half_widths(spread, traits), _node_counts(spread, traits, duration)
     if quadrature_size(node_counts) > _MAX_ENSEMBLE_SIZE:
-        ensemble_size = _MAX_ENSEMBLE_SIZE if finer else _MAX_ENSEMBLE_SIZE // 2
-        return _latin_hypercube_ensemble(half_widths, ensemble_size)
-    # Beyond three axes a finer quadrature would need hundreds of nodes.
-    if finer and len(node_counts) <= 3:
-        node_counts = tuple(count + 1 for count in node_counts)
-    if finer and spread.offset_charge and traits.lines == 1:
-        # High levels swing so far with the charge that they cross narrow resonances.
-        other_counts, charge_count = node_counts[:-1], node_counts[-1]
-        affordable = _MAX_VERIFIED_ENSEMBLE_SIZE // quadrature_size(other_counts)
-        node_counts = (*other_counts, max(charge_count, min(affordable, _MAX_ENSEMBLE_SIZE)))
-    return _quadrature_ensemble(half_widths, node_counts)
+        return Averaging(half_widths, (), samples=_MAX_ENSEMBLE_SIZE)
+    return Averaging(half_widths, node_counts)
 
 
-def check_spread(spread: Spread, traits: SystemTraits, duration: float) -> None:
-    """Refuses parameters that the system lacks, and a half-width whose unit must be wrong."""
+@lru_cache(maxsize=4096)
+def averaging_for_turns(
+    spread: Spread, traits: SystemTraits, duration: float, turns: tuple[float, ...]
+) -> Averaging:
+    """The averaging for a sequence whose lines turn by at most so many radians, such as a train.
+
+    It is that of a search wherever that will do.
+    """
+    for_gates = averaging_for_gates(spread, traits, duration)
+    phases = edge_phases(spread, traits, duration).reshape(traits.lines, -1)
+    # Any sequence may dwell in level 2, where an error of the anharmonicity counts in full.
+    phases[:, Shift._fields.index("anharmonicity")] /= _ANHARMONICITY_FACTOR
+    phases[:, Shift._fields.index("tip_angle")] = spread.tip_angle * np.array(turns)
+    axes = np.flatnonzero(for_gates.half_widths)
+    axis_phases = phases.ravel()[axes].tolist()
+    needed = np.array([_nodes_for(phase, _SEARCH_TOLERANCE) for phase in axis_phases])
+    # A gate is so briefly in level 2 that it can spare a node.
+    needed -= axes % len(Shift._fields) == Shift._fields.index("anharmonicity")
+    if not for_gates.samples and (needed <= for_gates.node_counts).all():
+        return for_gates
+
+    # The tip angle of a line that plays nothing has no effect.
+    node_counts = tuple(
+        max(_nodes_for(phase, _SCORING_TOLERANCE), _min_nodes(traits)) if phase else 1
+        for phase in axis_phases
+    )
+    if quadrature_size(node_counts) <= _MAX_SCORED_ENSEMBLE_SIZE:
+        return Averaging(for_gates.half_widths, node_counts)
+    # A device of more states than a qubit's takes ten to a hundred times as long to simulate.
+    samples = _MAX_SCORED_ENSEMBLE_SIZE if traits.essential == 2 else _MAX_ENSEMBLE_SIZE
+    return Averaging(for_gates.half_widths, (), samples)
+
+
+def check_spread(spread: Spread, traits: SystemTraits) -> None:
+    """Refuses parameters that the system lacks."""
     for parameter in Shift._fields:
         if getattr(spread, parameter):
             check_shift("spread", parameter, traits)
-    node_counts = _node_counts(spread, traits, min(duration, MAX_GATE_TIME))
-    if max(node_counts, default=0) > _MAX_ENSEMBLE_SIZE:
-        raise InputError(why_no_quadrature(spread, traits, duration))
+
+
+def check_searchable(spread: Spread | None, traits: SystemTraits, max_duration: float) -> None:
+    """Refuses a search over lengths if one half-width alone is too wide for its longest gate."""
+    if spread is None:
+        return
+    if max(_node_counts(spread, traits, min(max_duration, MAX_GATE_TIME))) > _MAX_ENSEMBLE_SIZE:
+        raise InputError(why_no_quadrature(spread, traits, max_duration))
 
 
 def why_no_quadrature(spread: Spread | None, traits: SystemTraits, duration: float) -> str:
-    """Why the ensemble is a Latin hypercube; empty if it is a quadrature.
+    """Why a search has no quadrature; empty if it has one.
 
     A search needs a quadrature, since it would exploit the gaps between scattered samples.
     """
@@ -137,10 +198,17 @@ def _half_widths(spread: Spread, traits: SystemTraits) -> tuple[float, ...]:
 
 
 def _node_counts(spread: Spread, traits: SystemTraits, duration: float) -> tuple[int, ...]:
-    """The number of nodes that each axis needs."""
-    min_nodes = 3 if traits.lines == 1 else 2
+    """The number of nodes that each axis needs in a search."""
     phases = edge_phases(spread, traits, duration)
-    return tuple(min_nodes + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
+    return tuple(_min_nodes(traits) + int(phase / _PHASE_PER_NODE) for phase in phases if phase)
+
+
+def _min_nodes(traits: SystemTraits) -> int:
+    return 3 if traits.lines == 1 else 2
+
+
+def _nodes_for(phase: float, tolerance: float) -> int:
+    return nodes_for_phase(phase, tolerance, _MAX_SCORED_ENSEMBLE_SIZE)
 
 
 @lru_cache(maxsize=64)

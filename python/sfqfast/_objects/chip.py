@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from .._analysis.composition import z_rotations
-from .._analysis.streams import clifford_cost
 from .._errors import SfqWarning, warn
 from .._formats import chip_folder
 from .._formats.chip_table import abridged_list
@@ -55,14 +54,13 @@ class Chip(Mapping[str, GateSet]):
     def rows(self) -> list[Document]:
         """The rows of gates.csv, one for each qubit and gate; `pandas.DataFrame` takes them."""
         stems, rows = _stems(list(self._outcomes)), []
-        costs = {qubit: clifford_cost(gates._record) for qubit, gates in self.items()}
         for (qubit, gate), outcome in self._outcomes.items():
             row: Document = dict.fromkeys(chip_folder.COLUMNS) | {"name": qubit, "gate": gate}
             if isinstance(outcome, Result):
                 row |= _figures(outcome)
                 row["file"] = stems[qubit, gate] + _image_suffix(outcome)
                 row["gate_set"] = stems[qubit, _WHOLE_SET] + ".json"
-                if not isinstance(cost := costs[qubit], str):
+                if not isinstance(cost := self[qubit]._record.clifford_cost, str):
                     row["error_per_clifford"] = cost.error
                     row["message"] = row["message"] or cost.caveat
             else:

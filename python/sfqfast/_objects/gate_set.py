@@ -1,6 +1,7 @@
 """Gates of one device, and the streams that play them in a row."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._analysis.cliffords import is_clifford
 from .._analysis.streams import (
     CliffordCost,
     clifford_cost,
+    interleaved_cost,
     is_virtual_z,
     product_of,
     random_cliffords,
@@ -29,6 +31,14 @@ from .result import Result
 
 # The gates of a set have these arguments of `Problem` in common.
 _SHARED = ("system", "drive", "noise", "spread")
+
+
+class _Solutions(dict[str, Solution]):
+    """The record behind a `GateSet`: each gate's by its name."""
+
+    @cached_property
+    def clifford_cost(self) -> CliffordCost | str:
+        return clifford_cost(self)
 
 
 class GateSet(Mapping[str, Result]):
@@ -71,11 +81,13 @@ class GateSet(Mapping[str, Result]):
         return wrapped(Evaluation, problem_of(played.simulation), played)
 
     def error_per_clifford(self) -> float:
-        """The mean error of one qubit's 24 Cliffords, each made by its shortest circuit.
+        """The error per Clifford that randomized benchmarking measures, averaged over the spread.
 
-        A circuit costs its gates' `total_error`, and what the waits of `play` add to it in random
-        streams. If every gate's frame has a free Z, circuits may use quarter turns about Z too,
-        which add nothing to their length.
+        Each of one qubit's 24 Cliffords is made by its shortest circuit, with the waits of `play`.
+        The noise of gates and waits adds up. Coherent errors add in amplitude between neighbouring
+        gates, so they may cost more or less than each gate's `total_error` has of them. If every
+        gate's frame has a free Z, circuits may use quarter turns about Z too, which add nothing to
+        their length.
 
         Raises `InputError` if the gates do not generate the Cliffords.
         """
@@ -131,7 +143,7 @@ class GateSet(Mapping[str, Result]):
             figures = f"{gate.verification.infidelity:11.3e} {gate.budget.total:11.3e}"
             failure = "" if gate.success else f"  failure: {gate.message}"
             rows.append(f"{name:<{width}} {gate.simulation.duration:9.6g} {figures}{failure}")
-        cost = clifford_cost(self._record)
+        cost = self._record.clifford_cost
         if isinstance(cost, str):
             return "\n".join([*rows, f"no error per Clifford: {cost}"])
         headline = (
@@ -143,9 +155,9 @@ class GateSet(Mapping[str, Result]):
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
-    @property
-    def _record(self) -> dict[str, Solution]:
-        return {name: result._record for name, result in self.items()}
+    @cached_property
+    def _record(self) -> _Solutions:
+        return _Solutions({name: result._record for name, result in self.items()})
 
 
 def benchmarked_cost(gates: GateSet, interleave: str | None) -> CliffordCost:
@@ -159,9 +171,10 @@ def benchmarked_cost(gates: GateSet, interleave: str | None) -> CliffordCost:
 
 
 def _cost(gates: GateSet, interleave: str | None) -> CliffordCost:
-    if isinstance(cost := clifford_cost(gates._record, _interleaved(gates, interleave)), str):
+    interleaved = _interleaved(gates, interleave)
+    if isinstance(cost := gates._record.clifford_cost, str):
         raise InputError(f"gates: {cost}")
-    return cost
+    return interleaved_cost(gates._record, cost, interleaved) if interleaved else cost
 
 
 def _interleaved(gates: GateSet, name: str | None) -> list[str]:

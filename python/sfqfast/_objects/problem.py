@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .. import _core
 from .._analysis.analysed import AnalysedSequence
-from .._checks import Complexes, Reals
-from .._errors import already_warned
+from .._analysis.verification import sampling_caveat
+from .._checks import Complexes, Reals, Symbols
+from .._errors import SfqWarning, already_warned, warn
 from .._model.noise import Noise
 from .._model.spread import Spread
 from .._model.switch import Line
 from .._model.systems import System
+from .._simulation.objective import Objective
 from .._simulation.posing import pose, with_arguments, with_presumed_defaults
-from .._simulation.sequences import SequenceLike, as_amplitudes
+from .._simulation.sequences import SequenceLike, as_amplitudes, given_shape, unflattened
 from .._simulation.simulation import Simulation
 from .._simulation.violations import count_violations
 from .evaluation import Evaluation, rebuilt, wrapped
@@ -117,7 +119,10 @@ class Problem:
 
     @property
     def bounds(self) -> list[tuple[int, int]]:
-        """The least and greatest value of each amplitude, flattened as SciPy wants them."""
+        """The least and greatest value of each amplitude, flattened as SciPy wants them.
+
+        With several lines that is `sequence.ravel()`, which is taken wherever a sequence is.
+        """
         return [(lowest, 1) for lowest in self._simulation.device.lowest_amplitudes] * self.slots
 
     def replace(self, **changes: Any) -> "Problem":
@@ -130,18 +135,30 @@ class Problem:
     def __call__(self, x: SequenceLike, workers: int | None = None) -> Any:
         """The objective: a float for one sequence, an array for a batch along the first axis."""
         threads = 0 if workers is None else check.workers(workers)
-        if (objective := self._engine.objective(x, threads)) is not None:
+        if (engine := self._engine) is None:
+            return self._objective.values(self._symbols(x, batch=True), threads)
+        if (objective := engine.objective(x, threads)) is not None:
             return objective
-        return self._engine.objective(self._simulation.symbols("sequence", x, batch=True), threads)
+        if type(x) is np.ndarray:
+            objective = engine.objective(unflattened(x, self.shape), threads)
+        if objective is None:
+            objective = engine.objective(self._symbols(x, batch=True), threads)
+        return objective
 
     def evaluate(self, sequence: SequenceLike) -> Evaluation:
         """Every figure of a sequence, and its unitary.
 
-        If it breaks a rule of its lines, a warning says which, and where.
+        If it breaks a rule of its lines, a warning says which, and where. There is one too if its
+        mean over the spread cannot be trusted.
         """
-        symbols = self._simulation.symbols("sequence", sequence)
-        analysed = AnalysedSequence.of(self._simulation, symbols, self._engine.figures(symbols))
+        simulation, symbols = self._simulation, self._symbols(sequence)
+        engine = self._engine or self._objective.engine(
+            simulation.averaging_for(symbols), with_derivatives=False
+        )
+        analysed = AnalysedSequence.of(simulation, symbols, engine.figures(symbols))
         analysed.warn_of_rules()
+        if caveat := sampling_caveat(analysed):
+            warn(caveat, SfqWarning)
         return wrapped(Evaluation, self, analysed)
 
     def violations(self, x: SequenceLike) -> Any:
@@ -151,26 +168,36 @@ class Problem:
         and a last ramp that ends after the gate. The objective itself knows no rules, so another
         framework should hold this at 0.
         """
-        symbols = self._simulation.symbols("sequence", x, batch=True)
+        symbols = self._symbols(x, batch=True)
         counts = count_violations(self._simulation, symbols)
         return int(counts[0]) if symbols.shape == self.shape else counts
 
     def gradient(self, sequence: SequenceLike) -> Reals:
-        """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient."""
-        if (gradient := self._gradient_engine.gradient(sequence)) is not None:
-            return gradient
-        return self.gradient(self._simulation.symbols("sequence", sequence))
+        """The objective's derivative in each pulse's amplitude: the paper's relaxed gradient.
+
+        It is flat if the sequence is.
+        """
+        if (engine := self._gradient_engine) is not None:
+            if (gradient := engine.gradient(sequence)) is not None:
+                return gradient
+            if type(sequence) is np.ndarray:
+                gradient = engine.gradient(unflattened(sequence, self.shape))
+                if gradient is not None:
+                    return gradient.reshape(sequence.shape)
+        symbols = self._symbols(sequence)
+        engine = engine or self._objective.engine_for(symbols, with_derivatives=True)
+        return np.asarray(engine.gradient(symbols)).reshape(given_shape(sequence, self.shape))
 
     def flip_changes(self, sequence: SequenceLike) -> Reals:
         """The exact change of the objective if one slot alone were flipped, for every slot.
 
         With a bipolar drive there is a last axis of three: the change if the amplitude were set to
         -1, 0 or 1, which is 0 for the one that it has or cannot take. With a `rise_time`, each flip
-        costs a whole evaluation.
+        costs a whole evaluation. The changes of a flat sequence are flat.
         """
-        simulation = self._simulation
-        changes = self._engine.flip_changes(simulation.symbols("sequence", sequence))
-        by_amplitude = changes.reshape(*self.shape, 3)
+        simulation, symbols = self._simulation, self._symbols(sequence)
+        engine = self._engine or self._objective.engine_for(symbols, with_derivatives=False)
+        by_amplitude = engine.flip_changes(symbols).reshape(*given_shape(sequence, self.shape), 3)
         is_bipolar = min(simulation.device.lowest_amplitudes) < 0
         return by_amplitude if is_bipolar else np.asarray(by_amplitude.sum(axis=-1))
 
@@ -182,7 +209,10 @@ class Problem:
         flat, and the gradient has the shape of `x`.
         """
         amplitudes = as_amplitudes("x", x, self.shape, self._simulation.device.lowest_amplitudes)
-        objective, gradient = self._gradient_engine.relaxed(amplitudes)
+        engine = self._gradient_engine or self._objective.engine_for(
+            amplitudes, with_derivatives=True
+        )
+        objective, gradient = engine.relaxed(amplitudes)
         return objective, gradient.reshape(amplitudes.shape)
 
     def populations(self, sequence: SequenceLike) -> Reals:
@@ -191,7 +221,7 @@ class Problem:
         Levels are in the order of `basis`: for a pair 00, 01, 02, ..., 10, 11, ... They are dressed
         states, unless a `Hamiltonian` has basis="bare".
         """
-        states = self._simulation.trajectory(self._simulation.symbols("sequence", sequence))
+        states = self._simulation.trajectory(self._symbols(sequence))
         return np.asarray(abs(states[:, self._simulation.device.spectrum.product_order]) ** 2)
 
     def __eq__(self, other: object) -> bool:
@@ -212,14 +242,23 @@ class Problem:
     def _drive(self) -> Any:
         return self._simulation.arguments["drive"]
 
-    @cached_property
-    def _engine(self) -> _core.Engine:
-        return self._simulation.engine()
+    def _symbols(self, sequence: SequenceLike, *, batch: bool = False) -> Symbols:
+        return self._simulation.symbols("sequence", sequence, batch=batch, flat=True)
 
     @cached_property
-    def _gradient_engine(self) -> _core.Engine:
-        """The engine, if there is memory for the states that a gradient keeps."""
-        self._simulation.check_recordable(len(self._simulation.ensemble()))
+    def _objective(self) -> Objective:
+        return Objective(self._simulation)
+
+    @cached_property
+    def _engine(self) -> _core.Engine | None:
+        """The engine for every sequence; None if some turn too far for its quadrature."""
+        return self._objective.common_engine()
+
+    @cached_property
+    def _gradient_engine(self) -> _core.Engine | None:
+        """`_engine`, if there is memory for the states that a gradient keeps."""
+        if self._engine is not None:
+            self._simulation.check_recordable(len(self._simulation.ensemble()))
         return self._engine
 
 

@@ -28,11 +28,11 @@ _CHECKED_ANGLES = 1001
 def gate_job(simulation: Simulation, bits: int | None) -> Job:
     """The job for one gate of a set, which takes the gate's waits into account if they matter."""
     can_wait = composition.can_wait(simulation)
-    if composition.has_spacing(simulation) and not can_wait:
-        # No wait can keep the rules between two gates, so each must leave room at its end.
+    needs_waits = can_wait and simulation.goal.frame != "lab"
+    if composition.has_spacing(simulation) and not needs_waits:
+        # Such gates are joined as they are, so each must leave room for the rules at its end.
         simulation = replace(simulation, is_followed_by_gate=True)
     strategy = _length_strategy(simulation, bits, no_surcharge)
-    needs_waits = can_wait and simulation.goal.frame != "lab"
     if needs_waits and (strategy or has_virtual_target(simulation) or _misses_phases(simulation)):
         return Job(simulation, partial(_search_with_waits, bits))
     return Job(simulation, strategy)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._analysis.reach import needed_fraction
 from .._errors import already_warned
+from .._model.spread import check_searchable
 from .._simulation.posing import with_arguments, with_slots
 from .._simulation.simulation import Simulation
 from .job import Job, Monitor, Settings
@@ -34,6 +35,7 @@ class LengthSearch(ABC):
     """Solves one simulation at the lengths that a subclass asks for, within one `max_time`."""
 
     def __init__(self, simulation: Simulation, settings: Settings, monitor: Monitor) -> None:
+        check_searchable(simulation.spread, simulation.device.traits, simulation.duration)
         self.simulation = simulation
         self.monitor = monitor
         self.target_infidelity = settings.target_infidelity

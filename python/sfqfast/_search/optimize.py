@@ -126,9 +126,13 @@ def _run(
     def receive(finished: list[Any], finished_starts: int) -> None:
         results = {}
         for index, flat_sequence, report, fields in finished:
-            sequence = flat_sequence.reshape(simulations[index].shape)
+            simulation = simulations[index]
+            sequence = flat_sequence.reshape(simulation.shape)
             fields |= {"method": method, "target_infidelity": settings.target_infidelity}
-            results[numbers[index]] = Solution.of(simulations[index], sequence, report, **fields)
+            # A sequence that turns too far for the search's quadrature is scored again.
+            holds = simulation.averaging_for(sequence) == simulation.averaging
+            solution = Solution.of(simulation, sequence, report if holds else None, **fields)
+            results[numbers[index]] = solution
         deliver(results)
         monitor.tick(finished_starts)
 

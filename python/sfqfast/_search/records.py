@@ -22,6 +22,9 @@ from .solution import ENDINGS, HISTORY, STARTS, TRIALS, Solution
 _ROUNDING = 1e-11
 # Each slot adds this much to that tolerance.
 _ROUNDING_PER_SLOT = 1e-14
+# Up to release 0.3, every sequence was averaged as a gate is. Figures that change by less than this
+# fraction for being averaged better are replaced without a warning.
+_AVERAGING_CHANGE = 0.05
 # Version 2 has the trials as rows, with these columns.
 _TRIALS_BY_POSITION = (
     *("duration", "total_error", "floor", "coherent", "leakage", "relaxation", "dephasing"),
@@ -164,13 +167,18 @@ def _checked_figures(
     angles = (*scored.z_angles.after, *scored.z_angles.before)
     figures = Figures(*(check.real(name, field(record, name)) for name in FIGURES))
     rounding = _ROUNDING + _ROUNDING_PER_SLOT * simulation.played_slots
+    is_averaged_anew = scored.averaging != simulation.averaging or scored.averaging.samples > 0
+    allowed_change = _AVERAGING_CHANGE if is_averaged_anew else 0.0
+    holds = True
     for name, stated, true in zip(FIGURES, figures, simulated, strict=True):
-        if abs(stated - check.real(name, true)) > rounding * max(1, stated):
+        excess = abs(stated - check.real(name, true)) - rounding * max(1, stated)
+        holds &= excess <= 0
+        if excess > allowed_change * true:
             warn(
                 f"{path}: states {name} {stated:.6e}, but its sequence gives {true:.6e}", SfqWarning
             )
-            return sequence, (simulated, angles)
-    return sequence, (figures, angles)
+            break
+    return sequence, (figures if holds else simulated, angles)
 
 
 def _program_from(stored: object, sequence: Symbols) -> Program:

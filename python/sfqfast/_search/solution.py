@@ -12,7 +12,7 @@ from .._analysis.reach import slots_needed
 from .._analysis.verification import NO_SPARE_LEVELS, has_spare_levels
 from .._checks import Reals, Symbols
 from .._formats.program import Program
-from .._simulation.scored import ScoredSequence
+from .._simulation.scored import ScoredSequence, report_of
 from .._simulation.simulation import Simulation
 
 # The columns of `Solution.history`, which has a row for each iteration.
@@ -117,7 +117,7 @@ class Solution(AnalysedSequence):
 
 def without_search(simulation: Simulation, sequence: Symbols, program: Program | None) -> Solution:
     """A sequence that came by other means, as one start of no iterations."""
-    report = simulation.engine().figures(sequence)
+    report = report_of(simulation, sequence)
     infidelity, leakage, objective, *_ = report[0]
     history = np.array([[infidelity, leakage, objective, 0, 0]])
     starts = np.array([[infidelity, leakage, objective, 0]])

@@ -116,13 +116,17 @@ class MasterEquation:
 
         It is the mean over the spread.
         """
+        simulation = self.simulation
+        averaging = simulation.averaging_for(self.sequence)
+        ensemble = averaging.ensemble()
         indices = self.nominal.level_indices
         projectors = np.array([np.diag(row) for row in np.eye(len(indices))], complex)
-        populations = np.zeros(self.nominal.device.dimension)
-        solutions = self._solutions(projectors[:1], self.causes, self.simulation.ensemble())
-        for sample, weight, final_states in solutions:
-            populations[indices] += weight * sample.vectorized(projectors).T @ final_states[:, 0]
-        return np.clip(populations[: self.simulation.states], 0, 1)
+        populations = np.zeros((len(ensemble), self.nominal.device.dimension))
+        solutions = self._solutions(projectors[:1], self.causes, ensemble)
+        for row, (sample, _, final_states) in zip(populations, solutions, strict=True):
+            row[indices] = sample.vectorized(projectors).T @ final_states[:, 0]
+        mean = simulation.mean_populations(averaging, populations[:, : simulation.states])
+        return np.clip(mean, 0, 1)
 
     @cached_property
     def _ramp_slots(self) -> _RampSlots:

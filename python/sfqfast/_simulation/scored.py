@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from .._checks import Symbols
 from .._formats.symbols import format_symbols
-from .._model.spread import Ensemble
+from .._model.spread import Averaging, Ensemble
 from .goal import ZAngles
 from .sequences import Segments
 from .simulation import Simulation
@@ -25,6 +25,13 @@ class Figures(NamedTuple):
 FIGURES = Figures._fields
 Report = tuple[Sequence[float], Sequence[float]]
 """The figures and the free angles, as the engine gives them."""
+
+
+def report_of(
+    simulation: Simulation, sequence: Symbols, segments: Segments | None = None
+) -> Report:
+    """What a new engine says of the sequence, with a mean over the spread that holds for it."""
+    return simulation.figures_engine(simulation.averaging_for(sequence)).figures(sequence, segments)
 
 
 @dataclass(eq=False)
@@ -49,7 +56,7 @@ class ScoredSequence:
         **subclass_fields: Any,
     ) -> Self:
         """The sequence with the figures of `report`. Without a report, a new engine makes one."""
-        values, angles = report or simulation.engine().figures(sequence, segments)
+        values, angles = report or report_of(simulation, sequence, segments)
         figures = Figures(*values)
         if simulation.prices_levels:
             # The engine reported the levels' cost in place of the leakage.
@@ -64,6 +71,11 @@ class ScoredSequence:
             segments=segments,
             **subclass_fields,
         )
+
+    @property
+    def averaging(self) -> Averaging:
+        """The way in which the figures are averaged over the spread."""
+        return self.simulation.averaging_for(self.sequence)
 
     @property
     def strings(self) -> list[str]:

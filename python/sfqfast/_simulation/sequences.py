@@ -1,5 +1,6 @@
 """Sequences in the forms that users give, as the arrays that the engine takes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,13 +31,47 @@ class Segments:
 
 
 def as_symbols(
-    name: str, value: object, shape: tuple[int, ...], lowest: Sequence[int], *, batch: bool = False
+    name: str,
+    value: object,
+    shape: tuple[int, ...],
+    lowest: Sequence[int],
+    *,
+    batch: bool = False,
+    flat: bool = False,
 ) -> Symbols:
-    """A checked copy of one sequence or, if `batch` allows, of several along a first axis."""
+    """A checked copy of one sequence or, if `batch` allows, of several along a first axis.
+
+    With `flat`, plain numbers may have each sequence flattened. Text, files and results never do:
+    one line's sequence of twice the length would pass for that of two lines.
+    """
     entries = _entries(name, value, shape)
-    if entries.shape != shape and not (batch and entries.shape[1:] == shape):
-        raise _wrong_shape(name, entries.shape, shape, batch)
-    return _checked_symbols(name, entries, lowest)
+    flat = flat and len(shape) == 2 and _is_plain(value)
+    by_line = unflattened(entries, shape) if flat else entries
+    if by_line.shape != shape and not (batch and by_line.shape[1:] == shape):
+        raise _wrong_shape(name, entries.shape, shape, batch, flat)
+    return _checked_symbols(name, by_line, lowest)
+
+
+def unflattened(entries: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """A flat sequence, or a batch of them, with an axis for the lines; any other array as it is.
+
+    Only a sequence of one slot has the shape of a flat batch, and it is taken as the sequence.
+    """
+    if entries.shape[-1:] != (math.prod(shape),) or entries.shape[-2:] == shape:
+        return entries
+    return entries.reshape(entries.shape[:-1] + shape)
+
+
+def given_shape(value: object, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape in which one checked sequence was given: flat, or else its own."""
+    is_flat = _is_plain(value) and np.ndim(np.asarray(value)) == 1
+    return (math.prod(shape),) if is_flat else shape
+
+
+def _is_plain(value: object) -> bool:
+    """Whether the value is made of numbers, and not of text or of objects with a `sequence`."""
+    items = value[:1] if isinstance(value, list | tuple) else [value]
+    return not any(isinstance(item, str) or hasattr(item, "sequence") for item in items)
 
 
 def as_any_length(name: str, value: object, lowest: Sequence[int]) -> Symbols:
@@ -52,7 +87,7 @@ def as_amplitudes(name: str, value: object, shape: tuple[int, ...], lowest: Sequ
     """Real amplitudes, in the sequence's shape or flattened."""
     entries = _entries(name, value, shape).astype(float, order="C")
     if entries.shape not in (shape, (shape[0] * len(lowest),)):
-        raise _wrong_shape(name, entries.shape, shape, batch=False)
+        raise _wrong_shape(name, entries.shape, shape, batch=False, flat=len(shape) == 2)
     by_line = entries.reshape(shape)
     if (outside := (by_line > 1 + _SLACK) | (by_line < np.array(lowest) - _SLACK)).any():
         raise InputError(
@@ -101,12 +136,20 @@ def _entries(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _wrong_shape(
-    name: str, got: tuple[int, ...], shape: tuple[int, ...], batch: bool
+    name: str, got: tuple[int, ...], shape: tuple[int, ...], batch: bool, flat: bool
 ) -> InputError:
     if len(got) == len(shape) == 1:
         return InputError(f"{name}: wrong length: expected {shape[0]} slots, got {got[0]}")
+    size = math.prod(shape)
+    or_flat = f" or ({size},)" if flat else ""
     or_batch = f", or a batch of shape (n, {', '.join(map(str, shape))})" if batch else ""
-    hint = "; transpose it" if len(got) == 2 and got[::-1][-len(shape) :] == shape else ""
+    if batch and flat:
+        or_batch += f" or (n, {size})"
+    is_transposed = len(got) == 2 and (
+        got[::-1][-len(shape) :] == shape or (batch and flat and got[0] == size)
+    )
+    hint = "; transpose it" if is_transposed else ""
     return InputError(
-        f"{name}: expected {shape[0]} slots in shape {shape}{or_batch}, got shape {got}{hint}"
+        f"{name}: expected {shape[0]} slots in shape {shape}{or_flat}{or_batch}, "
+        f"got shape {got}{hint}"
     )

@@ -7,19 +7,32 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _core
 from .._checks import Complexes, Reals, Symbols
-from .._model.device import Device, cached_propagators, switch_eigensystems
+from .._errors import SfqWarning, warn
+from .._model.device import Device, cached_propagators, switch_eigensystems, turns_per_slot
 from .._model.jumps import Jump, check_noise, jumps
 from .._model.noise import Noise
 from .._model.ramps import Symbol, ramps_of
 from .._model.rules import Rule, rule_arguments, rule_of
-from .._model.spread import Ensemble, Spread, check_spread, ensemble_of, why_no_quadrature
+from .._model.spread import (
+    Averaging,
+    Ensemble,
+    Spread,
+    averaging_for_gates,
+    averaging_for_turns,
+    check_spread,
+    why_no_quadrature,
+)
 from . import limits
 from .goal import Goal, ZAngles
 from .prices import NoiseRates, Prices, noise_rates, noise_rates_for_ket
 from .sequences import as_symbols
+
+# A mean over samples brings a warning if two standard errors of a population are above this.
+_MAX_SAMPLING_ERROR = 0.02
 
 NoiseOperator = tuple[Complexes, Symbol | None]
 """An operator L, and the symbol before whose slots it acts; without one, it acts in every slot."""
@@ -57,7 +70,7 @@ class Simulation:
 
     def __post_init__(self) -> None:
         if self.spread is not None:
-            check_spread(self.spread, self.device.traits, self.duration)
+            check_spread(self.spread, self.device.traits)
         self.check_recordable(1)
         if self.noise is not None:
             check_noise(self.device, self.noise, self.duration)
@@ -143,6 +156,11 @@ class Simulation:
     def why_no_quadrature(self) -> str:
         return why_no_quadrature(self.spread, self.device.traits, self.duration)
 
+    @property
+    def why_sampled(self) -> str:
+        """The cause to give in a warning about a mean that rests on samples of the spread."""
+        return f"the spread is too wide for an exact mean over {self.duration:g} ns"
+
     def check_recordable(self, ensemble_size: int) -> None:
         """Refuses if there is no room for every slot's state on so many devices.
 
@@ -153,13 +171,35 @@ class Simulation:
         needed = self.played_slots * ensemble_size * bytes_per_state
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
 
-    def ensemble(self, *, finer: bool = False) -> Ensemble:
-        """The shifted devices over which the figures are averaged."""
-        return ensemble_of(self.spread, self.device.traits, self.duration, finer=finer)
+    @property
+    def averaging(self) -> Averaging:
+        """The way in which a search averages over the spread."""
+        return averaging_for_gates(self.spread, self.device.traits, self.duration)
 
-    def symbols(self, name: str, value: object, *, batch: bool = False) -> Symbols:
-        """A checked sequence, from the argument called `name`."""
-        return as_symbols(name, value, self.shape, self.device.lowest_amplitudes, batch=batch)
+    def ensemble(self) -> Ensemble:
+        """The shifted devices over which a search averages."""
+        return self.averaging.ensemble()
+
+    def averaging_for(self, sequence: Symbols | Reals) -> Averaging:
+        """An averaging that holds for this sequence, however far it turns."""
+        if self.spread is None:
+            return self.averaging
+        return self.averaging_for_areas(abs(sequence.reshape(self.slots, -1)).sum(axis=0))
+
+    def averaging_for_areas(self, areas: ArrayLike) -> Averaging:
+        """An averaging that holds if each line is on in at most so many of the register's slots."""
+        if self.spread is None:
+            return self.averaging
+        turns = self.repeats * np.asarray(areas) * turns_per_slot(self.device)
+        traits = self.device.traits
+        return averaging_for_turns(self.spread, traits, self.duration, tuple(turns.tolist()))
+
+    def symbols(
+        self, name: str, value: object, *, batch: bool = False, flat: bool = False
+    ) -> Symbols:
+        """A checked sequence, from the argument called `name`; see `as_symbols`."""
+        lowest = self.device.lowest_amplitudes
+        return as_symbols(name, value, self.shape, lowest, batch=batch, flat=flat)
 
     def in_frame(self, frame: str) -> "Simulation":
         return replace(self, goal=replace(self.goal, frame=frame))
@@ -212,21 +252,43 @@ class Simulation:
 
     def unitary(self, sequence: Symbols) -> Complexes:
         """The nominal device's propagator in the lab frame, with the essential states first."""
-        if self.device.has_ramps:
-            # In a sequence that breaks a rule, a ramp may reach into the next repeat.
-            return self._nominal_alphabet.unitary(self.played(sequence))
-        return np.linalg.matrix_power(self._nominal_alphabet.unitary(sequence), self.repeats)
+        return self._unitary(self._nominal_alphabet, sequence)
+
+    def unitary_on(self, device: Device, sequence: Symbols) -> Complexes:
+        """The `unitary` of another device, such as a sample of the spread."""
+        return self._unitary(_alphabet(device, (), (), with_derivatives=False), sequence)
 
     def final_populations(self, sequence: Symbols) -> Reals:
         """The final populations from the first state, without noise, averaged over the spread."""
-        mean = np.zeros(self.states)
-        for shifts, weight in self.ensemble():
-            shifted = replace(self, device=replace(self.device, shifts=shifts))
-            mean += weight * abs(shifted.unitary(sequence)[:, 0]) ** 2
-        return mean
+        averaging = self.averaging_for(sequence)
+        devices = (replace(self.device, shifts=shifts) for shifts, _ in averaging.ensemble())
+        states = [replace(self, device=device).unitary(sequence)[:, 0] for device in devices]
+        return self.mean_populations(averaging, abs(np.array(states)) ** 2)
 
-    def engine(self, prices: Prices | None = None) -> _core.Engine:
-        """A new engine. None is cached, since a stored result should not keep its tables alive."""
+    def mean_populations(self, averaging: Averaging, by_sample: Reals) -> Reals:
+        """The mean of a row of populations for each sample, with a warning if it is uncertain."""
+        if averaging.samples:
+            # This is the error of independent samples. A Latin hypercube's is seldom as large.
+            error = 2 * by_sample.std(axis=0).max() / np.sqrt(averaging.samples)
+            if error > _MAX_SAMPLING_ERROR:
+                warn(
+                    f"probabilities: may be off by {error:.2g}, since {self.why_sampled}",
+                    SfqWarning,
+                )
+        weights = np.array([weight for _, weight in averaging.ensemble()])
+        return np.asarray((weights[:, None] * by_sample).sum(axis=0))
+
+    def engine(
+        self,
+        prices: Prices | None = None,
+        averaging: Averaging | None = None,
+        *,
+        with_derivatives: bool = True,
+    ) -> _core.Engine:
+        """A new engine, by default a search's.
+
+        None is cached, since a stored result should not keep its tables alive.
+        """
         guard_weights = self.guard_weights
         level_costs: tuple[float, ...] = ()
         if self.prices_levels:
@@ -236,11 +298,18 @@ class Simulation:
             )
             level_costs = self.noise_rates.per_level
         alphabets = []
-        for shifts, weight in self.ensemble():
+        for shifts, weight in (averaging or self.averaging).ensemble():
             sample = replace(self.device, shifts=shifts)
-            alphabet = _alphabet(sample, guard_weights, level_costs, with_derivatives=True)
+            alphabet = _alphabet(
+                sample, guard_weights, level_costs, with_derivatives=with_derivatives
+            )
             alphabets.append((alphabet, weight))
         return self._assemble(self.device, alphabets, ZAngles(), prices or self.prices)
+
+    def figures_engine(self, averaging: Averaging) -> _core.Engine:
+        """A new engine for figures alone. With a search's averaging, it is the search's."""
+        is_for_search = averaging == self.averaging and not averaging.samples
+        return self.engine(averaging=averaging, with_derivatives=is_for_search)
 
     def scoring_engine(self, levels: int, ensemble: Ensemble, z_angles: ZAngles) -> _core.Engine:
         """An engine without derivatives, on exact propagators of other devices.
@@ -257,6 +326,12 @@ class Simulation:
     @property
     def _nominal_alphabet(self) -> _core.Alphabet:
         return _alphabet(self.device, self.guard_weights, (), with_derivatives=True)
+
+    def _unitary(self, alphabet: _core.Alphabet, sequence: Symbols) -> Complexes:
+        if self.device.has_ramps:
+            # In a sequence that breaks a rule, a ramp may reach into the next repeat.
+            return alphabet.unitary(self.played(sequence))
+        return np.linalg.matrix_power(alphabet.unitary(sequence), self.repeats)
 
     def _assemble(
         self,

@@ -23,9 +23,12 @@ def broken_rules(simulation: Simulation, sequence: Symbols) -> str:
     messages = []
     for index, field, slot, count in _core.violations(rules, sequence, simulation.repeats):
         line, rule = device.drives[index], rules[index]
+        late = "rise_time", "starts a ramp that ends after the gate"
+        if simulation.is_followed_by_gate and rule.spacing > 1:
+            late = spacing_name(line), f"is within {rule.spacing} slots of the next gate"
         name, fault = {
             "spacing": (spacing_name(line), f"is within {rule.spacing} slots of the one before"),
-            "end_margin": ("rise_time", "starts a ramp that ends after the gate"),
+            "end_margin": late,
             "max_events": ("max_toggles", "is one too many, counting the return to off"),
         }[field]
         owner = f" of {device.traits.line_names[index]}" if device.lines > 1 else ""

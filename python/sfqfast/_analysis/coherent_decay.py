@@ -1,0 +1,149 @@
+"""What coherent errors cost a Clifford in randomized benchmarking.
+
+Such an error is the same each time that a gate is played. So within a Clifford, and from one
+Clifford to the next, the gates' errors add in amplitude: they may double the cost, or cancel. Only
+Cliffords further apart are twirled into independence. So the cost is taken from how much more runs
+of four random Cliffords lose than runs of two, on each device of the spread. That leaves out what
+any run loses once, which benchmarking takes for an error of preparation and readout.
+
+Stacks of matrices have their indices first, since NumPy multiplies many small ones quickest so.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Complexes, Reals
+from .._model.device import Device
+from .._model.gates import rz
+from .._model.noise import Noise
+from .._model.spectrum import Shift
+from .analysed import AnalysedSequence
+from .composition import ideal_gate_of
+
+# A level's amplitude is followed if a gate leaks this fraction of the largest error to it. What
+# leaks to other levels is lost, and so adds up as a probability.
+_MIN_LEAKED_FRACTION = 0.003
+# At most this many levels are followed, since the time grows as their cube.
+_MAX_LEVELS = 12
+# Runs of two Cliffords that leave less than this of the Bloch vector are too short to compare.
+_MIN_BLOCH_LENGTH = 0.2
+
+
+class PlayedCliffords(NamedTuple):
+    """Random streams, in arrays by stream, by Clifford, and by place in the Clifford's circuit."""
+
+    gates: NDArray[np.intp]
+    """The index of the gate that is played, or -1 where the circuit plays none."""
+    waits: NDArray[np.intp]
+    """The empty slots before that gate."""
+
+
+class CoherentErrors(NamedTuple):
+    """Average infidelities without any random error, averaged over the spread."""
+
+    per_clifford: float
+    of_gates: Reals
+    """The error of each gate alone."""
+
+
+def coherent_errors(gates: Sequence[AnalysedSequence], played: PlayedCliffords) -> CoherentErrors:
+    """The errors against ideal gates after the same waits, so without any missed angles."""
+    longest = max(gates, key=lambda gate: gate.simulation.played_slots)
+    levels = max(gate.verification.levels for gate in gates)
+    nominal = replace(longest.simulation.device, levels=levels, time_steps=None)
+    products = _Products(played)
+    targets = np.stack([_lab_target(gate) for gate in gates], axis=-1)
+    ideal_pairs, ideal_fours = products.runs(targets, _slot_phases(nominal)[:2])
+    mean_tips = _mean_tip_fractions(nominal, longest.simulation.noise or Noise())
+
+    per_clifford, of_gates = 0.0, np.zeros(len(gates))
+    for shifts, weight in longest.averaging.ensemble():
+        device = replace(nominal, shifts=tuple(map(_with_tip_fraction, shifts, mean_tips)))
+        unitaries = [gate.simulation.unitary_on(device, gate.sequence) for gate in gates]
+        actual = np.stack(unitaries, axis=-1)
+        gate_errors = _infidelities(actual, targets)
+        kept = _levels_to_follow(actual, gate_errors.max())
+        pairs, fours = products.runs(actual[np.ix_(kept, kept)], _slot_phases(device)[kept])
+        errors = _infidelities(pairs, ideal_pairs).mean(), _infidelities(fours, ideal_fours).mean()
+        per_clifford += weight * _error_from_decay(*errors)
+        of_gates += weight * gate_errors
+    return CoherentErrors(per_clifford, of_gates)
+
+
+class _Products:
+    """The products of consecutive Cliffords, with each distinct wait and gate worked out once."""
+
+    def __init__(self, played: PlayedCliffords) -> None:
+        self._shape = played.gates.shape[:2]
+        gate_count = played.gates.max() + 1
+        steps = np.where(played.gates < 0, -1, played.waits * gate_count + played.gates)
+        steps = steps.reshape(math.prod(self._shape), -1)
+        distinct = np.unique(steps[steps >= 0])
+        self._waits, self._gates = np.divmod(distinct, gate_count)
+        # For each place in a circuit: the Cliffords that play a gate there, and their steps.
+        self._places = [
+            (np.flatnonzero(step >= 0), np.searchsorted(distinct, step[step >= 0]))
+            for step in steps.T
+        ]
+
+    def runs(self, gates: Complexes, slot_phases: Reals) -> tuple[Complexes, Complexes]:
+        """The qubit's block of each run of two Cliffords, and of each run of four."""
+        levels = len(gates)
+        steps = gates[..., self._gates] * np.exp(-1j * np.outer(slot_phases, self._waits))
+        cliffords = np.repeat(np.eye(levels, dtype=complex)[..., None], math.prod(self._shape), -1)
+        for playing, step in self._places:
+            cliffords[..., playing] = _product(steps.take(step, -1), cliffords.take(playing, -1))
+        cliffords = cliffords.reshape(levels, levels, *self._shape)
+        pairs = _product(cliffords[..., 1:], cliffords[..., :-1])
+        return pairs[:2, :2], _product(pairs[:2, ..., 2:], pairs[:, :2, ..., :-2])
+
+
+def _levels_to_follow(unitaries: Complexes, largest_error: float) -> NDArray[np.intp]:
+    """The qubit's two levels, and then those that the gates leak to most."""
+    leaked = (abs(unitaries[2:, :2]) ** 2).max(axis=(1, 2))
+    count = np.count_nonzero(leaked > _MIN_LEAKED_FRACTION * largest_error)
+    return np.append([0, 1], 2 + np.argsort(-leaked)[:count])[:_MAX_LEVELS]
+
+
+def _slot_phases(device: Device) -> Reals:
+    """The phase that each level gathers in an empty slot."""
+    return device.spectrum.eigenfrequencies / device.clock
+
+
+def _product(later: Complexes, earlier: Complexes) -> Complexes:
+    return np.asarray(np.einsum("ij...,jk...->ik...", later, earlier))
+
+
+def _infidelities(actual: Complexes, targets: Complexes) -> Reals:
+    """1 - (Tr M†M + |Tr V†M|²) / 6 for each block M on the qubit, and its target V."""
+    blocks = actual[:2, :2]
+    overlaps = (targets.conj() * blocks).sum(axis=(0, 1))
+    return np.asarray(1 - ((abs(blocks) ** 2).sum(axis=(0, 1)) + abs(overlaps) ** 2) / 6)
+
+
+def _error_from_decay(error_of_two: float, error_of_four: float) -> float:
+    """The error r of a Clifford, if m of them shrink the Bloch vector to A (1 - 2 r)^m."""
+    after_two, after_four = 1 - 2 * error_of_two, 1 - 2 * error_of_four
+    decay = after_four / after_two if after_two > _MIN_BLOCH_LENGTH else after_two
+    return (1 - math.sqrt(min(max(decay, 0), 1))) / 2
+
+
+def _lab_target(gate: AnalysedSequence) -> Complexes:
+    ideal = ideal_gate_of(gate)
+    return np.asarray(rz(-ideal.after) @ ideal.target @ rz(-ideal.before))
+
+
+def _mean_tip_fractions(device: Device, noise: Noise) -> list[float]:
+    """The fraction of its turn that each line makes on average, as pulses are missed or late."""
+    frequency = device.spectrum.qubit_frequencies[0]
+    fraction = (1 - noise.missed) * math.exp(-((noise.jitter * frequency) ** 2) / 2)
+    return [1.0 if is_switch else fraction for is_switch in device.is_switched]
+
+
+def _with_tip_fraction(shift: Shift, fraction: float) -> Shift:
+    return shift._replace(tip_angle=(1 + shift.tip_angle) * fraction - 1)
