@@ -180,6 +180,37 @@ def test_gates_that_cannot_wait_leave_room_at_their_ends():
     )
 
 
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [
+        ({}, {}),
+        ({}, {"method": "trust-region"}),
+        ({"noise": sfq.Noise(t1=5e4)}, {}),
+        ({}, {"bits": 24, "target_infidelity": 0.5}),
+        ({"slots": 50, "repeats": 3}, {}),
+    ],
+)
+def test_lab_frame_gates_keep_the_gap_back_to_back(changes, options):
+    drive = sfq.Drive(0.2, 25.0, min_gap=0.36)
+    problem = sfq.Problem(sfq.Transmon(4.903, -0.278), drive, "X", slots=150, levels=4)
+    gates = sfq.gate_set(problem.replace(**changes), ["X/2", "Y/2"], **QUICK, **options)
+    played = [np.tile(gate.sequence, gate.problem.repeats) for gate in gates.values()]
+    for first in played:
+        for second in played:
+            assert np.diff(np.flatnonzero(np.r_[first, second])).min() >= 9
+    assert np.array_equal(gates.play(["X/2", "Y/2"]).sequence, np.concatenate(played))
+
+
+def test_lab_frame_gates_of_a_switch_keep_its_dwell_back_to_back():
+    system = sfq.Hamiltonian(np.diag([0, 0.3]), [[[0, 1], [1, 0]]], [0, 1])
+    problem = sfq.Problem(system, sfq.Switch(0.1, 25.0, min_dwell=0.6), "X", slots=160)
+    gates = sfq.gate_set(problem, ["X", "H", "Y/2"], **QUICK).values()
+    for first in gates:
+        for second in gates:
+            toggles = np.flatnonzero(np.diff(np.r_[0, first.sequence, second.sequence, 0]))
+            assert np.diff(toggles).min() >= 15
+
+
 def test_gates_that_cannot_be_joined_are_refused():
     problem = ruled.spins(1, min_dwell=0.5)
     sequence = np.repeat([[0, 0], [1, 0], [0, 0]], [2, 16, 2], axis=0)

@@ -5,8 +5,6 @@ Clifford to the next, the gates' errors add in amplitude: they may double the co
 Cliffords further apart are twirled into independence. So the cost is taken from how much more runs
 of four random Cliffords lose than runs of two, on each device of the spread. That leaves out what
 any run loses once, which benchmarking takes for an error of preparation and readout.
-
-Stacks of matrices have their indices first, since NumPy multiplies many small ones quickest so.
 """
 
 import math
@@ -30,6 +28,10 @@ from .composition import ideal_gate_of
 _MIN_LEAKED_FRACTION = 0.003
 # At most this many levels are followed, since the time grows as their cube.
 _MAX_LEVELS = 12
+# Each stream is played on about this many devices of the spread, so that more cost little more.
+_DEVICES_PER_STREAM = 3
+# The streams are divided among the devices in at most this many groups.
+_MAX_GROUPS = 8
 # Runs of two Cliffords that leave less than this of the Bloch vector are too short to compare.
 _MIN_BLOCH_LENGTH = 0.2
 
@@ -56,56 +58,54 @@ def coherent_errors(gates: Sequence[AnalysedSequence], played: PlayedCliffords) 
     longest = max(gates, key=lambda gate: gate.simulation.played_slots)
     levels = max(gate.verification.levels for gate in gates)
     nominal = replace(longest.simulation.device, levels=levels, time_steps=None)
-    products = _Products(played)
-    targets = np.stack([_lab_target(gate) for gate in gates], axis=-1)
-    ideal_pairs, ideal_fours = products.runs(targets, _slot_phases(nominal)[:2])
     mean_tips = _mean_tip_fractions(nominal, longest.simulation.noise or Noise())
+    ensemble = longest.averaging.ensemble()
+    targets = np.array([_lab_target(gate) for gate in gates])
+    count = min(max(len(ensemble) // _DEVICES_PER_STREAM, 1), _MAX_GROUPS)
+    groups = [_Streams(played.gates[k::count], played.waits[k::count]) for k in range(count)]
+    ideal_runs = [streams.runs(targets, _slot_phases(nominal)[:2]) for streams in groups]
 
     per_clifford, of_gates = 0.0, np.zeros(len(gates))
-    for shifts, weight in longest.averaging.ensemble():
+    for index, (shifts, weight) in enumerate(ensemble):
         device = replace(nominal, shifts=tuple(map(_with_tip_fraction, shifts, mean_tips)))
-        unitaries = [gate.simulation.unitary_on(device, gate.sequence) for gate in gates]
-        actual = np.stack(unitaries, axis=-1)
+        actual = np.array([gate.simulation.unitary_on(device, gate.sequence) for gate in gates])
         gate_errors = _infidelities(actual, targets)
         kept = _levels_to_follow(actual, gate_errors.max())
-        pairs, fours = products.runs(actual[np.ix_(kept, kept)], _slot_phases(device)[kept])
-        errors = _infidelities(pairs, ideal_pairs).mean(), _infidelities(fours, ideal_fours).mean()
-        per_clifford += weight * _error_from_decay(*errors)
+        runs = groups[index % count].runs(
+            actual[:, kept[:, None], kept], _slot_phases(device)[kept]
+        )
+        of_two, of_four = map(_infidelities, runs, ideal_runs[index % count])
+        per_clifford += weight * _error_from_decay(of_two.mean(), of_four.mean())
         of_gates += weight * gate_errors
     return CoherentErrors(per_clifford, of_gates)
 
 
-class _Products:
-    """The products of consecutive Cliffords, with each distinct wait and gate worked out once."""
+class _Streams:
+    """Some streams of `PlayedCliffords`, with each distinct Clifford and its waits listed once."""
 
-    def __init__(self, played: PlayedCliffords) -> None:
-        self._shape = played.gates.shape[:2]
-        gate_count = played.gates.max() + 1
-        steps = np.where(played.gates < 0, -1, played.waits * gate_count + played.gates)
-        steps = steps.reshape(math.prod(self._shape), -1)
-        distinct = np.unique(steps[steps >= 0])
-        self._waits, self._gates = np.divmod(distinct, gate_count)
-        # For each place in a circuit: the Cliffords that play a gate there, and their steps.
-        self._places = [
-            (np.flatnonzero(step >= 0), np.searchsorted(distinct, step[step >= 0]))
-            for step in steps.T
-        ]
+    def __init__(self, gates: NDArray[np.intp], waits: NDArray[np.intp]) -> None:
+        places = gates.shape[-1]
+        rows = np.concatenate([gates, waits], axis=-1).reshape(-1, 2 * places)
+        as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+        _, firsts, kinds = np.unique(as_bytes, return_index=True, return_inverse=True)
+        self._gates, self._waits = rows[firsts, :places], rows[firsts, places:]
+        self._kinds = kinds.reshape(gates.shape[:2])
 
-    def runs(self, gates: Complexes, slot_phases: Reals) -> tuple[Complexes, Complexes]:
+    def runs(self, unitaries: Complexes, slot_phases: Reals) -> tuple[Complexes, Complexes]:
         """The qubit's block of each run of two Cliffords, and of each run of four."""
-        levels = len(gates)
-        steps = gates[..., self._gates] * np.exp(-1j * np.outer(slot_phases, self._waits))
-        cliffords = np.repeat(np.eye(levels, dtype=complex)[..., None], math.prod(self._shape), -1)
-        for playing, step in self._places:
-            cliffords[..., playing] = _product(steps.take(step, -1), cliffords.take(playing, -1))
-        cliffords = cliffords.reshape(levels, levels, *self._shape)
-        pairs = _product(cliffords[..., 1:], cliffords[..., :-1])
-        return pairs[:2, :2], _product(pairs[:2, ..., 2:], pairs[:, :2, ..., :-2])
+        distinct = np.tile(np.eye(len(slot_phases), dtype=complex), (len(self._gates), 1, 1))
+        for gates, waits in zip(self._gates.T, self._waits.T, strict=True):
+            plays = gates >= 0
+            idle = np.exp(-1j * np.outer(waits[plays], slot_phases))
+            distinct[plays] = unitaries[gates[plays]] @ (idle[:, :, None] * distinct[plays])
+        cliffords = distinct[self._kinds]
+        pairs = cliffords[:, 1:] @ cliffords[:, :-1]
+        return pairs[..., :2, :2], pairs[:, 2:, :2, :] @ pairs[:, :-2, :, :2]
 
 
 def _levels_to_follow(unitaries: Complexes, largest_error: float) -> NDArray[np.intp]:
     """The qubit's two levels, and then those that the gates leak to most."""
-    leaked = (abs(unitaries[2:, :2]) ** 2).max(axis=(1, 2))
+    leaked = (abs(unitaries[:, 2:, :2]) ** 2).max(axis=(0, 2))
     count = np.count_nonzero(leaked > _MIN_LEAKED_FRACTION * largest_error)
     return np.append([0, 1], 2 + np.argsort(-leaked)[:count])[:_MAX_LEVELS]
 
@@ -115,15 +115,11 @@ def _slot_phases(device: Device) -> Reals:
     return device.spectrum.eigenfrequencies / device.clock
 
 
-def _product(later: Complexes, earlier: Complexes) -> Complexes:
-    return np.asarray(np.einsum("ij...,jk...->ik...", later, earlier))
-
-
 def _infidelities(actual: Complexes, targets: Complexes) -> Reals:
     """1 - (Tr M†M + |Tr V†M|²) / 6 for each block M on the qubit, and its target V."""
-    blocks = actual[:2, :2]
-    overlaps = (targets.conj() * blocks).sum(axis=(0, 1))
-    return np.asarray(1 - ((abs(blocks) ** 2).sum(axis=(0, 1)) + abs(overlaps) ** 2) / 6)
+    blocks = actual[..., :2, :2]
+    overlaps = (targets.conj() * blocks).sum(axis=(-2, -1))
+    return np.asarray(1 - ((abs(blocks) ** 2).sum(axis=(-2, -1)) + abs(overlaps) ** 2) / 6)
 
 
 def _error_from_decay(error_of_two: float, error_of_four: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Complexes
 from .._errors import InputError
-from .layout import is_instance_of, library_of
+from .layout import is_instance_of, layout_of, library_of
 
 # A circuit may entangle this many qubits at a time, ancillas included.
 _MAX_ENTANGLED = 16
@@ -58,7 +58,7 @@ def _from_cirq(target: Any, size: int, may_drop_idle: bool) -> Any:
     elif isinstance(target, cirq.AbstractCircuit):
         operations = list(target.all_operations())
     else:
-        _check_width(cirq.qid_shape(target, ()), size)
+        _check_width(layout_of("target", target).sizes, size)
         return target
     if any(cirq.RoutingSwapTag() in operation.tags for operation in operations):
         raise InputError(

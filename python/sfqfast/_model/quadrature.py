@@ -52,13 +52,13 @@ def nodes_for_phase(phase: float, tolerance: float, max_nodes: int) -> int:
 def _resolved_phases(tolerance: float, max_nodes: int) -> Reals:
     """For n = 1, 2, ... nodes, the phase φ at which a bound on their error reaches `tolerance`.
 
-    The nodes miss the Chebyshev terms from degree 2n on, and the first one costs π J_2n(φ) / 2.
+    The nodes miss the Chebyshev terms from degree 2n on, which cost up to about 2 J_2n(φ).
     With φ = 2n sech(a), Debye's expansion gives J_2n(φ) ≈ exp(2n (tanh a - a)) / √(4π n tanh a).
     """
     nodes = np.arange(1, max_nodes + 1)[:, None]
     a = np.geomspace(10, 0.05, 500)
     bessel = np.exp(2 * nodes * (np.tanh(a) - a)) / np.sqrt(4 * np.pi * nodes * np.tanh(a))
-    last_within = np.count_nonzero(np.pi / 2 * bessel <= tolerance, axis=1) - 1
+    last_within = np.count_nonzero(2 * bessel <= tolerance, axis=1) - 1
     return np.asarray(2 * nodes[:, 0] / np.cosh(a[last_within]))
 
 
