@@ -1,6 +1,6 @@
 """The infidelity simulated again, with more levels until it settles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._simulation.scored import Figures, ScoredSequence
@@ -14,6 +14,9 @@ _WARNING_RATIO = 1.5
 _NEGLIGIBLE_FRACTION = 0.005
 # Two ensembles agree if their infidelities differ by at most this fraction of the objective.
 _SAMPLING_TOLERANCE = 0.03
+# A sequence that needs more samples than a gate gets no further levels once one pass over them has
+# taken this many multiplications: some seconds.
+_MAX_MULTIPLICATIONS = 2e10
 # The rounding error that is allowed for in any infidelity.
 _ROUNDING = 1e-12
 # The rounding error that each slot may add to it.
@@ -101,7 +104,20 @@ def _converge(scored: ScoredSequence) -> _Convergence:
         change = abs(figures.infidelity - previous_infidelity)
         tolerance = _SETTLED_CHANGE * figures.infidelity + _rounding_error(simulation)
         is_settled = had_bright_levels and change <= tolerance
+        if _is_too_slow_for_more(scored, len(ensemble), levels):
+            break
     return _Convergence(figures, levels, is_settled, infidelity_at_model_levels)
+
+
+def _is_too_slow_for_more(scored: ScoredSequence, samples: int, levels: int) -> bool:
+    simulation = scored.simulation
+    if scored.averaging == simulation.averaging and not scored.averaging.samples:
+        return False
+    states = replace(simulation.device, levels=levels).dimension
+    per_slot = samples * states**2 * simulation.essential
+    # A stream's segments are each worked out once.
+    slots = sum(scored.segments.slots) if scored.segments else simulation.played_slots
+    return slots * per_slot > _MAX_MULTIPLICATIONS
 
 
 def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
@@ -113,7 +129,8 @@ def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
     if truncation.bright_levels > levels:
         return f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
     if not converged.is_settled and not truncation.verifies_all_states:
-        return f"had not settled at {levels} levels, the most available"
+        most = "available" if levels >= truncation.max_verified_levels else "that time allows"
+        return f"had not settled at {levels} levels, the most {most}"
     return _disagreement(scored, converged.infidelity_at_model_levels)
 
 

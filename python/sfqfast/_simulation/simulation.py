@@ -184,7 +184,7 @@ class Simulation:
         """An averaging that holds for this sequence, however far it turns."""
         if self.spread is None:
             return self.averaging
-        return self.averaging_for_areas(abs(sequence.reshape(self.slots, -1)).sum(axis=0))
+        return self.averaging_for_areas(np.abs(sequence.reshape(self.slots, -1)).sum(axis=0))
 
     def averaging_for_areas(self, areas: ArrayLike) -> Averaging:
         """An averaging that holds if each line is on in at most so many of the register's slots."""
@@ -263,7 +263,7 @@ class Simulation:
         averaging = self.averaging_for(sequence)
         devices = (replace(self.device, shifts=shifts) for shifts, _ in averaging.ensemble())
         states = [replace(self, device=device).unitary(sequence)[:, 0] for device in devices]
-        return self.mean_populations(averaging, abs(np.array(states)) ** 2)
+        return self.mean_populations(averaging, np.asarray(np.abs(states) ** 2))
 
     def mean_populations(self, averaging: Averaging, by_sample: Reals) -> Reals:
         """The mean of a row of populations for each sample, with a warning if it is uncertain."""
