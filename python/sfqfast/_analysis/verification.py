@@ -1,6 +1,6 @@
 """The infidelity simulated again, with more levels until it settles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._simulation.scored import Figures, ScoredSequence
@@ -13,7 +13,10 @@ _WARNING_RATIO = 1.5
 # With noise, only the total error matters, so this fraction of the objective is allowed on top.
 _NEGLIGIBLE_FRACTION = 0.005
 # Two ensembles agree if their infidelities differ by at most this fraction of the objective.
-_SAMPLING_TOLERANCE = 0.05
+_SAMPLING_TOLERANCE = 0.03
+# A sequence that needs more samples than a gate gets no further levels once one pass over them has
+# taken this many multiplications: some seconds.
+_MAX_MULTIPLICATIONS = 2e10
 # The rounding error that is allowed for in any infidelity.
 _ROUNDING = 1e-12
 # The rounding error that each slot may add to it.
@@ -79,7 +82,7 @@ def _converge(scored: ScoredSequence) -> _Convergence:
     """Adds levels until the infidelity settles, or until there are no more."""
     simulation = scored.simulation
     device, truncation = simulation.device, simulation.device.truncation
-    ensemble = simulation.ensemble(finer=True)
+    ensemble = scored.averaging.ensemble(finer=True)
     is_exact = simulation.spread is None and device.time_steps is None
     figures = scored.figures if is_exact else scored.rescore(device.levels, ensemble)
     infidelity_at_model_levels = figures.infidelity
@@ -101,7 +104,20 @@ def _converge(scored: ScoredSequence) -> _Convergence:
         change = abs(figures.infidelity - previous_infidelity)
         tolerance = _SETTLED_CHANGE * figures.infidelity + _rounding_error(simulation)
         is_settled = had_bright_levels and change <= tolerance
+        if _is_too_slow_for_more(scored, len(ensemble), levels):
+            break
     return _Convergence(figures, levels, is_settled, infidelity_at_model_levels)
+
+
+def _is_too_slow_for_more(scored: ScoredSequence, samples: int, levels: int) -> bool:
+    simulation = scored.simulation
+    if scored.averaging == simulation.averaging and not scored.averaging.samples:
+        return False
+    states = replace(simulation.device, levels=levels).dimension
+    per_slot = samples * states**2 * simulation.essential
+    # A stream's segments are each worked out once.
+    slots = sum(scored.segments.slots) if scored.segments else simulation.played_slots
+    return slots * per_slot > _MAX_MULTIPLICATIONS
 
 
 def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
@@ -113,14 +129,29 @@ def _caveat(scored: ScoredSequence, converged: _Convergence) -> str:
     if truncation.bright_levels > levels:
         return f"not verified: the pulses reach beyond {levels} levels, the most that are tried"
     if not converged.is_settled and not truncation.verifies_all_states:
-        return f"had not settled at {levels} levels, the most available"
+        most = "available" if levels >= truncation.max_verified_levels else "that time allows"
+        return f"had not settled at {levels} levels, the most {most}"
+    return _disagreement(scored, converged.infidelity_at_model_levels)
+
+
+def sampling_caveat(scored: ScoredSequence) -> str:
+    """Why the mean over the spread cannot be trusted; empty if it can. No level is added."""
+    if not scored.averaging.samples:
+        return ""
+    other_samples = scored.averaging.ensemble(finer=True)
+    return _disagreement(
+        scored, scored.rescore(scored.simulation.device.levels, other_samples).infidelity
+    )
+
+
+def _disagreement(scored: ScoredSequence, resampled: float) -> str:
+    """A caveat if the spread was sampled, and other samples give this other infidelity."""
     in_model = scored.figures.infidelity
-    resampled = converged.infidelity_at_model_levels
     tolerance = _SAMPLING_TOLERANCE * min(scored.figures.objective, 1)
-    if simulation.why_no_quadrature and abs(resampled - in_model) > tolerance:
+    if scored.averaging.samples and abs(resampled - in_model) > tolerance:
         return (
-            f"the spread is too wide for an exact mean over {simulation.duration:g} ns, and two "
-            f"sets of samples give infidelities of {in_model:.2e} and {resampled:.2e}"
+            f"{scored.simulation.why_sampled}, and two sets of samples give infidelities of "
+            f"{in_model:.2e} and {resampled:.2e}"
         )
     return ""
 
