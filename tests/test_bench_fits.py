@@ -60,7 +60,7 @@ def true_over_stated(fit, bench):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sfq.TruncationWarning)
         gate = sfq.design(fit.problem, rng=0, starts=4)
-    return bench.total_error(gate.sequence, gate.problem.target) / gate.total_error
+        return bench.total_error(gate.sequence, gate.problem.target) / gate.total_error
 
 
 @pytest.fixture(scope="module")
@@ -179,6 +179,7 @@ def test_a_fluxonium_keeps_its_own_high_levels():
     assert true_over_stated(fit, bench) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.filterwarnings("ignore::sfqfast.TruncationWarning")
 def test_the_experiments_turn_a_slow_qubit():
     slow = sfq.Qudit(*fluxonium_levels(4.8, 1.0, 0.72))
     assert slow.frequency < 0.25

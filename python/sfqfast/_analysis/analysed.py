@@ -72,7 +72,7 @@ class AnalysedSequence(ScoredSequence):
         simulation = self.simulation
         equation = MasterEquation(simulation, self.sequence, self.segments)
         if equation.causes:
-            if not (obstacle := equation.obstacle(len(simulation.ensemble()), 1)):
+            if not (obstacle := equation.obstacle(len(self.averaging.ensemble()), 1)):
                 return equation.populations()
             cause = f"the master equation is too large: {obstacle}; use fewer levels"
             warn(f"probabilities: leave the noise out, since {cause}", SfqWarning)

@@ -100,7 +100,8 @@ def _cosine_text(analysed: AnalysedSequence) -> str:
         if system == simulation.device.system:
             return ""
         cosine = replace(simulation, device=replace(simulation.device, system=system), noise=None)
-        engine = cosine.scoring_engine(analysed.verification.levels, cosine.ensemble(), ZAngles())
+        ensemble = cosine.averaging_for(analysed.sequence).ensemble()
+        engine = cosine.scoring_engine(analysed.verification.levels, ensemble, ZAngles())
     except InputError as error:
         return f"none: {error}"
     infidelity = Figures(*engine.figures(analysed.sequence, analysed.segments)[0]).infidelity

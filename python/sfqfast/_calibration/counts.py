@@ -112,7 +112,7 @@ class Counts:
 def ramsey_times(sequences: Sequence[Symbols], clock: float) -> Reals:
     """For each sequence, about how long it gathers the phase of a detuning, in ns.
 
-    The phase grows steadily in a wait between pulses, and as a random walk while they turn the qubit.
+    The phase grows steadily in a wait, and as a random walk while pulses turn the qubit.
     """
     gaps = [np.diff(np.flatnonzero(sequence)) / clock for sequence in sequences]
     return np.sqrt([gap @ np.maximum(gap, min(_TURN_TIME, gap.sum())) for gap in gaps])

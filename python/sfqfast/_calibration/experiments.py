@@ -16,11 +16,11 @@ from .._checks import Symbols
 from .._errors import InputError, SfqWarning, warn
 from .._model.jumps import coherence_rates
 from .._model.noise import Noise
-from .._simulation.forward_model import ForwardModel, space_of
+from .._simulation.forward_model import space_of
 from .._simulation.simulation import Simulation
 from .prior import checked_half_widths, level_half_width, prior_of
 from .rotations import Rotation, Transition, sequence_of, transition_of
-from .trains import safest_spacing
+from .trains import cleanest_flip, safest_spacing
 
 # The lowest ratio of a rung to the one before. The ratios are random, since with a fixed one a
 # wrong fringe could fit every rung.
@@ -49,8 +49,6 @@ _COHERENCE_TIMES = (0.9, 0.95, 1.0)
 _LONG_TRAIN = 60
 # The number of lengths on the last rung of the trains, spread over one whole turn.
 _LAST_RUNG_TRAINS = 6
-# A flip of the nominal qubit must move at least this much of it to level 1, or there is a warning.
-_MIN_FLIPPED = 0.7
 # The angle of a quarter turn, in radians.
 _QUARTER_TURN = math.pi / 2
 
@@ -59,18 +57,26 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
     """The experiments by name, in the order in which to run them."""
     half_widths = checked_half_widths(simulation)
     detuning_width, anharmonicity_width, _ = half_widths.tolist()
-    space, designer = space_of(simulation), _Designer(simulation, random)
+    space = space_of(simulation)
+    qubit = transition_of(simulation.device, 0, 1)
+    if Rotation(qubit, math.pi).duration > _MAX_TIME / 4:
+        raise InputError(
+            f"tip_angle: at this clock and gap, a flip of the qubit takes over {_MAX_TIME / 4:g} "
+            "ns, which leaves no time for experiments"
+        )
+    qubit = cleanest_flip(qubit, simulation, space)
+    designer = _Designer(qubit, simulation.noise or Noise(), random)
     flip = designer.flip
-    _check_flip(simulation, flip)
     experiments = {"ground": sequence_of(), "flip": sequence_of(flip)}
-    if detuning_width and not flip.transition.has_two_axes:
+    if detuning_width and not qubit.has_two_axes:
         warn(
             "clock: fires at one phase of the qubit, so the counts may not tell on which side "
             "of the nominal value f01 lies; move the clock by a few percent for these experiments",
             SfqWarning,
         )
 
-    spaced = safest_spacing(simulation.device, space, prior_of(simulation, space, half_widths))
+    prior = prior_of(simulation, space, half_widths)
+    spaced = safest_spacing(qubit, simulation.device, space, prior)
     families = {"tip": list(designer.rabi_trains(spaced))}
     families["f01"] = list(designer.qubit_fringes(detuning_width))
     for lower, upper in space.bright:
@@ -102,36 +108,13 @@ def named_experiments(simulation: Simulation, random: np.random.Generator) -> di
     return experiments
 
 
-def _check_flip(simulation: Simulation, flip: Rotation) -> None:
-    """Refuses a qubit that cannot be flipped in time, and warns if its flip leaks."""
-    if flip.duration > _MAX_TIME / 4:
-        raise InputError(
-            f"tip_angle: at this clock and gap, a flip of the qubit takes over {_MAX_TIME / 4:g} "
-            "ns, which leaves no time for experiments"
-        )
-    space = space_of(simulation)
-    model = ForwardModel(simulation, space, [sequence_of(flip)], 1, lambda: None)
-    # With every guard level read as 0, what reads otherwise is the population of level 1.
-    guards = [f"misread_{level}" for level in range(2, space.levels)]
-    point = np.isin(space.names, guards).astype(float)
-    flipped = model.predictor(space.levels, point)(point[None])[0, 0, 1]
-    if flipped < _MIN_FLIPPED:
-        warn(
-            f"clock: resonant pulses on it move only {flipped:.0%} of the qubit to level 1, since "
-            "they drive another transition too, and the fit may fail; move the clock by a few "
-            "percent for these experiments",
-            SfqWarning,
-        )
-
-
 class _Designer:
     """The maker of each family of experiments, for the nominal qubit and its noise."""
 
-    def __init__(self, simulation: Simulation, random: np.random.Generator) -> None:
+    def __init__(self, qubit: Transition, noise: Noise, random: np.random.Generator) -> None:
         self._random = random
-        self._qubit = transition_of(simulation.device, 0, 1)
+        self._qubit = qubit
         self.flip = Rotation(self._qubit, math.pi)
-        noise = simulation.noise or Noise()
         self._pulse_error = noise.pulse_error
         self._relaxation, dephasing = coherence_rates(noise, 1)[:, 0].tolist()
         self._decoherence = (self._relaxation + dephasing) / 2  # 1/T2

@@ -33,6 +33,8 @@ _MIN_READOUT_CONTRAST = 0.2
 _FLAT_Z_SCORE = 4.2
 # The distance between two regions, in half-widths of the widest, at which they are distinct.
 _DISTINCT_DISTANCE = 1.5
+# Regions count as one answer if together they cover no more than this fraction of the spread.
+_PINNED_WIDTH = 0.05
 # The fraction of the prior's standard deviation that an unconstrained parameter still has.
 _UNCONSTRAINED_SIGMA = 0.5
 # The fraction of the spread that the interval of an unconstrained parameter still covers.
@@ -100,7 +102,8 @@ def judge(
     is_ambiguous = _is_ambiguous(intervals)
     is_unconstrained = _is_unconstrained(prior, posterior, high - low, half_widths)
     centre, radii = (low + high) / 2, (high - low) / 2
-    if is_ambiguous.any() or not posterior.is_complete:
+    is_pinned = (radii <= _PINNED_WIDTH * half_widths).all()
+    if not is_pinned and (is_ambiguous.any() or not posterior.is_complete):
         is_open = is_ambiguous if is_ambiguous.any() else is_unconstrained
         message = messages.ambiguous(low, high, is_open, posterior.is_complete)
         return Verdict(centre, radii, False, message, np.zeros(3, bool))

@@ -65,7 +65,8 @@ class Checkpoint:
                     entry, _as_chosen(jobs[number].simulation, entry), file.path
                 )
                 # If simulating it gives other figures, the entry's job only resembles this one.
-                if solution.figures.objective == entry["objective"]:
+                # Up to release 0.3, a set's lab-frame gate left no room for its rules at its end.
+                if solution.figures.objective == entry["objective"] and not solution.broken_rules:
                     resumed[number] = solution
         if is_old and len(resumed) < len(jobs):
             file.rewrite({"options": options, "seed": seed}, entries or [])
