@@ -66,7 +66,10 @@ class BenchQubit:
         ej = (self.frequency + ec) ** 2 / (8 * ec)
         circuit = scipy.optimize.root(residuals, [ej, ec], tol=1e-12)
         energies, elements = levels(circuit.x, self.offset_charge)
-        return qutip.qdiags(2 * np.pi * energies, 0), qutip.Qobj(elements / abs(elements[0, 1]))
+        # The two parities are averaged, so level 1 needs the same phase in both.
+        gauge = np.where(np.arange(LEVELS) == 1, np.exp(1j * np.angle(elements[1, 0])), 1)
+        charge = gauge.conj()[:, None] * elements * gauge / abs(elements[0, 1])
+        return qutip.qdiags(2 * np.pi * energies, 0), qutip.Qobj(charge)
 
     @cached_property
     def slots(self) -> list[np.ndarray]:

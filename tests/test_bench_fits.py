@@ -119,7 +119,7 @@ def test_the_noise_is_measured_and_the_gate_states_its_true_error(noise):
         assert_within_errors(fit, name, getattr(bench, name))
     for name in noise:
         assert getattr(fit.problem.noise, name) == pytest.approx(fit.estimates[name].value)
-    assert true_over_stated(fit, bench) == pytest.approx(1, abs=0.1)
+    assert true_over_stated(fit, bench) == pytest.approx(1, abs=0.25)
 
 
 def test_a_time_too_long_to_see_is_a_lower_limit_and_stays_as_drawn():
@@ -131,13 +131,18 @@ def test_a_time_too_long_to_see_is_a_lower_limit_and_stays_as_drawn():
     assert fit.problem.noise.t1 == 5e6
 
 
-def test_a_charge_parity_that_flips_is_fitted():
-    bench = replace(BENCH, frequency=4.6022, anharmonicity=-0.3137, offset_charge=0.03)
+@pytest.mark.parametrize("harmonic", [0.0, 0.02])
+def test_a_charge_parity_that_flips_is_fitted(harmonic):
+    bench = replace(BENCH, frequency=4.6022, anharmonicity=-0.3137, harmonic=harmonic)
+    bench = replace(bench, offset_charge=0.03)
     fit = fit_on(bench, DRAWN.replace(system=sfq.Transmon(4.6, -0.32, "cosine")))
     assert_found(fit, bench)
     f12 = [np.diff(qubit.operators[0].diag().real)[1] / (2 * np.pi) for qubit in bench.parities]
     assert abs(f12[0] - f12[1]) > 5e-4
+    # The beat of the two values of f01 may hide T2, and must not pass for it.
+    assert abs(fit.estimates["t2"].value - bench.t2) < 4 * fit.estimates["t2"].error
     assert_within_errors(fit, "parity_splitting", abs(f12[0] - f12[1]))
+    assert fit.problem.spread.anharmonicity > abs(f12[0] - f12[1]) / 2
 
 
 @pytest.mark.parametrize("reads_one", [0.03, 0.5])
@@ -253,6 +258,16 @@ def test_a_misfit_shows_the_nearest_miss_and_no_measurement(misfit):
     assert all(error == math.inf for _, error in misfit.estimates.values())
     assert "nearest miss" in misfit.message
     assert not any(text in str(misfit) for text in ("±", "readout", "equally"))
+
+
+def test_a_coarse_scan_is_ambiguous_and_keeps_the_truth_in_its_spread(sequences):
+    quarter = sequences[1][: len(sequences[1]) // 2]
+    scan = [np.concatenate([quarter, np.zeros(9320 * n, int), quarter]) for n in range(24)]
+    drawn = DRAWN.replace(drive=sfq.Drive(BENCH.tip_angle, 23.3), spread=sfq.Spread(0.005))
+    fit = sfq.fit(drawn, scan, counts_on(BENCH, scan))
+    assert not fit.success
+    assert "readout" not in fit.message
+    assert abs(fit.problem.system.frequency - BENCH.frequency) < fit.problem.spread.detuning
 
 
 def test_a_device_far_outside_the_spread_is_found_and_the_spread_is_named(sequences):

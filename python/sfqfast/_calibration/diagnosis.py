@@ -53,7 +53,10 @@ def explanation(
     if is_flat(counts):
         return plain
     if drifting := _with_drift(model, counts, prior):
-        return _recentred(model, drifting, prior, half_widths)
+        if plain.is_complete:
+            return _recentred(model, drifting, prior, half_widths)
+        # What the first search did not finish may explain the counts without any drift.
+        return drifting._replace(regions=drifting.regions + plain.regions, is_complete=False)
     nearest = plain
     for posterior in _beyond_the_spread(model, plain, prior, half_widths):
         if posterior.explains_counts:

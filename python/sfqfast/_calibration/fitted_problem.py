@@ -51,7 +51,10 @@ def fitted_problem(
         point = np.where(is_measured(prior, posterior), mode.mean, 0)
     point[OF_INTEREST] = verdict.centre
     parity = _weighted_sum(space, mode, {"charge_parity": 1.0})
-    spread = _fitted_spread(simulation, verdict, abs(parity.value) > COVERAGE_FACTOR * parity.error)
+    parity_shifts = None
+    if verdict.is_one_solution and abs(parity.value) > COVERAGE_FACTOR * parity.error:
+        parity_shifts = space.shifts_by_parity(mode.mean[None], space.levels)[0]
+    spread = _fitted_spread(simulation, verdict, parity_shifts)
     try:
         fitted = shifted(simulation, space, point, spread=spread, noise=noise)
     except InputError:
@@ -96,12 +99,17 @@ def _fitted_noise(stated: Noise, rates: dict[str, Estimate]) -> Noise:
         return replace(stated, **changes)
 
 
-def _fitted_spread(simulation: Simulation, verdict: Verdict, shows_parity: bool) -> Spread:
+def _fitted_spread(simulation: Simulation, verdict: Verdict, parity_shifts: Reals | None) -> Spread:
+    """`parity_shifts` are those of the levels, if the counts show a charge parity that flips."""
     detuning, anharmonicity, tip_angle = verdict.half_widths.tolist()
     # The new spread is relative to the fitted tip angle, and the verdict's to the nominal one.
     tip_angle /= 1 + verdict.centre[2]
     offset_charge = simulation.spread.offset_charge if simulation.spread else 0.0
-    if offset_charge and verdict.success and not shows_parity:
+    if parity_shifts is not None:
+        # A gate meets either parity, and a uniform spread of this width has the same variance.
+        detuning += math.sqrt(3) * abs(np.diff(parity_shifts[:2])).sum()
+        anharmonicity += math.sqrt(3) * abs(np.diff(parity_shifts[:3], 2)).sum()
+    elif offset_charge and verdict.success:
         # The counts may have been taken at one parity of an unknown offset charge n. The
         # frequencies vary as their dispersion times cos(2 pi n), which can change by this much.
         cosine_change = min(math.tau * offset_charge, 2)

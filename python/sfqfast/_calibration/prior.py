@@ -23,7 +23,9 @@ _MARGIN_PULSE_ERROR = 2e-4
 _NUISANCE_PRIORS = {
     "thermal_population": (0.0, 0.03),
     "harmonic": (0.0, 0.03),
-    "charge_parity": (0.5, 0.4),
+    # A second harmonic of 2 percent makes the dispersion several times that of a pure cosine.
+    "charge_parity": (2.0, 2.5),
+    "parity_slope": (0.1, 0.12),
     "element": (0.0, 0.02),
     "misread_0": (0.02, 0.08),
     "misread_1": (0.04, 0.08),

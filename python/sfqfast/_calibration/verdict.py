@@ -106,7 +106,10 @@ def judge(
     if not is_pinned and (is_ambiguous.any() or not posterior.is_complete):
         is_open = is_ambiguous if is_ambiguous.any() else is_unconstrained
         message = messages.ambiguous(low, high, is_open, posterior.is_complete)
-        return Verdict(centre, radii, False, message, np.zeros(3, bool))
+        # Among so many fringes the search may have missed one, so the spread is not narrowed.
+        low = np.where(is_open, np.minimum(low, -half_widths), low)
+        high = np.where(is_open, np.maximum(high, half_widths), high)
+        return Verdict((low + high) / 2, (high - low) / 2, False, message, np.zeros(3, bool))
     success = not is_unconstrained[half_widths > 0].all()
     remarks = [messages.EXPLAINED] if success else []
     if is_unconstrained.any():

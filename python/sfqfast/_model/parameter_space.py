@@ -7,7 +7,8 @@
 | relaxation, dephasing | the rates 1/T1 and 2/T2 - 1/T1, in 1/ns |
 | pulse_error | the average infidelity that each pulse adds, by depolarizing the qubit |
 | thermal_population | the population of level 1 before a sequence |
-| charge_parity | cos(2 pi ng) of a transmon, whose sign flips from shot to shot |
+| charge_parity | a transmon's charge dispersion times cos(2 pi ng), over that of a pure cosine |
+| parity_slope | the logarithm of how much more a harmonic raises level k's than level k + 1's |
 | harmonic | the change of a transmon's level 3 by a second Josephson harmonic, in GHz |
 | level_k | the change of level k of any other qubit, in GHz |
 | element_ik | the relative change of the drive's matrix element between levels i and k |
@@ -70,6 +71,12 @@ class ParameterSpace:
         if name not in self.names:
             return np.zeros(points.shape[:-1])
         return np.asarray(points[..., self.names.index(name)])
+
+    def shifts_by_parity(self, points: Reals, levels: int) -> Reals:
+        """The change of each level at each point with one parity; the other has its opposite."""
+        slopes = np.outer(self.values(points, "parity_slope"), 2 - np.arange(levels))
+        sizes = self.values(points, "charge_parity")[:, None]
+        return np.asarray(sizes * np.exp(slopes) * self.parity_shifts[:levels])
 
     def element_factors(self, points: Reals, levels: int) -> Reals:
         """The factor on each matrix element of the drive, for each point."""
@@ -134,7 +141,7 @@ def parameter_space(qubit: Qubit, problem_levels: int, outcomes: int = 2) -> Par
     names = [*PARAMETERS_OF_INTEREST, *NOISE_PARAMETERS, "thermal_population"]
     names += [name for name in shifts if name not in names]
     if circuit is not None:
-        names.append("charge_parity")
+        names += ["charge_parity", "parity_slope"]
     names += [f"element_{lower}{upper}" for lower, upper in sorted({(1, 2), *bright})]
     for prefix in ("misread", "two")[: outcomes - 1]:
         names += [f"{prefix}_{level}" for level in range(min(levels, highest_bright + 2))]

@@ -46,8 +46,7 @@ class UnknownQubit:
         """The devices at some points, with the charge parity +1, -1, or 0 for neither."""
         space, levels = self._space, len(self._eigenfrequencies)
         shifts = points @ space.level_shifts[:, :levels]
-        charge = parity * space.values(points, "charge_parity")
-        shifts += np.outer(charge, space.parity_shifts[:levels])
+        shifts += parity * space.shifts_by_parity(points, levels)
         frequencies = self._eigenfrequencies + 2 * np.pi * shifts
 
         relaxation = space.values(points, "relaxation")[:, None, None]

@@ -19,8 +19,9 @@ from .simulation import Simulation
 Predictor = Callable[[Reals], Reals]
 """A map from points, as rows of parameters, to the probabilities of each point."""
 
-# The two charge parities are simulated as one if no sequence parts them by this many radians.
-_NEGLIGIBLE_PHASE = 0.05
+# The two charge parities are simulated as one if no sequence parts them by this many radians
+# at the dispersion of a pure cosine. A real one may be ten times that.
+_NEGLIGIBLE_PHASE = 0.01
 # Multiplying two channels costs as much as applying one to this fraction of its own columns.
 _PRODUCT_COST = 0.5
 
