@@ -96,7 +96,7 @@ def test_the_forward_model_is_the_master_equation(sequences):
         "dephasing": 2 / bench.t2 - 1 / bench.t1,
         "pulse_error": bench.pulse_error,
         "thermal_population": 0.02,
-        "charge_parity": math.cos(2 * math.pi * 0.1),
+        "charge_parity": math.cos(2 * math.pi * 0.1) ** 2,
         "misread_0": 0.02,
     } | {f"misread_{level}": 0.05 for level in (1, 2, 3)}
     point = np.array([values.get(name, 0.0) for name in space.names])

@@ -52,7 +52,7 @@ def fitted_problem(
     point[OF_INTEREST] = verdict.centre
     parity = _weighted_sum(space, mode, {"charge_parity": 1.0})
     parity_shifts = None
-    if verdict.is_one_solution and abs(parity.value) > COVERAGE_FACTOR * parity.error:
+    if verdict.is_one_solution and parity.value > COVERAGE_FACTOR * parity.error:
         parity_shifts = space.shifts_by_parity(mode.mean[None], space.levels)[0]
     spread = _fitted_spread(simulation, verdict, parity_shifts)
     try:
@@ -184,8 +184,10 @@ def _nuisance_estimates(space: ParameterSpace, mode: Gaussian) -> dict[str, Esti
         sums["misread_2"] = {"misread_2": 1.0}
     estimates = {name: _weighted_sum(space, mode, weights) for name, weights in sums.items()}
     if "charge_parity" in space.names and space.levels > 2:
-        splitting = 2 * float(space.parity_shifts[2] - space.parity_shifts[1])
-        value, error = _weighted_sum(space, mode, {"charge_parity": splitting})
-        # The counts are even in the splitting, so near 0 its derivative says nothing of its error.
-        estimates["parity_splitting"] = Estimate(abs(value), min(error, abs(splitting)))
+        unit = 2 * float(space.parity_shifts[2] - space.parity_shifts[1])
+        square, error = _weighted_sum(space, mode, {"charge_parity": unit**2})
+        splitting = math.sqrt(max(square, 0))
+        estimates["parity_splitting"] = Estimate(
+            splitting, math.sqrt(splitting**2 + error) - splitting
+        )
     return estimates

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Reals
-from .._model.parameter_space import ParameterSpace
 from .._simulation.forward_model import Predictor
 from .counts import Counts, z_score
 from .gaussian import Gaussian
@@ -119,9 +118,9 @@ class Mixture(NamedTuple):
 
 
 def fit_mixture(
-    predict: Predictor, counts: Counts, prior: Gaussian, space: ParameterSpace
+    predict: Predictor, counts: Counts, prior: Gaussian, frequencies: list[int]
 ) -> Mixture:
-    frequencies = space.frequencies
+    """`frequencies` are the indices of the parameters that may have several modes."""
     queue = deque([Component(prior, prior)])
     converged: list[Component] = []
     rejected: list[Component] = []
@@ -146,8 +145,6 @@ def fit_mixture(
             for index in _parameters_to_scan(predict, counts, posterior, linear_model, frequencies):
                 steps += _STEPS_PER_SCAN
                 intervals = allowed_intervals(predict, counts, posterior, index, _TRUNCATION_ERROR)
-                if space.names[index] == "charge_parity":
-                    intervals = _without_mirror_images(intervals)
                 is_narrow = intervals[0, 1] < _MAX_LONE_HALF_WIDTH * posterior.sigmas[index]
                 if is_narrow or len(intervals) > 1:
                     queue += [_part(component, index, *interval) for interval in intervals]
@@ -237,13 +234,6 @@ def _nonlinearities(predict: Predictor, gaussian: Gaussian, indices: NDArray[np.
     scans = predict(points.reshape(-1, len(gaussian.mean))).reshape(len(_TEST_OFFSETS), -1)
     squared_residuals = np.polyfit(_TEST_OFFSETS, scans, 1, full=True)[1]
     return np.asarray(squared_residuals.reshape(len(indices), -1) / len(_TEST_OFFSETS))
-
-
-def _without_mirror_images(intervals: Reals) -> Reals:
-    """The intervals of a parameter whose sign makes no difference, less the negative copies."""
-    centres, half_widths = intervals.T
-    has_image = (abs(np.add.outer(centres, centres)) < half_widths).any(axis=1)
-    return np.asarray(intervals[~(has_image & (centres + half_widths < 0))])
 
 
 def _part(component: Component, index: int, centre: float, half_width: float) -> Component:

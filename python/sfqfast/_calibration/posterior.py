@@ -94,7 +94,7 @@ def mode_near(model: ForwardModel, counts: Counts, prior: Gaussian, start: Gauss
 
 def _mixture_on_few_levels(model: ForwardModel, counts: Counts, prior: Gaussian) -> Mixture:
     predict = _trial_predictor(model, counts, model.space.rough_levels, prior.mean)
-    return fit_mixture(predict, counts, prior, model.space)
+    return fit_mixture(predict, counts, prior, model.space.frequencies)
 
 
 def _trial_predictor(model: ForwardModel, counts: Counts, levels: int, centre: Reals) -> Predictor:

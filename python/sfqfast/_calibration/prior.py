@@ -24,7 +24,7 @@ _NUISANCE_PRIORS = {
     "thermal_population": (0.0, 0.03),
     "harmonic": (0.0, 0.03),
     # A second harmonic of 2 percent makes the dispersion several times that of a pure cosine.
-    "charge_parity": (2.0, 2.5),
+    "charge_parity": (2.0, 20.0),
     "parity_slope": (0.1, 0.12),
     "element": (0.0, 0.02),
     "misread_0": (0.02, 0.08),

@@ -7,7 +7,7 @@
 | relaxation, dephasing | the rates 1/T1 and 2/T2 - 1/T1, in 1/ns |
 | pulse_error | the average infidelity that each pulse adds, by depolarizing the qubit |
 | thermal_population | the population of level 1 before a sequence |
-| charge_parity | a transmon's charge dispersion times cos(2 pi ng), over that of a pure cosine |
+| charge_parity | the square of a transmon's parity splitting, over a pure cosine's largest |
 | parity_slope | the logarithm of how much more a harmonic raises level k's than level k + 1's |
 | harmonic | the change of a transmon's level 3 by a second Josephson harmonic, in GHz |
 | level_k | the change of level k of any other qubit, in GHz |
@@ -15,6 +15,7 @@
 | misread_k | the probability of reading 0 from level k; from level 0, of reading anything else |
 | two_k | with three outcomes, the probability of reading 2 from level k |
 
+The counts are even in the splitting, so it is its square that they measure linearly near 0.
 The last misread_k and two_k serve all the higher levels too.
 """
 
@@ -52,7 +53,7 @@ class ParameterSpace:
     level_shifts: Reals
     """The change of each level for a unit of each parameter, in GHz; a row for each parameter."""
     parity_shifts: Reals
-    """The change of each level with one parity, for a unit of charge_parity, in GHz."""
+    """The change of each level with one parity, if charge_parity is 1, in GHz."""
 
     @property
     def rough_levels(self) -> int:
@@ -75,7 +76,7 @@ class ParameterSpace:
     def shifts_by_parity(self, points: Reals, levels: int) -> Reals:
         """The change of each level at each point with one parity; the other has its opposite."""
         slopes = np.outer(self.values(points, "parity_slope"), 2 - np.arange(levels))
-        sizes = self.values(points, "charge_parity")[:, None]
+        sizes = np.sqrt(abs(self.values(points, "charge_parity")))[:, None]
         return np.asarray(sizes * np.exp(slopes) * self.parity_shifts[:levels])
 
     def element_factors(self, points: Reals, levels: int) -> Reals:

@@ -73,15 +73,21 @@ class ForwardModel:
         parities = (1, -1) if parting > _NEGLIGIBLE_PHASE else (0,)
         tip = space.names.index("tip_angle")
 
+        def populations_at(changes: Reals, parity: int) -> Reals:
+            devices = qubit.devices(changes, parity)
+            final = self._players[levels].final_populations(*devices, self._workers)
+            # The model goes on smoothly to negative rates, where long sequences overflow.
+            return np.asarray(np.clip(np.nan_to_num(final), -1, 2))
+
         def predict(points: Reals) -> Reals:
             changes = points - centre
             changes[:, tip] /= 1 + centre[tip]
-            populations = np.zeros((len(points), len(self.sequences), levels))
-            for parity in parities:
-                devices = qubit.devices(changes, parity)
-                final = self._players[levels].final_populations(*devices, self._workers)
-                # The model goes on smoothly to negative rates, where long sequences overflow.
-                populations += np.clip(np.nan_to_num(final), -1, 2) / len(parities)
+            populations = np.mean([populations_at(changes, parity) for parity in parities], axis=0)
+            # It goes on smoothly to a negative square of the splitting too, by reflection.
+            is_negative = space.values(points, "charge_parity") < 0
+            if len(parities) > 1 and is_negative.any():
+                unsplit = populations_at(changes[is_negative], 0)
+                populations[is_negative] = 2 * unsplit - populations[is_negative]
             self._tick()
             return np.asarray(populations @ space.readout(points, levels))
 
