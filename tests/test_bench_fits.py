@@ -12,6 +12,7 @@ import pytest
 import sfqfast as sfq
 from bench_qubit import BenchFluxonium, BenchQubit, fluxonium_levels
 from sfqfast._calibration.trains import _mean_power
+from sfqfast._cli.main import main
 from sfqfast._simulation.forward_model import ForwardModel, space_of
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -120,6 +121,18 @@ def test_the_noise_is_measured_and_the_gate_states_its_true_error(noise):
     for name in noise:
         assert getattr(fit.problem.noise, name) == pytest.approx(fit.estimates[name].value)
     assert true_over_stated(fit, bench) == pytest.approx(1, abs=0.25)
+
+
+def test_a_transmons_gates_are_kept_out_of_its_unmeasured_levels(fit, sequences, counts, tmp_path):
+    def visits(problem):
+        gates = [sfq.design(problem, rng=seed) for seed in range(3)]
+        return np.mean([gate.problem.populations(gate.sequence)[:, 3:].mean() for gate in gates])
+
+    assert visits(fit.problem) < visits(fit.problem.replace(leakage_weight=0.0))
+    chosen = sfq.fit(DRAWN.replace(leakage_weight=0.01), sequences, counts).problem
+    assert (chosen.leakage_weight, chosen.guard_weights) == (0.01, DRAWN.guard_weights)
+    fit.save(path := tmp_path / "fit.json")
+    assert main(["design", str(path), "--levels", "9", "--rng", "0"]) == 0
 
 
 def test_a_time_too_long_to_see_is_a_lower_limit_and_stays_as_drawn():

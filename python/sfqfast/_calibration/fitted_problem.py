@@ -28,6 +28,9 @@ _MAX_FREQUENCY_HALF_WIDTH = 0.2
 _MAX_TIP_ANGLE_HALF_WIDTH = 0.99
 # A rate counts as measured if it is this many standard errors from 0, or from the stated rate.
 _SIGNIFICANT = 2.0
+# The weight of the mean population above level 2. On 40 random devices it gave the lowest true
+# error, and brought the worst ratio of true to stated error from 1.55 to 1.18.
+_UNMEASURED_LEAKAGE_WEIGHT = 0.3
 # Each rate of the noise, as weights of the parameters: 1/T1, 1/T2 and a pulse's error.
 _NOISE_RATES = {
     "t1": {"relaxation": 1.0},
@@ -56,7 +59,8 @@ def fitted_problem(
         parity_shifts = space.shifts_by_parity(mode.mean[None], space.levels)[0]
     spread = _fitted_spread(simulation, verdict, parity_shifts)
     try:
-        fitted = shifted(simulation, space, point, spread=spread, noise=noise)
+        weights = _weights_of_unmeasured_levels(simulation) if verdict.success else {}
+        fitted = shifted(simulation, space, point, spread=spread, noise=noise, **weights)
     except InputError:
         if verdict.success:
             raise
@@ -75,6 +79,20 @@ def fitted_problem(
     if not verdict.is_one_solution:
         nuisance = {name: Estimate(value, math.inf) for name, (value, _) in nuisance.items()}
     return fitted, estimates | nuisance
+
+
+def _weights_of_unmeasured_levels(simulation: Simulation) -> dict[str, object]:
+    """Arguments that keep a transmon's gates out of the levels above 2, unless the user gave any.
+
+    A second harmonic moves those levels by tens to hundreds of MHz. A gate that visits them, and
+    counts on their frequencies to bring it back, leaks on the device.
+    """
+    device = simulation.device
+    is_left_open = {"leakage_weight", "guard_weights"} <= set(simulation.defaulted)
+    if not (is_left_open and isinstance(device.system, Transmon) and device.levels > 3):
+        return {}
+    guard_weights = [0.0] + [1.0] * (device.levels - 3)
+    return {"leakage_weight": _UNMEASURED_LEAKAGE_WEIGHT, "guard_weights": guard_weights}
 
 
 def _weighted_sum(space: ParameterSpace, mode: Gaussian, weights: dict[str, float]) -> Estimate:

@@ -4,6 +4,7 @@ import argparse
 import copy
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from .. import _checks as check
@@ -156,10 +157,12 @@ def table_from(
     def flags_among(keys: Iterable[str]) -> Document:
         return {key: flag_values[key] for key in keys if key in flag_values}
 
-    if "levels" in flag_values and saved and "guard_weights" in saved and not flags.problem:
-        # The saved weights are for the saved number of levels.
-        problem = problem_from(NO_GATE | without_length(saved))
-        table["guard_weights"] = list(problem.replace(levels=flag_values["levels"]).guard_weights)
+    if "levels" in flag_values and "guard_weights" in table:
+        # Stored weights are for the stored number of levels, unless the flags complete the file.
+        with suppress(InputError):
+            problem = problem_from(NO_GATE | without_length(table))
+            resized = problem.replace(levels=flag_values["levels"])
+            table["guard_weights"] = list(resized.guard_weights)
     if lengths := flags_among(_LENGTH_KEYS):
         table = without_length(table) | lengths
     table |= flags_among(_TOP_LEVEL_KEYS)

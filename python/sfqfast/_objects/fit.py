@@ -44,7 +44,8 @@ class Fit(Fitted[Problem]):
         problem: the problem with the fitted f01, anharmonicity and tip angle, a `Spread` of about
             four standard errors, and the T1, T2 and `pulse_error` that the counts show; one of
             which they say nothing stays as it was. A `Qudit` also gets the energies and matrix
-            elements that were measured. Without success the spread stays wide.
+            elements that were measured, and a `Transmon` a leakage weight on the levels above 2,
+            which were not. Without success the spread stays wide.
         success: whether one set of values within the spread explains the counts.
         message: the reason for a failure, and what else the counts show.
         estimates: the `value` and standard `error` of "frequency", "anharmonicity", "tip_angle",
