@@ -302,7 +302,7 @@ def test_a_failed_fit_does_not_replace_a_good_one(fit, misfit, tmp_path):
 
 
 def test_a_stored_fit_of_version_3_still_opens():
-    path = FIXTURES / "fit-v3.json"
+    path = FIXTURES / "calibration-v3" / "fit.json"
     document, stored = json.loads(path.read_text(encoding="utf-8")), sfq.load(path)
     assert document["version"] == 3
     assert stored.counts.tolist() == [row["counts"] for row in document["results"]]

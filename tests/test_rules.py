@@ -198,10 +198,5 @@ def test_experiments_keep_the_gap_and_are_fitted(tmp_path):
     assert fit.success
     assert fit.problem.system.frequency == pytest.approx(4.903, abs=2e-5)
     fit.save(path := tmp_path / "fit.json")
-    assert (
-        json.loads(path.read_text(encoding="utf-8"))["version"],
-        sfq.load(path).problem.drive.min_gap,
-    ) == (
-        2,
-        0.72,
-    )
+    assert json.loads(path.read_text(encoding="utf-8"))["version"] == 3
+    assert sfq.load(path).problem.drive.min_gap == 0.72

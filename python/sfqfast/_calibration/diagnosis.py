@@ -17,6 +17,7 @@ from .._model.parameter_space import PARAMETERS_OF_INTEREST
 from .._simulation.forward_model import ForwardModel
 from . import messages
 from .counts import Counts
+from .fisher_scoring import Mode
 from .gaussian import Gaussian
 from .posterior import COVERAGE_FACTOR, Posterior, could_explain, find_posterior, mode_near
 from .prior import OF_INTEREST, prior_of
@@ -30,8 +31,10 @@ _MAX_DRIFT = 5e-5
 _DRIFT_RATIO = 0.5
 # The number of times that the drift may be lowered, which takes it to 0.2 kHz.
 _MAX_DRIFT_STEPS = 8
-# The drift is the largest whose cost is within this of the lowest, which is two standard errors.
-_DRIFT_COST_MARGIN = 4.0
+# A drift is too small if it leaves the z-score of the deviance above this.
+_ORDINARY_Z_SCORE = 1.0
+# It is also too small if it leaves a larger residual in a trial that feels it, in standard errors.
+_ORDINARY_RESIDUAL = 2.5
 # The number of times that the prior may be moved, to follow a device out of the spread.
 _MAX_RECENTRINGS = 3
 # The factor by which each half-width in turn is widened, to look for a device far outside.
@@ -83,22 +86,27 @@ def cause_of_misfit(
 
 
 def _with_drift(model: ForwardModel, counts: Counts, prior: Gaussian) -> Posterior | None:
-    """The posterior with the drift that the counts show; None if none explains them."""
+    """The posterior with the smallest drift that explains the counts; None if none does."""
     lenient = find_posterior(model, replace(counts, drift=_MAX_DRIFT), prior)
     if not lenient.explains_counts:
         return None
     drift, mode = _MAX_DRIFT, lenient.best_mode
-    costs = {drift: mode.cost}
-    while len(costs) <= _MAX_DRIFT_STEPS and mode.cost <= min(costs.values()):
-        drift *= _DRIFT_RATIO
-        mode = mode_near(model, replace(counts, drift=drift), prior, mode.gaussian)
-        costs[drift] = mode.cost
-    highest_cost = min(costs.values()) + _DRIFT_COST_MARGIN
-    drift = max(drift for drift, cost in costs.items() if cost <= highest_cost)
+    for _ in range(_MAX_DRIFT_STEPS):
+        mode = mode_near(model, replace(counts, drift=_DRIFT_RATIO * drift), prior, mode.gaussian)
+        if not _has_enough_drift(mode):
+            break
+        drift = mode.counts.drift
     if drift == _MAX_DRIFT:
         return lenient
     posterior = find_posterior(model, replace(counts, drift=drift), prior)
     return posterior if posterior.explains_counts and posterior.is_complete else lenient
+
+
+def _has_enough_drift(mode: Mode) -> bool:
+    """A slow drift shows in only a few trials, which the deviance of them all would hide."""
+    feels_drift = mode.counts.drift_phases**2 * mode.counts.effective_shots > 0.5
+    residuals = mode.counts.residuals(mode.probabilities)[feels_drift]
+    return mode.goodness < _ORDINARY_Z_SCORE and bool((abs(residuals) < _ORDINARY_RESIDUAL).all())
 
 
 def _beyond_the_spread(

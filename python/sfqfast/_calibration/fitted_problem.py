@@ -75,7 +75,7 @@ def fitted_problem(
             estimates[name] = Estimate(estimates[name].value, math.inf)
     nuisance = _noise_estimates(rates) | _nuisance_estimates(space, mode)
     if posterior.counts.drift:
-        nuisance["drift"] = Estimate(posterior.counts.drift, posterior.counts.drift / 2)
+        nuisance["drift"] = Estimate(posterior.counts.drift, posterior.counts.drift)
     if not verdict.is_one_solution:
         nuisance = {name: Estimate(value, math.inf) for name, (value, _) in nuisance.items()}
     return fitted, estimates | nuisance

@@ -96,8 +96,8 @@ def remarks(model: ForwardModel, posterior: Posterior, is_measured: Mask) -> Ite
     space, system, region = model.space, model.simulation.device.system, posterior.regions[0]
     if drift := posterior.counts.drift:
         yield (
-            f"the long sequences scatter as if f01 drifted by about {1e6 * drift:.2g} kHz (rms) "
-            "during the run, so the spread is wider"
+            "the long sequences scatter as if f01 drifted during the run, so the spread is wider: "
+            f"it allows for {1e6 * drift:.2g} kHz (rms)"
         )
     element, error = (float(space.values(part, "element_12")) for part in region)
     if isinstance(system, Transmon) and abs(element) > _MAX_ELEMENT_12_ERROR + 2 * error:
