@@ -52,9 +52,9 @@ class Fit(Fitted[Problem]):
             "t1", "t2" and "pulse_error"; of "misread_0", "misread_1" and "misread_2", the
             probabilities that the ground state does not read 0 and that levels 1 and 2 do; of
             "element_12", the relative error of the model's 1-2 matrix element; of a transmon's
-            "parity_splitting" of f12, in GHz; and of any "drift" of f01, the rms allowed for, in GHz. An
-            infinite error means not measured: the value is then that of the nearest miss, or for
-            a time in a fit that succeeds, a lower limit.
+            "parity_splitting" of f12, in GHz; and of any "drift" of f01, the rms in GHz that was
+            allowed for. An infinite error means not measured: the value is then that of the
+            nearest miss, or for a time in a fit that succeeds, a lower limit.
         chi_square: the deviance, which for a good fit is about `degrees_of_freedom`.
         degrees_of_freedom: the number of experiments that were run, less the effective number of
             fitted parameters.
