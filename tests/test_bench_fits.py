@@ -135,6 +135,15 @@ def test_a_transmons_gates_are_kept_out_of_its_unmeasured_levels(fit, sequences,
     assert main(["design", str(path), "--levels", "9", "--rng", "0"]) == 0
 
 
+def test_a_clock_that_may_drive_level_four_is_remarked_on(fit):
+    """Resonant pulses have a line at the clock less twice f01."""
+    energies = BENCH.operators[0].diag().real / (2 * np.pi)
+    clock = energies[4] - energies[1] + 2 * energies[1] + 0.04
+    remarked = fit_on(replace(BENCH, clock=clock), DRAWN.replace(drive=sfq.Drive(0.04, clock)))
+    assert "high level that was not measured" in remarked.message
+    assert "high level" not in fit.message
+
+
 def test_a_time_too_long_to_see_is_a_lower_limit_and_stays_as_drawn():
     drawn = DRAWN.replace(noise=sfq.Noise(5e6, 5e6))
     fit = fit_on(replace(BENCH, t1=1e8, t2=1e8), drawn)

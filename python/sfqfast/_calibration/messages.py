@@ -11,6 +11,7 @@ from .._model.qubits import Transmon
 from .._simulation.forward_model import ForwardModel
 from .posterior import Posterior
 from .prior import OF_INTEREST
+from .trains import hidden_leakage
 
 Mask = NDArray[np.bool_]
 
@@ -30,6 +31,8 @@ _SPREAD_NAMES = np.array(PARAMETERS_OF_INTEREST)
 _UNITS = ((1e3, " MHz"), (1e3, " MHz"), (1e2, "%"))
 # The relative error of the 1-2 matrix element that spoils a gate.
 _MAX_ELEMENT_12_ERROR = 0.01
+# A leakage through levels that were not measured is worth a remark above a good gate's whole error.
+_MAX_HIDDEN_LEAKAGE = 1e-4
 
 
 def corrected_tables(table: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
@@ -105,6 +108,12 @@ def remarks(model: ForwardModel, posterior: Posterior, is_measured: Mask) -> Ite
         yield (
             f"the 1-2 matrix element is {element:+.1%} off the model's, which will spoil gates, so "
             f"use {remedy}"
+        )
+    leakage = hidden_leakage(model.simulation.device, space, posterior.best_mode.gaussian)
+    if leakage > _MAX_HIDDEN_LEAKAGE:
+        yield (
+            "on this clock, pulses may be resonant with a high level that was not measured, and "
+            f"leak about {leakage:.0e} that no gate states; benchmark the gates, or move the clock"
         )
     unmeasured = [
         str(level)

@@ -87,6 +87,18 @@ def hidden_shift(train: Symbols, device: Device, space: ParameterSpace, known: G
     return min(shift, _MAX_HIDDEN_SHIFT)
 
 
+def hidden_leakage(device: Device, space: ParameterSpace, known: Gaussian) -> float:
+    """The mean population that a resonant quarter turn leaks through the faint transitions.
+
+    A pulse moves (tip angle / 2)² times the exposure, out of the half of the qubit that is in the
+    transition's lower level.
+    """
+    qubit = transition_of(device, 0, 1)
+    turn = sequence_of(Rotation(qubit, math.pi / 2))
+    per_pulse = (qubit.tip_angle / 2) ** 2 * _exposure(turn, device, space, known) / 2
+    return int(np.count_nonzero(turn)) * per_pulse
+
+
 def _exposure(train: Symbols, device: Device, space: ParameterSpace, known: Gaussian) -> float:
     times = np.flatnonzero(train)[:_PULSES] / device.clock
     shifts = space.level_shifts[:, : space.levels]
