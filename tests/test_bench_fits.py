@@ -136,9 +136,8 @@ def test_a_transmons_gates_are_kept_out_of_its_unmeasured_levels(fit, sequences,
 
 
 def test_a_clock_that_may_drive_level_four_is_remarked_on(fit):
-    """Resonant pulses have a line at the clock less twice f01."""
-    energies = BENCH.operators[0].diag().real / (2 * np.pi)
-    clock = energies[4] - energies[1] + 2 * energies[1] + 0.04
+    """Resonant pulses have a line at the clock less f01, which on a clock of f04 is f14."""
+    clock = BENCH.operators[0].diag()[4].real / (2 * np.pi)
     remarked = fit_on(replace(BENCH, clock=clock), DRAWN.replace(drive=sfq.Drive(0.04, clock)))
     assert "high level that was not measured" in remarked.message
     assert "high level" not in fit.message
