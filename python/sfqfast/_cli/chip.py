@@ -25,9 +25,8 @@ def add_commands(commands: Any) -> None:
     add = parser.add_argument
     columns = "name,frequency,anharmonicity, and optionally t1_us,t2_us,tip_angle,pulse_error"
     add("table", type=output.file_name, metavar="TABLE", help=f"a CSV of {columns}")
-    add("--gates", required=True, metavar="LIST", help="such as X/2,Y/2")
+    search_flags.add_gates(parser)
     add("-o", "--output", required=True, type=output.file_name, metavar="DIR", help="a folder")
-    add("--bits", type=float, metavar="N", help="store each gate as a program of at most N bits")
     posing.add_flags(parser)
     search_flags.add(parser, *search_flags.USUAL, *search_flags.LONG_RUNS)
 
@@ -65,7 +64,7 @@ def _posed_search(flags: argparse.Namespace) -> ChipSearch:
     template = posing.pose_longest(flags, problem_table)
     drives = problem_table["drive"]
     drive = drives[0] if isinstance(drives, list) else drives
-    gates = [name.strip() for name in flags.gates.split(",")]
+    gates = search_flags.gate_names(flags)
     options = search_flags.options(flags)
     capacitance = drive.get("coupling_capacitance")
     search = ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)

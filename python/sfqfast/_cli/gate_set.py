@@ -5,7 +5,6 @@ import json
 from functools import partial
 from typing import Any
 
-from .._analysis.streams import clifford_cost
 from .._errors import InputError
 from .._functions.gate_sets import gate_set
 from .._objects.gate_set import GateSet
@@ -15,10 +14,9 @@ from . import output, posing, search_flags, signals
 def add_commands(commands: Any) -> None:
     parser = output.add_command(commands, "gate-set", "find several gates of one device", run)
     posing.add_file_argument(parser)
+    search_flags.add_gates(parser)
     add = parser.add_argument
-    add("--gates", required=True, metavar="LIST", help="such as X/2,Y/2")
     add("-o", "--output", required=True, type=output.file_name, metavar="JSON", help="save the set")
-    add("--bits", type=float, metavar="N", help="store each gate as a program of at most N bits")
     posing.add_flags(parser)
     search_flags.add(parser, *search_flags.USUAL, *search_flags.LONG_RUNS)
 
@@ -28,7 +26,7 @@ def run(flags: argparse.Namespace) -> None:
     if flags.target is not None:
         raise InputError("--target: does not apply to gate-set; list the gates after --gates")
     output.check_outputs([flags.output], [flags.problem, flags.checkpoint])
-    names = [name.strip() for name in flags.gates.split(",")]
+    names = search_flags.gate_names(flags)
     table = posing.table_from(flags) | {"target": names[0]}
     chooses_lengths = flags.bits is not None or table.get("noise")
     problem = (posing.pose_longest if chooses_lengths else posing.pose)(flags, table)
@@ -53,7 +51,7 @@ def run(flags: argparse.Namespace) -> None:
 
 
 def _as_json(gates: GateSet) -> str:
-    cost = clifford_cost(gates._record)
+    cost = gates._record.clifford_cost
     keys = "duration", "total_error", "success", "message"
     rows = [
         {"gate": name} | {key: getattr(gate, key) for key in keys} for name, gate in gates.items()

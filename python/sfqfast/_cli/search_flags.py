@@ -39,6 +39,17 @@ def add(parser: argparse.ArgumentParser, *names: str) -> None:
         group.add_argument(f"--{name.replace('_', '-')}", *aliases, **_FLAGS[name])
 
 
+def add_gates(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags that say what a gate set holds."""
+    add = parser.add_argument
+    add("--gates", required=True, metavar="LIST", help="such as X/2,Y/2")
+    add("--bits", type=float, metavar="N", help="store each gate as a program of at most N bits")
+
+
+def gate_names(flags: argparse.Namespace) -> list[str]:
+    return [name.strip() for name in flags.gates.split(",")]
+
+
 def options(flags: argparse.Namespace) -> Options:
     names = _FLAGS.keys() & Options.__annotations__.keys()
     values = {name: value for name, value in vars(flags).items() if name in names}

@@ -149,13 +149,17 @@ def _warn_of_times(table: Path, rows: list[QubitRow], template: Problem) -> None
         warn(f"{table}: T2 is above 2 T1, and is taken as 2 T1, for {abridged_list(too_long)}")
     for place, label in enumerate(("T1", "T2")):
         lacking = [name for name, both in times.items() if both[place] == math.inf]
-        if 0 < len(lacking) < len(rows):
-            cause = f"has no {label} for {abridged_list(lacking)}, whose errors leave it out"
-            warn(f"{table}: {cause}", SfqWarning)
+        _warn_of_lacking(table, label, lacking, rows)
 
 
 def _warn_of_pulse_errors(table: Path, rows: list[QubitRow], template: Problem) -> None:
-    lacking = [row.name for row in rows if row.pulse_error is None]
-    if 0 < len(lacking) < len(rows) and not (template.noise or Noise()).pulse_error:
-        cause = f"has no pulse error for {abridged_list(lacking)}, whose errors leave it out"
+    if not (template.noise or Noise()).pulse_error:
+        lacking = [row.name for row in rows if row.pulse_error is None]
+        _warn_of_lacking(table, "pulse error", lacking, rows)
+
+
+def _warn_of_lacking(table: Path, label: str, lacking: list[str], rows: list[QubitRow]) -> None:
+    """Warns of a noise that some qubits have and others lack."""
+    if 0 < len(lacking) < len(rows):
+        cause = f"has no {label} for {abridged_list(lacking)}, whose errors leave it out"
         warn(f"{table}: {cause}", SfqWarning)
