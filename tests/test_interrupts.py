@@ -1,13 +1,15 @@
 """Ctrl-C stops the work wherever it runs, and the best so far comes back."""
 
 import _thread
+import json
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -15,7 +17,7 @@ from distributed import Client, LocalCluster
 
 import sfqfast as sfq
 from cases import NOISE, PLAIN, pose
-from sfqfast._runner import remote, runner
+from sfqfast._runner import job_keys, remote, runner
 
 # A search that is not stopped takes this long, and its executor is busy meanwhile.
 ENDLESS = {"max_time": 120, **PLAIN}
@@ -112,3 +114,124 @@ def test_no_thread_outlives_an_interrupted_chip(tmp_path, monkeypatch):
         sfq.chip(table, pose(noise=NOISE), ["X/2"], workers=1)
     [thread] = working
     assert not thread.is_alive()
+
+
+class Inline:
+    """An executor that runs each task within `submit`."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def test_a_task_that_runs_within_submit_stops_too():
+    with interrupted_after(0.5) as caught:
+        sfq.sweep(pose(), [400, 401], executor=Inline(), **ENDLESS)
+    [best] = caught.value.unfinished
+    assert (caught.value.results, best.ending) == ([], "interrupted")
+
+
+def test_a_programs_own_handler_decides_what_a_signal_does():
+    class Signalled(Inline):
+        def submit(self, function, *arguments):
+            signal.raise_signal(signal.SIGINT)
+            return super().submit(function, *arguments)
+
+    heard = []
+    signal.signal(signal.SIGINT, handler := lambda number, _: heard.append(number))
+    [result] = sfq.sweep(pose(), [8], executor=Signalled(), **PLAIN)
+    assert (result.ending, heard) == ("done", [signal.SIGINT])
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+@pytest.mark.parametrize(("presses", "steps"), [(1, ["went on"]), (2, [])])
+def test_only_a_second_ctrl_c_breaks_into_submit(presses, steps):
+    class Stuck:
+        def submit(self, function, *arguments):
+            for _ in range(presses):
+                signal.raise_signal(signal.SIGINT)
+            taken.append("went on")
+            raise OSError("the interrupt has broken the pool")
+
+    taken = []
+    with pytest.raises(KeyboardInterrupt):
+        sfq.sweep(pose(), [8], executor=Stuck(), **PLAIN)
+    assert taken == steps
+
+
+def interrupts_within(function, call):
+    """Runs `call` again and again, with Ctrl-C at a new moment within `function` each time.
+
+    Python looks for signals as a function begins, and after a built-in one returns. The moments are
+    all those in the code that handles threads, futures and checkpoints.
+    """
+    names = "_runner", "checkpoint.py", "concurrent", "threading.py"
+    tried = set()
+
+    def profile(frame, event, _):
+        nonlocal depth, moment
+        if frame.f_code is function.__code__:
+            depth += {"call": 1, "return": -1}.get(event, 0)
+        file = frame.f_code.co_filename
+        here = file, frame.f_code.co_name, frame.f_lasti, frame.f_back.f_code, frame.f_back.f_lasti
+        is_moment = event in ("call", "c_return") and any(name in file for name in names)
+        is_first = frame.f_code is function.__code__ and event == "call"
+        if depth and is_moment and not is_first and here not in tried and moment is None:
+            tried.add(moment := here)
+            signal.raise_signal(signal.SIGINT)
+
+    while True:
+        depth, moment = 0, None
+        sys.setprofile(profile)
+        try:
+            call()
+        except KeyboardInterrupt as interrupt:
+            sys.setprofile(None)
+            yield interrupt
+        else:
+            assert moment is None, "Ctrl-C was lost"
+            assert len(tried) > 20
+            return
+        finally:
+            sys.setprofile(None)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("has_executor", [False, True])
+def test_at_any_moment_the_results_are_those_in_the_checkpoint(has_executor, tmp_path):
+    checkpoint = tmp_path / "sweep.log"
+    problem = pose()
+
+    def call():
+        checkpoint.unlink(missing_ok=True)
+        reported.clear()
+        options = {"checkpoint": checkpoint, "callback": lambda one: reported.append(one), **PLAIN}
+        sfq.sweep(problem, [8, 9], executor=Inline() if has_executor else None, **options)
+
+    reported = []
+    for interrupt in interrupts_within(remote.solve if has_executor else runner.solve, call):
+        entries = checkpoint.read_text(encoding="utf-8").splitlines()[1:]
+        stored = sorted(json.loads(entry[entry.index("{") :])["slots"] for entry in entries)
+        assert stored == [len(result.sequence) for result in interrupt.results]
+        assert len({len(result.sequence) for result in reported}) == len(reported)
+
+
+def test_at_any_moment_a_chip_leaves_no_thread_and_no_file(tmp_path, monkeypatch):
+    (table := tmp_path / "chip.csv").write_bytes(b"name,frequency,anharmonicity\na,4.6,-0.3\n")
+    problem = pose(slots=8)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    before = set(threading.enumerate())
+    for interrupt in interrupts_within(
+        remote.solve, lambda: sfq.chip(table, problem, ["X/2"], workers=1, **PLAIN)
+    ):
+        assert set(threading.enumerate()) <= before
+        assert list(tmp_path.iterdir()) == [table]
+        assert isinstance(interrupt.chip, sfq.Chip)
+
+
+def test_an_interrupt_while_a_checkpoint_opens_has_no_results(tmp_path, monkeypatch):
+    monkeypatch.setattr(job_keys, "key_of", lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt) as caught:
+        sfq.sweep(pose(), [8], checkpoint=tmp_path / "sweep.log", **PLAIN)
+    assert (caught.value.results, caught.value.unfinished) == ([], [])

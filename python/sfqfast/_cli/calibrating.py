@@ -23,8 +23,9 @@ from .._formats.fit_files import (
 from .._functions.calibration import named_fit
 from .._objects.fit import Fit
 from .._objects.problem_file import NO_GATE, stated_table
+from .._runner import signals
 from .._simulation.table import version_of
-from . import folders, output, posing, search_flags, signals
+from . import folders, output, posing, search_flags
 from .inspecting import save_figure
 from .output import file_name
 

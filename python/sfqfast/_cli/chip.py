@@ -13,7 +13,8 @@ from .._formats.disk import check_writable
 from .._formats.documents import Document
 from .._functions.chip import ChipSearch
 from .._objects.chip import Chip, possible_files, write_folder
-from . import output, posing, search_flags, signals
+from .._runner import signals
+from . import output, posing, search_flags
 from .search_flags import connected
 
 # The flags that describe a qubit, which the chip's table does instead.

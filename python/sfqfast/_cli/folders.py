@@ -11,8 +11,9 @@ from .._errors import InputError
 from .._formats.counts_table import read_counts
 from .._formats.disk import check_absent, write_new_files
 from .._formats.exports import SUFFIXES, as_sample_rate
+from .._runner import signals
 from .._simulation.simulation import Simulation
-from . import output, signals
+from . import output
 from .output import file_name
 
 # The export format that each value of --format means: its own name, or its suffix without the dot.

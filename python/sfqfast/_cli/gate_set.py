@@ -8,7 +8,8 @@ from typing import Any
 from .._errors import InputError
 from .._functions.gate_sets import gate_set
 from .._objects.gate_set import GateSet
-from . import output, posing, search_flags, signals
+from .._runner import signals
+from . import output, posing, search_flags
 
 
 def add_commands(commands: Any) -> None:

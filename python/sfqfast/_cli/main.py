@@ -13,6 +13,7 @@ from typing import NoReturn
 from .. import _checks as check
 from .. import _core
 from .._errors import InputError
+from .._runner import signals
 from . import (
     benchmarking,
     calibrating,
@@ -22,7 +23,6 @@ from . import (
     inspecting,
     reproduce,
     searching,
-    signals,
 )
 from .output import UnmetError, error_line, report
 

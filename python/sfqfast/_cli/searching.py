@@ -11,7 +11,8 @@ from .._functions.options import Options
 from .._functions.searches import design, optimize, shortest, sweep
 from .._objects.result import Result
 from .._objects.sweep import Sweep
-from . import output, posing, reading, search_flags, signals
+from .._runner import signals
+from . import output, posing, reading, search_flags
 from .output import file_name
 
 

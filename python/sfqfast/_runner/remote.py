@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, Protocol
 
 from .. import _core
@@ -13,7 +14,7 @@ from .._errors import InputError, SfqWarning, warn
 from .._search.job import Job, Jobs, Monitor, Settings, Solver
 from .._search.solution import Solution
 from .._search.solve import estimated_seconds
-from . import stopping
+from . import signals, stopping
 
 # A chunk of jobs should take at least this many seconds, to outlast the cost of sending it.
 _MIN_CHUNK_SECONDS = 0.02
@@ -92,10 +93,13 @@ def solve(
     next_worker_check = time.monotonic() + _WORKER_CHECK_SECONDS
     try:
         for chunk in _chunks(jobs, settings):
-            work = solver, chunk, settings, threads
-            pending.append(executor.submit(_run_chunk, _Chunk(work, stop_token)))
+            task = _Chunk((solver, chunk, settings, threads), stop_token)
+            # An interrupt within `submit` would lose the future, and any thread that it started.
+            # An executor may run the task right there, so the task hears of one at once.
+            with signals.deferred(partial(stopping.request_here, stop_token)):
+                pending.append(executor.submit(_run_chunk, task))
         while pending:
-            for future in [one for one in pending if not hasattr(one, "done") or one.done()]:
+            for future in _ready(pending):
                 solutions, was_interrupted = _outcome(future)
                 monitor.deliver(solutions)
                 pending.remove(future)
@@ -105,16 +109,24 @@ def solve(
                 next_worker_check += math.inf if _lacks_workers(executor) else _WORKER_CHECK_SECONDS
             if pending:
                 time.sleep(_POLL_SECONDS)
-    except KeyboardInterrupt:
-        stopping.request(stop_token, executor, pending)
-        for solutions in _gathered_after_stop(pending):
-            monitor.deliver(solutions)
+    except BaseException as error:
+        try:
+            stopping.request(stop_token, executor, pending)
+            if isinstance(error, KeyboardInterrupt):
+                for solutions in _gathered_after_stop(pending):
+                    monitor.deliver(solutions)
+        finally:
+            for future in pending:
+                if hasattr(future, "cancel"):
+                    future.cancel()
         raise
-    finally:
-        stopping.request(stop_token, executor, pending)
-        for future in pending:
-            if hasattr(future, "cancel"):
-                future.cancel()
+
+
+def _ready(pending: list[Any]) -> list[Any]:
+    """The futures that are done, and those that cannot say."""
+    # An interrupt within `done` could leave the future locked, and its worker waiting for ever.
+    with signals.deferred():
+        return [future for future in pending if not hasattr(future, "done") or future.done()]
 
 
 def _outcome(future: Any) -> _ChunkOutcome:
@@ -146,7 +158,7 @@ def _gathered_after_stop(pending: list[Any]) -> Iterator[dict[int, Solution]]:
     deadline = time.monotonic() + _GRACE_SECONDS
     while waiting and time.monotonic() < deadline:
         time.sleep(_POLL_SECONDS)
-        for future in [future for future in waiting if future.done()]:
+        for future in _ready(waiting):
             waiting.remove(future)
             try:
                 solutions, _ = future.result()

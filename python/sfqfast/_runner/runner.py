@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._search.job import Job, Jobs, Monitor, Settings, Solver
 from .._search.solution import Solution
 from .._search.solve import solve
-from . import remote
+from . import remote, signals
 from .checkpoint import Checkpoint
 from .progress import progress_bar
 from .remote import Executor
@@ -56,16 +56,14 @@ class Runner(Generic[T]):
         Jobs that are `isolated` have a thread each, and one that fails does not end the others.
         """
         solver = self._on_executor(_solve_isolated if isolated else solve, executor)
-        with ExitStack() as stack:
+        with self._results_on_interrupt(), ExitStack() as stack:
             show = stack.enter_context(progress_bar(self._progress, len(jobs), unit))
             if checkpoint:
                 settings, resumed = stack.enter_context(checkpoint.opened(jobs, settings))
-                self._keep(resumed)
+                self._keep(resumed, None)
 
             def deliver(outcomes: Mapping[int, Solution | str]) -> None:
-                finished = self._keep(outcomes)
-                if checkpoint and finished:
-                    checkpoint.add(finished)
+                finished = self._keep(outcomes, checkpoint) if outcomes else {}
                 show(len(self.results) + len(self.failures))
                 if any(self._call_back(self.results[number]) for number in finished):
                     raise _CallbackStopError
@@ -81,7 +79,7 @@ class Runner(Generic[T]):
                 # Leaving the pool waits for its threads, which an interrupt soon stops.
                 pool = stack.enter_context(ThreadPoolExecutor(threads))
                 solver = partial(remote.solve, pool, 1, solver)
-            with self._results_on_interrupt(), suppress(_CallbackStopError):
+            with suppress(_CallbackStopError):
                 solver(remaining, settings, Monitor(self._threads, deliver))
         return _in_order(self.results)
 
@@ -98,13 +96,13 @@ class Runner(Generic[T]):
             self.results |= {n: self._wrap(n, solution) for n, solution in results.items()}
 
         total = None if job.strategy or settings.restarts_until_max_time else settings.starts
-        with progress_bar(self._progress, total, "length" if job.strategy else "start") as show:
+        unit = "length" if job.strategy else "start"
+        with self._results_on_interrupt(), progress_bar(self._progress, total, unit) as show:
             listener = None if self._callback is None else report
             monitor = Monitor(
                 self._threads, deliver, show, listener, self._on_executor(solve, executor)
             )
-            with self._results_on_interrupt():
-                solve({0: job}, settings, monitor)
+            solve({0: job}, settings, monitor)
         return self.results[0]
 
     def _on_executor(self, solver: Solver, executor: Executor | None) -> Solver:
@@ -114,17 +112,26 @@ class Runner(Generic[T]):
             raise check.expected("executor", "an object with a submit method", executor)
         return partial(remote.solve, executor, self._threads_in_task, solver)
 
-    def _keep(self, outcomes: Mapping[int, Solution | str]) -> dict[int, Solution]:
-        """Stores each job's result or failure, and returns the solutions of the finished ones."""
+    def _keep(
+        self, outcomes: Mapping[int, Solution | str], checkpoint: Checkpoint | None
+    ) -> dict[int, Solution]:
+        """Stores each job's result or failure, and returns the solutions that are newly finished.
+
+        A result comes twice if its first delivery was interrupted.
+        """
         finished = {}
-        for number, outcome in outcomes.items():
-            if isinstance(outcome, str):
-                self.failures[number] = outcome
-            elif outcome.ending == "interrupted":
-                self._unfinished[number] = self._wrap(number, outcome)
-            else:
-                self.results[number] = self._wrap(number, outcome)
-                finished[number] = outcome
+        # An interrupt's results must be in the checkpoint too.
+        with signals.deferred():
+            for number, outcome in outcomes.items():
+                if isinstance(outcome, str):
+                    self.failures[number] = outcome
+                elif outcome.ending == "interrupted":
+                    self._unfinished[number] = self._wrap(number, outcome)
+                elif number not in self.results:
+                    self.results[number] = self._wrap(number, outcome)
+                    finished[number] = outcome
+            if checkpoint and finished:
+                checkpoint.add(finished)
         return finished
 
     def _call_back(self, argument: object) -> bool:

@@ -33,19 +33,20 @@ def is_requested(token: str) -> bool:
 
 
 def request(token: str, executor: Any, futures: Sequence[Any]) -> None:
-    """Stops the tasks of these futures at their next check. Asking again does nothing."""
-    if token in _requested or not futures:
+    """Stops the tasks of these futures at their next check."""
+    if not futures:
         return
-    _remember(token)
+    request_here(token)
     if running := [future for future in futures if isinstance(future, Future)]:
         _keep_file_while_running(Path(token), running)
     elif hasattr(executor, "run_on_scheduler"):
         # A Dask client runs this beside the workers' tasks. The cluster may be gone by now.
         with suppress(Exception):
-            executor.run(_remember, token, on_error="ignore")
+            executor.run(request_here, token, on_error="ignore")
 
 
-def _remember(token: str) -> None:
+def request_here(token: str) -> None:
+    """Stops the tasks that run in this process."""
     _requested.add(token)
 
 
