@@ -13,6 +13,7 @@ import pytest
 import sfqfast as sfq
 from cases import SAVINGS
 from sfqfast._calibration.folder import read_record
+from sfqfast._calibration.given_counts import as_counts
 from sfqfast._cli import calibrating, output
 from sfqfast._cli.main import main
 from sfqfast._formats import disk
@@ -328,6 +329,21 @@ def test_probabilities_times_shots_are_counts(run, precision):
         product = float(precision(ones / 3000)) * 3000
         text = f"name,zeros,ones\nflip,{3000 - product!r},{product!r}\n"
         assert counts_in(text) == {"flip": (3000 - ones, ones)}
+
+
+@pytest.mark.parametrize(
+    ("shots", "miss", "is_count"),
+    [(1000, 5e-4, True), (1000, 2.5e-3, False), (10**6, 0.04, True), (10**6, 0.06, False)],
+)
+def test_a_table_and_an_array_allow_the_same_rounding(run, shots, miss, is_count):
+    row = shots - 30 - miss, 30 + miss
+    text = f"name,zeros,ones\nflip,{row[0]!r},{row[1]!r}\n"
+    for read in lambda: counts_in(text)["flip"], lambda: as_counts([row], 1)[0]:
+        if is_count:
+            assert tuple(read()) == (shots - 30, 30)
+        else:
+            with pytest.raises(sfq.InputError, match="whole number"):
+                read()
 
 
 @pytest.mark.parametrize("saving", SAVINGS)

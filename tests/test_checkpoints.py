@@ -127,6 +127,18 @@ def test_the_stored_checkpoint_still_resumes(version):
     assert searched([*problems, pose(slots=40)], starts=2, **PLAIN)[1] == [2]
 
 
+def test_stored_gates_that_leave_no_gap_to_the_next_are_searched_again():
+    """Release 0.3 ended these gates with 6, 4, 1 and 2 empty slots, and the gap needs 3."""
+    shutil.copy(FIXTURES / "gate-checkpoint-0.3.log", "c.log")
+    lines = Path("c.log").read_text(encoding="utf-8").splitlines()[1:]
+    stored = {json.loads(line[9:])["elapsed"] for line in lines}
+    problem = pose(drive=sfq.Drive("pi/20", 40.0, min_gap=0.1), slots=64, levels=3)
+    names = ["X/2", "Y/2", "X", "-X/2"]
+    gates = sfq.gate_set(problem, names, starts=1, rng=0, checkpoint="c.log")
+    assert [gates[name].elapsed in stored for name in names] == [True, True, False, False]
+    assert not any(gates[name].sequence[-3:].any() for name in names)
+
+
 def test_a_chips_checkpoint_of_version_2_keeps_every_row_when_one_is_corrected():
     shutil.copy(FIXTURES / "chip-checkpoint-v2.log", "c.log")
     entries = [

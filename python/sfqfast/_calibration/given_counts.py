@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from .. import _checks as check
 from .._errors import InputError
+from .._formats.counts_table import count_tolerance
 
-# Probabilities times the shots are whole numbers to this fraction, even in single precision.
-_ROUNDING = 1e-6
 # The outcome that each key of a dictionary stands for, as Qiskit and others write it.
 _OUTCOMES = {text: n for n in range(3) for text in (f"{n}", f"0x{n}", f"0b{n}", "gef"[n])}
 
@@ -36,7 +35,7 @@ def as_counts(value: object, experiments: int) -> NDArray[np.int64]:
             f"read 0, how often 1 and perhaps how often 2, got shape {table.shape}{hint}"
         )
     whole = np.round(table)
-    slack = _ROUNDING * np.minimum(abs(table).sum(axis=1, keepdims=True), 1e4)
+    slack = np.array([[count_tolerance(shots)] for shots in abs(table).sum(axis=1)])
     is_wrong = (whole < 0) | (whole > 1e15) | (abs(table - whole) > slack)
     if is_wrong.any():
         hint = "; round them, if they are probabilities times the shots"

@@ -111,6 +111,11 @@ def _unused_numbers(header: Row, rows: Sequence[Row], indices: Mapping[str, int]
     return f"columns of numbers that are not used: {', '.join(unused)}; {advice}" if unused else ""
 
 
+def count_tolerance(shots: float) -> float:
+    """The most by which a count among so many shots may miss a whole number."""
+    return min(_ROUNDING_PER_SHOT * shots, _MAX_ROUNDING)
+
+
 def _could_be_counts(cells: Sequence[str]) -> bool:
     values = [value for cell in cells for value in _readings(cell)]
     return any(value > 0.5 and abs(value % 1 - 0.5) > 0.5 - _MAX_ROUNDING for value in values)
@@ -182,7 +187,7 @@ def _counts(row: Row, count_indices: Mapping[str, int], marks: str) -> tuple[int
         return ()
     values = {column: _value(column, cell, marks) for column, cell in cells.items()}
     shots = sum(value for value in values.values() if value > 0)
-    tolerance = min(_ROUNDING_PER_SHOT * shots, _MAX_ROUNDING)
+    tolerance = count_tolerance(shots)
     for column, value in values.items():
         if not -tolerance <= value < 1e15 or abs(value - round(value)) > tolerance:
             cell = cells[column]
