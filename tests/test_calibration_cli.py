@@ -139,9 +139,7 @@ def test_an_edited_sequence_is_refused_but_not_one_saved_again(run):
 
 
 def test_a_failed_fit_has_status_1_and_stays_wide(run):
-    Path("run/counts.csv").write_text(
-        table_with().replace("zeros,ones", "ones,zeros"), encoding="utf-8"
-    )
+    exchange_columns()
     status, printed = run("fit run -o fitted.toml")
     assert status == 1
     assert "columns exchanged" in printed

@@ -7,18 +7,13 @@ import pytest
 
 import sfqfast as sfq
 from sfqfast._analysis.streams import _waits
-from sfqfast._objects.result import result_of
+from test_gate_sets import with_changes
 from twin import Twin
 
 # The Cliffords in the short streams and in the long ones.
 DEPTHS = 2, 14
 # The streams of each depth. Each one's loss is about exponential, so their mean is good to 6%.
 STREAMS = 300
-
-
-def with_spread(gates, spread):
-    scored = {name: gate._record.scored_with(spread=spread) for name, gate in gates.items()}
-    return sfq.GateSet({name: result_of(solution) for name, solution in scored.items()})
 
 
 def devices_of(problem):
@@ -78,7 +73,7 @@ def test_the_error_per_clifford_is_what_benchmarking_measures(frame, names, spre
     rng = np.random.default_rng(0)
     qubit = sfq.Transmon(rng.uniform(4.3, 5.5), -rng.uniform(0.2, 0.32))
     problem = sfq.Problem(qubit, sfq.Drive(0.06, 25.0, 0), "X", slots=200, frame=frame)
-    gates = with_spread(sfq.gate_set(problem, names, starts=1, rng=0, workers=1), spread)
+    gates = with_changes(sfq.gate_set(problem, names, starts=1, rng=0, workers=1), spread=spread)
     assert gates.error_per_clifford() == pytest.approx(benchmarked(gates, rng), rel=0.2)
 
 

@@ -19,6 +19,7 @@ from distributed import Client, LocalCluster
 import sfqfast as sfq
 from cases import NOISE, PLAIN, pose
 from sfqfast._runner import job_keys, remote, runner
+from test_lost_work import ctrl_c_after, signal_on_first_start
 
 # A search that is not stopped takes this long, and its executor is busy meanwhile.
 ENDLESS = {"max_time": 120, **PLAIN}
@@ -44,17 +45,6 @@ def process_pool(workers):
     return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
 
 
-@contextmanager
-def interrupted_after(seconds):
-    timer = threading.Timer(seconds, _thread.interrupt_main)
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            yield caught
-    finally:
-        timer.cancel()
-
-
 @pytest.mark.parametrize("executor_of", [ThreadPoolExecutor, process_pool, dask_client])
 def test_an_executor_stops_and_hands_over_its_best(executor_of, tmp_path, monkeypatch):
     monkeypatch.setattr(remote, "_GRACE_SECONDS", 60)
@@ -62,7 +52,7 @@ def test_an_executor_stops_and_hands_over_its_best(executor_of, tmp_path, monkey
         # The worker imports the package now, so that the next search begins at once.
         sfq.sweep(pose(), [8], executor=executor, **PLAIN)
         monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-        with interrupted_after(2) as caught:
+        with ctrl_c_after(2), pytest.raises(KeyboardInterrupt) as caught:
             sfq.sweep(pose(), range(400, 406), executor=executor, **ENDLESS)
         [best] = caught.value.unfinished
         assert (caught.value.results, best.ending) == ([], "interrupted")
@@ -126,8 +116,9 @@ class Inline:
         return future
 
 
-def test_a_task_that_runs_within_submit_stops_too():
-    with interrupted_after(0.5) as caught:
+def test_a_task_that_runs_within_submit_stops_too(monkeypatch):
+    signal_on_first_start(monkeypatch, signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt) as caught:
         sfq.sweep(pose(), [400, 401], executor=Inline(), **ENDLESS)
     [best] = caught.value.unfinished
     assert (caught.value.results, best.ending) == ([], "interrupted")

@@ -3,8 +3,8 @@
 use algebra::vectorized;
 use numpy::ndarray::ArrayView2;
 use numpy::{
-    Element, PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyReadonlyArray3, PyUntypedArray,
-    PyUntypedArrayMethods,
+    Element, PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyReadonlyArray2, PyReadonlyArray3,
+    PyUntypedArray, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use algebra::C64;
 use algebra::matrix::Matrix;
 use algebra::real::Real;
-use engine::{Engine, Lines, Segments};
+use engine::{Eigensystem, Engine, Lines, Segments};
 
 pub type Complexes<'py> = Bound<'py, PyArray2<C64>>;
 
@@ -26,6 +26,10 @@ pub fn real_matrix(array: ArrayView2<f64>) -> Real {
 
 pub fn matrices(stack: PyReadonlyArray3<C64>) -> Vec<Matrix> {
     stack.as_array().outer_iter().map(matrix).collect()
+}
+
+pub fn eigensystem((phases, vectors): (Vec<f64>, PyReadonlyArray2<C64>)) -> Eigensystem {
+    Eigensystem { vectors: matrix(vectors.as_array()), phases }
 }
 
 pub fn to_numpy<'py>(py: Python<'py>, matrix: &Matrix) -> PyResult<Complexes<'py>> {

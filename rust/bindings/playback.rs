@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{self, Complexes, refused, to_numpy};
 use algebra::C64;
-use engine::{Kick, KickOperator, Reconstruction};
+use engine::{Eigensystem, Kick, Reconstruction};
 
 type Reals<'py> = Bound<'py, PyArray1<f64>>;
 
@@ -54,18 +54,12 @@ pub fn after_kicks<'py>(
 ) -> PyResult<Complexes<'py>> {
     let py = states.py();
     let states = arrays::matrix(states.as_array());
-    let operators: Vec<_> = operators
-        .into_iter()
-        .map(|(eigenvalues, vectors)| KickOperator {
-            eigenvalues,
-            eigenvectors: arrays::matrix(vectors.as_array()),
-        })
-        .collect();
+    let operators: Vec<_> = operators.into_iter().map(arrays::eigensystem).collect();
     let kicks: Vec<_> = (times.as_array().into_iter().zip(lines.as_array()).zip(areas.as_array()))
         .map(|((&time, &line), &area)| Kick { time, line: line.into(), area })
         .collect();
-    let fits = |one: &KickOperator| {
-        [one.eigenvalues.len(), one.eigenvectors.rows, one.eigenvectors.columns] == [states.rows; 3]
+    let fits = |one: &Eigensystem| {
+        [one.phases.len(), one.vectors.rows, one.vectors.columns] == [states.rows; 3]
     };
     if eigenfrequencies.len() != states.rows
         || !operators.iter().all(fits)

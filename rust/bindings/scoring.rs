@@ -16,8 +16,7 @@ use super::rules::PyRules;
 use super::signals::interruptible;
 use algebra::C64;
 use engine::{
-    Alphabet, Eigensystem, Engine, EnsembleSample, FreeZ, Goal, Lines, NoiseOperator, Prices,
-    Report, Workspace,
+    Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, NoiseOperator, Prices, Report, Workspace,
 };
 
 /// The size of the largest workspace that a thread keeps between calls.
@@ -69,12 +68,9 @@ impl PyAlphabet {
         let mut alphabet =
             Alphabet::new(Lines { lowest }, propagators, derivatives, &guard_weights)
                 .map_err(PyValueError::new_err)?;
-        let eigensystem = |(phases, vectors): (_, PyReadonlyArray2<C64>)| Eigensystem {
-            vectors: arrays::matrix(vectors.as_array()),
-            phases,
-        };
         alphabet.ramps = ramps.map(|ramps| ramps.0.clone());
-        alphabet.switch_eigensystems = switch_eigensystems.into_iter().map(eigensystem).collect();
+        alphabet.switch_eigensystems =
+            switch_eigensystems.into_iter().map(arrays::eigensystem).collect();
         Ok(Self(if has_small_tables {
             EnsembleSample::with_small_tables(alphabet)
         } else {

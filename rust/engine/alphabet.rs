@@ -9,8 +9,8 @@ use algebra::simd::{Pack, Packed, ZERO, reals_mut};
 use algebra::vector::weighted_norm;
 use algebra::vectorized;
 
-/// The propagator of a slot without pulses, as `vectors exp(-i phases) vectors†`. Scaling the
-/// phases gives that of any fraction of the slot.
+/// The propagator of a slot without pulses, or of a kick, as `vectors exp(-i phases) vectors†`.
+/// Scaling the phases gives that of any fraction of it.
 pub struct Eigensystem {
     pub vectors: Matrix,
     pub phases: Vec<f64>,
@@ -27,8 +27,8 @@ pub struct Alphabet {
     /// The leakage weight of each level: the diagonal of `W`. It is laid out as a complex column,
     /// with each weight in both the real and the imaginary part.
     pub guard: Vec<Pack>,
-    /// The ramps, if a slot's propagator depends on earlier slots. `propagators` then holds only
-    /// for slots in which no switch is ramping.
+    /// The ramps, if a slot's propagator depends on earlier slots. `propagators` is then valid
+    /// only for slots in which no switch is ramping.
     pub ramps: Option<Arc<Ramps>>,
     /// The eigensystem of each setting of the switches, for a search of runs. The index has a bit
     /// set for each switch that is on, and the first line has the lowest bit.

@@ -34,7 +34,7 @@ pub use ensemble::EnsembleSample;
 pub use free_phases::phase_factor;
 pub use goal::{FreeZ, Goal};
 pub use grammar::Grammar;
-pub use kicks::{Kick, KickOperator, after_kicks};
+pub use kicks::{Kick, after_kicks};
 pub use lines::{Lines, MAX_LINES};
 pub use noise_sums::NoiseOperator;
 pub use objective::{Figures, Workspace};

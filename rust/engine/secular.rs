@@ -2,7 +2,7 @@
 //!
 //! In an empty slot each coherence is then only multiplied by a number, and the populations by a
 //! small matrix. So a wait of any length costs far less than one pulse. A density matrix is the
-//! real vector `Re + Im` of its rows, as in channels.rs.
+//! real vector `Re + Im` of its rows, as in Python's `superoperators.py`.
 
 use super::channels::SlotAndWait;
 use super::grammar::Grammar;
@@ -10,7 +10,7 @@ use algebra::C64;
 use algebra::real::Real;
 
 /// The number of tokens that are played between calls of `stop`.
-const TOKENS_PER_CHECK: usize = 64;
+const TOKENS_PER_STOP_CHECK: usize = 64;
 
 pub struct SecularDevice {
     /// The channel of each symbol's pulses, which acts before the slot's time passes.
@@ -43,23 +43,23 @@ impl SecularDevice {
         let evolutions = self.evolutions(&grammar.terminals);
         let channels = self.channels_of_pairs(grammar, &evolutions, stop)?;
         let mut state = Real::zeros(levels * levels, 1);
-        let mut spare = state.clone();
+        let mut scratch = state.clone();
         let mut populations = Vec::with_capacity(grammar.sequences.len() * levels);
         for tokens in &grammar.sequences {
-            for entry in 0..levels * levels {
-                let is_diagonal = entry % (levels + 1) == 0;
-                state[(entry, 0)] =
-                    if is_diagonal { self.initial_populations[entry / (levels + 1)] } else { 0.0 };
+            state.column_mut(0).fill(0.0);
+            for (level, &population) in self.initial_populations.iter().enumerate() {
+                state[(level * (levels + 1), 0)] = population;
             }
             for (count, &token) in tokens.iter().enumerate() {
                 if let Some(channel) = &channels[token] {
-                    channel.multiply_into(&state, &mut spare);
-                    std::mem::swap(&mut state, &mut spare);
+                    channel.multiply_into(&state, &mut scratch);
+                    std::mem::swap(&mut state, &mut scratch);
                 } else {
-                    self.pulses[grammar.terminals[token].channel].multiply_into(&state, &mut spare);
-                    evolutions[token].apply(&spare, &mut state);
+                    self.pulses[grammar.terminals[token].channel]
+                        .multiply_into(&state, &mut scratch);
+                    evolutions[token].apply(&scratch, &mut state);
                 }
-                if count % TOKENS_PER_CHECK == 0 && stop() {
+                if count % TOKENS_PER_STOP_CHECK == 0 && stop() {
                     return None;
                 }
             }

@@ -28,7 +28,7 @@ pub struct Beam {
 
 impl Beam {
     /// Searches the policy's leg, and keeps about `width(n)` nodes when `n` slots remain. Returns
-    /// the beam and the cloud of its last nodes, or `None` if `stop` returned true.
+    /// the beam and the points of its last nodes, or `None` if `stop` returned true.
     pub fn search(
         relaxation: &Relaxation,
         policy: Policy,

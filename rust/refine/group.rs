@@ -27,19 +27,19 @@ pub struct Group<'a> {
 }
 
 impl Group<'_> {
-    pub fn post(self, notice: ObjectiveKind, objective: f64) {
-        self.shared_objectives.post(self.start, notice, objective);
+    pub fn post(self, kind: ObjectiveKind, objective: f64) {
+        self.shared_objectives.post(self.start, kind, objective);
     }
 
-    /// Whether the notices so far show this start to be redundant. It does not wait for more.
+    /// Whether the objectives so far show this start to be redundant. It does not wait for more.
     pub fn is_known_redundant(self) -> bool {
-        self.is_redundant(|start, notice| self.shared_objectives.read(start, notice)) == Some(true)
+        self.is_redundant(|start, kind| self.shared_objectives.read(start, kind)) == Some(true)
     }
 
     /// Whether a relaxation with this objective is worth a trial rounding. Waits for the earlier
     /// starts, and returns `None` if `stop` returned true.
     pub fn may_beat(self, objective: f64, stop: &dyn Fn() -> bool) -> Option<bool> {
-        let wait_for = |start, notice| self.shared_objectives.wait_for(start, notice, stop);
+        let wait_for = |start, kind| self.shared_objectives.wait_for(start, kind, stop);
         let Some(first) = self.earlier_starts().next() else { return Some(true) };
         Some(!self.is_redundant(wait_for)? && objective < wait_for(first, ObjectiveKind::Expected)?)
     }
@@ -62,7 +62,7 @@ impl Group<'_> {
         self.start / GROUP_SIZE * GROUP_SIZE..self.start
     }
 
-    /// Returns `None` if `read` lacks a notice that the answer depends on.
+    /// Returns `None` if `read` lacks an objective that the answer depends on.
     fn is_redundant(self, read: impl Fn(usize, ObjectiveKind) -> Option<f64>) -> Option<bool> {
         if self.earlier_starts().len() < 2 {
             return Some(false);

@@ -22,7 +22,7 @@ macro_rules! with_kernel {
 }
 pub(super) use with_kernel;
 
-/// The numbers of levels, of carried columns and of lines.
+/// The numbers of levels, of propagated columns and of lines.
 pub fn dimensions(engine: &Engine) -> [usize; 3] {
     [engine.levels(), engine.propagated_columns(), engine.lines().count()]
 }
@@ -48,7 +48,7 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
         height(self.levels) * self.levels
     }
 
-    /// The packs in one ensemble sample's carried columns.
+    /// The packs in one ensemble sample's propagated columns.
     #[inline(always)]
     pub fn sample_packs(self) -> usize {
         height(self.levels) * self.propagated_columns
@@ -74,7 +74,7 @@ impl<S: Packed, const IS_SMALL: bool> Kernel<S, IS_SMALL> {
         }
     }
 
-    /// Writes `out = W x` on the carried columns, where `W` holds the guard weights.
+    /// Writes `out = W x` on the propagated columns, where `W` holds the guard weights.
     #[inline(always)]
     pub fn guarded(self, sample: &EnsembleSample, x: &[Pack], out: &mut [Pack]) {
         let weights = &sample.alphabet.guard[..height(self.levels)];

@@ -19,9 +19,9 @@ use engine::{Engine, Workspace, phase_factor};
 
 /// The squared length below which a free angle adds no direction: on a gate such as X, turning
 /// before it and after it are the same but for the gate's own error.
-const MIN_FREE_ANGLE_NORM: f64 = 2e-3;
+const MIN_FREE_ANGLE_SQUARE: f64 = 2e-3;
 /// The squared length below which a sample's global phase adds no direction.
-const MIN_GLOBAL_PHASE_NORM: f64 = 1e-12;
+const MIN_GLOBAL_PHASE_SQUARE: f64 = 1e-12;
 /// The slots between two calls of `stop`.
 const SLOTS_PER_CHECK: usize = 64;
 /// The slots between two calls of `stop` in the kernel for one qubit on four levels.
@@ -107,7 +107,7 @@ impl<'a> LinearModel<'a> {
         self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.essential()
     }
 
-    /// The packs in a state: the carried columns of every sample.
+    /// The packs in a state: the propagated columns of every sample.
     pub fn state_size(&self) -> usize {
         self.engine.ensemble.len() * height(self.engine.levels()) * self.engine.propagated_columns()
     }
@@ -191,7 +191,7 @@ impl<'a> LinearModel<'a> {
         features
     }
 
-    /// Fills the propagators, and the responses with `U† (dD/dx) U` on the carried columns.
+    /// Fills the propagators, and the responses with `U† (dD/dx) U` on the propagated columns.
     ///
     /// Without repeats it also begins the gradient, which is each response times its costate. Pulled
     /// back, a site's costate is the final one plus the *sources* `2 price U† W X` of the later
@@ -209,7 +209,7 @@ impl<'a> LinearModel<'a> {
         let Kernel { simd, levels, propagated_columns, lines } = kernel;
         let ensemble_size = engine.ensemble.len();
         let (matrix_size, sample_packs) = (kernel.matrix_size(), kernel.sample_packs());
-        // Repeats carry every level's column, so the small kernel never has them.
+        // With repeats every level's column is propagated, so the small kernel never has them.
         let sums_gradient = IS_SMALL || engine.repeats == 1;
         // A slot's propagator, and then its derivative in each line's amplitude.
         let mut matrices = vec![ZERO; (1 + lines) * matrix_size];
@@ -326,10 +326,10 @@ impl<'a> LinearModel<'a> {
             }
         }
         for direction in global_phases {
-            extend_basis(&mut self.gauge, direction, MIN_GLOBAL_PHASE_NORM);
+            extend_basis(&mut self.gauge, direction, MIN_GLOBAL_PHASE_SQUARE);
         }
         for direction in free_angles {
-            extend_basis(&mut self.gauge, direction, MIN_FREE_ANGLE_NORM);
+            extend_basis(&mut self.gauge, direction, MIN_FREE_ANGLE_SQUARE);
         }
     }
 }

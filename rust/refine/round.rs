@@ -17,7 +17,7 @@ use search::{Monitor, SeededRng};
 /// A beam has half its final width this many slots before the end of its leg.
 const TAPER_SLOTS: usize = 50;
 /// The cost of one pulse's worth of deviation at the meeting point, in units of the temperature. It
-/// packs both clouds tightly.
+/// packs both sets of points tightly.
 const TERMINAL_WEIGHT: f64 = 8e3;
 /// The cost of one pulse's worth of deviation in every slot, in units of the temperature. It keeps
 /// the linear model true.
@@ -52,14 +52,20 @@ pub fn round(
     let weights = weights(relaxation, quietness);
     let early_leg = || Leg { slots: 0..slot, forward: true };
     let late_leg = || Leg { slots: slot..engine.slots, forward: false };
-    let ((early, early_cloud), (late, late_cloud)) = monitor.both(
+    let ((early, early_points), (late, late_points)) = monitor.both(
         |stop| search_leg(relaxation, early_leg(), weights, width, stop),
         |stop| search_leg(relaxation, late_leg(), weights, width, stop),
     )?;
 
     let fits = |early_node, late_node| early.fits(early_node, &late, late_node);
-    let pairs =
-        best_pairs(early_cloud, late_cloud, &linear.residual, PAIRS_SIMULATED, &fits, monitor.stop);
+    let pairs = best_pairs(
+        early_points,
+        late_points,
+        &linear.residual,
+        PAIRS_SIMULATED,
+        &fits,
+        monitor.stop,
+    );
 
     // If no two halves fit, the lines stay idle.
     let mut sequences = vec![vec![0; engine.sites()]; pairs.len().max(1)];

@@ -70,7 +70,8 @@ pub struct Options {
     /// Whether further starts follow for as long as `max_time` lasts.
     pub restarts_until_max_time: bool,
     /// The number of runs of the trust region, over all the starts; see this module's comment.
-    /// If it is 0, an opening run iterates only under a time limit, and there are no late restarts.
+    /// If it is 0, the default method's opening run iterates only under a time limit, and there are
+    /// no late restarts.
     pub trust_region_runs: usize,
     pub seed: u64,
     pub target_infidelity: Option<f64>,
@@ -112,7 +113,7 @@ impl Start<'_> {
             self.refine(&mut best);
         }
         if self.needs_late_restarts(&opening, &best) {
-            // The other starts must not wait through the restarts for this one's notices.
+            // The other starts must not wait through the restarts for this one's objectives.
             self.monitor.shared_objectives.close(self.number);
             self.restart(self.runs_from_own(), &opening, &mut best);
         }

@@ -17,11 +17,9 @@ from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
 from .._model.device import Device
-from .._model.gates import rz
 from .._model.noise import Noise
 from .._model.spectrum import Shift
 from .analysed import AnalysedSequence
-from .composition import ideal_gate_of
 
 # A level's amplitude is followed if a gate leaks this fraction of the largest error to it. What
 # leaks to other levels is lost, and so adds up as a probability.
@@ -60,7 +58,7 @@ def coherent_errors(gates: Sequence[AnalysedSequence], played: PlayedCliffords) 
     nominal = replace(longest.simulation.device, levels=levels, time_steps=None)
     mean_tips = _mean_tip_fractions(nominal, longest.simulation.noise or Noise())
     ensemble = longest.averaging.ensemble()
-    targets = np.array([_lab_target(gate) for gate in gates])
+    targets = np.array([gate.simulation.lab_target(gate.z_angles) for gate in gates])
     count = min(max(len(ensemble) // _DEVICES_PER_STREAM, 1), _MAX_GROUPS)
     groups = [_Streams(played.gates[k::count], played.waits[k::count]) for k in range(count)]
     ideal_runs = [streams.runs(targets, _slot_phases(nominal)[:2]) for streams in groups]
@@ -127,11 +125,6 @@ def _error_from_decay(error_of_two: float, error_of_four: float) -> float:
     after_two, after_four = 1 - 2 * error_of_two, 1 - 2 * error_of_four
     decay = after_four / after_two if after_two > _MIN_BLOCH_LENGTH else after_two
     return (1 - math.sqrt(min(max(decay, 0), 1))) / 2
-
-
-def _lab_target(gate: AnalysedSequence) -> Complexes:
-    ideal = ideal_gate_of(gate)
-    return np.asarray(rz(-ideal.after) @ ideal.target @ rz(-ideal.before))
 
 
 def _mean_tip_fractions(device: Device, noise: Noise) -> list[float]:

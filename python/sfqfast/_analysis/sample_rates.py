@@ -1,7 +1,7 @@
 """Whether a generator's samples keep a gate or an experiment, and a rate at which they would."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -155,19 +155,19 @@ def check_sampled_experiments(
     signals = [signal for playback in playbacks for signal in playback.signals]
     check_rate(signals, max(playback.duration for playback in playbacks), rate)
 
-    def largest_change(rate: float) -> float:
-        return max(
+    def changes(rate: float) -> Iterator[float]:
+        return (
             _probability_change(playback, Sampling(rate), response)
             for playback in playbacks
             for response in filters()
         )
 
     def outcome_at(other_rate: float) -> str:
-        change = largest_change(other_rate)
         limit = _ADVICE_MARGIN * _MAX_PROBABILITY_CHANGE
-        return f"keep that below {limit:g}" if change < limit else ""
+        would_do = all(change < limit for change in changes(other_rate))
+        return f"keep that below {limit:g}" if would_do else ""
 
-    if (change := largest_change(rate)) > _MAX_PROBABILITY_CHANGE:
+    if (change := max(changes(rate))) > _MAX_PROBABILITY_CHANGE:
         warn(
             f"sample_rate: at {rate:.12g} GS/s a generator's filter moves the pulses enough to "
             f"change an experiment's probabilities by {change:.2g}, which would bias the fit; "

@@ -64,7 +64,16 @@ class CliffordCost(NamedTuple):
 
 def stream(gates: Gates, circuit: Sequence[str]) -> AnalysedSequence:
     """The named gates in time order, each after its wait, scored against their product."""
-    simulation = _largest_simulation(gates)
+    simulation, sequence, segments = unscored_stream(gates, circuit)
+    analysed = AnalysedSequence.of(simulation, sequence, segments=segments)
+    if caveat := sampling_caveat(analysed):
+        warn(caveat, SfqWarning)
+    return analysed
+
+
+def unscored_stream(gates: Gates, circuit: Sequence[str]) -> tuple[Simulation, Symbols, Segments]:
+    """A stream's simulation, its sequence and its segments. Scoring would take most of the time."""
+    simulation = largest_simulation(gates)
     waits = _waits(gates, circuit)
     amplitudes = {
         name: gate.simulation.played(gate.sequence)
@@ -93,10 +102,7 @@ def stream(gates: Gates, circuit: Sequence[str]) -> AnalysedSequence:
             f"names: in their stream, {broken}; these gates allow no wait between them, so find "
             "them with gate_set, which leaves room at each one's end"
         )
-    analysed = AnalysedSequence.of(simulation, sequence, segments=segments)
-    if caveat := sampling_caveat(analysed):
-        warn(caveat, SfqWarning)
-    return analysed
+    return simulation, sequence, segments
 
 
 def _concatenated(
@@ -139,7 +145,7 @@ def product_of(gates: Gates, circuit: Sequence[str]) -> Complexes:
         name: gates[name].simulation.goal.target if name in gates else named_gate(name)
         for name in set(circuit)
     }
-    identity = np.eye(_largest_simulation(gates).essential, dtype=complex)
+    identity = np.eye(largest_simulation(gates).essential, dtype=complex)
     factors = np.array([identity, *(targets[name] for name in circuit)])
     # Each pass multiplies all the adjacent pairs at once.
     while len(factors) > 1:
@@ -179,7 +185,7 @@ def clifford_cost(gates: Gates) -> CliffordCost | str:
 
     Virtual Z rotations are used, unless circuits without them cost less.
     """
-    if _largest_simulation(gates).essential != 2:
+    if largest_simulation(gates).essential != 2:
         return "it is defined for one qubit only"
     if obstacle := _why_unplayable(gates, list(gates)):
         return obstacle
@@ -216,7 +222,7 @@ def _cost_with_generators(gates: Gates, names: list[str]) -> CliffordCost | str:
 
 
 def _cost_of_circuits(gates: Gates, circuits: list[list[str]]) -> CliffordCost:
-    simulation = _largest_simulation(gates)
+    simulation = largest_simulation(gates)
     names = list(dict.fromkeys(name for circuit in circuits for name in circuit))
     ideal_gates = [_ideal_gate(gates, name) for name in names]
     played = [name for name, ideal in zip(names, ideal_gates, strict=True) if ideal.has_slots]
@@ -289,7 +295,7 @@ def _ideal_gate(gates: Gates, name: str) -> IdealGate:
     return ideal_gate_of(gates[name]) if name in gates else IdealGate.of_z(named_gate(name))
 
 
-def _largest_simulation(gates: Gates) -> Simulation:
+def largest_simulation(gates: Gates) -> Simulation:
     """The simulation with the most levels, since a search may have added some for one gate."""
     simulations = (gate.simulation for gate in gates.values())
     return max(simulations, key=lambda simulation: simulation.device.levels)
@@ -299,7 +305,7 @@ def _waits(gates: Gates, circuit: Sequence[str]) -> list[int]:
     """The number of empty slots before each gate of a circuit."""
     if obstacle := _why_unplayable(gates, circuit):
         raise InputError(f"names: {obstacle}")
-    simulation = _largest_simulation(gates)
+    simulation = largest_simulation(gates)
     if not can_wait(simulation):
         return [0] * len(circuit)
     indices = {name: index for index, name in enumerate(dict.fromkeys(circuit))}
@@ -311,7 +317,7 @@ def _waits(gates: Gates, circuit: Sequence[str]) -> list[int]:
 
 
 def _why_unplayable(gates: Gates, circuit: Sequence[str]) -> str:
-    simulation = _largest_simulation(gates)
+    simulation = largest_simulation(gates)
     if can_wait(simulation):
         return ""
     needing_waits = [name for name in circuit if gates[name].simulation.goal.frame != "lab"]

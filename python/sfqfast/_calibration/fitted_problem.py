@@ -13,7 +13,7 @@ from .._model.jumps import coherence_rates
 from .._model.noise import Noise
 from .._model.parameter_space import ParameterSpace
 from .._model.qubits import Transmon
-from .._model.spread import Spread
+from .._model.spread import MAX_FREQUENCY_HALF_WIDTH, Spread
 from .._simulation.forward_model import shifted
 from .._simulation.simulation import Simulation
 from .fitted import Estimate
@@ -22,8 +22,6 @@ from .posterior import COVERAGE_FACTOR, Posterior
 from .prior import OF_INTEREST
 from .verdict import Verdict, is_measured
 
-# The largest half-width of a frequency that a `Spread` accepts, in GHz.
-_MAX_FREQUENCY_HALF_WIDTH = 0.2
 # The largest relative half-width of a fitted tip angle. A `Spread` needs one below 1.
 _MAX_TIP_ANGLE_HALF_WIDTH = 0.99
 # A rate counts as measured if it is this many standard errors from 0, or from the stated rate.
@@ -70,15 +68,12 @@ def fitted_problem(
     estimates = _estimates_of_interest(fitted)
     if not posterior.explains_counts:
         estimates = _nearest_miss(estimates, (mode.mean - point)[OF_INTEREST])
-    for name, is_known in zip(list(estimates), verdict.is_known, strict=True):
-        if not is_known:
-            estimates[name] = Estimate(estimates[name].value, math.inf)
-    nuisance = _noise_estimates(rates) | _nuisance_estimates(space, mode)
+    estimates |= _noise_estimates(rates) | _nuisance_estimates(space, mode)
     if posterior.counts.drift:
-        nuisance["drift"] = Estimate(posterior.counts.drift, posterior.counts.drift)
+        estimates["drift"] = Estimate(posterior.counts.drift, posterior.counts.drift)
     if not verdict.is_one_solution:
-        nuisance = {name: Estimate(value, math.inf) for name, (value, _) in nuisance.items()}
-    return fitted, estimates | nuisance
+        estimates = {name: Estimate(value, math.inf) for name, (value, _) in estimates.items()}
+    return fitted, estimates
 
 
 def _weights_of_unmeasured_levels(simulation: Simulation) -> dict[str, object]:
@@ -136,8 +131,8 @@ def _fitted_spread(simulation: Simulation, verdict: Verdict, parity_shifts: Real
         detuning += cosine_change * f01_dispersion
         anharmonicity += cosine_change * anharmonicity_dispersion
     return Spread(
-        min(detuning, _MAX_FREQUENCY_HALF_WIDTH),
-        min(anharmonicity, _MAX_FREQUENCY_HALF_WIDTH),
+        min(detuning, MAX_FREQUENCY_HALF_WIDTH),
+        min(anharmonicity, MAX_FREQUENCY_HALF_WIDTH),
         min(tip_angle, _MAX_TIP_ANGLE_HALF_WIDTH),
         offset_charge,
     )

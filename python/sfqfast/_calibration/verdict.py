@@ -48,13 +48,8 @@ class Verdict(NamedTuple):
     """The half-widths of the fitted spread, with the tip angle's relative to its nominal value."""
     success: bool
     message: str
-    is_known: Mask
-    """Whether each value was measured, and is not a nearest miss or the middle of several."""
-
-    @property
-    def is_one_solution(self) -> bool:
-        """Whether the nuisance parameters mean something too."""
-        return bool(self.is_known.all())
+    is_one_solution: bool
+    """Whether the values were measured, and are not a nearest miss or the middle of several."""
 
 
 class _Intervals(NamedTuple):
@@ -79,7 +74,7 @@ def clipped_changes(changes: Reals) -> Reals:
 
 def nominal_failure(half_widths: Reals, message: str) -> Verdict:
     """A failure that keeps the problem's nominal values and its spread."""
-    return Verdict(np.zeros_like(half_widths), half_widths, False, message, np.zeros(3, bool))
+    return Verdict(np.zeros_like(half_widths), half_widths, False, message, is_one_solution=False)
 
 
 def judge(
@@ -109,13 +104,13 @@ def judge(
         # Among so many fringes the search may have missed one, so the spread is not narrowed.
         low = np.where(is_open, np.minimum(low, -half_widths), low)
         high = np.where(is_open, np.maximum(high, half_widths), high)
-        return Verdict((low + high) / 2, (high - low) / 2, False, message, np.zeros(3, bool))
+        return Verdict((low + high) / 2, (high - low) / 2, False, message, is_one_solution=False)
     success = not is_unconstrained[half_widths > 0].all()
     remarks = [messages.EXPLAINED] if success else []
     if is_unconstrained.any():
         remarks.append(messages.unconstrained(is_unconstrained))
     remarks += messages.remarks(model, posterior, is_measured(prior, posterior))
-    return Verdict(centre, radii, success, "; ".join(remarks), np.full(3, success))
+    return Verdict(centre, radii, success, "; ".join(remarks), is_one_solution=success)
 
 
 def is_flat(counts: Counts) -> bool:
@@ -171,7 +166,7 @@ def _outside_the_spread(intervals: _Intervals, is_outside: Mask, half_widths: Re
         half_widths=np.maximum(half_widths, np.minimum(best_radius, _MAX_CHANGES)),
         success=False,
         message=messages.outside(best_mean, is_outside, half_widths),
-        is_known=np.ones(3, bool),
+        is_one_solution=True,
     )
 
 

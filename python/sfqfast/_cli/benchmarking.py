@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from .._analysis.streams import largest_simulation, unscored_stream
 from .._analysis.summary import as_text
 from .._calibration.decay import (
     MIN_DEPTHS,
@@ -20,12 +21,14 @@ from .._calibration.decay import (
     measured_decay,
 )
 from .._calibration.folder import Benchmark, Experiment, Record
+from .._checks import Seed, Symbols
 from .._errors import InputError, SfqWarning, warn
 from .._objects.files import load
 from .._objects.gate_set import GateSet, benchmarked_cost
 from .._objects.problem_file import NO_GATE, stated_table
 from .._runner.progress import progress_bar
 from .._simulation.limits import MAX_SLOTS
+from .._simulation.posing import with_arguments
 from . import folders, output, search_flags
 from .output import file_name
 
@@ -78,10 +81,9 @@ def run_streams(flags: argparse.Namespace) -> None:
             together = benchmarked_cost(gates, flags.interleave).error
             benchmark = Benchmark(benchmark.error_per_clifford, flags.interleave, together)
         streams = _streams(flags, gates, benchmark)
-    # A search may have added levels for one gate.
-    problem = max((gate.problem for gate in gates.values()), key=lambda problem: problem.levels)
-    table = stated_table(problem.replace(**NO_GATE)._simulation)
-    folders.write(flags, problem._simulation, Record(table, streams, benchmark), "decay {}")
+    simulation = largest_simulation(gates._record)
+    table = stated_table(with_arguments(simulation, **NO_GATE))
+    folders.write(flags, simulation, Record(table, streams, benchmark), "decay {}")
 
 
 def _gate_set(path: Path) -> GateSet:
@@ -111,16 +113,20 @@ def _streams(
     with progress_bar(None, count * len(kinds), "stream") as show:
         for (interleave, depth), number in itertools.product(kinds, range(1, count + 1)):
             try:
-                stream = gates.play(
-                    gates.random_cliffords(depth, rng=random, interleave=interleave)
-                )
+                sequence = _random_stream(gates, depth, random, interleave)
             except InputError as error:
                 cause = str(error).partition(": ")[2]
                 raise InputError(f"depths: cannot play {depth} Cliffords: {cause}") from error
             name = f"{'rb' if interleave is None else 'irb'}-{depth}-{number:02}"
-            streams[name] = Experiment(stream.sequence, depth, interleave is not None)
+            streams[name] = Experiment(sequence, depth, interleave is not None)
             show(len(streams))
     return streams
+
+
+def _random_stream(gates: GateSet, depth: int, rng: Seed, interleave: str | None) -> Symbols:
+    circuit = gates.random_cliffords(depth, rng=rng, interleave=interleave)
+    _, sequence, _ = unscored_stream(gates._record, circuit)
+    return sequence
 
 
 def _given_depths(text: str | None) -> list[int]:
@@ -136,8 +142,8 @@ def _given_depths(text: str | None) -> list[int]:
 
 
 def _default_depths(gates: GateSet, interleave: str | None, error: float) -> list[int]:
-    trial = gates.play(gates.random_cliffords(_TRIAL_DEPTH, rng=0, interleave=interleave))
-    longest = _MAX_DEFAULT_SLOTS * _TRIAL_DEPTH / len(trial.sequence)
+    trial = _random_stream(gates, _TRIAL_DEPTH, 0, interleave)
+    longest = _MAX_DEFAULT_SLOTS * _TRIAL_DEPTH / len(trial)
     wanted = _DEPTH_TIMES_ERROR / error if error else longest
     greatest = max(min(wanted, longest), _MIN_GREATEST_DEPTH)
     # Two digits are enough, and easier to read.

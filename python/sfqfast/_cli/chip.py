@@ -102,8 +102,7 @@ def _template_table(flags: argparse.Namespace) -> Document:
 
 
 def _prepare_folder(flags: argparse.Namespace, names: list[str]) -> None:
-    if flags.output.exists() and not flags.output.is_dir():
-        raise InputError(f"{flags.output}: is a file, and -o needs a folder")
+    output.check_folder(flags.output)
     flags.output.mkdir(parents=True, exist_ok=True)
     # `check_outputs` would compare every pair of names, and there may be thousands.
     for name in *names, INVENTORY:

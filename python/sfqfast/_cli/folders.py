@@ -7,7 +7,6 @@ from pathlib import Path
 
 from .._analysis.sample_rates import check_sampled_experiments
 from .._calibration import folder
-from .._errors import InputError
 from .._formats.counts_table import read_counts
 from .._formats.disk import check_absent, write_new_files
 from .._formats.exports import SUFFIXES, as_sample_rate
@@ -38,8 +37,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
 def check_new(flags: argparse.Namespace) -> None:
     """Refuses, before any work, a folder that is in use and a sample rate that is wrong."""
     as_sample_rate(flags.sample_rate, _FORMATS[flags.format])
-    if flags.output.exists() and not flags.output.is_dir():
-        raise InputError(f"{flags.output}: is a file, and -o needs a folder")
+    output.check_folder(flags.output)
     for name in folder.TABLE, folder.RECORD:
         check_absent(flags.output / name)
 

@@ -105,6 +105,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None])
         earlier_outputs.append(path)
 
 
+def check_folder(output: Path) -> None:
+    if output.exists() and not output.is_dir():
+        raise InputError(f"{output}: is a file, and -o needs a folder")
+
+
 def check_not_input(output: Path, inputs: Iterable[Path | None]) -> None:
     _check_distinct(output, filter(None, inputs), "is also an input or the checkpoint")
 

@@ -27,6 +27,7 @@ from .superoperators import (
     as_real,
     commutator,
     exponential,
+    jitter_damping,
     sandwich,
     unitary_of,
 )
@@ -140,11 +141,7 @@ class OpenDevice:
         for fired, probability in _firing_outcomes(symbol, pulsed_lines, miss_probability):
             channel += probability * sandwich(pulse_unitaries[fired])
         if pulsed_lines and noise.jitter and "jitter" in causes:
-            # A delay t multiplies each element by exp(i Ω t), where Ω is the difference of two
-            # transition frequencies. The mean of that over a Gaussian t is exp(-(jitter Ω)² / 2).
-            transitions = np.subtract.outer(eigenfrequencies, eigenfrequencies).ravel()
-            differences = np.subtract.outer(transitions, transitions)
-            channel *= np.exp(-0.5 * (noise.jitter * differences) ** 2)
+            channel *= jitter_damping(eigenfrequencies, noise.jitter)
         pulse_error = noise.pulse_error if "pulses" in causes else 0.0
         return self.depolarized(pulse_error, len(pulsed_lines), as_real(channel))
 

@@ -18,6 +18,8 @@ from .systems import SystemTraits, check_shift
 Ensemble = tuple[tuple[tuple[Shift, ...], float], ...]
 """The ensemble samples. Each is a shift for every line, and a weight in the mean."""
 
+# The largest half-width of a frequency, in GHz. More is taken for a mistake in the unit.
+MAX_FREQUENCY_HALF_WIDTH = 0.2
 # An axis needs one more node for each so many radians that a gate errs at the spread's edge.
 _PHASE_PER_NODE = 0.6
 # An error of the anharmonicity counts by this factor, as it reaches only the guard levels.
@@ -57,8 +59,8 @@ class Spread:
     def __post_init__(self) -> None:
         for name in "detuning", "anharmonicity":
             width = check.not_negative(name, getattr(self, name))
-            if width > 0.2:
-                what = "a half-width in GHz, at most 0.2"
+            if width > MAX_FREQUENCY_HALF_WIDTH:
+                what = f"a half-width in GHz, at most {MAX_FREQUENCY_HALF_WIDTH:g}"
                 raise check.expected(name, what, width, check.in_other_units(width))
             check.freeze(self, **{name: width})
         if (relative := check.not_negative("tip_angle", self.tip_angle)) >= 1:

@@ -59,6 +59,17 @@ def sandwich(operator: Complexes) -> Complexes:
     return np.asarray(product.reshape(*operator.shape[:-2], operator.shape[-1] ** 2, -1))
 
 
+def jitter_damping(eigenfrequencies: Reals, jitter: float) -> Reals:
+    """The factor on each element of a pulse's `sandwich`, in the mean over a Gaussian delay.
+
+    A delay t multiplies an element by exp(i Ω t), where Ω is the difference of two transition
+    frequencies. The mean of that is exp(-(jitter Ω)² / 2).
+    """
+    transitions = np.subtract.outer(eigenfrequencies, eigenfrequencies).ravel()
+    differences = np.subtract.outer(transitions, transitions)
+    return np.asarray(np.exp(-0.5 * (jitter * differences) ** 2))
+
+
 def commutator(hamiltonian: Complexes) -> Reals:
     """The map from X to -i [H, X]."""
     identity = np.eye(len(hamiltonian))

@@ -12,7 +12,7 @@ from .._checks import Complexes, Reals
 from .device import Device, propagators
 from .noise import Noise
 from .parameter_space import ParameterSpace
-from .superoperators import as_real, sandwich, unitary_of
+from .superoperators import as_real, jitter_damping, sandwich, unitary_of
 
 
 class SecularDevices(NamedTuple):
@@ -25,7 +25,7 @@ class SecularDevices(NamedTuple):
 
 
 class UnknownQubit:
-    """A qubit that is exact at the device's own values, and first order in the pulse's width near.
+    """A qubit that is exact at the device's values, and around them to first order in pulse width.
 
     Of the noise, it takes the jitter and the missed pulses; the points have the rest.
     """
@@ -42,8 +42,11 @@ class UnknownQubit:
         # Level j decays to each level i below it at |Q[i, j]|² / T1.
         self._decays = abs(device.spectrum.lowering(0)) ** 2
 
-    def devices(self, points: Reals, parity: int) -> SecularDevices:
-        """The devices at some points, with the charge parity +1, -1, or 0 for neither."""
+    def devices(self, points: Reals, parity: int, pulses: Reals) -> SecularDevices:
+        """The devices at some points, with the charge parity +1, -1, or 0 for neither.
+
+        `pulses` are the points' `pulse_channels`, which are the same for each parity.
+        """
         space, levels = self._space, len(self._eigenfrequencies)
         shifts = points @ space.level_shifts[:, :levels]
         shifts += parity * space.shifts_by_parity(points, levels)
@@ -61,13 +64,13 @@ class UnknownQubit:
         initial_populations[:, 1] = space.values(points, "thermal_population")
         initial_populations[:, 0] = 1 - initial_populations[:, 1]
         return SecularDevices(
-            pulses=self._pulse_channels(points),
+            pulses=pulses,
             exponents=-(decay_rates + 1j * precession) * self._slot,
             transfer=np.eye(levels) + flows + flows @ flows / 2,
             initial_populations=initial_populations,
         )
 
-    def _pulse_channels(self, points: Reals) -> Reals:
+    def pulse_channels(self, points: Reals) -> Reals:
         """The channel of each symbol's pulse, by point and by symbol."""
         space, noise, levels = self._space, self._noise, len(self._eigenfrequencies)
         identity = np.eye(levels**2)
@@ -80,9 +83,7 @@ class UnknownQubit:
             if noise.missed:
                 channel = (1 - noise.missed) * channel + noise.missed * identity
             if noise.jitter:
-                # A Gaussian delay t turns each element by a difference of frequencies times t.
-                gaps = np.subtract.outer(self._eigenfrequencies, self._eigenfrequencies).ravel()
-                channel *= np.exp(-0.5 * (noise.jitter * np.subtract.outer(gaps, gaps)) ** 2)
+                channel *= jitter_damping(self._eigenfrequencies, noise.jitter)
             errors = space.values(points, "pulse_error")
             channels[:, symbol] = _depolarized(as_real(channel), 2 * errors, levels)
         return channels

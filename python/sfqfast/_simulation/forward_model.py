@@ -73,8 +73,8 @@ class ForwardModel:
         parities = (1, -1) if parting > _NEGLIGIBLE_PHASE else (0,)
         tip = space.names.index("tip_angle")
 
-        def populations_at(changes: Reals, parity: int) -> Reals:
-            devices = qubit.devices(changes, parity)
+        def populations_at(changes: Reals, parity: int, pulses: Reals) -> Reals:
+            devices = qubit.devices(changes, parity, pulses)
             final = self._players[levels].final_populations(*devices, self._workers)
             # The model goes on smoothly to negative rates, where long sequences overflow.
             return np.asarray(np.clip(np.nan_to_num(final), -1, 2))
@@ -82,11 +82,13 @@ class ForwardModel:
         def predict(points: Reals) -> Reals:
             changes = points - centre
             changes[:, tip] /= 1 + centre[tip]
-            populations = np.mean([populations_at(changes, parity) for parity in parities], axis=0)
+            pulses = qubit.pulse_channels(changes)
+            by_parity = [populations_at(changes, parity, pulses) for parity in parities]
+            populations = np.mean(by_parity, axis=0)
             # It goes on smoothly to a negative square of the splitting too, by reflection.
             is_negative = space.values(points, "charge_parity") < 0
             if len(parities) > 1 and is_negative.any():
-                unsplit = populations_at(changes[is_negative], 0)
+                unsplit = populations_at(changes[is_negative], 0, pulses[is_negative])
                 populations[is_negative] = 2 * unsplit - populations[is_negative]
             self._tick()
             return np.asarray(populations @ space.readout(points, levels))

@@ -22,7 +22,10 @@ _SLACK = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Each segment is read from the sequence where it first occurs. Rust reads this record."""
+    """The repeated parts of a sequence, which need to be simulated only once.
+
+    Each segment is read from the sequence where it first occurs. Rust reads this record.
+    """
 
     slots: list[int]
     """The length of each distinct segment."""
