@@ -11,6 +11,8 @@ import pytest
 
 import sfqfast as sfq
 from bench_qubit import BenchFluxonium, BenchQubit, fluxonium_levels
+from sfqfast._calibration.fitted import Estimate
+from sfqfast._calibration.fitted_problem import _noise_estimates
 from sfqfast._calibration.trains import _mean_power
 from sfqfast._cli.main import main
 from sfqfast._simulation.forward_model import ForwardModel, space_of
@@ -150,6 +152,13 @@ def test_a_time_too_long_to_see_is_a_lower_limit_and_stays_as_drawn():
     assert fit.estimates["t1"].error == math.inf
     assert "not measured, but above" in str(fit)
     assert fit.problem.noise.t1 == 5e6
+
+
+@pytest.mark.parametrize("rate", [0.0, -1e-6, -2e-6, -3e-6])
+def test_a_rate_that_chance_puts_below_zero_gives_the_limit_of_zero(rate):
+    rates = dict.fromkeys(("t1", "t2", "pulse_error"), Estimate(rate, 1e-6))
+    estimates = _noise_estimates(rates)
+    assert estimates["t1"] == estimates["t2"] == (pytest.approx(5e5), math.inf)
 
 
 @pytest.mark.parametrize("harmonic", [0.0, 0.02])

@@ -164,6 +164,22 @@ def test_a_state_is_scored_too(path):
     assert figures_in(message)[1] == pytest.approx(1 - abs(overlap) ** 2, rel=0.1)
 
 
+@pytest.mark.parametrize("switches", [2, 3])
+def test_switches_that_do_not_commute_are_split_to_second_order(switches, monkeypatch):
+    """Halving the step then quarters the error of the amplitudes; first order would halve it."""
+    system = sfq.Hamiltonian(
+        np.diag([0, 0.3]), [sfq.gate(axis) for axis in "XYZ"[:switches]], [0, 1]
+    )
+    simulation = sfq.Problem(system, sfq.Switch(0.1, 10.0), "X", slots=100)._simulation
+    sequence = np.random.default_rng(0).integers(2, size=(100, switches), dtype=np.int8)
+    errors = []
+    for phase in 0.1, 0.05:
+        monkeypatch.setattr(playback, "_PHASE_PER_KICK", phase)
+        played = playback.Playback(simulation.device, sequence, 2)
+        errors.append(abs(played.in_lab_frame(played.ideal) - simulation.unitary(sequence)).max())
+    assert errors[0] / errors[1] > 3
+
+
 def test_a_stream_that_is_too_long_is_judged_by_its_beginning(path, monkeypatch):
     monkeypatch.setattr(playback, "_MAX_WORK", 1)
     monkeypatch.setattr(playback, "_MIN_KICKS", 100)

@@ -179,7 +179,7 @@ def _noise_estimates(rates: dict[str, Estimate]) -> dict[str, Estimate]:
         if rate > _SIGNIFICANT * error:
             estimates[name] = Estimate(1 / rate, error / rate**2)
         else:
-            estimates[name] = Estimate(1 / (rate + _SIGNIFICANT * error), math.inf)
+            estimates[name] = Estimate(1 / (max(rate, 0) + _SIGNIFICANT * error), math.inf)
     rate, error = rates["pulse_error"]
     return estimates | {"pulse_error": Estimate(max(rate, 0.0), error)}
 

@@ -213,8 +213,8 @@ class Playback:
         if not switches:
             return self._played(kicks)
         boundaries = self._step_boundaries(ringing, by_line.values())
-        # Two switches act in the order A/2, B, A/2, which is symmetric in time.
-        for line in [*switches, *switches[:-1]]:
+        # Switches act in the order A/2, B/2, C, B/2, A/2, which is symmetric in time.
+        for line in [*switches, *reversed(switches[:-1])]:
             areas = np.diff(integral(self.signals[line], boundaries)) * self.device.clock
             share = 1 if line == switches[-1] else 0.5
             kicks.append((line, _Kicks((boundaries[1:] + boundaries[:-1]) / 2, share * areas)))
