@@ -9,6 +9,9 @@ use algebra::simd::{Pack, Packed, ZERO, reals_mut};
 use algebra::vector::weighted_norm;
 use algebra::vectorized;
 
+/// An entry of a propagator up to this size is only the rounding error of its integration.
+const NEGLIGIBLE_ENTRY: f64 = 1e-12;
+
 /// The propagator of a slot without pulses, or of a kick, as `vectors exp(-i phases) vectors†`.
 /// Scaling the phases gives that of any fraction of it.
 pub struct Eigensystem {
@@ -74,6 +77,12 @@ impl Alphabet {
 
     pub fn derivative(&self, symbol: usize, line: usize) -> &Matrix {
         &self.derivatives[symbol * self.lines.count() + line]
+    }
+
+    /// Whether a symbol's propagator is diagonal, as an empty slot's is in the drift's eigenbasis.
+    pub fn is_diagonal(&self, symbol: usize) -> bool {
+        let mut entries = self.propagators[symbol].entries().enumerate();
+        entries.all(|(index, z)| index % (self.levels + 1) == 0 || z.l1_norm() <= NEGLIGIBLE_ENTRY)
     }
 
     /// Gives `visit` the symbol and the propagator of each played slot, until it returns `None`.

@@ -1,6 +1,7 @@
 //! Tables that let a sweep apply a *block* of up to eight slots with one matrix product.
 
 use std::array::from_fn;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::alphabet::Alphabet;
@@ -52,13 +53,18 @@ pub struct BlockTable {
 }
 
 impl BlockTable {
-    pub fn new(alphabet: &Alphabet, max_blocks: usize) -> Self {
+    /// The number of slots in the longest blocks of which there are at most `max_blocks`, and whose
+    /// table is not too large; but at least 2.
+    pub fn longest_blocks(alphabet: &Alphabet, max_blocks: usize) -> usize {
         let levels = alphabet.levels;
         let symbols = alphabet.lines.symbols();
         let bytes_per_block = 2 * levels * height(levels) * size_of::<Pack>();
         let max_blocks = max_blocks.min(MAX_TABLE_BYTES / bytes_per_block);
-        let block_slots =
-            [8, 6, 4].into_iter().find(|&n| symbols.pow(n) <= max_blocks).unwrap_or(2) as usize;
+        [8, 6, 4].into_iter().find(|&n| symbols.pow(n) <= max_blocks).unwrap_or(2) as usize
+    }
+
+    pub fn new(alphabet: &Alphabet, block_slots: usize) -> Self {
+        let levels = alphabet.levels;
         let single_slots: Vec<_> = alphabet
             .propagators
             .iter()
@@ -176,8 +182,8 @@ impl GradientTable {
         let symbols = alphabet.lines.symbols();
         let lines = alphabet.lines.count();
         let half_block = table.block_slots / 2;
-        let after_boundary = Self::tabulate(alphabet, half_block, true);
-        let before_boundary = Self::tabulate(alphabet, half_block, false);
+        let after_boundary = Self::tabulate(alphabet, 0..symbols, half_block, true);
+        let before_boundary = Self::tabulate(alphabet, 0..symbols, half_block, false);
         let zero = Arc::new(GradientMatrix::new(&Matrix::zeros(alphabet.levels, alphabet.levels)));
         let blank = BlockGradients {
             first_sites: from_fn(|_| zero.clone()),
@@ -204,15 +210,16 @@ impl GradientTable {
         Self { blocks }
     }
 
-    /// The `R` of the last slot of every string of symbols that leads away from a boundary, forward
+    /// The `R` of the last slot of every string of `symbols` that leads away from a boundary, forward
     /// or back in time. They are ordered by the string's length, then by string, then by line.
     ///
     /// Let `F_start` and `F_end` propagate from the boundary to the slot's start and end. The
     /// slot's generator at the boundary is `G = F_end† (dD/dx) F_start`. With `Q` the leakage
     /// operator of the slots that end between the boundary and the site,
     /// `R = (G - G†) / 4 ∓ (Q G + G† Q) / 2`, with the minus sign after the boundary.
-    fn tabulate(
+    pub fn tabulate(
         alphabet: &Alphabet,
+        symbols: Range<usize>,
         max_slots: usize,
         forward: bool,
     ) -> Vec<Vec<Arc<GradientMatrix>>> {
@@ -223,7 +230,8 @@ impl GradientTable {
         for matrices in &mut by_length {
             let mut longer = vec![];
             for (near, near_leakage) in &strings {
-                for (symbol, propagator) in alphabet.propagators.iter().enumerate() {
+                for symbol in symbols.clone() {
+                    let propagator = &alphabet.propagators[symbol];
                     let far =
                         if forward { propagator * near } else { &propagator.adjoint() * near };
                     let (to_start, to_end) = if forward { (near, &far) } else { (&far, near) };

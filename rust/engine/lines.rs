@@ -68,6 +68,12 @@ impl Lines {
         number
     }
 
+    /// The symbol of a slot in which every amplitude is 0.
+    #[inline]
+    pub fn empty_symbol(&self) -> usize {
+        self.number(&[0; MAX_LINES][..self.count()])
+    }
+
     /// The amplitude of each line in a symbol, padded with zeros.
     #[inline]
     pub fn amplitudes(&self, mut symbol: usize) -> [i8; MAX_LINES] {

@@ -7,13 +7,14 @@ use super::block_tables::SITES_PER_SIDE;
 use super::engine::Engine;
 use super::ensemble::EnsembleSample;
 use super::free_phases::{self, OverlapTerms};
-use super::sweeps::{self, AdjointSweep};
+use super::sweeps::{self, AdjointSweep, Encoded};
 use algebra::C64;
 use algebra::matrix::Matrix;
 use algebra::simd::{Pack, ZERO};
 
-/// The number of blocks after which a sweep reuses its records, so that they stay in the L1 cache.
-const BLOCKS_PER_CHUNK: usize = 32;
+/// The number of blocks or leaps after which a sweep reuses its records, so that they stay in the
+/// cache.
+const CODES_PER_CHUNK: usize = 32;
 
 /// The figures of a sequence, as weighted means over the ensemble.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -26,13 +27,13 @@ pub struct Figures {
 /// Scratch that the caller owns, so that repeated calls allocate nothing.
 #[derive(Default)]
 pub struct Workspace {
-    /// The sequence, as the indices of its blocks in the table.
-    blocks: Vec<u16>,
+    sequence: Encoded,
     /// The states that a forward sweep stored for the adjoint sweep.
     pub(super) records: Vec<Pack>,
     scratch: Vec<Pack>,
     /// The gradient, with [`SITES_PER_SIDE`] entries of padding at each end.
     gradient: Vec<f64>,
+    /// The costate of an adjoint sweep, and scratch for a forward one.
     pub(super) costate: Matrix,
     /// Each ensemble sample's final state.
     pub final_states: Vec<Matrix>,
@@ -69,14 +70,19 @@ impl Workspace {
         }
     }
 
+    /// The number of packs that one pass of the sequence records.
+    fn packs_per_pass(&self) -> usize {
+        self.sequence.record_packs(self.sequence.codes.len(), &self.costate)
+    }
+
     /// One ensemble sample's overlap `Tr V†M` with the target, at the best free angles.
     pub fn overlap(&self, sample_index: usize) -> C64 {
         self.terms[sample_index].overlap(&self.phases)
     }
 
-    /// The size in bytes of the records and the blocks.
+    /// The size in bytes of the records and the sequence.
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.records[..]) + size_of_val(&self.blocks[..])
+        size_of_val(&self.records[..]) + size_of_val(&self.sequence.codes[..])
     }
 }
 
@@ -97,34 +103,37 @@ impl Engine {
             self.sweep_ramped(&to_reals(sequence), workspace, &stop)?;
             return Some(self.figures_of_final_states(workspace));
         }
-        self.reset_with_blocks(sequence, workspace);
-        let blocks = std::mem::take(&mut workspace.blocks);
+        self.reset_with_sequence(sequence, workspace);
+        let encoded = std::mem::take(&mut workspace.sequence);
         let mut passes = (0..self.ensemble.len())
             .flat_map(|sample_index| std::iter::repeat_n(sample_index, self.repeats));
-        let completed =
-            passes.try_for_each(|sample_index| self.sweep(sample_index, &blocks, workspace, &stop));
-        workspace.blocks = blocks;
+        let completed = passes
+            .try_for_each(|sample_index| self.sweep(sample_index, &encoded, workspace, &stop));
+        workspace.sequence = encoded;
         completed.map(|()| self.figures_of_final_states(workspace))
     }
 
-    /// Takes one ensemble sample's state through some blocks, and adds up its leakage. Returns
+    /// Takes one ensemble sample's state through a sequence, and adds up its leakage. Returns
     /// `None` if `stop` returned true.
     pub(super) fn sweep(
         &self,
         sample_index: usize,
-        blocks: &[u16],
+        sequence: &Encoded,
         workspace: &mut Workspace,
         stop: impl Fn() -> bool,
     ) -> Option<()> {
-        workspace.reserve_records((BLOCKS_PER_CHUNK + 1) * sweeps::record_size(&workspace.costate));
+        workspace.reserve_records(sequence.record_packs(CODES_PER_CHUNK, &workspace.costate));
         let sample = &self.ensemble[sample_index];
-        for blocks in blocks.chunks(BLOCKS_PER_CHUNK) {
+        let count = sequence.codes.len();
+        for start in (0..count).step_by(CODES_PER_CHUNK) {
             if stop() {
                 return None;
             }
             let state = &mut workspace.final_states[sample_index];
+            let (scratch, records) = (&mut workspace.costate, &mut workspace.records);
+            let chunk = start..count.min(start + CODES_PER_CHUNK);
             workspace.leakage_sums[sample_index] +=
-                sweeps::forward(sample, blocks, state, &mut workspace.records);
+                sweeps::forward(sample, sequence, chunk, state, scratch, records);
         }
         Some(())
     }
@@ -134,15 +143,17 @@ impl Engine {
         if self.has_ramps() {
             return self.figures(sequence, workspace);
         }
-        self.reset_with_blocks(sequence, workspace);
-        let packs_per_pass = (workspace.blocks.len() + 1) * sweeps::record_size(&workspace.costate);
+        self.reset_with_sequence(sequence, workspace);
+        let packs_per_pass = workspace.packs_per_pass();
         workspace.reserve_records(self.ensemble.len() * self.repeats * packs_per_pass);
         let mut passes = workspace.records.chunks_exact_mut(packs_per_pass);
         for (sample_index, sample) in self.ensemble.iter().enumerate() {
             for records in passes.by_ref().take(self.repeats) {
                 let state = &mut workspace.final_states[sample_index];
+                let (sequence, scratch) = (&workspace.sequence, &mut workspace.costate);
+                let whole = 0..sequence.codes.len();
                 workspace.leakage_sums[sample_index] +=
-                    sweeps::forward(sample, &workspace.blocks, state, records);
+                    sweeps::forward(sample, sequence, whole, state, scratch, records);
             }
         }
         self.figures_of_final_states(workspace)
@@ -157,14 +168,14 @@ impl Engine {
             workspace.gradient[SITES_PER_SIDE..][..self.sites()].copy_from_slice(&gradient);
             return &workspace.gradient[SITES_PER_SIDE..][..self.sites()];
         }
-        let packs_per_pass = (workspace.blocks.len() + 1) * sweeps::record_size(&workspace.costate);
+        let packs_per_pass = workspace.packs_per_pass();
         for (sample_index, sample) in self.ensemble.iter().enumerate() {
             let leakage_factor = self.final_costate(sample_index, workspace);
             let passes = workspace.records[sample_index * self.repeats * packs_per_pass..]
                 .chunks_exact(packs_per_pass);
             for records in passes.take(self.repeats).rev() {
                 let sweep =
-                    AdjointSweep { sample, blocks: &workspace.blocks, records, leakage_factor };
+                    AdjointSweep { sample, sequence: &workspace.sequence, records, leakage_factor };
                 sweep.run(&mut workspace.costate, &mut workspace.scratch, &mut workspace.gradient);
             }
         }
@@ -191,10 +202,10 @@ impl Engine {
             self.price_of(sequence) + self.toggle_price(|site| sequence[site].into());
     }
 
-    /// Resets the workspace, and puts the sequence's prices and blocks in it.
-    fn reset_with_blocks(&self, sequence: &[i8], workspace: &mut Workspace) {
+    /// Resets the workspace, and puts the sequence and its prices in it.
+    fn reset_with_sequence(&self, sequence: &[i8], workspace: &mut Workspace) {
         self.reset_with_prices(sequence, workspace);
-        self.ensemble[0].block_table().encode(self.lines(), sequence, &mut workspace.blocks);
+        workspace.sequence.write(&self.ensemble, sequence, self.essential(), self.repeats);
     }
 
     /// The figures of the workspace's final states and summed leakage.

@@ -8,6 +8,7 @@ use super::engine::Engine;
 use super::ensemble::EnsembleSample;
 use super::objective::{Figures, Workspace};
 use super::segments::Segments;
+use super::sweeps::Encoded;
 use algebra::matrix::Matrix;
 
 /// The number of matrix products between calls of `stop`.
@@ -25,8 +26,8 @@ pub struct Report {
 
 /// One segment, ready to be played on one ensemble sample.
 enum PreparedSegment {
-    /// The indices of its blocks, for a sweep.
-    Blocks(Vec<u16>),
+    /// Its blocks or leaps, for a sweep.
+    Encoded(Encoded),
     /// Its propagator and its leakage operator, as the table holds them for a block.
     MultipliedOut { propagator: Matrix, leakage: Matrix },
 }
@@ -69,8 +70,8 @@ impl Engine {
             let mut scratch = workspace.final_states[sample_index].clone();
             for (count, &segment) in segments.order.iter().enumerate() {
                 match &prepared[segment] {
-                    PreparedSegment::Blocks(blocks) => {
-                        self.sweep(sample_index, blocks, workspace, stop)?
+                    PreparedSegment::Encoded(encoded) => {
+                        self.sweep(sample_index, encoded, workspace, stop)?
                     }
                     PreparedSegment::MultipliedOut { propagator, leakage } => {
                         let state = &mut workspace.final_states[sample_index];
@@ -97,16 +98,18 @@ impl Engine {
         let alphabet = &sample.alphabet;
         let (lines, levels) = (self.lines(), self.levels());
         if uses * self.essential() <= MULTIPLYING_OUT_COST * levels {
-            let mut blocks = vec![];
-            sample.block_table().encode(lines, segment, &mut blocks);
-            return Some(PreparedSegment::Blocks(blocks));
+            let mut encoded = Encoded::default();
+            encoded.write(std::slice::from_ref(sample), segment, self.essential(), uses);
+            return Some(PreparedSegment::Encoded(encoded));
         }
         let mut propagator = Matrix::identity(levels, levels);
         let mut leakage = Matrix::zeros(levels, levels);
         let mut scratch = propagator.clone();
         let has_guard_weights = alphabet.guard_population(&propagator.packs) > 0.0;
         for (count, slot) in segment.chunks_exact(lines.count()).enumerate() {
-            propagator.multiply_by(&alphabet.propagators[lines.number(slot)], &mut scratch);
+            let symbol = lines.number(slot);
+            let slot = &alphabet.propagators[symbol];
+            sample.gaps().play_slot(symbol, slot, &mut propagator, &mut scratch);
             if has_guard_weights {
                 leakage = leakage.plus(1.0, &alphabet.leakage_operator(&propagator));
             }

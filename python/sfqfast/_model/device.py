@@ -212,17 +212,22 @@ def _after_kicks_in_eigenbasis(
                 eigenfrequencies, control_hamiltonians, signals, grid, amplitudes
             )
     pulses = [pulse_of(line) for line in device.drives if isinstance(line, Drive)]
-    knots = np.unique(np.concatenate([[0.0], *(pulse.knots for pulse in pulses)])).tolist()
+    knots = sorted({0.0}.union(*(pulse.knots.tolist() for pulse in pulses)))
     pulses_end = knots[-1]
     time_left = slot_time - pulses_end
     switch_terms = control_hamiltonians * device.is_switched[:, None, None] * time_left / slot_time
-    after_pulses = _exponential(eigenfrequencies * time_left, switch_terms, amplitudes)
     if pulses_end == 0:
-        return after_pulses
-    during_pulses = splitting.across_pulses(
+        return _exponential(eigenfrequencies * time_left, switch_terms, amplitudes)
+    integrated = splitting.across_pulses(
         eigenfrequencies, control_hamiltonians, signals, knots, amplitudes, with_derivatives
     )
-    return _product(after_pulses, (during_pulses[:, 0], during_pulses[:, -device.lines :]))
+    during_pulses = integrated[:, 0], integrated[:, -device.lines :]
+    if device.is_switched.any():
+        after_pulses = _exponential(eigenfrequencies * time_left, switch_terms, amplitudes)
+        return _product(after_pulses, during_pulses)
+    phases = np.exp(-1j * eigenfrequencies * time_left)[:, None]
+    matrices, derivatives = (phases * part for part in during_pulses)
+    return matrices, np.broadcast_to(derivatives, (len(matrices), *control_hamiltonians.shape))
 
 
 def _exponential(phases: Reals, terms: Complexes, amplitudes: Reals) -> Propagators:

@@ -8,6 +8,7 @@ Hamiltonians, that is one matrix product.
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,19 +44,48 @@ def across_pulses(
 ) -> Complexes:
     """For each row of amplitudes, the propagator and, if wanted, its derivative in each line.
 
-    They are right to about 1e-13 if the signals are smooth between the knots. The scheme is
-    symmetric, so each stage of Richardson extrapolation gains two orders.
+    They are right to about 1e-13 if the signals are smooth between the knots.
     """
+    dimension = len(eigenfrequencies)
+    derivative_count = amplitudes.shape[1] if with_derivatives else 0
+    result = np.empty((len(amplitudes), 1 + derivative_count, dimension, dimension), complex)
+    is_empty = ~amplitudes.any(axis=1)
+    is_needed = ~is_empty | with_derivatives
     edges = _interval_edges(eigenfrequencies, control_hamiltonians, knots)
+    result[is_needed] = _extrapolate(
+        eigenfrequencies,
+        control_hamiltonians,
+        signals,
+        edges,
+        amplitudes[is_needed],
+        with_derivatives,
+    )
+    # With every line off there is only the drift, and the engine gains by its exact zeros.
+    result[is_empty, 0] = np.diag(np.exp(-1j * eigenfrequencies * (knots[-1] - knots[0])))
+    return result
+
+
+def _extrapolate(
+    eigenfrequencies: Reals,
+    control_hamiltonians: Complexes,
+    signals: Callable[[Reals], Reals],
+    edges: Reals,
+    amplitudes: Reals,
+    with_derivatives: bool,
+) -> Complexes:
+    """The limit of `_propagate` for many steps, by Richardson extrapolation.
+
+    The scheme is symmetric, so each stage gains two orders.
+    """
     bases = _control_bases(control_hamiltonians)
     tolerance = _TOLERANCE * max(1, len(edges) * len(eigenfrequencies) / _WORK_AT_TOLERANCE)
     # With n[s] steps at stage s, the estimates of rising order k form the table
     # T[s, k] = T[s, k-1] + (T[s, k-1] - T[s-1, k-1]) / ((n[s] / n[s-k])² - 1).
     previous_row: list[Complexes] = []
     for stage, steps in enumerate(_STEPS_BY_STAGE):
-        positions = np.arange((len(edges) - 1) * steps + 1) / steps
-        grid = np.interp(positions, np.arange(len(edges)), edges)
-        row = [_propagate(eigenfrequencies, bases, signals, grid, amplitudes, with_derivatives)]
+        row = [
+            _propagate(eigenfrequencies, bases, signals, edges, steps, amplitudes, with_derivatives)
+        ]
         for order, coarser in enumerate(previous_row, 1):
             refinement = steps / _STEPS_BY_STAGE[stage - order]
             row.append(row[-1] + (row[-1] - coarser) / (refinement**2 - 1))
@@ -106,21 +136,22 @@ def _propagate(
     eigenfrequencies: Reals,
     bases: list[_ControlBasis],
     signals: Callable[[Reals], Reals],
-    grid: Reals,
+    edges: Reals,
+    steps: int,
     amplitudes: Reals,
     with_derivatives: bool,
 ) -> Complexes:
-    """What `across_pulses` returns, but from one grid of time steps and without extrapolation."""
+    """What `across_pulses` returns, but from so many time steps between each two edges."""
+    widths = np.repeat(np.diff(edges) / steps, steps)
+    middles = np.repeat(edges[:-1], steps) + widths * (np.arange(len(widths)) % steps + 0.5)
     # The controls act at each step's middle, so the half drifts of neighbouring steps merge.
-    middles = (grid[1:] + grid[:-1]) / 2
-    times = np.concatenate([grid[:1], middles, grid[-1:]])
-    drifts = np.exp(-1j * np.outer(times[1:] - times[:-1], eigenfrequencies))
+    drift_times = np.convolve(widths, [0.5, 0.5])
 
     # Controls that do not commute are split in turn: half of each up to the last, and back again.
     halves = [_ControlBasis(basis.vectors, basis.eigenvalues / 2) for basis in bases[:-1]]
     factors = [*halves, bases[-1], *reversed(halves)]
     basis_changes = [new.vectors.conj().T @ old.vectors for old, new in itertools.pairwise(factors)]
-    areas = (grid[1:] - grid[:-1])[:, None] * signals(middles)
+    areas = widths[:, None] * signals(middles)
     exponents = [-1j * areas[:, None] * factor.eigenvalues.T for factor in factors]
     diagonals = [np.exp(exponent @ amplitudes.T)[..., None, None] for exponent in exponents]
 
@@ -132,11 +163,18 @@ def _propagate(
     derivative_count = amplitudes.shape[1] if with_derivatives else 0
     state = np.zeros((dimension, len(amplitudes), 1 + derivative_count, dimension), complex)
     state[:, :, 0] = to_first_basis[:, None]
-    for step in range(len(middles)):
-        matrices = [to_first_basis * drifts[step] @ from_first_basis, *basis_changes]
+
+    # The steps within an interval all have the same drift.
+    @lru_cache(maxsize=4)
+    def drift(time: float) -> Complexes:
+        return np.asarray(to_first_basis * np.exp(-1j * time * eigenfrequencies) @ from_first_basis)
+
+    for step, time in enumerate(drift_times[:-1].tolist()):
+        matrices = [drift(time), *basis_changes]
         for matrix, exponent, diagonal in zip(matrices, exponents, diagonals, strict=True):
             state = (matrix @ state.reshape(dimension, -1)).reshape(state.shape)
             if with_derivatives:
                 state[:, :, 1:] += exponent[step, :, None, :, None] * state[:, :, :1]
             state *= diagonal[step]
-    return np.asarray(drifts[-1][:, None] * from_first_basis @ np.moveaxis(state, 0, 2))
+    last_drift = np.exp(-1j * drift_times[-1] * eigenfrequencies)
+    return np.asarray(last_drift[:, None] * from_first_basis @ np.moveaxis(state, 0, 2))

@@ -1,9 +1,16 @@
-//! The forward and adjoint sweeps over blocks of slots: the hot loops of the objective and its
-//! gradient.
+//! The forward and adjoint sweeps: the hot loops of the objective and its gradient. They go over
+//! blocks of slots or, where that is quicker, over [`leaps`].
 
 mod boundary;
+mod encoding;
+mod leaps;
 #[cfg(test)]
 mod tests;
+
+use std::ops::Range;
+
+pub use self::encoding::Encoded;
+pub use self::leaps::{Gaps, LeapGradients};
 
 use self::boundary::{Boundary, MULTIPLIERS, gradient_entries, nth_chunk};
 use super::block_tables::{SITES_PER_SIDE, shares_pack, stacked_height};
@@ -39,13 +46,6 @@ fn shape<const N: usize, const E: usize>(state: &Matrix) -> (usize, usize) {
     (if N == 0 { state.rows } else { N }, if E == 0 { state.columns } else { E })
 }
 
-/// The number of packs in the record of one boundary. A record is the state there, `M X`, stacked
-/// on `Q X`, where `M` and `Q` belong to the block before the boundary and `X` is the state before
-/// that.
-pub fn record_size(state: &Matrix) -> usize {
-    stacked_height(state.rows) * state.columns
-}
-
 /// Pack `i` of `Q X`, from a column of a record.
 #[inline(always)]
 fn leakage_pack(levels: usize, column: &[Pack], i: usize) -> Pack {
@@ -57,16 +57,23 @@ fn leakage_pack(levels: usize, column: &[Pack], i: usize) -> Pack {
     }
 }
 
-/// Takes `state` through the blocks, and returns the leakage summed over their slots.
-/// `records` receives a record for every boundary, which is one more than there are blocks.
+/// Takes `state` through a range of the sequence's blocks or leaps, and returns the leakage summed
+/// over their slots. `records` receives [`Encoded::record_packs`] packs, and `scratch` has the size
+/// of `state`.
 pub fn forward(
     sample: &EnsembleSample,
-    blocks: &[u16],
+    sequence: &Encoded,
+    range: Range<usize>,
     state: &mut Matrix,
+    scratch: &mut Matrix,
     records: &mut [Pack],
 ) -> f64 {
+    let codes = &sequence.codes[range];
+    if sequence.has_leaps {
+        return leaps::forward(sample, codes, state, scratch, records);
+    }
     let table = &sample.block_table().stacked;
-    by_shape!(state, forward_kernel(table, blocks, state, records))
+    by_shape!(state, forward_kernel(table, codes, state, records))
 }
 
 #[inline(always)]
@@ -122,10 +129,10 @@ fn unpack(packs: &[Pack], stride: usize, matrix: &mut Matrix) {
     }
 }
 
-/// The adjoint sweep over the blocks that [`forward`] recorded.
+/// The adjoint sweep over the blocks or leaps that [`forward`] recorded.
 pub struct AdjointSweep<'a> {
     pub sample: &'a EnsembleSample,
-    pub blocks: &'a [u16],
+    pub sequence: &'a Encoded,
     pub records: &'a [Pack],
     /// Twice the weight that the objective gives to one slot's leakage.
     pub leakage_factor: f64,
@@ -135,6 +142,9 @@ impl AdjointSweep<'_> {
     /// Takes `costate` from the end to the start, and adds each site's derivative to `gradient`,
     /// which has [`SITES_PER_SIDE`] entries of padding before the first site and after the last.
     pub fn run(&self, costate: &mut Matrix, scratch: &mut Vec<Pack>, gradient: &mut [f64]) {
+        if self.sequence.has_leaps {
+            return leaps::adjoint(self, costate, scratch, gradient);
+        }
         let column_packs = height(costate.rows);
         scratch.resize(
             (2 * column_packs + MULTIPLIERS) * costate.columns + 4 * column_packs * column_packs,
@@ -174,7 +184,7 @@ fn adjoint_kernel<S: Packed, const N: usize, const E: usize>(
     }
     let leakage_factor = simd.splat(sweep.leakage_factor);
     let mut sites_after = &gradient_matrices[empty_block].first_sites;
-    let mut blocks = sweep.blocks.iter().rev();
+    let mut blocks = sweep.sequence.codes.iter().rev();
     let records = &sweep.records[..(blocks.len() + 1) * stride * columns];
     for record in records.rchunks_exact(stride * columns) {
         let block = blocks.next().map_or(empty_block, |&block| block.into());

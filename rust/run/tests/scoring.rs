@@ -1,5 +1,5 @@
 use algebra::simd;
-use engine::Workspace;
+use engine::{EnsembleSample, Workspace};
 use rand::RngExt;
 
 use crate::twin::{Twin, central_difference, exclusive, reals};
@@ -43,6 +43,47 @@ fn objective_and_gradient_match_the_twin() {
             assert!((entry - central_difference(|x| twin.objective(x), &point, site)).abs() < 1e-8);
         }
     });
+}
+
+#[test]
+fn sparse_sequences_match_the_twin() {
+    let _lock = exclusive();
+    let shapes = [(&[0][..], 17, 1), (&[-1], 14, 3), (&[0, 0], 13, 2), (&[0, -1, 0], 11, 1)];
+    for (seed, (lowest, levels, repeats)) in shapes.into_iter().enumerate() {
+        let slots = 40;
+        let mut twin = Twin::new(seed as u64, lowest, levels, slots, repeats).with_diagonal_drift();
+        let mut sequence = twin.sequence();
+        // The gaps are of no slots, of a few, and of more than one leap holds. Every other case has
+        // one at each end.
+        let pulsed = if seed % 2 == 0 { [0, 1, 5, 13, slots - 1] } else { [2, 3, 7, 16, 30] };
+        for (slot, amplitudes) in sequence.chunks_mut(lowest.len()).enumerate() {
+            match pulsed.contains(&slot) {
+                true => amplitudes[0] = 1,
+                false => amplitudes.fill(0),
+            }
+        }
+        let point = reals(&sequence);
+        let objective = twin.objective(&point);
+        let alphabet = twin.alphabet(twin.engine.lines().clone());
+        assert!(alphabet.is_diagonal(alphabet.lines.empty_symbol()));
+        assert!(!alphabet.is_diagonal(alphabet.lines.symbols() - 1));
+        let mut scorer = twin.engine.clone();
+        scorer.ensemble = vec![EnsembleSample::with_small_tables(alphabet)];
+        let slopes: Vec<_> = (0..point.len())
+            .map(|site| central_difference(|x| twin.objective(x), &point, site))
+            .collect();
+        for path in simd::paths().into_iter().rev() {
+            assert!(simd::choose(path));
+            let space = &mut Workspace::default();
+            assert!((scorer.figures(&sequence, space).objective - objective).abs() < 1e-12);
+            let figures = twin.engine.figures(&sequence, space);
+            assert!((figures.objective - objective).abs() < 1e-12);
+            assert_eq!(twin.engine.record(&sequence, space), figures);
+            for (entry, slope) in twin.engine.gradient(&sequence, space).iter().zip(&slopes) {
+                assert!((entry - slope).abs() < 1e-8);
+            }
+        }
+    }
 }
 
 #[test]

@@ -78,17 +78,29 @@ impl Twin {
         let rules = Rules(vec![no_limits; lowest.len()]);
         let engine = Engine { ensemble: vec![], goal, slots, repeats, prices, rules };
         let mut twin = Self { engine, drift, generators, guard, random };
+        twin.engine.ensemble.push(EnsembleSample::new(twin.alphabet(lines)));
+        twin.engine = twin.engine.checked().unwrap();
+        twin
+    }
+
+    /// The same engine with a diagonal drift, as in the drift's eigenbasis.
+    pub fn with_diagonal_drift(mut self) -> Self {
+        let phase_factors = self.drift.diag().mapv(|z| z / z.norm());
+        self.drift = Dense::from_diag(&phase_factors);
+        self.engine.ensemble =
+            vec![EnsembleSample::new(self.alphabet(self.engine.lines().clone()))];
+        self
+    }
+
+    pub fn alphabet(&self, lines: Lines) -> Alphabet {
         let (mut propagators, mut derivatives) = (vec![], vec![]);
         for symbol in 0..lines.symbols() {
             let amplitudes = lines.amplitudes(symbol).map(f64::from);
-            propagators.push(matrix(&twin.slot(&amplitudes, None)));
+            propagators.push(matrix(&self.slot(&amplitudes, None)));
             derivatives
-                .extend((0..lines.count()).map(|line| matrix(&twin.slot(&amplitudes, Some(line)))));
+                .extend((0..lines.count()).map(|line| matrix(&self.slot(&amplitudes, Some(line)))));
         }
-        let alphabet = Alphabet::new(lines, propagators, derivatives, &twin.guard).unwrap();
-        twin.engine.ensemble.push(EnsembleSample::new(alphabet));
-        twin.engine = twin.engine.checked().unwrap();
-        twin
+        Alphabet::new(lines, propagators, derivatives, &self.guard).unwrap()
     }
 
     /// A slot's propagator, or its derivative in the amplitude of the `differentiated` line.
