@@ -17,13 +17,16 @@ __all__ = [
     "after_kicks",
     "count_violations",
     "get_simd",
+    "hermitian_eigensystem",
     "knapsack",
     "lowest_eigenpairs",
+    "matrix_product",
     "optimize",
     "programs",
     "resonant_pulses",
     "set_simd",
     "simd_paths",
+    "split_propagators",
     "violations",
 ]
 
@@ -81,7 +84,7 @@ class Alphabet:
         sequence: _Symbols,
         repeats: int,
         columns: int,
-        operators: Sequence[tuple[_Complexes, int | None]],
+        operators: Sequence[tuple[_Complexes, int | None, bool]],
     ) -> tuple[list[tuple[_Complexes, float, float, float]], _Complexes]: ...
 
 @final
@@ -160,6 +163,16 @@ def knapsack(
 def lowest_eigenpairs(
     diagonal: Sequence[float], off_diagonal: Sequence[float], count: int
 ) -> tuple[_Reals, _Reals]: ...
+def hermitian_eigensystem(array: _Complexes) -> tuple[_Reals, _Complexes]: ...
+def matrix_product(left: _Complexes, right: _Complexes) -> _Complexes: ...
+def split_propagators(
+    eigenfrequencies: Sequence[float],
+    factors: Sequence[tuple[_Complexes, Sequence[Sequence[float]]]],
+    drift_times: Sequence[float],
+    areas: Sequence[Sequence[float]],
+    amplitudes: Sequence[Sequence[float]],
+    with_derivatives: bool,
+) -> list[_Complexes]: ...
 def resonant_pulses(
     transition: object, angle: float, axis: float, earliest: int, last: int
 ) -> NDArray[np.uintp]: ...

@@ -1,6 +1,7 @@
 //! Small dense matrices and vectors, on whichever instruction set the machine has.
 
 pub mod cholesky;
+pub mod hermitian;
 pub mod matrix;
 pub mod real;
 pub mod simd;

@@ -1,4 +1,4 @@
-//! The one eigenproblem that is not left to NumPy.
+//! The tridiagonal eigenproblem, for which NumPy has no solver.
 
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;

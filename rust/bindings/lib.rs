@@ -4,6 +4,7 @@ mod arrays;
 mod calibration;
 mod channels;
 mod eigenpairs;
+mod matrices;
 mod playback;
 mod ramps;
 mod rules;
@@ -43,6 +44,8 @@ mod _core {
     use super::channels::PyChannels;
     #[pymodule_export]
     use super::eigenpairs::lowest_eigenpairs;
+    #[pymodule_export]
+    use super::matrices::{hermitian_eigensystem, matrix_product, split_propagators};
     #[pymodule_export]
     use super::playback::{PyReconstruction, after_kicks};
     #[pymodule_export]

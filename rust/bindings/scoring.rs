@@ -97,21 +97,22 @@ impl PyAlphabet {
     }
 
     /// The `TrajectorySums` of each noise operator, and the final states. Each operator comes with
-    /// the symbol before which it acts, or with `None` if it acts all the time.
+    /// the other fields of a [`NoiseOperator`].
     fn sums_along_trajectory<'py>(
         &self,
         sequence: &Bound<'py, PyAny>,
         repeats: usize,
         columns: usize,
-        operators: Vec<(PyReadonlyArray2<C64>, Option<usize>)>,
+        operators: Vec<(PyReadonlyArray2<C64>, Option<usize>, bool)>,
     ) -> PyResult<(Vec<TrajectorySums<'py>>, Complexes<'py>)> {
         let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
         let alphabet = &self.0.alphabet;
         let operators: Vec<_> = operators
             .iter()
-            .map(|(operator, symbol)| NoiseOperator {
+            .map(|(operator, symbol, needs_norms)| NoiseOperator {
                 operator: arrays::matrix(operator.as_array()),
                 symbol: *symbol,
+                needs_norms: *needs_norms,
             })
             .collect();
         let fits = |NoiseOperator { operator, .. }: &NoiseOperator| {

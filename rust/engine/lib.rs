@@ -24,6 +24,7 @@ mod report;
 mod rules;
 mod secular;
 mod segments;
+mod splitting;
 mod sweeps;
 mod trajectory;
 
@@ -45,3 +46,4 @@ pub use report::Report;
 pub use rules::{Rule, Rules, Violation};
 pub use secular::SecularDevice;
 pub use segments::Segments;
+pub use splitting::{ControlFactor, Splitting};

@@ -85,6 +85,19 @@ impl Lines {
         amplitudes
     }
 
+    /// The number of slots with any amplitude other than 0.
+    pub fn occupied_slots(&self, sequence: &[i8]) -> usize {
+        fn count<const LINES: usize>(sequence: &[i8]) -> usize {
+            let slots = sequence.as_chunks::<LINES>().0.iter();
+            slots.map(|slot| u32::from(*slot != [0; LINES])).sum::<u32>() as usize
+        }
+        match self.count() {
+            1 => count::<1>(sequence),
+            2 => count::<2>(sequence),
+            _ => count::<MAX_LINES>(sequence),
+        }
+    }
+
     /// Whether every amplitude is one that its line takes.
     pub fn can_play(&self, sequence: &[i8]) -> bool {
         if self.is_binary() {

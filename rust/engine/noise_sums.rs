@@ -23,6 +23,8 @@ pub struct NoiseOperator {
     /// The symbol before each of whose slots `L` acts. With `None` it acts all the time, and its
     /// sums are integrals over time in slots, by trapezoidal quadrature.
     pub symbol: Option<usize>,
+    /// Whether the sums with `L X` in them are wanted. If not they are 0, which is quicker.
+    pub needs_norms: bool,
 }
 
 /// Sums over the times at which a noise operator `L` acts.
@@ -84,6 +86,7 @@ impl Batch {
 struct SparseOperator {
     /// For each column of the states and then each row, the level and the value of each entry.
     rows: Vec<Vec<(usize, C64)>>,
+    needs_norms: bool,
     /// Scratch for the operator times one column of the states.
     image: Vec<Lanes>,
 }
@@ -94,7 +97,10 @@ impl SparseOperator {
     /// With `a` the peaks of one column, the entries of its image are at most `b = |L| a`. The entry
     /// `L[i, j]` adds at most `|L[i, j]| a[j]` to row `i` of the image, which `A` multiplies by at
     /// most `a[i]`, and the squared norm by about `b[i]`.
-    fn new(operator: &Matrix, peaks: &[f64]) -> Self {
+    fn new(
+        &NoiseOperator { ref operator, needs_norms, .. }: &NoiseOperator,
+        peaks: &[f64],
+    ) -> Self {
         // A multiple of the identity is no error, so it must not set the scale, nor be cut.
         let modulus = |i, j| {
             let offset = if i == j { operator[(0, 0)] } else { C64::ZERO };
@@ -104,16 +110,20 @@ impl SparseOperator {
         for peaks in peaks.chunks_exact(operator.columns) {
             let terms = |i| peaks.iter().enumerate().map(move |(j, peak)| modulus(i, j) * peak);
             let bounds: Vec<f64> = (0..operator.rows).map(|i| terms(i).sum()).collect();
-            let scale = bounds.iter().copied().fold(0.0, f64::max);
-            for (i, bound) in bounds.iter().enumerate() {
-                let factor = bound.max(scale * peaks.get(i).unwrap_or(&0.0));
-                let kept = terms(i).enumerate().filter(|&(j, term)| {
-                    i == j || factor * term > NEGLIGIBLE_FRACTION * scale * scale
-                });
+            let largest = bounds.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+            let factor = |i: usize| {
+                let peak = peaks.get(i).copied().unwrap_or(0.0);
+                if needs_norms { peak.max(bounds[i] / largest) } else { peak }
+            };
+            let scale = (0..operator.rows).map(|i| factor(i) * bounds[i]).fold(0.0, f64::max);
+            for i in 0..operator.rows {
+                let (factor, negligible) = (factor(i), NEGLIGIBLE_FRACTION * scale);
+                let kept =
+                    terms(i).enumerate().filter(|&(j, term)| i == j || factor * term > negligible);
                 rows.push(kept.map(|(j, _)| (j, operator[(i, j)])).collect());
             }
         }
-        Self { rows, image: vec![[ZERO; 2]; operator.rows] }
+        Self { rows, needs_norms, image: vec![[ZERO; 2]; operator.rows] }
     }
 
     /// Adds the terms of a batch's times to `sums`.
@@ -148,9 +158,12 @@ impl SparseOperator {
                     }
                 }
             }
-            sums.squared_norm += simd.dot(&[weights], &[squared_norm]);
             let fidelity_term = simd.add(squared_modulus(simd, trace), squared_elements);
             sums.fidelity_term += simd.dot(&[weights], &[fidelity_term]);
+            if !self.needs_norms {
+                return;
+            }
+            sums.squared_norm += simd.dot(&[weights], &[squared_norm]);
             // The states are orthonormal, so |L X - X A|^2 = |L X|^2 - |A|^2.
             let orthogonal = simd.sub(squared_norm, squared_elements);
             for (weight, squared) in weights.0.into_iter().zip(orthogonal.0) {
@@ -262,12 +275,12 @@ fn columns_of(matrix: &Matrix) -> impl Iterator<Item = &[C64]> {
 /// An empty batch for each set of operators that act at the same times.
 fn batches(operators: &[NoiseOperator], peaks: &[f64]) -> Vec<Batch> {
     let mut batches: Vec<Batch> = vec![];
-    for (index, NoiseOperator { operator, symbol }) in operators.iter().enumerate() {
-        let operator = (index, SparseOperator::new(operator, peaks));
-        match batches.iter_mut().find(|batch| batch.symbol == *symbol) {
+    for (index, noise) in operators.iter().enumerate() {
+        let operator = (index, SparseOperator::new(noise, peaks));
+        match batches.iter_mut().find(|batch| batch.symbol == noise.symbol) {
             Some(batch) => batch.operators.push(operator),
             None => batches.push(Batch {
-                symbol: *symbol,
+                symbol: noise.symbol,
                 operators: vec![operator],
                 states: vec![[ZERO; 2]; peaks.len()],
                 weights: ZERO,

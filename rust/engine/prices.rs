@@ -38,8 +38,11 @@ impl Prices {
             let count: u32 = sequence.iter().map(|&amplitude| u32::from(amplitude != 0)).sum();
             return self.pulses[0] * f64::from(count);
         }
-        let prices = self.pulses[..lines.count()].iter().cycle();
-        sequence.iter().zip(prices).map(|(&x, price)| price * f64::from(x.abs())).sum()
+        let price_of_line = |line: usize| {
+            let amplitudes = sequence.iter().skip(line).step_by(lines.count());
+            self.pulses[line] * amplitudes.filter(|&&amplitude| amplitude != 0).count() as f64
+        };
+        (0..lines.count()).map(price_of_line).sum()
     }
 
     /// The derivative of a site's pulse price in its real amplitude, taken as 0 at a bipolar line's

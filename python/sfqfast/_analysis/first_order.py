@@ -30,7 +30,7 @@ import numpy as np
 from .._checks import Complexes
 from .._model.jumps import second_order_rates
 from .._simulation.scored import ScoredSequence
-from .._simulation.simulation import TrajectorySums
+from .._simulation.simulation import NoiseOperator, TrajectorySums
 
 # The coefficient of n² in term 4. It is that of pure dephasing, which saturates soonest.
 _SATURATION = 1.5
@@ -57,9 +57,13 @@ def first_order(scored: ScoredSequence) -> FirstOrder:
 
         # One pass along the trajectory serves the jumps, their biases and the rate of two jumps.
         operators = [
-            *((jump.operator, jump.symbol) for jump in jumps),
-            *((jump.bias, jump.symbol) for jump in jumps if jump.bias is not None),
-            (two_jumps, None),
+            *(NoiseOperator(jump.operator, jump.symbol) for jump in jumps),
+            *(
+                NoiseOperator(jump.bias, jump.symbol, needs_norms=dimension == 1)
+                for jump in jumps
+                if jump.bias is not None
+            ),
+            NoiseOperator(two_jumps, None, needs_norms=False),
         ]
         all_sums, final_states = simulation.sums_along(scored.sequence, operators)
         jump_sums = all_sums[: len(jumps)]

@@ -11,6 +11,7 @@ from .._checks import Complexes, Reals
 from .._errors import InputError
 from . import splitting, verlet
 from .drive import Drive, pulse_of
+from .matrices import eigh, product
 from .rules import ramp_slots
 from .spectrum import Shift, Spectrum, spectrum
 from .switch import Line, Switch, angle_of, has_ideal_kicks
@@ -110,12 +111,12 @@ def propagators(device: Device, *, with_derivatives: bool = True) -> Propagators
     if is_kicked.any():
         no_drift = 0 * device.spectrum.eigenfrequencies
         kick_terms = device.control_hamiltonians * is_kicked[:, None, None]
-        slot = _product(slot, _exponential(no_drift, kick_terms, amplitudes))
+        slot = _composed(slot, _exponential(no_drift, kick_terms, amplitudes))
     matrices, derivatives = slot
-    defect = matrices.conj().swapaxes(1, 2) @ matrices - np.eye(device.dimension)
+    defect = product(matrices.conj().swapaxes(1, 2), matrices) - np.eye(device.dimension)
     if device.time_steps is None:
         # A Newton step to the nearest unitary, so that rounding does not grow with the length.
-        matrices = matrices - matrices @ defect / 2
+        matrices = matrices - product(matrices, defect) / 2
     elif not abs(defect).max() < _MAX_UNITARITY_DEFECT:
         raise InputError(f"time_steps: {device.time_steps} are too few to keep a slot unitary")
     return matrices, derivatives
@@ -186,13 +187,13 @@ def _after_kicks(device: Device, amplitudes: Reals, with_derivatives: bool) -> P
         return _after_kicks_in_eigenbasis(
             device, spectrum.eigenfrequencies, control_hamiltonians, amplitudes, with_derivatives
         )
-    eigenfrequencies, vectors = np.linalg.eigh(spectrum.drift)
+    eigenfrequencies, vectors = eigh(spectrum.drift)
     adjoint = vectors.conj().T
-    control_hamiltonians = adjoint @ control_hamiltonians @ vectors
+    control_hamiltonians = product(adjoint, control_hamiltonians, vectors)
     matrices, derivatives = _after_kicks_in_eigenbasis(
         device, eigenfrequencies, control_hamiltonians, amplitudes, with_derivatives
     )
-    return vectors @ matrices @ adjoint, vectors @ derivatives @ adjoint
+    return product(vectors, matrices, adjoint), product(vectors, derivatives, adjoint)
 
 
 def _after_kicks_in_eigenbasis(
@@ -224,7 +225,7 @@ def _after_kicks_in_eigenbasis(
     during_pulses = integrated[:, 0], integrated[:, -device.lines :]
     if device.is_switched.any():
         after_pulses = _exponential(eigenfrequencies * time_left, switch_terms, amplitudes)
-        return _product(after_pulses, during_pulses)
+        return _composed(after_pulses, during_pulses)
     phases = np.exp(-1j * eigenfrequencies * time_left)[:, None]
     matrices, derivatives = (phases * part for part in during_pulses)
     return matrices, np.broadcast_to(derivatives, (len(matrices), *control_hamiltonians.shape))
@@ -236,20 +237,20 @@ def _exponential(phases: Reals, terms: Complexes, amplitudes: Reals) -> Propagat
     The derivative is Daleckii and Krein's. In the eigenbasis of A, it is the term with element
     [j, k] multiplied by the divided difference (exp(-i a_j) - exp(-i a_k)) / (a_j - a_k).
     """
-    values, vectors = np.linalg.eigh(np.diag(phases) + np.tensordot(amplitudes, terms, 1))
+    values, vectors = eigh(np.diag(phases) + np.einsum("sl,lij->sij", amplitudes, terms))
     adjoints = vectors.conj().swapaxes(1, 2)
-    matrices = (vectors * np.exp(-1j * values)[:, None]) @ adjoints
+    matrices = product(vectors * np.exp(-1j * values)[:, None], adjoints)
     means = (values[:, :, None] + values[:, None]) / 2
     gaps = values[:, :, None] - values[:, None]
     divided_differences = -1j * np.exp(-1j * means) * np.sinc(gaps / (2 * np.pi))
     # The new axis is that of the lines.
     vectors, adjoints = vectors[:, None], adjoints[:, None]
-    in_eigenbasis = divided_differences[:, None] * (adjoints @ terms @ vectors)
-    return matrices, vectors @ in_eigenbasis @ adjoints
+    in_eigenbasis = divided_differences[:, None] * product(adjoints, terms, vectors)
+    return matrices, product(vectors, in_eigenbasis, adjoints)
 
 
-def _product(later: Propagators, earlier: Propagators) -> Propagators:
+def _composed(later: Propagators, earlier: Propagators) -> Propagators:
     """D = D2 D1, and by the product rule B = B2 D1 + D2 B1."""
     d1, b1 = earlier
     d2, b2 = later
-    return d2 @ d1, b2 @ d1[:, None] + d2[:, None] @ b1
+    return product(d2, d1), product(b2, d1[:, None]) + product(d2[:, None], b1)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Complexes, Reals
+from .matrices import eigh
 
 # A bare state's squared overlap with its dressed state must exceed that with any other by this.
 _MIN_MARGIN = 0.1
@@ -72,7 +73,7 @@ def eigenbasis(drift: Complexes) -> tuple[Reals, Complexes]:
 
     Among states of one energy, a solver would pick any basis.
     """
-    values, vectors = np.linalg.eigh(drift)
+    values, vectors = eigh(drift)
     cluster_ends = np.flatnonzero(np.diff(values) > _DEGENERATE * abs(values).max()) + 1
     for cluster in np.split(np.arange(len(values)), cluster_ends):
         if len(cluster) > 1:

@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from .device import Device, cached_propagators
+from .matrices import product
 from .noise import MAX_GATE_TIME, TIME_UNITS, Noise, times_by_qubit, timing_error
 from .operators import as_operator
 from .ramps import Symbol
@@ -134,18 +135,18 @@ def second_order_rates(device: Device, noise: Noise, columns: int) -> tuple[Comp
     operators = [_without_mean(operator, basis[:, :columns]) for operator in operators]
 
     # With V the basis, these are L V for each L, and Γ V.
-    jumped_once = [operator @ basis for operator in operators]
+    jumped_once = [product(operator, basis) for operator in operators]
     gamma_on_basis = 0 * basis
     for operator, jumped in zip(operators, jumped_once, strict=True):
-        gamma_on_basis = gamma_on_basis + operator.conj().T @ jumped
+        gamma_on_basis = gamma_on_basis + product(operator.conj().T, jumped)
 
     # V†Γ²V = (ΓV)†(ΓV), and Σ V†L†ΓLV is the sum of (L'LV)†(L'LV) over the pairs L' and L.
-    two_jumps = gamma_on_basis.conj().T @ gamma_on_basis
+    two_jumps = product(gamma_on_basis.conj().T, gamma_on_basis)
     for operator in operators:
         for jumped in jumped_once:
-            jumped_twice = operator @ jumped
-            two_jumps += jumped_twice.conj().T @ jumped_twice
-    return basis.conj().T @ gamma_on_basis, two_jumps
+            jumped_twice = product(operator, jumped)
+            two_jumps += product(jumped_twice.conj().T, jumped_twice)
+    return product(basis.conj().T, gamma_on_basis), two_jumps
 
 
 def _without_mean(operator: Complexes, states: Complexes) -> Complexes:
@@ -205,7 +206,7 @@ def _faulty_pulses(device: Device, noise: Noise) -> list[Jump]:
             faults.append(_jitter_jump(device, noise.jitter, symbol, propagator))
         for line in device.pulsed_lines(symbol):
             without_pulse = propagators[*symbol[:line], 0, *symbol[line + 1 :]]
-            error = propagator.conj().T @ without_pulse
+            error = product(propagator.conj().T, without_pulse)
             bias = _anti_hermitian_part(error)
             faults.append(Jump("missed", noise.missed, error, symbol, bias, excess=noise.missed))
     return faults
@@ -221,8 +222,8 @@ def _jitter_jump(device: Device, jitter: float, symbol: Symbol, propagator: Comp
     The term in t is the jump, whose weight is the variance of t. The term in t² gives the bias.
     """
     drift, inverse = device.spectrum.drift, propagator.conj().T
-    commutator = drift @ propagator - propagator @ drift
-    double_commutator = drift @ commutator - commutator @ drift
+    commutator = product(drift, propagator) - product(propagator, drift)
+    double_commutator = product(drift, commutator) - product(commutator, drift)
     # The ratio of these norms is a typical frequency ω of the transitions that the pulses drive.
     # First order is too large by about (jitter ω)².
     norm = np.linalg.norm(commutator[:, : device.traits.essential])
@@ -230,9 +231,9 @@ def _jitter_jump(device: Device, jitter: float, symbol: Symbol, propagator: Comp
     return Jump(
         cause="jitter",
         weight=jitter**2,
-        operator=drift - inverse @ drift @ propagator,
+        operator=drift - product(inverse, drift, propagator),
         symbol=symbol,
-        bias=_anti_hermitian_part(-inverse @ double_commutator / 2),
+        bias=_anti_hermitian_part(-product(inverse, double_commutator) / 2),
         excess=float(jitter * double_norm / norm) ** 2 if norm else 0.0,
     )
 

@@ -15,6 +15,7 @@ from .dressing import Dressed, dress
 from .encoding import are_qubits, qubit_count
 from .hamiltonian import Hamiltonian, working_basis
 from .layout import occupations_of
+from .matrices import product
 from .pair import CoupledPair
 from .qubits import truncated
 from .ranking import ranking
@@ -67,7 +68,7 @@ class Spectrum:
         if len(operator) < len(self.vectors):
             factors = [operator if i == qubit else np.eye(n) for i, n in enumerate(self.sizes)]
             operator = reduce(np.kron, factors)
-        return np.asarray(self.vectors.conj().T @ operator @ self.vectors, complex)
+        return product(self.vectors.conj().T, operator, self.vectors)
 
     @property
     def drift(self) -> Complexes:

@@ -8,13 +8,14 @@ Hamiltonians, that is one matrix product.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._checks import Complexes, Reals
 from .._errors import InputError
+from .matrices import eigh, product
 
 # Extrapolation stops once its last two estimates agree to this, in every element.
 _TOLERANCE = 2e-13
@@ -51,14 +52,10 @@ def across_pulses(
     result = np.empty((len(amplitudes), 1 + derivative_count, dimension, dimension), complex)
     is_empty = ~amplitudes.any(axis=1)
     is_needed = ~is_empty | with_derivatives
-    edges = _interval_edges(eigenfrequencies, control_hamiltonians, knots)
+    bases = _control_bases(control_hamiltonians)
+    edges = _interval_edges(eigenfrequencies, bases, knots)
     result[is_needed] = _extrapolate(
-        eigenfrequencies,
-        control_hamiltonians,
-        signals,
-        edges,
-        amplitudes[is_needed],
-        with_derivatives,
+        eigenfrequencies, bases, signals, edges, amplitudes[is_needed], with_derivatives
     )
     # With every line off there is only the drift, and the engine gains by its exact zeros.
     result[is_empty, 0] = np.diag(np.exp(-1j * eigenfrequencies * (knots[-1] - knots[0])))
@@ -67,7 +64,7 @@ def across_pulses(
 
 def _extrapolate(
     eigenfrequencies: Reals,
-    control_hamiltonians: Complexes,
+    bases: list[_ControlBasis],
     signals: Callable[[Reals], Reals],
     edges: Reals,
     amplitudes: Reals,
@@ -77,7 +74,6 @@ def _extrapolate(
 
     The scheme is symmetric, so each stage gains two orders.
     """
-    bases = _control_bases(control_hamiltonians)
     tolerance = _TOLERANCE * max(1, len(edges) * len(eigenfrequencies) / _WORK_AT_TOLERANCE)
     # With n[s] steps at stage s, the estimates of rising order k form the table
     # T[s, k] = T[s, k-1] + (T[s, k-1] - T[s-1, k-1]) / ((n[s] / n[s-k])² - 1).
@@ -96,14 +92,14 @@ def _extrapolate(
 
 
 def _interval_edges(
-    eigenfrequencies: Reals, control_hamiltonians: Complexes, knots: Sequence[float]
+    eigenfrequencies: Reals, bases: list[_ControlBasis], knots: Sequence[float]
 ) -> Reals:
     """The knots, with enough points between them that an interval turns a radian or two at most.
 
     Extrapolation then converges fast, and rounding stays small.
     """
     half_bandwidth = np.ptp(eigenfrequencies) / 2
-    control_phase = np.linalg.norm(control_hamiltonians, 2, axis=(1, 2)).sum()
+    control_phase = sum(abs(basis.eigenvalues).max(axis=1).sum() for basis in bases)
     if (phase := half_bandwidth * knots[-1] + control_phase) > MAX_PHASE:
         raise InputError(
             f"pulse_width: the highest level turns {phase:.3g} radians in one pulse, and the limit "
@@ -120,12 +116,12 @@ def _control_bases(control_hamiltonians: Complexes) -> list[_ControlBasis]:
     """One basis for all the lines if they commute, as a pair's do; otherwise one for each."""
     lines = len(control_hamiltonians)
     # Matrices that commute are all diagonal in the eigenbasis of an irregular mixture of them.
-    mixture = np.tensordot(np.sqrt(np.arange(lines) + 2), control_hamiltonians, 1)
-    _, common = np.linalg.eigh(mixture)
-    transformed = common.conj().T @ control_hamiltonians @ common
+    mixture = np.einsum("l,lij->ij", np.sqrt(np.arange(lines) + 2), control_hamiltonians)
+    _, common = eigh(mixture)
+    transformed = product(common.conj().T, control_hamiltonians, common)
     if abs(np.triu(transformed, 1)).max() < _TOLERANCE:
         return [_ControlBasis(common, np.diagonal(transformed, axis1=1, axis2=2).real)]
-    eigenvalues, eigenvectors = np.linalg.eigh(control_hamiltonians)
+    eigenvalues, eigenvectors = eigh(control_hamiltonians)
     return [
         _ControlBasis(eigenvectors[line], np.outer(np.eye(lines)[line], eigenvalues[line]))
         for line in range(lines)
@@ -150,31 +146,13 @@ def _propagate(
     # Controls that do not commute are split in turn: half of each up to the last, and back again.
     halves = [_ControlBasis(basis.vectors, basis.eigenvalues / 2) for basis in bases[:-1]]
     factors = [*halves, bases[-1], *reversed(halves)]
-    basis_changes = [new.vectors.conj().T @ old.vectors for old, new in itertools.pairwise(factors)]
-    areas = widths[:, None] * signals(middles)
-    exponents = [-1j * areas[:, None] * factor.eigenvalues.T for factor in factors]
-    diagonals = [np.exp(exponent @ amplitudes.T)[..., None, None] for exponent in exponents]
-
-    # The axes are the level, the row of amplitudes, the propagator followed by its derivatives, and
-    # the initial level. With the level first, one product takes all the rest through a factor.
-    from_first_basis = bases[0].vectors
-    to_first_basis = from_first_basis.conj().T
+    side_by_side = _core.split_propagators(
+        eigenfrequencies.tolist(),
+        [(factor.vectors, factor.eigenvalues.tolist()) for factor in factors],
+        drift_times.tolist(),
+        (widths[:, None] * signals(middles)).tolist(),
+        amplitudes.tolist(),
+        with_derivatives,
+    )
     dimension = len(eigenfrequencies)
-    derivative_count = amplitudes.shape[1] if with_derivatives else 0
-    state = np.zeros((dimension, len(amplitudes), 1 + derivative_count, dimension), complex)
-    state[:, :, 0] = to_first_basis[:, None]
-
-    # The steps within an interval all have the same drift.
-    @lru_cache(maxsize=4)
-    def drift(time: float) -> Complexes:
-        return np.asarray(to_first_basis * np.exp(-1j * time * eigenfrequencies) @ from_first_basis)
-
-    for step, time in enumerate(drift_times[:-1].tolist()):
-        matrices = [drift(time), *basis_changes]
-        for matrix, exponent, diagonal in zip(matrices, exponents, diagonals, strict=True):
-            state = (matrix @ state.reshape(dimension, -1)).reshape(state.shape)
-            if with_derivatives:
-                state[:, :, 1:] += exponent[step, :, None, :, None] * state[:, :, :1]
-            state *= diagonal[step]
-    last_drift = np.exp(-1j * drift_times[-1] * eigenfrequencies)
-    return np.asarray(last_drift[:, None] * from_first_basis @ np.moveaxis(state, 0, 2))
+    return np.reshape(side_by_side, (len(amplitudes), dimension, -1, dimension)).swapaxes(1, 2)

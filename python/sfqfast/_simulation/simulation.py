@@ -34,8 +34,14 @@ from .sequences import as_symbols
 # A mean over samples brings a warning if two standard errors of a population are above this.
 _MAX_SAMPLING_ERROR = 0.02
 
-NoiseOperator = tuple[Complexes, Symbol | None]
-"""An operator L, and the symbol before whose slots it acts; without one, it acts in every slot."""
+
+class NoiseOperator(NamedTuple):
+    operator: Complexes
+    """The operator L."""
+    symbol: Symbol | None
+    """L acts before each slot with this symbol. Without one, it acts in every slot."""
+    needs_norms: bool = True
+    """Whether the two norms of `TrajectorySums` are wanted. If not they are 0, which is quicker."""
 
 
 class TrajectorySums(NamedTuple):
@@ -242,8 +248,8 @@ class Simulation:
         """Each operator's sums along the nominal device's trajectory, and the final states."""
         symbols = self.device.symbols
         indexed = [
-            (operator, None if symbol is None else symbols.index(symbol))
-            for operator, symbol in operators
+            (operator, None if symbol is None else symbols.index(symbol), needs_norms)
+            for operator, symbol, needs_norms in operators
         ]
         all_sums, final_states = self._nominal_alphabet.sums_along_trajectory(
             sequence, self.repeats, self.goal.columns.shape[1], indexed

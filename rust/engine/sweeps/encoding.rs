@@ -46,9 +46,8 @@ impl Encoded {
         let max_leaps = (products * product as f64) as usize / (product + LEAP_OVERHEAD);
 
         // Two quick lower bounds on the number of leaps spare most sequences from being cut twice.
-        let pulses = || sequence.iter().map(|&x| u32::from(x != 0)).sum::<u32>() as usize;
         self.has_leaps =
-            slots / leaps::MAX_LEAP_SLOTS < max_leaps && pulses() / lines.count() < max_leaps;
+            slots / leaps::MAX_LEAP_SLOTS < max_leaps && lines.occupied_slots(sequence) < max_leaps;
         if self.has_leaps {
             let max_gap = ensemble.iter().map(|sample| sample.gaps().longest()).min();
             leaps::encode(lines, max_gap.unwrap_or(0), sequence, &mut self.codes);
