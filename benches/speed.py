@@ -1,7 +1,10 @@
 """The core against NumPy, Numba and JAX, on each SIMD path; threads; and one call's overhead."""
 
+import multiprocessing
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +67,49 @@ def pair_problem(levels: int) -> sfq.Problem:
     return sfq.Problem(pair, sfq.Drive("pi/100", 40.0), "CZ", slots=1600, levels=levels)
 
 
+def real_gate(**options: Any) -> tuple[sfq.Problem, np.ndarray]:
+    """A CZ of 320 ns on a pair coupled by 2 MHz, and a sequence with a real gate's density.
+
+    The first line pulses in the fifth of the slots that are nearest in phase to the second qubit,
+    as in cross-resonance. The second line has a tenth as many pulses.
+    """
+    control = sfq.Transmon(4.6357, -0.3133, "cosine")
+    target = sfq.Transmon(4.7363, -0.3129, "cosine")
+    pair = sfq.CoupledPair(control, target, 0.002)
+    problem = sfq.Problem(pair, sfq.Drive(0.032, 25.0), "CZ", slots=8000, **options)
+    turns = np.arange(problem.slots) * target.frequency / problem.clock
+    is_in_phase = abs(turns - turns.round()) < 0.1
+    is_drawn = np.random.default_rng(0).random(problem.slots) < 0.02
+    return problem, np.column_stack([is_in_phase, is_drawn]).astype(np.int8)
+
+
+def compare_on_real_gate() -> None:
+    problem, sequence = real_gate()
+    numba, flat = references(problem)["Numba"], sequence.ravel()
+    tasks = {
+        "objective": (problem, numba.objective),
+        "gradient": (problem.gradient, numba.gradient),
+    }
+    print_head("a real pair's gate, 49 states, 8000 slots", "time", "x Numba")
+    for task, (function, reference) in tasks.items():
+        assert np.allclose(reference(flat), np.ravel(function(sequence)), atol=1e-11)
+        time, theirs = best_times([partial(function, sequence), partial(reference, flat)])
+        print_row(task, f"{1e3 * time:.1f} ms", f"{theirs / time:.1f}")
+    # Each turn has a new process, and so nothing in its caches.
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        time = min(pool.apply(time_total_error) for _ in range(5))
+    print_row("posed, verified and budgeted, from cold", f"{1e3 * time:.0f} ms", "")
+
+
+def time_total_error() -> float:
+    """The seconds from posing the real gate's problem to its total error."""
+    began = perf_counter()
+    noise = sfq.Noise(t1=[3.8e5, 2.3e5], t2=[1.3e5, 2.5e5], jitter=0.0005, pulse_error=1e-6)
+    problem, sequence = real_gate(frame="virtual_z", noise=noise)
+    problem.evaluate(sequence).error_budget()
+    return perf_counter() - began
+
+
 def papers_sweeps(workers: int) -> None:
     for gate in "HX":
         for tip_angle in "pi/300", "pi/100":
@@ -99,6 +145,8 @@ def other_sizes() -> None:
 if __name__ == "__main__":
     begin("Speed on one thread, 1600 slots")
     compare_paths()
+    print()
+    compare_on_real_gate()
     print()
     other_sizes()
     one, two = best_times([partial(papers_sweeps, workers) for workers in (1, 2)])

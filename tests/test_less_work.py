@@ -10,6 +10,7 @@ from sfqfast import _core
 from sfqfast._analysis.floor import floors, lowest_floor
 from sfqfast._analysis.reach import needed_fraction
 from sfqfast._model.jumps import jump_infidelity
+from sfqfast._simulation.simulation import NoiseOperator
 
 DRIVE = sfq.Drive(0.05, 23.7)
 FIGURES = ("infidelity", "leakage", "objective", "average_infidelity", "final_leakage")
@@ -53,7 +54,8 @@ def test_sums_along_a_gate_are_those_of_its_trajectory(seed):
     sequence = simulation.symbols("sequence", random_sequence(problem, seed))
     operator = random.normal(size=(simulation.states + seed % 3, simulation.states, 2)) @ [1, 1j]
     symbol, size = simulation.device.symbols[0], simulation.goal.columns.shape[1]
-    sums, last = simulation.sums_along(sequence, [(operator, None), (operator, symbol)])
+    operators = [NoiseOperator(operator, None), NoiseOperator(operator, symbol)]
+    sums, last = simulation.sums_along(sequence, operators)
     states = simulation.trajectory(sequence)[:, :, :size]
     throughout = np.r_[0.5, np.ones(len(states) - 2), 0.5]
     at_symbol = np.r_[(simulation.played(sequence) == symbol).all(axis=1), 0]

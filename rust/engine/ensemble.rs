@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::alphabet::Alphabet;
 use super::block_tables::{BlockTable, GradientTable};
 use super::hermite::Hermite;
-use super::sweeps::{Gaps, LeapGradients};
+use super::leap_tables::{Gaps, LeapGradients};
 
 /// The limit on the number of blocks in a table. It allows eight slots of one binary line.
 const MAX_BLOCKS: usize = 256;

@@ -11,6 +11,7 @@ mod goal;
 mod grammar;
 mod hermite;
 mod kicks;
+mod leap_tables;
 mod lines;
 mod noise_sums;
 mod objective;

@@ -4,7 +4,7 @@
 //! operator on many levels join two that stay all but empty, and those entries are left out.
 
 use super::alphabet::Alphabet;
-use super::sweeps::Gaps;
+use super::leap_tables::Gaps;
 use algebra::matrix::{Matrix, height};
 use algebra::simd::{Pack, Packed, ZERO};
 use algebra::{C64, vectorized};
@@ -12,8 +12,8 @@ use algebra::{C64, vectorized};
 /// The number of times in a [`Batch`].
 const LANES: usize = 8;
 /// An operator's entry is left out if it can change no term of a sum by this fraction of the term's
-/// scale. A real pair's sums then change by about 1e-10 of themselves.
-const NEGLIGIBLE_FRACTION: f64 = 1e-9;
+/// scale. A real pair's sums then change by about 1e-8 of themselves.
+const NEGLIGIBLE_FRACTION: f64 = 1e-8;
 /// The number of slots that are played between calls of `stop`.
 const SLOTS_PER_STOP_CHECK: usize = 256;
 

@@ -3,6 +3,7 @@
 use super::leaps;
 use crate::block_tables::stacked_height;
 use crate::ensemble::EnsembleSample;
+use crate::leap_tables::MAX_LEAP_SLOTS;
 use algebra::matrix::{Matrix, height};
 
 /// The work of a leap beside its matrix product, in complex multiplications.
@@ -47,7 +48,7 @@ impl Encoded {
 
         // Two quick lower bounds on the number of leaps spare most sequences from being cut twice.
         self.has_leaps =
-            slots / leaps::MAX_LEAP_SLOTS < max_leaps && lines.occupied_slots(sequence) < max_leaps;
+            slots / MAX_LEAP_SLOTS < max_leaps && lines.occupied_slots(sequence) < max_leaps;
         if self.has_leaps {
             let max_gap = ensemble.iter().map(|sample| sample.gaps().longest()).min();
             leaps::encode(lines, max_gap.unwrap_or(0), sequence, &mut self.codes);

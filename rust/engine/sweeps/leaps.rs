@@ -1,94 +1,19 @@
-//! The sweeps by *leaps*: a gap of empty slots, and the one slot after it.
-//!
-//! Where the empty slot's propagator is diagonal, a gap only turns each level's phase, and leaves
-//! the guard population as it was. A leap then costs at most one matrix product, and needs no table
-//! of blocks. Where it is not diagonal, every gap has the length 0.
+//! The forward and adjoint sweeps over the leaps that [`crate::leap_tables`] defines.
 
 use std::sync::Arc;
 
-use super::AdjointSweep;
 use super::boundary::{Boundary, MULTIPLIERS, nth_chunk};
-use crate::alphabet::Alphabet;
-use crate::block_tables::{GradientMatrix, GradientTable, SITES_PER_SIDE};
+use crate::block_tables::{GradientMatrix, SITES_PER_SIDE};
 use crate::ensemble::EnsembleSample;
+use crate::leap_tables::MAX_LEAP_SLOTS;
 use crate::lines::{Lines, MAX_LINES};
 use crate::planar::planar;
 use algebra::matrix::{Matrix, height};
-use algebra::simd::{Pack, Packed, ZERO, registers, registers_mut};
-use algebra::{C64, vectorized};
+use algebra::simd::{Pack, Packed, ZERO};
+use algebra::vectorized;
 
-/// The most slots in a leap. Each of them takes a matrix for each line in [`LeapGradients`].
-pub const MAX_LEAP_SLOTS: usize = 8;
-/// A diagonal propagator keeps populations if their factors are this near to 1. With coarse time
-/// steps they are not.
-const POPULATION_ROUNDING: f64 = 2e-15;
 /// The number of sites whose gradient entries share one pass over `Z`.
 const SITES_PER_PASS: usize = 4;
-
-/// The diagonal propagators of gaps.
-pub struct Gaps {
-    empty_symbol: usize,
-    /// A column for each length from 0 up.
-    diagonals: Matrix,
-}
-
-impl Gaps {
-    pub fn new(alphabet: &Alphabet) -> Self {
-        let empty_symbol = alphabet.lines.empty_symbol();
-        let factor = |i| alphabet.propagators[empty_symbol][(i, i)];
-        let keeps_population = |i| (factor(i).norm_sqr() - 1.0).abs() <= POPULATION_ROUNDING;
-        let can_leap =
-            alphabet.is_diagonal(empty_symbol) && (0..alphabet.levels).all(keeps_population);
-        let lengths = if can_leap { MAX_LEAP_SLOTS } else { 1 };
-        let diagonals = Matrix::from_fn(alphabet.levels, lengths, |i, n| factor(i).powu(n as u32));
-        Self { empty_symbol, diagonals }
-    }
-
-    /// The length of the longest gap.
-    pub fn longest(&self) -> usize {
-        self.diagonals.columns - 1
-    }
-
-    /// Takes `state` through one slot with this symbol.
-    pub fn play_slot(
-        &self,
-        symbol: usize,
-        propagator: &Matrix,
-        state: &mut Matrix,
-        scratch: &mut Matrix,
-    ) {
-        if self.is_gap(symbol) {
-            self.cross(1, false, state);
-        } else {
-            state.multiply_by(propagator, scratch);
-        }
-    }
-
-    fn is_gap(&self, symbol: usize) -> bool {
-        symbol == self.empty_symbol && self.longest() > 0
-    }
-
-    /// Takes `state` across a gap, forward or back in time.
-    fn cross(&self, length: usize, is_backward: bool, state: &mut Matrix) {
-        if length == 0 {
-            return;
-        }
-        let diagonal = nth_chunk(&self.diagonals.packs, length, height(state.rows));
-        vectorized!(|simd| multiply_rows(simd, diagonal, is_backward, &mut state.packs))
-    }
-}
-
-/// Multiplies each column by `factors`, or by their conjugates, entry by entry.
-#[inline(always)]
-fn multiply_rows<S: Packed>(simd: S, factors: &[Pack], conjugates: bool, columns: &mut [Pack]) {
-    let factors = registers::<S>(factors);
-    let signs = simd.splat_c64s(C64::new(1.0, if conjugates { -1.0 } else { 1.0 }));
-    for column in registers_mut::<S>(columns).chunks_exact_mut(factors.len()) {
-        for (entry, &factor) in column.iter_mut().zip(factors) {
-            *entry = simd.mul_e_c64s(*entry, simd.mul(factor, signs));
-        }
-    }
-}
 
 /// Cuts a sequence into leaps whose gaps have at most `max_gap` slots, and writes their codes.
 pub fn encode(lines: &Lines, max_gap: usize, sequence: &[i8], codes: &mut Vec<u16>) {
@@ -136,43 +61,19 @@ pub fn forward(
     leakage_sum
 }
 
-/// What the adjoint sweep needs. Its boundaries are the ends of the gaps, and its matrices `R` are
-/// those that [`GradientTable`] defines.
-pub struct LeapGradients {
-    /// The adjoint of each symbol's propagator.
-    adjoints: Vec<Matrix>,
-    /// The `R` of the slots of the longest gap, in time order, and then by line.
-    in_gap: Vec<Arc<GradientMatrix>>,
-    /// The `R` of the slot after the gap, by symbol and then by line.
-    after_gap: Vec<Arc<GradientMatrix>>,
-}
-
-impl LeapGradients {
-    pub fn new(alphabet: &Alphabet, gaps: &Gaps) -> Self {
-        let empty = gaps.empty_symbol..gaps.empty_symbol + 1;
-        let mut in_gap = GradientTable::tabulate(alphabet, empty, gaps.longest(), false);
-        in_gap.reverse();
-        let symbols = 0..alphabet.lines.symbols();
-        Self {
-            adjoints: alphabet.propagators.iter().map(Matrix::adjoint).collect(),
-            in_gap: in_gap.concat(),
-            after_gap: GradientTable::tabulate(alphabet, symbols, 1, true).concat(),
-        }
-    }
-}
-
-/// Does what [`AdjointSweep::run`] does, over the leaps that [`forward`] recorded.
+/// Does what `AdjointSweep::run` does, over the leaps that [`forward`] recorded.
 pub fn adjoint(
-    sweep: &AdjointSweep,
+    sample: &EnsembleSample,
+    codes: &[u16],
+    records: &[Pack],
+    leakage_factor: f64,
     costate: &mut Matrix,
     scratch: &mut Vec<Pack>,
     gradient: &mut [f64],
 ) {
-    let AdjointSweep { sample, leakage_factor, .. } = *sweep;
     let (alphabet, gaps, table) = (&*sample.alphabet, sample.gaps(), sample.leap_gradients());
     let (size, lines) = (costate.packs.len(), alphabet.lines.count());
-    let codes = &sweep.sequence.codes;
-    let record = |index| nth_chunk(sweep.records, index, size);
+    let record = |index| nth_chunk(records, index, size);
     let mut spare = costate.clone();
     let mut end = gradient.len() - SITES_PER_SIDE;
     alphabet.add_guard_weighted(&mut costate.packs, leakage_factor, record(codes.len()));

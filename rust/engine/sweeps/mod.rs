@@ -10,7 +10,6 @@ mod tests;
 use std::ops::Range;
 
 pub use self::encoding::Encoded;
-pub use self::leaps::{Gaps, LeapGradients};
 
 use self::boundary::{Boundary, MULTIPLIERS, gradient_entries, nth_chunk};
 use super::block_tables::{SITES_PER_SIDE, shares_pack, stacked_height};
@@ -143,7 +142,17 @@ impl AdjointSweep<'_> {
     /// which has [`SITES_PER_SIDE`] entries of padding before the first site and after the last.
     pub fn run(&self, costate: &mut Matrix, scratch: &mut Vec<Pack>, gradient: &mut [f64]) {
         if self.sequence.has_leaps {
-            return leaps::adjoint(self, costate, scratch, gradient);
+            let Self { sample, sequence, records, leakage_factor } = *self;
+            let codes = &sequence.codes;
+            return leaps::adjoint(
+                sample,
+                codes,
+                records,
+                leakage_factor,
+                costate,
+                scratch,
+                gradient,
+            );
         }
         let column_packs = height(costate.rows);
         scratch.resize(
