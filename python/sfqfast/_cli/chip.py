@@ -18,7 +18,7 @@ from . import output, posing, search_flags
 from .search_flags import connected
 
 # The flags that describe a qubit, which the chip's table does instead.
-_FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", "coupling")
+_FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", *posing.PAIR_KEYS)
 
 
 def add_commands(commands: Any) -> None:

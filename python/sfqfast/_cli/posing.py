@@ -15,7 +15,7 @@ from .._model.pulses import SHAPES
 from .._model.qubits import MODELS
 from .._objects.files import read_problem_table
 from .._objects.problem import Problem
-from .._objects.problem_file import NO_GATE, check_keys, problem_from
+from .._objects.problem_file import NO_GATE, check_keys, is_measured, problem_from
 from .._simulation.goal import FRAMES
 from .._simulation.limits import MAX_SLOTS
 from .output import file_name
@@ -35,6 +35,8 @@ _LENGTH_KEYS = ("slots", "duration")
 NOISE_KEYS = ("t1", "t2", "jitter", "missed", "pulse_error")
 # The flags that take a number for each qubit of the table `system`.
 _QUBIT_KEYS = ("frequency", "anharmonicity", "ej", "ec", "offset_charge")
+# The flags that set keys of the table `system` which only a pair has.
+PAIR_KEYS = ("coupling", "zz", "measured")
 # The flags that set keys of every `drive` table.
 _DRIVE_KEYS = ("tip_angle", "coupling_capacitance", "clock", "pulse_width", "bipolar", "shape")
 # The flags that set rules, each with the kind of line that has that rule.
@@ -51,9 +53,12 @@ _SPREAD_UNITS = {
     "tip_angle": "FRACTION",
     "offset_charge": "NG",
 }
+# The two ways to give a transmon.
+_TRANSMON_KEYS = ({"frequency", "anharmonicity"}, {"ej", "ec"})
 # Two ways to say one thing: a flag of either kind displaces the file's keys of the other.
 _ALTERNATIVES = (
-    ({"frequency", "anharmonicity"}, {"ej", "ec"}),
+    _TRANSMON_KEYS,
+    ({"coupling"}, {"zz"}),
     ({"tip_angle"}, {"coupling_capacitance"}),
 )
 # The flags that set keys at the top level of a problem's table.
@@ -91,7 +96,20 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--ej", type=numbers, metavar="GHZ", help="with --ec, a cosine transmon by its circuit")
     add("--ec", type=numbers, metavar="GHZ")
     add("--offset-charge", type=numbers, metavar="NG", help="of a cosine transmon (0.25)")
-    add("--coupling", type=float, metavar="GHZ", help="of a pair")
+    add("--coupling", type=float, metavar="GHZ", help="of a pair, which is bare unless measured")
+    add(
+        "--measured",
+        action="store_true",
+        default=None,
+        help="a pair's frequencies are dressed, as a lab measures them; taken for bare ones, they "
+        "add 1e-3 or more to the error of a 300 ns CZ",
+    )
+    add(
+        "--zz",
+        type=float,
+        metavar="GHZ",
+        help="a measured pair's E11 - E10 - E01 + E00, in place of --coupling; implies --measured",
+    )
     add("--tip-angle", metavar="RADIANS", help="of one pulse (pi/300)")
     add("--coupling-capacitance", type=float, metavar="FF", help="sets the tip angle")
     add("--clock", type=float, metavar="GHZ", help="slots per ns (40)")
@@ -181,8 +199,10 @@ def table_from(
         table["spread"] = _merged(table.get("spread", {}), spread)
     if noise := noise_flags(flags):
         table["noise"] = _merged(table.get("noise", {}), noise)
-    if system := flags_among([*_QUBIT_KEYS, "model", "coupling"]):
-        table["system"] = _system(_merged(table.get("system", {}), {}), system)
+    if system := flags_among([*_QUBIT_KEYS, "model", *PAIR_KEYS]):
+        stated = _merged(table.get("system", {}), {})
+        _check_not_taken_for_measured(stated, system, is_saved=not flags.problem)
+        table["system"] = _system(stated, system)
     return table
 
 
@@ -267,19 +287,47 @@ def _kind_of(line: Document) -> str:
     return "Switch" if "strength" in line else "Drive"
 
 
+def _check_not_taken_for_measured(table: Document, flag_values: Document, is_saved: bool) -> None:
+    """Refuses flags under which what is left of a bare pair's values would pass for measured ones.
+
+    --measured may say that of a problem file, whose author knows. A saved pair is bare for certain.
+    """
+    if "a" not in table or is_measured(table) or not is_measured(flag_values):
+        return
+    if any(keys <= flag_values.keys() for keys in _TRANSMON_KEYS):
+        return
+    flag = "--zz" if "zz" in flag_values else "--measured"
+    if is_saved:
+        raise InputError(
+            f"{flag}: a saved result holds its pair's bare values, not the measured ones; give "
+            "those with --frequency and --anharmonicity, or with --problem"
+        )
+    if "measured" not in flag_values:
+        raise InputError(
+            f"{flag}: is for measured qubits, and the problem file's pair is bare; if its "
+            "frequencies are the measured ones, add --measured"
+        )
+
+
 def _system(table: Document, flag_values: Document) -> Document:
-    """The `system` table with the flags' values. Two values, or a coupling, make it a pair."""
+    """The `system` table with the flags' values. Two values, or a pair's flag, make it a pair."""
     values = {key: flag_values[key] for key in _QUBIT_KEYS if key in flag_values}
     if too_many := [key for key, per_qubit in values.items() if len(per_qubit) > 2]:
         raise InputError(f"{too_many[0]}: expected one value, or two for a pair")
     is_single = all(len(per_qubit) == 1 for per_qubit in values.values())
     if "model" in flag_values:
         values["model"] = [flag_values["model"]]
-    if "a" not in table and "coupling" not in flag_values and is_single:
+    pair_values = {key: flag_values[key] for key in PAIR_KEYS if key in flag_values}
+    if "a" not in table and is_single and pair_values.keys() <= {"measured"}:
+        if pair_values:
+            raise InputError("--measured: is for a pair; a lone qubit's frequencies need no change")
         return _merged(table, {key: per_qubit[0] for key, per_qubit in values.items()})
     pair = table if "a" in table else {"a": table, "b": table}
     # A single value is both the first and the last, and so goes to both qubits.
     for name, index in ("a", 0), ("b", -1):
         changes = {key: per_qubit[index] for key, per_qubit in values.items()}
         pair[name] = _merged(pair.get(name, {}), changes)
-    return pair | {key: flag_values[key] for key in flag_values.keys() & {"coupling"}}
+    if is_measured(pair) or "zz" in pair_values:
+        # The qubits stay measured when a coupling displaces the ZZ.
+        pair_values["measured"] = True
+    return _merged(pair, pair_values)

@@ -13,7 +13,7 @@ from .disk import PathLike, write_atomically
 # The highest format version of a JSON document that this release reads.
 NEWEST_VERSION = 5
 # The highest format version of a TOML problem file that it reads.
-_NEWEST_PROBLEM_VERSION = 6
+_NEWEST_PROBLEM_VERSION = 7
 
 # The `format` of a saved `Result`.
 RESULT = "sfqfast-result"

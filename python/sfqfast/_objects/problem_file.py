@@ -36,6 +36,8 @@ _SYSTEMS: tuple[Callable[..., System], ...] = (
     Transmon,
 )
 _CAPACITANCE = "coupling_capacitance"
+# The keys that only a measured pair has. Version 7 of a problem file added them.
+_MEASURED_KEYS = ("measured", "zz")
 NO_GATE: Document = {"target": "rz(0)", "slots": 1}
 """The target and the length that stand in where a qubit is measured for no gate in particular."""
 
@@ -120,10 +122,21 @@ def _system(table: object, name: str = "system") -> Any:
     kind = max(reversed(_SYSTEMS), key=lambda kind: len(keys & _required(kind)))
     if kind == Transmon.from_circuit and table.get("model") == "cosine":
         table = {key: value for key, value in table.items() if key != "model"}
+    if kind is CoupledPair:
+        kind = CoupledPair.from_measured if is_measured(table) else kind
+        table = {key: value for key, value in table.items() if key != "measured"}
     qubits = {key: lambda value, key=key: _system(value, f"{name}.{key}") for key in "ab"}
     return _construct(
         kind, name, table, operator=_matrix, drift=_matrix, controls=_matrices, **qubits
     )
+
+
+def is_measured(pair: Document) -> bool:
+    """Whether a pair's table holds dressed qubits. It does if it says so, or if it has a ZZ."""
+    measured = check.flag("system.measured", pair.get("measured", "zz" in pair))
+    if "zz" in pair and not measured:
+        raise InputError("system.zz: is for measured qubits, and `measured` is false")
+    return measured
 
 
 def _matrices(value: object) -> Any:
@@ -174,12 +187,15 @@ def _construct(
         raise check.expected(name or "problem", "a table of keys", table)
     prefix, parameters = f"{name}." if name else "", _parameters(kind)
     known = [prefix + key for key in parameters]
+    if "coupling" in parameters:
+        known += [prefix + key for key in _MEASURED_KEYS]
     if unknown := [prefix + key for key in table if key not in parameters]:
         # A key is often right, but under the wrong heading.
         homes = {"system": Transmon, "drive": Drive, "noise": Noise}
         elsewhere = {
             key: f"{home}.{key}" for home, part in homes.items() for key in _parameters(part)
         }
+        elsewhere |= {key: f"system.{key}" for key in _MEASURED_KEYS}
         elsewhere |= {key: key for key in _parameters(Problem)}
         place = elsewhere.get(unknown[0].removeprefix(prefix))
         if place == unknown[0]:
