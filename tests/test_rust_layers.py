@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = sorted([*ROOT.glob("rust/**/mod.rs"), *ROOT.glob("rust/*/lib.rs")])
-LOWEST_FIRST = ["algebra", "engine", "search", "refine", "run"]
+LOWEST_FIRST = ["algebra", "engine", "search", "envelope", "refine", "run"]
 
 
 def manifest(folder):

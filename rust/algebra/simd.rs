@@ -55,6 +55,16 @@ pub fn chosen() -> (&'static str, Arch) {
     PATHS[CHOSEN.load(Ordering::Relaxed)]
 }
 
+/// The instruction set in use, or AVX2 in place of AVX-512.
+#[inline]
+pub fn at_most_avx2() -> Arch {
+    match chosen().1 {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(simd) => Arch::V3(*simd),
+        arch => arch,
+    }
+}
+
 /// Makes the whole process use one path. Returns false if the machine lacks it.
 pub fn choose(name: &str) -> bool {
     let index = PATHS.iter().position(|path| path.0 == name);
@@ -80,6 +90,7 @@ pub fn on_scalars<T>(body: impl FnOnce(pulp::Scalar) -> T) -> T {
 ///
 /// With `FLAG = condition`, it is compiled once more with that constant true, to run when the
 /// condition holds. The scalar path is not worth that time, and always has the constant false.
+/// With `up_to_avx2`, AVX-512 runs the code of AVX2, for kernels whose vectors are too short for it.
 #[macro_export]
 macro_rules! vectorized {
     ($flag:ident = $condition:expr, |$simd:ident| $body:expr) => {
@@ -89,6 +100,21 @@ macro_rules! vectorized {
         } else {
             const $flag: bool = false;
             $crate::vectorized!(|$simd| $body)
+        }
+    };
+    (up_to_avx2, |$simd:ident| $body:expr) => {
+        match $crate::simd::at_most_avx2() {
+            #[cfg(target_arch = "x86_64")]
+            $crate::pulp::Arch::V3($simd) => $simd.vectorize($crate::simd::as_fn_once(
+                #[inline(always)]
+                || $body,
+            )),
+            #[cfg(target_arch = "aarch64")]
+            $crate::pulp::Arch::Neon($simd) => $simd.vectorize($crate::simd::as_fn_once(
+                #[inline(always)]
+                || $body,
+            )),
+            _ => $crate::simd::on_scalars(|$simd| $body),
         }
     };
     (|$simd:ident| $body:expr) => {

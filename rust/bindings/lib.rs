@@ -53,7 +53,7 @@ mod _core {
     #[pymodule_export]
     use super::rules::{count_violations, violations};
     #[pymodule_export]
-    use super::run::{knapsack, optimize, programs};
+    use super::run::{envelope_reach, knapsack, optimize, programs};
     #[pymodule_export]
     use super::scoring::{PyAlphabet, PyEngine};
     #[pymodule_export]

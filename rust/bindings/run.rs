@@ -5,15 +5,17 @@ use std::time::Duration;
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
+use rand::SeedableRng;
 
 use super::arrays::{self, refused};
 use super::scoring::{self, PyEngine};
-use super::signals::Signals;
+use super::signals::{Signals, interruptible};
 use engine::{Figures, Lines, MAX_LINES};
+use envelope::Reach;
 use run::{Finished, Job, Listener, Options};
-use search::HistoryRow;
 use search::program::{LengthTerms, Limits};
 use search::trust_region::{Knapsack, TrustRegion};
+use search::{HistoryRow, SeededRng};
 
 /// The attributes of Python's `Settings`.
 #[derive(FromPyObject)]
@@ -67,6 +69,7 @@ struct SearchLog<'py> {
     ending: &'static str,
     elapsed: f64,
     predicted_objective: Option<f64>,
+    is_estimate: bool,
 }
 
 /// A finished job as Python takes it: the job's index, the best sequence, its figures, and the log.
@@ -88,6 +91,7 @@ fn to_python(
         ending,
         elapsed: elapsed.as_secs_f64(),
         predicted_objective: best.expected,
+        is_estimate: best.is_estimate,
     };
     (job, best.sequence.into_pyarray(py), scoring::figures(report), log)
 }
@@ -189,6 +193,31 @@ pub fn programs(
         .map(|program| (program.head, program.body, program.count, program.tail));
     signals.attempt(|py| deliver.call1(py, (parts.collect::<Vec<_>>(),)).map(drop));
     signals.raise()
+}
+
+/// The fewest slots from `shortest` to `longest` whose best envelope has at most this gate error.
+///
+/// That is infinite if `longest` will not do, and `None` if envelopes do not describe the problem.
+#[pyfunction]
+pub fn envelope_reach(
+    engine: PyRef<PyEngine>,
+    shortest: usize,
+    longest: usize,
+    max_error: f64,
+) -> PyResult<Option<f64>> {
+    let (py, engine) = (engine.py(), &engine.0);
+    if !(1..=longest).contains(&shortest) {
+        return Err(refused("shortest"));
+    }
+    let reach = interruptible(py, |poll| {
+        let rng = &mut SeededRng::seed_from_u64(0);
+        envelope::reach(engine, shortest..=longest, max_error, rng, &run::throttled(poll))
+    })?;
+    Ok(match reach {
+        Reach::Unknown => None,
+        Reach::Needs(slots) => Some(slots as f64),
+        Reach::Beyond => Some(f64::INFINITY),
+    })
 }
 
 /// The sequence after one trust-region step, which changes at most `radius` sites.

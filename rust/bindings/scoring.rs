@@ -240,6 +240,10 @@ impl PyEngine {
         Ok(figures(report))
     }
 
+    fn has_envelopes(&self) -> bool {
+        run::has_envelopes(&self.0)
+    }
+
     fn flip_changes<'py>(
         &self,
         sequence: &Bound<'py, PyAny>,

@@ -126,7 +126,7 @@ fn score_children(
     scores: &[f32],
     child_scores: &mut Vec<f32>,
 ) {
-    let engine = relaxation.linear.engine;
+    let engine = &*relaxation.linear.engine;
     child_scores.clear();
     for symbol in 0..engine.lines().symbols() {
         child_scores.extend(scores);

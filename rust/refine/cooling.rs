@@ -6,9 +6,8 @@
 use engine::{Engine, Workspace};
 
 use super::point::Point;
-use super::reduced::reduced;
+use super::reduced::{fits, reduced};
 use super::relax::Relaxation;
-use search::legal::Automaton;
 
 /// The first temperature, times the number of sites.
 const FIRST_TEMPERATURE: f64 = 1e-3;
@@ -28,6 +27,13 @@ const MIN_STAGE_IMPROVEMENT: f64 = 0.013;
 const REDUCED_FRACTION: f64 = 0.4;
 /// The first reduced model keeps at most this many times the square root of the number of levels.
 const REDUCED_PER_SQRT_LEVELS: f64 = 2.2;
+/// A point near its minimum takes so few steps that a small model saves little. Its first model keeps
+/// this fraction of the levels, which is mostly enough to round on.
+const MENDING_FRACTION: f64 = 0.65;
+/// That model keeps no more levels than this.
+const MAX_MENDING_LEVELS: f64 = 24.0;
+/// A stage takes about this many steps, each of which must gain [`Relaxation::min_gain`].
+const STEPS_PER_STAGE: f64 = 3.0;
 /// The steps between two checks of a reduced model against the whole system.
 const STEPS_PER_CHECK: usize = 7;
 /// A reduced model fails its check if the whole system's infidelity is above this, and above twice
@@ -44,10 +50,14 @@ pub struct Stage {
 }
 
 pub struct Cooled {
-    /// The model that the stages belong to, or `None` if that is the whole system.
-    pub reduced_model: Option<Engine>,
-    /// The stages, the coldest last.
-    pub stages: Vec<Stage>,
+    /// The relaxation at the coldest stage. Its model may be a reduced one.
+    pub relaxation: Relaxation,
+    /// The warmer stages on that model, the coldest last.
+    pub warmer_stages: Vec<Stage>,
+}
+
+pub fn first_temperature(engine: &Engine) -> f64 {
+    FIRST_TEMPERATURE / engine.sites() as f64
 }
 
 /// The cost of one slot over that for one qubit on six levels, but at least 1. Systems that cost
@@ -60,28 +70,28 @@ pub fn relative_cost(engine: &Engine) -> f64 {
 /// A function that is shown each stage. It ends the cooling by returning `None`.
 type Observer<'a> = &'a mut dyn FnMut(&Relaxation) -> Option<()>;
 
-/// Cools from these logits, on the smallest model that passes its checks.
+/// Cools from this point, on the smallest model that passes its checks.
 ///
-/// Only the first stage, which finds the gate, goes a little beyond `step_budget`. There are
-/// `automata` for the lines if any has a gap. Returns `None` if `observe` or `stop` ended it.
+/// Only the first stage, which finds the gate, goes a little beyond `step_budget`. Returns `None` if
+/// `observe` or `stop` ended it.
 pub fn cool(
     engine: &Engine,
-    logits: &[f64],
-    automata: Option<Vec<Automaton>>,
+    mut point: Point,
     step_budget: usize,
     observe: Observer,
     stop: &dyn Fn() -> bool,
 ) -> Option<Cooled> {
-    let mut point = first_point(engine, logits, automata, stop)?;
     let all_levels = engine.levels() as f64;
-    let mut levels =
-        (REDUCED_FRACTION * all_levels).min(REDUCED_PER_SQRT_LEVELS * all_levels.sqrt()) as usize;
+    let mut levels = match point.is_near_minimum {
+        true => (MENDING_FRACTION * all_levels).min(MAX_MENDING_LEVELS),
+        false => (REDUCED_FRACTION * all_levels).min(REDUCED_PER_SQRT_LEVELS * all_levels.sqrt()),
+    } as usize;
     let mut cooling = Cooling { engine, step_budget, steps_taken: 0, observe, stop };
     loop {
         let reduced_model = reduced(engine, &point.amplitudes, levels);
         let model = reduced_model.as_ref().unwrap_or(engine);
         match cooling.run_on(model, point)? {
-            Attempt::Finished(stages) => return Some(Cooled { reduced_model, stages }),
+            Attempt::Finished(cooled) => return Some(*cooled),
             Attempt::ModelFailedAt(last_point) => point = last_point,
         }
         levels = model.levels() + 1;
@@ -90,29 +100,9 @@ pub fn cool(
     }
 }
 
-/// The point at which cooling begins. A price on pulses and a gap both need each pulse's sign to be
-/// fixed, so a bipolar line first takes its signs from a relaxation in which they are free.
-fn first_point(
-    engine: &Engine,
-    logits: &[f64],
-    automata: Option<Vec<Automaton>>,
-    stop: &dyn Fn() -> bool,
-) -> Option<Point> {
-    let mut point = Point::new(engine.lines(), logits, FIRST_TEMPERATURE / engine.sites() as f64);
-    if (engine.prices.charges_pulses() || automata.is_some()) && !engine.lines().is_binary() {
-        let mut with_free_signs = Relaxation::new(engine, point, stop)?;
-        with_free_signs.minimize(MAX_STEPS, stop)?;
-        point = with_free_signs.point().with_signs_fixed();
-    }
-    if let Some(automata) = automata {
-        point = point.with_gaps(automata);
-    }
-    Some(point)
-}
-
 /// How cooling on one model ended.
 enum Attempt {
-    Finished(Vec<Stage>),
+    Finished(Box<Cooled>),
     ModelFailedAt(Point),
 }
 
@@ -148,22 +138,30 @@ impl Cooling<'_> {
             let has_stalled = stages
                 .last()
                 .is_some_and(|warmer| warmer.objective < (1.0 + min_improvement) * objective);
-            stages.push(Stage { point: relaxation.point().clone(), objective });
             (self.observe)(&relaxation)?;
-            let max_factor = relaxation.point().entropy() / MIN_ENTROPY;
+            let entropy = relaxation.point().entropy();
+            let max_factor = entropy / MIN_ENTROPY;
+            // A cold stage lies about half of `T S` above the minimum at zero temperature.
+            let max_gain = objective.min(0.5 * relaxation.temperature() * entropy);
             if has_stalled
+                || max_gain < STEPS_PER_STAGE * relaxation.min_gain()
                 || max_factor < MIN_COOLING_FACTOR
                 || self.steps_taken >= self.step_budget
             {
-                return Some(Attempt::Finished(stages));
+                return Some(Attempt::Finished(Box::new(Cooled {
+                    relaxation,
+                    warmer_stages: stages,
+                })));
             }
+            stages.push(Stage { point: relaxation.point().clone(), objective });
             relaxation.cool(COOLING_FACTOR.min(max_factor));
         }
     }
 
     /// Whether the relaxation is on a reduced model, and does much worse on the whole system.
     fn model_fails(&self, relaxation: &Relaxation) -> bool {
-        if relaxation.linear.engine.levels() == self.engine.levels() {
+        let levels = relaxation.linear.engine.levels();
+        if levels == self.engine.levels() || !fits(self.engine, levels + 1) {
             return false;
         }
         let whole = self.engine.relaxed(&relaxation.point().amplitudes, &mut Workspace::default());

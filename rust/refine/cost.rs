@@ -117,7 +117,7 @@ impl CostToGo {
 
     /// Sets one slot's cost `C`: its leakage at a boundary, and `running` times the squared features.
     pub fn set_slot_cost(&mut self, linear: &LinearModel, boundary: usize, running: f64) {
-        let (engine, levels) = (linear.engine, linear.engine.levels());
+        let (engine, levels) = (&*linear.engine, linear.engine.levels());
         // With repeats the features sum every pass, and this is only a guide to their leakage.
         let price = engine.leakage_price() * engine.essential() as f64
             / (engine.repeats as f64 * engine.error_weights().0);

@@ -1,6 +1,8 @@
 //! The default method. docs/methods.md gives its equations, with the names used here.
 //!
 //! - `schedule` takes one start through the steps, and `group` lets starts share what they find.
+//!   A `candidate` is a relaxed point with its trial rounding.
+//! - The first point comes from `envelopes`, or from random `logits`.
 //! - `cooling` relaxes the amplitudes at falling temperatures, at first on a `reduced` model.
 //!   `relax` takes the steps at one temperature, from one `point` to the next.
 //! - `round` turns real amplitudes into a sequence. A `beam` of `nodes` searches each half, and the
@@ -11,14 +13,17 @@
 //! - `detour` helps on clocks whose pulses make a lattice, and `exact` tries every sequence.
 
 mod beam;
+mod candidate;
 mod cooling;
 mod cost;
 mod detour;
+mod envelopes;
 mod exact;
 mod gaps;
 mod group;
 mod kernel;
 mod linear;
+mod logits;
 mod meeting_point;
 mod modes;
 mod nodes;
@@ -32,4 +37,5 @@ mod round;
 mod schedule;
 mod toggles;
 
+pub use envelopes::Envelopes;
 pub use schedule::{Refine, is_exhaustive};

@@ -7,6 +7,8 @@
 //!
 //! A *boundary* `k` is the time between slots `k - 1` and `k`, and `m` numbers the samples.
 
+use std::sync::Arc;
+
 use super::kernel::{Kernel, with_kernel};
 use super::modes::Modes;
 use super::passes::Passes;
@@ -27,8 +29,8 @@ const SLOTS_PER_CHECK: usize = 64;
 /// The slots between two calls of `stop` in the kernel for one qubit on four levels.
 const SMALL_SLOTS_PER_CHECK: usize = 1024;
 
-pub struct LinearModel<'a> {
-    pub engine: &'a Engine,
+pub struct LinearModel {
+    pub engine: Arc<Engine>,
     /// The objective's gradient at the reference.
     pub gradient: Vec<f64>,
     /// The features of the reference's own error.
@@ -48,14 +50,14 @@ pub struct LinearModel<'a> {
     passes: Vec<Passes>,
 }
 
-impl<'a> LinearModel<'a> {
+impl LinearModel {
     /// Returns a model that is empty until [`Self::update`].
-    pub fn new(engine: &'a Engine) -> Self {
+    pub fn new(engine: &Engine) -> Self {
         let (infidelity_weight, _) = engine.error_weights();
         let column_weight = infidelity_weight / engine.essential() as f64;
         let scales = engine.ensemble.iter().map(|sample| (column_weight * sample.weight).sqrt());
         Self {
-            engine,
+            engine: Arc::new(engine.clone()),
             gradient: vec![],
             residual: vec![],
             gauge: vec![],
@@ -76,7 +78,7 @@ impl<'a> LinearModel<'a> {
         space: &mut Workspace,
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
-        let engine = self.engine;
+        let engine = &*self.engine.clone();
         let (ensemble_size, levels) = (engine.ensemble.len(), engine.levels());
         if self.propagators.is_empty() {
             self.propagators = Matrix::identity(levels, levels).packs.repeat(ensemble_size);
@@ -205,7 +207,7 @@ impl<'a> LinearModel<'a> {
         sources: &mut [Pack],
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
-        let engine = self.engine;
+        let engine = &*self.engine.clone();
         let Kernel { simd, levels, propagated_columns, lines } = kernel;
         let ensemble_size = engine.ensemble.len();
         let (matrix_size, sample_packs) = (kernel.matrix_size(), kernel.sample_packs());
@@ -257,7 +259,7 @@ impl<'a> LinearModel<'a> {
         mut costates: Vec<Pack>,
         space: &mut Workspace,
     ) {
-        let engine = self.engine;
+        let engine = &*self.engine.clone();
         let size = self.state_size();
         let by_sample = costates.chunks_exact_mut(size / self.passes.len());
         for (m, (costate, passes)) in by_sample.zip(&self.passes).enumerate() {
@@ -303,7 +305,7 @@ impl<'a> LinearModel<'a> {
 
     /// Finds the residual and the gauge from the final states.
     fn find_residual_and_gauge(&mut self, space: &Workspace) {
-        let engine = self.engine;
+        let engine = &*self.engine.clone();
         let ensemble_size = engine.ensemble.len();
         let (levels, essential) = (engine.levels(), engine.essential());
         let sample_packs = self.feature_size() / ensemble_size;

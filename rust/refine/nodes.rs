@@ -21,8 +21,6 @@ const SYMBOL_BITS: u32 = 5;
 
 /// The limit on the nodes in a batch, which then stays in the cache.
 const MAX_BATCH: usize = 64;
-/// An off-diagonal entry this small is lost in single precision.
-const NEGLIGIBLE_ENTRY: f64 = 1e-10;
 
 /// A child: the node that it continues, and its symbol.
 #[derive(Clone, Copy, Default)]
@@ -54,7 +52,7 @@ pub struct Nodes {
 
 /// What one slot does to a deviation.
 pub struct Stepper<'a> {
-    linear: &'a LinearModel<'a>,
+    linear: &'a LinearModel,
     /// The packs in a column of singles.
     column_size: usize,
     /// The propagators in the direction of travel, by symbol and then by sample.
@@ -78,8 +76,8 @@ pub struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(linear: &'a LinearModel<'a>, forward: bool) -> Self {
-        let (engine, levels) = (linear.engine, linear.engine.levels());
+    pub fn new(linear: &'a LinearModel, forward: bool) -> Self {
+        let (engine, levels) = (&*linear.engine, linear.engine.levels());
         let lines = engine.lines();
         let column_size = levels.div_ceil(8);
         let mut propagators = vec![];
@@ -90,9 +88,8 @@ impl<'a> Stepper<'a> {
             }
         }
         let ensemble_size = engine.ensemble.len();
-        let is_diagonal: Vec<_> = propagators
-            .chunks(ensemble_size)
-            .map(|of_symbol| of_symbol.iter().all(is_nearly_diagonal))
+        let is_diagonal: Vec<_> = (0..lines.symbols())
+            .map(|symbol| engine.ensemble.iter().all(|sample| sample.alphabet.is_diagonal(symbol)))
             .collect();
         let mut split_propagators =
             vec![Singles::default(); propagators.len() * 2 * levels * column_size];
@@ -153,7 +150,7 @@ impl<'a> Stepper<'a> {
         old: &Nodes,
         new: &mut Nodes,
     ) {
-        let engine = self.linear.engine;
+        let engine = &*self.linear.engine;
         self.prepare(from, to);
         narrow(engine.levels(), gains, &mut self.gains);
         let node_size = self.leak_gradient.len();
@@ -181,7 +178,7 @@ impl<'a> Stepper<'a> {
 
     /// Sets the offsets and the leakage's gradient, for the slot between two boundaries.
     fn prepare(&mut self, from: usize, to: usize) {
-        let (linear, engine) = (self.linear, self.linear.engine);
+        let (linear, engine) = (self.linear, &*self.linear.engine);
         let (levels, ensemble_size) = (engine.levels(), engine.ensemble.len());
         let product = Product::square(levels, engine.propagated_columns());
         let per_sample = engine.propagated_columns() * self.column_size;
@@ -376,14 +373,6 @@ impl<S: Single> Columns<S> {
             }
         }
     }
-}
-
-fn is_nearly_diagonal(matrix: &Matrix) -> bool {
-    let is_on_diagonal = |index: usize| index.is_multiple_of(matrix.rows + 1);
-    matrix
-        .entries()
-        .enumerate()
-        .all(|(index, z)| is_on_diagonal(index) || z.l1_norm() < NEGLIGIBLE_ENTRY)
 }
 
 /// A propagator in the layout of `Stepper::split_propagators`, but in double precision.

@@ -4,6 +4,7 @@
 //! line. Their probability is `p = 1 / (1 + exp(-logit))`, and steps move the logit.
 
 use engine::Lines;
+use envelope::Pulse;
 use search::legal::Automaton;
 
 /// Beyond this logit, an amplitude is all but whole. The logit then moves freely, since the beams
@@ -100,6 +101,8 @@ pub struct Point {
     pub temperature: f64,
     /// What the barriers add to the temperature, to shorten steps that the model cannot vouch for.
     pub damping: f64,
+    /// Whether it comes from an envelope that predicts its gate, and so only needs mending.
+    pub is_near_minimum: bool,
     /// The automaton of each line, or none if no line has a gap.
     automata: Vec<Automaton>,
 }
@@ -115,7 +118,14 @@ impl Point {
 
     fn from_sites(sites: Vec<Site>, temperature: f64) -> Self {
         let amplitudes = sites.iter().map(|site| site.amplitude()).collect();
-        Self { amplitudes, temperature, damping: 1.0 / sites.len() as f64, sites, automata: vec![] }
+        Self {
+            amplitudes,
+            temperature,
+            damping: 1.0 / sites.len() as f64,
+            is_near_minimum: false,
+            sites,
+            automata: vec![],
+        }
     }
 
     /// A point with these amplitudes, each held to its sign, which takes the kink out of its price.
@@ -125,6 +135,25 @@ impl Point {
             Site::new(lowest, 1.0, logit_of(amplitude - lowest))
         };
         Self::from_sites(self.amplitudes.iter().map(site).collect(), self.temperature)
+    }
+
+    /// The point with these pulses, each held to its sign.
+    pub fn from_pulses(pulses: &[Pulse], temperature: f64) -> Self {
+        let site = |&Pulse { logit, is_negative }| match is_negative {
+            true => Site::new(-1.0, 1.0, -logit),
+            false => Site::new(0.0, 1.0, logit),
+        };
+        Self::from_sites(pulses.iter().map(site).collect(), temperature)
+    }
+
+    /// A point with these amplitudes, each of which may take any value of its line.
+    pub fn with_signs_free(&self, lines: &Lines) -> Self {
+        let logit = |(site, amplitude): (usize, &f64)| {
+            let lowest = f64::from(lines.lowest_at(site));
+            logit_of((amplitude - lowest) / (1.0 - lowest))
+        };
+        let logits: Vec<_> = self.amplitudes.iter().enumerate().map(logit).collect();
+        Self::new(lines, &logits, self.temperature)
     }
 
     /// A point whose pulses keep their gaps. They have the signs of these amplitudes, and are

@@ -1,14 +1,33 @@
 //! A cheaper engine on the most populated levels alone, for the many early steps of a relaxation.
 
 use algebra::matrix::{Matrix, height};
-use algebra::simd::reals;
+use algebra::simd::{Pack, reals};
 use engine::{Alphabet, Engine, EnsembleSample};
+
+/// The limit on a linear model's memory, which is that of Python's `limits.MAX_BYTES`.
+const MAX_MODEL_BYTES: u64 = 4 << 30;
+
+/// Whether there is memory for a relaxation on at least so many levels. Python has checked that for
+/// the whole system, unless the problem has envelopes.
+pub fn fits(whole: &Engine, min_levels: usize) -> bool {
+    let levels = model_levels(whole, min_levels);
+    // A slot has its propagator, and each of its sites a response and a gain.
+    let columns = levels + 2 * whole.lines().count() * whole.essential();
+    let packs = whole.slots * whole.ensemble.len() * height(levels) * columns;
+    (packs * size_of::<Pack>()) as u64 <= MAX_MODEL_BYTES
+}
+
+/// The levels of the model that [`reduced`] gives, or those of the whole system.
+fn model_levels(whole: &Engine, min_levels: usize) -> usize {
+    let count = 4 * height(min_levels.max(2 * whole.goal.subspace()));
+    if 5 * count > 4 * whole.levels() { whole.levels() } else { count }
+}
 
 /// Returns an engine on the levels that these amplitudes populate most: at least `min_levels`, and
 /// whole packs of four. Returns `None` if that would leave out less than a fifth of the levels.
 pub fn reduced(whole: &Engine, amplitudes: &[f64], min_levels: usize) -> Option<Engine> {
-    let count = 4 * height(min_levels.max(2 * whole.goal.subspace()));
-    if 5 * count > 4 * whole.levels() {
+    let count = model_levels(whole, min_levels);
+    if count == whole.levels() {
         return None;
     }
     let populations = populations(whole, amplitudes);

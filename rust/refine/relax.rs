@@ -20,6 +20,8 @@ use engine::{Engine, Figures, MAX_LINES, Workspace};
 
 /// A decrease of this fraction of the objective's fixed part is not worth another step.
 const NEGLIGIBLE_DECREASE: f64 = 1e-3;
+/// Near a minimum, a step that gains less than this fraction of the whole objective is the last.
+const MIN_GAIN: f64 = 0.003;
 /// The fractions of a full step that the line search tries, in turn.
 const STEP_LENGTHS: [f64; 3] = [1.0, 0.4, 0.15];
 /// A full step divides the damping by this.
@@ -31,10 +33,10 @@ const DAMPING_AFTER_FAILURE: f64 = 10.0;
 /// A failed step is the last if the damping exceeds the objective by this many temperatures.
 const MAX_DAMPING: f64 = 1e3;
 
-pub struct Relaxation<'a> {
+pub struct Relaxation {
     point: Point,
     pub figures: Figures,
-    pub linear: LinearModel<'a>,
+    pub linear: LinearModel,
     /// The number of sites, from the first, that steps leave as they are.
     frozen_sites: usize,
     space: Workspace,
@@ -50,8 +52,8 @@ struct Step {
     length: f64,
 }
 
-impl<'a> Relaxation<'a> {
-    pub fn new(engine: &'a Engine, point: Point, stop: &dyn Fn() -> bool) -> Option<Self> {
+impl Relaxation {
+    pub fn new(engine: &Engine, point: Point, stop: &dyn Fn() -> bool) -> Option<Self> {
         let mut space = Workspace::default();
         let figures = engine.relaxed(&point.amplitudes, &mut space);
         let mut linear = LinearModel::new(engine);
@@ -86,6 +88,11 @@ impl<'a> Relaxation<'a> {
         Some(())
     }
 
+    /// The decrease that a step near a minimum must make, however damped. Elsewhere it is 0.
+    pub fn min_gain(&self) -> f64 {
+        if self.point.is_near_minimum { MIN_GAIN * self.figures.objective } else { 0.0 }
+    }
+
     pub fn cool(&mut self, factor: f64) {
         self.point.temperature /= factor;
     }
@@ -116,7 +123,9 @@ impl<'a> Relaxation<'a> {
                 DAMPING_AFTER_SHORT_STEP * damped_temperature / length
             };
             // This step was `length * temperature / damped_temperature` of a full, undamped one.
-            if decrease * damped_temperature < length * temperature * min_decrease {
+            if decrease * damped_temperature < length * temperature * min_decrease
+                || decrease < length * self.min_gain()
+            {
                 return Some(count);
             }
         }
@@ -141,7 +150,7 @@ impl<'a> Relaxation<'a> {
     /// Returns the longest step that lowers the free energy, if any does, and leaves its evaluation
     /// in the workspace.
     fn line_search(&mut self, policy: &Policy, stop: &dyn Fn() -> bool) -> Option<Step> {
-        let engine = self.linear.engine;
+        let engine = &*self.linear.engine.clone();
         let free_energy = self.point.free_energy(self.figures.objective);
         STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
             let point = with_kernel!(engine, |kernel| self.roll_out(kernel, policy, length));
@@ -164,7 +173,7 @@ impl<'a> Relaxation<'a> {
         policy: &Policy,
         length: f64,
     ) -> Point {
-        let (linear, engine) = (&self.linear, self.linear.engine);
+        let (linear, engine) = (&self.linear, &*self.linear.engine);
         let Kernel { simd, lines, propagated_columns, .. } = kernel;
         let ensemble_size = engine.ensemble.len();
         let (sample_packs, matrix_size) = (kernel.sample_packs(), kernel.matrix_size());

@@ -127,7 +127,7 @@ impl Policy {
         let size = linear.state_size();
         let mut by_mode = vec![ZERO; linear.feature_size()];
         let mut scratch = [vec![ZERO; size], vec![ZERO; size]];
-        with_kernel!(linear.engine, |kernel| {
+        with_kernel!(&linear.engine, |kernel| {
             for (step, gains) in self.gains.chunks_exact_mut(lines * size).enumerate() {
                 for gain in gains.chunks_exact_mut(size) {
                     by_mode.iter_mut().zip(&*gain).for_each(|(out, &pack)| *out = pack);

@@ -28,6 +28,9 @@ const MAX_TERMINAL_WEIGHT: f64 = 0.7;
 /// Features are left uncorrected if all that the sites can do to them is this fraction of the
 /// objective, or of one site's typical effect if that is less.
 const NEGLIGIBLE_FRACTION: f64 = 1e-3;
+/// The barrier of a site that is all but whole is far stiffer than what changing the site costs. The
+/// beams can make that change, so they count on at most this many times that cost.
+const MAX_STIFFNESS: f64 = 10.0;
 /// The number of pairs of halves that are simulated.
 const PAIRS_SIMULATED: usize = 16;
 
@@ -46,7 +49,7 @@ pub fn round(
     monitor: &Monitor,
 ) -> Option<(Figures, Vec<i8>)> {
     let linear = &relaxation.linear;
-    let engine = linear.engine;
+    let engine = &*linear.engine;
     let MeetingPoint { slot, quietness } = meeting_point::choose(linear, rng);
 
     let weights = weights(relaxation, quietness);
@@ -97,6 +100,10 @@ fn search_leg(
 ) -> Option<(Beam, PointSet)> {
     let (linear, point) = (&relaxation.linear, relaxation.point());
     let mut barriers = point.barriers(0.0);
+    for barrier in &mut barriers {
+        let cost_of_change = barrier.derivative.abs().max(point.temperature);
+        barrier.stiffness = barrier.stiffness.min(MAX_STIFFNESS * cost_of_change);
+    }
     let decisions = Decisions::new(linear, point, leg.travel(), 0.0, &mut barriers);
     let policy = Policy::new(linear, leg, weights, &barriers, decisions, stop)?;
     let tapered = |slots_left: usize| (width * TAPER_SLOTS).div_ceil(TAPER_SLOTS + slots_left);

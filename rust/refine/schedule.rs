@@ -1,9 +1,10 @@
 //! The default method for one start, which keeps whatever beats the best sequence so far.
 //!
-//! 1. **Relax** from random amplitudes, and cool. *Trial roundings*, with narrow beams, pick the
-//!    stage of the cooling that promises most: the *candidate*.
-//! 2. **Relax again** from the start's initial sequence if it has one, or else from idling if the
-//!    candidate rounds badly. The better candidate goes on.
+//! 1. **Relax** from the best envelope if the problem has envelopes, or else from random amplitudes,
+//!    and cool. *Trial roundings*, with narrow beams, pick the stage of the cooling that promises most:
+//!    the *candidate*. An envelope that predicts its gate ends a survey, and is only mended otherwise.
+//! 2. **Relax again** from the start's initial sequence if it has one, from random amplitudes if the
+//!    slots fall short of their envelope, or from idling if they round badly. The better one goes on.
 //! 3. **Take a detour** if the clock makes a lattice and rounding costs much.
 //! 4. **Round** the candidate with wide beams, for as long as that could pay. A survey skips this.
 //!
@@ -14,31 +15,25 @@
 //! nothing more to gain. Effort is counted in steps and beam nodes, never in seconds, so that a seed
 //! fixes the result.
 
-use rand::RngExt;
-
-use super::cooling::{Cooled, MAX_STEPS, Stage, cool, relative_cost};
+use super::candidate::{Candidate, LONG_GATE_WIDTH, TRIAL_WIDTH, affordable_width, is_lower_by};
+use super::cooling::{Cooled, MAX_STEPS, cool};
 use super::detour::Lattice;
+use super::envelopes::Envelopes;
 use super::exact;
-use super::group::{GROUP_SIZE, Group};
+use super::group::Group;
+use super::logits::{Leaning, random_point};
 use super::point::Point;
+use super::reduced::{fits, reduced};
 use super::relax::Relaxation;
-use super::round::{nodes_per_width, round};
-use algebra::simd::Pack;
+use super::round::round;
 use engine::{Engine, Figures, Workspace};
-use search::legal::Automaton;
 use search::shared_objectives::ObjectiveKind;
 use search::{Monitor, Outcome, SeededRng};
 
-/// Random initial logits lie within this distance of their centre.
-const LOGIT_SCATTER: f64 = 1.5;
-/// The size of the logits that lean towards a sequence, on a line without a gap.
-const LOGIT_BIAS: f64 = 2.0;
 /// A relaxation whose infidelity is this many times the target will not round to meet it.
 const HOPELESS_RATIO: f64 = 2.0;
-/// The fraction of a trial rounding's excess over its relaxation that wide beams leave.
-const EXCESS_LEFT: f64 = 0.2;
-/// A trial rounding with this many times its relaxation's objective earns a second relaxation.
-const BAD_ROUNDING_RATIO: f64 = 8.0;
+/// A reduced model that the whole system does not bear out grows by this many levels.
+const ADDED_LEVELS: usize = 12;
 /// Further work must be able to lower the objective by this fraction.
 const MIN_IMPROVEMENT: f64 = 0.025;
 /// Each wide rounding is less likely to beat those before, so it must be able to gain this many
@@ -46,22 +41,14 @@ const MIN_IMPROVEMENT: f64 = 0.025;
 const IMPROVEMENT_GROWTH: f64 = 5.0;
 /// The limit on a start's wide roundings.
 const MAX_ROUNDINGS: i32 = 5;
-/// The nodes that one wide rounding visits, before [`Refine::width`] scales them.
-const ROUNDING_NODES: f64 = 3e5;
-/// The limit on a beam's width, in nodes, in the first group of starts.
-const MAX_WIDTH: usize = 3000;
-/// Each later group of starts doubles the width, up to this many times.
-const MAX_WIDTH_DOUBLINGS: usize = 3;
-/// The limit on the memory of a beam's states at one boundary, in double precision.
-const MAX_BEAM_BYTES: usize = 16 << 20;
 /// A survey ends on the reduced model if its sequence is within this factor of what that expects.
 const SURVEY_TOLERANCE: f64 = 1.25;
 
 struct Effort {
     /// The steps after which a cooling ends.
     cooling_steps: usize,
-    /// The limit on the steps on the whole system, after a cooling on a reduced model.
-    whole_system_steps: usize,
+    /// The limit on the steps on each larger model, after a cooling on a reduced one.
+    larger_model_steps: usize,
     /// The limit on the random detours that are tried on a lattice.
     detours: usize,
     /// The beams' width in a trial rounding.
@@ -69,27 +56,15 @@ struct Effort {
 }
 
 /// The effort of an ordinary start.
-const FULL: Effort =
-    Effort { cooling_steps: MAX_STEPS, whole_system_steps: 7, detours: 10, trial_width: 160 };
+const FULL: Effort = Effort {
+    cooling_steps: MAX_STEPS,
+    larger_model_steps: 7,
+    detours: 10,
+    trial_width: TRIAL_WIDTH,
+};
 /// The effort of a survey.
 const SURVEY: Effort =
-    Effort { cooling_steps: 21, whole_system_steps: 3, detours: 1, trial_width: 100 };
-
-/// A relaxed point that has had a trial rounding.
-struct Candidate {
-    point: Point,
-    /// The objective at the point.
-    relaxed: f64,
-    /// The objective of its trial rounding.
-    rounded: f64,
-}
-
-impl Candidate {
-    /// The objective that wide beams should reach.
-    fn expected(&self) -> f64 {
-        self.rounded.min(self.relaxed + EXCESS_LEFT * (self.rounded - self.relaxed))
-    }
-}
+    Effort { cooling_steps: 21, larger_model_steps: 3, detours: 1, trial_width: 100 };
 
 /// Whether the default method tries every sequence of this problem.
 pub fn is_exhaustive(engine: &Engine) -> bool {
@@ -98,6 +73,8 @@ pub fn is_exhaustive(engine: &Engine) -> bool {
 
 pub struct Refine<'a> {
     pub engine: &'a Engine,
+    /// The problem's envelopes, if it begins on them.
+    pub envelopes: Option<&'a Envelopes<'a>>,
     /// This start's number.
     pub start: usize,
     /// The number of starts.
@@ -122,25 +99,34 @@ impl<'a> Refine<'a> {
             return self.enumerate(count);
         }
         // Idling is the best way to make some gates, and lies where entropy never leads.
-        let idle = vec![0; engine.sites()];
-        let figures = engine.figures(&idle, self.space);
-        self.offer((figures, idle.clone()))?;
+        self.score_and_offer(vec![0; engine.sites()])?;
 
-        let (mut relaxation, mut candidate) = self.relax(None)?;
-
-        // Some minima round far worse than others, and those near idling tend to round well.
+        let (mut relaxation, mut candidate) = match self.envelopes {
+            Some(envelopes) => self.relax_from_envelope(envelopes)?,
+            None => self.relax_from_logits(Leaning::Nothing)?,
+        };
         let lattice = Lattice::of(engine);
-        let rounds_badly =
-            lattice.is_none() && candidate.rounded > BAD_ROUNDING_RATIO * candidate.relaxed;
-        if let Some(sequence) = self.initial.or(rounds_badly.then_some(&idle)) {
-            let (second_relaxation, second_candidate) = self.relax(Some(sequence))?;
+        if let Some(leaning) = self.second_try(&candidate, lattice.is_some()) {
+            // A relaxation holds most of the memory, so there is only one at a time.
+            let first_model = relaxation.linear.engine.clone();
+            drop(relaxation);
+            let (second_relaxation, second_candidate) = self.relax_from_logits(leaning)?;
             if second_candidate.expected() < candidate.expected() {
                 (relaxation, candidate) = (second_relaxation, second_candidate);
+            } else {
+                drop(second_relaxation);
+                relaxation =
+                    Relaxation::new(&first_model, candidate.point.clone(), self.monitor.stop)?;
             }
         }
 
         if let Some(lattice) = &lattice
-            && self.is_lower_by(2.0 * MIN_IMPROVEMENT, candidate.relaxed, candidate.expected())
+            && is_lower_by(
+                self.engine,
+                2.0 * MIN_IMPROVEMENT,
+                candidate.relaxed,
+                candidate.expected(),
+            )
         {
             candidate = self.detour(&mut relaxation, candidate, lattice)?;
         }
@@ -164,36 +150,112 @@ impl<'a> Refine<'a> {
         self.offer(best)
     }
 
-    /// Cools from random amplitudes, which may lean towards a sequence, and chooses a stage. The
-    /// relaxation that it returns is on the whole system, at the candidate's point.
-    fn relax(&mut self, towards: Option<&[i8]>) -> Option<(Relaxation<'a>, Candidate)> {
-        let stop = self.monitor.stop;
-        let Cooled { reduced_model, stages } = self.cool(towards)?;
-        let Some(model) = &reduced_model else {
-            let (mut relaxation, candidate) = self.choose_stage(self.engine, stages)?;
-            // Each stage has its own temperature.
-            if relaxation.temperature() != candidate.point.temperature {
-                relaxation.move_to(candidate.point.clone(), 0, stop)?;
-            }
-            return Some((relaxation, candidate));
-        };
-        let (_, candidate) = self.choose_stage(model, stages)?;
-        let mut relaxation = Relaxation::new(self.engine, candidate.point, stop)?;
-        relaxation.minimize(self.effort().whole_system_steps, stop)?;
-        let candidate = self.trial_rounding(&relaxation)?;
+    /// Finds the best envelope, and relaxes from it.
+    fn relax_from_envelope(&mut self, envelopes: &Envelopes) -> Option<(Relaxation, Candidate)> {
+        let (fixed, stop) = (self.engine.prices.fixed, self.monitor.stop);
+        let envelope = envelopes.best(self.start, self.is_survey, &mut self.rng, stop)?;
+        if !envelope.is_sound() {
+            return self.relax_from_logits(Leaning::Nothing);
+        }
+        let point = envelopes.first_point(&envelope);
+        // The nearest sequence is poor, but it is something to show.
+        self.score_and_offer(point.amplitudes.iter().map(|x| x.round() as i8).collect())?;
+        if !envelopes.predicts(&envelope) {
+            return self.relax(point, self.may_yield());
+        }
+        let promised = envelope.objective();
+        if self.is_survey {
+            self.best.expected = Some(promised + fixed);
+            self.best.is_estimate = true;
+            return None;
+        }
+        self.group().post(ObjectiveKind::Relaxed, promised);
+        self.group().post(ObjectiveKind::Expected, promised);
+        let is_beaten = self.may_yield()
+            && !is_lower_by(
+                self.engine,
+                MIN_IMPROVEMENT,
+                promised,
+                self.group().lowest_expected(stop)?,
+            );
+        if is_beaten || self.gives_up(envelope.gate_error()) {
+            return None;
+        }
+        let (relaxation, candidate) = self.relax(point, false)?;
+        Some((relaxation, Candidate { promised: Some(promised), ..candidate }))
+    }
+
+    fn relax_from_logits(&mut self, leaning: Leaning) -> Option<(Relaxation, Candidate)> {
+        let may_yield =
+            matches!(leaning, Leaning::Nothing) && self.envelopes.is_none() && self.may_yield();
+        let (monitor, group) = (self.monitor, self.group());
+        let stop = || (monitor.stop)() || (may_yield && group.is_known_redundant());
+        let point = random_point(self.engine, leaning, &mut self.rng, &stop)?;
+        self.relax(point, may_yield)
+    }
+
+    /// What a second relaxation should lean towards, if there is cause for one.
+    fn second_try(&self, first: &Candidate, has_lattice: bool) -> Option<Leaning<'a>> {
+        if let Some(initial) = self.initial {
+            Some(Leaning::Initial(initial))
+        } else if first.promised.is_some() {
+            first.falls_short(self.engine).then_some(Leaning::Nothing)
+        } else {
+            // Some minima round far worse than others, and those near idling tend to round well.
+            (first.rounds_badly() && !has_lattice).then_some(Leaning::Idling)
+        }
+    }
+
+    /// A start yields to the earlier ones only where the objective alone decides.
+    fn may_yield(&self) -> bool {
+        self.initial.is_none() && self.monitor.target_infidelity.is_none()
+    }
+
+    /// Whether the start is to end, since a relaxation with this infidelity cannot meet the target.
+    fn gives_up(&self, infidelity: f64) -> bool {
+        let is_out_of_reach = |target| infidelity > HOPELESS_RATIO * target;
+        self.abandons_hopeless_starts && self.monitor.target_infidelity.is_some_and(is_out_of_reach)
+    }
+
+    /// Cools from a point, and chooses a stage. The relaxation that it returns is at the candidate's
+    /// point, on a model that will do for rounding.
+    fn relax(&mut self, point: Point, may_yield: bool) -> Option<(Relaxation, Candidate)> {
+        let (engine, stop) = (self.engine, self.monitor.stop);
+        let cooled = self.cool(point, may_yield)?;
+        let (mut relaxation, mut candidate) = self.choose_stage(cooled)?;
+        while let Some(levels) = self.levels_needed(&relaxation, &candidate) {
+            drop(relaxation);
+            let model = reduced(engine, &candidate.point.amplitudes, levels);
+            relaxation = Relaxation::new(model.as_ref().unwrap_or(engine), candidate.point, stop)?;
+            relaxation.minimize(self.effort().larger_model_steps, stop)?;
+            candidate = self.trial_rounding(&relaxation)?;
+        }
+        // Each stage has its own temperature.
+        if relaxation.temperature() != candidate.point.temperature {
+            relaxation.move_to(candidate.point.clone(), 0, stop)?;
+        }
         Some((relaxation, candidate))
     }
 
+    /// The levels of the next model, or `None` if the candidate's own will do.
+    ///
+    /// That is the whole system, unless the problem has envelopes. Its gates are then so long that the
+    /// model grows only until the whole system bears out a trial rounding.
+    fn levels_needed(&self, relaxation: &Relaxation, candidate: &Candidate) -> Option<usize> {
+        let (levels, all_levels) = (relaxation.linear.engine.levels(), self.engine.levels());
+        match self.envelopes {
+            _ if levels == all_levels => None,
+            None => Some(all_levels),
+            Some(_) if candidate.holds_on_whole(self.engine) => None,
+            Some(_) => Some(levels + ADDED_LEVELS).filter(|&more| fits(self.engine, more)),
+        }
+    }
+
     /// Cools, and tells the group the result. Returns `None` if the start yields to earlier ones.
-    fn cool(&mut self, towards: Option<&[i8]>) -> Option<Cooled> {
+    fn cool(&mut self, point: Point, may_yield: bool) -> Option<Cooled> {
         let (engine, monitor) = (self.engine, self.monitor);
         let group = self.group();
         let steps = self.effort().cooling_steps;
-        // A start yields to the earlier ones only where the objective alone decides.
-        let may_yield =
-            towards.is_none() && self.initial.is_none() && monitor.target_infidelity.is_none();
-        let logits = self.random_logits(towards);
-        let automata = self.random_automata();
         // A stage that meets the target is rounded at once, which may end the search.
         let mut on_stage = |relaxation: &Relaxation| {
             if monitor.meets_target(&relaxation.figures) {
@@ -202,9 +264,9 @@ impl<'a> Refine<'a> {
             Some(())
         };
         let stop = || (monitor.stop)() || (may_yield && group.is_known_redundant());
-        let cooled = cool(engine, &logits, automata, steps, &mut on_stage, &stop)?;
+        let cooled = cool(engine, point, steps, &mut on_stage, &stop)?;
 
-        let objective = cooled.stages.last().expect("a stage").objective;
+        let objective = cooled.relaxation.objective();
         group.post(ObjectiveKind::Relaxed, objective);
         if may_yield && !group.may_beat((1.0 + MIN_IMPROVEMENT) * objective, monitor.stop)? {
             return None;
@@ -212,49 +274,17 @@ impl<'a> Refine<'a> {
         Some(cooled)
     }
 
-    /// The logits at which a cooling begins. Those of the caller's own sequence are not scattered.
-    fn random_logits(&mut self, towards: Option<&[i8]>) -> Vec<f64> {
-        let (lines, rules) = (self.engine.lines(), &self.engine.rules);
-        let scatter = if towards.is_some() && self.initial.is_some() { 0.0 } else { LOGIT_SCATTER };
-        let centre = |site: usize| {
-            let Some(sequence) = towards else { return 0.0 };
-            // Under a gap, a stray pulse would also put off those that are wanted.
-            let bias = LOGIT_BIAS + (rules.0[lines.line_of(site)].spacing as f64).ln();
-            // The line's range of amplitudes maps onto that from `-bias` to `bias`.
-            let lowest = f64::from(lines.lowest_at(site));
-            bias * (2.0 * (f64::from(sequence[site]) - lowest) / (1.0 - lowest) - 1.0)
-        };
-        let logit = |site| centre(site) + self.rng.random_range(-scatter..=scatter);
-        (0..self.engine.sites()).map(logit).collect()
-    }
-
-    /// A random one of each line's automata, or `None` if no line has a gap.
-    fn random_automata(&mut self) -> Option<Vec<Automaton>> {
-        let engine = self.engine;
-        let automaton = |line| Automaton::random(engine, line, true, &mut self.rng);
-        engine
-            .rules
-            .any_spaces_events()
-            .then(|| (0..engine.lines().count()).map(automaton).collect())
-    }
-
-    /// Chooses among the stages of a cooling on `model`. The relaxation that it returns is at the
-    /// last stage that it tried.
+    /// Chooses among the stages of a cooling. The relaxation that it returns is at the last stage
+    /// that it tried.
     ///
     /// Cooling lowers the relaxed objective, but leaves less room for rounding. So trial roundings
     /// go from the coldest stage up, for as long as a warmer stage could win.
-    fn choose_stage<'m>(
-        &mut self,
-        model: &'m Engine,
-        mut stages: Vec<Stage>,
-    ) -> Option<(Relaxation<'m>, Candidate)> {
-        let coldest = stages.pop().expect("a stage");
-        let mut relaxation = Relaxation::new(model, coldest.point, self.monitor.stop)?;
-        let is_out_of_reach = |target| relaxation.figures.infidelity > HOPELESS_RATIO * target;
-        let is_hopeless = self.monitor.target_infidelity.is_some_and(is_out_of_reach);
+    fn choose_stage(&mut self, cooled: Cooled) -> Option<(Relaxation, Candidate)> {
+        let Cooled { mut relaxation, warmer_stages: mut stages } = cooled;
+        let gives_up = self.gives_up(relaxation.figures.infidelity);
         let mut chosen = self.trial_rounding(&relaxation)?;
         while let Some(stage) = stages.pop()
-            && self.is_lower_by(MIN_IMPROVEMENT, stage.objective, chosen.expected())
+            && is_lower_by(self.engine, MIN_IMPROVEMENT, stage.objective, chosen.expected())
         {
             relaxation.move_to(stage.point, 0, self.monitor.stop)?;
             let candidate = self.trial_rounding(&relaxation)?;
@@ -262,7 +292,7 @@ impl<'a> Refine<'a> {
                 chosen = candidate;
             }
         }
-        if is_hopeless && self.abandons_hopeless_starts {
+        if gives_up {
             return None;
         }
         self.end_survey_if_confirmed(&chosen)?;
@@ -301,11 +331,18 @@ impl<'a> Refine<'a> {
     }
 
     fn trial_rounding(&mut self, relaxation: &Relaxation) -> Option<Candidate> {
-        let figures = self.round(relaxation, self.effort().trial_width)?;
+        // A point near its minimum has no rivals, so its trial is its wide rounding too.
+        let width = match relaxation.point().is_near_minimum {
+            true => affordable_width(relaxation, LONG_GATE_WIDTH),
+            false => self.effort().trial_width,
+        };
+        let (figures, on_whole) = self.round(relaxation, width)?;
         Some(Candidate {
             point: relaxation.point().clone(),
             relaxed: relaxation.objective(),
             rounded: figures.objective - self.engine.prices.fixed,
+            on_whole: on_whole.objective - self.engine.prices.fixed,
+            promised: None,
         })
     }
 
@@ -319,10 +356,12 @@ impl<'a> Refine<'a> {
         for rounding in 0..MAX_ROUNDINGS {
             let min_improvement = MIN_IMPROVEMENT * IMPROVEMENT_GROWTH.powi(rounding);
             let rival = self.best_objective().min(to_beat);
-            let can_improve = self.is_lower_by(min_improvement, candidate.relaxed, rival);
+            let can_improve = is_lower_by(self.engine, min_improvement, candidate.relaxed, rival);
             // The group's leader always rounds once: the infidelity may be a small part of the
             // objective, and still be what is wanted.
-            let leads = rounding == 0 && candidate.relaxed.max(candidate.expected()) < to_beat;
+            let leads = rounding == 0
+                && !candidate.point.is_near_minimum
+                && candidate.relaxed.max(candidate.expected()) < to_beat;
             if !can_improve && !leads && !self.monitor.meets_target(&relaxation.figures) {
                 break;
             }
@@ -330,35 +369,29 @@ impl<'a> Refine<'a> {
             if relaxation.point().amplitudes != candidate.point.amplitudes {
                 relaxation.move_to(candidate.point.clone(), 0, self.monitor.stop)?;
             }
-            self.round(relaxation, self.width(relaxation, candidate))?;
+            let min_width = if self.envelopes.is_some() { LONG_GATE_WIDTH } else { TRIAL_WIDTH };
+            self.round(
+                relaxation,
+                candidate.width(self.engine, relaxation, self.start, min_width),
+            )?;
         }
         Some(())
     }
 
-    /// The beams' width in a wide rounding.
-    fn width(&self, relaxation: &Relaxation, candidate: &Candidate) -> usize {
-        let engine = self.engine;
-        // The more of the error comes from rounding, the more a node buys.
-        let rounding_ratio = (candidate.rounded / candidate.relaxed).max(1.0);
-        let nodes = ROUNDING_NODES * rounding_ratio.sqrt() / relative_cost(engine).powf(0.25);
-        let width = (nodes / nodes_per_width(engine.slots)).min(MAX_WIDTH as f64);
-        // No width lowers the objective's fixed part.
-        let variable_fraction = candidate.rounded / (candidate.rounded + engine.prices.fixed);
-        let width = (variable_fraction * width) as usize;
-        // Later starts get wider beams, so that more of them buy more than repetition.
-        let width = width * (1 << (self.start / GROUP_SIZE).min(MAX_WIDTH_DOUBLINGS));
-        let bytes_per_node = relaxation.linear.state_size() * size_of::<Pack>();
-        width.min(MAX_BEAM_BYTES / bytes_per_node).max(FULL.trial_width)
-    }
-
     /// Rounds, and offers the sequence. Returns its figures on the relaxation's own model, which
-    /// may be a reduced one.
-    fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<Figures> {
+    /// may be a reduced one, and on the whole system.
+    fn round(&mut self, relaxation: &Relaxation, width: usize) -> Option<(Figures, Figures)> {
         let (model_figures, sequence) =
             round(relaxation, width, &mut self.rng, self.space, self.monitor)?;
+        let figures = self.score_and_offer(sequence)?;
+        Some((model_figures, figures))
+    }
+
+    /// Offers a sequence, and returns its figures on the whole system.
+    fn score_and_offer(&mut self, sequence: Vec<i8>) -> Option<Figures> {
         let figures = self.engine.figures(&sequence, self.space);
         self.offer((figures, sequence))?;
-        Some(model_figures)
+        Some(figures)
     }
 
     fn offer(&mut self, scored: (Figures, Vec<i8>)) -> Option<()> {
@@ -371,11 +404,6 @@ impl<'a> Refine<'a> {
 
     fn group(&self) -> Group<'a> {
         Group { start: self.start, shared_objectives: self.monitor.shared_objectives }
-    }
-
-    /// Whether one objective is below another by a fraction of its whole, fixed part included.
-    fn is_lower_by(&self, fraction: f64, lower: f64, higher: f64) -> bool {
-        lower + fraction * (lower + self.engine.prices.fixed) < higher
     }
 
     fn best_objective(&self) -> f64 {

@@ -21,7 +21,7 @@ pub struct TogglePrices {
 impl TogglePrices {
     /// Returns `None` if toggles are free.
     pub fn new(relaxation: &Relaxation, leg: &Leg, step: usize) -> Option<Self> {
-        let engine = relaxation.linear.engine;
+        let engine = &*relaxation.linear.engine;
         if !engine.prices.charges_toggles() {
             return None;
         }

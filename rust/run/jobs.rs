@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::start::{Job, Options, Start};
 use super::threads::{run_on_threads, thread_count};
 use engine::{Figures, Report};
-use refine::is_exhaustive;
+use refine::{Envelopes, is_exhaustive};
 use search::shared_objectives::SharedObjectives;
 use search::trust_region::Scratch;
 use search::{Monitor, Outcome};
@@ -244,8 +244,11 @@ impl<'a> Scheduler<'a> {
             shared_objectives: &self.shared_objectives[job],
             spare_threads: &self.spare_threads,
         };
+        let envelopes =
+            options.uses_default_method.then(|| Envelopes::of(&self.jobs[job].engine)).flatten();
         let outcome =
-            Start { options, job: &self.jobs[job], number: start, scratch, monitor }.search();
+            Start { options, job: &self.jobs[job], envelopes, number: start, scratch, monitor }
+                .search();
         if options.uses_default_method {
             self.shared_objectives[job].close(start);
         }

@@ -9,5 +9,5 @@ mod threads;
 pub use batch::{final_populations, objectives};
 pub use jobs::{Finished, Listener, optimize};
 pub use programs::programs;
-pub use start::{Job, Options};
+pub use start::{Job, Options, has_envelopes};
 pub use threads::throttled;

@@ -22,6 +22,8 @@
 //!    might still win. Later starts cannot judge this, since they may have left the refinement to
 //!    start 0.
 //!
+//! A large problem that has envelopes makes no runs at all: its opening run does not iterate.
+//!
 //! After a truncated opening run, restarts include the opening runs too, without the limit: run `s`
 //! in step 2, and runs 0 to `starts - 1` in step 4.
 
@@ -30,7 +32,7 @@ use std::time::{Duration, Instant};
 use rand::{Rng, RngExt, SeedableRng};
 
 use engine::{Engine, Rule};
-use refine::{Refine, is_exhaustive};
+use refine::{Envelopes, Refine, is_exhaustive};
 use search::runs::Runs;
 use search::trust_region::{Scratch, TrustRegion};
 use search::{Monitor, Outcome, SeededRng, legal};
@@ -94,6 +96,8 @@ struct Opening {
 pub struct Start<'a> {
     pub options: &'a Options,
     pub job: &'a Job,
+    /// The problem's envelopes, if the default method begins on them.
+    pub envelopes: Option<Envelopes<'a>>,
     pub number: usize,
     pub scratch: &'a mut Scratch,
     pub monitor: &'a Monitor<'a>,
@@ -139,7 +143,9 @@ impl Start<'_> {
         let (options, engine) = (self.options, &self.job.engine);
         if !options.uses_default_method {
             usize::MAX
-        } else if options.trust_region_runs == 0 && options.max_time.is_none() {
+        } else if self.skips_trust_region()
+            || (options.trust_region_runs == 0 && options.max_time.is_none())
+        {
             0
         } else if engine.has_ramps() && engine.work() > OPENING_WORK / MIN_OPENING_ITERATIONS {
             RAMPED_OPENING_ITERATIONS
@@ -148,11 +154,16 @@ impl Start<'_> {
         }
     }
 
+    /// Whether the best envelope comes sooner than even the opening run would end.
+    fn skips_trust_region(&self) -> bool {
+        self.envelopes.is_some() && self.job.engine.work() > OPENING_WORK / MIN_OPENING_ITERATIONS
+    }
+
     fn needs_early_restarts(&self, opening: &Opening) -> bool {
         let is_in_reach = |target: f64| opening.infidelity < MAX_RESTART_GAIN * target;
-        !self.options.uses_default_method
-            || (self.options.max_time.is_some() && !opening.is_truncated)
-            || self.monitor.target_infidelity.is_some_and(is_in_reach)
+        let could_win = (self.options.max_time.is_some() && !opening.is_truncated)
+            || self.monitor.target_infidelity.is_some_and(is_in_reach);
+        !self.options.uses_default_method || (could_win && !self.skips_trust_region())
     }
 
     fn has_time_to_refine(&self, opening: &Opening) -> bool {
@@ -167,6 +178,7 @@ impl Start<'_> {
             && self.options.uses_default_method
             && self.options.trust_region_runs > 0
             && !is_far_ahead
+            && !self.skips_trust_region()
     }
 
     /// The number of starts, of which there are more than `starts` if they fill a time limit.
@@ -213,6 +225,7 @@ impl Start<'_> {
         if searches_slots {
             Refine {
                 engine,
+                envelopes: self.envelopes.as_ref(),
                 start: self.number,
                 starts,
                 initial: self.job.initial_sequence(self.number),
@@ -248,7 +261,7 @@ impl Start<'_> {
         }
         let mut history = Vec::with_capacity(64);
         method.run(engine, &mut sequence, &mut history, self.scratch, self.monitor);
-        Outcome { sequence, history, expected: None }
+        Outcome { sequence, history, ..Outcome::default() }
     }
 
     /// The random stream of the run or the start with this number, at this problem's length.
@@ -256,6 +269,11 @@ impl Start<'_> {
         let seed = derived_seed(self.options.seed, self.job.engine.slots);
         SeededRng::seed_from_u64(derived_seed(seed, number))
     }
+}
+
+/// Whether the default method begins on envelopes.
+pub fn has_envelopes(engine: &Engine) -> bool {
+    Envelopes::of(engine).is_some()
 }
 
 /// A different seed for each number.

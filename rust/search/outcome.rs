@@ -28,6 +28,8 @@ pub struct Outcome {
     pub history: Vec<HistoryRow>,
     /// The objective that wide beams should reach from the start's relaxation, if it had one.
     pub expected: Option<f64>,
+    /// Whether a survey ended with an envelope, so that the sequence only stands in for a gate.
+    pub is_estimate: bool,
 }
 
 impl Outcome {

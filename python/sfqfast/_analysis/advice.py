@@ -9,6 +9,7 @@ from .._model.rules import Rule, rule_arguments, spacing_name
 from .._model.switch import Line
 from .._simulation.scored import Figures
 from .._simulation.simulation import Simulation
+from .entangling import entangling_length
 from .reach import RequiredRotation, is_entangling, required_rotations, slots_needed
 
 # The pulses have nearly one axis if the mean of exp(2i azimuth) over the slots is at least this.
@@ -31,7 +32,10 @@ def out_of_reach(simulation: Simulation) -> str:
     if needed is None:
         return ""
     if needed == math.inf:
-        return "the target is out of reach at any length: the coupling or the drive is too weak"
+        cause = (
+            "the qubits have no coupling" if is_entangling(simulation) else "the drive is too weak"
+        )
+        return f"the target is out of reach at any length: {cause}"
     duration = needed * simulation.repeats / simulation.device.clock
     limits = "tip angle"
     alternative = ""
@@ -43,6 +47,24 @@ def out_of_reach(simulation: Simulation) -> str:
     return (
         f"the target is out of reach: {simulation.slots} slots are too few at this {limits}, "
         f"and it needs about {needed} slots ({duration:.4g} ns) or more{alternative}"
+    )
+
+
+def too_short_to_entangle(simulation: Simulation) -> str:
+    """The length that a pair's gate needs, if envelopes show that it is too short; else empty."""
+    length = entangling_length(simulation)
+    if length is None or simulation.slots >= length.slots:
+        return ""
+    size = f"{length.slots} slots ({length.slots / simulation.device.clock:.4g} ns)"
+    first, second = simulation.device.spectrum.qubit_frequencies / (2 * np.pi)
+    # Above the coupling's own limit, a luckier search might find a way through higher levels.
+    verb = "seems" if slots_needed(simulation) is None else "is"
+    remedy = f"about {size} would do"
+    if not length.will_do:
+        remedy = f"no cross-resonance of up to {size} makes it either"
+    return (
+        f"the target {verb} out of reach: {simulation.slots} slots are too few at this tip angle "
+        f"and coupling, with the qubits {1e3 * abs(first - second):.0f} MHz apart; {remedy}"
     )
 
 
@@ -80,7 +102,7 @@ def _why_stuck(simulation: Simulation, line: Line, rule: Rule) -> str:
 
 def wrong_axis(simulation: Simulation, figures: Figures) -> str:
     """Advice if the pulses all rotate about one axis, which is not the target's; else empty."""
-    if simulation.goal.frame == "virtual_z":
+    if simulation.goal.frame == "virtual_z" or is_entangling(simulation):
         return ""
     too_short = out_of_reach(simulation.in_frame("virtual_z"))
     threshold = _BLAMED_IF_TOO_SHORT if too_short else max(figures.infidelity / 3, _MIN_BLAMED)

@@ -1,5 +1,6 @@
 """The best sequence of a given length, for any number of jobs on the engine's threads."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._checks import Symbols
 from .._errors import InputError
-from .._model.rules import spacing_name
+from .._model.rules import rule_arguments, spacing_name
 from .._simulation import limits
 from .._simulation.simulation import Simulation
 from .job import Job, Jobs, Monitor, Settings
@@ -15,6 +16,8 @@ from .solution import Solution
 
 # Tables take up to a few megabytes for each device, so only this many are in use at a time.
 _DEVICES_AT_ONCE = 16
+# After an envelope, the slots need room for this many states. They take more only if it is there.
+_ENVELOPE_STATES = 28
 # The bytes of a complex number.
 _COMPLEX_BYTES = 16
 
@@ -80,20 +83,27 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
     _check_rule_tables(simulation)
     if settings.uses_default_method:
         remedy = "use method='trust-region', or fewer slots or levels"
-        limits.check_memory("method", _default_method_bytes(simulation), remedy)
+        needed = _default_method_bytes(simulation, simulation.states)
+        on_fewer = _default_method_bytes(simulation, min(simulation.states, _ENVELOPE_STATES))
+        if on_fewer <= limits.MAX_BYTES < needed and simulation.engine().has_envelopes():
+            return
+        limits.check_memory("method", needed, remedy)
 
 
-def _default_method_bytes(simulation: Simulation) -> int:
+def _default_method_bytes(simulation: Simulation, states: int) -> int:
     """The memory for every slot's propagators and derivatives, and for a map over the repeats."""
+    drives = simulation.device.drives
     # A matrix's rows are padded to a multiple of four.
-    rows = simulation.states + 3
+    rows = 4 * math.ceil(states / 4)
     if simulation.repeats == 1:
         columns = simulation.essential
         map_over_repeats = 0
     else:
         columns = rows
         map_over_repeats = 2 * rows**3 * simulation.essential
-    per_slot = rows * (2 * rows + 4 * simulation.device.lines * columns)
+    # Each site has a response and a gain, and with repeats or rules a second response.
+    vectors = 2 if simulation.repeats == 1 and not any(map(rule_arguments, drives)) else 3
+    per_slot = rows * (states + vectors * len(drives) * columns)
     per_sample = simulation.slots * per_slot + map_over_repeats
     return _COMPLEX_BYTES * len(simulation.ensemble()) * per_sample
 

@@ -51,6 +51,8 @@ class Solution(AnalysedSequence):
     bits_needed: int | None = None
     predicted_objective: float | None = None
     """The objective that a full search of this length should reach. It is not stored."""
+    is_estimate: bool = False
+    """Whether a survey ended with an envelope, so that the sequence only stands in for a gate."""
 
     @property
     def length(self) -> int:
@@ -79,7 +81,9 @@ class Solution(AnalysedSequence):
             parts[0] += f"; the {figure} is above the target of {target:g}"
             if self.success:
                 parts = [f"reached the target infidelity of {target:g}"]
-        if not self.success:
+        if self.is_estimate:
+            parts.append("the sequence is only a rough rounding of an envelope")
+        elif not self.success:
             parts.append(self._advice())
         if not has_spare_levels(self.simulation):
             parts.append(NO_SPARE_LEVELS)
@@ -94,7 +98,8 @@ class Solution(AnalysedSequence):
     def rows(self) -> list[summary.Row]:
         """The rows of a printout that describe the search."""
         if self.trials:
-            effort = f"{len(self.trials['duration'])} lengths, "
+            count = len(self.trials["duration"])
+            effort = f"{count} lengths, " if count > 1 else ""
         elif self.program:
             effort = ""
         else:
@@ -109,8 +114,11 @@ class Solution(AnalysedSequence):
             return f"{self.bits_needed} bits would reach {limit:g}"
         if self.verification.warning and figures.infidelity <= limit:
             return self.verification.warning
+        was_cut_short = self.ending in ("time", "callback", "interrupted")
+        if not was_cut_short and (too_short := advice.too_short_to_entangle(simulation)):
+            return too_short
         reason = advice.wrong_axis(simulation, figures) or advice.out_of_reach(simulation)
-        if reason or self.ending in ("time", "callback", "interrupted"):
+        if reason or was_cut_short:
             return reason
         return advice.remedies(simulation, figures, self.method)
 
