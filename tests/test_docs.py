@@ -42,7 +42,7 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_the_whole_public_surface():
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     classes = sfq.Problem, sfq.Result, sfq.Sweep, sfq.Qudit, sfq.Transmon, sfq.ErrorBudget
-    classes += sfq.Fit, sfq.Evaluation
+    classes += sfq.Fit, sfq.Evaluation, sfq.CoupledPair
     members = [name for kind in classes for name in dir(kind) if not name.startswith("_")]
     names = [*sfq.__all__, *sfq.plot.__all__, *members]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

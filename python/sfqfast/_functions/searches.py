@@ -150,6 +150,8 @@ def design(
     A longer gate has less coherent error and needs fewer pulses, but decoheres more. Quick searches
     survey ever longer gates while they could win, and then those near the best; the best two get a
     full search. The result's `trials` lists them all, so it overstates what the others could reach.
+    A noisy pair's lengths are compared on envelopes instead. Only the best then becomes a gate, and
+    so has a row in `trials`.
 
     The options are those of `optimize_many`, except `initial`, `target_infidelity` and
     `checkpoint`; `max_time` limits the whole search, and `starts` counts those of a full search,

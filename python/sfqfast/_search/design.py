@@ -6,6 +6,9 @@ cheap searches, each of which predicts the error that a full search of its lengt
 1. The coarse scan surveys ever longer gates, for as long as a longer one could still gain.
 2. The fine scan surveys lengths near the best so far, until the best few agree.
 3. The best lengths get a full search, and the lowest verified cost wins.
+
+Where envelopes predict the error, a survey ends with its envelope. It gives only an *estimate*,
+with no gate to speak of, and the best length alone goes to the slots.
 """
 
 import math
@@ -48,8 +51,17 @@ _DISTANCE_TRADE_OFF = 3
 # It ends once this many of the best lengths agree.
 _PLATEAU_SIZE = 3
 
+# Estimates are cheap and sharp, so the fine scan tries up to this many of them.
+_MAX_FINE_ESTIMATES = 12
+# Estimates may take this fraction of `max_time`, since the gate is still to come.
+_TIME_FOR_ESTIMATES = 0.25
+
 # The number of lengths that get a full search.
 _FINALISTS = 2
+# After estimates, a further length gets one if it promises to be better by this fraction.
+_ESTIMATE_TOLERANCE = 0.1
+# No more than this many do.
+_MAX_ESTIMATED_FINALISTS = 4
 
 
 def design(
@@ -81,7 +93,8 @@ class Design(LengthSearch):
         self.explore_up_to(self.simulation.slots)
 
     def choose(self, ending: str) -> Solution:
-        ranked = _best_of_each_length(self.attempts, self.verified_cost)
+        gates = [solution for solution in self.attempts if not solution.is_estimate]
+        ranked = _best_of_each_length(gates or [self.choose_at_once()], self.verified_cost)
         by_length = sorted(ranked, key=lambda solution: solution.length)
         their_floors = self._floors_of([solution.length for solution in by_length])
         rows = [
@@ -104,8 +117,20 @@ class Design(LengthSearch):
             # The survey stands in for further starts, unless their number was asked for.
             one_start = replace(survey, is_survey=False)
             full = one_start if self.settings.has_default_starts else self.settings
-            finalists = [solution.length for solution in self._ranking(max_slots)[:_FINALISTS]]
-            self._attempt_on_enough_levels(finalists, full, max_slots)
+            self._search_finalists(full, max_slots)
+
+    def _search_finalists(self, settings: Settings, max_slots: int) -> None:
+        ranking = self._ranking(max_slots)
+        if not ranking[0].is_estimate:
+            lengths = [solution.length for solution in ranking[:_FINALISTS]]
+            self._attempt_on_enough_levels(lengths, settings, max_slots)
+            return
+        # The best estimate is enough, unless its gate falls short of it.
+        for solution in ranking[:_MAX_ESTIMATED_FINALISTS]:
+            to_beat = min(map(self.verified_cost, self._gates(max_slots)), default=math.inf)
+            if (1 + _ESTIMATE_TOLERANCE) * self._predicted_cost(solution) >= to_beat:
+                return
+            self._attempt_on_enough_levels([solution.length], settings, max_slots)
 
     def _scan_coarsely(
         self, candidates: NDArray[np.intp], survey: Settings, max_slots: int
@@ -149,6 +174,9 @@ class Design(LengthSearch):
         if not lengths or not (ranking := self._ranking(max_slots)):
             return lengths
         best = ranking[0]
+        is_past_best = any(solution.length > best.length for solution in ranking)
+        if best.is_estimate and (is_past_best or self.fraction_of_time_used > _TIME_FOR_ESTIMATES):
+            return []
         best_error = _predicted_error(best)
         [best_floor] = self._floors_of([best.length])
         if best_error > _FAR_ABOVE_FLOOR * best_floor:
@@ -162,11 +190,15 @@ class Design(LengthSearch):
         return lengths
 
     def _scan_finely(self, candidates: NDArray[np.intp], survey: Settings, max_slots: int) -> None:
-        for count in range(_BATCH_SIZE, _MAX_FINE_LENGTHS + 1, _BATCH_SIZE):
+        has_estimates = self._ranking(max_slots)[0].is_estimate
+        limit = _MAX_FINE_ESTIMATES if has_estimates else _MAX_FINE_LENGTHS
+        for count in range(_BATCH_SIZE, limit + 1, _BATCH_SIZE):
+            if has_estimates and self.fraction_of_time_used > _TIME_FOR_ESTIMATES:
+                return
             lengths = self._untried_near_best(candidates, max_slots)
             self._attempt_on_enough_levels(lengths, survey, max_slots)
             # The more lengths it has tried, the more it must stand to gain by going on.
-            if self._has_plateau(max_slots, tolerance=count * _MIN_GAIN):
+            if self._has_plateau(max_slots, tolerance=(1 if has_estimates else count) * _MIN_GAIN):
                 return
 
     def _untried_near_best(self, candidates: NDArray[np.intp], max_slots: int) -> list[int]:
@@ -207,16 +239,23 @@ class Design(LengthSearch):
         Only a new best attempt is verified, since an underestimated error matters only there.
         """
         unverified = self.attempt(lengths, settings)
-        while (best := self._ranking(max_slots)[0]) in unverified:
+        while gates := self._gates(max_slots):
+            if (best := min(gates, key=self._predicted_cost)) not in unverified:
+                return
             unverified.remove(best)
             if best.verification.warning and self.add_levels([best]):
                 unverified += self.attempt([best.length], settings)
 
     def _ranking(self, max_slots: int) -> list[Solution]:
         """The best attempt at each length up to `max_slots`, in order of predicted cost."""
-        sequences = [solution for solution in self.attempts if solution.program is None]
-        ranked = _best_of_each_length(sequences, self._predicted_cost)
-        return [solution for solution in ranked if solution.length <= max_slots]
+        return _best_of_each_length(self._sequences(max_slots), self._predicted_cost)
+
+    def _gates(self, max_slots: int) -> list[Solution]:
+        """The attempts that are more than estimates."""
+        return [gate for gate in self._sequences(max_slots) if not gate.is_estimate]
+
+    def _sequences(self, max_slots: int) -> list[Solution]:
+        return [one for one in self.attempts if one.program is None and one.length <= max_slots]
 
     def _predicted_cost(self, solution: Solution) -> float:
         return _predicted_error(solution) + self.surcharge(solution)

@@ -86,6 +86,11 @@ class LengthSearch(ABC):
         period = max(math.ceil(device.clock / device.traits.lowest_frequency), 1)
         return period if self.simulation.goal.frame == "lab" else 1
 
+    @property
+    def fraction_of_time_used(self) -> float:
+        """The fraction of `max_time` that has passed; 0 if there is no limit."""
+        return (time.perf_counter() - self._began) / (self._deadline - self._began)
+
     def candidates(self, slack: float = 0.0) -> NDArray[np.intp]:
         """The lengths that may be long enough, if they may fall short by the fraction `slack`."""
         lengths = np.arange(1, self.simulation.slots + 1)
@@ -127,7 +132,8 @@ class LengthSearch(ABC):
     def report_or_stop(self, solutions: Sequence[Solution]) -> None:
         """Reports new attempts, and ends `explore` if the callback or the deadline says so."""
         self.tick()
-        if self.monitor.report and any(map(self.monitor.report, solutions)):
+        gates = [solution for solution in solutions if not solution.is_estimate]
+        if self.monitor.report and any(map(self.monitor.report, gates)):
             raise _StopError("callback")
         if time.perf_counter() >= self._deadline:
             raise _StopError("time")
