@@ -115,6 +115,33 @@ def pair(random: Random) -> sfq.Problem:
     )
 
 
+def weak_pair(random: Random) -> sfq.Problem:
+    """A CZ on qubits as weakly coupled as those of a fixed-frequency chip."""
+    frequency, detuning = random.uniform(4.5, 5.1), random.uniform(0.04, 0.18)
+    frequencies = random.permutation([frequency, frequency + detuning])
+    qubits = (sfq.Transmon(f, -random.uniform(0.29, 0.33), "cosine") for f in frequencies)
+    drive = sfq.Drive(random.uniform(0.028, 0.036), random.uniform(23, 28))
+    t1 = random.uniform(1.5e5, 4e5, 2)
+    t2, pulse_error = t1 * random.uniform(0.4, 1.2, 2), log_uniform(random, 1e-7, 1e-6)
+    return sfq.Problem(
+        sfq.CoupledPair(*qubits, random.uniform(0.0018, 0.0024)),
+        drive,
+        "CZ",
+        slots=int((random.uniform(200, 260) + 900 * detuning) * drive.clock),
+        frame="virtual_z",
+        noise=sfq.Noise(t1.tolist(), t2.tolist(), 5e-4, 0, pulse_error),
+    )
+
+
+def hard_pair(random: Random) -> sfq.Problem:
+    """A weak pair whose cross-resonance is too slow, so that the gate must use higher levels."""
+    problem = weak_pair(random)
+    first, coupling = problem.system.a, problem.system.coupling
+    second = sfq.Transmon(first.frequency + random.uniform(0.1, 0.8), -0.31, "cosine")
+    pair = sfq.CoupledPair(first, second, coupling)
+    return problem.replace(system=pair, slots=int(random.uniform(200, 240) * problem.clock))
+
+
 def qutrit(random: Random) -> sfq.Problem:
     levels, qubit = np.arange(9), transmon(random)
     energies = qubit.frequency * levels + qubit.anharmonicity * levels * (levels - 1) / 2
@@ -191,6 +218,8 @@ KINDS: dict[Callable[[Random], sfq.Problem], int] = {
     even_clock: 24,
     wide_spread: 6,
     pair: 8,
+    weak_pair: 8,
+    hard_pair: 6,
     qutrit: 8,
     coupler: 8,
     gap: 16,
