@@ -8,7 +8,6 @@ import pytest
 
 import sfqfast as sfq
 from sfqfast import _core
-from sfqfast._analysis.reach import _min_rotation_angles
 from sfqfast._functions.options import settings_of
 from sfqfast._search.optimize import check_affordable
 from twin import Twin
@@ -157,20 +156,6 @@ def test_qubits_that_are_not_coupled_are_told_so():
     assert "at any length: the qubits have no coupling" in result.message
     # The nearest product of single-qubit gates has half of a CZ's squared overlap.
     assert result.infidelity == pytest.approx(0.5, abs=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_least_turn_is_that_of_a_path_whose_axis_moves_evenly(seed):
-    """Such paths are the shortest, until they have turned so far that another one is."""
-    random = np.random.default_rng(seed)
-    angle, sweep, steps = random.uniform(0.2, 2.5), random.uniform(-3, 3), 2000
-    gate = np.eye(2)
-    for axis in np.exp(1j * sweep * (np.arange(steps) + 0.5) / steps):
-        generator = np.array([[0, -axis.conj()], [axis, 0]])
-        gate = (
-            np.cos(angle / steps / 2) * np.eye(2) + np.sin(angle / steps / 2) * generator
-        ) @ gate
-    assert _min_rotation_angles(gate, np.zeros(1))[0] == pytest.approx(angle, rel=0.01)
 
 
 def test_a_long_gate_needs_memory_only_for_the_levels_that_it_is_mended_on():

@@ -28,8 +28,8 @@ const MAX_TERMINAL_WEIGHT: f64 = 0.7;
 /// Features are left uncorrected if all that the sites can do to them is this fraction of the
 /// objective, or of one site's typical effect if that is less.
 const NEGLIGIBLE_FRACTION: f64 = 1e-3;
-/// The barrier of a site that is all but whole is far stiffer than what changing the site costs. The
-/// beams can make that change, so they count on at most this many times that cost.
+/// An envelope leaves most of an idle line's sites all but whole, with barriers far stiffer than what
+/// changing them costs. The beams can change them, so they count on at most this many times that cost.
 const MAX_STIFFNESS: f64 = 10.0;
 /// The number of pairs of halves that are simulated.
 const PAIRS_SIMULATED: usize = 16;
@@ -100,9 +100,11 @@ fn search_leg(
 ) -> Option<(Beam, PointSet)> {
     let (linear, point) = (&relaxation.linear, relaxation.point());
     let mut barriers = point.barriers(0.0);
-    for barrier in &mut barriers {
-        let cost_of_change = barrier.derivative.abs().max(point.temperature);
-        barrier.stiffness = barrier.stiffness.min(MAX_STIFFNESS * cost_of_change);
+    if point.is_near_minimum {
+        for barrier in &mut barriers {
+            let cost_of_change = barrier.derivative.abs().max(point.temperature);
+            barrier.stiffness = barrier.stiffness.min(MAX_STIFFNESS * cost_of_change);
+        }
     }
     let decisions = Decisions::new(linear, point, leg.travel(), 0.0, &mut barriers);
     let policy = Policy::new(linear, leg, weights, &barriers, decisions, stop)?;
