@@ -16,6 +16,7 @@ __all__ = [
     "Sequences",
     "after_kicks",
     "count_violations",
+    "envelope_reach",
     "get_simd",
     "hermitian_eigensystem",
     "knapsack",
