@@ -22,6 +22,7 @@ from ._functions.searches import compact, design, knapsack, optimize, optimize_m
 from ._model.drive import Drive
 from ._model.gates import gate, rx, ry, rz
 from ._model.hamiltonian import Hamiltonian
+from ._model.neighbours import Neighbour
 from ._model.noise import Noise
 from ._model.pair import CoupledPair
 from ._model.qubits import Qudit, Transmon
@@ -56,6 +57,7 @@ __all__ = [
     "ImprobableValueWarning",
     "InputError",
     "IntermediateResult",
+    "Neighbour",
     "Noise",
     "Problem",
     "Program",

@@ -39,6 +39,7 @@ class ErrorBudget:
         missed: pulses that fail to fire.
         pulses: the measured error of each pulse, times their number; and likewise of toggles.
         jumps: the jump operators of a `Hamiltonian`.
+        neighbours: what idle neighbours add, by being disturbed and by shifting the gate.
     """
 
     coherent: float
@@ -49,6 +50,7 @@ class ErrorBudget:
     missed: float = 0.0
     pulses: float = 0.0
     jumps: float = 0.0
+    neighbours: float = 0.0
 
     @property
     def total(self) -> float:

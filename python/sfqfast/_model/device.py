@@ -12,6 +12,7 @@ from .._errors import InputError
 from . import splitting, verlet
 from .drive import Drive, pulse_of
 from .matrices import eigh, product
+from .neighbours import Neighbours
 from .rules import ramp_slots
 from .spectrum import Shift, Spectrum, spectrum
 from .switch import Line, Switch, angle_of, has_ideal_kicks
@@ -36,10 +37,12 @@ class Device:
     levels: int
     shifts: tuple[Shift, ...]
     time_steps: int | None = None
+    neighbours: Neighbours = ()
+    """The idle neighbours. The spectrum and the propagators have only their mean shifts."""
 
     @property
     def spectrum(self) -> Spectrum:
-        return spectrum(self.system, self.drives, self.levels, self.shifts)
+        return spectrum(self.system, self.drives, self.levels, self.shifts, self.neighbours)
 
     @property
     def dimension(self) -> int:

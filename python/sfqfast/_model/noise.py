@@ -106,6 +106,11 @@ def times_by_qubit(name: str, times: Times, qubits: int) -> check.Reals:
     return np.broadcast_to(listed, qubits)
 
 
+def pulse_errors(noise: Noise, lines: int) -> check.Reals:
+    """The measured error of a pulse on each line."""
+    return np.broadcast_to(noise.pulse_error, lines)
+
+
 def _times(name: str, value: object) -> check.Reals:
     if value is None:
         return np.array([math.inf])

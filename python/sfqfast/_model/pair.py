@@ -44,13 +44,8 @@ class CoupledPair:
         for name, qubit in ("a", self.a), ("b", self.b):
             if not isinstance(qubit, Qubit):
                 raise refused_system(name, "a Transmon or a Qudit", qubit)
-        coupling = check.real("coupling", self.coupling)
-        if abs(coupling) >= min(self.a.frequency, self.b.frequency) / 2:
-            what = "GHz, below half the lower qubit frequency"
-            raise check.expected("coupling", what, coupling, check.in_other_units(coupling))
-        if abs(coupling) > _strongest_coupling((self.a, self.b)):
-            warn(f"coupling: {coupling:g} GHz is improbably strong; is it in MHz or rad/ns?")
-        check.freeze(self, coupling=coupling)
+        lower_frequency = min(self.a.frequency, self.b.frequency)
+        check.freeze(self, coupling=checked_coupling(self.coupling, lower_frequency))
 
     @classmethod
     def from_measured(
@@ -88,6 +83,17 @@ class CoupledPair:
     def zz(self) -> float:
         """E11 - E10 - E01 + E00 of the dressed states, in GHz."""
         return undressing.zz_of((self.a, self.b), self.coupling)
+
+
+def checked_coupling(value: object, lower_frequency: float) -> float:
+    """The argument `coupling` in GHz, given the lower frequency of the two qubits."""
+    coupling = check.real("coupling", value)
+    if abs(coupling) >= lower_frequency / 2:
+        what = "GHz, below half the lower qubit frequency"
+        raise check.expected("coupling", what, coupling, check.in_other_units(coupling))
+    if abs(coupling) > _STRONGEST_COUPLING * lower_frequency:
+        warn(f"coupling: {coupling:g} GHz is improbably strong; is it in MHz or rad/ns?")
+    return coupling
 
 
 def _strongest_coupling(qubits: Qubits) -> float:

@@ -267,3 +267,9 @@ def truncated(qubit: Qubit, levels: int, charge_shift: float = 0.0) -> tuple[Rea
     lowering = np.diag(np.sqrt(n[1:]), 1)
     energies = qubit.frequency * n + qubit.anharmonicity * n * (n - 1) / 2
     return energies, 1j * (lowering - lowering.T)
+
+
+def transition_text(qubit: Qubit, owner: str, lower: int, upper: int) -> str:
+    """A transition as a message names it, such as "f01 of q3 (4.74718 GHz)"."""
+    energies, _ = truncated(qubit, upper + 1)
+    return f"f{lower}{upper} of {owner} ({energies[upper] - energies[lower]:.6g} GHz)"

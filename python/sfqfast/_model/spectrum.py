@@ -5,7 +5,7 @@ That is the drift's eigenbasis, except for a `Hamiltonian` with basis="bare".
 
 from dataclasses import dataclass
 from functools import lru_cache, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from .encoding import are_qubits, qubit_count
 from .hamiltonian import Hamiltonian, working_basis
 from .layout import occupations_of
 from .matrices import product
+from .neighbour_shifts import mean_shift
+from .neighbours import Neighbours
 from .pair import CoupledPair
 from .qubits import truncated
 from .ranking import ranking
@@ -124,8 +126,13 @@ class Spectrum:
 
 @lru_cache(maxsize=64)
 def spectrum(
-    system: System, lines: tuple[Line, ...], levels: int, shifts: tuple[Shift, ...]
+    system: System,
+    lines: tuple[Line, ...],
+    levels: int,
+    shifts: tuple[Shift, ...],
+    neighbours: Neighbours,
 ) -> Spectrum:
+    """The system's own spectrum. Neighbours shift it by their mean over their states 0 and 1."""
     if isinstance(system, Hamiltonian):
         return _spectrum_of_matrices(system, lines, levels)
     bare_energies, operators = [], []
@@ -135,11 +142,14 @@ def spectrum(
         bare_energies.append(nominal + shift.detuning * n + shift.anharmonicity * n * (n - 1) / 2)
         operators.append(operator)
     dims = tuple(map(len, bare_energies))
+    shift_by_neighbours: Any = sum(mean_shift(system, one, dims) for one in neighbours)
     if isinstance(system, CoupledPair):
         uncoupled = np.diag(np.add.outer(*bare_energies).ravel())
-        drift = uncoupled + system.coupling * np.kron(*operators)
+        drift = uncoupled + system.coupling * np.kron(*operators) + shift_by_neighbours
         computational_states = [0, 1, dims[1], dims[1] + 1]
         basis = dress(drift, computational_states, dims)
+    elif neighbours:
+        basis = dress(np.diag(bare_energies[0]) + shift_by_neighbours, [0, 1], dims)
     else:
         basis = Dressed(bare_energies[0], np.eye(dims[0], dtype=complex), np.arange(dims[0]), "")
     return Spectrum(

@@ -145,6 +145,11 @@ def _policy_for_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Trunca
     )
 
 
+def idle_levels(qubit: Qubit) -> int:
+    """The levels of a neighbour that its coupling reaches from 0 and 1. A transmon has three."""
+    return min(_reached_levels(qubit, _NEGLIGIBLE_AT_FIRST), _MAX_PAIR_LEVELS)
+
+
 def _is_circuit(qubit: Qubit) -> bool:
     """Whether the qubit's Q links levels that are not neighbours, and it has levels to spare."""
     if available_levels(qubit) <= _CIRCUIT_PAIR_LEVELS:

@@ -14,7 +14,7 @@ from .._checks import Reals
 from .._errors import InputError, already_warned
 from . import cosine
 from .dressing import dress
-from .qubits import Qubit, Qudit, Transmon, truncated
+from .qubits import Qubit, Qudit, Transmon, transition_text, truncated
 
 # A solution meets each measured value to this, some hundred times an eigensolver's rounding.
 _TOLERANCE = 1e-11
@@ -228,10 +228,8 @@ def _cause(measured: Qubits, eigenstates: _Eigenstates) -> str:
     )
     if weight < _COLLISION_WEIGHT:
         return "a bare qubit would need an f01 or an f12 that its model cannot have"
-    transitions = []
-    for name, qubit, *levels in zip("ab", measured, state, other, strict=True):
-        lower, upper = sorted(levels)
-        energies, _ = truncated(qubit, _MAX_LEVELS)
-        frequency = energies[upper] - energies[lower]
-        transitions.append(f"f{lower}{upper} of {name} ({frequency:.6g} GHz)")
+    transitions = [
+        transition_text(qubit, name, *sorted(levels))
+        for name, qubit, *levels in zip("ab", measured, state, other, strict=True)
+    ]
     return f"{' collides with '.join(transitions)}, and the coupling would push them further apart"

@@ -14,6 +14,7 @@ from .._analysis.analysed import AnalysedSequence
 from .._analysis.verification import sampling_caveat
 from .._checks import Complexes, Reals, Symbols
 from .._errors import SfqWarning, already_warned, warn
+from .._model.neighbours import Neighbour
 from .._model.noise import Noise
 from .._model.spread import Spread
 from .._model.switch import Line
@@ -60,6 +61,8 @@ class Problem:
         noise: decoherence and faulty pulses. A pulse is then spent only where it pays.
         time_steps: plain Störmer-Verlet steps a slot, as the paper's 10,000, in place of
             propagators that are accurate to 1e-12.
+        neighbours: up to six idle qubits, each a `Neighbour`, that the gate must leave alone. The
+            infidelity is then that of the system's qubits and theirs together.
     """
 
     system: System = field(default=view("_simulation.device.system"))
@@ -74,6 +77,7 @@ class Problem:
     spread: Spread | None = field(default=view("_simulation.spread"))
     time_steps: int | None = field(default=view("_simulation.device.time_steps"))
     noise: Noise | None = field(default=view("_simulation.noise"))
+    neighbours: tuple[Neighbour, ...] = field(default=view("_simulation.device.neighbours"))
 
     if TYPE_CHECKING:
         _simulation: ClassVar[Simulation]
@@ -94,6 +98,7 @@ class Problem:
         spread: Spread | None = None,
         noise: Noise | None = None,
         time_steps: int | None = None,
+        neighbours: Sequence[Neighbour] = (),
     ) -> None:
         _attach(self, pose(locals()))
 
@@ -236,6 +241,7 @@ class Problem:
     def __repr__(self) -> str:
         target = self._simulation.goal.name or self.target.round(4).tolist()
         given = self._simulation.arguments | {"target": target}
+        given["neighbours"] = self.neighbours or None
         return f"Problem({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
 
     @property

@@ -11,6 +11,8 @@ from .._model.device import Device
 from .._model.foreign_operators import with_jumps_on
 from .._model.gates import as_target
 from .._model.hamiltonian import Hamiltonian, space_of
+from .._model.neighbour_shifts import check_no_collision
+from .._model.neighbours import as_neighbours
 from .._model.noise import Noise
 from .._model.spectrum import Shift
 from .._model.spread import Spread
@@ -46,7 +48,8 @@ def pose(arguments: Mapping[str, Any], *, is_target_new: bool = True) -> Simulat
     noise = _unless_empty("noise", arguments["noise"], Noise)
     if noise is not None and noise.jumps and isinstance(system, Hamiltonian):
         noise = with_jumps_on(space_of(system), noise)
-    device = Device(system, lines, levels, (Shift(),) * traits.lines, time_steps)
+    neighbours = as_neighbours(arguments["neighbours"], system)
+    device = Device(system, lines, levels, (Shift(),) * traits.lines, time_steps, neighbours)
     if time_steps is not None and device.has_ramps:
         raise InputError("time_steps: do not apply to a Switch with a rise_time; leave them out")
     target = arguments["target"]
@@ -67,6 +70,7 @@ def pose(arguments: Mapping[str, Any], *, is_target_new: bool = True) -> Simulat
     )
     if ambiguity := simulation.device.spectrum.ambiguity:
         raise InputError(f"system: {ambiguity}")
+    check_no_collision(system, neighbours)
     return simulation
 
 

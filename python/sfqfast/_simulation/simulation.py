@@ -14,7 +14,7 @@ from .._checks import Complexes, Reals, Symbols
 from .._errors import SfqWarning, warn
 from .._model.device import Device, cached_propagators, switch_eigensystems, turns_per_slot
 from .._model.jumps import Jump, check_noise, jumps
-from .._model.noise import Noise
+from .._model.noise import Noise, pulse_errors
 from .._model.ramps import Symbol, ramps_of
 from .._model.rules import Rule, rule_arguments, rule_of
 from .._model.spread import (
@@ -98,6 +98,7 @@ class Simulation:
             "spread": self.spread,
             "time_steps": device.time_steps,
             "noise": self.noise,
+            "neighbours": device.neighbours,
         }
 
     @property
@@ -219,6 +220,10 @@ class Simulation:
         driven = sequence.reshape(self.slots, -1)[:, ~self.device.is_switched]
         return int(np.count_nonzero(driven)) * self.repeats
 
+    def neighbour_infidelities(self, sequence: Symbols) -> list[float]:
+        """What each neighbour adds to the infidelity in the model, on the nominal device."""
+        return [0.0 for _ in self.device.neighbours]
+
     def toggles(self, sequence: Symbols) -> Reals:
         """The number of each line's toggles, from off before the gate to off after it."""
         changes = np.diff(self.played(sequence), axis=0, prepend=0, append=0)
@@ -228,7 +233,9 @@ class Simulation:
         """The measured errors of all the pulses and toggles."""
         total = 0.0
         if self.noise and self.noise.pulse_error:
-            total += self.noise.pulse_error * self.pulses(sequence)
+            counts = np.count_nonzero(sequence.reshape(self.slots, -1), axis=0) * self.repeats
+            errors = pulse_errors(self.noise, self.device.lines) * ~self.device.is_switched
+            total += float(counts @ errors)
         if any(toggle_errors := self.device.toggle_errors):
             total += float(self.toggles(sequence) @ toggle_errors)
         return total

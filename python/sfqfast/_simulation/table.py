@@ -46,6 +46,7 @@ def table_of(simulation: Simulation) -> Document:
         "guard_weights": list(simulation.guard_weights),
         "spread": spread and _fields_table(spread),
         "noise": noise and noise_table(noise),
+        "neighbours": [repr(one) for one in simulation.device.neighbours] or None,
     }
     return {key: value for key, value in table.items() if value is not None}
 
