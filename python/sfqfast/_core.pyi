@@ -10,11 +10,13 @@ __all__ = [
     "Alphabet",
     "Channels",
     "Clock",
+    "Cluster",
     "Engine",
     "Ramps",
     "Reconstruction",
     "Sequences",
     "after_kicks",
+    "cluster_infidelity",
     "count_violations",
     "envelope_reach",
     "get_simd",
@@ -116,17 +118,35 @@ class Clock:
     ) -> list[tuple[list[int], list[float], float]]: ...
 
 @final
+class Cluster:
+    def __new__(
+        cls,
+        lowest: Sequence[int],
+        drifts: Sequence[_Complexes],
+        couplings: Sequence[tuple[tuple[int, int], tuple[_Complexes, _Complexes]]],
+        essential_states: _Complexes,
+        kicks: _Complexes,
+        kick_time: float,
+    ) -> Self: ...
+    def gate(self, played: _Symbols) -> _Complexes | None: ...
+
+def cluster_infidelity(
+    gates: Sequence[tuple[_Complexes, float]], target: _Complexes, free_sides: int
+) -> tuple[float, list[float]]: ...
+
+@final
 class Engine:
     def __new__(
         cls,
         ensemble: Sequence[tuple[Alphabet, float]],
-        target: _Complexes,
-        free_sides: int,
+        goal: tuple[_Complexes, int],
         slots: int,
         repeats: int,
         prices: object,
         rules: Sequence[object],
+        neighbours: Sequence[tuple[Alphabet, Sequence[int], float]],
     ) -> Self: ...
+    def neighbour_infidelities(self, sequence: _Symbols) -> list[float]: ...
     def objective(self, x: object, workers: int) -> float | _Reals | None: ...
     def gradient(self, sequence: object) -> _Reals | None: ...
     def figures(

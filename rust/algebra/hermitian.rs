@@ -90,10 +90,12 @@ fn phase_of(z: C64) -> C64 {
     if z.norm().is_normal() { z / z.norm() } else { C64::ONE }
 }
 
-fn overlap(a: &[C64], b: &[C64]) -> C64 {
+/// The inner product `<a|b>`.
+pub fn overlap(a: &[C64], b: &[C64]) -> C64 {
     a.iter().zip(b).map(|(a, b)| a.conj() * b).sum()
 }
 
-fn add_scaled(out: &mut [C64], factor: C64, a: &[C64]) {
+/// `out += factor * a`.
+pub fn add_scaled(out: &mut [C64], factor: C64, a: &[C64]) {
     out.iter_mut().zip(a).for_each(|(out, a)| *out += factor * a);
 }

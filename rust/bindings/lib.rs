@@ -3,6 +3,7 @@
 mod arrays;
 mod calibration;
 mod channels;
+mod cluster;
 mod eigenpairs;
 mod matrices;
 mod playback;
@@ -42,6 +43,8 @@ mod _core {
     use super::calibration::{Sequences, resonant_pulses};
     #[pymodule_export]
     use super::channels::PyChannels;
+    #[pymodule_export]
+    use super::cluster::{PyCluster, cluster_infidelity};
     #[pymodule_export]
     use super::eigenpairs::lowest_eigenpairs;
     #[pymodule_export]

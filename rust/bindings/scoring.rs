@@ -16,7 +16,8 @@ use super::rules::PyRules;
 use super::signals::interruptible;
 use algebra::C64;
 use engine::{
-    Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, NoiseOperator, Prices, Report, Workspace,
+    Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, Neighbour, NoiseOperator, Prices, Report,
+    Workspace,
 };
 
 /// The size of the largest workspace that a thread keeps between calls.
@@ -162,6 +163,16 @@ impl From<PyPrices> for Prices {
     }
 }
 
+/// The goal of a target, with free Z angles on so many of its sides.
+pub fn goal_of(target: PyReadonlyArray2<C64>, free_sides: usize) -> Goal {
+    let free_z = match free_sides {
+        0 => FreeZ::None,
+        1 => FreeZ::After,
+        _ => FreeZ::BeforeAndAfter,
+    };
+    Goal { target: arrays::matrix(target.as_array()), free_z, free_levels: None }
+}
+
 /// The engine as a Python class. Its methods that return an option give `None` for input that
 /// Python must first normalise.
 #[pyclass(frozen, name = "Engine", module = "sfqfast._core")]
@@ -178,24 +189,36 @@ impl PyEngine {
     #[new]
     fn new(
         ensemble: Vec<(PyRef<PyAlphabet>, f64)>,
-        target: PyReadonlyArray2<C64>,
-        free_sides: usize,
+        goal: (PyReadonlyArray2<C64>, usize),
         slots: usize,
         repeats: usize,
         prices: PyPrices,
         rules: PyRules,
+        neighbours: Vec<(PyRef<PyAlphabet>, Vec<usize>, f64)>,
     ) -> PyResult<Self> {
-        let ensemble =
-            ensemble.iter().map(|(alphabet, weight)| alphabet.0.weighted(*weight)).collect();
-        let free_z = match free_sides {
-            0 => FreeZ::None,
-            1 => FreeZ::After,
-            _ => FreeZ::BeforeAndAfter,
+        let neighbour = |(alphabet, own_levels, zz): (PyRef<PyAlphabet>, _, _)| Neighbour {
+            sample: alphabet.0.clone(),
+            own_levels,
+            zz,
         };
-        let goal = Goal { target: arrays::matrix(target.as_array()), free_z };
-        let engine =
-            Engine { ensemble, goal, slots, repeats, prices: prices.into(), rules: rules.into() };
+        let engine = Engine {
+            ensemble: ensemble
+                .iter()
+                .map(|(alphabet, weight)| alphabet.0.weighted(*weight))
+                .collect(),
+            goal: goal_of(goal.0, goal.1),
+            slots,
+            repeats,
+            prices: prices.into(),
+            rules: rules.into(),
+            neighbours: neighbours.into_iter().map(neighbour).collect(),
+        };
         engine.checked().map(Self).map_err(PyValueError::new_err)
+    }
+
+    fn neighbour_infidelities(&self, sequence: &Bound<PyAny>) -> PyResult<Vec<f64>> {
+        let (py, sequence) = (sequence.py(), self.sequence(sequence)?);
+        Ok(py.detach(|| self.0.neighbour_infidelities(&sequence)))
     }
 
     fn objective<'py>(

@@ -3,6 +3,7 @@
 use super::ensemble::EnsembleSample;
 use super::goal::{FreeZ, Goal};
 use super::lines::Lines;
+use super::neighbours::Neighbour;
 use super::prices::Prices;
 use super::rules::Rules;
 use algebra::matrix::Matrix;
@@ -25,6 +26,8 @@ pub struct Engine {
     pub prices: Prices,
     /// The rules that the searches obey. A sequence that breaks them can still be scored.
     pub rules: Rules,
+    /// The idle neighbours, whose disturbance on the nominal device adds to the infidelity.
+    pub neighbours: Vec<Neighbour>,
 }
 
 impl Engine {
@@ -55,6 +58,16 @@ impl Engine {
         }
         if self.rules.0.len() != self.lines().count() {
             return Err("rules: expected one for each line".into());
+        }
+        let fits = |Neighbour { sample, own_levels, .. }: &Neighbour| {
+            sample.alphabet.lines == *self.lines()
+                && own_levels.len() >= self.goal.subspace()
+                && sample.alphabet.levels >= 2 * own_levels.len()
+        };
+        if !self.neighbours.iter().all(fits) || (self.has_ramps() && !self.neighbours.is_empty()) {
+            return Err(
+                "neighbours: expected the same lines, and the essential levels twice".into()
+            );
         }
         Ok(self)
     }
@@ -166,12 +179,15 @@ impl Engine {
     }
 
     /// Roughly the number of multiplications that take the essential columns through the gate, slot
-    /// by slot, on every ensemble sample.
+    /// by slot, on every ensemble sample and with each neighbour.
     pub fn work(&self) -> usize {
         let mut per_slot = self.levels().pow(2) * self.essential();
         if self.has_ramps() {
             per_slot = RAMP_WORK_FACTOR * per_slot + RAMP_WORK_PER_SLOT;
         }
-        self.played() * self.ensemble.len() * per_slot
+        let of_neighbour =
+            |one: &Neighbour| one.sample.alphabet.levels.pow(2) * 2 * self.essential();
+        let neighbours: usize = self.neighbours.iter().map(of_neighbour).sum();
+        self.played() * (self.ensemble.len() * per_slot + neighbours)
     }
 }

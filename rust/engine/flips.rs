@@ -158,6 +158,10 @@ impl Engine {
                 }
             }
         }
+        for neighbour in &self.neighbours {
+            let part = neighbour.engine(self).flip_changes(sequence, stop)?;
+            self.add_weighted(changes.as_flattened_mut(), part.as_flattened());
+        }
         Some(changes)
     }
 }

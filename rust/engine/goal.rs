@@ -3,6 +3,7 @@
 //! The overlap `Tr V†M` of a gate `M` with the target `V` is split into *terms*: the entries that
 //! the free Z angles multiply by the same phase factor make up one term.
 
+use super::neighbours::Halves;
 use algebra::C64;
 use algebra::matrix::Matrix;
 
@@ -20,6 +21,9 @@ pub struct Goal {
     /// Where the first levels should end up, a column each: a gate, or one state to prepare.
     pub target: Matrix,
     pub free_z: FreeZ,
+    /// If a neighbour is only to be left alone: the number of the system's levels, on which any gate
+    /// will do. The target then gives only the number of columns.
+    pub free_levels: Option<usize>,
 }
 
 impl Goal {
@@ -62,6 +66,10 @@ impl Goal {
     /// Writes the terms of `Tr V†M`, for the target `V` and the gate `M` in `state`.
     pub fn write_terms(&self, state: &Matrix, terms: &mut Vec<C64>) {
         terms.clear();
+        if let Some(own_levels) = self.free_levels {
+            let fidelity = Halves { state, own_levels }.fidelity();
+            return terms.push((self.essential() as f64 * fidelity.sqrt()).into());
+        }
         terms.resize(self.term_count(), C64::default());
         for e in 0..self.essential() {
             for i in 0..self.subspace() {

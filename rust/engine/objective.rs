@@ -7,6 +7,7 @@ use super::block_tables::SITES_PER_SIDE;
 use super::engine::Engine;
 use super::ensemble::EnsembleSample;
 use super::free_phases::{self, OverlapTerms};
+use super::neighbours::Halves;
 use super::sweeps::{self, AdjointSweep, Encoded};
 use algebra::C64;
 use algebra::matrix::Matrix;
@@ -45,6 +46,10 @@ pub struct Workspace {
     terms: Vec<OverlapTerms>,
     /// The phase factor that the best free angles give each term.
     pub phases: Vec<C64>,
+    /// The workspace of each neighbour's engine.
+    pub(super) neighbours: Vec<Workspace>,
+    /// What the neighbours add to the infidelity.
+    pub neighbour_infidelity: f64,
 }
 
 impl Workspace {
@@ -60,6 +65,7 @@ impl Workspace {
             state.packs.fill(ZERO);
             (0..essential).for_each(|e| state[(e, e)] = 1.0.into());
         }
+        self.neighbour_infidelity = 0.0;
         self.leakage_sums.clear();
         self.leakage_sums.resize(engine.ensemble.len(), 0.0);
     }
@@ -82,13 +88,14 @@ impl Workspace {
 
     /// The size in bytes of the records and the sequence.
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.records[..]) + size_of_val(&self.sequence.codes[..])
+        let neighbours: usize = self.neighbours.iter().map(Self::bytes).sum();
+        size_of_val(&self.records[..]) + size_of_val(&self.sequence.codes[..]) + neighbours
     }
 }
 
 impl Engine {
     pub fn figures(&self, sequence: &[i8], workspace: &mut Workspace) -> Figures {
-        self.figures_unless_stopped(sequence, workspace, || false).expect("nothing stops it")
+        self.figures_unless_stopped(sequence, workspace, &|| false).expect("nothing stops it")
     }
 
     /// The figures of a sequence. Returns `None` if `stop` returned true.
@@ -96,21 +103,25 @@ impl Engine {
         &self,
         sequence: &[i8],
         workspace: &mut Workspace,
-        stop: impl Fn() -> bool,
+        stop: &impl Fn() -> bool,
     ) -> Option<Figures> {
         if self.has_ramps() {
             self.reset_with_prices(sequence, workspace);
-            self.sweep_ramped(&to_reals(sequence), workspace, &stop)?;
+            self.sweep_ramped(&to_reals(sequence), workspace, stop)?;
             return Some(self.figures_of_final_states(workspace));
         }
         self.reset_with_sequence(sequence, workspace);
         let encoded = std::mem::take(&mut workspace.sequence);
         let mut passes = (0..self.ensemble.len())
             .flat_map(|sample_index| std::iter::repeat_n(sample_index, self.repeats));
-        let completed = passes
-            .try_for_each(|sample_index| self.sweep(sample_index, &encoded, workspace, &stop));
+        let completed =
+            passes.try_for_each(|sample_index| self.sweep(sample_index, &encoded, workspace, stop));
         workspace.sequence = encoded;
-        completed.map(|()| self.figures_of_final_states(workspace))
+        completed?;
+        self.count_neighbours(workspace, |engine, space| {
+            Some(engine.figures_unless_stopped(sequence, space, stop)?.infidelity)
+        })?;
+        Some(self.figures_of_final_states(workspace))
     }
 
     /// Takes one ensemble sample's state through a sequence, and adds up its leakage. Returns
@@ -156,6 +167,9 @@ impl Engine {
                     sweeps::forward(sample, sequence, whole, state, scratch, records);
             }
         }
+        self.count_neighbours(workspace, |engine, space| {
+            Some(engine.record(sequence, space).infidelity)
+        });
         self.figures_of_final_states(workspace)
     }
 
@@ -181,6 +195,7 @@ impl Engine {
         }
         let gradient = &mut workspace.gradient[SITES_PER_SIDE..][..self.sites()];
         self.add_price_derivatives(|site| sequence[site].into(), gradient);
+        self.add_neighbour_gradient(sequence, &mut workspace.neighbours, gradient);
         gradient
     }
 
@@ -285,7 +300,10 @@ impl Engine {
         leakage: f64,
         workspace: &Workspace,
     ) -> Figures {
-        let (infidelity, leakage) = (infidelity.max(0.0), leakage.max(0.0));
+        let (mut infidelity, leakage) = (infidelity.max(0.0), leakage.max(0.0));
+        if !self.neighbours.is_empty() {
+            infidelity = (infidelity + workspace.neighbour_infidelity).min(1.0);
+        }
         let leakage_cost = self.prices.leakage * leakage;
         let objective = self.gate_error(infidelity, workspace)
             + leakage_cost
@@ -319,6 +337,11 @@ impl Engine {
     /// state after the slot `D`. It is twice the price of one slot's leakage.
     pub(super) fn final_costate(&self, sample_index: usize, workspace: &mut Workspace) -> f64 {
         let EnsembleSample { alphabet, weight, .. } = &self.ensemble[sample_index];
+        if let Some(own_levels) = self.goal.free_levels {
+            let halves = Halves { state: &workspace.final_states[sample_index], own_levels };
+            halves.write_gradient(-weight, &mut workspace.costate);
+            return 0.0;
+        }
         let essential = self.essential();
         let (infidelity_weight, final_leakage_weight) = self.error_weights();
         // The derivative of the infidelity, 1 - |overlap|^2 / essential^2.

@@ -91,13 +91,13 @@ impl Engine {
     ) -> Option<Vec<[f64; 3]>> {
         let mut workspace = Workspace::default();
         let mut flipped = sequence.to_vec();
-        let unflipped = self.figures_unless_stopped(sequence, &mut workspace, stop)?.objective;
+        let unflipped = self.figures_unless_stopped(sequence, &mut workspace, &stop)?.objective;
         let mut changes = vec![[0.0; 3]; self.sites()];
         for (site, changes) in changes.iter_mut().enumerate() {
             for amplitude in (self.lines().lowest_at(site)..=1).filter(|&x| x != sequence[site]) {
                 flipped[site] = amplitude;
                 changes[(amplitude + 1) as usize] =
-                    self.figures_unless_stopped(&flipped, &mut workspace, stop)?.objective
+                    self.figures_unless_stopped(&flipped, &mut workspace, &stop)?.objective
                         - unflipped;
             }
             flipped[site] = sequence[site];

@@ -36,8 +36,11 @@ impl Engine {
     }
 
     /// The figures at real amplitudes, from the final states and the leakage that are in the
-    /// workspace.
+    /// workspace. It plays the amplitudes on the neighbours itself.
     pub fn relaxed_figures(&self, amplitudes: &[f64], workspace: &mut Workspace) -> Figures {
+        self.count_neighbours(workspace, |engine, space| {
+            Some(engine.relaxed(amplitudes, space).infidelity)
+        });
         let prices =
             amplitudes.iter().enumerate().map(|(site, &x)| x * self.price_derivative(site, x));
         workspace.event_cost = if self.prices.charges_pulses() { prices.sum() } else { 0.0 };
@@ -114,6 +117,7 @@ impl Engine {
             }
         }
         self.add_price_derivatives(|site| amplitudes[site], &mut gradient);
+        self.add_relaxed_neighbour_gradient(amplitudes, workspace, &mut gradient);
         gradient
     }
 }

@@ -45,7 +45,7 @@ impl Engine {
     ) -> Option<Report> {
         let figures = match segments.filter(|_| !self.has_ramps()) {
             Some(segments) => self.figures_of_segments(sequence, segments, workspace, stop)?,
-            None => self.figures_unless_stopped(sequence, workspace, stop)?,
+            None => self.figures_unless_stopped(sequence, workspace, &stop)?,
         };
         let final_leakage = self.final_leakage(workspace);
         let average_infidelity = self.average_infidelity(figures.infidelity, workspace);
@@ -85,6 +85,9 @@ impl Engine {
                 }
             }
         }
+        self.count_neighbours(workspace, |engine, space| {
+            Some(engine.figures_of_segments(sequence, segments, space, stop)?.infidelity)
+        })?;
         Some(self.figures_of_final_states(workspace))
     }
 

@@ -61,6 +61,8 @@ impl Engine {
             }
             state.rotate_row_phases(eigenfrequencies, previous_delay - delays[self.played()]);
         }
-        self.infidelity_of_final_states(&mut workspace).max(0.0)
+        // A pulse that is late by picoseconds disturbs a neighbour as one on time does.
+        let disturbance: f64 = self.neighbour_infidelities(sequence).iter().sum();
+        self.infidelity_of_final_states(&mut workspace).max(0.0) + disturbance
     }
 }

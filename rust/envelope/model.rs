@@ -115,7 +115,7 @@ impl Model {
         Some(Self {
             engine: engine.clone(),
             rungs,
-            gate: Engine { prices, ..engine.clone() },
+            gate: Engine { prices, ..engine.alone() },
             step_count,
             step_slots,
             pulse_prices: max_amplitudes.iter().enumerate().map(pulse_price).collect(),

@@ -37,7 +37,7 @@ pub fn reach(
     stop: &dyn Fn() -> bool,
 ) -> Option<Reach> {
     let (shortest, longest) = lengths.into_inner();
-    let model_of = |slots| Model::of(&Engine { slots, ..engine.clone() });
+    let model_of = |slots| Model::of(&Engine { slots, ..engine.alone() });
     if model_of(longest).is_none() {
         return Some(Reach::Unknown);
     }

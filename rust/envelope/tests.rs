@@ -66,11 +66,16 @@ fn chain(qubits: usize, lowest: &[i8]) -> Engine {
     let alphabet = Alphabet::new(lines, propagators, derivatives, &guard).unwrap();
     Engine {
         ensemble: vec![EnsembleSample::new(alphabet)],
-        goal: Goal { target: Matrix::identity(essential, essential), free_z: FreeZ::None },
+        goal: Goal {
+            target: Matrix::identity(essential, essential),
+            free_z: FreeZ::None,
+            free_levels: None,
+        },
         slots: SLOTS,
         repeats: 1,
         prices: Prices { is_averaged: true, leakage: 0.1, pulses: [1e-5; 3], ..Prices::default() },
         rules: Rules(vec![rule; lowest.len()]),
+        neighbours: vec![],
     }
 }
 

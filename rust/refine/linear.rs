@@ -251,7 +251,8 @@ impl LinearModel {
         Some(())
     }
 
-    /// Adds to the gradient the part of the final costate and of all the sources, and the prices.
+    /// Adds to the gradient the part of the final costate and of all the sources, and those of the
+    /// prices and the neighbours.
     /// `costates` begin as the sum of the sources.
     fn finish_gradient(
         &mut self,
@@ -271,6 +272,7 @@ impl LinearModel {
             *derivative += simd.dot(&costates, response);
         });
         engine.add_price_derivatives(|site| amplitudes[site], &mut self.gradient);
+        engine.add_relaxed_neighbour_gradient(amplitudes, space, &mut self.gradient);
     }
 
     fn sum_responses_over_passes(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {

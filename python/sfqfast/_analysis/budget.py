@@ -118,13 +118,13 @@ def _exact_budget(
     ensemble = scored.averaging.ensemble()
     error_with = partial(equation.average_infidelity, scored.z_angles)
     total = error_with(equation.causes, ensemble)
-    if equation.has_own_levels:
+    if equation.has_own_levels and not simulation.device.neighbours:
         noiseless = scored.figures.average_infidelity
     else:
         noiseless = error_with((), ensemble)
 
-    # Add what verification found on more levels. Noise of cost n leaves only a fraction exp(-2n)
-    # of the Bloch vector for that error to act on.
+    # Add what verification found on more levels and with the neighbours. Noise of cost n leaves
+    # only a fraction exp(-2n) of the Bloch vector for that error to act on.
     total += (verified.average_infidelity - noiseless) * math.exp(-2 * _priced_noise(scored))
 
     # Weigh each cause by what it adds alone, on the nominal device.
@@ -150,9 +150,10 @@ def _priced_noise(scored: ScoredSequence) -> float:
 
 
 def _budget(verified: Verification, costs: dict[str, float], scale: float = 1.0) -> ErrorBudget:
-    """The verified coherent error and leakage, times `scale`, with these costs of the noise."""
-    coherent = max(verified.average_infidelity - verified.final_leakage, 0.0)
-    return ErrorBudget(scale * coherent, scale * verified.final_leakage, **costs)
+    """The verified errors without noise, times `scale`, with these costs of the noise."""
+    leakage, neighbours = verified.final_leakage, verified.neighbours
+    coherent = max(verified.average_infidelity - leakage - neighbours, 0.0)
+    return ErrorBudget(scale * coherent, scale * leakage, **costs, neighbours=scale * neighbours)
 
 
 def _apportioned(total: float, verified: Verification, weights: dict[str, float]) -> ErrorBudget:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from .._simulation.scored import Figures, ScoredSequence
 from .._simulation.simulation import Simulation
+from .cluster import added_by_neighbours
 
 # The infidelity has settled once more levels change it by no more than this fraction.
 _SETTLED_CHANGE = 1e-3
@@ -37,6 +38,8 @@ class Verification:
     """The cause and its remedy, if the model's own figure was too good; else empty."""
     is_skipped: bool = False
     """Whether these are only the model's own figures."""
+    neighbours: float = 0.0
+    """The part of `average_infidelity` that the neighbours add."""
 
 
 class _Convergence(NamedTuple):
@@ -68,7 +71,33 @@ def verify(scored: ScoredSequence) -> Verification:
     converged = _converge(scored)
     caveat = _caveat(scored, converged)
     warning = _underestimate_warning(scored, converged)
-    return _verification(converged.figures, converged.levels, caveat, warning)
+    verified = _verification(converged.figures, converged.levels, caveat, warning)
+    return _with_neighbours(scored, verified) if scored.simulation.device.neighbours else verified
+
+
+def _with_neighbours(scored: ScoredSequence, verified: Verification) -> Verification:
+    """The verification with the whole cluster in place of the model's sum over the neighbours."""
+    simulation = scored.simulation
+    in_model = sum(simulation.neighbour_infidelities(scored.sequence))
+    added, caveat = added_by_neighbours(scored)
+    added = in_model if added is None else added
+    infidelity = min(max(verified.infidelity + added - in_model, 0.0), 1.0)
+    weight = simulation.essential / (simulation.essential + 1)
+    average = verified.average_infidelity + weight * (infidelity - verified.infidelity)
+    warning = verified.warning
+    if not warning and _is_underestimated(scored, infidelity):
+        warning = (
+            f"the neighbours add {added:.2e} to the infidelity when they are simulated together, "
+            f"but only {in_model:.2e} in the model, which takes them one at a time"
+        )
+    return replace(
+        verified,
+        infidelity=infidelity,
+        average_infidelity=average,
+        caveat="; ".join(filter(None, (verified.caveat, caveat))),
+        warning=warning,
+        neighbours=max(min(weight * added, average - verified.final_leakage), 0.0),
+    )
 
 
 def _verification(
@@ -160,14 +189,19 @@ def _underestimate_warning(scored: ScoredSequence, converged: _Convergence) -> s
     simulation = scored.simulation
     in_model = scored.figures.infidelity
     verified = converged.figures.infidelity
-    negligible = 0 if simulation.noise is None else _NEGLIGIBLE_FRACTION * scored.figures.objective
-    if verified > _WARNING_RATIO * in_model + _rounding_error(simulation) + negligible:
+    if _is_underestimated(scored, verified):
         cause, remedy = _cause_and_remedy(simulation, converged)
         return (
             f"{cause} makes the model underestimate the infidelity: it is {in_model:.2e} in the "
             f"model, but {verified:.2e} when verified on {converged.levels} levels; {remedy}"
         )
     return ""
+
+
+def _is_underestimated(scored: ScoredSequence, verified: float) -> bool:
+    simulation, figures = scored.simulation, scored.figures
+    negligible = 0 if simulation.noise is None else _NEGLIGIBLE_FRACTION * figures.objective
+    return verified > _WARNING_RATIO * figures.infidelity + _rounding_error(simulation) + negligible
 
 
 def _cause_and_remedy(simulation: Simulation, converged: _Convergence) -> tuple[str, str]:

@@ -98,7 +98,7 @@ class _Compact(Design):
         # A gate that meets the target beats one whose total error is lower only for being shorter.
         successes = self._successes()
         fitting = self._fitting(successes) or self._fitting(self.attempts)
-        best = self._as_program(min(fitting, key=self.verified_cost))
+        best = self._as_program(min(fitting, key=self.verified_cost)).with_cluster_verified()
         if successes and not best.is_verified_within(self.max_infidelity):
             return replace(best, ending="bits", bits_needed=min(map(self._bits_of, successes)))
         return replace(best, ending=ending)

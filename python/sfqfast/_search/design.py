@@ -82,7 +82,8 @@ class Design(LengthSearch):
     def __init__(
         self, simulation: Simulation, settings: Settings, monitor: Monitor, surcharge: Surcharge
     ) -> None:
-        super().__init__(simulation, settings, monitor)
+        # Only the gate that is chosen is worth a simulation of its whole cluster.
+        super().__init__(replace(simulation, verifies_cluster=False), settings, monitor)
         self.surcharge = surcharge
         self._floors: dict[int, float] = {}
 
@@ -95,6 +96,7 @@ class Design(LengthSearch):
     def choose(self, ending: str) -> Solution:
         gates = [solution for solution in self.attempts if not solution.is_estimate]
         ranked = _best_of_each_length(gates or [self.choose_at_once()], self.verified_cost)
+        ranked[0] = ranked[0].with_cluster_verified()
         by_length = sorted(ranked, key=lambda solution: solution.length)
         their_floors = self._floors_of([solution.length for solution in by_length])
         rows = [

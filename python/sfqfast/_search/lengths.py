@@ -161,4 +161,8 @@ def with_levels(simulation: Simulation, levels: int) -> Simulation:
     """The simulation with which a search goes on once it has had too few levels."""
     with already_warned():
         larger = with_arguments(simulation, levels=levels, time_steps=None)
-        return replace(larger, is_followed_by_gate=simulation.is_followed_by_gate)
+        return replace(
+            larger,
+            is_followed_by_gate=simulation.is_followed_by_gate,
+            verifies_cluster=simulation.verifies_cluster,
+        )

@@ -94,6 +94,13 @@ class Solution(AnalysedSequence):
         rescored = ScoredSequence.of(replace(self.simulation, **changes), self.sequence)
         return replace(self, **vars(rescored), known_verification=None, known_assessment=None)
 
+    def with_cluster_verified(self) -> "Solution":
+        """This solution, whose verification will simulate any neighbours together."""
+        verified = replace(self, simulation=replace(self.simulation, verifies_cluster=True))
+        if self.simulation.device.neighbours:
+            verified.known_verification = verified.known_assessment = None
+        return verified
+
     @property
     def rows(self) -> list[summary.Row]:
         """The rows of a printout that describe the search."""

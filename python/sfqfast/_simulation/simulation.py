@@ -28,6 +28,7 @@ from .._model.spread import (
 )
 from . import limits
 from .goal import Goal, ZAngles
+from .neighbours import neighbour_alphabets
 from .prices import NoiseRates, Prices, noise_rates, noise_rates_for_ket
 from .sequences import as_symbols
 
@@ -73,6 +74,8 @@ class Simulation:
     """The arguments that were left to their defaults."""
     is_followed_by_gate: bool = False
     """Whether any gate may follow at once, so that this one must end with its lines ready."""
+    verifies_cluster: bool = True
+    """Whether verification simulates all the neighbours together, whose cost is exponential."""
 
     def __post_init__(self) -> None:
         if self.spread is not None:
@@ -222,7 +225,11 @@ class Simulation:
 
     def neighbour_infidelities(self, sequence: Symbols) -> list[float]:
         """What each neighbour adds to the infidelity in the model, on the nominal device."""
-        return [0.0 for _ in self.device.neighbours]
+        if not self.device.neighbours:
+            return []
+        alphabets = [(self._nominal_alphabet, 1.0)]
+        engine = self._assemble(self.device, alphabets, ZAngles(), self.prices)
+        return engine.neighbour_infidelities(sequence)
 
     def toggles(self, sequence: Symbols) -> Reals:
         """The number of each line's toggles, from off before the gate to off after it."""
@@ -355,8 +362,9 @@ class Simulation:
     ) -> _core.Engine:
         free_sides = 0 if z_angles.after else self.goal.free_sides
         target = self.lab_target(z_angles, nominal)
+        goal, neighbours = (target, free_sides), neighbour_alphabets(self.device)
         return _core.Engine(
-            alphabets, target, free_sides, self.slots, self.repeats, prices, self.rules
+            alphabets, goal, self.slots, self.repeats, prices, self.rules, neighbours
         )
 
 

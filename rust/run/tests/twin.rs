@@ -66,7 +66,7 @@ impl Twin {
         let mut guard: Vec<f64> = (0..levels).map(|_| random.random()).collect();
         guard[..essential].fill(0.0);
         let target = matrix(&exponential(&random_anti_hermitian(essential, 1.0, &mut random)));
-        let goal = Goal { target, free_z: FreeZ::None };
+        let goal = Goal { target, free_z: FreeZ::None, free_levels: None };
         let mut prices = Prices { leakage: 0.3, ..Prices::default() };
         if seed.is_multiple_of(2) {
             let pulses = std::array::from_fn(|line| 1e-3 * (line + 1) as f64);
@@ -76,7 +76,8 @@ impl Twin {
         }
         let no_limits = Rule { is_switch: false, spacing: 1, end_margin: 0, max_events: None };
         let rules = Rules(vec![no_limits; lowest.len()]);
-        let engine = Engine { ensemble: vec![], goal, slots, repeats, prices, rules };
+        let engine =
+            Engine { ensemble: vec![], goal, slots, repeats, prices, rules, neighbours: vec![] };
         let mut twin = Self { engine, drift, generators, guard, random };
         twin.engine.ensemble.push(EnsembleSample::new(twin.alphabet(lines)));
         twin.engine = twin.engine.checked().unwrap();

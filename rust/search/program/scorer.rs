@@ -3,7 +3,7 @@
 use algebra::matrix::{Interleaved, Matrix, Product};
 use algebra::simd::Pack;
 use algebra::vectorized;
-use engine::{Alphabet, Engine, Workspace};
+use engine::{Alphabet, Engine, Halves, Neighbour, Workspace};
 
 use super::layout::Program;
 use crate::runs::{Model, events_of};
@@ -62,6 +62,66 @@ impl BlockTable {
             .chunks(self.max_length)
             .map(move |block| &self.products[block.iter().fold(0, append)])
     }
+
+    /// Writes `body^count` by repeated squaring.
+    #[inline]
+    fn write_body_power(
+        &self,
+        program: &Program,
+        power: &mut Matrix,
+        [body, spare]: &mut [Matrix; 2],
+    ) {
+        if program.count == 0 {
+            return power.packs.copy_from_slice(&self.products[0].packs);
+        }
+        multiply::<4>(self.factors(&program.body), body, spare);
+        power.packs.copy_from_slice(&body.packs);
+        for bit in (0..program.count.ilog2()).rev() {
+            Product::square(body.rows, body.rows).run(&power.packs, &power.packs, &mut spare.packs);
+            std::mem::swap(&mut power.packs, &mut spare.packs);
+            if program.count >> bit & 1 == 1 {
+                power.multiply_by(body, spare);
+            }
+        }
+    }
+
+    /// Writes the first columns of a program's propagator, given its `body^count`.
+    #[inline]
+    fn play(&self, program: &Program, power: &Matrix, state: &mut Matrix, spare: &mut Matrix) {
+        let factors = self.factors(&program.head).chain([power]).chain(self.factors(&program.tail));
+        multiply::<2>(factors, state, spare);
+    }
+}
+
+/// Plays programs on the system with one neighbour.
+struct NeighbourScorer<'a> {
+    neighbour: &'a Neighbour,
+    table: BlockTable,
+    power: Matrix,
+    spare_squares: [Matrix; 2],
+    columns: [Matrix; 2],
+}
+
+impl<'a> NeighbourScorer<'a> {
+    fn new(neighbour: &'a Neighbour, essential: usize) -> Self {
+        let alphabet = &neighbour.sample.alphabet;
+        let square = || Matrix::zeros(alphabet.levels, alphabet.levels);
+        Self {
+            neighbour,
+            table: BlockTable::new(alphabet),
+            power: square(),
+            spare_squares: [square(), square()],
+            columns: std::array::from_fn(|_| Matrix::zeros(alphabet.levels, 2 * essential)),
+        }
+    }
+
+    fn infidelity(&mut self, program: &Program) -> f64 {
+        let [state, spare] = &mut self.columns;
+        self.table.write_body_power(program, &mut self.power, &mut self.spare_squares);
+        self.table.play(program, &self.power, state, spare);
+        let halves = Halves { state, own_levels: self.neighbour.own_levels.len() };
+        (1.0 - halves.fidelity()).max(0.0) + self.neighbour.idle_infidelity(program.slots())
+    }
 }
 
 /// Writes the first columns of the product of some factors, of which the first acts first.
@@ -100,6 +160,7 @@ pub struct Scorer<'a> {
     tables: Vec<BlockTable>,
     /// The model that plays programs with ramps, which reach from one block into the next.
     runs: Option<Model<'a>>,
+    neighbours: Vec<NeighbourScorer<'a>>,
     space: Workspace,
     /// Scratch for the essential columns.
     spare_columns: Matrix,
@@ -117,31 +178,16 @@ impl<'a> Scorer<'a> {
         let spare_columns = space.final_states[0].clone();
         let square = Matrix::zeros(engine.levels(), engine.levels());
         let spare_squares = [square.clone(), square];
-        Self { engine, length_terms, tables, runs, space, spare_columns, spare_squares }
+        let scorer = |neighbour| NeighbourScorer::new(neighbour, engine.essential());
+        let neighbours = engine.neighbours.iter().map(scorer).collect();
+        Self { engine, length_terms, tables, runs, neighbours, space, spare_columns, spare_squares }
     }
 
-    /// Writes each ensemble sample's `body^count`, by repeated squaring.
+    /// Writes each ensemble sample's `body^count`.
     pub fn write_body_powers(&mut self, program: &Program, body_powers: &mut Vec<Matrix>) {
-        let [body, spare] = &mut self.spare_squares;
-        body_powers.resize_with(self.tables.len(), || spare.clone());
+        body_powers.resize_with(self.tables.len(), || self.spare_squares[0].clone());
         for (table, power) in self.tables.iter().zip(body_powers) {
-            if program.count == 0 {
-                power.packs.copy_from_slice(&table.products[0].packs);
-                continue;
-            }
-            multiply::<4>(table.factors(&program.body), body, spare);
-            power.packs.copy_from_slice(&body.packs);
-            for bit in (0..program.count.ilog2()).rev() {
-                Product::square(body.rows, body.rows).run(
-                    &power.packs,
-                    &power.packs,
-                    &mut spare.packs,
-                );
-                std::mem::swap(&mut power.packs, &mut spare.packs);
-                if program.count >> bit & 1 == 1 {
-                    power.multiply_by(body, spare);
-                }
-            }
+            table.write_body_power(program, power, &mut self.spare_squares);
         }
     }
 
@@ -158,9 +204,7 @@ impl<'a> Scorer<'a> {
         for ((table, power), state) in
             self.tables.iter().zip(body_powers).zip(&mut self.space.final_states)
         {
-            let factors =
-                table.factors(&program.head).chain([power]).chain(table.factors(&program.tail));
-            multiply::<2>(factors, state, &mut self.spare_columns);
+            table.play(program, power, state, &mut self.spare_columns);
         }
         if let Some(runs) = &self.runs {
             runs.play(
@@ -178,6 +222,12 @@ impl<'a> Scorer<'a> {
             + program.count as f64 * engine.price_of(&program.body)
             + engine.price_of(&program.tail);
         let noise = pulse_price + self.length_terms.price * slots - self.length_terms.floor;
-        Some(coherent_error + noise.max(0.0)).filter(|&error| error <= limit)
+        let within_limit = |error: f64| (error <= limit).then_some(error);
+        // A neighbour is many times the work, and most programs are over the limit without any.
+        let (weight, _) = engine.error_weights();
+        let alone = within_limit(coherent_error + noise.max(0.0))?;
+        self.neighbours.iter_mut().try_fold(alone, |error, neighbour| {
+            within_limit(error + weight * neighbour.infidelity(program))
+        })
     }
 }
