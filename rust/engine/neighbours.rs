@@ -89,6 +89,21 @@ impl Halves<'_> {
         (squares + 2.0 * self.cross().norm()) / (2 * self.state.columns) as f64
     }
 
+    /// The part of a small change of the final states that adds to the disturbance. The rest changes
+    /// only the system's gate, or the neighbour's Z angle.
+    pub fn disturbing_part(&self, mut change: Matrix) -> Matrix {
+        let z = phase_factor(self.cross());
+        let mut z_turn = Matrix::zeros(change.rows, change.columns);
+        for ((i, e), a, b) in self.entries() {
+            let half_difference = (change[(i, e)] - z * change[(i + 1, e + 1)]) / 2.0;
+            (change[(i, e)], change[(i + 1, e + 1)]) =
+                (half_difference, -z.conj() * half_difference);
+            (z_turn[(i, e)], z_turn[(i + 1, e + 1)]) = (C64::I * a, -C64::I * b);
+        }
+        let along = change.dot(&z_turn) / self.state.columns as f64;
+        change.plus(-along, &z_turn)
+    }
+
     /// Writes `factor` times the gradient of [`Self::fidelity`] in the final states.
     pub fn write_gradient(&self, factor: f64, out: &mut Matrix) {
         out.packs.fill(Default::default());
@@ -146,7 +161,7 @@ impl Engine {
     }
 
     /// Adds the neighbours' part to the gradient at the real amplitudes last evaluated.
-    pub fn add_relaxed_neighbour_gradient(
+    pub(super) fn add_relaxed_neighbour_gradient(
         &self,
         amplitudes: &[f64],
         workspace: &mut Workspace,

@@ -49,7 +49,7 @@ pub struct Workspace {
     /// The workspace of each neighbour's engine.
     pub(super) neighbours: Vec<Workspace>,
     /// What the neighbours add to the infidelity.
-    pub neighbour_infidelity: f64,
+    pub(super) neighbour_infidelity: f64,
 }
 
 impl Workspace {

@@ -32,15 +32,15 @@ impl Engine {
                 *leakage_sum += sample.alphabet.guard_population(&state.packs);
             }
         }
+        self.count_neighbours(workspace, |engine, space| {
+            Some(engine.relaxed(amplitudes, space).infidelity)
+        });
         self.relaxed_figures(amplitudes, workspace)
     }
 
     /// The figures at real amplitudes, from the final states and the leakage that are in the
-    /// workspace. It plays the amplitudes on the neighbours itself.
+    /// workspace.
     pub fn relaxed_figures(&self, amplitudes: &[f64], workspace: &mut Workspace) -> Figures {
-        self.count_neighbours(workspace, |engine, space| {
-            Some(engine.relaxed(amplitudes, space).infidelity)
-        });
         let prices =
             amplitudes.iter().enumerate().map(|(site, &x)| x * self.price_derivative(site, x));
         workspace.event_cost = if self.prices.charges_pulses() { prices.sum() } else { 0.0 };

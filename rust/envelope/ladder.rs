@@ -13,7 +13,7 @@ use std::f64::consts::{PI, TAU};
 
 use algebra::C64;
 use algebra::matrix::Matrix;
-use engine::{Alphabet, Engine, MAX_LINES};
+use engine::{Alphabet, Engine, MAX_LINES, Neighbour};
 
 /// A transition is strong if its matrix element is this fraction of the strongest from level 0.
 const STRONG: f64 = 0.25;
@@ -85,16 +85,7 @@ impl Ladder {
             return None;
         }
 
-        let pairs = (0..levels.len()).flat_map(|i| (0..levels.len()).map(move |j| (j, i)));
-        let transitions = pairs
-            .filter(|&(i, j)| levels[j].quanta == levels[i].quanta + 1)
-            .filter(|&(i, j)| {
-                let (lower, upper) = (levels[i].index, levels[j].index);
-                is_near(lower, upper)
-                    && nominal.strength(lower, upper) * engine.slots as f64 > NEGLIGIBLE_TURN
-            })
-            .map(|(lower, upper)| Transition { lower, upper })
-            .collect();
+        let transitions = nominal.transitions(&levels, engine.slots, &is_near);
         let mut ladder =
             Self { carrier: reference, levels, transitions, samples: vec![], subspace };
         ladder.samples = vec![ladder.sample(&nominal)];
@@ -103,6 +94,37 @@ impl Ladder {
         let samples = engine.ensemble.iter().map(|sample| Pulses::of(&sample.alphabet));
         ladder.samples =
             samples.map(|pulses| Some(ladder.sample(&pulses?))).collect::<Option<_>>()?;
+        Some(ladder)
+    }
+
+    /// The product of this ladder and a neighbour's levels, on the nominal device. It leaves out the
+    /// transitions that are too far from the carrier for steps of `step_slots` to tell their frequency.
+    pub fn with_neighbour(
+        &self,
+        neighbour: &Neighbour,
+        slots: usize,
+        step_slots: f64,
+    ) -> Option<Self> {
+        let pulses = Pulses::of(&neighbour.sample.alphabet)?;
+        let mut levels = vec![];
+        for (own, &index) in neighbour.own_levels.iter().enumerate() {
+            let Some(level) = self.levels.iter().find(|level| level.index == index) else {
+                continue;
+            };
+            levels.extend((0..neighbour.size()).map(|idle| Level {
+                index: neighbour.level(own, idle),
+                quanta: level.quanta + idle as i32,
+                ..*level
+            }));
+        }
+        levels.sort_by_key(|level| level.index);
+        let is_near = |lower: usize, upper: usize| {
+            wrapped(pulses.frequency(lower, upper) - self.carrier).abs() * step_slots < PI
+        };
+        let transitions = pulses.transitions(&levels, slots, &is_near);
+        let subspace = 2 * self.subspace;
+        let mut ladder = Self { levels, transitions, samples: vec![], subspace, ..*self };
+        ladder.samples = vec![ladder.sample(&pulses)];
         Some(ladder)
     }
 
@@ -155,6 +177,13 @@ impl Ladder {
         lines.flat_map(of_line).collect()
     }
 
+    /// The detuning and the matrix element of a line's strongest transition from level 0.
+    pub fn resonance(&self, line: usize) -> (f64, f64) {
+        let from_ground = self.essential().filter(|&t| self.transitions[t].lower == 0);
+        let each = from_ground.map(|t| (self.detuning(t), self.nominal().elements[line][t].norm()));
+        each.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+    }
+
     /// The largest matrix element of all.
     pub fn max_strength(&self) -> f64 {
         (0..self.transitions.len()).map(|t| self.strength(t)).fold(0.0, f64::max)
@@ -194,6 +223,25 @@ impl Pulses {
 
     fn strength(&self, from: usize, to: usize) -> f64 {
         self.generators.iter().map(|generator| generator[(to, from)].norm()).fold(0.0, f64::max)
+    }
+
+    /// The transitions near the carrier among some levels, if so many slots could drive them.
+    fn transitions(
+        &self,
+        levels: &[Level],
+        slots: usize,
+        is_near: &dyn Fn(usize, usize) -> bool,
+    ) -> Vec<Transition> {
+        let pairs = (0..levels.len()).flat_map(|i| (0..levels.len()).map(move |j| (j, i)));
+        pairs
+            .filter(|&(i, j)| levels[j].quanta == levels[i].quanta + 1)
+            .filter(|&(i, j)| {
+                let (lower, upper) = (levels[i].index, levels[j].index);
+                is_near(lower, upper)
+                    && self.strength(lower, upper) * slots as f64 > NEGLIGIBLE_TURN
+            })
+            .map(|(lower, upper)| Transition { lower, upper })
+            .collect()
     }
 
     /// The levels that strong transitions near the carrier lead to from level 0, in their order. Each

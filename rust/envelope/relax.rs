@@ -17,10 +17,14 @@ use super::slots::{Pulse, pulses};
 
 /// The weight of the gate's error in the first race.
 const RACE_WEIGHT: f64 = 5.0;
-/// The evaluations that each guess gets in it.
+/// That weight among neighbours, where a guess could otherwise win by leaving the gate undone.
+const RACE_WEIGHT_AMONG_NEIGHBOURS: f64 = 10.0;
+/// The evaluations that each guess gets in the first race.
 const RACE_EVALUATIONS: usize = 70;
 /// The weights at which the winner goes on. The last is as high as a weight can be.
 const FINAL_WEIGHTS: [f64; 3] = [15.0, 100.0, f64::INFINITY];
+/// The last weights are not extrapolated if they would raise the prices by more than this fraction.
+const MAX_EXTRAPOLATION: f64 = 0.3;
 /// A winner whose gate error stays above this calls for a second race. The gate is then too short
 /// for a cross-resonance, but may yet be made through the higher levels.
 const MAX_GATE_ERROR: f64 = 2e-3;
@@ -43,6 +47,8 @@ pub struct Effort {
     pub evaluations: usize,
     /// Whether a winner that misses the gate is followed by a second race.
     pub has_second_race: bool,
+    /// Whether the last weights, which take long among neighbours, may be left to an extrapolation.
+    pub may_extrapolate: bool,
 }
 
 impl Effort {
@@ -52,9 +58,11 @@ impl Effort {
         random_guesses: 0,
         evaluations: 50,
         has_second_race: true,
+        may_extrapolate: true,
     };
     /// Enough for an envelope that is to be played.
-    pub const FULL: Self = Self { random_guesses: 1, evaluations: 120, ..Self::QUICK };
+    pub const FULL: Self =
+        Self { random_guesses: 1, evaluations: 120, may_extrapolate: false, ..Self::QUICK };
 }
 
 pub struct Envelope {
@@ -69,7 +77,7 @@ pub struct Envelope {
 impl Envelope {
     /// The objective without its fixed part.
     pub fn objective(&self) -> f64 {
-        self.parts.gate_error + self.parts.prices
+        self.parts.gate_error + self.parts.neighbours + self.parts.prices
     }
 
     pub fn gate_error(&self) -> f64 {
@@ -119,18 +127,32 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn best(&mut self, rng: &mut impl Rng) -> Option<Envelope> {
-        let Effort { random_guesses, evaluations, has_second_race, .. } = self.effort;
+        let Effort { random_guesses, evaluations, has_second_race, may_extrapolate, .. } =
+            self.effort;
         let guesses = self.guesses(random_guesses, rng);
-        let winner = self.race(&guesses, self.priced(RACE_WEIGHT), RACE_EVALUATIONS)?;
-        let first = self.finish(winner, &FINAL_WEIGHTS, evaluations)?;
+        let has_neighbours = self.model.has_neighbours();
+        let weight = if has_neighbours { RACE_WEIGHT_AMONG_NEIGHBOURS } else { RACE_WEIGHT };
+        let winner = self.race(&guesses, self.priced(weight), RACE_EVALUATIONS)?;
+        let winner = self.finish(winner, &FINAL_WEIGHTS[..1], evaluations)?;
+        if may_extrapolate
+            && has_neighbours
+            && let Some(parts) = extrapolated(winner.parts, self.priced(FINAL_WEIGHTS[0]).gate)
+        {
+            return Some(Envelope { parts, ..winner });
+        }
+        let first = self.finish(winner, &FINAL_WEIGHTS[1..], evaluations)?;
         if !has_second_race || first.gate_error() <= MAX_GATE_ERROR || !first.is_sound() {
             return Some(first);
         }
         let guesses = self.guesses(random_guesses + 1, rng);
         let evaluations = SECOND_RACE_FACTOR * evaluations;
         let scale = self.min_price_scale;
-        let unpriced =
-            Weights { gate: (SECOND_RACE_WEIGHT * scale).min(1.0), prices: 0.0, amplitude: scale };
+        let unpriced = Weights {
+            gate: (SECOND_RACE_WEIGHT * scale).min(1.0),
+            neighbours: 0.0,
+            prices: 0.0,
+            amplitude: scale,
+        };
         let winner = self.race(&guesses, unpriced, evaluations)?;
         let second = self.finish(winner, &FINAL_WEIGHTS[1..], evaluations)?;
         Some(if second.objective() < first.objective() { second } else { first })
@@ -141,6 +163,9 @@ impl Search<'_> {
         let mut guesses = vec![];
         if self.effort.tries_cross_resonances {
             guesses = guesses::cross_resonances(&self.model, rng);
+            if self.model.has_neighbours() {
+                guesses.extend(guesses::echoed_cross_resonances(&self.model, rng));
+            }
         }
         let random_count = random_count.max(usize::from(guesses.is_empty()));
         guesses.extend((0..random_count).map(|_| guesses::random(&self.model, rng)));
@@ -154,9 +179,23 @@ impl Search<'_> {
         weights: Weights,
         evaluations: usize,
     ) -> Option<Envelope> {
-        let relaxed = guesses.iter().map(|guess| self.relax(guess, weights, evaluations));
-        let relaxed = relaxed.collect::<Option<Vec<_>>>()?.into_iter();
-        relaxed.min_by(|a, b| a.weighted_objective.total_cmp(&b.weighted_objective))
+        let alone = Weights { neighbours: 0.0, ..weights };
+        let relaxed = guesses.iter().map(|guess| self.relax(guess, alone, evaluations));
+        let mut ranked = relaxed.collect::<Option<Vec<_>>>()?;
+        ranked.sort_by(|a, b| a.weighted_objective.total_cmp(&b.weighted_objective));
+        if !self.model.has_neighbours() || weights.neighbours == 0.0 {
+            return ranked.into_iter().next();
+        }
+        // Neighbours are most of the work, and can only add to a guess's objective.
+        let mut best: Option<Envelope> = None;
+        for guess in ranked {
+            let to_beat = best.as_ref().map_or(f64::INFINITY, |best| best.weighted_objective);
+            if guess.weighted_objective < to_beat {
+                let relaxed = self.relax(&guess.values, weights, self.effort.evaluations / 2)?;
+                best = if relaxed.weighted_objective < to_beat { Some(relaxed) } else { best };
+            }
+        }
+        best
     }
 
     /// Relaxes an envelope at each of these weights in turn.
@@ -176,6 +215,7 @@ impl Search<'_> {
         let price_scale = self.model.price_scale();
         Weights {
             gate: (weight * price_scale.max(self.min_price_scale)).min(1.0),
+            neighbours: 1.0,
             prices: 1.0,
             amplitude: (self.min_price_scale - price_scale).max(0.0),
         }
@@ -191,4 +231,18 @@ impl Search<'_> {
         let (parts, weighted_objective) = evaluate(&values, &mut values.clone());
         Some(Envelope { model, values, parts, weighted_objective })
     }
+}
+
+/// The parts that a minimum at this weight of the gate's error would have at weight 1, if that is near.
+///
+/// The prices `P` fall in proportion to the amplitude of the error `G`. So at a weight `w` the error
+/// goes as `1 / w²`, and the prices are `2 w G` below those of a perfect gate.
+fn extrapolated(parts: Parts, weight: f64) -> Option<Parts> {
+    let rise = 2.0 * weight * (1.0 - weight) * parts.gate_error;
+    let gate_error = weight.powi(2) * parts.gate_error;
+    (rise < MAX_EXTRAPOLATION * parts.prices).then_some(Parts {
+        gate_error,
+        prices: parts.prices + rise,
+        ..parts
+    })
 }

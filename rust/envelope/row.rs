@@ -1,4 +1,4 @@
-//! One level's amplitudes in four columns, in single precision: what one AVX2 register holds.
+//! One level's amplitudes in some columns, in single precision.
 
 use std::array::from_fn;
 use std::slice::{from_mut, from_ref};
@@ -9,24 +9,33 @@ use algebra::C64;
 use algebra::pulp::c32;
 use algebra::single::{Lanes, Single, to_single};
 
-/// The number of columns in a row.
-pub const COLUMNS: usize = 4;
-
-/// The real and the imaginary part of each column in turn.
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
+/// The real and the imaginary part of four columns in turn: what one AVX2 register holds.
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(32))]
-pub struct Row([f32; 2 * COLUMNS]);
+struct Quartet([f32; 8]);
 
-impl Row {
+/// A row of `4 N` columns.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Row<const N: usize>([Quartet; N]);
+
+impl<const N: usize> Row<N> {
+    pub const COLUMNS: usize = 4 * N;
     /// The value from which a sum starts, -0, so that the compiler drops the first addition.
-    pub const EMPTY_SUM: Self = Self([-0.0; 2 * COLUMNS]);
+    pub const EMPTY_SUM: Self = Self::filled(-0.0);
+
+    #[inline(always)]
+    const fn filled(value: f32) -> Self {
+        Self([Quartet([value; 8]); N])
+    }
 
     pub fn from_fn(entry: impl Fn(usize) -> C64) -> Self {
-        bytemuck::cast::<[c32; COLUMNS], _>(from_fn(|column| single(entry(column))))
+        Self(from_fn(|k| bytemuck::cast::<[c32; 4], _>(from_fn(|i| single(entry(4 * k + i))))))
     }
 
     pub fn entry(&self, column: usize) -> C64 {
-        C64::new(self.0[2 * column].into(), self.0[2 * column + 1].into())
+        let entry: c32 = cast_slice(&self.0)[column];
+        C64::new(entry.re.into(), entry.im.into())
     }
 
     /// `self + a b`, on real and imaginary parts alike.
@@ -42,7 +51,7 @@ impl Row {
     /// `self + factor x`.
     #[inline(always)]
     pub fn plus<S: Single>(self, simd: S, factor: f32, x: Self) -> Self {
-        self.plus_product(simd, Self([factor; 2 * COLUMNS]), x)
+        self.plus_product(simd, Self::filled(factor), x)
     }
 
     /// `self + i x`.

@@ -57,8 +57,8 @@ pub fn pulses(model: &Model, envelope: &[C64], thresholds: &[f64]) -> Vec<Pulse>
         let table = FieldTable::new(threshold, is_bipolar);
         let own: Vec<_> = amplitudes[line..].iter().step_by(lines).copied().collect();
         for slot in 0..slots {
-            let amplitude = interpolated(&own, model.step_at(slot));
-            let cosine = (model.ladder.carrier * slot as f64 - amplitude.arg()).cos();
+            let amplitude = interpolated(&own, model.grid.step_at(slot));
+            let cosine = (model.ladder().carrier * slot as f64 - amplitude.arg()).cos();
             let pulse = Pulse::new(table.field(amplitude.norm()) * cosine, threshold, is_bipolar);
             pulses[slot * lines + line] = pulse;
         }

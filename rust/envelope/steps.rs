@@ -77,9 +77,14 @@ impl Steps {
     /// are by step and then by line. `records` gets the state in the middle of each kick.
     ///
     /// Returns each level's population, summed over the steps and the columns.
-    pub fn forward(&self, amplitudes: &[c32], state: &mut [Row], records: &mut [Row]) -> Vec<f64> {
+    pub fn forward<const N: usize>(
+        &self,
+        amplitudes: &[c32],
+        state: &mut [Row<N>],
+        records: &mut [Row<N>],
+    ) -> Vec<f64> {
         let mut factors = self.unit_factors[0].clone();
-        let mut squares = vec![Row::default(); state.len()];
+        let mut squares = vec![Row::EMPTY_SUM; state.len()];
         let steps = amplitudes.chunks_exact(self.raising.len());
         let records = records.chunks_exact_mut(state.len());
         vectorized!(up_to_avx2, |simd| {
@@ -100,12 +105,12 @@ impl Steps {
     /// Takes `costate` back through the steps that [`Self::forward`] recorded, and adds to `gradient`
     /// the derivatives in the real and the imaginary part of each amplitude. `prices` are the
     /// derivatives in each level's summed population.
-    pub fn backward(
+    pub fn backward<const N: usize>(
         &self,
         amplitudes: &[c32],
-        records: &[Row],
+        records: &[Row<N>],
         prices: &[f32],
-        costate: &mut [Row],
+        costate: &mut [Row<N>],
         gradient: &mut [c32],
     ) {
         let lines = self.raising.len();
@@ -145,7 +150,13 @@ impl Steps {
     /// `<A x|y> - <A y|x>` for `A = -i R`, and the state `x` and the costate `y` in mid-kick. It is
     /// off by about the square of the kick's angle, which is too little to slow a search.
     #[inline(always)]
-    fn derivative<S: Single>(&self, simd: S, line: usize, x: &[Row], y: &[Row]) -> c32 {
+    fn derivative<S: Single, const N: usize>(
+        &self,
+        simd: S,
+        line: usize,
+        x: &[Row<N>],
+        y: &[Row<N>],
+    ) -> c32 {
         let factors = &self.unit_factors[2 * line];
         // The real and the imaginary parts of the two terms.
         let mut sums = [Row::EMPTY_SUM; 4];
@@ -168,13 +179,13 @@ impl Steps {
 /// Applies `sign` times the kick: half of it on the `outer` rows, all of it on the `inner` ones, and
 /// the other half. `middle` gets the state halfway through.
 #[inline(always)]
-fn leapfrog<S: Single>(
+fn leapfrog<S: Single, const N: usize>(
     simd: S,
     [outer, inner]: [&Rows; 2],
     factors: &[c32],
     sign: f32,
-    state: &mut [Row],
-    middle: &mut [Row],
+    state: &mut [Row<N>],
+    middle: &mut [Row<N>],
 ) {
     for (level, entries) in outer {
         middle[*level] =
@@ -193,22 +204,22 @@ fn leapfrog<S: Single>(
 
 /// One row of a sparse matrix times each of some states.
 #[inline(always)]
-fn products<S: Single, const N: usize>(
+fn products<S: Single, const N: usize, const K: usize>(
     simd: S,
     entries: &[Entry],
     factors: &[c32],
-    states: [&[Row]; N],
-) -> [Row; N] {
-    let (mut real, mut imaginary) = ([Row::EMPTY_SUM; N], [Row::EMPTY_SUM; N]);
+    states: [&[Row<N>]; K],
+) -> [Row<N>; K] {
+    let (mut real, mut imaginary) = ([Row::EMPTY_SUM; K], [Row::EMPTY_SUM; K]);
     for entry in entries {
         let factor = factors[entry.factor as usize];
-        for k in 0..N {
+        for k in 0..K {
             let x = states[k][entry.level as usize];
             real[k] = real[k].plus(simd, factor.re, x);
             imaginary[k] = imaginary[k].plus(simd, factor.im, x);
         }
     }
-    for k in 0..N {
+    for k in 0..K {
         real[k] = real[k].plus_times_i(simd, imaginary[k]);
     }
     real

@@ -81,14 +81,14 @@ fn chain(qubits: usize, lowest: &[i8]) -> Engine {
 
 /// A smooth envelope near each qubit's frequency, which begins and ends at 0.
 fn smooth(model: &Model, random: &mut SeededRng) -> Vec<C64> {
-    let tone = |f: f64| model.ladder.carrier - f + random.random_range(-0.001..0.001);
+    let tone = |f: f64| model.ladder().carrier - f + random.random_range(-0.001..0.001);
     let tones = FREQUENCIES.map(tone);
     let value = |i: usize| {
-        let time = model.time_of(i / model.lines());
+        let time = model.grid.time_of(i / model.lines());
         let size = 0.5 * (std::f64::consts::PI * time / SLOTS as f64).sin();
         C64::from_polar(size, tones[i % model.lines()] * time + i as f64 % model.lines() as f64)
     };
-    (0..model.step_count * model.lines()).map(value).collect()
+    (0..model.grid.count * model.lines()).map(value).collect()
 }
 
 /// The qubits and their lines. The last has a neighbour with no line, and so eight columns.
@@ -109,7 +109,7 @@ fn an_envelope_makes_the_gate_of_its_slots() {
             let (gate, essential) = (&space.final_states[0], engine.essential());
             engine.goal.target = Matrix::from_fn(essential, essential, |i, j| gate[(i, j)]);
 
-            let weights = Weights { gate: 1.0, prices: 1.0, amplitude: 0.0 };
+            let weights = Weights { gate: 1.0, neighbours: 1.0, prices: 1.0, amplitude: 0.0 };
             let model = Model::of(&engine).unwrap();
             let error_of = |envelope: &[C64]| {
                 let gradient = &mut envelope.to_vec();
@@ -132,7 +132,7 @@ fn the_price_counts_the_pulses_of_cold_slots() {
         engine.prices.leakage = 0.0;
         let model = Model::of(&engine).unwrap();
         let envelope = smooth(&model, random);
-        let weights = Weights { gate: 1.0, prices: 1.0, amplitude: 0.0 };
+        let weights = Weights { gate: 1.0, neighbours: 1.0, prices: 1.0, amplitude: 0.0 };
         let (parts, _) =
             model.evaluate(&envelope, weights, &mut envelope.clone(), &mut Scratch::default());
         let sites = pulses(&model, &envelope, &vec![100.0; lowest.len()]);
@@ -146,7 +146,7 @@ fn the_gradient_is_that_of_finite_differences_on_every_path() {
     let random = &mut SeededRng::seed_from_u64(2);
     for (qubits, lowest) in CASES {
         let model = Model::of(&chain(qubits, lowest)).unwrap();
-        let weights = Weights { gate: 0.3, prices: 0.7, amplitude: 0.02 };
+        let weights = Weights { gate: 0.3, neighbours: 0.9, prices: 0.7, amplitude: 0.02 };
         let evaluate = |envelope: &[C64]| {
             let mut gradient = envelope.to_vec();
             (model.evaluate(envelope, weights, &mut gradient, &mut Scratch::default()).1, gradient)

@@ -2,6 +2,7 @@
 //!
 //! States are propagated exactly; only the ranking uses the linear model.
 
+use super::neighbour_nodes::NeighbourNodes;
 use super::nodes::{Link, Nodes, Stepper};
 use super::readiness::Readiness;
 use super::relax::Relaxation;
@@ -31,19 +32,20 @@ impl Beam {
     /// the beam and the points of its last nodes, or `None` if `stop` returned true.
     pub fn search(
         relaxation: &Relaxation,
-        policy: Policy,
+        mut policy: Policy,
         width: &dyn Fn(usize) -> usize,
         stop: &dyn Fn() -> bool,
     ) -> Option<(Self, PointSet)> {
         let linear = &relaxation.linear;
-        let leg = policy.leg;
+        let leg = policy.leg.clone();
         let lines = linear.engine.lines().count();
-        let mut readiness = policy.decisions.map(|decisions| {
+        let mut readiness = policy.decisions.take().map(|decisions| {
             Readiness::new(decisions, relaxation.temperature(), linear.engine.lines())
         });
         let mut stepper = Stepper::new(linear, leg.forward);
         let mut nodes = stepper.root();
         let mut next = Nodes::default();
+        let mut neighbours = NeighbourNodes::new(relaxation, &policy);
         let mut scores = vec![0.0];
         let mut child_scores = vec![];
         let planned_nodes: usize = (0..leg.slots.len()).map(width).sum();
@@ -74,6 +76,9 @@ impl Beam {
             let chosen = &links[offsets[step]..];
             let boundaries = (leg.boundary(step), leg.boundary(step + 1));
             stepper.advance(boundaries, gains.next().unwrap_or(&[]), chosen, &nodes, &mut next);
+            if let Some(neighbours) = &mut neighbours {
+                neighbours.advance(step, chosen, &mut next);
+            }
             if let Some(toggles) = &toggles {
                 toggles.add_to_costs(&links[parents], chosen, &mut next.costs);
             }
@@ -82,7 +87,11 @@ impl Beam {
             }
             std::mem::swap(&mut nodes, &mut next);
         }
-        let features = linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));
+        let mut features =
+            linear.features_of(leg.boundary(leg.slots.len()), &stepper.widened(&nodes));
+        if let Some(neighbours) = neighbours {
+            features = neighbours.appended_to(&features);
+        }
         let costs = nodes.costs.iter().map(|&cost| cost.into()).collect();
         Some((Self { leg, links, offsets, readiness }, PointSet { features, costs }))
     }

@@ -164,7 +164,8 @@ impl Cooling<'_> {
         if levels == self.engine.levels() || !fits(self.engine, levels + 1) {
             return false;
         }
-        let whole = self.engine.relaxed(&relaxation.point().amplitudes, &mut Workspace::default());
-        whole.infidelity > MAX_MISMATCH.max(2.0 * relaxation.figures.infidelity)
+        let whole =
+            self.engine.alone().relaxed(&relaxation.point().amplitudes, &mut Workspace::default());
+        whole.infidelity > MAX_MISMATCH.max(2.0 * relaxation.own_infidelity())
     }
 }

@@ -38,8 +38,10 @@ struct Tile {
 }
 
 pub struct CostToGo {
-    /// The indices of each pack of a compact vector.
-    pub indices: Vec<Indices>,
+    /// The indices of each of the system's own packs of a compact vector.
+    indices: Vec<Indices>,
+    /// The packs in a compact vector. The last ones are any neighbours' features.
+    pub size: usize,
     /// The number of sites in a batch.
     pub batch_size: usize,
     /// `P` as it was before this batch, by column.
@@ -59,10 +61,15 @@ impl CostToGo {
     /// The cost at the end of a leg: `terminal` times the squared features, less the gauge
     /// directions. The entries that are left out have together no more activity than `negligible`,
     /// unless there would be too many.
-    pub fn new(linear: &LinearModel, terminal: f64, negligible: f64) -> Self {
+    pub fn new(
+        linear: &LinearModel,
+        neighbour_size: usize,
+        terminal: f64,
+        negligible: f64,
+    ) -> Self {
         let column_length = 4 * height(linear.engine.levels());
         let indices = most_active(&linear.activity, column_length, negligible);
-        let size = indices.len();
+        let size = indices.len() + neighbour_size;
         let mut matrix = vec![ZERO; 8 * size * size];
         for (i, column) in matrix.chunks_exact_mut(size).enumerate() {
             reals_mut(column)[i] = terminal;
@@ -74,7 +81,8 @@ impl CostToGo {
                 algebra::vector::add_scaled(column, -terminal * factor, &direction);
             }
         }
-        let pairs = (0..size).flat_map(|row| (0..size).map(move |column| (row, column)));
+        let pairs =
+            (0..indices.len()).flat_map(|row| (0..indices.len()).map(move |column| (row, column)));
         let tiles = pairs
             .filter(|&(row, column)| {
                 indices[row][0] / column_length == indices[column][0] / column_length
@@ -85,12 +93,12 @@ impl CostToGo {
             && SHORT_BATCH.is_multiple_of(linear.engine.lines().count());
         let batch_size = if is_short { SHORT_BATCH } else { LONG_BATCH };
         let [responses, products, weighted] = from_fn(|_| vec![ZERO; batch_size * size]);
-        Self { indices, batch_size, matrix, tiles, responses, products, weighted }
+        Self { indices, size, batch_size, matrix, tiles, responses, products, weighted }
     }
 
     /// Whether it has the sizes of one qubit on four levels, for which [`BatchUpdate`] unrolls.
     pub fn is_small(&self) -> bool {
-        self.indices.len() == SMALL_PACKS && self.batch_size == SHORT_BATCH
+        [self.indices.len(), self.size] == [SMALL_PACKS; 2] && self.batch_size == SHORT_BATCH
     }
 
     #[inline(always)]
@@ -98,15 +106,12 @@ impl CostToGo {
         &mut self,
         simd: S,
     ) -> BatchUpdate<'_, S, IS_SMALL> {
-        let (size, sites) = if IS_SMALL {
-            (SMALL_PACKS, SHORT_BATCH)
-        } else {
-            (self.indices.len(), self.batch_size)
-        };
+        let (size, sites) =
+            if IS_SMALL { (SMALL_PACKS, SHORT_BATCH) } else { (self.size, self.batch_size) };
         BatchUpdate {
             simd,
             size,
-            indices: &self.indices[..size],
+            indices: if IS_SMALL { &self.indices[..size] } else { &self.indices },
             matrix: &mut self.matrix[..8 * size * size],
             tiles: &self.tiles,
             responses: &mut self.responses[..sites * size],
@@ -160,18 +165,21 @@ pub struct BatchUpdate<'a, S, const IS_SMALL: bool> {
 }
 
 impl<S: Packed, const IS_SMALL: bool> BatchUpdate<'_, S, IS_SMALL> {
-    /// Takes each site's full response `r`, and the number `n` of slots whose cost `C` the batch has
-    /// added by then. Begins each site's product as `(P + n C) r`.
+    /// Takes each site's full response `r`, that of the neighbours, and the number `n` of slots whose
+    /// cost `C` the batch has added by then. Begins each site's product as `(P + n C) r`.
     #[inline(always)]
-    pub fn begin<'a>(&mut self, sites: impl Iterator<Item = (&'a [Pack], usize)>) {
+    pub fn begin<'a>(&mut self, sites: impl Iterator<Item = (&'a [Pack], &'a [Pack], usize)>) {
         let (simd, size) = (self.simd, self.size);
         self.products.fill(ZERO);
         self.weighted.fill(ZERO);
-        for (site, (full, slots)) in sites.enumerate() {
+        for (site, (full, of_neighbours, slots)) in sites.enumerate() {
             let product = &mut self.products[site * size..][..size];
             let response = &mut self.responses[site * size..][..size];
             for (out, &indices) in response.iter_mut().zip(self.indices) {
                 *out = gathered(full, indices);
+            }
+            for (out, &pack) in response[self.indices.len()..].iter_mut().zip(of_neighbours) {
+                *out = pack;
             }
             for tile in self.tiles {
                 let (mut sum, factors) = (simd.empty_sum(), &response[tile.column].0);

@@ -75,6 +75,9 @@ impl<'a> Envelopes<'a> {
         }
         point.damping = FIRST_DAMPING * temperature;
         point.is_near_minimum = self.predicts(envelope);
+        if point.is_near_minimum && !engine.neighbours.is_empty() {
+            point.min_damping = point.damping;
+        }
         point
     }
 }

@@ -8,7 +8,8 @@
 //! - `round` turns real amplitudes into a sequence. A `beam` of `nodes` searches each half, and the
 //!   halves whose errors cancel are paired (`search::join`) at the `meeting_point`.
 //! - A Riccati recursion (`riccati`, `cost`) on a `linear` model (`passes`, `modes`) guides both the
-//!   steps and the beams. `kernel` does one slot's matrix products.
+//!   steps and the beams. `kernel` does one slot's matrix products, and `neighbours`
+//!   adds the features of idle neighbours.
 //! - `gaps` and `readiness` keep pulses apart, and `toggles` prices a switch's toggles in a beam.
 //! - `detour` helps on clocks whose pulses make a lattice, and `exact` tries every sequence.
 
@@ -26,6 +27,8 @@ mod linear;
 mod logits;
 mod meeting_point;
 mod modes;
+mod neighbour_nodes;
+mod neighbours;
 mod nodes;
 mod passes;
 mod point;

@@ -30,6 +30,7 @@ const SLOTS_PER_CHECK: usize = 64;
 const SMALL_SLOTS_PER_CHECK: usize = 1024;
 
 pub struct LinearModel {
+    /// The engine, without any neighbours.
     pub engine: Arc<Engine>,
     /// The objective's gradient at the reference.
     pub gradient: Vec<f64>,
@@ -57,7 +58,7 @@ impl LinearModel {
         let column_weight = infidelity_weight / engine.essential() as f64;
         let scales = engine.ensemble.iter().map(|sample| (column_weight * sample.weight).sqrt());
         Self {
-            engine: Arc::new(engine.clone()),
+            engine: Arc::new(engine.alone()),
             gradient: vec![],
             residual: vec![],
             gauge: vec![],
@@ -73,6 +74,18 @@ impl LinearModel {
     /// Makes `amplitudes` the reference. `space` must hold their relaxed evaluation. Returns `None`
     /// if `stop` returned true.
     pub fn update(
+        &mut self,
+        amplitudes: &[f64],
+        space: &mut Workspace,
+        stop: &dyn Fn() -> bool,
+    ) -> Option<()> {
+        self.find_responses(amplitudes, space, stop)?;
+        self.find_residual_and_gauge(space);
+        Some(())
+    }
+
+    /// The part of [`Self::update`] that gives the propagators, the responses and the gradient.
+    pub fn find_responses(
         &mut self,
         amplitudes: &[f64],
         space: &mut Workspace,
@@ -99,7 +112,6 @@ impl LinearModel {
             self.finish_gradient(amplitudes, sources, space);
         }
         self.convert_to_modes();
-        self.find_residual_and_gauge(space);
         Some(())
     }
 
@@ -119,6 +131,11 @@ impl LinearModel {
         let matrix_size = height(self.engine.levels()) * self.engine.levels();
         &self.propagators[(boundary * self.engine.ensemble.len() + m) * matrix_size..]
             [..matrix_size]
+    }
+
+    /// One sample's propagator of the whole gate, with its repeats.
+    pub fn gate_propagator(&self, m: usize) -> &Matrix {
+        &self.passes[m].propagator
     }
 
     /// The reference's state at a boundary, for each sample.
@@ -251,8 +268,7 @@ impl LinearModel {
         Some(())
     }
 
-    /// Adds to the gradient the part of the final costate and of all the sources, and those of the
-    /// prices and the neighbours.
+    /// Adds to the gradient the part of the final costate and of all the sources, and the prices.
     /// `costates` begin as the sum of the sources.
     fn finish_gradient(
         &mut self,
@@ -272,7 +288,6 @@ impl LinearModel {
             *derivative += simd.dot(&costates, response);
         });
         engine.add_price_derivatives(|site| amplitudes[site], &mut self.gradient);
-        engine.add_relaxed_neighbour_gradient(amplitudes, space, &mut self.gradient);
     }
 
     fn sum_responses_over_passes(&mut self, stop: &dyn Fn() -> bool) -> Option<()> {

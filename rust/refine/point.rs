@@ -101,6 +101,8 @@ pub struct Point {
     pub temperature: f64,
     /// What the barriers add to the temperature, to shorten steps that the model cannot vouch for.
     pub damping: f64,
+    /// The damping never falls below this, which holds the point near where it began.
+    pub min_damping: f64,
     /// Whether it comes from an envelope that predicts its gate, and so only needs mending.
     pub is_near_minimum: bool,
     /// The automaton of each line, or none if no line has a gap.
@@ -122,6 +124,7 @@ impl Point {
             amplitudes,
             temperature,
             damping: 1.0 / sites.len() as f64,
+            min_damping: 0.0,
             is_near_minimum: false,
             sites,
             automata: vec![],

@@ -13,6 +13,7 @@
 use super::gaps::Decisions;
 use super::kernel::{Kernel, with_kernel};
 use super::linear::LinearModel;
+use super::neighbours::{self, NeighbourModel};
 use super::point::Point;
 use super::riccati::{Leg, Policy, Weights};
 use algebra::simd::{Packed, ZERO};
@@ -32,11 +33,19 @@ const DAMPING_AFTER_SHORT_STEP: f64 = 0.7;
 const DAMPING_AFTER_FAILURE: f64 = 10.0;
 /// A failed step is the last if the damping exceeds the objective by this many temperatures.
 const MAX_DAMPING: f64 = 1e3;
+/// Neighbours have no say in the steps while the system's own infidelity is above this.
+const MAX_INFIDELITY_FOR_NEIGHBOURS: f64 = 0.05;
 
 pub struct Relaxation {
+    /// The problem, or a reduced model of it.
+    pub model: Engine,
     point: Point,
+    /// The figures at the point, with the neighbours' part as their model has it.
     pub figures: Figures,
+    /// The system's own linear model, but with the neighbours' part in its gradient.
     pub linear: LinearModel,
+    pub neighbours: NeighbourModel,
+    neighbours_scratch: neighbours::Scratch,
     /// The number of sites, from the first, that steps leave as they are.
     frozen_sites: usize,
     space: Workspace,
@@ -45,7 +54,8 @@ pub struct Relaxation {
 /// A step that the line search accepted.
 struct Step {
     point: Point,
-    figures: Figures,
+    /// The figures without the neighbours.
+    own_figures: Figures,
     /// The decrease of the free energy.
     decrease: f64,
     /// The fraction of a full step.
@@ -54,11 +64,57 @@ struct Step {
 
 impl Relaxation {
     pub fn new(engine: &Engine, point: Point, stop: &dyn Fn() -> bool) -> Option<Self> {
-        let mut space = Workspace::default();
-        let figures = engine.relaxed(&point.amplitudes, &mut space);
-        let mut linear = LinearModel::new(engine);
-        linear.update(&point.amplitudes, &mut space, stop)?;
-        Some(Self { point, figures, linear, frozen_sites: 0, space })
+        // A point that is held in place needs only one model of the neighbours. Others get one anew
+        // at each move.
+        let mut neighbours = NeighbourModel::default();
+        if point.min_damping > 0.0 {
+            neighbours =
+                NeighbourModel::new(engine, &point.amplitudes, &mut Default::default(), stop)?;
+        }
+        let mut relaxation = Self {
+            model: engine.clone(),
+            point,
+            figures: Figures::default(),
+            linear: LinearModel::new(engine),
+            neighbours,
+            neighbours_scratch: neighbours::Scratch::default(),
+            frozen_sites: 0,
+            space: Workspace::default(),
+        };
+        let figures =
+            relaxation.linear.engine.relaxed(&relaxation.point.amplitudes, &mut relaxation.space);
+        relaxation.linearise(figures, stop)?;
+        Some(relaxation)
+    }
+
+    /// Brings the models up to a new point, given the system's own figures there. The workspace must
+    /// hold their evaluation.
+    fn linearise(&mut self, own_figures: Figures, stop: &dyn Fn() -> bool) -> Option<()> {
+        let amplitudes = &self.point.amplitudes;
+        if self.point.min_damping == 0.0 {
+            let scratch = &mut self.neighbours_scratch;
+            self.neighbours = match own_figures.infidelity < MAX_INFIDELITY_FOR_NEIGHBOURS {
+                true => NeighbourModel::new(&self.model, amplitudes, scratch, stop)?,
+                false => NeighbourModel::default(),
+            };
+        }
+        self.linear.update(amplitudes, &mut self.space, stop)?;
+        let derivatives =
+            self.linear.gradient.iter_mut().zip(self.neighbours.gradient_at(amplitudes));
+        derivatives.for_each(|(sum, derivative)| *sum += derivative);
+        let added = self.neighbours.value_at(amplitudes);
+        self.figures = Figures {
+            infidelity: own_figures.infidelity + added / self.model.error_weights().0,
+            objective: own_figures.objective + added,
+            ..own_figures
+        };
+        Some(())
+    }
+
+    /// The infidelity of the system without its neighbours.
+    pub fn own_infidelity(&self) -> f64 {
+        let added = self.neighbours.value_at(&self.point.amplitudes);
+        self.figures.infidelity - added / self.model.error_weights().0
     }
 
     pub fn point(&self) -> &Point {
@@ -81,11 +137,10 @@ impl Relaxation {
         frozen_sites: usize,
         stop: &dyn Fn() -> bool,
     ) -> Option<()> {
-        self.figures = self.linear.engine.relaxed(&point.amplitudes, &mut self.space);
-        self.linear.update(&point.amplitudes, &mut self.space, stop)?;
+        let figures = self.linear.engine.relaxed(&point.amplitudes, &mut self.space);
         self.point = point;
         self.frozen_sites = frozen_sites;
-        Some(())
+        self.linearise(figures, stop)
     }
 
     /// The decrease that a step near a minimum must make, however damped. Elsewhere it is 0.
@@ -106,7 +161,8 @@ impl Relaxation {
         for count in 1..=max_steps {
             let damped_temperature = temperature + self.point.damping;
             let policy = self.policy(stop)?;
-            let Some(Step { point, figures, decrease, length }) = self.line_search(&policy, stop)
+            let Some(Step { point, own_figures, decrease, length }) =
+                self.line_search(&policy, stop)
             else {
                 if self.point.damping > MAX_DAMPING * temperature + self.objective() {
                     return Some(count);
@@ -114,11 +170,10 @@ impl Relaxation {
                 self.point.damping = DAMPING_AFTER_FAILURE * damped_temperature;
                 continue;
             };
-            self.linear.update(&point.amplitudes, &mut self.space, stop)?;
             self.point = point;
-            self.figures = figures;
+            self.linearise(own_figures, stop)?;
             self.point.damping = if length == 1.0 {
-                self.point.damping / DAMPING_FALL
+                (self.point.damping / DAMPING_FALL).max(self.point.min_damping)
             } else {
                 DAMPING_AFTER_SHORT_STEP * damped_temperature / length
             };
@@ -144,7 +199,7 @@ impl Relaxation {
         for barrier in &mut barriers[..self.frozen_sites] {
             barrier.stiffness = f64::INFINITY;
         }
-        Policy::new(linear, leg, weights, &barriers, decisions, stop)
+        Policy::new(linear, &self.neighbours, leg, weights, &barriers, decisions, stop)
     }
 
     /// Returns the longest step that lowers the free energy, if any does, and leaves its evaluation
@@ -155,12 +210,13 @@ impl Relaxation {
         STEP_LENGTHS.into_iter().take_while(|_| !stop()).find_map(|length| {
             let point = with_kernel!(engine, |kernel| self.roll_out(kernel, policy, length));
             // A later pass starts where the one before it ended, so repeats are played afresh.
-            let figures = match engine.repeats {
+            let own_figures = match engine.repeats {
                 1 => engine.relaxed_figures(&point.amplitudes, &mut self.space),
                 _ => engine.relaxed(&point.amplitudes, &mut self.space),
             };
-            let decrease = free_energy - point.free_energy(figures.objective);
-            (decrease > 0.0).then_some(Step { point, figures, decrease, length })
+            let objective = own_figures.objective + self.neighbours.value_at(&point.amplitudes);
+            let decrease = free_energy - point.free_energy(objective);
+            (decrease > 0.0).then_some(Step { point, own_figures, decrease, length })
         })
     }
 
@@ -183,6 +239,7 @@ impl Relaxation {
         let mut propagator = vec![ZERO; matrix_size];
         let mut leakage_sums = vec![ZERO; ensemble_size];
         let mut point = self.point.clone();
+        let mut neighbour_features = vec![ZERO; policy.neighbour_size];
         let gains = policy.gains.chunks_exact(lines * ensemble_size * sample_packs);
         let references = linear.propagators.chunks_exact(ensemble_size * matrix_size);
         for (slot, (gains, references)) in gains.zip(references).enumerate() {
@@ -199,6 +256,10 @@ impl Relaxation {
                         feedback = simd.fma(gain[i], simd.sub(x[i], reference[i]), feedback);
                     }
                 }
+                for (&gain, &feature) in policy.neighbour_gain(site).iter().zip(&neighbour_features)
+                {
+                    feedback = simd.fma(gain, feature, feedback);
+                }
                 let mut derivative =
                     length * law.bias + 2.0 * simd.sum(feedback) + law.cross_term(&changes[..line]);
                 if let Some(decisions) = &policy.decisions {
@@ -210,6 +271,15 @@ impl Relaxation {
                 changes[line] = point.move_site(site, -derivative * law.inverse_hessian);
                 if policy.decisions.is_some() {
                     point.update_readiness(site);
+                }
+            }
+            if !neighbour_features.is_empty() {
+                for (site, &change) in (slot * lines..(slot + 1) * lines).zip(&changes) {
+                    simd.add_scaled(
+                        &mut neighbour_features,
+                        change,
+                        self.neighbours.response(site),
+                    );
                 }
             }
             // The states then go through the slot at those amplitudes.

@@ -21,6 +21,7 @@ use super::cost::CostToGo;
 use super::gaps::Decisions;
 use super::kernel::with_kernel;
 use super::linear::LinearModel;
+use super::neighbours::NeighbourModel;
 use super::point::Barrier;
 use algebra::simd::{Pack, Packed, ZERO};
 use engine::MAX_LINES;
@@ -48,7 +49,7 @@ impl Leg {
     }
 
     /// The sign with which a change shows in the state: travelling backwards, it is the opposite.
-    fn sign(&self) -> f64 {
+    pub fn sign(&self) -> f64 {
         if self.forward { 1.0 } else { -1.0 }
     }
 
@@ -87,6 +88,10 @@ pub struct Policy {
     pub leg: Leg,
     pub laws: Vec<FeedbackLaw>,
     pub gains: Vec<Pack>,
+    /// The gains on the neighbours' features.
+    neighbour_gains: Vec<Pack>,
+    /// The packs in those features. There are none with gaps, whose decisions do not know of them.
+    pub neighbour_size: usize,
     /// With gaps, the laws are for these decisions, and not for the sites' amplitudes.
     pub decisions: Option<Decisions>,
 }
@@ -95,6 +100,7 @@ impl Policy {
     /// Takes the barrier of every site of the gate. Returns `None` if `stop` returned true.
     pub fn new(
         linear: &LinearModel,
+        neighbours: &NeighbourModel,
         leg: Leg,
         weights: Weights,
         barriers: &[Barrier],
@@ -103,14 +109,17 @@ impl Policy {
     ) -> Option<Self> {
         let size = linear.state_size();
         let count = leg.slots.len() * linear.engine.lines().count();
+        let neighbour_size = if decisions.is_none() { neighbours.size } else { 0 };
         let mut policy = Self {
             leg,
             laws: vec![FeedbackLaw::default(); count],
             gains: vec![ZERO; count * size],
+            neighbour_gains: vec![ZERO; count * neighbour_size],
+            neighbour_size,
             decisions,
         };
-        let cost = CostToGo::new(linear, weights.terminal, weights.negligible);
-        policy.backward_pass(linear, cost, weights.running, barriers, stop)?;
+        let cost = CostToGo::new(linear, neighbour_size, weights.terminal, weights.negligible);
+        policy.backward_pass(linear, neighbours, cost, weights.running, barriers, stop)?;
         if let Some(decisions) = &mut policy.decisions {
             let sign = policy.leg.sign();
             for (decision, gain) in policy.gains.chunks_exact(size).enumerate() {
@@ -119,6 +128,12 @@ impl Policy {
         }
         policy.push_gains_forward(linear);
         Some(policy)
+    }
+
+    /// The gain on the neighbours' features of the law with this number.
+    #[inline]
+    pub fn neighbour_gain(&self, law: usize) -> &[Pack] {
+        &self.neighbour_gains[law * self.neighbour_size..][..self.neighbour_size]
     }
 
     /// Turns each gain on features, at time zero, into the gain on the state at its own step.
@@ -147,6 +162,7 @@ impl Policy {
     fn backward_pass(
         &mut self,
         linear: &LinearModel,
+        neighbours: &NeighbourModel,
         mut cost: CostToGo,
         running: f64,
         barriers: &[Barrier],
@@ -157,7 +173,7 @@ impl Policy {
         let size = linear.state_size();
         let sign = leg.sign();
         // The vector `s`, in compact form.
-        let mut linear_term = vec![ZERO; cost.indices.len()];
+        let mut linear_term = vec![ZERO; cost.size];
         // The recursion runs against the direction of travel: (step, line), last first.
         let steps = (0..leg.slots.len()).rev();
         let order: Vec<_> =
@@ -179,7 +195,11 @@ impl Policy {
                     let linear_term = &mut linear_term[..cost.size];
                     // The slots that the batch has passed at a step, that one included.
                     let slots = |step: usize| batch[0].0 - step + 1;
-                    cost.begin(batch.iter().map(|&at| (response(at), slots(at.0))));
+                    cost.begin(
+                        batch
+                            .iter()
+                            .map(|&at| (response(at), neighbours.response(site(at)), slots(at.0))),
+                    );
                     for (j, &at @ (step, line)) in batch.iter().enumerate() {
                         cost.finish_product(j);
                         let (response, product) = (cost.response(j), cost.product(j));
@@ -197,6 +217,9 @@ impl Policy {
                             FeedbackLaw { bias, curvature, inverse_hessian, cross };
                         let gain = &mut self.gains[(step * lines + line) * size..][..size];
                         cost.expand_product(j, sign, gain);
+                        let place = (step * lines + line) * self.neighbour_size;
+                        self.neighbour_gains[place..][..self.neighbour_size]
+                            .copy_from_slice(&product[cost.size - self.neighbour_size..]);
                         simd.add_scaled(linear_term, -2.0 * inverse_hessian * bias, product);
                         cost.add_outer_product(j, -2.0 * inverse_hessian);
                     }

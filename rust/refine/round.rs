@@ -10,6 +10,7 @@ use super::gaps::Decisions;
 use super::meeting_point::{self, MeetingPoint};
 use super::relax::Relaxation;
 use super::riccati::{Leg, Policy, Weights};
+use algebra::simd::ZERO;
 use engine::{Figures, Workspace};
 use search::join::{PointSet, best_pairs};
 use search::{Monitor, SeededRng};
@@ -49,7 +50,7 @@ pub fn round(
     monitor: &Monitor,
 ) -> Option<(Figures, Vec<i8>)> {
     let linear = &relaxation.linear;
-    let engine = &*linear.engine;
+    let engine = &relaxation.model;
     let MeetingPoint { slot, quietness } = meeting_point::choose(linear, rng);
 
     let weights = weights(relaxation, quietness);
@@ -61,14 +62,10 @@ pub fn round(
     )?;
 
     let fits = |early_node, late_node| early.fits(early_node, &late, late_node);
-    let pairs = best_pairs(
-        early_points,
-        late_points,
-        &linear.residual,
-        PAIRS_SIMULATED,
-        &fits,
-        monitor.stop,
-    );
+    let mut residual = linear.residual.clone();
+    residual.resize(early_points.features.len() / early_points.costs.len(), ZERO);
+    let pairs =
+        best_pairs(early_points, late_points, &residual, PAIRS_SIMULATED, &fits, monitor.stop);
 
     // If no two halves fit, the lines stay idle.
     let mut sequences = vec![vec![0; engine.sites()]; pairs.len().max(1)];
@@ -107,7 +104,8 @@ fn search_leg(
         }
     }
     let decisions = Decisions::new(linear, point, leg.travel(), 0.0, &mut barriers);
-    let policy = Policy::new(linear, leg, weights, &barriers, decisions, stop)?;
+    let policy =
+        Policy::new(linear, &relaxation.neighbours, leg, weights, &barriers, decisions, stop)?;
     let tapered = |slots_left: usize| (width * TAPER_SLOTS).div_ceil(TAPER_SLOTS + slots_left);
     Beam::search(relaxation, policy, &tapered, stop)
 }

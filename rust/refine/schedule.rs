@@ -108,7 +108,7 @@ impl<'a> Refine<'a> {
         let lattice = Lattice::of(engine);
         if let Some(leaning) = self.second_try(&candidate, lattice.is_some()) {
             // A relaxation holds most of the memory, so there is only one at a time.
-            let first_model = relaxation.linear.engine.clone();
+            let first_model = relaxation.model.clone();
             drop(relaxation);
             let (second_relaxation, second_candidate) = self.relax_from_logits(leaning)?;
             if second_candidate.expected() < candidate.expected() {
@@ -199,7 +199,9 @@ impl<'a> Refine<'a> {
         if let Some(initial) = self.initial {
             Some(Leaning::Initial(initial))
         } else if first.promised.is_some() {
-            first.falls_short(self.engine).then_some(Leaning::Nothing)
+            // Among neighbours, random amplitudes would take minutes, and come nowhere near.
+            (first.falls_short(self.engine) && self.engine.neighbours.is_empty())
+                .then_some(Leaning::Nothing)
         } else {
             // Some minima round far worse than others, and those near idling tend to round well.
             (first.rounds_badly() && !has_lattice).then_some(Leaning::Idling)

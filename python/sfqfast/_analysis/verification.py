@@ -22,6 +22,8 @@ _MAX_MULTIPLICATIONS = 2e10
 _ROUNDING = 1e-12
 # The rounding error that each slot may add to it.
 _ROUNDING_PER_SLOT = 1e-15
+# The simulation of a whole cluster may be off by this infidelity.
+_CLUSTER_ROUNDING = 1e-7
 # The caveat for a system that has no levels beyond the model's.
 NO_SPARE_LEVELS = "not verified: the Qudit has no levels to spare"
 
@@ -85,7 +87,10 @@ def _with_neighbours(scored: ScoredSequence, verified: Verification) -> Verifica
     weight = simulation.essential / (simulation.essential + 1)
     average = verified.average_infidelity + weight * (infidelity - verified.infidelity)
     warning = verified.warning
-    if not warning and _is_underestimated(scored, infidelity):
+    if (
+        not warning
+        and added - in_model > (_WARNING_RATIO - 1) * scored.figures.objective + _CLUSTER_ROUNDING
+    ):
         warning = (
             f"the neighbours add {added:.2e} to the infidelity when they are simulated together, "
             f"but only {in_model:.2e} in the model, which takes them one at a time"
@@ -189,19 +194,14 @@ def _underestimate_warning(scored: ScoredSequence, converged: _Convergence) -> s
     simulation = scored.simulation
     in_model = scored.figures.infidelity
     verified = converged.figures.infidelity
-    if _is_underestimated(scored, verified):
+    negligible = 0 if simulation.noise is None else _NEGLIGIBLE_FRACTION * scored.figures.objective
+    if verified > _WARNING_RATIO * in_model + _rounding_error(simulation) + negligible:
         cause, remedy = _cause_and_remedy(simulation, converged)
         return (
             f"{cause} makes the model underestimate the infidelity: it is {in_model:.2e} in the "
             f"model, but {verified:.2e} when verified on {converged.levels} levels; {remedy}"
         )
     return ""
-
-
-def _is_underestimated(scored: ScoredSequence, verified: float) -> bool:
-    simulation, figures = scored.simulation, scored.figures
-    negligible = 0 if simulation.noise is None else _NEGLIGIBLE_FRACTION * figures.objective
-    return verified > _WARNING_RATIO * figures.infidelity + _rounding_error(simulation) + negligible
 
 
 def _cause_and_remedy(simulation: Simulation, converged: _Convergence) -> tuple[str, str]:

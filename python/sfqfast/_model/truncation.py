@@ -37,6 +37,8 @@ _NEGLIGIBLE = 1e-5
 _NEGLIGIBLE_IN_PAIR = 1e-3
 # A first, rough search leaves out this much.
 _NEGLIGIBLE_AT_FIRST = 1e-2
+# A neighbour leaves out this much. No pulse reaches it, so what is left out is far off resonance.
+_NEGLIGIBLE_IN_NEIGHBOUR = 0.1
 # Levels that have less than this are dark, and verification may leave them out.
 _DARK = 1e-6
 
@@ -147,7 +149,7 @@ def _policy_for_matrices(system: Hamiltonian, lines: tuple[Line, ...]) -> Trunca
 
 def idle_levels(qubit: Qubit) -> int:
     """The levels of a neighbour that its coupling reaches from 0 and 1. A transmon has three."""
-    return min(_reached_levels(qubit, _NEGLIGIBLE_AT_FIRST), _MAX_PAIR_LEVELS)
+    return min(_reached_levels(qubit, _NEGLIGIBLE_IN_NEIGHBOUR), _MAX_PAIR_LEVELS)
 
 
 def _is_circuit(qubit: Qubit) -> bool:

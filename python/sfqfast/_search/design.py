@@ -62,6 +62,8 @@ _FINALISTS = 2
 _ESTIMATE_TOLERANCE = 0.1
 # No more than this many do.
 _MAX_ESTIMATED_FINALISTS = 4
+# No more than this many gates are verified on their whole cluster.
+_MAX_CLUSTER_VERIFICATIONS = 3
 
 
 def design(
@@ -96,7 +98,7 @@ class Design(LengthSearch):
     def choose(self, ending: str) -> Solution:
         gates = [solution for solution in self.attempts if not solution.is_estimate]
         ranked = _best_of_each_length(gates or [self.choose_at_once()], self.verified_cost)
-        ranked[0] = ranked[0].with_cluster_verified()
+        best, *_ = ranked = self._verified_on_cluster(ranked)
         by_length = sorted(ranked, key=lambda solution: solution.length)
         their_floors = self._floors_of([solution.length for solution in by_length])
         rows = [
@@ -104,7 +106,17 @@ class Design(LengthSearch):
             for solution, floor in zip(by_length, their_floors, strict=True)
         ]
         trials = dict(zip(TRIALS, np.transpose(rows).tolist(), strict=True))
-        return replace(ranked[0], ending=ending, trials=trials)
+        return replace(best, ending=ending, trials=trials)
+
+    def _verified_on_cluster(self, ranked: list[Solution]) -> list[Solution]:
+        """The ranking, led by the best of its first few when their neighbours are taken together."""
+        verified: list[Solution] = []
+        for solution in ranked[:_MAX_CLUSTER_VERIFICATIONS]:
+            to_beat = min(map(self.verified_cost, verified), default=math.inf)
+            if (1 + _ESTIMATE_TOLERANCE) * self.verified_cost(solution) >= to_beat:
+                break
+            verified.append(solution.with_cluster_verified())
+        return sorted(verified, key=self.verified_cost) + ranked[len(verified) :]
 
     def explore_up_to(self, max_slots: int) -> None:
         candidates = self.candidates()

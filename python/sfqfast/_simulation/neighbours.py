@@ -1,12 +1,13 @@
 """A device's neighbours for the core: one at a time for an engine, or all in one cluster."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from .. import _core
+from .._checks import Complexes
 from .._model.device import Device, cached_propagators
 from .._model.hamiltonian import Hamiltonian
 from .._model.matrices import product
@@ -44,31 +45,31 @@ def _alphabets(device: Device) -> list[NeighbourAlphabet]:
     return alphabets
 
 
-def cluster_states(device: Device) -> int:
-    """The number of states of the device and its neighbours together."""
-    return device.dimension * math.prod(idle_levels(one.qubit) for one in device.neighbours)
+def cluster_of(device: Device, group: Sequence[int]) -> _core.Cluster:
+    """The device with the neighbours of these indices, in the bare basis and in radians a slot.
 
-
-def cluster_of(device: Device) -> _core.Cluster:
-    """The device with all its neighbours, in the bare basis and in radians a slot."""
+    The other neighbours give only their mean shifts.
+    """
     system, spectrum = device.system, device.spectrum
     assert not isinstance(system, Hamiltonian)
-    per_slot, own = 2 * np.pi / device.clock, device.traits.qubits
+    per_slot = 2 * np.pi / device.clock
     to_bare, from_bare = spectrum.vectors, spectrum.vectors.conj().T
-    drifts = [product(to_bare, spectrum.drift / device.clock, from_bare)]
-    operators, couplings = [], []
-    for part, neighbour in enumerate(device.neighbours, 1):
+    drifts, couplings = [product(to_bare, spectrum.drift / device.clock, from_bare)], []
+    # Each neighbour so far, by its number in `Neighbour.of`, with its part and its Q.
+    earlier: dict[int, tuple[int, Complexes]] = {}
+    for part, index in enumerate(group, 1):
+        neighbour = device.neighbours[index]
         energies, operator = truncated(neighbour.qubit, idle_levels(neighbour.qubit))
+        operator = operator.astype(complex)
         drifts[0] -= per_slot * mean_shift(system, neighbour, spectrum.sizes)
         drifts.append(np.diag(per_slot * energies).astype(complex))
-        operators.append(operator.astype(complex))
         on_system = per_slot * coupling_operator(system, neighbour, spectrum.sizes)
-        couplings.append(((0, part), (on_system, operators[-1])))
-        couplings += [
-            ((other - own + 1, part), (per_slot * coupling * operators[other - own], operators[-1]))
-            for other, coupling in couplings_of(neighbour).items()
-            if other >= own
-        ]
+        couplings.append(((0, part), (on_system, operator)))
+        for number, coupling in couplings_of(neighbour).items():
+            if number in earlier:
+                its_part, its_operator = earlier[number]
+                couplings.append(((its_part, part), (per_slot * coupling * its_operator, operator)))
+        earlier[device.traits.qubits + index] = part, operator
     slots, _ = cached_propagators(device, with_derivatives=False)
     return _core.Cluster(
         device.lowest_amplitudes,

@@ -247,5 +247,5 @@ def figures_of_columns(gate: Complexes, target: Complexes, free_sides: int) -> F
     alphabet = _core.Alphabet([0], propagators, propagators, [0.0] * size, True, None, [])
     padded = np.pad(target, ((0, size - len(target)), (0, 0)))
     no_rule = Rule(is_switch=False, spacing=1)
-    engine = _core.Engine([(alphabet, 1.0)], padded, free_sides, 1, 1, Prices(0.0), [no_rule])
+    engine = _core.Engine([(alphabet, 1.0)], (padded, free_sides), 1, 1, Prices(0.0), [no_rule], [])
     return Figures(*engine.figures(np.zeros(1, np.int8))[0])

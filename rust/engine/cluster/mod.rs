@@ -22,8 +22,10 @@ use operator::{Operator, ROW_PACKS, Row};
 const MAX_LEAP_SLOTS: usize = 6;
 /// The limit on the radians by which a coupling turns in a leap of several slots.
 const MAX_LEAP_ANGLE: f64 = 0.005;
-/// Entries of a propagator are left out if they are below this over the number of slots.
-const NEGLIGIBLE_SUM: f64 = 3e-4;
+/// Entries of a propagator up to this are left out.
+const NEGLIGIBLE_ENTRY: f64 = 3e-6;
+/// In a long stream, they must also be below this over the number of slots.
+const NEGLIGIBLE_SUM: f64 = 3e-2;
 /// The columns that go through the sequence together.
 const COLUMNS: usize = 4 * ROW_PACKS;
 
@@ -52,7 +54,7 @@ impl Cluster {
     pub fn gate(&self, sequence: &[i8], stop: &dyn Fn() -> bool) -> Option<Matrix> {
         let Dressed { states, energies } = self.dressed(stop)?;
         let (sizes, symbols) = (self.sizes(), self.symbols(sequence));
-        let negligible = NEGLIGIBLE_SUM / symbols.len() as f64;
+        let negligible = NEGLIGIBLE_ENTRY.min(NEGLIGIBLE_SUM / symbols.len() as f64);
         let kick = |kick| Operator::new(&sizes, &[0], kick, negligible);
         let kicks: Vec<_> = self.kicks.iter().map(kick).collect();
         let leaps = self.leaps(negligible);
