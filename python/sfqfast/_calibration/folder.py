@@ -22,7 +22,7 @@ from .._formats.sequence.common import Expected
 from .._formats.sequence.file import parse_sequence, read_bytes
 from .._model.device import Device
 from .._simulation.limits import MAX_SLOTS
-from .._simulation.table import RULES_VERSION, version_of
+from .._simulation.table import NEIGHBOURS_VERSION, RULES_VERSION, version_of
 from .fitted import sequence_from, sequence_record
 
 TABLE = "counts.csv"
@@ -30,8 +30,10 @@ TABLE = "counts.csv"
 RECORD = "experiments.json"
 """The name of the file that holds the problem and the sequences, for the fit."""
 
-# The newest format version of the record. It added benchmarking, and a problem without a gate.
-_VERSION = 3
+# The format version of the record that added benchmarking, and a problem without a gate.
+_BENCHMARK_VERSION = 3
+# The newest format version of the record. It added neighbours.
+_VERSION = 4
 
 
 class Experiment(NamedTuple):
@@ -148,8 +150,10 @@ def check_unedited(folder: Path, file: WrittenFile, sequence: Symbols, clock: fl
 
 def _lowest_version(record: Record) -> int:
     table = record.problem_table
-    if record.benchmark or "target" not in table or not table.keys() & {"slots", "duration"}:
+    if version_of(table) >= NEIGHBOURS_VERSION:
         return _VERSION
+    if record.benchmark or "target" not in table or not table.keys() & {"slots", "duration"}:
+        return _BENCHMARK_VERSION
     return 2 if version_of(table) >= RULES_VERSION else 1
 
 

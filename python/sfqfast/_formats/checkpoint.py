@@ -13,7 +13,7 @@ from .documents import Document
 from .locks import LockedError, may_be_lock, retried
 from .paths import check_name, os_errors_naming
 
-# The format version that is written.
+# The format version that is written, and the newest that is read.
 _VERSION = 3
 # The limit on the first line, which in version 2 lists the real numbers of every job.
 _MAX_HEADER_BYTES = 1 << 30
@@ -104,7 +104,7 @@ class CheckpointFile:
         ):
             raise CheckpointError(f"checkpoint: {self.path} is not a checkpoint; it is unchanged")
         with blamed_on(self.path):
-            documents.check_version(header.get("version"))
+            documents.check_version(header.get("version"), _VERSION)
         return header
 
 

@@ -10,10 +10,8 @@ from .. import _core
 from .._errors import InputError
 from .disk import PathLike, write_atomically
 
-# The highest format version of a JSON document that this release reads.
-NEWEST_VERSION = 5
-# The highest format version of a TOML problem file that it reads.
-_NEWEST_PROBLEM_VERSION = 7
+# The highest format version of a JSON document or a TOML problem file that this release reads.
+NEWEST_VERSION = 8
 
 # The `format` of a saved `Result`.
 RESULT = "sfqfast-result"
@@ -107,5 +105,5 @@ def save(path: PathLike, document: Document) -> None:
 
 def from_toml(text: str) -> Document:
     table = tomllib.loads(text)
-    check_version(table.pop("version", 1), _NEWEST_PROBLEM_VERSION)
+    check_version(table.pop("version", 1))
     return table

@@ -236,13 +236,18 @@ class Problem:
         return hash(_contents(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._simulation.arguments, self._simulation.defaulted)
+        return _restore, (self._arguments, self._simulation.defaulted)
 
     def __repr__(self) -> str:
         target = self._simulation.goal.name or self.target.round(4).tolist()
-        given = self._simulation.arguments | {"target": target}
-        given["neighbours"] = self.neighbours or None
+        given = self._arguments | {"target": target}
         return f"Problem({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments. Without neighbours, they are those of older releases."""
+        arguments = self._simulation.arguments.items()
+        return {name: value for name, value in arguments if name != "neighbours" or value}
 
     @property
     def _drive(self) -> Any:

@@ -14,6 +14,7 @@ from .._errors import InputError, already_warned
 from .._formats.documents import Document, field
 from .._model.drive import Drive
 from .._model.hamiltonian import Hamiltonian
+from .._model.neighbours import Neighbour
 from .._model.noise import Noise
 from .._model.operators import MAX_STATES
 from .._model.pair import CoupledPair
@@ -38,6 +39,11 @@ _SYSTEMS: tuple[Callable[..., System], ...] = (
 _CAPACITANCE = "coupling_capacitance"
 # The keys that only a measured pair has. Version 7 of a problem file added them.
 _MEASURED_KEYS = ("measured", "zz")
+MEASURED_WITH_NEIGHBOURS = (
+    "does not go with neighbours, which shift what is measured; give the bare values of all the "
+    "qubits, or let `sfqfast chip --couplings` work them out from the measured ones"
+)
+"""Why a problem that has neighbours takes no measured values."""
 NO_GATE: Document = {"target": "rz(0)", "slots": 1}
 """The target and the length that stand in where a qubit is measured for no gate in particular."""
 
@@ -72,6 +78,14 @@ def problem_from(table: object) -> Problem:
     def drive(value: object) -> Any:
         return _drives(value, () if isinstance(system(), Hamiltonian) else qubits_of(system()))
 
+    def neighbours(value: object) -> list[Neighbour]:
+        tables = value if isinstance(value, list) else [value]
+        stated = field(table, "system")
+        if tables and isinstance(stated, dict) and is_measured(stated):
+            key = "zz" if "zz" in stated else "measured"
+            raise InputError(f"system.{key}: {MEASURED_WITH_NEIGHBOURS}")
+        return [_neighbour(one, f"neighbours[{index}]") for index, one in enumerate(tables)]
+
     return _construct(
         Problem,
         "",
@@ -81,6 +95,7 @@ def problem_from(table: object) -> Problem:
         target=_matrix,
         spread=partial(_construct, Spread, "spread"),
         noise=partial(_construct, Noise, "noise", jumps=_matrices),
+        neighbours=neighbours,
     )
 
 
@@ -129,6 +144,28 @@ def _system(table: object, name: str = "system") -> Any:
     return _construct(
         kind, name, table, operator=_matrix, drift=_matrix, controls=_matrices, **qubits
     )
+
+
+def _neighbour(table: object, name: str) -> Neighbour:
+    """The neighbour in a table. Every error names it, since a file may have several."""
+    if not isinstance(table, dict):
+        raise check.expected(name, "a table of qubit, coupling and of", table)
+    qubit_keys = {
+        key for kind in (Transmon, Transmon.from_circuit, Qudit) for key in _parameters(kind)
+    }
+    for key in table:
+        if key in _MEASURED_KEYS:
+            raise InputError(f"{name}.{key}: {MEASURED_WITH_NEIGHBOURS}")
+        if key in qubit_keys:
+            raise _UnknownKeyError(
+                f"unknown key '{name}.{key}'; the nearest is '{name}.qubit.{key}'"
+            )
+    try:
+        return _construct(Neighbour, name, table, qubit=partial(_system, name=f"{name}.qubit"))
+    except InputError as error:
+        if name in str(error):
+            raise
+        raise InputError(f"{name}: {error}") from error
 
 
 def is_measured(pair: Document) -> bool:
@@ -187,7 +224,7 @@ def _construct(
         raise check.expected(name or "problem", "a table of keys", table)
     prefix, parameters = f"{name}." if name else "", _parameters(kind)
     known = [prefix + key for key in parameters]
-    if "coupling" in parameters:
+    if {"a", "b"} <= parameters.keys():
         known += [prefix + key for key in _MEASURED_KEYS]
     if unknown := [prefix + key for key in table if key not in parameters]:
         # A key is often right, but under the wrong heading.
@@ -197,6 +234,8 @@ def _construct(
         }
         elsewhere |= {key: f"system.{key}" for key in _MEASURED_KEYS}
         elsewhere |= {key: key for key in _parameters(Problem)}
+        if name.startswith("neighbours") and name.endswith(".qubit"):
+            elsewhere |= {key: name.removesuffix("qubit") + key for key in ("coupling", "of")}
         place = elsewhere.get(unknown[0].removeprefix(prefix))
         if place == unknown[0]:
             raise InputError(f"{place}: does not apply to a {kind.__qualname__.partition('.')[0]}")

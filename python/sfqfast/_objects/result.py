@@ -12,7 +12,7 @@ from .._checks import Reals, Symbols
 from .._formats import documents
 from .._formats.disk import PathLike
 from .._formats.program import Program
-from .._search.records import document_of, trials_from
+from .._search.records import document_of, stored_trials, trials_from
 from .._search.solution import HISTORY, STARTS, TRIALS, Solution
 from .._simulation.goal import ZAngles
 from .._simulation.scored import Figures
@@ -43,7 +43,7 @@ class Result(Evaluation):
     # Pickles hold the private fields by these names.
     _history: Reals = field(default=view("_record.history"))
     _starts: Reals = field(default=view("_record.starts"))
-    _trials: dict[str, list[float]] = field(default=view("_record.trials"), kw_only=True)
+    _trials: dict[str, list[float]] = field(default=view("_stored_trials"), kw_only=True)
     program: Program | None = field(default=view("_record.program"), kw_only=True)
     _bits_needed: int | None = field(default=view("_record.bits_needed"), kw_only=True)
 
@@ -109,7 +109,7 @@ class Result(Evaluation):
         """Each length that `design` tried: its `duration`, `total_error` and `floor`, and the
         parts of its `ErrorBudget`. Other searches give no rows.
         """
-        return _record_array((self._trials.get(name, []) for name in TRIALS), TRIALS)
+        return _record_array((self._record.trials.get(name, []) for name in TRIALS), TRIALS)
 
     @property
     def iterations(self) -> int:
@@ -133,6 +133,10 @@ class Result(Evaluation):
     def save(self, path: PathLike) -> None:
         """Write versioned JSON that holds the whole problem, atomically. `load` reads it."""
         documents.save(path, document_of(self._record))
+
+    @property
+    def _stored_trials(self) -> dict[str, list[float]]:
+        return stored_trials(self._record)
 
     def __str__(self) -> str:
         return f"{super().__str__()}\n{summary.as_text(self._record.rows)}"

@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks as check
-from .._analysis.budget import CAUSES
 from .._errors import InputError
 from .._formats import documents
 from .._formats.disk import PathLike, write_atomically
 from .._formats.documents import Document
 from .._formats.exports import csv_table
 from .._formats.symbols import text_cell
-from .._search.records import explained_record, record_version
+from .._search.records import explained_record, record_version, stored_causes
 from .._simulation.scored import FIGURES
-from .._simulation.table import table_of, version_of
+from .._simulation.table import NEIGHBOURS_VERSION, table_of, version_of
 from .result import Result
 
 
@@ -74,15 +73,16 @@ class Sweep:
 
     def export(self, path: PathLike) -> None:
         """Write a CSV table with a row for each length."""
+        causes = stored_causes(result.problem._simulation for result in self)
         names = ["slots", "duration_ns", *FIGURES, "iterations", "verified_infidelity", "success"]
-        names += ["sequence", "total_error", *(f"{cause}_error" for cause in CAUSES)]
+        names += ["sequence", "total_error", *(f"{cause}_error" for cause in causes)]
         rows: list[list[Any]] = [names]
         for result in self:
             solution = result._record
             verified, total = _verified_and_total(result)
             row: list[Any] = [result.problem.slots, result.duration, *solution.figures]
             row += [result.iterations, verified, result.success, text_cell(solution.strings), total]
-            rows.append([*row, *astuple(solution.budget)])
+            rows.append([*row, *(getattr(solution.budget, cause) for cause in causes)])
         write_atomically(path, csv_table(rows))
 
     def __len__(self) -> int:
@@ -131,6 +131,9 @@ def sweep_document(sweep: Sweep) -> Document:
         table = table_of(result.problem._simulation)
         own = {} if table == shared | {"slots": result.problem.slots} else {"problem": table}
         records.append(explained_record(result._record) | own)
-    is_mixed = any("problem" in record for record in records)
-    version = max(2 if is_mixed else version_of(shared), *map(record_version, records))
+    version = version_of(shared)
+    if version < NEIGHBOURS_VERSION and any("problem" in record for record in records):
+        # Version 2 added sweeps of different problems.
+        version = 2
+    version = max(version, *map(record_version, records))
     return documents.header(documents.SWEEP, version) | {"problem": shared, "results": records}

@@ -11,6 +11,7 @@ from .._checks import Complexes, Reals
 from .._formats.documents import Document, field
 from .._model.hamiltonian import Hamiltonian, space_of
 from .._model.level_phases import rephased
+from .._model.truncation import idle_levels
 from .._search.job import Job, Settings
 from .._simulation.simulation import Simulation
 from .._simulation.table import sparse_table, table_of
@@ -28,7 +29,7 @@ class Key(NamedTuple):
     numbers: Reals
     """The job's real numbers, without what an eigensolver may choose, such as signs."""
     system: bytes
-    """A digest of the whole system, with those choices."""
+    """A digest of the whole system and its neighbours, with those choices."""
     levels: int
     """The number of levels that `text` states."""
     added_levels: int
@@ -80,14 +81,13 @@ def options_text(settings: Settings, search: str) -> bytes:
 
 def key_of(job: Job) -> Key:
     table = _table_as_released(job.simulation)
-    system = table["system"]
-    system_digest = hashlib.sha256(json.dumps(system).encode()).digest()
-    # A Qudit counts only by the levels in use, and not by the signs of their eigenvectors.
-    used = slice(table["levels"])
+    system, neighbours = table["system"], table.get("neighbours", [])
+    whole_system = [system, *neighbours] if neighbours else system
+    system_digest = hashlib.sha256(json.dumps(whole_system).encode()).digest()
     for qubit in system, system.get("a", {}), system.get("b", {}):
-        if "energies" in qubit:
-            moduli = np.hypot(qubit["operator"]["real"], qubit["operator"]["imag"])
-            qubit.update(energies=qubit["energies"][used], operator=moduli[used, used].tolist())
+        _keep_what_counts(qubit, table["levels"])
+    for stored, neighbour in zip(neighbours, job.simulation.device.neighbours, strict=True):
+        _keep_what_counts(stored["qubit"], idle_levels(neighbour.qubit))
     numbers: list[float] = []
     text = json.dumps(_without_reals(table, numbers), sort_keys=True).encode()
     initial = b"" if job.initial is None else job.initial.tobytes()
@@ -98,6 +98,13 @@ def key_of(job: Job) -> Key:
         levels=table["levels"],
         added_levels=job.simulation.device.levels - table["levels"],
     )
+
+
+def _keep_what_counts(qubit: Document, levels: int) -> None:
+    """Cuts a Qudit's table down to the levels in use, without the signs of their eigenvectors."""
+    if "energies" in qubit:
+        moduli = np.hypot(qubit["operator"]["real"], qubit["operator"]["imag"])[:levels, :levels]
+        qubit.update(energies=qubit["energies"][:levels], operator=moduli.tolist())
 
 
 def _table_as_released(simulation: Simulation) -> Document:

@@ -1,6 +1,6 @@
 """Analysed sequences and solutions as plain data, and back."""
 
-from dataclasses import asdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks as check
 from .._analysis.analysed import AnalysedSequence
+from .._analysis.budget import CAUSES
 from .._checks import Reals, Symbols
 from .._errors import InputError, SfqWarning, warn
 from .._formats import documents
@@ -71,8 +72,21 @@ def explained_record(analysed: AnalysedSequence) -> Document:
 
 
 def budget_record(analysed: AnalysedSequence) -> Document:
-    total = analysed.budget.total
-    return {"total_error": total, "error_budget": asdict(analysed.budget) | {"total": total}}
+    budget = analysed.budget
+    parts = {cause: getattr(budget, cause) for cause in stored_causes([analysed.simulation])}
+    return {"total_error": budget.total, "error_budget": parts | {"total": budget.total}}
+
+
+def stored_causes(simulations: Iterable[Simulation]) -> list[str]:
+    """The causes of error that a file lists. Without neighbours, it is as older releases wrote it."""
+    has_neighbours = any(simulation.device.neighbours for simulation in simulations)
+    return [cause for cause in CAUSES if has_neighbours or cause != "neighbours"]
+
+
+def stored_trials(solution: Solution) -> dict[str, list[float]]:
+    """The columns of the trials that a file holds."""
+    left_out = set(CAUSES).difference(stored_causes([solution.simulation]))
+    return {name: column for name, column in solution.trials.items() if name not in left_out}
 
 
 def analysed_from(record: Document, simulation: Simulation, path: Path) -> AnalysedSequence:
@@ -146,7 +160,7 @@ def _search_record(solution: Solution) -> Document:
         "history": solution.history.tolist(),
     }
     if solution.trials:
-        record["trials"] = solution.trials
+        record["trials"] = stored_trials(solution)
     if program := solution.program:
         # The parts' symbols are in the sequence.
         lengths = {name: len(getattr(program, name)) for name in ("head", "body", "tail")}

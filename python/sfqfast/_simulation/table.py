@@ -9,6 +9,7 @@ from .._checks import Complexes
 from .._formats.documents import Document
 from .._model.drive import Drive
 from .._model.hamiltonian import Hamiltonian
+from .._model.neighbours import Neighbour
 from .._model.noise import Noise
 from .._model.pair import CoupledPair
 from .._model.qubits import Qudit, Transmon
@@ -32,6 +33,8 @@ _RULE_DEFAULTS: dict[type, Document] = {
     Drive: {"min_gap": 0.0},
     Switch: {"rise_time": 0.0, "min_dwell": 0.0, "max_toggles": None},
 }
+# The format version that added neighbours, and a `pulse_error` for each qubit.
+NEIGHBOURS_VERSION = 8
 
 
 def table_of(simulation: Simulation) -> Document:
@@ -46,7 +49,7 @@ def table_of(simulation: Simulation) -> Document:
         "guard_weights": list(simulation.guard_weights),
         "spread": spread and _fields_table(spread),
         "noise": noise and noise_table(noise),
-        "neighbours": [repr(one) for one in simulation.device.neighbours] or None,
+        "neighbours": list(map(_neighbour_table, simulation.device.neighbours)) or None,
     }
     return {key: value for key, value in table.items() if value is not None}
 
@@ -64,6 +67,8 @@ def version_of(table: object) -> int:
         return max((version_of(part) for part in table if isinstance(part, dict)), default=1)
     if not isinstance(table, dict):
         return 1
+    if "neighbours" in table or isinstance(table.get("pulse_error"), list):
+        return NEIGHBOURS_VERSION
     if any(table.keys() & keys for keys in _RULE_DEFAULTS.values()):
         return RULES_VERSION
     version_2_keys = {"noise", "drift"}.union(*_VERSION_2_DEFAULTS.values())
@@ -83,6 +88,11 @@ def _fields_table(record: Transmon | Line | Spread) -> Document:
     if isinstance(table.get("shape"), tuple):
         table["shape"] = [list(row) for row in table["shape"]]
     return table
+
+
+def _neighbour_table(neighbour: Neighbour) -> Document:
+    coupling, of = (np.array(value).tolist() for value in (neighbour.coupling, neighbour.of))
+    return {"qubit": system_table(neighbour.qubit), "coupling": coupling, "of": of}
 
 
 def noise_table(noise: Noise) -> Document:
