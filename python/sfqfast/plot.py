@@ -1,6 +1,7 @@
 """Pictures of results, sweeps, fits and benchmarks; these need the `plot` extra.
 
-Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
+Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes. Errors include the
+part of any neighbours. Pictures of levels show the system alone, and their titles then say so.
 """
 
 import itertools
@@ -102,6 +103,7 @@ def populations(result: Evaluation, ax: "Axes | None" = None, *, initial: int = 
     ax.set(xlabel="time (ns)", ylabel="population", ylim=(-0.03, 1.03 + 0.08 * essential))
     ax.set_yticks(np.linspace(0, 1, 6))
     ax.legend(fontsize="small", ncols=2, loc="upper center")
+    _say_system_alone(ax, result)
     return ax
 
 
@@ -120,6 +122,7 @@ def leakage(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
         ax.set_ylim(1e-6 * peaks.max(), 30 * peaks.max())
         ax.legend(fontsize="small", ncols=2, loc="upper center")
     ax.set(xlabel="time (ns)", ylabel="guard population")
+    _say_system_alone(ax, result)
     return ax
 
 
@@ -237,6 +240,7 @@ def bloch(result: Evaluation, ax: Any = None, *, initial: int = 0) -> Any:
     ax.set_box_aspect((1, 1, 1), zoom=1.35)
     ax.view_init(18, 35)
     ax.set_axis_off()
+    _say_system_alone(ax, result)
     return ax
 
 
@@ -358,7 +362,7 @@ def _fit_summary(fit: Fit) -> "Figure":
 
 
 def _sweep_summary(sweep: Sweep) -> "Figure":
-    if any(result.problem.noise for result in sweep):
+    if any(result.problem.noise or result.problem.neighbours for result in sweep):
         figure = _figure(figsize=(11, 4.4))
         left, right = figure.subplots(1, 2)
         budget(sweep, left)
@@ -377,7 +381,8 @@ def _evaluation_summary(result: Evaluation) -> "Figure":
     populations(result, figure.add_subplot(grid[1, 0]))
     populations(result, figure.add_subplot(grid[1, 1]), initial=simulation.essential - 1)
     leakage(result, figure.add_subplot(grid[1, 2]))
-    if simulation.noise is not None or (isinstance(result, Result) and len(result.trials)):
+    neighbours = len(simulation.device.neighbours)
+    if simulation.noise or neighbours or (isinstance(result, Result) and len(result.trials)):
         budget(result, figure.add_subplot(grid[2, 0]))
     elif isinstance(result, Result):
         convergence(result, figure.add_subplot(grid[2, 0]))
@@ -396,7 +401,8 @@ def _evaluation_summary(result: Evaluation) -> "Figure":
         headline = f"infidelity {result.infidelity:.1e} in the model"
     else:
         headline = f"total error {result._record.budget.total:.2e}"
-    figure.suptitle(f"{name} in {result.duration:g} ns: {headline}")
+    among = f", with {neighbours} neighbour{'s' * (neighbours > 1)}" if neighbours else ""
+    figure.suptitle(f"{name} in {result.duration:g} ns{among}: {headline}")
     return figure
 
 
@@ -442,6 +448,12 @@ def _trajectories(result: Evaluation) -> tuple[check.Reals, check.Reals, list[st
     states = simulation.trajectory(result.sequence)
     names = [f"|{''.join(map(str, levels))}⟩" for levels in device.spectrum.occupations]
     return np.arange(len(states)) / device.clock, np.asarray(abs(states) ** 2), names
+
+
+def _say_system_alone(ax: "Axes", result: Evaluation) -> None:
+    if result.problem.neighbours:
+        system = "pair" if len(result.problem.shape) > 1 else "qubit"
+        ax.set_title(f"the {system} alone, with its neighbours' mean shift", fontsize="small")
 
 
 def _by_duration(sweep: Sweep) -> Sweep:

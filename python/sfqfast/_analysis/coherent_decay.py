@@ -5,8 +5,11 @@ Clifford to the next, the gates' errors add in amplitude: they may double the co
 Cliffords further apart are twirled into independence. So the cost is taken from how much more runs
 of four random Cliffords lose than runs of two, on each device of the spread. That leaves out what
 any run loses once, which benchmarking takes for an error of preparation and readout.
+
+Neighbours stay in their states, and so act as a detuning. It is taken as plus or minus its rms.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +23,7 @@ from .._model.device import Device
 from .._model.noise import Noise
 from .._model.spectrum import Shift
 from .analysed import AnalysedSequence
+from .composition import detuning_by_neighbours
 
 # A level's amplitude is followed if a gate leaks this fraction of the largest error to it. What
 # leaks to other levels is lost, and so adds up as a probability.
@@ -44,7 +48,7 @@ class PlayedCliffords(NamedTuple):
 
 
 class CoherentErrors(NamedTuple):
-    """Average infidelities without any random error, averaged over the spread."""
+    """Average infidelities without any random error, as means over the spread and neighbours."""
 
     per_clifford: float
     of_gates: Reals
@@ -63,9 +67,13 @@ def coherent_errors(gates: Sequence[AnalysedSequence], played: PlayedCliffords) 
     groups = [_Streams(played.gates[k::count], played.waits[k::count]) for k in range(count)]
     ideal_runs = [streams.runs(targets, _slot_phases(nominal)[:2]) for streams in groups]
 
+    rms_detuning = detuning_by_neighbours(nominal)
+    detunings = (-rms_detuning, rms_detuning) if rms_detuning else (0.0,)
+
     per_clifford, of_gates = 0.0, np.zeros(len(gates))
-    for index, (shifts, weight) in enumerate(ensemble):
-        device = replace(nominal, shifts=tuple(map(_with_tip_fraction, shifts, mean_tips)))
+    for (index, (shifts, weight)), detuning in itertools.product(enumerate(ensemble), detunings):
+        detuned = (shift._replace(detuning=shift.detuning + detuning) for shift in shifts)
+        device = replace(nominal, shifts=tuple(map(_with_tip_fraction, detuned, mean_tips)))
         actual = np.array([gate.simulation.unitary_on(device, gate.sequence) for gate in gates])
         gate_errors = _infidelities(actual, targets)
         kept = _levels_to_follow(actual, gate_errors.max())
@@ -75,7 +83,7 @@ def coherent_errors(gates: Sequence[AnalysedSequence], played: PlayedCliffords) 
         of_two, of_four = map(_infidelities, runs, ideal_runs[index % count])
         per_clifford += weight * _error_from_decay(of_two.mean(), of_four.mean())
         of_gates += weight * gate_errors
-    return CoherentErrors(per_clifford, of_gates)
+    return CoherentErrors(per_clifford / len(detunings), of_gates / len(detunings))
 
 
 class _Streams:

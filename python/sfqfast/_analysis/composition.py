@@ -15,8 +15,13 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Complexes, Reals
+from .._errors import already_warned
 from .._formats.generator import event_slots
+from .._model.device import Device
 from .._model.gates import rx, rz
+from .._model.neighbours import couplings_of
+from .._model.pair import CoupledPair
+from .._model.qubits import Qubit
 from .._model.rules import spacing_of
 from .._simulation.goal import Goal
 from .._simulation.scored import ScoredSequence
@@ -140,6 +145,10 @@ def join(
 ) -> list[CircuitWaits]:
     """Each circuit's waits with the lowest decoherence plus error; see rust/search/waits.rs."""
     max_detuning = 0.0 if simulation.spread is None else simulation.spread.detuning
+    # The neighbours' detuning is priced as the uniform one that has the same mean square.
+    max_detuning = math.hypot(
+        max_detuning, math.sqrt(3) * detuning_by_neighbours(simulation.device)
+    )
     error_per_slot = simulation.noise_rates.per_ns / simulation.device.clock
     max_slip_per_slot = math.tau * max_detuning / simulation.device.clock
     clock = _clock(_slot_angle(simulation), error_per_slot, max_slip_per_slot)
@@ -154,6 +163,21 @@ def join(
         decoherence = float(_decoherence(waits, error_per_slot, max_slip_per_slot).sum())
         joined.append(CircuitWaits(waits.tolist(), needed, decoherence + final_error, final_error))
     return joined
+
+
+@lru_cache(maxsize=64)
+def detuning_by_neighbours(device: Device) -> float:
+    """The rms by which the neighbours' states move one qubit from its mean frequency, in GHz.
+
+    Each moves it up or down by half of their ZZ.
+    """
+    halves = []
+    for neighbour in device.neighbours:
+        assert isinstance(device.system, Qubit)
+        with already_warned():
+            pair = CoupledPair(device.system, neighbour.qubit, couplings_of(neighbour)[0])
+        halves.append(pair.zz / 2)
+    return math.hypot(*halves)
 
 
 def _with_forced_waits(

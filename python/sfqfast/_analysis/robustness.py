@@ -1,6 +1,7 @@
 """A sequence's infidelity under parameter errors and timing jitter."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,9 +91,14 @@ def jitter(
     engine = simulation.scoring_engine(device.levels, nominal(device.lines), scored.z_angles)
     sequence = scored.sequence
     eigenfrequencies = device.spectrum.eigenfrequencies.tolist()
-    return np.array(
-        [engine.delayed_infidelity(sequence, eigenfrequencies, delays()) for _ in range(count)]
-    )
+    delayed_infidelity = partial(engine.delayed_infidelity, sequence, eigenfrequencies)
+    jittered = np.array([delayed_infidelity(delays()) for _ in range(count)])
+    if not device.neighbours:
+        return jittered
+    # The delays act on the system alone, so the neighbours' part is taken without them.
+    with_neighbours = scored.rescore(device.levels, nominal(device.lines)).infidelity
+    alone = delayed_infidelity(np.zeros(simulation.played_slots + 1))
+    return np.asarray(np.clip(jittered + with_neighbours - alone, 0, 1))
 
 
 def _delayed_infidelities(scored: ScoredSequence, delays: Reals) -> Reals:

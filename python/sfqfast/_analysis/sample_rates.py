@@ -42,7 +42,10 @@ class StatedError(NamedTuple):
 
 
 class SampledGate:
-    """The error that samples add to a gate, on the nominal device and with any free Z set anew."""
+    """The error that samples add to a gate, on the nominal device and with any free Z set anew.
+
+    Neighbours only shift the device's levels here.
+    """
 
     def __init__(self, scored: ScoredSequence) -> None:
         self._scored = scored
@@ -137,6 +140,8 @@ def choose_samples(
         for response in filters()
     )
     basis = "" if playback.is_whole else f", to judge by the first {playback.stop:.0f} ns,"
+    if scored.simulation.device.neighbours:
+        basis = f"{basis or ','} if the neighbours' part stays as it is,"
     return SampleChoice(
         sampling,
         f"sample_rate: the gate's {stated.name} is {stated.value:.1e}, but from samples at "

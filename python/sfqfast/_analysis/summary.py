@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, replace
+from typing import cast
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, already_warned
 from .._formats.program import Program
+from .._model.device import Device
+from .._model.neighbours import couplings_of
 from .._model.noise import Noise
+from .._model.qubits import Qubit
 from .._model.rules import rule_arguments
 from .._model.switch import Line, Switch
 from .._model.systems import with_cosines
@@ -36,11 +40,14 @@ def rows(analysed: AnalysedSequence) -> list[Row]:
     infidelity = f"{figures.pop('infidelity'):.3e} on {device.levels} levels"
     if simulation.spread is not None:
         infidelity += ", averaged over the spread"
+    if device.neighbours:
+        infidelity += ", with the neighbours"
     verified = f"{verification.infidelity:.3e} on {verification.levels} levels"
     return [
         ("gate", f"{goal.label} in {simulation.duration:g} ns ({length}), {goal.frame} frame"),
         ("system", repr(device.system)),
         *(("drive", _line_text(line) + _rules_text(line)) for line in dict.fromkeys(device.drives)),
+        *_neighbour_rows(analysed),
         *_noise_rows(simulation, analysed.budget),
         ("infidelity", infidelity),
         ("verified infidelity", "" if verification.is_skipped else verified),
@@ -65,6 +72,23 @@ def _program_text(program: Program) -> str:
 def as_text(table: Iterable[Row]) -> str:
     """The rows as aligned lines, leaving out those without text."""
     return "\n".join(f"{name:<21}{text}" for name, text in table if text)
+
+
+def _neighbour_rows(analysed: AnalysedSequence) -> list[Row]:
+    """Each neighbour, with its part of the infidelity on the nominal device."""
+    device = analysed.simulation.device
+    if not device.neighbours:
+        return []
+    labels = [f"neighbour {index}" for index in range(len(device.neighbours))]
+    names = [*(("the qubit",) if device.lines == 1 else device.traits.line_names), *labels]
+    parts = analysed.simulation.neighbour_infidelities(analysed.sequence)
+    table = []
+    for label, neighbour, part in zip(labels, device.neighbours, parts, strict=True):
+        couplings = " and ".join(
+            f"{g:.6g} GHz to {names[other]}" for other, g in couplings_of(neighbour).items()
+        )
+        table.append((label, f"adds {part:.3e}: {neighbour.qubit!r}, coupled by {couplings}"))
+    return table
 
 
 def _noise_rows(simulation: Simulation, budget: ErrorBudget) -> list[Row]:
@@ -96,16 +120,23 @@ def _cosine_text(analysed: AnalysedSequence) -> str:
     """The infidelity on cosine transmons of the same f01 and f12, if the model has Duffing ones."""
     simulation = analysed.simulation
     try:
-        system = with_cosines(simulation.device.system)
-        if system == simulation.device.system:
+        if (device := _on_cosines(simulation.device)) == simulation.device:
             return ""
-        cosine = replace(simulation, device=replace(simulation.device, system=system), noise=None)
+        cosine = replace(simulation, device=device, noise=None)
         ensemble = cosine.averaging_for(analysed.sequence).ensemble()
         engine = cosine.scoring_engine(analysed.verification.levels, ensemble, ZAngles())
     except InputError as error:
         return f"none: {error}"
     infidelity = Figures(*engine.figures(analysed.sequence, analysed.segments)[0]).infidelity
     return f"{infidelity:.3e} is the infidelity; the other figures are the Duffing model's"
+
+
+def _on_cosines(device: Device) -> Device:
+    with already_warned():
+        neighbours = tuple(
+            replace(one, qubit=cast(Qubit, with_cosines(one.qubit))) for one in device.neighbours
+        )
+    return replace(device, system=with_cosines(device.system), neighbours=neighbours)
 
 
 def _line_text(line: Line) -> str:

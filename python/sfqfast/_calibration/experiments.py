@@ -15,7 +15,7 @@ import numpy as np
 from .._checks import Symbols
 from .._errors import InputError, SfqWarning, warn
 from .._model.jumps import coherence_rates
-from .._model.noise import Noise
+from .._model.noise import Noise, pulse_errors
 from .._simulation.forward_model import space_of
 from .._simulation.simulation import Simulation
 from .prior import checked_half_widths, level_half_width, prior_of
@@ -115,7 +115,7 @@ class _Designer:
         self._random = random
         self._qubit = qubit
         self.flip = Rotation(self._qubit, math.pi)
-        self._pulse_error = noise.pulse_error
+        self._pulse_error = pulse_errors(noise, 1).item()
         self._relaxation, dephasing = coherence_rates(noise, 1)[:, 0].tolist()
         self._decoherence = (self._relaxation + dephasing) / 2  # 1/T2
 

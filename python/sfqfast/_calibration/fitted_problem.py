@@ -10,7 +10,7 @@ from .._checks import Reals
 from .._errors import InputError, already_warned
 from .._model.drive import Drive
 from .._model.jumps import coherence_rates
-from .._model.noise import Noise
+from .._model.noise import Noise, pulse_errors
 from .._model.parameter_space import ParameterSpace
 from .._model.qubits import Transmon
 from .._model.spread import MAX_FREQUENCY_HALF_WIDTH, Spread
@@ -99,7 +99,7 @@ def _weighted_sum(space: ParameterSpace, mode: Gaussian, weights: dict[str, floa
 def _fitted_noise(stated: Noise, rates: dict[str, Estimate]) -> Noise:
     """Each rate as measured; or as stated, if the counts tell it neither from that nor from 0."""
     relaxation, dephasing = coherence_rates(stated, 1)[:, 0].tolist()
-    stated_rates = relaxation, (relaxation + dephasing) / 2, stated.pulse_error
+    stated_rates = relaxation, (relaxation + dephasing) / 2, pulse_errors(stated, 1).item()
     changes: dict[str, Any] = {}
     for (name, (rate, error)), stated_rate in zip(rates.items(), stated_rates, strict=True):
         if max(rate, abs(rate - stated_rate)) <= _SIGNIFICANT * error:

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Reals
 from .._errors import InputError
 from .._model.jumps import coherence_rates
-from .._model.noise import Noise
+from .._model.noise import Noise, pulse_errors
 from .._model.parameter_space import PARAMETERS_OF_INTEREST, ParameterSpace
 from .._simulation.simulation import Simulation
 from .gaussian import Gaussian
@@ -40,12 +40,18 @@ _NUISANCE_PRIORS = {
 def checked_half_widths(simulation: Simulation) -> Reals:
     """The spread's half-width for each parameter of interest.
 
-    Raises `InputError` for a problem that has nothing to learn, or is not of a single qubit.
+    Raises `InputError` for a problem that has nothing to learn, or is not of a lone qubit.
     """
     if simulation.device.traits.qubits != 1:
         raise InputError(
             "problem: calibration takes one Transmon or Qudit at a time, and not a "
             f"{type(simulation.device.system).__name__}"
+        )
+    if simulation.device.neighbours:
+        raise InputError(
+            "neighbours: calibration measures a qubit as its neighbours have shifted it, and not "
+            "its bare values; leave them out, and give the fitted values of all the qubits to "
+            "`chip` with their couplings"
         )
     half_widths = {name: getattr(simulation.spread, name, 0.0) for name in PARAMETERS_OF_INTEREST}
     if not any(half_widths.values()):
@@ -67,10 +73,11 @@ def prior_of(simulation: Simulation, space: ParameterSpace, half_widths: Reals) 
     """A prior wide enough for any real qubit, so it only settles what the counts leave open."""
     noise = simulation.noise or Noise()
     relaxation, dephasing = coherence_rates(noise, 1)[:, 0].tolist()
+    pulse_error = pulse_errors(noise, 1).item()
     priors = _NUISANCE_PRIORS | {
         "relaxation": (relaxation, relaxation + 1 / _MARGIN_TIME),
         "dephasing": (dephasing, dephasing + 2 / _MARGIN_TIME),
-        "pulse_error": (noise.pulse_error, noise.pulse_error + _MARGIN_PULSE_ERROR),
+        "pulse_error": (pulse_error, pulse_error + _MARGIN_PULSE_ERROR),
         "level": (0.0, _SIGMA_PER_HALF_WIDTH * level_half_width(half_widths)),
     }
     for name, half_width in zip(PARAMETERS_OF_INTEREST, half_widths.tolist(), strict=True):

@@ -15,7 +15,7 @@ from .._formats.documents import Document
 from .._formats.exports import csv_table
 from .._formats.spreadsheet import is_summary
 from .._model.drive import Drive
-from .._model.noise import Noise, times_by_qubit
+from .._model.noise import Noise, pulse_errors, times_by_qubit
 from .._model.qubits import Transmon
 from .._objects.files import read_problem_table
 from .._objects.problem import Problem
@@ -82,6 +82,11 @@ def _transmon_problem(path: Path) -> Problem:
                 f"is of a {type(problem.system).__name__}, and a chip's table holds only "
                 "transmons; find its gates with `sfqfast gate-set`"
             )
+        if problem.neighbours:
+            raise InputError(
+                "has neighbours, so its qubit is bare, and a chip's table holds measured ones; "
+                "gather the qubits' fits, and give the neighbours to `sfqfast chip --couplings`"
+            )
     return problem
 
 
@@ -104,7 +109,7 @@ def _values(problem: Problem) -> Document:
         "tip_angle_rad": drive.tip_angle,
         "t1_us": microseconds("t1"),
         "t2_us": microseconds("t2"),
-        "pulse_error": noise.pulse_error,
+        "pulse_error": pulse_errors(noise, 1).item(),
     }
 
 

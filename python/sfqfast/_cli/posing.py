@@ -8,14 +8,21 @@ from contextlib import suppress
 from typing import Any
 
 from .. import _checks as check
-from .._errors import InputError, already_warned
+from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats.disk import blamed_on
 from .._formats.documents import Document
+from .._formats.fit_files import is_from_fit
 from .._model.pulses import SHAPES
 from .._model.qubits import MODELS
 from .._objects.files import read_problem_table
 from .._objects.problem import Problem
-from .._objects.problem_file import NO_GATE, check_keys, is_measured, problem_from
+from .._objects.problem_file import (
+    MEASURED_WITH_NEIGHBOURS,
+    NO_GATE,
+    check_keys,
+    is_measured,
+    problem_from,
+)
 from .._simulation.goal import FRAMES
 from .._simulation.limits import MAX_SLOTS
 from .output import file_name
@@ -80,6 +87,11 @@ def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
+def number_or_two(text: str) -> float | list[float]:
+    """Parses a flag's number for all qubits, or its list of one for each."""
+    return numbers(text) if "," in text else float(text)
+
+
 def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     group = parser.add_argument_group(
         "the problem", "Flags override the file. With neither, the values are the paper's."
@@ -92,7 +104,7 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
         add("--duration", type=float, metavar="NS", help="the gate's time, or its limit (40)")
     add("--frequency", type=numbers, metavar="GHZ", help="f01; two, as in 5,4.8, for a pair (5)")
     add("--anharmonicity", type=numbers, metavar="GHZ", help="f12 - f01 (-0.25)")
-    add("--model", choices=MODELS, help="of the transmon; cosine for a real device (duffing)")
+    add("--model", choices=MODELS, help="of each transmon; cosine for a real device (duffing)")
     add("--ej", type=numbers, metavar="GHZ", help="with --ec, a cosine transmon by its circuit")
     add("--ec", type=numbers, metavar="GHZ")
     add("--offset-charge", type=numbers, metavar="NG", help="of a cosine transmon (0.25)")
@@ -109,6 +121,14 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
         type=float,
         metavar="GHZ",
         help="a measured pair's E11 - E10 - E01 + E00, in place of --coupling; implies --measured",
+    )
+    add(
+        "--neighbour",
+        type=numbers,
+        action="append",
+        metavar="F01,ANHARMONICITY,COUPLING[,OF]",
+        help="an idle transmon, by its bare values in GHz, that is coupled to qubit OF (0); give "
+        "the flag once for each",
     )
     add("--tip-angle", metavar="RADIANS", help="of one pulse (pi/300)")
     add("--coupling-capacitance", type=float, metavar="FF", help="sets the tip angle")
@@ -143,7 +163,12 @@ def add_flags(parser: argparse.ArgumentParser, *, length: bool = True) -> None:
     add("--t2", type=numbers, metavar="NS", help="the coherence time")
     add("--jitter", type=float, metavar="NS", help="each pulse's timing error")
     add("--missed", type=float, metavar="CHANCE", help="that a pulse fails to fire")
-    add("--pulse-error", type=float, metavar="ERROR", help="a measured infidelity for each pulse")
+    add(
+        "--pulse-error",
+        type=number_or_two,
+        metavar="ERROR",
+        help="a measured infidelity for each pulse; two for a pair, or one",
+    )
 
 
 def add_file_argument(parser: argparse.ArgumentParser) -> None:
@@ -199,10 +224,22 @@ def table_from(
         table["spread"] = _merged(table.get("spread", {}), spread)
     if noise := noise_flags(flags):
         table["noise"] = _merged(table.get("noise", {}), noise)
+    if flags.neighbour or table.get("neighbours"):
+        _check_not_measured(flags)
     if system := flags_among([*_QUBIT_KEYS, "model", *PAIR_KEYS]):
         stated = _merged(table.get("system", {}), {})
         _check_not_taken_for_measured(stated, system, is_saved=not flags.problem)
         table["system"] = _system(stated, system)
+    if flags.neighbour:
+        system = _merged(table.get("system", {}), {})
+        neighbours = [_neighbour(values, system) for values in flags.neighbour]
+        if table.get("neighbours"):
+            warn(
+                "--neighbour: replaces the file's neighbours, and does not add to them", SfqWarning
+            )
+        table["neighbours"] = neighbours
+    elif flags.model and "neighbours" in table:
+        table["neighbours"] = _with_model(table["neighbours"], flags.model)
     return table
 
 
@@ -307,6 +344,43 @@ def _check_not_taken_for_measured(table: Document, flag_values: Document, is_sav
             f"{flag}: is for measured qubits, and the problem file's pair is bare; if its "
             "frequencies are the measured ones, add --measured"
         )
+
+
+def _check_not_measured(flags: argparse.Namespace) -> None:
+    """Refuses flags under which measured values would pass for bare ones, among neighbours."""
+    for key in "zz", "measured":
+        if vars(flags)[key] is not None:
+            raise InputError(f"--{key}: {MEASURED_WITH_NEIGHBOURS}")
+    keeps_frequency = flags.frequency is None and flags.ej is None
+    if flags.neighbour and flags.problem and keeps_frequency and is_from_fit(flags.problem):
+        raise InputError(f"{flags.problem}: is from a fit, and so {MEASURED_WITH_NEIGHBOURS}")
+
+
+def _neighbour(values: list[float], system: Document) -> Document:
+    """The table of one --neighbour, whose model is that of the qubit to which it is coupled."""
+    if len(values) not in (3, 4):
+        what = "f01, the anharmonicity and the coupling in GHz, as in 4.8,-0.25,0.003"
+        raise check.expected("--neighbour", f"{what}, and then perhaps the qubit, 0 or 1", values)
+    frequency, anharmonicity, coupling, of = [*values, 0][:4]
+    coupled = _merged(system.get("b" if of else "a", system), {})
+    model = "cosine" if "ej" in coupled else coupled.get("model", "duffing")
+    qubit = {"frequency": frequency, "anharmonicity": anharmonicity, "model": model}
+    return {
+        "qubit": qubit,
+        "coupling": coupling,
+        "of": check.whole("--neighbour's qubit", of, 0, 1),
+    }
+
+
+def _with_model(neighbours: Any, model: str) -> list[Document]:
+    """The `neighbours` tables, with this model for each transmon that is given by its f01."""
+    tables = [
+        _merged(one, {}) for one in (neighbours if isinstance(neighbours, list) else [neighbours])
+    ]
+    for table in tables:
+        if "frequency" in _merged(table.get("qubit", {}), {}):
+            table["qubit"] = table["qubit"] | {"model": model}
+    return tables
 
 
 def _system(table: Document, flag_values: Document) -> Document:

@@ -1,4 +1,4 @@
-"""The mark by which a failed fit's file is known, and the place where such a file may go."""
+"""The marks by which a fit's file is known, and the place where a failed fit's may go."""
 
 import itertools
 import json
@@ -23,6 +23,13 @@ def old_failure(text: str) -> str | None:
     """The message in the problem file of a fit that failed under release 0.3, if it is one."""
     match = _OLD_FAILURE.match(text)
     return match[1] if match else None
+
+
+def is_from_fit(path: Path) -> bool:
+    """Whether a problem's file is a saved fit, or begins with the comments that `fit` wrote."""
+    if not path.is_file():
+        return False
+    return success_of(path) is not None or read_text(path).startswith("# counts  ")
 
 
 def place_for_failed_fit(path: Path) -> Path:

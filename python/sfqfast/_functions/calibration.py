@@ -31,7 +31,8 @@ def experiments(problem: Problem, *, rng: Seed = None) -> list[Symbols]:
     lengths follow from the spread and from the problem's noise.
 
     Args:
-        problem: a problem of one `Transmon` or `Qudit`. Its target, frame and length play no part.
+        problem: a problem of one `Transmon` or `Qudit`, without neighbours. Its target, frame and
+            length play no part.
         rng: a seed or a NumPy `Generator`, for the waits and the phases.
     """
     simulation = check.instance("problem", problem, Problem)._simulation
@@ -53,7 +54,8 @@ def fit(
     are fitted too, as nuisance parameters.
 
     Args:
-        problem: the nominal problem, with a `Spread` that says how uncertain each value is.
+        problem: the nominal problem, with a `Spread` that says how uncertain each value is. It has
+            no neighbours, since the fitted values include their shifts.
         sequences: any sequences that were played from the ground state: arrays, strings, results
             or streams.
         counts: for each sequence, how often it read 0, how often 1 and perhaps how often 2: as a

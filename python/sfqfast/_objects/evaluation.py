@@ -11,11 +11,12 @@ from .. import _checks as check
 from .._analysis import budget, qutip_export, robustness, summary
 from .._analysis.analysed import AnalysedSequence
 from .._checks import Complexes, Reals, Seed, Symbols
-from .._errors import TruncationWarning, warn
+from .._errors import SfqWarning, TruncationWarning, warn
 from .._formats.disk import PathLike
 from .._model.noise import Noise, Times
 from .._simulation.goal import ZAngles
 from .._simulation.scored import Figures
+from .._simulation.simulation import Simulation
 from .views import view
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Evaluation:
     """What `Problem.evaluate` returns. With a spread, each figure is the mean over it.
 
     Below, M is the gate on the E essential levels and V is the target. For a ket, both
-    infidelities are 1 - |<target|M|first state>|².
+    infidelities are 1 - |<target|M|first state>|². With neighbours, both have their part on top.
 
     Attributes:
         problem: the problem that the figures belong to.
@@ -106,8 +107,10 @@ class Evaluation:
         """Each level's population after the sequence, from the ground state, under the noise.
 
         They come from the master equation, in the order of `problem.basis`; read-only. On a
-        `Hamiltonian`, the sequence starts from the first of its states.
+        `Hamiltonian`, the sequence starts from the first of its states. Neighbours only shift the
+        levels here, as in `unitary`, and a warning says so.
         """
+        warn_of_neighbours("probabilities", self.problem._simulation)
         self._record.warn_of_truncation()
         order = self.problem._simulation.device.spectrum.product_order
         populations = self._record.probabilities()[order]
@@ -121,14 +124,23 @@ class Evaluation:
 
     @property
     def unitary(self) -> Complexes:
-        """The nominal device's propagator on all its levels, in the lab frame."""
+        """The nominal device's propagator on all its levels, in the lab frame.
+
+        Neighbours only shift the system's levels here, by their mean over their states 0 and 1. So
+        their part of the error is left out, and a warning says so; `to_qutip` has them whole.
+        """
+        warn_of_neighbours("unitary", self.problem._simulation)
         order = self.problem._simulation.device.spectrum.product_order
         return self._unitary[np.ix_(order, order)]
 
     @property
     def gate(self) -> Complexes:
-        """The block M of `unitary` on the essential levels, in the problem's frame."""
+        """The block M of `unitary` on the essential levels, in the problem's frame.
+
+        Like `unitary`, it leaves out the part of any neighbours, with a warning.
+        """
         simulation = self.problem._simulation
+        warn_of_neighbours("gate", simulation)
         phases = simulation.goal.frame_phases(
             simulation.device.spectrum, self.duration, self._record.z_angles
         )
@@ -138,6 +150,8 @@ class Evaluation:
         self, parameter: str, offsets: ArrayLike | None = None, *, qubit: int | None = None
     ) -> robustness.Scan:
         """The infidelity as one parameter leaves its nominal value, while the frame stays put.
+
+        Any neighbours count, and keep their nominal values.
 
         Args:
             parameter: "detuning" (GHz), "anharmonicity" (GHz), "tip_angle" (relative) or, on a
@@ -154,6 +168,7 @@ class Evaluation:
 
         Each slot's error is independent, and the two lines of a pair share it. With `accumulate`
         it is each period's error, as a free-running clock's is: every later slot is late by it too.
+        Any neighbours add what they do without jitter.
         """
         return robustness.jitter(self._record, sigma, samples, rng, accumulate)
 
@@ -185,6 +200,10 @@ class Evaluation:
         Give the solver a `max_step` of a quarter of the pulse width, or it steps over the pulses.
         Like `unitary`, it is in the dressed basis unless a `Hamiltonian` has basis="bare"; only
         then do jumps and states on the bare space apply.
+
+        With neighbours it is that of the whole cluster, in the cluster's dressed basis, and each
+        neighbour is one more part of its `dims`. On the levels 0 and 1 of all, its propagator
+        should be the target times the identity, up to a Z rotation of each neighbour.
         """
         return qutip_export.to_qutip(self.problem._simulation, self.sequence)
 
@@ -199,7 +218,7 @@ class Evaluation:
         program. The last two are for a waveform generator: a drive's trigger and a switch's level,
         as the times of their edges, or sampled at `sample_rate` GS/s. The samples are scored as a
         generator would play them. If they lose the gate, a warning gives their error and a rate
-        that would do.
+        that would do. What the samples add to that error is simulated without any neighbours.
         """
         self._record.export(path, format, sample_rate)
 
@@ -221,6 +240,16 @@ class Evaluation:
         return rebuilt, (
             type(self),
             {one.name: getattr(self, one.name) for one in fields(self)},
+        )
+
+
+def warn_of_neighbours(name: str, simulation: Simulation) -> None:
+    """Warns that what is called `name` is the system's alone, if the problem has neighbours."""
+    if simulation.device.neighbours:
+        warn(
+            f"{name}: the neighbours only shift the system's levels here, by their mean, so their "
+            "part of the error is left out; an evaluation's to_qutip() has the whole cluster",
+            SfqWarning,
         )
 
 

@@ -11,7 +11,7 @@ from .._errors import InputError, SfqWarning, already_warned, warn
 from .._formats import documents
 from .._formats.disk import PathLike, as_path, blamed_on, read_text
 from .._formats.documents import Document, field
-from .._formats.fit_files import FAILURE_KEY, old_failure
+from .._formats.fit_files import FAILURE_KEY, is_from_fit, old_failure
 from .._formats.sequence.common import Expected, StoredSequence
 from .._formats.sequence.file import parse_sequence, read_bytes
 from .._search.records import analysed_from, solution_from
@@ -105,6 +105,12 @@ def read_problem_table(path: Path, *, takes_failed_fit: bool = False) -> Documen
             )
     if message := old_failure(text):
         warn(f"{path}: its comments say that it is from a fit that failed: {message}", SfqWarning)
+    if table.get("neighbours") and is_from_fit(path):
+        warn(
+            f"{path}: its comments say that it is from a fit, whose f01 has the neighbours' shift "
+            "already, so they shift it twice; `sfqfast chip --couplings` works out the bare values",
+            SfqWarning,
+        )
     return table
 
 

@@ -45,7 +45,8 @@ class GateSet(Mapping[str, Result]):
     """What `gate_set` returns: each gate's `Result` by its name.
 
     Args:
-        results: by name. They share a system, a drive, noise and a spread; their frames may differ.
+        results: by name. They share a system, a drive, noise, a spread and neighbours; their frames
+            may differ.
     """
 
     def __init__(self, results: Mapping[str, Result]) -> None:
@@ -62,6 +63,8 @@ class GateSet(Mapping[str, Result]):
             for part in _SHARED:
                 if getattr(result.problem, part) != getattr(first, part):
                     raise InputError(f"results: {name!r} has another {part} than the others")
+            if result.problem.neighbours != first.neighbours:
+                raise InputError(f"results: {name!r} has other neighbours than the others")
 
     def play(self, names: Iterable[str]) -> Evaluation:
         """One stream that makes these gates in time order, up to the final `rz` in its `z_angles`.
@@ -70,7 +73,8 @@ class GateSet(Mapping[str, Result]):
         decoherence against the error that is left at the end. In a free frame a Z turn only changes
         the next wait, and need not be in the set. The whole stream is simulated, with the noise and
         the spread. If the clock lacks a phase, there is a warning. Without any gate to play, the
-        stream is one empty slot.
+        stream is one empty slot. Among neighbours, the waits follow the qubit's mean frequency over
+        their states 0 and 1, and the stream's figures have their part.
 
         Gates on more than two states can be played only from the lab frame, and have no free Z.
         """
@@ -84,10 +88,13 @@ class GateSet(Mapping[str, Result]):
         """The error per Clifford that randomized benchmarking measures, averaged over the spread.
 
         Each of one qubit's 24 Cliffords is made by its shortest circuit, with the waits of `play`.
-        The noise of gates and waits adds up. Coherent errors add in amplitude between neighbouring
+        The noise of gates and waits adds up. Coherent errors add in amplitude between adjacent
         gates, so they may cost more or less than each gate's `total_error` has of them. If every
         gate's frame has a free Z, circuits may use quarter turns about Z too, which add nothing to
         their length.
+
+        Neighbours add their ZZ, over gates and waits, as a mean over their states. They also add
+        what the gates do to them, which a benchmark of the qubit alone does not see.
 
         Raises `InputError` if the gates do not generate the Cliffords.
         """
@@ -150,6 +157,8 @@ class GateSet(Mapping[str, Result]):
             f"error per Clifford {cost.error:.3e}: {cost.gate_error:.3e} from {cost.gates:.3g} "
             f"gates, and {cost.wait_error:.3e} from waits"
         )
+        if next(iter(self.values())).problem.neighbours:
+            headline += ", with the neighbours"
         return "\n".join(filter(None, [headline, cost.caveat, *rows]))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:

@@ -24,7 +24,7 @@ from .._simulation.posing import pose, with_arguments, with_presumed_defaults
 from .._simulation.sequences import SequenceLike, as_amplitudes, given_shape, unflattened
 from .._simulation.simulation import Simulation
 from .._simulation.violations import count_violations
-from .evaluation import Evaluation, rebuilt, wrapped
+from .evaluation import Evaluation, rebuilt, warn_of_neighbours, wrapped
 from .views import view
 
 # Pickles of the first release look for `rebuilt` here, under this name.
@@ -224,8 +224,10 @@ class Problem:
         """`[t, level, initial]`: populations after t slots on the nominal device, from t = 0.
 
         Levels are in the order of `basis`: for a pair 00, 01, 02, ..., 10, 11, ... They are dressed
-        states, unless a `Hamiltonian` has basis="bare".
+        states, unless a `Hamiltonian` has basis="bare". Neighbours only shift the system's levels
+        here, by their mean over their states 0 and 1, and a warning says so.
         """
+        warn_of_neighbours("populations", self._simulation)
         states = self._simulation.trajectory(self._symbols(sequence))
         return np.asarray(abs(states[:, self._simulation.device.spectrum.product_order]) ** 2)
 

@@ -78,7 +78,7 @@ def budget_record(analysed: AnalysedSequence) -> Document:
 
 
 def stored_causes(simulations: Iterable[Simulation]) -> list[str]:
-    """The causes of error that a file lists. Without neighbours, it is as older releases wrote it."""
+    """The causes of error that a file lists. Without neighbours they are an older release's."""
     has_neighbours = any(simulation.device.neighbours for simulation in simulations)
     return [cause for cause in CAUSES if has_neighbours or cause != "neighbours"]
 
