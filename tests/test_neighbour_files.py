@@ -101,6 +101,21 @@ def test_only_files_with_neighbours_have_their_version_and_their_cause(tmp_path,
     assert columns(tmp_path / "s.csv")[-1] == ("neighbours_error" if neighbours else "jumps_error")
 
 
+# The model of neighbours is an approximation, which a later release may refine.
+@pytest.mark.filterwarnings("ignore:.*but its sequence gives")
+@pytest.mark.filterwarnings("ignore::sfqfast.TruncationWarning")
+def test_stored_files_with_neighbours_still_open_and_hold():
+    folder = FIXTURES / "neighbours-v8"
+    problem = sfq.read_problem(FIXTURES / "problem-v8.toml").replace(noise=NOISE)
+    assert pickle.loads((folder / "problem.pickle").read_bytes()).neighbours[::2] == NEIGHBOURS[::2]
+    entry = (folder / "checkpoint.log").read_text(encoding="utf-8").splitlines()[1]
+    assert key_of(Job(problem.replace(slots=8)._simulation)).digests[0] in entry
+    result, stored = sfq.load(folder / "design.json"), document(folder / "design.json")
+    assert result.problem.neighbours[::2] == NEIGHBOURS[::2]
+    assert result.trials.neighbours.tolist() == stored["trials"]["neighbours"]
+    assert result.total_error == pytest.approx(stored["total_error"], rel=0.05)
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_one_result_with_neighbours_sets_a_sweeps_version(tmp_path, order):
     problems = [pose(slots=8, neighbours=[LOWER]), pose(slots=8)][::order]
