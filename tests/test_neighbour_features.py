@@ -128,11 +128,13 @@ def test_the_cosine_row_converts_the_neighbours_too(among):
     assert row(cosines) == []
 
 
-def test_a_warning_of_samples_says_what_it_assumes(among, tmp_path):
-    problem = among.problem.replace(drive=sfq.Drive(0.4, 4.0), slots=24, target="rx(1.2)")
-    gate = sfq.optimize(problem, starts=1, rng=0)
+def test_a_warning_of_samples_says_what_it_assumes(tmp_path):
+    drive = sfq.Drive(0.032, 25.3, min_gap=0.72)
+    alone = sfq.optimize(pose("X/2", QUBIT, drive, slots=1400, frame="virtual_z"), starts=1, rng=0)
+    weak = dataclasses.replace(LOWER, coupling=0.0005)
+    gate = alone.problem.replace(neighbours=[weak]).evaluate(alone.sequence)
     with pytest.warns(sfq.SfqWarning, match="if the neighbours' part stays as it is"):
-        gate.export(tmp_path / "s.samples", sample_rate=17.0)
+        gate.export(tmp_path / "s.samples", sample_rate=6.0)
 
 
 def test_copies_keep_the_neighbours(among):
