@@ -24,7 +24,7 @@ from .._simulation.posing import pose, with_arguments, with_presumed_defaults
 from .._simulation.sequences import SequenceLike, as_amplitudes, given_shape, unflattened
 from .._simulation.simulation import Simulation
 from .._simulation.violations import count_violations
-from .evaluation import Evaluation, rebuilt, wrapped
+from .evaluation import Evaluation, rebuilt, warn_of_neighbours, wrapped
 from .views import view
 
 # Pickles of the first release look for `rebuilt` here, under this name.
@@ -224,8 +224,10 @@ class Problem:
         """`[t, level, initial]`: populations after t slots on the nominal device, from t = 0.
 
         Levels are in the order of `basis`: for a pair 00, 01, 02, ..., 10, 11, ... They are dressed
-        states, unless a `Hamiltonian` has basis="bare".
+        states, unless a `Hamiltonian` has basis="bare". Neighbours only shift the system's levels
+        here, by their mean over their states 0 and 1, and a warning says so.
         """
+        warn_of_neighbours("populations", self._simulation)
         states = self._simulation.trajectory(self._symbols(sequence))
         return np.asarray(abs(states[:, self._simulation.device.spectrum.product_order]) ** 2)
 
@@ -236,13 +238,18 @@ class Problem:
         return hash(_contents(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._simulation.arguments, self._simulation.defaulted)
+        return _restore, (self._arguments, self._simulation.defaulted)
 
     def __repr__(self) -> str:
         target = self._simulation.goal.name or self.target.round(4).tolist()
-        given = self._simulation.arguments | {"target": target}
-        given["neighbours"] = self.neighbours or None
+        given = self._arguments | {"target": target}
         return f"Problem({', '.join(f'{k}={v!r}' for k, v in given.items() if v is not None)})"
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments. Without neighbours, they are those of older releases."""
+        arguments = self._simulation.arguments.items()
+        return {name: value for name, value in arguments if name != "neighbours" or value}
 
     @property
     def _drive(self) -> Any:
