@@ -7,12 +7,14 @@ from typing import Any
 
 from .._errors import InputError, already_warned
 from .._formats import chip_folder
+from .._formats.chip_graph import ChipGraph
 from .._formats.chip_inventory import INVENTORY
 from .._formats.chip_update import rehearse_update, spare_folder
 from .._formats.disk import check_writable
 from .._formats.documents import Document
 from .._functions.chip import ChipSearch
-from .._objects.chip import Chip, possible_files, write_folder
+from .._objects.chip import Chip, write_folder
+from .._objects.chip_rows import gate_label, possible_files
 from .._runner import signals
 from . import output, posing, search_flags
 from .search_flags import connected
@@ -22,10 +24,19 @@ _FROM_THE_TABLE = ("frequency", "anharmonicity", "ej", "ec", *posing.PAIR_KEYS)
 
 
 def add_commands(commands: Any) -> None:
-    parser = output.add_command(commands, "chip", "find gates for each qubit of a table", run_chip)
+    parser = output.add_command(
+        commands, "chip", "find gates for a chip's qubits and pairs", run_chip
+    )
     add = parser.add_argument
     columns = "name,frequency,anharmonicity, and optionally t1_us,t2_us,tip_angle,pulse_error"
     add("table", type=output.file_name, metavar="TABLE", help=f"a CSV of {columns}")
+    add(
+        "--couplings",
+        type=output.file_name,
+        metavar="TABLE",
+        help="a CSV of a,b and coupling_mhz or zz_khz. Each gate is then found among its "
+        "neighbours, and --gates may list two-qubit gates, such as CZ",
+    )
     search_flags.add_gates(parser)
     add("-o", "--output", required=True, type=output.file_name, metavar="DIR", help="a folder")
     posing.add_flags(parser)
@@ -35,7 +46,7 @@ def add_commands(commands: Any) -> None:
 def run_chip(flags: argparse.Namespace) -> None:
     """However the search ends, what is done is written."""
     search = _posed_search(flags)
-    _prepare_folder(flags, possible_files(search.keys, search.image_suffixes))
+    _prepare_folder(flags, possible_files(search.keys, search.image_suffixes, search.graph))
     early_end: BaseException | None = None
     try:
         with connected(flags.scheduler) as executor:
@@ -46,7 +57,7 @@ def run_chip(flags: argparse.Namespace) -> None:
         chip = search.so_far()
         if early_end and not chip:
             raise early_end
-        write_error = output.first_failure(_write(chip, flags.output))
+        write_error = output.first_failure(_write(chip, search.graph, flags.output))
     table_path = flags.output / chip_folder.TABLE
     wrote = "" if write_error else f"\nwrote {table_path}"
     output.say(json.dumps({"gates": chip.rows}) if flags.json else f"{chip}{wrote}")
@@ -55,9 +66,9 @@ def run_chip(flags: argparse.Namespace) -> None:
     if early_end:
         raise early_end
     if failures := chip.failures:
-        (qubit, gate), cause = next(iter(failures.items()))
+        key, cause = next(iter(failures.items()))
         summary = f"{len(failures)} of {len(search.keys)} gates failed, as {table_path} lists"
-        raise output.UnmetError(f"{summary}; {gate} on {qubit}: {cause}")
+        raise output.UnmetError(f"{summary}; {gate_label(key)}: {cause}")
 
 
 def _posed_search(flags: argparse.Namespace) -> ChipSearch:
@@ -68,7 +79,9 @@ def _posed_search(flags: argparse.Namespace) -> ChipSearch:
     gates = search_flags.gate_names(flags)
     options = search_flags.options(flags)
     capacitance = drive.get("coupling_capacitance")
-    search = ChipSearch(flags.table, template, gates, flags.bits, options, capacitance)
+    search = ChipSearch(
+        flags.table, flags.couplings, template, gates, flags.bits, options, capacitance
+    )
     if not search.chooses_lengths:
         # Only the chip's table shows that the duration is exact. Posing it again checks that it
         # is a whole number of slots.
@@ -79,6 +92,9 @@ def _posed_search(flags: argparse.Namespace) -> ChipSearch:
 
 def _template_table(flags: argparse.Namespace) -> Document:
     """The problem that all qubits share, with a stand-in for the system and for the target."""
+    for key in "coupling", "zz":
+        if vars(flags)[key] is not None:
+            raise InputError(f"--{key}: does not apply to chip; give a table with --couplings")
     for key in _FROM_THE_TABLE:
         if vars(flags)[key] is not None:
             raise InputError(f"--{key}: does not apply to chip, whose table gives the qubits")
@@ -105,17 +121,18 @@ def _prepare_folder(flags: argparse.Namespace, names: list[str]) -> None:
     output.check_folder(flags.output)
     flags.output.mkdir(parents=True, exist_ok=True)
     # `check_outputs` would compare every pair of names, and there may be thousands.
+    inputs = [flags.table, flags.couplings, flags.problem, flags.checkpoint]
     for name in *names, INVENTORY:
-        output.check_not_input(flags.output / name, [flags.table, flags.problem, flags.checkpoint])
+        output.check_not_input(flags.output / name, inputs)
         check_writable(flags.output / name)
     rehearse_update(flags.output, names)
 
 
-def _write(chip: Chip, folder: Path) -> list[Exception]:
+def _write(chip: Chip, graph: ChipGraph | None, folder: Path) -> list[Exception]:
     """If a file of the user's has come into the way during the search, the gates go elsewhere."""
     try:
-        return write_folder(chip, folder)
+        return write_folder(chip, graph, folder)
     except FileExistsError as error:
-        return [error, *_write(chip, spare_folder(folder, error))]
+        return [error, *_write(chip, graph, spare_folder(folder, error))]
     except OSError as error:
         return [error]

@@ -18,8 +18,8 @@ from .old_chip_folders import recognised_files
 INVENTORY = ".sfqfast-files"
 # The `format` in its header.
 _FORMAT = "sfqfast-chip-folder"
-# Its format version, which is also that of gates.csv.
-_VERSION = 1
+# The highest format version that this release reads. A folder's is that of its gates.csv.
+_NEWEST_VERSION = 2
 
 
 def digest_of(path: Path) -> str:
@@ -27,13 +27,13 @@ def digest_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def inventory_text(*states: Mapping[str, str]) -> str:
+def inventory_text(version: int, *states: Mapping[str, str]) -> str:
     """The inventory that accepts each of the folder's states, given as digests by file name."""
     files: dict[str, list[str]] = {}
     for digests in states:
         for name, digest in digests.items():
             files.setdefault(name, []).append(digest)
-    return documents.to_json(documents.header(_FORMAT, _VERSION) | {"files": files})
+    return documents.to_json(documents.header(_FORMAT, version) | {"files": files})
 
 
 def our_files(folder: Path) -> dict[str, str]:
@@ -72,7 +72,7 @@ def _read_inventory(path: Path) -> dict[str, list[str]]:
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise _in_the_way(path.parent, [INVENTORY])
     with blamed_on(path):
-        documents.check_version(document.get("version"), _VERSION)
+        documents.check_version(document.get("version"), _NEWEST_VERSION)
         files = check.instance("files", document.get("files"), dict)
         return {name: check.instance(name, digests, list) for name, digests in files.items()}
 

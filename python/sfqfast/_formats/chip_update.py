@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 from .._errors import SfqWarning, warn
-from .chip_folder import FILE_COLUMNS, TABLE, table_rows, table_text
+from .chip_folder import FILE_COLUMNS, KEY_COLUMNS, TABLE, table_rows, table_text, table_version
 from .chip_inventory import INVENTORY, check_free, digest_of, inventory_text, our_files
 from .disk import move_into_place, rehearse_write, write_atomically
 from .documents import Document
@@ -32,7 +32,7 @@ _DRAFTS_PREFIX = ".sfqfast-drafts-"
 # The start of the drafts' names for the table and the inventory that stand meanwhile.
 _INTERIM = "interim-"
 # The names that images and gate sets have.
-_LIKE_OURS = re.compile(r"\w+-\w+(-\d+)?\.(mem|prog)|\w+-set(-\d+)?\.json")
+_LIKE_OURS = re.compile(r"\w+-\w+(-\w+-\w+)?(-\d+)?\.(mem|prog)|\w+(-\w+)?-set(-\d+)?\.json")
 Writer = Callable[[Path], object]
 
 
@@ -105,7 +105,7 @@ def _fill_empty_folder(
     try:
         write_atomically(folder / TABLE, table_text([_as_written(row, failures) for row in rows]))
         digests = {name: digest_of(folder / name) for name in [*written, TABLE]}
-        write_atomically(folder / INVENTORY, inventory_text(digests))
+        write_atomically(folder / INVENTORY, inventory_text(table_version(rows), digests))
     except OSError as error:
         return [*failures.values(), error]
     return list(failures.values())
@@ -147,23 +147,33 @@ def _as_written(row: Document, failures: Mapping[str, Exception]) -> Document:
 def _with_earlier(
     rows: Sequence[Document], earlier_rows: Sequence[Document], ours: Collection[str]
 ) -> list[Document]:
-    """A qubit that this run did not get to keeps its earlier gates, though not as successes.
+    """A qubit or pair that this run did not get to keeps its earlier gates, but not as successes.
 
-    One that it got partway through does not, since a qubit's gates share one file.
+    One that it got partway through does not, since its gates share one file.
     """
-    earlier_by_key = {(row["name"], row["gate"]): row for row in earlier_rows}
+    earlier_by_key = {_key_of(row): row for row in earlier_rows}
     new_files = {row[column].lower() for row in rows for column in FILE_COLUMNS if row[column]}
-    reached_qubits = {row["name"] for row in rows if not _is_pending(row)}
+    reached = {_owner_of(row) for row in rows if not _is_pending(row)}
     merged = []
     for row in rows:
-        earlier = earlier_by_key.get((row["name"], row["gate"]))
+        earlier = earlier_by_key.get(_key_of(row))
         names = [earlier[column] for column in FILE_COLUMNS] if earlier else []
         is_intact = all(name in ours and name.lower() not in new_files for name in names)
-        if earlier and is_intact and row["name"] not in reached_qubits:
+        if earlier and is_intact and _owner_of(row) not in reached:
             message = f"{row['message']}; these figures and files are an earlier run's"
-            row = earlier | {"success": False, "message": message}
+            row = {column: earlier.get(column) for column in row}
+            row |= {"success": False, "message": message}
         merged.append(row)
     return merged
+
+
+def _key_of(row: Document) -> tuple[str, ...]:
+    return tuple(row.get(column) or "" for column in KEY_COLUMNS)
+
+
+def _owner_of(row: Document) -> tuple[str, ...]:
+    """The qubit or the pair whose gate set has the row's gate."""
+    return (row["a"], row["b"]) if row.get("a") else (row["name"],)
 
 
 def _is_pending(row: Document) -> bool:
@@ -189,14 +199,15 @@ def _draft_tables(
             write_atomically(drafts / name, text)
 
     unusable = {"success": False, "message": _HALF_REPLACED}
-    interim_rows = [{"name": row["name"], "gate": row["gate"]} | unusable for row in rows]
+    interim_rows = [{key: row[key] for key in KEY_COLUMNS if key in row} | unusable for row in rows]
+    version = table_version(rows)
     draft(TABLE, table_text(rows))
     draft(_INTERIM + TABLE, table_text(interim_rows))
     new_digests = {name: digest_of(drafts / name) for name in [*drafted, TABLE]}
     interim_digests = {TABLE: digest_of(drafts / (_INTERIM + TABLE))}
-    draft(_INTERIM + INVENTORY, inventory_text(ours, new_digests, interim_digests))
+    draft(_INTERIM + INVENTORY, inventory_text(version, ours, new_digests, interim_digests))
     carried_digests = {name: ours[name] for name in sorted(carried_over)}
-    draft(INVENTORY, inventory_text(carried_digests | new_digests))
+    draft(INVENTORY, inventory_text(version, carried_digests | new_digests))
 
 
 def _install(folder: Path, drafts: Path, drafted: Sequence[str], stale: Collection[str]) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from . import documents
-from .chip_folder import PICTURE, TABLE, file_stems, table_rows, table_text
+from .chip_folder import PICTURE, TABLE, FileKey, file_stems, table_rows, table_text, table_version
 from .documents import Document
 from .exports import Pattern, exported, format_of
 from .locks import retried
@@ -35,6 +35,8 @@ def recognised_files(files: Mapping[str, Path]) -> list[str]:
     try:
         text = retried(files[TABLE].read_bytes).decode()
         rows = table_rows(text)
+        if table_version(rows) > 1:
+            return []
         if not rows or table_text(rows) != text or not all(map(_is_as_written, rows)):
             return []
     except _UNREADABLE:
@@ -57,7 +59,7 @@ def recognised_files(files: Mapping[str, Path]) -> list[str]:
 
 def _is_as_written(row: Document) -> bool:
     """Spreadsheets write TRUE for True, and our files are named after their qubit."""
-    (stem,) = file_stems([(row["name"], "set")]).values()
+    (stem,) = file_stems([FileKey((row["name"],), "set")]).values()
     names = [row["file"], row["gate_set"]]
     qubit_prefix = stem.removesuffix("set")
     is_named = all(name.startswith(qubit_prefix) and name == Path(name).name for name in names)

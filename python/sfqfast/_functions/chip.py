@@ -1,25 +1,30 @@
-"""A gate set for each qubit in a chip's table."""
+"""A gate set for each qubit in a chip's table, and for each pair in that of its couplings."""
 
-import math
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Unpack
 
 from .. import _checks as check
-from .._errors import InputError, SfqWarning, already_warned, warn
-from .._formats.chip_table import QubitRow, abridged_list, read_chip_table
-from .._formats.disk import PathLike, as_path, blamed_on
-from .._model.angles import parse_angle
-from .._model.drive import Drive
-from .._model.noise import Noise, times_by_qubit
+from .._errors import InputError
+from .._formats.chip_table import read_chip_table
+from .._formats.disk import PathLike, as_path
 from .._model.qubits import Transmon
-from .._objects.chip import Chip, Key
+from .._objects.chip import Chip
+from .._objects.chip_rows import Key, Outcome, Owner, qubits_in
 from .._objects.problem import Problem
 from .._runner.progress import progress_bar
 from .._runner.remote import Executor
+from .._search.job import Job
 from .._simulation.simulation import Simulation
-from .gate_sets import Gates, each_gate, gate_checkpoint, gate_jobs, targets_of
-from .options import Options, runner_for
+from .._simulation.swapping import swapped
+from .chip_clusters import CoupledChip
+from .chip_gates import ChipGates, Targets, shortened, sorted_gates
+from .chip_qubits import lone_qubits
+from .gate_sets import Gates, checked_gate_job, each_gate, gate_checkpoint, gate_settings
+from .options import Options, as_bits, runner_for
+
+_Posed = dict[Key, Simulation | str]
+"""Each gate's simulation, or the reason why it has none."""
 
 
 def chip(
@@ -27,6 +32,7 @@ def chip(
     problem: Problem,
     gates: Gates,
     *,
+    couplings: PathLike | None = None,
     bits: int | None = None,
     executor: Executor | None = None,
     checkpoint: PathLike | None = None,
@@ -36,14 +42,24 @@ def chip(
 
     The columns are `name`, `frequency` and `anharmonicity`, and optionally T1, T2, the tip angle
     and `pulse_error`, which replace the problem's. Units stand in the header, as in `t1_us` or
-    `T1 (µs)`. Each qubit is simulated alone, so its figures leave out its neighbours.
+    `T1 (µs)`.
+
+    `couplings` is a second table, with the columns `a`, `b`, and `coupling` or `zz`. With it, the
+    frequencies are the measured ones, each gate is found among its neighbours, and two-qubit gates
+    are found for each pair. Without it each qubit is simulated alone, so its figures leave out its
+    neighbours.
+
+    With noise, the problem's length is the most that a gate may take. Without noise it is exact,
+    but if there are two-qubit gates it is theirs, and one-qubit gates take only the time that they
+    need. `bits` applies to the one-qubit gates alone.
 
     Gates are found side by side on `workers` threads; the other arguments are those of `gate_set`.
-    A search that fails does not end the others: see `Chip.failures`. After Ctrl-C, what is done is
-    the `chip` attribute of the `KeyboardInterrupt`.
+    Qubits that collide, or a search that fails, do not end the others: see `Chip.failures`. After
+    Ctrl-C, what is done is the `chip` attribute of the `KeyboardInterrupt`.
     """
     template = check.instance("problem", problem, Problem)
-    search = ChipSearch(as_path("table", table), template, gates, bits, options)
+    pairs_table = None if couplings is None else as_path("couplings", couplings)
+    search = ChipSearch(as_path("table", table), pairs_table, template, gates, bits, options)
     try:
         search.run(executor, checkpoint)
     except KeyboardInterrupt as interrupt:
@@ -61,6 +77,7 @@ class ChipSearch:
     def __init__(
         self,
         table: Path,
+        couplings: Path | None,
         template: Problem,
         gates: Gates,
         bits: int | None,
@@ -68,98 +85,86 @@ class ChipSearch:
         coupling_capacitance: float | None = None,
     ) -> None:
         check.instance("the problem's system", template.system, Transmon)
-        targets, rows = targets_of(gates), read_chip_table(table)
-        # A bad gate is no row's fault.
-        each_gate(template._simulation, targets)
-        posed: dict[Key, Simulation] = {}
-        with progress_bar(options.get("progress"), len(rows), "row") as show:
-            for done, row in enumerate(rows, 1):
-                with blamed_on(table):
-                    qubit = _pose(row, template, coupling_capacitance)
-                posed |= {(row.name, gate): one for gate, one in each_gate(qubit, targets).items()}
-                show(done)
-        _warn_of_times(table, rows, template)
-        _warn_of_pulse_errors(table, rows, template)
-        self.keys = list(posed)
-        self._bits = bits
+        if template.neighbours:
+            raise InputError(
+                "neighbours: a chip's come from the table of its couplings; give that as "
+                "couplings=, or with --couplings, and leave them out of the problem"
+            )
+        targets = sorted_gates(gates, template._simulation, has_couplings=couplings is not None)
+        self._bits = None if bits is None else as_bits(bits)
+        if bits is not None and not targets.for_qubits:
+            raise InputError("bits: a program serves one line, and all these gates have two")
         self._options = options
-        self.chooses_lengths = bits is not None or all(one.noise for one in posed.values())
-        # With repeats, a free Z gate is still one plain slot.
-        plain = [".mem", ".prog"] if template.repeats > 1 else [".mem"]
-        self.image_suffixes = plain if bits is None else [".prog"]
-        jobs, self._settings = gate_jobs(list(posed.values()), bits, options)
-        self._jobs = [job._replace(computes_budget=True) for job in jobs]
+        self._settings = gate_settings(options)
         self._runner = runner_for(options)
+
+        progress = options.get("progress")
+        alone = lone_qubits(table, read_chip_table(table), template, coupling_capacitance, progress)
+        coupled = None if couplings is None else CoupledChip(alone, couplings)
+        self.graph = coupled.graph if coupled else None
+        if self.graph and not self.graph.couplings and not targets.for_qubits:
+            raise InputError(f"{couplings}: couples no qubits, so there is nothing to find")
+        posed = _on_coupled(coupled, targets, progress) if coupled else _on_lone(alone, targets)
+
+        self.keys = list(posed)
+        self._refused = {key: one for key, one in posed.items() if isinstance(one, str)}
+        simulations = {key: one for key, one in posed.items() if not isinstance(one, str)}
+        self.chooses_lengths = all(one.noise or self._bits_for(one) for one in simulations.values())
+        # With repeats, a free Z gate is still one plain slot.
+        is_mixed = template.repeats > 1 or (bits is not None and targets.for_pairs)
+        self.image_suffixes = [".mem", ".prog"] if is_mixed else [".prog" if bits else ".mem"]
+        # The pairs go first, since they take far longer.
+        order = sorted(simulations, key=lambda key: -len(qubits_in(key[0])))
+        self._jobs = {key: self._job(simulations[key], targets) for key in order}
 
     def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
         store = gate_checkpoint(checkpoint, self._bits, self._options)
-        self._runner.run(self._jobs, self._settings, "gate", executor, store, isolated=True)
+        if jobs := list(self._jobs.values()):
+            self._runner.run(jobs, self._settings, "gate", executor, store, isolated=True)
 
     def so_far(self) -> Chip:
-        outcomes = self._runner.results | self._runner.failures
-        return Chip({key: outcomes.get(number) for number, key in enumerate(self.keys)})
+        by_number = self._runner.results | self._runner.failures
+        outcomes: dict[Key, Outcome] = {key: self._refused.get(key) for key in self.keys}
+        outcomes |= {key: by_number.get(number) for number, key in enumerate(self._jobs)}
+        return Chip(outcomes, self.graph)
+
+    def _bits_for(self, simulation: Simulation) -> int | None:
+        return self._bits if simulation.device.lines == 1 else None
+
+    def _job(self, simulation: Simulation, targets: ChipGates) -> Job:
+        bits = self._bits_for(simulation)
+        if targets.for_pairs and simulation.device.lines == 1 and not (bits or simulation.noise):
+            simulation = shortened(simulation)
+        job = checked_gate_job(simulation, bits, self._settings, self._options)
+        return job._replace(computes_budget=True)
 
 
-def _pose(row: QubitRow, template: Problem, coupling_capacitance: float | None) -> Simulation:
-    assert isinstance(template.system, Transmon)
-    assert isinstance(template.drive, Drive)
-    offset_charge, drive = template.system.offset_charge, template.drive
-    t1, t2 = _times(row, template)
-    try:
-        # The table's reader has warned of the row's values, and the template of the others.
-        with already_warned():
-            qubit = Transmon(row.frequency, row.anharmonicity, "cosine", offset_charge)
-            if row.tip_angle is not None:
-                drive = replace(drive, tip_angle=parse_angle("tip_angle", row.tip_angle))
-            elif coupling_capacitance is not None:
-                drive = replace(drive, tip_angle=qubit.tip_angle(coupling_capacitance))
-            noise = replace(template.noise or Noise(), t1=t1, t2=t2)
-            if row.pulse_error is not None:
-                noise = replace(noise, pulse_error=row.pulse_error)
-            return template.replace(system=qubit, drive=drive, noise=noise)._simulation
-    except InputError as error:
-        raise InputError(_in_table_terms(error, row, template)) from error
+def _on_lone(alone: Mapping[str, Simulation], targets: ChipGates) -> _Posed:
+    posed: _Posed = {}
+    for name, qubit in alone.items():
+        posed |= _each_gate(name, qubit, targets.for_qubits)
+    return posed
 
 
-def _in_table_terms(error: InputError, row: QubitRow, template: Problem) -> str:
-    """The error's text with the table's cell in it, since a column may not be in GHz or ns."""
-    quantity, _, cause = str(error).partition(": ")
-    if quantity not in row.cells or getattr(row, quantity) is None:
-        return f"line {row.line} ({row.name[:40]}): {error}"
-    cell = row.cells[quantity]
-    if quantity == "anharmonicity":
-        cause = f"no transmon at {row.cells['frequency'].shown} has {cell.shown}"
-    elif quantity in ("t1", "t2"):
-        cause = f"{cell.shown} is too short for a gate of {template.duration:g} ns"
-    return f"{cell.where}: {cause}"
+def _on_coupled(coupled: CoupledChip, targets: ChipGates, progress: bool | None) -> _Posed:
+    names = [qubit.name for qubit in coupled.graph.qubits if targets.for_qubits]
+    pairs = [(row.a, row.b) for row in coupled.graph.couplings if targets.for_pairs]
+    posed: _Posed = {}
+    with progress_bar(progress, len(names) + len(pairs), "cluster") as show:
+        for done, name in enumerate(names, 1):
+            posed |= _each_gate(name, coupled.posed((name,)), targets.for_qubits)
+            show(done)
+        for done, (a, b) in enumerate(pairs, len(names) + 1):
+            pair = coupled.posed((a, b))
+            posed |= _each_gate((a, b), pair, targets.for_pairs)
+            if targets.directed:
+                backwards = pair if isinstance(pair, str) else swapped(pair)
+                posed |= _each_gate((b, a), backwards, targets.directed)
+            show(done)
+    return posed
 
 
-def _times(row: QubitRow, template: Problem) -> tuple[float, float]:
-    """T1 and T2: the row's, or else the problem's, or else infinite."""
-    noise = template.noise or Noise()
-    t1 = times_by_qubit("t1", noise.t1, 1)[0] if row.t1 is None else row.t1
-    t2 = times_by_qubit("t2", noise.t2, 1)[0] if row.t2 is None else row.t2
-    return float(t1), float(t2)
-
-
-def _warn_of_times(table: Path, rows: list[QubitRow], template: Problem) -> None:
-    """Warns of coherence times that are missing or too long, once for the whole table."""
-    times = {row.name: _times(row, template) for row in rows}
-    if too_long := [name for name, (t1, t2) in times.items() if 2 * t1 < t2 < math.inf]:
-        warn(f"{table}: T2 is above 2 T1, and is taken as 2 T1, for {abridged_list(too_long)}")
-    for place, label in enumerate(("T1", "T2")):
-        lacking = [name for name, both in times.items() if both[place] == math.inf]
-        _warn_of_lacking(table, label, lacking, rows)
-
-
-def _warn_of_pulse_errors(table: Path, rows: list[QubitRow], template: Problem) -> None:
-    if not (template.noise or Noise()).pulse_error:
-        lacking = [row.name for row in rows if row.pulse_error is None]
-        _warn_of_lacking(table, "pulse error", lacking, rows)
-
-
-def _warn_of_lacking(table: Path, label: str, lacking: list[str], rows: list[QubitRow]) -> None:
-    """Warns of a noise that some qubits have and others lack."""
-    if 0 < len(lacking) < len(rows):
-        cause = f"has no {label} for {abridged_list(lacking)}, whose errors leave it out"
-        warn(f"{table}: {cause}", SfqWarning)
+def _each_gate(owner: Owner, idle: Simulation | str, targets: Targets) -> _Posed:
+    if isinstance(idle, str):
+        return {(owner, name): idle for name in targets}
+    return {(owner, name): one for name, one in each_gate(idle, targets).items()}

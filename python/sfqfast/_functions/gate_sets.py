@@ -1,6 +1,6 @@
 """The search for several gates of one device."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Unpack
 
@@ -51,7 +51,8 @@ def gate_set(
         options: for each gate's search; all but `initial` and `callback`.
     """
     posed = each_gate(check.instance("problem", problem, Problem)._simulation, targets_of(gates))
-    jobs, settings = gate_jobs(list(posed.values()), bits, options)
+    settings = gate_settings(options)
+    jobs = [checked_gate_job(one, bits, settings, options) for one in posed.values()]
     store = gate_checkpoint(checkpoint, bits, options)
     results = runner_for(options).run(jobs, settings, "gate", executor, store)
     return GateSet(dict(zip(posed, results, strict=True)))
@@ -81,22 +82,29 @@ def each_gate(
     return posed
 
 
-def gate_jobs(
-    simulations: Sequence[Simulation], bits: int | None, options: Options
-) -> tuple[list[Job], Settings]:
-    """The gates' jobs and their settings. Options that would fail every search are refused."""
+def gate_settings(options: Options) -> Settings:
+    """The settings that the searches of all the gates share."""
     refuse(options, "a set of gates", "initial", "callback")
-    settings, bits = settings_of(options), None if bits is None else as_bits(bits)
+    settings = settings_of(options)
     if not isinstance(options.get("rng"), int | np.integer):
         # Stored checkpoints rest on this second draw, as if `rng` had first given a plain seed.
         settings = replace(settings, seed=check.seed(settings.seed))
-    for simulation in simulations:
-        check_affordable(simulation, settings)
-        if bits is not None:
-            check_programmable("bits", simulation, settings)
-        elif simulation.noise:
-            refuse(options, "gates with noise, unless bits are given", "target_infidelity")
-    return [gate_job(simulation, bits) for simulation in simulations], settings
+    return settings
+
+
+def checked_gate_job(
+    simulation: Simulation, bits: int | None, settings: Settings, options: Options
+) -> Job:
+    """A gate's job. Options that would fail its search are refused."""
+    bits = None if bits is None else as_bits(bits)
+    check_affordable(simulation, settings)
+    if bits is not None:
+        check_programmable("bits", simulation, settings)
+    elif simulation.noise:
+        has_one_line = simulation.device.lines == 1
+        exception = ", unless bits are given" if has_one_line else " on several lines"
+        refuse(options, f"gates with noise{exception}", "target_infidelity")
+    return gate_job(simulation, bits)
 
 
 def gate_checkpoint(path: PathLike | None, bits: int | None, options: Options) -> Checkpoint | None:

@@ -6,6 +6,7 @@ under the Lindbladian K = -i [H, ·] + dissipator. H is the drift plus the switc
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -18,7 +19,7 @@ from .._checks import Complexes, Reals
 from . import ramps
 from .device import Device, cached_propagators
 from .jumps import continuous_jumps
-from .noise import Noise
+from .noise import Noise, pulse_errors
 from .ramps import SwitchValues, Symbol
 from .ranking import MAX_TRANSFER, RANDOM_WALK_STEPS
 from .superoperators import (
@@ -142,8 +143,12 @@ class OpenDevice:
             channel += probability * sandwich(pulse_unitaries[fired])
         if pulsed_lines and noise.jitter and "jitter" in causes:
             channel *= jitter_damping(eigenfrequencies, noise.jitter)
-        pulse_error = noise.pulse_error if "pulses" in causes else 0.0
-        return self.depolarized(pulse_error, len(pulsed_lines), as_real(channel))
+        real_channel = as_real(channel)
+        if "pulses" in causes:
+            errors = pulse_errors(noise, self.device.lines)[pulsed_lines]
+            for error, count in Counter(errors.tolist()).items():
+                real_channel = self.depolarized(error, count, real_channel)
+        return real_channel
 
     def depolarized(self, infidelity: float, fault_count: float, states: Reals) -> Reals:
         """The states after so many depolarizing faults, each of this average infidelity.

@@ -9,7 +9,7 @@ from .._checks import Complexes, Reals
 from .._errors import InputError, warn
 from .device import Device, cached_propagators
 from .matrices import product
-from .noise import MAX_GATE_TIME, TIME_UNITS, Noise, times_by_qubit, timing_error
+from .noise import MAX_GATE_TIME, TIME_UNITS, Noise, pulse_errors, times_by_qubit, timing_error
 from .operators import as_operator
 from .ramps import Symbol
 
@@ -69,7 +69,8 @@ def check_noise(device: Device, noise: Noise, duration: float) -> None:
         raise InputError("jumps: these need a Hamiltonian; for this system, give t1 and t2")
     if noise.jitter:
         check_only_pulses("jitter", device)
-    if (noise.missed or noise.pulse_error) and device.is_switched.all():
+    has_pulse_errors = pulse_errors(noise, device.lines).any()
+    if (noise.missed or has_pulse_errors) and device.is_switched.all():
         raise InputError("missed, pulse_error: a Switch has no pulses; give it a toggle_error")
     # Beyond half a slot, pulses would often change places.
     timing_error("jitter", noise.jitter, maximum=0.5 / device.clock)

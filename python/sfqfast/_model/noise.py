@@ -18,6 +18,8 @@ Times = float | Sequence[float] | None
 TIME_UNITS = "it is in ns, so 50 microseconds is 50_000"
 # A coherence time below this many ns brings a warning.
 _MIN_USUAL_TIME = 1000
+# A pulse's probability of a fault brings a warning above this.
+_MAX_USUAL_PROBABILITY = 0.02
 # Checks for a mistake of units look at no more than this many ns, since a longer sequence may be a
 # stream.
 MAX_GATE_TIME = 100.0
@@ -32,7 +34,8 @@ class Noise:
         t2: the coherence time in ns, likewise. Above 2 t1, it is taken as 2 t1.
         jitter: the standard deviation in ns of each slot's independent timing error.
         missed: the probability that a pulse fails to fire.
-        pulse_error: a measured average infidelity for each pulse, such as from quasiparticles.
+        pulse_error: a measured average infidelity for each pulse, such as from quasiparticles;
+            one for all lines, or one for each.
         jumps: for a `Hamiltonian`, in place of `t1` and `t2`: Lindblad operators on its bare
             states, each with the root of its rate in 1/ns, as QuTiP's `c_ops` are.
     """
@@ -41,7 +44,7 @@ class Noise:
     t2: Times = None
     jitter: float = 0.0
     missed: float = 0.0
-    pulse_error: float = 0.0
+    pulse_error: float | Sequence[float] = 0.0
     jumps: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
@@ -56,14 +59,10 @@ class Noise:
             warn(
                 f"jitter: {jitter:g} ns is improbably large; if it is in ps, give {jitter / 1e3:g}"
             )
-        for name in "missed", "pulse_error":
-            value = getattr(self, name)
-            probability = 0.0 if value is None else check.fraction(name, value)
-            if probability > 0.02:
-                warn(
-                    f"{name}: {probability:g} is improbably large for one pulse; is it in percent?"
-                )
-            check.freeze(self, **{name: probability})
+        check.freeze(self, missed=_probability("missed", self.missed))
+        errors = [_probability("pulse_error", error) for error in _listed(self.pulse_error)]
+        is_one_number = len(errors) == 1 or not any(errors)
+        check.freeze(self, pulse_error=errors[0] if is_one_number else tuple(errors))
         listed = operators.as_list("jumps", () if self.jumps is None else self.jumps)
         named = [(f"jumps[{index}]", jump) for index, jump in enumerate(listed)]
         jumps = tuple(operators.as_operator(name, jump) for name, jump in named)
@@ -108,17 +107,29 @@ def times_by_qubit(name: str, times: Times, qubits: int) -> check.Reals:
 
 def pulse_errors(noise: Noise, lines: int) -> check.Reals:
     """The measured error of a pulse on each line."""
+    if np.size(noise.pulse_error) not in (1, lines):
+        what = "one number" if lines == 1 else f"one number, or one for each of the {lines} lines"
+        raise check.expected("pulse_error", what, noise.pulse_error)
     return np.broadcast_to(noise.pulse_error, lines)
 
 
-def _times(name: str, value: object) -> check.Reals:
-    if value is None:
-        return np.array([math.inf])
+def _probability(name: str, value: object) -> float:
+    probability = 0.0 if value is None else check.fraction(name, value)
+    if probability > _MAX_USUAL_PROBABILITY:
+        warn(f"{name}: {probability:g} is improbably large for one pulse; is it in percent?")
+    return probability
+
+
+def _listed(value: object) -> Sequence[Any]:
+    """The values of an argument that may have one for each qubit."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    listed = value if isinstance(value, list | tuple) and value else [value]
+    return value if isinstance(value, list | tuple) and value else [value]
+
+
+def _times(name: str, value: object) -> check.Reals:
     times = np.array(
-        [math.inf if t in (None, math.inf) else check.positive(name, t) for t in listed]
+        [math.inf if t in (None, math.inf) else check.positive(name, t) for t in _listed(value)]
     )
     if times.min() < 1:
         raise check.expected(name, "at least 1", times.min(), TIME_UNITS)

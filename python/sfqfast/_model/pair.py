@@ -96,7 +96,8 @@ def checked_coupling(value: object, lower_frequency: float) -> float:
     return coupling
 
 
-def _strongest_coupling(qubits: Qubits) -> float:
+def strongest_coupling(qubits: Qubits) -> float:
+    """The largest coupling in GHz that is probable, and that is tried for a ZZ."""
     return _STRONGEST_COUPLING * min(qubit.frequency for qubit in qubits)
 
 
@@ -104,7 +105,7 @@ def _with_coupling(measured: Qubits, coupling: float) -> Undressed:
     try:
         return undressing.with_coupling(measured, coupling)
     except NoSolutionError as error:
-        is_improbable = abs(coupling) > _strongest_coupling(measured)
+        is_improbable = abs(coupling) > strongest_coupling(measured)
         cause = check.in_other_units(coupling) if is_improbable else error
         raise InputError(
             f"coupling: no pair with {coupling:g} GHz has these measured frequencies; {cause}"
@@ -112,24 +113,24 @@ def _with_coupling(measured: Qubits, coupling: float) -> Undressed:
 
 
 def _with_zz(measured: Qubits, zz: float) -> Undressed:
-    strongest = _strongest_coupling(measured)
+    strongest = strongest_coupling(measured)
     if abs(zz) >= strongest:
         raise check.expected("zz", "GHz, far below the qubit frequencies", zz, *_unit_hints(zz))
     try:
         bare = undressing.with_zz(measured, zz, strongest)
     except NoSolutionError as error:
         refusal = f"zz: no coupling gives {zz:g} GHz with these measured frequencies"
-        cause = _sign_hint(measured, zz) or str(error)
+        cause = sign_hint(measured, zz) or str(error)
         raise InputError("; ".join([refusal, cause, *_unit_hints(zz)])) from None
     if abs(zz) >= _IMPROBABLE_ZZ:
         warn("; ".join([f"zz: {zz:g} GHz is improbably strong", *_unit_hints(zz)]))
     return bare
 
 
-def _sign_hint(measured: Qubits, zz: float) -> str:
+def sign_hint(measured: Qubits, zz: float) -> str:
     """A hint at the sign, if a coupling gives the opposite ZZ."""
     try:
-        undressing.with_zz(measured, -zz, _strongest_coupling(measured))
+        undressing.with_zz(measured, -zz, strongest_coupling(measured))
     except NoSolutionError:
         return ""
     return (

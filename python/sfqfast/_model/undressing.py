@@ -4,6 +4,7 @@ A qubit's dressed levels are the pair's with the other qubit in 0. Frequencies a
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -36,8 +37,12 @@ _FIRST_TRIAL = 1e-3
 _CLOSEST_APPROACH = 1e-3
 # A failure is put down to a collision if one state has this weight on another.
 _COLLISION_WEIGHT = 0.05
+# The cause of a failure that is no collision.
+OUT_OF_MODEL = "a bare qubit would need an f01 or an f12 that its model cannot have"
 
 Qubits = tuple[Qubit, Qubit]
+# Messages call the two qubits this, unless they have names.
+_NAMES = ("a", "b")
 # The level of each qubit.
 _State = tuple[int, int]
 # The computational states, in the order of `numpy.kron`.
@@ -81,7 +86,7 @@ def zz_of(bare: Qubits, coupling: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def with_coupling(measured: Qubits, coupling: float) -> Undressed:
+def with_coupling(measured: Qubits, coupling: float, names: tuple[str, str] = _NAMES) -> Undressed:
     """The bare qubits whose dressed levels 1 and 2 are the measured ones, by Newton's method.
 
     A dressed energy's derivative in a bare level's is its state's weight on that level (Hellmann
@@ -112,15 +117,17 @@ def with_coupling(measured: Qubits, coupling: float) -> Undressed:
         step, last_miss = np.linalg.lstsq(derivatives, misses, rcond=None)[0], miss
         a_shifts, b_shifts = np.split(step, [levels.index((1, 1))])
         try:
-            bare = _shifted(bare[0], a_shifts), _shifted(bare[1], b_shifts)
+            bare = shifted(bare[0], a_shifts), shifted(bare[1], b_shifts)
         except InputError:
             break
         eigenstates = _eigenstates(bare, coupling, sizes, states)
-    raise NoSolutionError(_cause(measured, as_measured))
+    raise NoSolutionError(_cause(measured, names, as_measured))
 
 
 @lru_cache(maxsize=256)
-def with_zz(measured: Qubits, zz: float, strongest: float) -> Undressed:
+def with_zz(
+    measured: Qubits, zz: float, strongest: float, names: tuple[str, str] = _NAMES
+) -> Undressed:
     """The bare qubits and the weakest coupling, from 0 to `strongest`, that give this ZZ.
 
     At fixed dressed levels, ZZ is nearly linear in the squared coupling. The secant method on that
@@ -136,7 +143,7 @@ def with_zz(measured: Qubits, zz: float, strongest: float) -> Undressed:
         if not is_bracketed and high - low < _CLOSEST_APPROACH * high:
             break
         try:
-            trials.append(with_coupling(measured, math.sqrt(square)))
+            trials.append(with_coupling(measured, math.sqrt(square), names))
         except NoSolutionError as error:
             high, is_bracketed, cause = square, False, f"; beyond that, {error}"
             if not low and square < _TOLERANCE:
@@ -189,7 +196,7 @@ def _eigenstates(
     )
 
 
-def _shifted(qubit: Qubit, shifts: Reals) -> Qubit:
+def shifted(qubit: Qubit, shifts: Reals) -> Qubit:
     """The qubit with levels 1 and 2 moved. A Qudit keeps its Q, and its transitions above those."""
     with already_warned():
         if isinstance(qubit, Qudit):
@@ -218,7 +225,7 @@ def _at_fitted_charge(qubit: Transmon, shifts: Reals) -> Reals:
     return np.asarray(differences(cosine.FITTED_AT) @ steps)
 
 
-def _cause(measured: Qubits, eigenstates: _Eigenstates) -> str:
+def _cause(measured: Qubits, names: Sequence[str], eigenstates: _Eigenstates) -> str:
     """Why no bare qubits were found, from the eigenstates of the measured ones when coupled."""
     weight, state, other = max(
         (float(weight), state, other)
@@ -227,9 +234,18 @@ def _cause(measured: Qubits, eigenstates: _Eigenstates) -> str:
         if other != state
     )
     if weight < _COLLISION_WEIGHT:
-        return "a bare qubit would need an f01 or an f12 that its model cannot have"
-    transitions = [
-        transition_text(qubit, name, *sorted(levels))
-        for name, qubit, *levels in zip("ab", measured, state, other, strict=True)
-    ]
-    return f"{' collides with '.join(transitions)}, and the coupling would push them further apart"
+        return OUT_OF_MODEL
+    return collision_text(measured, names, state, other)
+
+
+def collision_text(
+    qubits: Sequence[Qubit], names: Sequence[str], state: Sequence[int], other: Sequence[int]
+) -> str:
+    """The transitions that meet where two states mix. A state has a level for each qubit."""
+    by_direction: dict[bool, list[str]] = {}
+    for qubit, name, level, other_level in zip(qubits, names, state, other, strict=True):
+        if level != other_level:
+            transition = transition_text(qubit, name, *sorted((level, other_level)))
+            by_direction.setdefault(level < other_level, []).append(transition)
+    sides = [" plus ".join(transitions) for transitions in by_direction.values()]
+    return f"{' collides with '.join(sides)}, and the coupling would push them further apart"

@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import Complexes
 from .._model.device import Device
 from .._model.jumps import continuous_jumps, essential_columns, jump_infidelity, jumps
-from .._model.noise import Noise
+from .._model.noise import Noise, pulse_errors
 from .._model.ramps import Symbol
 
 # The price of a guard level is a finite difference, over this population in it.
@@ -71,9 +71,10 @@ def noise_rates(device: Device, noise: Noise, guard_weights: tuple[float, ...]) 
     initial = essential_columns(device)[None]
     per_ns = _mean_cost(device, noise, initial)
     single_pulses = [tuple(symbol) for symbol in np.eye(device.lines, dtype=int).tolist()]
+    errors = pulse_errors(noise, device.lines).tolist()
     per_pulse = tuple(
-        0.0 if is_switch else _mean_cost(device, noise, initial, symbol) + noise.pulse_error
-        for symbol, is_switch in zip(single_pulses, device.is_switched, strict=True)
+        0.0 if is_switch else _mean_cost(device, noise, initial, symbol) + error
+        for symbol, error, is_switch in zip(single_pulses, errors, device.is_switched, strict=True)
     )
     return NoiseRates(per_ns, per_pulse, _rate_per_leakage(device, noise, guard_weights, per_ns))
 
