@@ -7,7 +7,7 @@ from functools import cached_property
 
 from .._errors import InputError
 from .chip_columns import Column, unit_in
-from .chip_quantities import ANGULAR_FREQUENCIES, QUANTITIES, REQUIRED, is_within
+from .chip_quantities import ALL_QUANTITIES, ANGULAR_FREQUENCIES, REQUIRED, is_within
 from .spreadsheet import decimal_marks, is_missing, number
 
 # The uncertainty after a value, as in 85 ± 3 and 85(3).
@@ -33,7 +33,9 @@ class Cell:
     @property
     def unit(self) -> str | None:
         return (
-            self._digits_and_unit[1] or self.column.unit or QUANTITIES[self.quantity].default_unit
+            self._digits_and_unit[1]
+            or self.column.unit
+            or ALL_QUANTITIES[self.quantity].default_unit
         )
 
     @property
@@ -76,7 +78,7 @@ def value_of(cell: Cell, mark: str) -> float | str | None:
         return None
     if cell.unit == "rad" and re.search("pi|π", cell.text):
         return cell.text
-    definition = QUANTITIES[cell.quantity]
+    definition = ALL_QUANTITIES[cell.quantity]
     written = _written_value(cell, mark)
     if written is None:
         got = repr(cell.text[:40]) if cell.text else "an empty cell"
@@ -104,7 +106,7 @@ def warning_about(cell: Cell, mark: str) -> str:
         or _is_usual(cell, mark)
     ):
         return ""
-    definition = QUANTITIES[cell.quantity]
+    definition = ALL_QUANTITIES[cell.quantity]
     is_small = abs(written * definition.units[cell.unit]) < min(map(abs, definition.usual))
     size = "small" if is_small else "large"
     return f"{cell.where}: {cell.shown} is improbably {size}{_unit_advice(cell, written)}"
@@ -118,7 +120,7 @@ def _written_value(cell: Cell, mark: str) -> float | None:
 
 
 def _is_usual(cell: Cell, mark: str) -> bool:
-    definition = QUANTITIES[cell.quantity]
+    definition = ALL_QUANTITIES[cell.quantity]
     written = _written_value(cell, mark)
     if written is None or cell.unit is None:
         return False
@@ -126,7 +128,7 @@ def _is_usual(cell: Cell, mark: str) -> bool:
 
 
 def _why_impossible(cell: Cell, written: float, value: float) -> str:
-    definition = QUANTITIES[cell.quantity]
+    definition = ALL_QUANTITIES[cell.quantity]
     is_anharmonicity = cell.quantity == "anharmonicity"
     if is_anharmonicity and value > 0:
         advice = "give f12 - f01"
@@ -147,7 +149,7 @@ def _why_impossible(cell: Cell, written: float, value: float) -> str:
 
 def _unit_advice(cell: Cell, written: float) -> str:
     """Advice, if the number would be usual in another unit."""
-    definition = QUANTITIES[cell.quantity]
+    definition = ALL_QUANTITIES[cell.quantity]
     units = [
         unit
         for unit, scale in definition.units.items()

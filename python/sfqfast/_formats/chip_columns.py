@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .._errors import InputError
 from .chip_quantities import (
+    ALL_QUANTITIES,
     ANGULAR_FREQUENCIES,
     PLAIN_FREQUENCIES,
     QUANTITIES,
@@ -72,7 +73,7 @@ def header_score(headings: Sequence[str]) -> int:
     if len(headings) < 2:
         return 0
     resembled = {name for name in QUANTITIES for heading in headings if _resembles(name, heading)}
-    recognised = {name for name in resembled if _columns_for(name, headings)}
+    recognised = {name for name in resembled if columns_for(name, headings)}
     has_names = any(plain(heading) in _NAME_HEADINGS for heading in headings if heading)
     required_count = len(recognised.intersection(REQUIRED)) + (1 if has_names else 0)
     return 10 * required_count + len(recognised) + len(resembled)
@@ -89,7 +90,7 @@ def name_column_index(header: Row) -> int:
 def unit_in(quantity: str, text: str) -> str | None:
     """The quantity's unit that the text spells, if any."""
     words = _words(text)
-    return next((unit for unit in QUANTITIES[quantity].units if plain(unit) == words), None)
+    return next((unit for unit in ALL_QUANTITIES[quantity].units if plain(unit) == words), None)
 
 
 def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
@@ -102,7 +103,7 @@ def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
     _refuse_transposed(header, rows)
     columns = {}
     for quantity in QUANTITIES:
-        candidates = _columns_for(quantity, header.cells)
+        candidates = columns_for(quantity, header.cells)
         candidates.sort(key=lambda column: (column.position in empty, column.rank))
         if not candidates:
             _refuse_if_needed(quantity, header, empty)
@@ -152,17 +153,17 @@ def _words(heading: str) -> str:
 
 
 def _resembles(quantity: str, heading: str) -> bool:
-    is_alike = re.search(QUANTITIES[quantity].lookalikes, _words(heading))
-    return bool(is_alike or _columns_for(quantity, [heading]))
+    is_alike = re.search(ALL_QUANTITIES[quantity].lookalikes, _words(heading))
+    return bool(is_alike or columns_for(quantity, [heading]))
 
 
-def _columns_for(quantity: str, headings: Sequence[str]) -> list[Column]:
+def columns_for(quantity: str, headings: Sequence[str]) -> list[Column]:
     """The columns headed by a name of the quantity, and then perhaps by a unit.
 
     All but the preferred name may have filler words around them.
     """
-    names = QUANTITIES[quantity].names
-    units = {plain(unit): unit for unit in QUANTITIES[quantity].units}
+    names = ALL_QUANTITIES[quantity].names
+    units = {plain(unit): unit for unit in ALL_QUANTITIES[quantity].units}
     patterns = [f"({names[0]})"]
     patterns += [f"({_FILLER} ?){{0,3}}({name})( ?{_FILLER}){{0,3}}" for name in names[1:]]
     columns = []
@@ -177,7 +178,7 @@ def _columns_for(quantity: str, headings: Sequence[str]) -> list[Column]:
 
 def _refuse_transposed(header: Row, rows: Sequence[Row]) -> None:
     first_cells = [row.cells[0] for row in (header, *rows[:100])]
-    if all(_columns_for(quantity, first_cells) for quantity in REQUIRED):
+    if all(columns_for(quantity, first_cells) for quantity in REQUIRED):
         raise InputError(
             "has a row for each quantity, and a column for each qubit; transpose it, so that "
             "each qubit is a row"
@@ -186,7 +187,7 @@ def _refuse_transposed(header: Row, rows: Sequence[Row]) -> None:
 
 def _refuse_if_needed(quantity: str, header: Row, empty: set[int]) -> None:
     """Raises for a quantity without a column, if it is required or a heading clearly means it."""
-    definition = QUANTITIES[quantity]
+    definition = ALL_QUANTITIES[quantity]
     where = f"line {header.line}"
     example = f"{quantity}_{next(iter(definition.units)).lower()}"
     for index, heading in enumerate(header.cells):

@@ -101,6 +101,27 @@ QUANTITIES = {
         usual=(0, 0.02),
     ),
 }
+# The quantities in a table of couplings, by their fields in `PairRow`.
+PAIR_QUANTITIES = {
+    "coupling": Quantity(
+        names=("coupling( strength)?", "j|g"),
+        lookalikes=r"coupl",
+        units=_FREQUENCIES,
+        default_unit=None,
+        possible=(-1, 1),
+        usual=(1e-5, 0.2),
+    ),
+    "zz": Quantity(
+        names=("zz", "zz|zeta"),
+        lookalikes=r"zz",
+        units=_FREQUENCIES,
+        default_unit=None,
+        possible=(-1, 1),
+        usual=(1e-7, 0.02),
+    ),
+}
+# The quantities of both tables.
+ALL_QUANTITIES = QUANTITIES | PAIR_QUANTITIES
 # The quantities that every row must give.
 REQUIRED = ("frequency", "anharmonicity")
 # The coherence times.
