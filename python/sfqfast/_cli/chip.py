@@ -14,7 +14,7 @@ from .._formats.disk import check_writable
 from .._formats.documents import Document
 from .._functions.chip import ChipSearch
 from .._objects.chip import Chip, write_folder
-from .._objects.chip_rows import gate_label, possible_files
+from .._objects.chip_gate_rows import gate_label, possible_files
 from .._runner import signals
 from . import output, posing, search_flags
 from .search_flags import connected

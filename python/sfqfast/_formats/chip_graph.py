@@ -56,7 +56,7 @@ class ChipGraph:
         return by_qubit
 
     def neighbours(self, names: tuple[str, ...]) -> list[str]:
-        """The other qubits that these are coupled to. They are sorted, so no row's place matters."""
+        """The other qubits that these are coupled to, sorted so that no row's place matters."""
         return sorted({other for name in names for other in self.coupled_to[name]} - set(names))
 
     def document(self) -> Document:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Reals
+from .._checks import Complexes, Reals
 from .chip_folder import label_of
 from .chip_graph import ChipGraph
 from .graph_positions import positions
@@ -25,6 +25,23 @@ _DISC = 0.36
 _LINE = 0.12
 # A qubit's name is this fraction of an edge high.
 _FONT = 0.17
+# A name starts this fraction of an edge from its disc's centre.
+_NAME_DISTANCE = 0.22
+# These are the directions in which it may lie, the best first, each with the text's alignments.
+_SIDES = {
+    1j: ("center", "bottom"),
+    -1j: ("center", "top"),
+    1: ("left", "center"),
+    -1: ("right", "center"),
+    1 + 1j: ("left", "bottom"),
+    -1 + 1j: ("right", "bottom"),
+    1 - 1j: ("left", "top"),
+    -1 - 1j: ("right", "top"),
+}
+# A direction is clear if no line is within this many radians of it.
+_CLEAR_ANGLE = 1.0
+# A scale of errors has this many ticks.
+_TICKS = 5
 # Names that would be smaller than this many points are left out.
 _MIN_FONT = 3.5
 # A scale of errors spans at least this factor, so that near equals look alike.
@@ -66,17 +83,18 @@ def picture(
     edge_points = 72 * edge_inches
     lines = LineCollection([points[list(edge)] for edge in edges], linewidths=_LINE * edge_points)
     ax.add_collection(lines, autolim=False)
-    discs = ax.scatter(*points.T, (_DISC * edge_points) ** 2, edgecolors="white", zorder=3)
+    discs = ax.scatter(
+        placed.real, placed.imag, (_DISC * edge_points) ** 2, edgecolors="white", zorder=3
+    )
     pairs = [frozenset((row.a, row.b)) for row in graph.couplings]
     qubits = [frozenset([name]) for name in numbers]
     _colour(lines, [errors.get(place) for place in pairs], "pairs")
     _colour(discs, [errors.get(place) for place in qubits], "qubits")
     if _FONT * edge_points >= _MIN_FONT:
-        offset = _DISC / 3
-        for name, (x, y) in zip(numbers, points, strict=True):
-            box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-            size = _FONT * edge_points
-            ax.text(x + offset, y + offset, label_of(name), size=size, va="bottom", bbox=box)
+        for name, others in graph.coupled_to.items():
+            centre_of_disc = placed[numbers[name]]
+            along_edges = placed[[numbers[other] for other in others]] - centre_of_disc
+            _write_name(ax, name, centre_of_disc, along_edges, _FONT * edge_points)
 
     marks = []
     if crossed := [place for place in (*qubits, *pairs) if place in failed]:
@@ -92,6 +110,16 @@ def picture(
     return image.getvalue()
 
 
+def _write_name(ax: Any, name: str, centre: complex, along_edges: Complexes, size: float) -> None:
+    """Writes the name beside its disc, on the side that is furthest from the qubit's lines."""
+    sides = np.array(list(_SIDES))
+    angles = abs(np.angle(sides[:, None] * along_edges.conj())).min(axis=1, initial=np.pi)
+    side = sides[np.argmax(np.minimum(angles, _CLEAR_ANGLE))]
+    spot = centre + _NAME_DISTANCE * side / abs(side)
+    across, up = _SIDES[side]
+    ax.text(spot.real, spot.imag, label_of(name), size=size, ha=across, va=up, zorder=5)
+
+
 def _colour(artist: Any, errors: Sequence[float | None], kind: str) -> None:
     """Colours the lines or the discs by their errors, and draws their scale."""
     from matplotlib import colormaps
@@ -105,5 +133,8 @@ def _colour(artist: Any, errors: Sequence[float | None], kind: str) -> None:
     widening = np.sqrt(max(_MIN_SPAN * low / high, 1))
     artist.set_array(np.ma.masked_invalid(values))
     artist.set_cmap(colormaps["viridis"].with_extremes(bad=_NO_GATE))
-    artist.set_norm(LogNorm(low / widening, high * widening))
-    artist.figure.colorbar(artist, ax=artist.axes, label=f"{kind}: the worst gate's total error")
+    ticks = np.geomspace(low / widening, high * widening, _TICKS)
+    artist.set_norm(LogNorm(ticks[0], ticks[-1]))
+    label = f"{kind}: the worst gate's total error"
+    scale = artist.figure.colorbar(artist, ax=artist.axes, label=label, ticks=ticks, format="%.1e")
+    scale.minorticks_off()

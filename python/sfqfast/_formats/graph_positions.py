@@ -157,4 +157,4 @@ def _upright(points: Complexes, adjacent: _Adjacency) -> Complexes:
         points = 1j * points
     if points[0].real > 0:
         points = -points
-    return points.conj() if points[0].imag < 0 else points
+    return np.asarray(points.conj() if points[0].imag < 0 else points)

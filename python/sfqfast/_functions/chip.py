@@ -1,6 +1,6 @@
 """A gate set for each qubit in a chip's table, and for each pair in that of its couplings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Unpack
 
@@ -10,7 +10,7 @@ from .._formats.chip_table import read_chip_table
 from .._formats.disk import PathLike, as_path
 from .._model.qubits import Transmon
 from .._objects.chip import Chip
-from .._objects.chip_rows import Key, Outcome, Owner, qubits_in
+from .._objects.chip_gate_rows import Key, Outcome, Owner
 from .._objects.problem import Problem
 from .._runner.progress import progress_bar
 from .._runner.remote import Executor
@@ -23,8 +23,8 @@ from .chip_qubits import lone_qubits
 from .gate_sets import Gates, checked_gate_job, each_gate, gate_checkpoint, gate_settings
 from .options import Options, as_bits, runner_for
 
-_Posed = dict[Key, Simulation | str]
-"""Each gate's simulation, or the reason why it has none."""
+_Posed = Iterator[tuple[Key, Simulation | str]]
+"""Each gate with its simulation, or the reason why it has none."""
 
 
 def chip(
@@ -106,16 +106,19 @@ class ChipSearch:
             raise InputError(f"{couplings}: couples no qubits, so there is nothing to find")
         posed = _on_coupled(coupled, targets, progress) if coupled else _on_lone(alone, targets)
 
-        self.keys = list(posed)
-        self._refused = {key: one for key, one in posed.items() if isinstance(one, str)}
-        simulations = {key: one for key, one in posed.items() if not isinstance(one, str)}
-        self.chooses_lengths = all(one.noise or self._bits_for(one) for one in simulations.values())
-        # With repeats, a free Z gate is still one plain slot.
+        # Each job is made as its gate is posed, while the caches still hold its device.
+        jobs = {key: one if isinstance(one, str) else self._job(one, targets) for key, one in posed}
+        self.keys = list(jobs)
+        self._refused = {key: cause for key, cause in jobs.items() if isinstance(cause, str)}
+        # The pairs go first, since they take far longer.
+        ordered = sorted(jobs.items(), key=lambda entry: isinstance(entry[0][0], str))
+        self._jobs = {key: job for key, job in ordered if isinstance(job, Job)}
+        self.chooses_lengths = all(
+            job.simulation.noise or self._bits_for(job.simulation) for job in self._jobs.values()
+        )
+        # With repeats, a free Z gate is still one plain slot. A pair's gate is never a program.
         is_mixed = template.repeats > 1 or (bits is not None and targets.for_pairs)
         self.image_suffixes = [".mem", ".prog"] if is_mixed else [".prog" if bits else ".mem"]
-        # The pairs go first, since they take far longer.
-        order = sorted(simulations, key=lambda key: -len(qubits_in(key[0])))
-        self._jobs = {key: self._job(simulations[key], targets) for key in order}
 
     def run(self, executor: Executor | None, checkpoint: PathLike | None) -> None:
         store = gate_checkpoint(checkpoint, self._bits, self._options)
@@ -140,31 +143,26 @@ class ChipSearch:
 
 
 def _on_lone(alone: Mapping[str, Simulation], targets: ChipGates) -> _Posed:
-    posed: _Posed = {}
     for name, qubit in alone.items():
-        posed |= _each_gate(name, qubit, targets.for_qubits)
-    return posed
+        yield from _each_gate(name, qubit, targets.for_qubits)
 
 
 def _on_coupled(coupled: CoupledChip, targets: ChipGates, progress: bool | None) -> _Posed:
     names = [qubit.name for qubit in coupled.graph.qubits if targets.for_qubits]
     pairs = [(row.a, row.b) for row in coupled.graph.couplings if targets.for_pairs]
-    posed: _Posed = {}
     with progress_bar(progress, len(names) + len(pairs), "cluster") as show:
         for done, name in enumerate(names, 1):
-            posed |= _each_gate(name, coupled.posed((name,)), targets.for_qubits)
+            yield from _each_gate(name, coupled.posed((name,)), targets.for_qubits)
             show(done)
         for done, (a, b) in enumerate(pairs, len(names) + 1):
             pair = coupled.posed((a, b))
-            posed |= _each_gate((a, b), pair, targets.for_pairs)
+            yield from _each_gate((a, b), pair, targets.for_pairs)
             if targets.directed:
                 backwards = pair if isinstance(pair, str) else swapped(pair)
-                posed |= _each_gate((b, a), backwards, targets.directed)
+                yield from _each_gate((b, a), backwards, targets.directed)
             show(done)
-    return posed
 
 
 def _each_gate(owner: Owner, idle: Simulation | str, targets: Targets) -> _Posed:
-    if isinstance(idle, str):
-        return {(owner, name): idle for name in targets}
-    return {(owner, name): one for name, one in each_gate(idle, targets).items()}
+    posed = dict.fromkeys(targets, idle) if isinstance(idle, str) else each_gate(idle, targets)
+    return (((owner, name), one) for name, one in posed.items())

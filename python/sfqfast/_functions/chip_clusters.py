@@ -50,7 +50,8 @@ class CoupledChip:
             return str(error)
 
     def _qubit(self, name: str) -> Transmon:
-        assert isinstance(qubit := self._alone[name].device.system, Transmon)
+        qubit = self._alone[name].device.system
+        assert isinstance(qubit, Transmon)
         return qubit
 
     def _measured(self, name: str) -> MeasuredQubit:
@@ -70,7 +71,7 @@ class CoupledChip:
         )
 
     def _coupling(self, row: PairRow) -> Coupling:
-        """The row with its g. A ZZ gives the g that its two qubits would need if they were alone."""
+        """The row with its g. A ZZ gives the g that its two qubits would need by themselves."""
         qubits = self._qubit(row.a), self._qubit(row.b)
         if row.zz is None:
             try:

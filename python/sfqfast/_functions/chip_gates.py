@@ -57,7 +57,8 @@ def sorted_gates(gates: Gates, template: Simulation, *, has_couplings: bool) -> 
 
 def shortened(simulation: Simulation) -> Simulation:
     """A one-qubit gate at the first length that leaves it room, or else at its own."""
-    assert isinstance(qubit := simulation.device.system, Transmon)
+    qubit = simulation.device.system
+    assert isinstance(qubit, Transmon)
     lengths = np.arange(1, simulation.slots + 1)
     durations = lengths * simulation.repeats / simulation.device.clock
     rotating = _ROTATION_MARGIN * needed_fraction(simulation, lengths) * durations
@@ -77,7 +78,8 @@ def _is_for_pair(target: object) -> bool:
 
 def _on_pair(template: Simulation) -> Simulation:
     """The template with two of its qubit, uncoupled. What no pair can have is refused."""
-    assert isinstance(qubit := template.device.system, Transmon)
+    qubit = template.device.system
+    assert isinstance(qubit, Transmon)
     try:
         with already_warned():
             return with_arguments(template, system=CoupledPair(qubit, qubit, 0.0), target="II")

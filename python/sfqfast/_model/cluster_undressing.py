@@ -40,7 +40,7 @@ Couplings = Mapping[tuple[int, int], float]
 
 
 class _MixingError(Exception):
-    """Two states mix too strongly to have the measured energies. Its arguments are their numbers."""
+    """The two states of these numbers mix too strongly to have the measured energies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Cluster:
         raise NoSolutionError(OUT_OF_MODEL)
 
     def _effective_hamiltonian(self, bare: Sequence[Qubit]) -> Complexes:
-        """H[p, p'] + Σ V[p, q] V[q, p'] (1 / (Ep - Eq) + 1 / (Ep' - Eq)) / 2, over other states q."""
+        """H[p, p'] + Σ V[p, q] V[q, p'] (1 / (Ep - Eq) + 1 / (Ep' - Eq)) / 2, over the other q."""
         ladders, operators = zip(*(truncated(qubit, _LEVELS) for qubit in bare), strict=True)
         states, levels = self._states, np.arange(_LEVELS)
         # A product state's code has its levels as digits.
@@ -168,4 +168,5 @@ def _dressed(hamiltonian: Complexes, may_mix: NDArray[np.bool_]) -> tuple[Reals,
     norms = np.linalg.norm(parts, axis=1, keepdims=True)
     # A state that has no part in its own eigenstate takes that whole, and will count as mixed.
     parts = np.divide(parts, norms, out=np.eye(len(parts), dtype=complex), where=norms > 0)
-    return abs(parts) ** 2 @ basis.energies, abs(product(parts, basis.vectors.T)) ** 2
+    weights = abs(product(parts, basis.vectors.T)) ** 2
+    return abs(parts) ** 2 @ basis.energies, np.asarray(weights, float)

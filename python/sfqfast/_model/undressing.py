@@ -215,6 +215,8 @@ def _at_fitted_charge(qubit: Transmon, shifts: Reals) -> Reals:
 
     To first order, they move levels 1 and 2 at its own offset charge by `shifts`.
     """
+    if qubit.offset_charge == cosine.FITTED_AT:
+        return shifts
     circuits = np.array([qubit.ej, qubit.ec]) + _CIRCUIT_STEP * np.eye(3, 2, k=-1)
 
     def differences(offset_charge: float) -> Reals:

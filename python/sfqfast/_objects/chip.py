@@ -20,7 +20,7 @@ from .._simulation.goal import ZAngles
 from .._simulation.scored import ScoredSequence
 from .._simulation.swapping import swapped
 from . import chip_summary
-from .chip_rows import Key, Outcome, Owner, gate_label, owner_of, rows_of
+from .chip_gate_rows import Key, Outcome, Owner, gate_label, owner_of, rows_of
 from .gate_set import GateSet
 from .result import Result, result_of
 

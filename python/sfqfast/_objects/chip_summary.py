@@ -9,7 +9,7 @@ from .._formats import chip_folder, chip_map
 from .._formats.chip_graph import ChipGraph
 from .._formats.chip_table import abridged_list
 from .._formats.documents import Document
-from .chip_rows import Key, Owner, gate_label, owner_label, owner_of, qubits_in
+from .chip_gate_rows import Key, Owner, gate_label, owner_label, owner_of, qubits_in
 
 # The printout and the picture list the error per Clifford under this title.
 _PER_CLIFFORD = "per Clifford"

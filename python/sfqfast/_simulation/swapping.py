@@ -27,7 +27,8 @@ def is_symmetric(target: Complexes) -> bool:
 def swapped(simulation: Simulation) -> Simulation:
     """The same hardware, with b first. The target stays, so its first qubit is then b."""
     device, noise = simulation.device, simulation.noise
-    assert isinstance(pair := device.system, CoupledPair)
+    pair = device.system
+    assert isinstance(pair, CoupledPair)
     with already_warned():
         device = replace(
             device,
