@@ -164,7 +164,7 @@ def test_the_inventory_cannot_lead_out_of_the_folder_and_has_a_version():
     (OUT / INVENTORY).write_text(json.dumps(stored), encoding="utf-8")
     chip.export(OUT)
     assert Path("outside.mem").exists()
-    (OUT / INVENTORY).write_text(json.dumps(stored | {"version": 2}), encoding="utf-8")
+    (OUT / INVENTORY).write_text(json.dumps(stored | {"version": 3}), encoding="utf-8")
     with pytest.raises(sfq.FileFormatError, match="upgrade"):
         chip.export(OUT)
 

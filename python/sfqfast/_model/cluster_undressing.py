@@ -3,7 +3,7 @@
 A qubit's dressed levels are the cluster's with the other qubits in 0. They are eigenvalues of an
 effective Hamiltonian on the states of up to two excitations, of which eight qubits have 45. States
 with more are a qubit's frequency away or further, and enter to second order. That leaves out terms
-of g³ / (2 f01)², which is 0.3 kHz at g = 30 MHz. Frequencies are in GHz.
+of the order g³ / f01²: a few Hz at g = 3 MHz, and a few kHz at 30 MHz. Frequencies are in GHz.
 """
 
 import itertools

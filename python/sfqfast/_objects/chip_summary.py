@@ -97,11 +97,11 @@ def _worst_lines(rows: Sequence[Document]) -> list[str]:
 
 
 def _failure_lines(failures: Mapping[Key, str]) -> list[str]:
-    """The failed gates by their cause, since one collision fails several."""
+    """The failed gates by their cause, the commonest first. One collision fails several."""
     by_cause: dict[str, list[str]] = {}
     for key, cause in failures.items():
         by_cause.setdefault(cause, []).append(gate_label(key))
-    groups = list(by_cause.items())
+    groups = sorted(by_cause.items(), key=lambda group: -len(group[1]))
     lines = [f"failed: {abridged_list(labels)}: {cause}" for cause, labels in groups[:_NAMED]]
     if others := [label for _, labels in groups[_NAMED:] for label in labels]:
         lines.append(f"failed for other causes: {abridged_list(others)}")
