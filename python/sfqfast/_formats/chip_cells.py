@@ -1,4 +1,4 @@
-"""The values in a chip's table. Messages quote each in its column's unit."""
+"""The values in a chip's tables. Messages quote each in its column's unit."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import cached_property
 
 from .._errors import InputError
 from .chip_columns import Column, unit_in
-from .chip_quantities import ALL_QUANTITIES, ANGULAR_FREQUENCIES, REQUIRED, is_within
+from .chip_quantities import ALL_QUANTITIES, ANGULAR_FREQUENCIES, PAIR_QUANTITIES, REQUIRED
 from .spreadsheet import decimal_marks, is_missing, number
 
 # The uncertainty after a value, as in 85 ± 3 and 85(3).
@@ -18,6 +18,7 @@ _UNCERTAINTY = re.compile(r"(?<=\d) ?((±|\+/?-) ?[\d.,]+|\([\d.,]+\))(?![\d.,]|
 class Cell:
     line: int
     qubit: str
+    """The name of the row's qubit, or of its pair."""
     quantity: str
     column: Column
     text: str
@@ -55,12 +56,9 @@ class Cell:
 
 def decimal_mark(cells: Sequence[Cell]) -> str:
     """The whole table's decimal mark. 4,712 has two readings, but only one is a qubit's."""
-    frequencies = [cell for cell in cells if cell.quantity == "frequency"]
-    usual_with_dot, usual_with_comma = (
-        sum(_is_usual(cell, mark) for cell in frequencies) for mark in ".,"
-    )
-    if usual_with_dot != usual_with_comma:
-        return "." if usual_with_dot > usual_with_comma else ","
+    with_dot, with_comma = (sum(_speaks_for(cell, mark) for cell in cells) for mark in ".,")
+    if with_dot != with_comma:
+        return "." if with_dot > with_comma else ","
     likeliest = decimal_marks([cell.digits for cell in cells])
     if len(likeliest) > 1:
         for cell in cells:
@@ -70,6 +68,17 @@ def decimal_mark(cells: Sequence[Cell]) -> str:
                     "mark; use one decimal mark throughout, and no separators of thousands"
                 )
     return likeliest[0]
+
+
+def note_on_dots(cells: Sequence[Cell], mark: str) -> list[str]:
+    """A warning of a value such as 1.250 kHz, if every dot could as well group thousands."""
+    dotted = [cell for cell in cells if "." in cell.digits]
+    if mark != "." or not dotted or not all(_is_usual(cell, ",") for cell in dotted):
+        return []
+    return [
+        f"{dotted[0].where}: the dot of {dotted[0].shown} is taken as a decimal mark; "
+        "if it groups thousands, leave it out"
+    ]
 
 
 def value_of(cell: Cell, mark: str) -> float | str | None:
@@ -86,14 +95,15 @@ def value_of(cell: Cell, mark: str) -> float | str | None:
         hint = f"; the other numbers have {mark!r} as their decimal mark" if is_mixed else ""
         raise InputError(f"{cell.where}: expected a number, got {got}{hint}")
     if cell.unit is None:
+        example = f"{cell.quantity}_{next(iter(definition.units)).lower()}"
         raise InputError(
             f"{cell.where}: the column {cell.column.heading!r} needs a unit after its name, "
-            f"as in {cell.quantity}_us; the units are {', '.join(definition.units)}"
+            f"as in {example}; the units are {', '.join(definition.units)}"
         )
     scale = definition.units[cell.unit]
     # Without the rounding, 4635.65 MHz would not be the same qubit as 4.63565 GHz.
     value = written if scale == 1 else float(f"{written * scale:.15g}")
-    if not is_within(value, definition.possible):
+    if not definition.is_possible(value):
         raise InputError(f"{cell.where}: {_why_impossible(cell, written, value)}")
     return value
 
@@ -109,14 +119,33 @@ def warning_about(cell: Cell, mark: str) -> str:
     definition = ALL_QUANTITIES[cell.quantity]
     is_small = abs(written * definition.units[cell.unit]) < min(map(abs, definition.usual))
     size = "small" if is_small else "large"
-    return f"{cell.where}: {cell.shown} is improbably {size}{_unit_advice(cell, written)}"
+    advice = _unit_advice(cell, written)
+    if cell.quantity == "coupling" and not is_small:
+        advice += "; it must be that between the two qubits, not that to a resonator or a coupler"
+    return f"{cell.where}: {cell.shown} is improbably {size}{advice}"
 
 
 def _written_value(cell: Cell, mark: str) -> float | None:
-    """The number in the cell's unit, with the sign restored to a magnitude of anharmonicity."""
+    """The number in the cell's unit, with the sign that its heading takes from it restored."""
     value = number(cell.digits, mark)
+    if value and cell.quantity in PAIR_QUANTITIES and cell.column.is_negated:
+        return -value
     is_negated = cell.quantity == "anharmonicity" and cell.column.is_magnitude
     return -abs(value) if value and is_negated else value
+
+
+def _speaks_for(cell: Cell, mark: str) -> bool:
+    """Whether the cell is evidence of this decimal mark.
+
+    A pair's values span too many decades for an unusual one to be ruled out.
+    """
+    if cell.quantity not in PAIR_QUANTITIES:
+        return cell.quantity == "frequency" and _is_usual(cell, mark)
+    definition = PAIR_QUANTITIES[cell.quantity]
+    written = _written_value(cell, mark)
+    if written is None or cell.unit is None:
+        return False
+    return definition.is_possible(written * definition.units[cell.unit])
 
 
 def _is_usual(cell: Cell, mark: str) -> bool:
@@ -124,17 +153,18 @@ def _is_usual(cell: Cell, mark: str) -> bool:
     written = _written_value(cell, mark)
     if written is None or cell.unit is None:
         return False
-    return is_within(written * definition.units[cell.unit], definition.usual)
+    return definition.is_usual(written * definition.units[cell.unit])
 
 
 def _why_impossible(cell: Cell, written: float, value: float) -> str:
     definition = ALL_QUANTITIES[cell.quantity]
+    value = abs(value) if definition.is_signed else value
     is_anharmonicity = cell.quantity == "anharmonicity"
     if is_anharmonicity and value > 0:
         advice = "give f12 - f01"
-        if is_within(-value, definition.usual):
+        if definition.is_usual(-value):
             advice = f"give {-written:g}, or head the column |anharmonicity|"
-        hint = _unit_advice(cell, -written) if not is_within(-value, definition.possible) else ""
+        hint = _unit_advice(cell, -written) if not definition.is_possible(-value) else ""
         return f"{cell.shown} is positive, and a transmon's is negative; {advice}{hint}"
     if not is_anharmonicity and value <= 0:
         least = "above 0" if definition.possible[0] else "from 0 up"
@@ -151,9 +181,7 @@ def _unit_advice(cell: Cell, written: float) -> str:
     """Advice, if the number would be usual in another unit."""
     definition = ALL_QUANTITIES[cell.quantity]
     units = [
-        unit
-        for unit, scale in definition.units.items()
-        if is_within(written * scale, definition.usual)
+        unit for unit, scale in definition.units.items() if definition.is_usual(written * scale)
     ]
     if not units or not written:
         return ""

@@ -13,7 +13,6 @@ from .chip_quantities import (
     PLAIN_FREQUENCIES,
     QUANTITIES,
     REQUIRED,
-    TIMES,
 )
 from .spreadsheet import Row, is_missing, plain
 
@@ -23,12 +22,6 @@ _NAME_HEADINGS = (
     *("name", "qubit name", "qubit", "label", "qubit id", "id", ""),
     *("qubit label", "qubit index", "qubit number", "qubit no", "qubits", "q"),
     *("transmon", "index"),
-)
-# Words that may stand beside a quantity's name, and leave it the same quantity.
-_FILLER = (
-    "(?:qubit|q|qb|transmon|transition|angular|measured|fit|fitted|mean|average|avg|median|value"
-    "|idle|operating|energy|relaxation|decay|coherence|decoherence|dephasing|time|lifetime"
-    "|frequency|freq|anharmonicity|alpha|(?:f|omega) ?01|01|0 1|ge)"
 )
 # The replacements, by pattern, that remove LaTeX and shorten the names of units.
 _SPELLINGS = {
@@ -67,12 +60,22 @@ class Column(NamedTuple):
         """Whether the heading is like `|alpha|` or `-alpha/2π`."""
         return re.match(r"\$?-|[^|]*\|.+\|", self.heading) is not None
 
+    @property
+    def is_negated(self) -> bool:
+        """Whether the heading is like `-ZZ` or `static -ζ`."""
+        return re.search(r"^\W*-|[ (]-(zz|zeta|[gj]\b)", _spelled(self.heading)) is not None
+
+    @property
+    def is_over_two_pi(self) -> bool:
+        """Whether the heading is like `g/2π` or `g (2π MHz)`."""
+        return _OVER_TWO_PI.search(_spelled(self.heading)) is not None
+
 
 def header_score(headings: Sequence[str]) -> int:
     """How much a row looks like the header. The columns that must be there count most."""
     if len(headings) < 2:
         return 0
-    resembled = {name for name in QUANTITIES for heading in headings if _resembles(name, heading)}
+    resembled = {name for name in QUANTITIES for heading in headings if resembles(name, heading)}
     recognised = {name for name in resembled if columns_for(name, headings)}
     has_names = any(plain(heading) in _NAME_HEADINGS for heading in headings if heading)
     required_count = len(recognised.intersection(REQUIRED)) + (1 if has_names else 0)
@@ -89,17 +92,21 @@ def name_column_index(header: Row) -> int:
 
 def unit_in(quantity: str, text: str) -> str | None:
     """The quantity's unit that the text spells, if any."""
-    words = _words(text)
+    words = words_of(text)
     return next((unit for unit in ALL_QUANTITIES[quantity].units if plain(unit) == words), None)
 
 
-def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
-    """The column of each quantity, without optional ones whose column is missing or empty."""
-    empty = {
+def empty_columns(header: Row, rows: Sequence[Row]) -> set[int]:
+    return {
         index
         for index in range(len(header.cells))
         if all(is_missing(row.cell(index)) for row in rows)
     }
+
+
+def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
+    """The column of each quantity, without optional ones whose column is missing or empty."""
+    empty = empty_columns(header, rows)
     _refuse_transposed(header, rows)
     columns = {}
     for quantity in QUANTITIES:
@@ -110,29 +117,36 @@ def columns_of(header: Row, rows: Sequence[Row]) -> dict[str, Column]:
         elif quantity in REQUIRED or candidates[0].position not in empty:
             filled = [column for column in candidates if column.position not in empty]
             best = [column for column in filled if column.rank == candidates[0].rank]
-            if len(best) > 1:
-                raise InputError(
-                    f"line {header.line}: has {len(best)} columns for {quantity}, "
-                    f"{_listed([column.heading for column in best])}; keep one, and rename the rest"
-                )
+            refuse_several(quantity, header, best)
             columns[quantity] = candidates[0]
     _check_angular(header, columns)
     return columns
 
 
-def unused_columns(header: Row, columns: dict[str, Column]) -> list[str]:
-    """Warnings that name every unused column. T1 and T2 get their own, as the errors need them."""
-    used = {name_column_index(header), *(column.position for column in columns.values())}
+def refuse_several(quantity: str, header: Row, columns: Sequence[Column]) -> None:
+    """Raises if more than one column has the best claim to the quantity."""
+    if len(columns) > 1:
+        raise InputError(
+            f"line {header.line}: has {len(columns)} columns for {quantity}, "
+            f"{listed([column.heading for column in columns])}; keep one, and rename the rest"
+        )
+
+
+def unused_columns(
+    header: Row, name_indices: Sequence[int], columns: dict[str, Column], labels: dict[str, str]
+) -> list[str]:
+    """Warnings that name every unused column. Each quantity in `labels` gets its own."""
+    used = {*name_indices, *(column.position for column in columns.values())}
     others = [cell for index, cell in enumerate(header.cells) if index not in used]
     others = [cell for cell in others if not _NOTE.fullmatch(plain(cell))]
     warnings = []
-    for time in TIMES:
-        if alike := [heading for heading in others if _resembles(time, heading)]:
-            source = repr(columns[time].heading) if time in columns else "no column"
-            warnings.append(f"{time.upper()} is read from {source}, and not from {_listed(alike)}")
+    for quantity, label in labels.items():
+        if alike := [heading for heading in others if resembles(quantity, heading)]:
+            source = repr(columns[quantity].heading) if quantity in columns else "no column"
+            warnings.append(f"{label} is read from {source}, and not from {listed(alike)}")
             others = [heading for heading in others if heading not in alike]
     if others:
-        warnings.append(f"columns that are unknown or empty, and not used: {_listed(others)}")
+        warnings.append(f"columns that are unknown or empty, and not used: {listed(others)}")
     return warnings
 
 
@@ -148,12 +162,12 @@ def _spelled(heading: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _words(heading: str) -> str:
+def words_of(heading: str) -> str:
     return plain(re.sub(r"[*\u2217]", " star ", _OVER_TWO_PI.sub(" ", _spelled(heading))))
 
 
-def _resembles(quantity: str, heading: str) -> bool:
-    is_alike = re.search(ALL_QUANTITIES[quantity].lookalikes, _words(heading))
+def resembles(quantity: str, heading: str) -> bool:
+    is_alike = re.search(ALL_QUANTITIES[quantity].lookalikes, words_of(heading))
     return bool(is_alike or columns_for(quantity, [heading]))
 
 
@@ -162,13 +176,13 @@ def columns_for(quantity: str, headings: Sequence[str]) -> list[Column]:
 
     All but the preferred name may have filler words around them.
     """
-    names = ALL_QUANTITIES[quantity].names
+    names, filler = ALL_QUANTITIES[quantity].names, ALL_QUANTITIES[quantity].filler
     units = {plain(unit): unit for unit in ALL_QUANTITIES[quantity].units}
     patterns = [f"({names[0]})"]
-    patterns += [f"({_FILLER} ?){{0,3}}({name})( ?{_FILLER}){{0,3}}" for name in names[1:]]
+    patterns += [f"({filler} ?){{0,3}}({name})( ?{filler}){{0,3}}" for name in names[1:]]
     columns = []
     for index, heading in enumerate(headings):
-        words = _words(heading)
+        words = words_of(heading)
         for rank, pattern in enumerate(patterns):
             if match := re.fullmatch(f"{pattern}( ?(?P<unit>{'|'.join(units)}))?", words):
                 columns.append(Column(index, heading, units.get(match["unit"]), rank))
@@ -191,17 +205,17 @@ def _refuse_if_needed(quantity: str, header: Row, empty: set[int]) -> None:
     where = f"line {header.line}"
     example = f"{quantity}_{next(iter(definition.units)).lower()}"
     for index, heading in enumerate(header.cells):
-        if index not in empty and re.match(rf"({definition.names[0]})(?!\d)", _words(heading)):
+        if index not in empty and re.match(rf"({definition.names[0]})(?!\d)", words_of(heading)):
             raise InputError(
                 f"{where}: the column {heading!r} needs a unit, and nothing else, after its name, "
                 f"as in {example}; the units are {', '.join(definition.units)}"
             )
     if quantity in REQUIRED:
-        alike = [heading for heading in header.cells if _resembles(quantity, heading)]
+        alike = [heading for heading in header.cells if resembles(quantity, heading)]
         meaning = "f01" if quantity == "frequency" else "f12 - f01"
         raise InputError(
             f"{where}: has no column for the {quantity}, {meaning}, such as {example}"
-            + (f"; it is not taken from {_listed(alike)}" if alike else "")
+            + (f"; it is not taken from {listed(alike)}" if alike else "")
         )
 
 
@@ -210,9 +224,8 @@ def _check_angular(header: Row, columns: dict[str, Column]) -> None:
     has_angular_unit = any(columns[quantity].unit in ANGULAR_FREQUENCIES for quantity in REQUIRED)
     for quantity in REQUIRED:
         _, heading, unit, _ = columns[quantity]
-        is_over_two_pi = _OVER_TWO_PI.search(_spelled(heading))
-        looks_angular = re.search(r"omega|angular|(\b|qubit)w ?[q01ge]", _words(heading))
-        if is_over_two_pi:
+        looks_angular = re.search(r"omega|angular|(\b|qubit)w ?[q01ge]", words_of(heading))
+        if columns[quantity].is_over_two_pi:
             is_unclear = unit in ANGULAR_FREQUENCIES
         elif unit in PLAIN_FREQUENCIES:
             is_unclear = bool(looks_angular)
@@ -226,5 +239,5 @@ def _check_angular(header: Row, columns: dict[str, Column]) -> None:
             )
 
 
-def _listed(headings: Sequence[str]) -> str:
+def listed(headings: Sequence[str]) -> str:
     return ", ".join(map(repr, headings))

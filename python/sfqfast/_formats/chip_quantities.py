@@ -1,4 +1,4 @@
-"""The quantities in a chip's table: their names, their units and their ranges."""
+"""The quantities in a chip's tables: their names, their units and their ranges."""
 
 import math
 from typing import NamedTuple
@@ -21,6 +21,17 @@ _FREQUENCIES = PLAIN_FREQUENCIES | ANGULAR_FREQUENCIES
 _TIME_UNITS = {"us": 1e3, "ns": 1.0, "ms": 1e6, "s": 1e9}
 # The pattern of the words that mark T2 as an echo's.
 _ECHO = "((hahn|spin) ?)?echo|hahn"
+# Words that may stand beside the name of a qubit's quantity, and leave it the same quantity.
+_QUBIT_FILLER = (
+    "(?:qubit|q|qb|transmon|transition|angular|measured|fit|fitted|mean|average|avg|median|value"
+    "|idle|operating|energy|relaxation|decay|coherence|decoherence|dephasing|time|lifetime"
+    "|frequency|freq|anharmonicity|alpha|(?:f|omega) ?01|01|0 1|ge)"
+)
+# Words that may stand beside the name of a pair's quantity, and leave it the same quantity.
+_PAIR_FILLER = (
+    "(?:qubit|q ?q|pair|measured|fit|fitted|mean|average|avg|median|value|idle|effective|eff"
+    "|coupling|interaction|strength|rate|constant|i ?j|a ?b|12|01)"
+)
 
 
 class Quantity(NamedTuple):
@@ -31,12 +42,26 @@ class Quantity(NamedTuple):
     lookalikes: str
     """The pattern of headings that may mean this quantity, or one from which it follows."""
     units: dict[str, float]
-    """The size of each unit, in GHz, ns or radians, or as a plain number."""
+    """The size of each unit, in GHz, ns or radians, or as a plain number. Messages suggest the
+    first."""
     default_unit: str | None
     possible: tuple[float, float]
     """The range outside which a value is refused, in GHz, ns or radians."""
     usual: tuple[float, float]
     """The range outside which a value gets a warning."""
+    filler: str = _QUBIT_FILLER
+    """The pattern of a word that may stand beside any name but the preferred one."""
+    is_signed: bool = False
+    """Whether it may have either sign, so that the ranges are those of its magnitude."""
+
+    def is_possible(self, value: float) -> bool:
+        return self._is_within(value, self.possible)
+
+    def is_usual(self, value: float) -> bool:
+        return self._is_within(value, self.usual)
+
+    def _is_within(self, value: float, limits: tuple[float, float]) -> bool:
+        return limits[0] <= (abs(value) if self.is_signed else value) <= limits[1]
 
 
 # The quantities, by their fields in `QubitRow`.
@@ -104,20 +129,30 @@ QUANTITIES = {
 # The quantities in a table of couplings, by their fields in `PairRow`.
 PAIR_QUANTITIES = {
     "coupling": Quantity(
-        names=("coupling( strength)?", "j|g"),
-        lookalikes=r"coupl",
-        units=_FREQUENCIES,
+        # J is preferred to g, which beside it is a coupling to a resonator.
+        names=(
+            "coupling( strength)?",
+            "(exchange )?j( h)?|exchange",
+            "couplings?",
+            "(exchange )?g(?!hz|rad)( h)?",
+        ),
+        lookalikes=r"coupl(?!er)|exchange|split|swap|(?<![a-z])(pi)?[gj](?![a-z]{3}|hz)",
+        units={"MHz": 1e-3} | _FREQUENCIES,
         default_unit=None,
-        possible=(-1, 1),
-        usual=(1e-5, 0.2),
+        possible=(0, 1),
+        usual=(5e-5, 0.05),
+        filler=_PAIR_FILLER,
+        is_signed=True,
     ),
     "zz": Quantity(
-        names=("zz", "zz|zeta"),
-        lookalikes=r"zz",
-        units=_FREQUENCIES,
+        names=("zz", "((zeta|xi) ?)?zz( coupling| interaction)?( zeta)?|zeta"),
+        lookalikes=r"zz|zeta|chi(?!p)|kerr",
+        units={"kHz": 1e-6} | _FREQUENCIES,
         default_unit=None,
-        possible=(-1, 1),
-        usual=(1e-7, 0.02),
+        possible=(0, 0.2),
+        usual=(1e-6, 0.01),
+        filler=f"(?:{_PAIR_FILLER}|static|residual|always on|shift|crosstalk)",
+        is_signed=True,
     ),
 }
 # The quantities of both tables.
@@ -126,7 +161,3 @@ ALL_QUANTITIES = QUANTITIES | PAIR_QUANTITIES
 REQUIRED = ("frequency", "anharmonicity")
 # The coherence times.
 TIMES = ("t1", "t2")
-
-
-def is_within(value: float, limits: tuple[float, float]) -> bool:
-    return limits[0] <= value <= limits[1]
