@@ -115,7 +115,7 @@ def dressed_transitions(problem):
         (LINE, ("c", "X/2"), "cbd"),
         (LINE, (("b", "c"), "CZ"), "bcad"),
         ({"ab": 2.0, "bc": 2.3, "ca": 2.5}, ("b", "X/2"), "bac"),
-        ({"ab": 2.0, "bd": 2.3, "da": -2.5}, (("d", "a"), "CZ"), "dab"),
+        ({"ab": 2.0, "bc": 2.3, "ca": -1.0}, (("c", "a"), "CZ"), "cab"),
         ({"ab": 2.0, "bc": 2.3, "cd": 1.8, "da": 2.5}, (("a", "b"), "CZ"), "abcd"),
     ],
 )
@@ -132,11 +132,13 @@ def test_a_cluster_shows_the_measured_frequencies(couplings, key, cluster, scale
     assert abs(dressed_transitions(problem) - measured).max() < tolerance
 
 
-def test_a_zz_gives_the_coupling_of_its_pair_alone():
+def test_a_zz_gives_the_coupling_of_its_pair_alone(monkeypatch):
     a, b = (sfq.Transmon(QUBITS[name], -0.3, "cosine") for name in "ab")
     alone = sfq.CoupledPair.from_measured(a, b, zz=1e-4)
     problems, _ = posed(tables({"ab": 100, "bc": 70}, unit="zz_khz"), ["CZ"])
     assert problems[("a", "b"), "CZ"].system.coupling == alone.coupling
+    # It takes seconds to try every coupling up to the usual limit.
+    monkeypatch.setattr("sfqfast._model.pair._STRONGEST_COUPLING", 1e-3)
     with pytest.raises(sfq.FileFormatError, match=r"pairs.csv: line 2.*ZZ of -100 kHz.*other sign"):
         posed(tables({"ab": -100}, unit="zz_khz"), ["CZ"])
 
@@ -345,6 +347,7 @@ def test_the_printout_names_the_worst_and_their_neighbour(square, monkeypatch):
     first = lines.index("worst pairs, and the main cause:") + 1
     assert lines[first].split() == ["CZ", "on", "c-b", "4.000e+00", "neighbour", "d"]
     assert lines[first + 1].split() == ["CZ", "on", "a-b", "2.000e+00", "dephasing"]
+    assert "in no pair, and so simulated alone: e" in lines
     assert "leave out neighbours" not in "".join(lines)
     alone = sfq.chip(tables({"ab": 2.0})[0], ROUGH, ["T"])
     assert "leave out neighbours, which can multiply them" in str(alone)

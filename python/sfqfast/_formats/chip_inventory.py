@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import _checks as check
 from . import documents
-from .chip_table import abridged_list
+from .chip_rows import abridged_list
 from .disk import blamed_on, is_read_only
 from .locks import retried
 from .old_chip_folders import recognised_files

@@ -13,14 +13,14 @@ from typing import Any
 from .._errors import InputError, already_warned
 from .._formats.chip_couplings import PairRow, read_couplings
 from .._formats.chip_graph import ChipGraph, Coupling, MeasuredQubit
-from .._formats.chip_table import abridged_list
+from .._formats.chip_rows import abridged_list
 from .._formats.disk import blamed_on
 from .._model.cluster_undressing import Cluster
 from .._model.drive import Drive
 from .._model.neighbour_shifts import collision
 from .._model.neighbours import MAX_NEIGHBOURS, Neighbour
 from .._model.noise import Noise
-from .._model.pair import CoupledPair, checked_coupling, sign_hint, strongest_coupling
+from .._model.pair import CoupledPair, checked_coupling, has_other_sign, strongest_coupling
 from .._model.qubits import Qubit, Transmon
 from .._model.undressing import NoSolutionError, with_zz
 from .._simulation.posing import with_arguments
@@ -84,8 +84,11 @@ class CoupledChip:
             bare = with_zz(qubits, row.zz, strongest_coupling(qubits), (row.a, row.b))
         except NoSolutionError as error:
             cause = f"no coupling of {row.a} and {row.b} gives a ZZ of {row.cell.shown}"
-            if hint := sign_hint(qubits, row.zz):
-                raise InputError(f"{row.cell.where}: {cause}; in GHz, {hint}") from None
+            if has_other_sign(qubits, row.zz):
+                raise InputError(
+                    f"{row.cell.where}: {cause}, but one gives the other sign; a column headed ZZ "
+                    "has E11 - E10 - E01 + E00, and one headed -ZZ the opposite, as IBM's files do"
+                ) from None
             unsolved = Coupling(row.a, row.b, None, row.zz)
             self._unsolved[unsolved] = f"{cause}: {error}"
             return unsolved

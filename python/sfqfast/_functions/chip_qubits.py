@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from .._errors import InputError, SfqWarning, already_warned, warn
-from .._formats.chip_table import QubitRow, abridged_list
+from .._formats.chip_rows import abridged_list
+from .._formats.chip_table import QubitRow
 from .._formats.disk import blamed_on
 from .._model.angles import parse_angle
 from .._model.drive import Drive

@@ -71,8 +71,7 @@ class Cluster:
                 first, second = mixing.args
                 state, other = self._states[[first, second]].tolist()
                 if not self._is_harmless(state, other):
-                    cause = collision_text(self.qubits, self.names, state, other)
-                    raise NoSolutionError(cause) from None
+                    raise NoSolutionError(self._collision(state, other)) from None
                 groups[groups == groups[second]] = groups[first]
 
     @cached_property
@@ -85,6 +84,13 @@ class Cluster:
     def _is_harmless(self, state: Sequence[int], other: Sequence[int]) -> bool:
         moved = set(np.flatnonzero(np.subtract(state, other)).tolist())
         return min(moved) >= self.own and not any(moved.issuperset(pair) for pair in self.couplings)
+
+    def _collision(self, state: Sequence[int], other: Sequence[int]) -> str:
+        """The qubits go by name, so that one collision reads alike in every cluster that has it."""
+        names, qubits, *states = zip(
+            *sorted(zip(self.names, self.qubits, state, other, strict=True)), strict=True
+        )
+        return collision_text(qubits, names, *states)
 
     def _solved(self, may_mix: NDArray[np.bool_]) -> list[Qubit]:
         """The bare qubits. Each move changes their operators a little, and so may need another."""

@@ -120,18 +120,24 @@ def _with_zz(measured: Qubits, zz: float) -> Undressed:
         bare = undressing.with_zz(measured, zz, strongest)
     except NoSolutionError as error:
         refusal = f"zz: no coupling gives {zz:g} GHz with these measured frequencies"
-        cause = sign_hint(measured, zz) or str(error)
+        cause = _sign_hint(measured, zz) or str(error)
         raise InputError("; ".join([refusal, cause, *_unit_hints(zz)])) from None
     if abs(zz) >= _IMPROBABLE_ZZ:
         warn("; ".join([f"zz: {zz:g} GHz is improbably strong", *_unit_hints(zz)]))
     return bare
 
 
-def sign_hint(measured: Qubits, zz: float) -> str:
-    """A hint at the sign, if a coupling gives the opposite ZZ."""
+def has_other_sign(measured: Qubits, zz: float) -> bool:
+    """Whether a coupling gives the opposite of this ZZ."""
     try:
         undressing.with_zz(measured, -zz, strongest_coupling(measured))
     except NoSolutionError:
+        return False
+    return True
+
+
+def _sign_hint(measured: Qubits, zz: float) -> str:
+    if not has_other_sign(measured, zz):
         return ""
     return (
         f"one gives {-zz:g}: zz is E11 - E10 - E01 + E00, and IBM's files give ZZ with the "

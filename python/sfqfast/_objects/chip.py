@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import SfqWarning, warn
 from .._formats import chip_folder, documents
 from .._formats.chip_graph import ChipGraph, Pair
-from .._formats.chip_table import abridged_list
+from .._formats.chip_rows import abridged_list
 from .._formats.chip_update import NOT_FINISHED, Writer, update_folder
 from .._formats.disk import PathLike, as_path, write_atomically
 from .._formats.documents import Document
@@ -123,7 +123,7 @@ class Chip(Mapping[str, GateSet]):
         return f"Chip({len(self)} qubits{pairs})"
 
     def __str__(self) -> str:
-        text = chip_summary.printout(self.rows, self.failures, is_coupled=self._graph is not None)
+        text = chip_summary.printout(self.rows, self.failures, self._graph)
         if left := sum(outcome is None for outcome in self._outcomes.values()):
             text += f"\nnot finished: {left} of {len(self._outcomes)} gates"
         return text

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._formats import chip_folder, chip_map
 from .._formats.chip_graph import ChipGraph
-from .._formats.chip_table import abridged_list
+from .._formats.chip_rows import abridged_list
 from .._formats.documents import Document
 from .chip_gate_rows import Key, Owner, gate_label, owner_label, owner_of, qubits_in
 
@@ -21,16 +21,19 @@ _WITHOUT_NEIGHBOURS = (
 )
 
 
-def printout(rows: Sequence[Document], failures: Mapping[Key, str], *, is_coupled: bool) -> str:
+def printout(rows: Sequence[Document], failures: Mapping[Key, str], graph: ChipGraph | None) -> str:
     width = max(len(name) for name in [_PER_CLIFFORD, *(row["gate"] for row in rows)])
-    counted = "count" if is_coupled else "qubits"
+    counted = "count" if graph else "qubits"
     lines = [f"{'error':<{width}} {counted:>6} {'median':>12} {'worst':>10}"]
     for name, errors in _errors(rows).items():
         worst = max(errors, key=errors.__getitem__)
         figures = f"{np.median(list(errors.values())):12.3e} {errors[worst]:10.3e}"
         lines.append(f"{name:<{width}} {len(errors):6} {figures} on {owner_label(worst)}")
-    if is_coupled:
-        return "\n".join([*lines, *_worst_lines(rows), *_failure_lines(failures)])
+    if graph:
+        lines += _worst_lines(rows)
+        if alone := [name for name, others in graph.coupled_to.items() if not others]:
+            lines.append(f"in no pair, and so simulated alone: {abridged_list(alone)}")
+        return "\n".join([*lines, *_failure_lines(failures)])
     if failures:
         lines.append(f"failed: {abridged_list(list(map(gate_label, failures)))}")
     return "\n".join([*lines, _WITHOUT_NEIGHBOURS])
