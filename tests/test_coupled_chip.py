@@ -360,7 +360,8 @@ def test_the_folder_has_each_lines_bits_and_the_chips_values(square, monkeypatch
     square.export(OUT)
     assert (OUT / "map.png").read_bytes().startswith(b"\x89PNG")
     assert list(rows()[0]) == [*chip_folder.COLUMNS, "a", "b", "main_cause", "neighbour"]
-    assert len(pair_rows := [row for row in rows() if row["a"]]) == 4 * 3 * 2
+    pair_rows = [row for row in rows() if row["a"]]
+    assert len(pair_rows) == 4 * 3 * 2
     for row in pair_rows:
         pair = row["a"], row["b"]
         bits = square[pair][row["gate"]].sequence[:, pair.index(row["name"])]
