@@ -20,9 +20,7 @@ from .._simulation.simulation import Simulation
 from .._simulation.swapping import is_symmetric
 from .gate_sets import Gates, each_gate, targets_of
 
-# A short gate has this multiple of the time that its rotation needs at the least.
-_ROTATION_MARGIN = 1.25
-# It has this many periods of the anharmonicity on top, in which to undo its leakage.
+# Beside its rotation, a short gate has this many periods of the anharmonicity to undo its leakage.
 _SPARE_PERIODS = 3
 
 Targets = Mapping[str, str | ArrayLike]
@@ -61,7 +59,7 @@ def shortened(simulation: Simulation) -> Simulation:
     assert isinstance(qubit, Transmon)
     lengths = np.arange(1, simulation.slots + 1)
     durations = lengths * simulation.repeats / simulation.device.clock
-    rotating = _ROTATION_MARGIN * needed_fraction(simulation, lengths) * durations
+    rotating = needed_fraction(simulation, lengths) * durations
     has_room = durations >= rotating + _SPARE_PERIODS / abs(qubit.anharmonicity)
     return with_slots(simulation, int(lengths[has_room].min(initial=simulation.slots)))
 
