@@ -355,6 +355,14 @@ def test_the_printout_names_the_worst_and_their_neighbour(square, monkeypatch):
         alone["a", "b"]
 
 
+def test_the_strongest_zz_is_the_main_cause_of_a_qubit_that_waits():
+    """The ZZ of b and c is a hundred times that of a and b, and the gate has no pulses."""
+    problem = ROUGH.replace(frame="free_z")
+    chip = compiled(tables({"ab": 2.0, "bc": 25.0}), ["I"], problem)
+    causes = [(row["main_cause"], row["neighbour"]) for row in chip.rows[1:]]
+    assert causes == [("neighbours", "c"), ("neighbours", "b")]
+
+
 def test_the_folder_has_each_lines_bits_and_the_chips_values(square, monkeypatch):
     monkeypatch.setattr(chip_map, "picture", DRAW_MAP)
     square.export(OUT)
