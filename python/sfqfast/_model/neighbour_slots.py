@@ -16,13 +16,12 @@ from .hamiltonian import Hamiltonian
 from .matrices import product
 from .neighbour_shifts import coupling_operator, mean_shift, with_neighbour
 from .neighbours import couplings_of
-from .systems import qubits_of
 from .undressing import zz_of
 
 
 class NeighbourSlots(NamedTuple):
     propagators: Propagators
-    """D and B. The neighbour's 0 and 1 alternate in their levels, and its others follow in blocks."""
+    """D and B. The neighbour's 0 and 1 alternate in them, and its other levels follow in blocks."""
     own_levels: list[int]
     """The device's levels that they keep."""
 
@@ -50,8 +49,8 @@ def neighbour_slots(device: Device, index: int) -> NeighbourSlots:
         return product(states.conj().T, operator, states)
 
     # The device has every neighbour's mean shift, and the coupling will bring this one's again.
-    own_drift = np.diag(spectrum.eigenfrequencies[kept] / (2 * np.pi))
-    own_drift = own_drift - on_kept(mean_shift(system, neighbour, spectrum.sizes))
+    own_drift = spectrum.drift[np.ix_(kept, kept)] / (2 * np.pi)
+    own_drift -= on_kept(mean_shift(system, neighbour, spectrum.sizes))
     coupling = on_kept(coupling_operator(system, neighbour, spectrum.sizes))
     drift = with_neighbour(own_drift, coupling, neighbour)
     labels = np.arange(len(drift)).reshape(len(kept), -1)

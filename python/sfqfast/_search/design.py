@@ -109,7 +109,7 @@ class Design(LengthSearch):
         return replace(best, ending=ending, trials=trials)
 
     def _verified_on_cluster(self, ranked: list[Solution]) -> list[Solution]:
-        """The ranking, led by the best of its first few when their neighbours are taken together."""
+        """The ranking, led by the best of its first few once their clusters are verified."""
         verified: list[Solution] = []
         for solution in ranked[:_MAX_CLUSTER_VERIFICATIONS]:
             to_beat = min(map(self.verified_cost, verified), default=math.inf)
