@@ -21,7 +21,7 @@ const FEATURES: usize = 32;
 /// The packs that they take.
 const FEATURE_PACKS: usize = FEATURES / 8;
 /// The directions are found from the responses of this many sites for each feature.
-const SITES_PER_FEATURE: usize = 5;
+const SITES_PER_FEATURE: usize = 3;
 
 #[derive(Default)]
 pub struct NeighbourModel {

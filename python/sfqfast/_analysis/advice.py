@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from .._model.drive import pulse_of
+from .._model.neighbour_shifts import nearest_transitions
 from .._model.rules import Rule, rule_arguments, spacing_name
 from .._model.switch import Line
-from .._simulation.scored import Figures
+from .._simulation.scored import Figures, ScoredSequence
 from .._simulation.simulation import Simulation
 from .entangling import entangling_length
 from .reach import RequiredRotation, is_entangling, required_rotations, slots_needed
@@ -65,6 +66,20 @@ def too_short_to_entangle(simulation: Simulation) -> str:
     return (
         f"the target {verb} out of reach: {simulation.slots} slots are too few at this tip angle "
         f"and coupling, with the qubits {1e3 * abs(first - second):.0f} MHz apart; {remedy}"
+    )
+
+
+def disturbed_neighbour(scored: ScoredSequence) -> str:
+    """The neighbour that adds the most, if the neighbours are most of the infidelity; else empty."""
+    simulation = scored.simulation
+    parts = simulation.neighbour_infidelities(scored.sequence)
+    if sum(parts) <= scored.figures.infidelity / 2:
+        return ""
+    index = int(np.argmax(parts))
+    nearest = nearest_transitions(simulation.device.system, simulation.device.neighbours[index])
+    return (
+        f"neighbours[{index}] adds {parts[index]:.2e} to the infidelity, where {nearest}; try more "
+        "slots, or else detune them or lower their coupling"
     )
 
 

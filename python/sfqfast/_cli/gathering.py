@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, SfqWarning, warn
-from .._formats.chip_table import abridged_list
+from .._formats.chip_rows import abridged_list
 from .._formats.disk import blamed_on, holds_data, write_atomically
 from .._formats.documents import Document
 from .._formats.exports import csv_table

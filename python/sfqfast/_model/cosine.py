@@ -68,6 +68,8 @@ def fit(frequency: float, anharmonicity: float) -> tuple[float, float]:
     return ratio * ec, ec
 
 
+# A cluster asks for each of its qubits many times over.
+@lru_cache(maxsize=256)
 def eigenbasis(ej: float, ec: float, offset_charge: float, levels: int) -> tuple[Reals, Complexes]:
     """The energies from 0 and the charge n - ng, phased so that its [k, k + 1] is i |n|."""
     hamiltonian, charges = _hamiltonian(ej / ec, offset_charge, levels)
@@ -76,7 +78,9 @@ def eigenbasis(ej: float, ec: float, offset_charge: float, levels: int) -> tuple
     charge = _charge_operator(states, charges)
     phases = np.cumprod([1, *np.where(np.diag(charge, 1) < 0, -1j, 1j)])
     phased = phases.conj()[:, None] * (charge + charge.T) / 2 * phases
-    return ec * (energies - energies[0]), np.asarray(phased)
+    energies = ec * (energies - energies[0])
+    energies.flags.writeable = phased.flags.writeable = False
+    return energies, np.asarray(phased)
 
 
 def qubit_charge(ej: float, ec: float, offset_charge: float) -> float:

@@ -1,5 +1,6 @@
 """What idle neighbours do to the system's levels, on average over their states 0 and 1."""
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 
@@ -67,8 +68,7 @@ def check_no_collision(system: System, neighbours: Neighbours) -> None:
     if isinstance(system, Hamiltonian):
         return
     for index, neighbour in enumerate(neighbours):
-        names = ("qubit a", "qubit b") if isinstance(system, CoupledPair) else ("the qubit",)
-        if cause := collision(system, neighbour, (*names, "this neighbour")):
+        if cause := collision(system, neighbour, (*_names(system), "this neighbour")):
             raise InputError(f"neighbours[{index}]: {cause}; detune them, or lower the coupling")
 
 
@@ -90,6 +90,24 @@ def collision(system: Qubit | CoupledPair, neighbour: Neighbour, names: Sequence
         if levels[0] != levels[1]
     ]
     return f"{' collides with '.join(transitions)}, so their dressed states cannot be told apart"
+
+
+def nearest_transitions(system: System, neighbour: Neighbour) -> str:
+    """Which f01 or f12 of the system's qubits is nearest to one of the neighbour's, and how near."""
+    assert not isinstance(system, Hamiltonian)
+
+    def transitions(qubit: Qubit, name: str) -> list[tuple[float, str]]:
+        frequencies = enumerate(np.diff(truncated(qubit, 3)[0]))
+        return [(f, transition_text(qubit, name, n, n + 1)) for n, f in frequencies]
+
+    own = itertools.chain(*map(transitions, qubits_of(system), _names(system)))
+    pairs = itertools.product(own, transitions(neighbour.qubit, "the neighbour"))
+    gap, first, second = min((abs(f - g), first, second) for (f, first), (g, second) in pairs)
+    return f"{first} is {1e3 * gap:.3g} MHz from {second}"
+
+
+def _names(system: Qubit | CoupledPair) -> tuple[str, ...]:
+    return ("qubit a", "qubit b") if isinstance(system, CoupledPair) else ("the qubit",)
 
 
 def _shifted_dims(system: Qubit | CoupledPair) -> tuple[int, ...]:

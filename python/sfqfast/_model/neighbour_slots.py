@@ -15,7 +15,8 @@ from .drive import Drive, pulse_of
 from .hamiltonian import Hamiltonian
 from .matrices import product
 from .neighbour_shifts import coupling_operator, mean_shift, with_neighbour
-from .neighbours import couplings_of
+from .neighbours import Neighbour, couplings_of
+from .truncation import idle_levels
 from .undressing import zz_of
 
 
@@ -69,6 +70,11 @@ def neighbour_slots(device: Device, index: int) -> NeighbourSlots:
     empty = device.symbols.index((0,) * device.lines)
     matrices[empty] = np.diag(np.exp(-1j * eigenfrequencies / device.clock))
     return NeighbourSlots((matrices, derivatives), kept)
+
+
+def states_with(device: Device, neighbour: Neighbour) -> int:
+    """The number of states in `neighbour_slots`."""
+    return len(_kept_levels(device)) * idle_levels(neighbour.qubit)
 
 
 def zz_among_neighbours(device: Device, index: int) -> float:

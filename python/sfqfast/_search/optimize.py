@@ -83,6 +83,10 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
     _check_rule_tables(simulation)
     if settings.uses_default_method:
         remedy = "use method='trust-region', or fewer slots or levels"
+        # The neighbours take turns, on the nominal device and with twice the columns.
+        for states in simulation.neighbour_states:
+            per_sample = _bytes_per_sample(simulation, states, 2 * simulation.essential)
+            limits.check_memory("method", per_sample, remedy)
         needed = _default_method_bytes(simulation, simulation.states)
         on_fewer = _default_method_bytes(simulation, min(simulation.states, _ENVELOPE_STATES))
         if on_fewer <= limits.MAX_BYTES < needed and simulation.engine().has_envelopes():
@@ -91,21 +95,24 @@ def check_affordable(simulation: Simulation, settings: Settings) -> None:
 
 
 def _default_method_bytes(simulation: Simulation, states: int) -> int:
+    return len(simulation.ensemble()) * _bytes_per_sample(simulation, states, simulation.essential)
+
+
+def _bytes_per_sample(simulation: Simulation, states: int, essential: int) -> int:
     """The memory for every slot's propagators and derivatives, and for a map over the repeats."""
     drives = simulation.device.drives
     # A matrix's rows are padded to a multiple of four.
     rows = 4 * math.ceil(states / 4)
     if simulation.repeats == 1:
-        columns = simulation.essential
+        columns = essential
         map_over_repeats = 0
     else:
         columns = rows
-        map_over_repeats = 2 * rows**3 * simulation.essential
+        map_over_repeats = 2 * rows**3 * essential
     # Each site has a response and a gain, and with repeats or rules a second response.
     vectors = 2 if simulation.repeats == 1 and not any(map(rule_arguments, drives)) else 3
     per_slot = rows * (states + vectors * len(drives) * columns)
-    per_sample = simulation.slots * per_slot + map_over_repeats
-    return _COMPLEX_BYTES * len(simulation.ensemble()) * per_sample
+    return _COMPLEX_BYTES * (simulation.slots * per_slot + map_over_repeats)
 
 
 def _check_rule_tables(simulation: Simulation) -> None:

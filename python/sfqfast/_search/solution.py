@@ -127,7 +127,7 @@ class Solution(AnalysedSequence):
         reason = advice.wrong_axis(simulation, figures) or advice.out_of_reach(simulation)
         if reason or was_cut_short:
             return reason
-        return advice.remedies(simulation, figures, self.method)
+        return advice.disturbed_neighbour(self) or advice.remedies(simulation, figures, self.method)
 
 
 def without_search(simulation: Simulation, sequence: Symbols, program: Program | None) -> Solution:

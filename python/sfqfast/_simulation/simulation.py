@@ -14,6 +14,7 @@ from .._checks import Complexes, Reals, Symbols
 from .._errors import SfqWarning, warn
 from .._model.device import Device, cached_propagators, switch_eigensystems, turns_per_slot
 from .._model.jumps import Jump, check_noise, jumps
+from .._model.neighbour_slots import states_with
 from .._model.noise import Noise, pulse_errors
 from .._model.ramps import Symbol, ramps_of
 from .._model.rules import Rule, rule_arguments, rule_of
@@ -114,6 +115,11 @@ class Simulation:
         return self.device.dimension
 
     @property
+    def neighbour_states(self) -> list[int]:
+        """The number of states that the system has with each neighbour, in the engine."""
+        return [states_with(self.device, neighbour) for neighbour in self.device.neighbours]
+
+    @property
     def played_slots(self) -> int:
         return self.slots * self.repeats
 
@@ -178,7 +184,9 @@ class Simulation:
         """
         # A complex number has 16 bytes, and a column is padded by up to three of them.
         bytes_per_state = 16 * (self.states + 3) * self.essential
-        needed = self.played_slots * ensemble_size * bytes_per_state
+        # Each neighbour doubles the columns.
+        of_neighbours = sum(32 * (states + 3) * self.essential for states in self.neighbour_states)
+        needed = self.played_slots * (ensemble_size * bytes_per_state + of_neighbours)
         limits.check_memory("slots", needed, "use fewer slots or levels, or a narrower spread")
 
     @property
