@@ -42,6 +42,7 @@ bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/grape.py
 	$(BIN)/python benches/devices.py
 	$(BIN)/python benches/pairs.py
+	$(BIN)/python benches/chips.py
 	$(BIN)/python benches/noise.py
 	$(BIN)/python benches/calibration.py
 	$(BIN)/python benches/league.py

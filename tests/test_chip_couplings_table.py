@@ -238,6 +238,10 @@ def test_a_heading_that_may_mean_something_else_is_refused(refusal, heading, cau
     assert cause in message
 
 
+def test_two_tables_side_by_side_are_refused(refusal):
+    assert "several columns 'a'" in refusal("a,b,J (MHz),a,b,zz (kHz)\nq0,q1,2,q2,q3,30\n")
+
+
 def test_columns_that_are_not_used_are_named(read):
     text = "a,b,g (MHz),J (MHz),|ZZ| (kHz),CZ error\nq0,q1,80,2,85,0.01\n"
     warns = [

@@ -216,6 +216,25 @@ def test_idle_neighbours_may_share_a_frequency():
     assert abs(transitions[1:, 0] - 4.71).max() < 1.1 * 0.002 * 0.0023 / 0.22
 
 
+def test_two_neighbours_that_mix_are_named_together():
+    table, links = tables({"ab": 2.0, "bc": 2.3}, {"a": 4.81, "b": 4.93, "c": 4.811})
+    problem = sfq.Problem(sfq.Transmon(5, -0.3), sfq.Drive(0.05, 26), "X", slots=300)
+    chip = sfq.chip(table, problem.replace(frame="virtual_z"), ["X"], couplings=links, rng=0)
+    [row] = [row for row in chip.rows if row["name"] == "b"]
+    assert (row["main_cause"], row["neighbour"]) == ("neighbours", "a with c")
+    assert "MHz from f01 of neighbours[1]" in row["message"]
+    assert "neighbour a with c" in str(chip)
+
+
+def test_a_chip_says_which_gates_were_not_verified_on_their_cluster(monkeypatch):
+    monkeypatch.setattr("sfqfast._analysis.cluster._MAX_WORK", 0)
+    table, links = tables({"ab": 2.0}, {"a": 4.81, "b": 4.93})
+    problem = sfq.Problem(sfq.Transmon(5, -0.3), sfq.Drive(0.05, 26), "X", slots=300)
+    chip = sfq.chip(table, problem.replace(frame="virtual_z"), ["X"], couplings=links, rng=0)
+    assert all(row["success"] and "one at a time" in row["message"] for row in chip.rows)
+    assert "not verified in full, as their rows' messages say: X on a, X on b" in str(chip)
+
+
 def test_a_gate_may_have_six_neighbours():
     qubits = {"h": 5.0} | {name: 5.06 + 0.023 * n for n, name in enumerate("tuvwxyz")}
     star = {f"h{name}": 1.0 for name in "tuvwxyz"}

@@ -43,7 +43,7 @@ pub fn reach(
     }
     let mut will_do = |slots| match model_of(slots) {
         Some(model) => {
-            let best = search(model.into(), PRICE_SCALE, EFFORT, rng, stop)?;
+            let best = search(model.into(), PRICE_SCALE, EFFORT, rng, stop, &|| false)?;
             Some(best.is_sound() && best.gate_error() <= max_error)
         }
         None => Some(false),

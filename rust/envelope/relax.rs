@@ -99,15 +99,18 @@ impl Envelope {
 /// sound, the search begins again on a deeper ladder.
 ///
 /// Pulses that cost less than `min_price_scale` are charged the rest by the square of `|w|`, which
-/// keeps them from their limits as the entropy of the slots will.
+/// keeps them from their limits as the entropy of the slots will. Once `hurry` returns true, it goes on
+/// without the neighbours, which are most of its work.
 pub fn search(
     model: Arc<Model>,
     min_price_scale: f64,
     effort: Effort,
     rng: &mut impl Rng,
     stop: &dyn Fn() -> bool,
+    hurry: &dyn Fn() -> bool,
 ) -> Option<Envelope> {
-    let mut search = Search { model, min_price_scale, effort, scratch: Scratch::default(), stop };
+    let mut search =
+        Search { model, min_price_scale, effort, scratch: Scratch::default(), stop, hurry };
     loop {
         let best = search.best(rng)?;
         match (!best.is_sound()).then(|| search.model.deeper()).flatten() {
@@ -123,6 +126,7 @@ struct Search<'a> {
     effort: Effort,
     scratch: Scratch,
     stop: &'a dyn Fn() -> bool,
+    hurry: &'a dyn Fn() -> bool,
 }
 
 impl Search<'_> {
@@ -223,12 +227,17 @@ impl Search<'_> {
 
     fn relax(&mut self, values: &[C64], weights: Weights, evaluations: usize) -> Option<Envelope> {
         let model = self.model.clone();
-        let mut evaluate = |values: &[C64], gradient: &mut [C64]| {
+        let steered = if (self.hurry)() { Weights { neighbours: 0.0, ..weights } } else { weights };
+        let mut evaluate = |values: &[C64], weights: Weights, gradient: &mut [C64]| {
             model.evaluate(values, weights, gradient, &mut self.scratch)
         };
-        let values =
-            minimize(&mut |x, gradient| evaluate(x, gradient).1, values, evaluations, self.stop)?;
-        let (parts, weighted_objective) = evaluate(&values, &mut values.clone());
+        let values = minimize(
+            &mut |x, gradient| evaluate(x, steered, gradient).1,
+            values,
+            evaluations,
+            self.stop,
+        )?;
+        let (parts, weighted_objective) = evaluate(&values, weights, &mut values.clone());
         Some(Envelope { model, values, parts, weighted_objective })
     }
 }

@@ -7,7 +7,7 @@ use super::exact::affordable_count;
 use super::point::Point;
 use engine::Engine;
 use envelope::{Effort, Envelope, Model};
-use search::SeededRng;
+use search::{Monitor, SeededRng};
 
 /// Envelopes pay only on targets of this many states. On a qubit, the slots' own steps are as quick.
 const MIN_ESSENTIAL: usize = 3;
@@ -38,13 +38,13 @@ impl<'a> Envelopes<'a> {
         pays.then_some(Self { engine, model: model.into() })
     }
 
-    /// The best envelope of one start, or `None` if `stop` returned true.
+    /// The best envelope of one start, or `None` if the monitor stopped the search.
     pub(super) fn best(
         &self,
         start: usize,
         is_survey: bool,
         rng: &mut SeededRng,
-        stop: &dyn Fn() -> bool,
+        monitor: &Monitor,
     ) -> Option<Envelope> {
         let effort = match (is_survey, start) {
             (true, _) => Effort::QUICK,
@@ -53,7 +53,14 @@ impl<'a> Envelopes<'a> {
             (false, _) => Effort { tries_cross_resonances: false, ..Effort::FULL },
         };
         let entropy_scale = first_temperature(self.engine) * self.engine.slots as f64;
-        envelope::search(self.model.clone(), ENTROPY_PER_SQUARE * entropy_scale, effort, rng, stop)
+        envelope::search(
+            self.model.clone(),
+            ENTROPY_PER_SQUARE * entropy_scale,
+            effort,
+            rng,
+            monitor.stop,
+            monitor.hurry,
+        )
     }
 
     /// Whether an envelope's objective is about what its sequence will have. Rounding adds about a

@@ -153,7 +153,7 @@ impl<'a> Refine<'a> {
     /// Finds the best envelope, and relaxes from it.
     fn relax_from_envelope(&mut self, envelopes: &Envelopes) -> Option<(Relaxation, Candidate)> {
         let (fixed, stop) = (self.engine.prices.fixed, self.monitor.stop);
-        let envelope = envelopes.best(self.start, self.is_survey, &mut self.rng, stop)?;
+        let envelope = envelopes.best(self.start, self.is_survey, &mut self.rng, self.monitor)?;
         if !envelope.is_sound() {
             return self.relax_from_logits(Leaning::Nothing);
         }

@@ -16,6 +16,8 @@ use search::shared_objectives::SharedObjectives;
 use search::trust_region::Scratch;
 use search::{Monitor, Outcome};
 
+/// A search hurries once this fraction of its time limit has passed.
+const UNHURRIED_FRACTION: f64 = 0.25;
 /// The evaluations of the objective in a typical run of the trust region.
 const EVALUATIONS_PER_RUN: usize = 50;
 /// Stands for a start's number where none has met the target. It sorts after every real number.
@@ -237,9 +239,12 @@ impl<'a> Scheduler<'a> {
             }
         };
         let options = self.options;
+        let is_late = |limit: Duration| job_began.elapsed() > limit.mul_f64(UNHURRIED_FRACTION);
+        let hurry = || options.max_time.is_some_and(is_late);
         let monitor = &Monitor {
             target_infidelity: options.target_infidelity,
             stop: &stop,
+            hurry: &hurry,
             report: &report,
             shared_objectives: &self.shared_objectives[job],
             spare_threads: &self.spare_threads,

@@ -64,6 +64,8 @@ pub struct Monitor<'a> {
     pub target_infidelity: Option<f64>,
     /// The search calls this often, and ends with its best sequence so far once it returns true.
     pub stop: &'a dyn Fn() -> bool,
+    /// Whether so much of a time limit has passed that optional work should be left out.
+    pub hurry: &'a dyn Fn() -> bool,
     /// The search calls this with its current sequence after each iteration.
     pub report: &'a dyn Fn(&Figures, &[i8]),
     /// The objectives that the starts of the problem share.

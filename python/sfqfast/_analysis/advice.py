@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._model.drive import pulse_of
-from .._model.neighbour_shifts import nearest_transitions
+from .._model.neighbour_collisions import nearest_to_system
 from .._model.rules import Rule, rule_arguments, spacing_name
 from .._model.switch import Line
 from .._simulation.scored import Figures, ScoredSequence
@@ -70,13 +70,13 @@ def too_short_to_entangle(simulation: Simulation) -> str:
 
 
 def disturbed_neighbour(scored: ScoredSequence) -> str:
-    """The neighbour that adds the most, if the neighbours are most of the infidelity; else empty."""
+    """The neighbour that adds the most, if the neighbours cause most of the error; else empty."""
     simulation = scored.simulation
     parts = simulation.neighbour_infidelities(scored.sequence)
     if sum(parts) <= scored.figures.infidelity / 2:
         return ""
     index = int(np.argmax(parts))
-    nearest = nearest_transitions(simulation.device.system, simulation.device.neighbours[index])
+    _, nearest = nearest_to_system(simulation.device.system, simulation.device.neighbours[index])
     return (
         f"neighbours[{index}] adds {parts[index]:.2e} to the infidelity, where {nearest}; try more "
         "slots, or else detune them or lower their coupling"

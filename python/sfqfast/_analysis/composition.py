@@ -104,13 +104,13 @@ def has_virtual_target(simulation: Simulation) -> bool:
     return bool(goal.free_sides) and can_wait(simulation) and is_z_rotation(goal.target)
 
 
-def z_rotations(gate: ScoredSequence) -> tuple[float, float]:
-    """The angles of the `rz` before and after a gate's slots that make its target, in any frame."""
-    simulation, z_angles = gate.simulation, gate.z_angles
-    before = z_angles.before[0] if z_angles.before else 0.0
-    after = z_angles.after[0] if z_angles.after else 0.0
+def z_rotations(gate: ScoredSequence, qubit: int = 0) -> tuple[float, float]:
+    """The angles of a qubit's `rz` before and after the slots that make the target."""
+    simulation = gate.simulation
+    after, before = (angles[qubit] if angles else 0.0 for angles in gate.z_angles)
     if simulation.goal.frame == "rotating":
-        after = math.tau * math.remainder(_cycles_per_slot(simulation) * simulation.played_slots, 1)
+        cycles = _cycles_per_slot(simulation, qubit) * simulation.played_slots
+        after = math.tau * math.remainder(cycles, 1)
     return before, after
 
 
@@ -306,10 +306,13 @@ def lacking_phase(simulation: Simulation, names: Sequence[str], needed: Sequence
     )
 
 
-def _cycles_per_slot(simulation: Simulation) -> float:
-    """The qubit's frequency over the clock's."""
-    eigenfrequencies = simulation.device.spectrum.eigenfrequencies
-    return float(eigenfrequencies[1] - eigenfrequencies[0]) / simulation.device.clock / math.tau
+def _cycles_per_slot(simulation: Simulation, qubit: int = 0) -> float:
+    """A qubit's frequency over the clock's."""
+    return (
+        float(simulation.device.spectrum.qubit_frequencies[qubit])
+        / simulation.device.clock
+        / math.tau
+    )
 
 
 def _slot_angle(simulation: Simulation) -> float:

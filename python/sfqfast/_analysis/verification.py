@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from .._model.neighbour_collisions import nearest_two
 from .._simulation.scored import Figures, ScoredSequence
 from .._simulation.simulation import Simulation
 from .cluster import added_by_neighbours
@@ -24,6 +25,8 @@ _ROUNDING = 1e-12
 _ROUNDING_PER_SLOT = 1e-15
 # The simulation of a whole cluster may be off by this infidelity.
 _CLUSTER_ROUNDING = 1e-7
+# Two neighbours are blamed for what the model lacks only if they are within this many GHz.
+_MAX_MIXING_GAP = 0.02
 # The caveat for a system that has no levels beyond the model's.
 NO_SPARE_LEVELS = "not verified: the Qudit has no levels to spare"
 
@@ -42,6 +45,8 @@ class Verification:
     """Whether these are only the model's own figures."""
     neighbours: float = 0.0
     """The part of `average_infidelity` that the neighbours add."""
+    mixed_neighbours: tuple[int, int] | None = None
+    """The indices of two nearly resonant neighbours, if most of that part is beyond the model."""
 
 
 class _Convergence(NamedTuple):
@@ -79,21 +84,24 @@ def verify(scored: ScoredSequence) -> Verification:
 
 def _with_neighbours(scored: ScoredSequence, verified: Verification) -> Verification:
     """The verification with the whole cluster in place of the model's sum over the neighbours."""
-    simulation = scored.simulation
+    simulation, neighbours = scored.simulation, scored.simulation.device.neighbours
     in_model = sum(simulation.neighbour_infidelities(scored.sequence))
     added, caveat = added_by_neighbours(scored)
     added = in_model if added is None else added
     infidelity = min(max(verified.infidelity + added - in_model, 0.0), 1.0)
     weight = simulation.essential / (simulation.essential + 1)
     average = verified.average_infidelity + weight * (infidelity - verified.infidelity)
+    cause, mixed = "", None
+    if added > 2 * in_model and len(neighbours) > 1:
+        nearest, indices = nearest_two(neighbours)
+        if nearest.gap < _MAX_MIXING_GAP:
+            cause, mixed = f"; they mix by way of the system, as {nearest.text}", indices
     warning = verified.warning
-    if (
-        not warning
-        and added - in_model > (_WARNING_RATIO - 1) * scored.figures.objective + _CLUSTER_ROUNDING
-    ):
+    allowed = (_WARNING_RATIO - 1) * scored.figures.objective + _CLUSTER_ROUNDING
+    if not warning and added - in_model > allowed:
         warning = (
-            f"the neighbours add {added:.2e} to the infidelity when they are simulated together, "
-            f"but only {in_model:.2e} in the model, which takes them one at a time"
+            f"the neighbours add {added:.2e} to the infidelity on the whole cluster, but only "
+            f"{in_model:.2e} in the model{cause}"
         )
     return replace(
         verified,
@@ -102,6 +110,7 @@ def _with_neighbours(scored: ScoredSequence, verified: Verification) -> Verifica
         caveat="; ".join(filter(None, (verified.caveat, caveat))),
         warning=warning,
         neighbours=max(min(weight * added, average - verified.final_leakage), 0.0),
+        mixed_neighbours=mixed,
     )
 
 

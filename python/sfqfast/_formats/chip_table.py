@@ -14,6 +14,7 @@ from .chip_pair_columns import is_header_of_pairs, pair_header_score
 from .chip_quantities import QUANTITIES, TIMES
 from .chip_rows import (
     MAX_ROWS,
+    abridged_list,
     cells_of,
     encoding_hint,
     is_remark,
@@ -21,7 +22,6 @@ from .chip_rows import (
     warn_of_improbable,
     with_units_in_header,
 )
-from .chip_rows import abridged_list as abridged_list
 from .disk import blamed_on
 from .spreadsheet import Row, Sheet, read_sheet
 

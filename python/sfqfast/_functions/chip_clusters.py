@@ -17,7 +17,7 @@ from .._formats.chip_rows import abridged_list
 from .._formats.disk import blamed_on
 from .._model.cluster_undressing import Cluster
 from .._model.drive import Drive
-from .._model.neighbour_shifts import collision
+from .._model.neighbour_collisions import collision
 from .._model.neighbours import MAX_NEIGHBOURS, Neighbour
 from .._model.noise import Noise
 from .._model.pair import CoupledPair, checked_coupling, has_other_sign, strongest_coupling

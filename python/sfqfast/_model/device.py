@@ -1,7 +1,8 @@
 """The slot propagators D and their derivatives B in each line's amplitude."""
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -99,6 +100,11 @@ class Device:
                 for index, (line, shift, operator) in enumerate(lines)
             ]
         )
+
+    def without(self, indices: Collection[int]) -> "Device":
+        """The device without the neighbours of these indices, and so without their mean shifts."""
+        others = (one for index, one in enumerate(self.neighbours) if index not in indices)
+        return replace(self, neighbours=tuple(others))
 
     def pulsed_lines(self, symbol: tuple[int, ...]) -> list[int]:
         """The indices of the lines that fire a pulse in a slot with this symbol."""

@@ -1,21 +1,19 @@
-"""What idle neighbours do to the system's levels, on average over their states 0 and 1."""
+"""What idle neighbours do to the system, on average over their states 0 and 1."""
 
-import itertools
-from collections.abc import Sequence
+import math
+from dataclasses import replace
 from functools import lru_cache, reduce
 
 import numpy as np
 
 from .._checks import Complexes
-from .._errors import InputError
 from .dressing import Dressed, dress
-from .hamiltonian import Hamiltonian
 from .layout import occupations_of
 from .matrices import product
 from .neighbours import Neighbour, Neighbours, couplings_of
 from .pair import CoupledPair
-from .qubits import Qubit, transition_text, truncated
-from .systems import System, qubits_of
+from .qubits import Qubit, truncated
+from .systems import qubits_of
 from .truncation import idle_levels
 
 # The shifts are worked out on this many levels of the system's qubits beyond an idle qubit's.
@@ -63,51 +61,18 @@ def mean_shift(
     return shift
 
 
-def check_no_collision(system: System, neighbours: Neighbours) -> None:
-    """Refuses a neighbour that mixes so strongly with the system that neither is a qubit."""
-    if isinstance(system, Hamiltonian):
-        return
-    for index, neighbour in enumerate(neighbours):
-        if cause := collision(system, neighbour, (*_names(system), "this neighbour")):
-            raise InputError(f"neighbours[{index}]: {cause}; detune them, or lower the coupling")
+def with_mean_element(
+    operator: Complexes, index: int, system: Qubit | CoupledPair, neighbours: Neighbours
+) -> Complexes:
+    """The Q of one of the system's qubits, with the 0-1 element that the neighbours leave it.
 
-
-def collision(system: Qubit | CoupledPair, neighbour: Neighbour, names: Sequence[str]) -> str:
-    """The transitions that meet, if any do. `names` has the system's qubits, then the neighbour."""
-    basis, dims = _dressed(system, neighbour)
-    if not basis.ambiguity:
-        return ""
-    # The essential state that keeps the least of its bare state, and the bare state that it takes.
-    count = 2 ** len(dims)
-    weights = abs(basis.vectors[:, :count]) ** 2
-    column = int(np.argmin(weights[basis.labels[:count], np.arange(count)]))
-    weights[basis.labels[column], column] = 0
-    states = occupations_of(np.array([basis.labels[column], np.argmax(weights[:, column])]), dims)
-    qubits = (*qubits_of(system), neighbour.qubit)
-    transitions = [
-        transition_text(qubit, owner, *sorted(levels))
-        for qubit, owner, levels in zip(qubits, names, states.T, strict=True)
-        if levels[0] != levels[1]
-    ]
-    return f"{' collides with '.join(transitions)}, so their dressed states cannot be told apart"
-
-
-def nearest_transitions(system: System, neighbour: Neighbour) -> str:
-    """Which f01 or f12 of the system's qubits is nearest to one of the neighbour's, and how near."""
-    assert not isinstance(system, Hamiltonian)
-
-    def transitions(qubit: Qubit, name: str) -> list[tuple[float, str]]:
-        frequencies = enumerate(np.diff(truncated(qubit, 3)[0]))
-        return [(f, transition_text(qubit, name, n, n + 1)) for n, f in frequencies]
-
-    own = itertools.chain(*map(transitions, qubits_of(system), _names(system)))
-    pairs = itertools.product(own, transitions(neighbour.qubit, "the neighbour"))
-    gap, first, second = min((abs(f - g), first, second) for (f, first), (g, second) in pairs)
-    return f"{first} is {1e3 * gap:.3g} MHz from {second}"
-
-
-def _names(system: Qubit | CoupledPair) -> tuple[str, ...]:
-    return ("qubit a", "qubit b") if isinstance(system, CoupledPair) else ("the qubit",)
+    A dressed qubit is partly its neighbour, which the pulses do not turn. The other transitions are
+    driven far off resonance, where the dressing makes no difference.
+    """
+    factor = math.prod(_mean_elements(system, neighbour)[index] for neighbour in neighbours)
+    scaled = operator.copy()
+    scaled[[0, 1], [1, 0]] *= factor
+    return scaled
 
 
 def _shifted_dims(system: Qubit | CoupledPair) -> tuple[int, ...]:
@@ -116,7 +81,9 @@ def _shifted_dims(system: Qubit | CoupledPair) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=16)
-def _dressed(system: Qubit | CoupledPair, neighbour: Neighbour) -> tuple[Dressed, tuple[int, ...]]:
+def dressed_with(
+    system: Qubit | CoupledPair, neighbour: Neighbour
+) -> tuple[Dressed, tuple[int, ...]]:
     """The eigenstates of the system with one neighbour, and the levels of each part."""
     own = _shifted_dims(system)
     drift = with_neighbour(
@@ -134,7 +101,7 @@ def _mean_shift(system: Qubit | CoupledPair, neighbour: Neighbour) -> Complexes:
     Each has the dressed energies, and the orthonormal states nearest to the dressed states' parts
     with the neighbour in that level.
     """
-    basis, dims = _dressed(system, neighbour)
+    basis, dims = dressed_with(system, neighbour)
     shift = -bare_drift(system, dims[:-1])
     for level in 0, 1:
         columns = basis.labels % dims[-1] == level
@@ -143,3 +110,25 @@ def _mean_shift(system: Qubit | CoupledPair, neighbour: Neighbour) -> Complexes:
         shift += product(states * basis.energies[columns], states.conj().T) / 2
     # The mean energy of the neighbour is no part of the system's.
     return np.asarray(shift - shift[0, 0].real * np.eye(len(shift)))
+
+
+@lru_cache(maxsize=1024)
+def _mean_elements(system: Qubit | CoupledPair, neighbour: Neighbour) -> list[float]:
+    """For each of the system's qubits, the factor by which a neighbour changes its 0-1 element."""
+    basis, dims = dressed_with(system, neighbour)
+    alone, _ = dressed_with(system, replace(neighbour, coupling=0.0, of=0))
+    count, factors = len(dims), []
+    for index, qubit in enumerate(qubits_of(system)):
+        parts = [np.eye(size, dtype=complex) for size in dims]
+        parts[index] = truncated(qubit, dims[index])[1]
+        # The qubit goes from 0 to 1 with any other in 0, and with the neighbour in 0 and in 1.
+        lower = np.array([0, 1])
+        upper = lower + 2 ** (count - 1 - index)
+        dressed, bare = (
+            abs(
+                product(states[:, upper].conj().T, reduce(np.kron, parts), states[:, lower])
+            ).trace()
+            for states in (basis.vectors, alone.vectors)
+        )
+        factors.append(float(dressed / bare))
+    return factors

@@ -14,7 +14,7 @@ from .dressing import dress
 from .drive import Drive, pulse_of
 from .hamiltonian import Hamiltonian
 from .matrices import product
-from .neighbour_shifts import coupling_operator, mean_shift, with_neighbour
+from .neighbour_shifts import coupling_operator, with_neighbour
 from .neighbours import Neighbour, couplings_of
 from .truncation import idle_levels
 from .undressing import zz_of
@@ -41,19 +41,16 @@ def kicks(device: Device, slots: Complexes) -> Complexes:
 
 
 def neighbour_slots(device: Device, index: int) -> NeighbourSlots:
-    system, spectrum, neighbour = device.system, device.spectrum, device.neighbours[index]
+    # The coupling will bring this neighbour's mean shift again.
+    neighbour, device = device.neighbours[index], device.without([index])
+    system, spectrum = device.system, device.spectrum
     assert not isinstance(system, Hamiltonian)
     kept = _kept_levels(device)
     states = spectrum.vectors[:, kept]
-
-    def on_kept(operator: Complexes) -> Complexes:
-        return product(states.conj().T, operator, states)
-
-    # The device has every neighbour's mean shift, and the coupling will bring this one's again.
-    own_drift = spectrum.drift[np.ix_(kept, kept)] / (2 * np.pi)
-    own_drift -= on_kept(mean_shift(system, neighbour, spectrum.sizes))
-    coupling = on_kept(coupling_operator(system, neighbour, spectrum.sizes))
-    drift = with_neighbour(own_drift, coupling, neighbour)
+    coupling = product(
+        states.conj().T, coupling_operator(system, neighbour, spectrum.sizes), states
+    )
+    drift = with_neighbour(spectrum.drift[np.ix_(kept, kept)] / (2 * np.pi), coupling, neighbour)
     labels = np.arange(len(drift)).reshape(len(kept), -1)
     basis = dress(drift, labels[: spectrum.essential, :2].ravel().tolist(), labels.shape)
     order = np.argsort(basis.labels)[np.append(labels[:, :2], labels[:, 2:].T)]

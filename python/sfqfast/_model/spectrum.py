@@ -16,7 +16,7 @@ from .encoding import are_qubits, qubit_count
 from .hamiltonian import Hamiltonian, working_basis
 from .layout import occupations_of
 from .matrices import product
-from .neighbour_shifts import mean_shift
+from .neighbour_shifts import mean_shift, with_mean_element
 from .neighbours import Neighbours
 from .pair import CoupledPair
 from .qubits import truncated
@@ -152,6 +152,8 @@ def spectrum(
         basis = dress(np.diag(bare_energies[0]) + shift_by_neighbours, [0, 1], dims)
     else:
         basis = Dressed(bare_energies[0], np.eye(dims[0], dtype=complex), np.arange(dims[0]), "")
+    if neighbours:
+        operators = [with_mean_element(q, n, system, neighbours) for n, q in enumerate(operators)]
     return Spectrum(
         eigenfrequencies=2 * np.pi * basis.energies,
         vectors=basis.vectors,

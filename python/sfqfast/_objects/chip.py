@@ -123,7 +123,9 @@ class Chip(Mapping[str, GateSet]):
         return f"Chip({len(self)} qubits{pairs})"
 
     def __str__(self) -> str:
-        text = chip_summary.printout(self.rows, self.failures, self._graph)
+        results = {key: one for key, one in self._outcomes.items() if isinstance(one, Result)}
+        unverified = [key for key, result in results.items() if result._record.verification.caveat]
+        text = chip_summary.printout(self.rows, self.failures, unverified, self._graph)
         if left := sum(outcome is None for outcome in self._outcomes.values()):
             text += f"\nnot finished: {left} of {len(self._outcomes)} gates"
         return text

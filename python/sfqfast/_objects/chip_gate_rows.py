@@ -1,6 +1,5 @@
 """A chip's gates as the rows of gates.csv, and the names of their files."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
@@ -61,6 +60,8 @@ def rows_of(
         shared |= _figures(outcome) | {"gate_set": stems[FileKey(qubits, _WHOLE_SET)] + ".json"}
         if graph:
             shared |= _main_cause(outcome._record, graph.neighbours(qubits))
+            verification = outcome._record.verification
+            shared["message"] = shared["message"] or verification.caveat or verification.warning
         if isinstance(owner, str):
             shared |= _clifford_figures(sets[owner], shared["message"])
         for line, image in enumerate(_images(owner, gate)):
@@ -121,10 +122,12 @@ def _clifford_figures(gates: GateSet, message: str) -> Document:
 
 
 def _main_cause(gate: Solution, neighbours: Sequence[str]) -> Document:
-    """The largest part of the error budget and, if that is the neighbours', the worst of them."""
+    """The largest part of the error budget and, if that is the neighbours', who is to blame."""
     parts = asdict(gate.budget)
     if (cause := max(parts, key=parts.__getitem__)) != "neighbours":
         return {"main_cause": cause}
+    if mixed := gate.verification.mixed_neighbours:
+        return {"main_cause": cause, "neighbour": " with ".join(neighbours[i] for i in mixed)}
     by_neighbour = gate.simulation.neighbour_infidelities(gate.sequence)
     return {"main_cause": cause, "neighbour": neighbours[int(np.argmax(by_neighbour))]}
 
@@ -137,22 +140,10 @@ def _of_line(result: Result, line: int) -> Document:
         symbols, count = result.program.stored_symbols, result.program.count
     count_bits = count.bit_length() if _image_suffix(result) == ".prog" else 0
     symbol_bits = 2 if simulation.device.lowest_amplitudes[line] < 0 else 1
-    before, after = _z_rotations(result._record, line)
+    before, after = z_rotations(result._record, line)
     return {
         "pulses": int(np.count_nonzero(simulation.played(result.sequence)[:, line])),
         "bits": symbols * symbol_bits + count_bits,
         "z_before": before,
         "z_after": after,
     }
-
-
-def _z_rotations(gate: Solution, line: int) -> tuple[float, float]:
-    """The angles of the `rz` on one qubit, before and after the slots, that make the target."""
-    simulation = gate.simulation
-    if simulation.device.lines == 1:
-        return z_rotations(gate)
-    if simulation.goal.frame == "rotating":
-        frequency = simulation.device.spectrum.qubit_frequencies[line]
-        return 0.0, math.remainder(frequency * simulation.duration, math.tau)
-    after, before = (angles[line] if angles else 0.0 for angles in gate.z_angles)
-    return before, after

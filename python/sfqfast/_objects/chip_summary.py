@@ -21,7 +21,12 @@ _WITHOUT_NEIGHBOURS = (
 )
 
 
-def printout(rows: Sequence[Document], failures: Mapping[Key, str], graph: ChipGraph | None) -> str:
+def printout(
+    rows: Sequence[Document],
+    failures: Mapping[Key, str],
+    unverified: Sequence[Key],
+    graph: ChipGraph | None,
+) -> str:
     width = max(len(name) for name in [_PER_CLIFFORD, *(row["gate"] for row in rows)])
     counted = "count" if graph else "qubits"
     lines = [f"{'error':<{width}} {counted:>6} {'median':>12} {'worst':>10}"]
@@ -33,6 +38,9 @@ def printout(rows: Sequence[Document], failures: Mapping[Key, str], graph: ChipG
         lines += _worst_lines(rows)
         if alone := [name for name, others in graph.coupled_to.items() if not others]:
             lines.append(f"in no pair, and so simulated alone: {abridged_list(alone)}")
+        if unverified:
+            labels = abridged_list(list(map(gate_label, unverified)))
+            lines.append(f"not verified in full, as their rows' messages say: {labels}")
         return "\n".join([*lines, *_failure_lines(failures)])
     if failures:
         lines.append(f"failed: {abridged_list(list(map(gate_label, failures)))}")

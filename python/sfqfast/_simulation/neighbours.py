@@ -11,7 +11,7 @@ from .._checks import Complexes
 from .._model.device import Device, cached_propagators
 from .._model.hamiltonian import Hamiltonian
 from .._model.matrices import product
-from .._model.neighbour_shifts import coupling_operator, mean_shift
+from .._model.neighbour_shifts import coupling_operator
 from .._model.neighbour_slots import kick_time, kicks, neighbour_slots, zz_among_neighbours
 from .._model.neighbours import couplings_of
 from .._model.qubits import truncated
@@ -50,6 +50,7 @@ def cluster_of(device: Device, group: Sequence[int]) -> _core.Cluster:
 
     The other neighbours give only their mean shifts.
     """
+    neighbours, device = device.neighbours, device.without(group)
     system, spectrum = device.system, device.spectrum
     assert not isinstance(system, Hamiltonian)
     per_slot = 2 * np.pi / device.clock
@@ -58,10 +59,9 @@ def cluster_of(device: Device, group: Sequence[int]) -> _core.Cluster:
     # Each neighbour so far, by its number in `Neighbour.of`, with its part and its Q.
     earlier: dict[int, tuple[int, Complexes]] = {}
     for part, index in enumerate(group, 1):
-        neighbour = device.neighbours[index]
+        neighbour = neighbours[index]
         energies, operator = truncated(neighbour.qubit, idle_levels(neighbour.qubit))
         operator = operator.astype(complex)
-        drifts[0] -= per_slot * mean_shift(system, neighbour, spectrum.sizes)
         drifts.append(np.diag(per_slot * energies).astype(complex))
         on_system = per_slot * coupling_operator(system, neighbour, spectrum.sizes)
         couplings.append(((0, part), (on_system, operator)))

@@ -11,7 +11,7 @@ from .._model.device import Device
 from .._model.foreign_operators import with_jumps_on
 from .._model.gates import as_target
 from .._model.hamiltonian import Hamiltonian, space_of
-from .._model.neighbour_shifts import check_no_collision
+from .._model.neighbour_collisions import check_no_collision
 from .._model.neighbours import as_neighbours
 from .._model.noise import Noise
 from .._model.spectrum import Shift
