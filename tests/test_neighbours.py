@@ -184,8 +184,8 @@ def test_verification_says_when_the_cluster_is_too_large(monkeypatch, work, word
     with pytest.warns(
         sfq.TruncationWarning, match=f"{words}, since the whole cluster is too large"
     ):
-        assert evaluation.verified_infidelity == pytest.approx(expected, rel=0.01)
         assert evaluation.error_budget().neighbours > 0
+    assert evaluation._record.verification.infidelity == pytest.approx(expected, rel=0.01)
     assert not evaluation.is_verified
 
 

@@ -245,13 +245,12 @@ impl Search<'_> {
 /// The parts that a minimum at this weight of the gate's error would have at weight 1, if that is near.
 ///
 /// The prices `P` fall in proportion to the amplitude of the error `G`. So at a weight `w` the error
-/// goes as `1 / w²`, and the prices are `2 w G` below those of a perfect gate.
+/// goes as `1 / w²`, and the prices are `2 w G` below those of a perfect gate. Pulses near their limit
+/// do less, which about doubles the largest rise.
 fn extrapolated(parts: Parts, weight: f64) -> Option<Parts> {
     let rise = 2.0 * weight * (1.0 - weight) * parts.gate_error;
+    let fraction_of_limit = rise / (MAX_EXTRAPOLATION * parts.prices);
+    let prices = parts.prices + rise * (1.0 + fraction_of_limit.powi(2));
     let gate_error = weight.powi(2) * parts.gate_error;
-    (rise < MAX_EXTRAPOLATION * parts.prices).then_some(Parts {
-        gate_error,
-        prices: parts.prices + rise,
-        ..parts
-    })
+    (fraction_of_limit < 1.0).then_some(Parts { gate_error, prices, ..parts })
 }
