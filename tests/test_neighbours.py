@@ -255,6 +255,13 @@ def test_each_search_lowers_the_neighbours_part(name):
     assert result.total_error < ignoring.total_error
 
 
+def test_a_designs_other_lengths_say_that_their_cluster_is_still_to_be_verified():
+    seen = []
+    sfq.design(among(neighbour(0.07), noise=NOISE), callback=seen.append, rng=0)
+    assert "one at a time; evaluate the sequence" in str(seen[0])
+    assert seen[0].problem.evaluate(seen[0].sequence).is_verified
+
+
 def test_the_shortest_gate_is_longer_among_neighbours():
     problem = among(neighbour(0.06), slots=800)
     result, lone = (

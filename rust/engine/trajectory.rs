@@ -61,8 +61,6 @@ impl Engine {
             }
             state.rotate_row_phases(eigenfrequencies, previous_delay - delays[self.played()]);
         }
-        // A pulse that is late by picoseconds disturbs a neighbour as one on time does.
-        let disturbance: f64 = self.neighbour_infidelities(sequence).iter().sum();
-        self.infidelity_of_final_states(&mut workspace).max(0.0) + disturbance
+        self.infidelity_of_final_states(&mut workspace).max(0.0)
     }
 }

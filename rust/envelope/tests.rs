@@ -7,7 +7,7 @@ use crate::slots::pulses;
 use algebra::C64;
 use algebra::matrix::Matrix;
 use engine::{
-    Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, Prices, Rule, Rules, Workspace,
+    Alphabet, Engine, EnsembleSample, FreeZ, Goal, Lines, Neighbour, Prices, Rule, Rules, Workspace,
 };
 use search::SeededRng;
 
@@ -27,11 +27,18 @@ fn exponential(generator: &Matrix) -> Matrix {
     })
 }
 
+/// The product states of so many qubits, the essential ones first. Each has its levels as digits.
+fn states(qubits: usize) -> Vec<usize> {
+    let is_guard = |state: &usize| (0..qubits).any(|q| state / LEVELS.pow(q as u32) % LEVELS > 1);
+    let mut states: Vec<_> = (0..LEVELS.pow(qubits as u32)).collect();
+    states.sort_by_key(is_guard);
+    states
+}
+
 /// So many qubits, of which the first ones have lines with these lowest amplitudes.
 fn chain(qubits: usize, lowest: &[i8]) -> Engine {
     let digits = |state: usize| (0..qubits).map(move |q| state / LEVELS.pow(q as u32) % LEVELS);
-    let mut states: Vec<_> = (0..LEVELS.pow(qubits as u32)).collect();
-    states.sort_by_key(|&state| digits(state).any(|n| n > 1));
+    let states = states(qubits);
     let size = states.len();
     let phase = |state| {
         let of_qubit =
@@ -77,6 +84,34 @@ fn chain(qubits: usize, lowest: &[i8]) -> Engine {
         rules: Rules(vec![rule; lowest.len()]),
         neighbours: vec![],
     }
+}
+
+/// A pair, with the chain's third qubit as its neighbour.
+fn pair_with_neighbour() -> Engine {
+    let (pair, whole) = (chain(2, &[0, 0]), chain(3, &[0, 0]));
+    let (own, all) = (states(2), states(3));
+    let mut neighbour = Neighbour {
+        sample: whole.ensemble[0].clone(),
+        own_levels: (0..own.len()).collect(),
+        zz: 0.0,
+    };
+    let mut order = vec![0; all.len()];
+    for (index, state) in all.iter().enumerate() {
+        let level = own.iter().position(|&one| one == state % own.len()).unwrap();
+        order[neighbour.level(level, state / own.len())] = index;
+    }
+    let reordered = |matrices: &[Matrix]| {
+        let one = |matrix: &Matrix| {
+            Matrix::from_fn(all.len(), all.len(), |i, j| matrix[(order[i], order[j])])
+        };
+        matrices.iter().map(one).collect()
+    };
+    let Alphabet { lines, propagators, derivatives, .. } = &*whole.ensemble[0].alphabet;
+    let guard = vec![0.0; all.len()];
+    let alphabet =
+        Alphabet::new(lines.clone(), reordered(propagators), reordered(derivatives), &guard);
+    neighbour.sample = EnsembleSample::new(alphabet.unwrap());
+    Engine { neighbours: vec![neighbour], ..pair }
 }
 
 /// A smooth envelope near each qubit's frequency, which begins and ends at 0.
@@ -125,6 +160,22 @@ fn an_envelope_makes_the_gate_of_its_slots() {
 }
 
 #[test]
+fn an_envelope_disturbs_a_neighbour_as_its_slots_do() {
+    let engine = pair_with_neighbour();
+    let model = Model::of(&engine).unwrap();
+    let envelope = smooth(&model, &mut SeededRng::seed_from_u64(3));
+    let weights = Weights { gate: 1.0, neighbours: 1.0, prices: 1.0, amplitude: 0.0 };
+    let (parts, _) =
+        model.evaluate(&envelope, weights, &mut envelope.clone(), &mut Scratch::default());
+    let amplitudes: Vec<_> =
+        pulses(&model, &envelope, &[0.0; 2]).iter().map(|pulse| pulse.mean()).collect();
+    let its_engine = engine.neighbours[0].engine(&engine);
+    let disturbance = its_engine.relaxed(&amplitudes, &mut Workspace::default()).infidelity;
+    let ratio = parts.neighbours / (engine.error_weights().0 * disturbance);
+    assert!((ratio - 1.0).abs() < 0.1, "{ratio} of {disturbance}");
+}
+
+#[test]
 fn the_price_counts_the_pulses_of_cold_slots() {
     let random = &mut SeededRng::seed_from_u64(1);
     for (qubits, lowest) in CASES {
@@ -144,9 +195,12 @@ fn the_price_counts_the_pulses_of_cold_slots() {
 #[test]
 fn the_gradient_is_that_of_finite_differences_on_every_path() {
     let random = &mut SeededRng::seed_from_u64(2);
-    for (qubits, lowest) in CASES {
-        let model = Model::of(&chain(qubits, lowest)).unwrap();
-        let weights = Weights { gate: 0.3, neighbours: 0.9, prices: 0.7, amplitude: 0.02 };
+    let all_parts = Weights { gate: 0.3, neighbours: 0.9, prices: 0.7, amplitude: 0.02 };
+    let alone = CASES.map(|(qubits, lowest)| (chain(qubits, lowest), all_parts));
+    let beside =
+        (pair_with_neighbour(), Weights { gate: 0.0, prices: 0.0, amplitude: 0.0, ..all_parts });
+    for (case, (engine, weights)) in alone.into_iter().chain([beside]).enumerate() {
+        let model = Model::of(&engine).unwrap();
         let evaluate = |envelope: &[C64]| {
             let mut gradient = envelope.to_vec();
             (model.evaluate(envelope, weights, &mut gradient, &mut Scratch::default()).1, gradient)
@@ -171,7 +225,7 @@ fn the_gradient_is_that_of_finite_differences_on_every_path() {
             let difference = (moved(0.02) - moved(-0.02)) / 0.04;
             assert!(
                 (difference / slope - 1.0).abs() < MAX_STEP_MIXING.powi(2),
-                "{path}, {qubits} qubits: {difference} {slope}"
+                "{path}, case {case}: {difference} {slope}"
             );
         }
     }

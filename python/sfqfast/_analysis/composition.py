@@ -308,11 +308,8 @@ def lacking_phase(simulation: Simulation, names: Sequence[str], needed: Sequence
 
 def _cycles_per_slot(simulation: Simulation, qubit: int = 0) -> float:
     """A qubit's frequency over the clock's."""
-    return (
-        float(simulation.device.spectrum.qubit_frequencies[qubit])
-        / simulation.device.clock
-        / math.tau
-    )
+    device = simulation.device
+    return float(device.spectrum.qubit_frequencies[qubit]) / device.clock / math.tau
 
 
 def _slot_angle(simulation: Simulation) -> float:

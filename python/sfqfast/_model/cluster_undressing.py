@@ -57,8 +57,7 @@ class Cluster:
         """The qubits whose dressed levels 1 and 2 are the measured ones.
 
         Two neighbours that are not coupled to each other may share a frequency. They then mix by
-        way of the gate's qubits, which does the gate no harm, and each has the mean energy of its
-        part in their two eigenstates.
+        way of the gate's qubits, and each has the mean energy of its part in their two eigenstates.
 
         Raises:
             NoSolutionError: if any other transitions lie closer than the couplings allow.
@@ -70,7 +69,7 @@ class Cluster:
             except _MixingError as mixing:
                 first, second = mixing.args
                 state, other = self._states[[first, second]].tolist()
-                if not self._is_harmless(state, other):
+                if not self._may_mix(state, other):
                     raise NoSolutionError(self._collision(state, other)) from None
                 groups[groups == groups[second]] = groups[first]
 
@@ -81,7 +80,7 @@ class Cluster:
         ladders = [level * state for state in alone for level in (1, 2)]
         return np.array([0 * alone[0], *ladders, *map(sum, itertools.combinations(alone, 2))])
 
-    def _is_harmless(self, state: Sequence[int], other: Sequence[int]) -> bool:
+    def _may_mix(self, state: Sequence[int], other: Sequence[int]) -> bool:
         moved = set(np.flatnonzero(np.subtract(state, other)).tolist())
         return min(moved) >= self.own and not any(moved.issuperset(pair) for pair in self.couplings)
 

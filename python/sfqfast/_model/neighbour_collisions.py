@@ -14,6 +14,7 @@ from .neighbours import Neighbour, Neighbours, couplings_of
 from .pair import CoupledPair
 from .qubits import Qubit, transition_text, truncated
 from .systems import System, qubits_of
+from .undressing import meeting_transitions
 
 
 class Nearest(NamedTuple):
@@ -52,12 +53,8 @@ def collision(system: Qubit | CoupledPair, neighbour: Neighbour, names: Sequence
     weights[basis.labels[column], column] = 0
     states = occupations_of(np.array([basis.labels[column], np.argmax(weights[:, column])]), dims)
     qubits = (*qubits_of(system), neighbour.qubit)
-    transitions = [
-        transition_text(qubit, owner, *sorted(levels))
-        for qubit, owner, levels in zip(qubits, names, states.T, strict=True)
-        if levels[0] != levels[1]
-    ]
-    return f"{' collides with '.join(transitions)}, so their dressed states cannot be told apart"
+    transitions = meeting_transitions(qubits, names, *states.tolist())
+    return f"{transitions}, so their dressed states cannot be told apart"
 
 
 def nearest_to_system(system: System, neighbour: Neighbour) -> Nearest:

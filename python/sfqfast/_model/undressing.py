@@ -243,6 +243,14 @@ def _cause(measured: Qubits, names: Sequence[str], eigenstates: _Eigenstates) ->
 def collision_text(
     qubits: Sequence[Qubit], names: Sequence[str], state: Sequence[int], other: Sequence[int]
 ) -> str:
+    """Why no bare qubits have the measured levels, if two states mix."""
+    transitions = meeting_transitions(qubits, names, state, other)
+    return f"{transitions}, and the coupling would push them further apart"
+
+
+def meeting_transitions(
+    qubits: Sequence[Qubit], names: Sequence[str], state: Sequence[int], other: Sequence[int]
+) -> str:
     """The transitions that meet where two states mix. A state has a level for each qubit."""
     by_direction: dict[bool, list[str]] = {}
     for qubit, name, level, other_level in zip(qubits, names, state, other, strict=True):
@@ -250,4 +258,4 @@ def collision_text(
             transition = transition_text(qubit, name, *sorted((level, other_level)))
             by_direction.setdefault(level < other_level, []).append(transition)
     sides = [" plus ".join(transitions) for transitions in by_direction.values()]
-    return f"{' collides with '.join(sides)}, and the coupling would push them further apart"
+    return " collides with ".join(sides)

@@ -277,8 +277,8 @@ class Problem:
 
 def problem_of(simulation: Simulation) -> Problem:
     """The public object for a simulation."""
-    if simulation.is_followed_by_gate:
-        simulation = replace(simulation, is_followed_by_gate=False)
+    if simulation.is_followed_by_gate or not simulation.verifies_cluster:
+        simulation = replace(simulation, is_followed_by_gate=False, verifies_cluster=True)
     problem = object.__new__(Problem)
     _attach(problem, simulation)
     return problem

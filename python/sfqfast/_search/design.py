@@ -209,16 +209,14 @@ class Design(LengthSearch):
         for count in range(_BATCH_SIZE, limit + 1, _BATCH_SIZE):
             if has_estimates and self.fraction_of_time_used > _TIME_FOR_ESTIMATES:
                 return
-            lowest = self._predicted_cost(self._ranking(max_slots)[0])
+            best_before = self._ranking(max_slots)[0]
             lengths = self._untried_near_best(candidates, max_slots)
             self._attempt_on_enough_levels(lengths, survey, max_slots)
-            # Among neighbours an estimate takes ten times as long, and they scatter too much to agree.
-            has_gained = (
-                self._predicted_cost(self._ranking(max_slots)[0]) < (1 - _MIN_GAIN) * lowest
-            )
-            is_costly = has_estimates and self.simulation.device.neighbours
-            if is_costly and count > _BATCH_SIZE and not has_gained:
-                return
+            # Estimates among neighbours take long, and scatter too much to reach a plateau.
+            if has_estimates and self.simulation.device.neighbours and count > _BATCH_SIZE:
+                before, now = map(self._predicted_cost, (best_before, self._ranking(max_slots)[0]))
+                if now > (1 - _MIN_GAIN) * before:
+                    return
             # The more lengths it has tried, the more it must stand to gain by going on.
             if self._has_plateau(max_slots, tolerance=(1 if has_estimates else count) * _MIN_GAIN):
                 return

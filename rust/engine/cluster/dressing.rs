@@ -12,7 +12,7 @@ const MAX_VECTORS: usize = 60;
 /// A correction treats smaller differences of energy as this one, in radians a slot.
 const MIN_GAP: f64 = 1e-6;
 /// Two eigenstates that overlap by more than this are partly the same one.
-const MAX_OVERLAP: f64 = 1e-3;
+const MAX_OVERLAP: f64 = 1e-4;
 /// Mixtures of eigenstates that overlap by more than this cannot stand for different states.
 const MAX_MIXTURE_OVERLAP: f64 = 0.1;
 
@@ -46,14 +46,11 @@ impl Drift {
             let (vectors, energies): (Vec<_>, Vec<_>) = found.collect::<Option<_>>()?;
             let states = Matrix::from_fn(self.diagonal.len(), bare.len(), |i, j| vectors[j][i]);
             let identity = Matrix::identity(bare.len(), bare.len());
-            let mut defects = (&states.adjoint() * &states).plus(-1.0, &identity);
-            defects.entries().all(|defect| defect.norm() < max_overlap).then_some(())?;
-            let mut states = states;
-            while defects.dot(&defects) > MAX_SQUARED_RESIDUAL {
-                states = states.nearer_unitary();
-                defects = (&states.adjoint() * &states).plus(-1.0, &identity);
-            }
-            Some(Dressed { states, energies })
+            let defects = (&states.adjoint() * &states).plus(-1.0, &identity);
+            defects.entries().all(|defect| defect.norm() < max_overlap).then(|| {
+                let states = if window > 0.0 { states.nearest_unitary() } else { states };
+                Dressed { states, energies }
+            })
         };
         [(0.0, MAX_OVERLAP), (degenerate, MAX_MIXTURE_OVERLAP)].into_iter().find_map(attempt)
     }
