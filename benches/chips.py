@@ -103,11 +103,12 @@ def main() -> None:
     begin("Gates among their neighbours")
     print_cost_of_neighbours()
     print()
-    print_head("qubits", "failures", "time", "time / qubit", "memory")
+    print_head("qubits", "failures", "time", "time / neighbour of a pair", "memory")
     chips = {}
     for size in SIZES:
         chips[size], seconds, peak = in_a_fresh_process(partial(compiled, size))
-        cells = f"{seconds:.0f} s", f"{seconds / size:.1f} s", f"{peak / 1e6:.0f} MB"
+        # Each pair has two neighbours, except at the line's two ends.
+        cells = f"{seconds:.0f} s", f"{seconds / (2 * size - 4):.1f} s", f"{peak / 1e6:.0f} MB"
         print_row(size, len(chips[size].failures), *cells)
     print()
     print_errors(chips[COMPARED_SIZE])

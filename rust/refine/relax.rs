@@ -35,6 +35,8 @@ const DAMPING_AFTER_FAILURE: f64 = 10.0;
 const MAX_DAMPING: f64 = 1e3;
 /// Neighbours have no say in the steps while the system's own infidelity is above this.
 const MAX_INFIDELITY_FOR_NEIGHBOURS: f64 = 0.05;
+/// A held point's model of the neighbours may be off by this fraction of the objective.
+const MAX_NEIGHBOUR_MISMATCH: f64 = 0.015;
 
 pub struct Relaxation {
     /// The problem, or a reduced model of it.
@@ -64,19 +66,12 @@ struct Step {
 
 impl Relaxation {
     pub fn new(engine: &Engine, point: Point, stop: &dyn Fn() -> bool) -> Option<Self> {
-        // A point that is held in place needs only one model of the neighbours. Others get one anew
-        // at each move.
-        let mut neighbours = NeighbourModel::default();
-        if point.min_damping > 0.0 {
-            neighbours =
-                NeighbourModel::new(engine, &point.amplitudes, &mut Default::default(), stop)?;
-        }
         let mut relaxation = Self {
             model: engine.clone(),
             point,
             figures: Figures::default(),
             linear: LinearModel::new(engine),
-            neighbours,
+            neighbours: NeighbourModel::default(),
             neighbours_scratch: neighbours::Scratch::default(),
             frozen_sites: 0,
             space: Workspace::default(),
@@ -90,14 +85,8 @@ impl Relaxation {
     /// Brings the models up to a new point, given the system's own figures there. The workspace must
     /// hold their evaluation.
     fn linearise(&mut self, own_figures: Figures, stop: &dyn Fn() -> bool) -> Option<()> {
+        self.update_neighbours(own_figures, stop)?;
         let amplitudes = &self.point.amplitudes;
-        if self.point.min_damping == 0.0 {
-            let scratch = &mut self.neighbours_scratch;
-            self.neighbours = match own_figures.infidelity < MAX_INFIDELITY_FOR_NEIGHBOURS {
-                true => NeighbourModel::new(&self.model, amplitudes, scratch, stop)?,
-                false => NeighbourModel::default(),
-            };
-        }
         self.linear.update(amplitudes, &mut self.space, stop)?;
         let derivatives =
             self.linear.gradient.iter_mut().zip(self.neighbours.gradient_at(amplitudes));
@@ -108,6 +97,25 @@ impl Relaxation {
             objective: own_figures.objective + added,
             ..own_figures
         };
+        Some(())
+    }
+
+    /// Makes the neighbours' model anew. A point that is held in place keeps the one that it has, for as
+    /// long as that stays true.
+    fn update_neighbours(&mut self, own_figures: Figures, stop: &dyn Fn() -> bool) -> Option<()> {
+        let (amplitudes, scratch) = (&self.point.amplitudes, &mut self.neighbours_scratch);
+        if self.point.min_damping > 0.0 {
+            let tolerance = MAX_NEIGHBOUR_MISMATCH * own_figures.objective;
+            if !self.neighbours.holds_at(&self.model, amplitudes, tolerance) {
+                // The scratch is larger than the relaxation, and is seldom needed again.
+                let scratch = &mut neighbours::Scratch::default();
+                self.neighbours = NeighbourModel::new(&self.model, amplitudes, scratch, stop)?;
+            }
+        } else if own_figures.infidelity < MAX_INFIDELITY_FOR_NEIGHBOURS {
+            self.neighbours = NeighbourModel::new(&self.model, amplitudes, scratch, stop)?;
+        } else {
+            self.neighbours = NeighbourModel::default();
+        }
         Some(())
     }
 
