@@ -79,10 +79,12 @@ pub fn cluster_infidelity(
         gates.iter().map(|(gate, weight)| (arrays::matrix(gate.as_array()), *weight)).collect();
     let size = gates.first().map_or(0, |(gate, _)| gate.rows);
     let is_square = |matrix: &Matrix, size: usize| [matrix.rows, matrix.columns] == [size; 2];
-    if !(size.is_power_of_two() && goal.essential().is_power_of_two() && goal.essential() <= size)
-        || !is_square(&goal.target, goal.essential())
-        || !gates.iter().all(|(gate, _)| is_square(gate, size))
-    {
+    let essential = goal.essential();
+    let fits = size.is_power_of_two()
+        && size.is_multiple_of(essential)
+        && is_square(&goal.target, essential)
+        && gates.iter().all(|(gate, _)| is_square(gate, size));
+    if !fits {
         return Err(refused("gates"));
     }
     Ok(py.detach(|| engine::cluster_infidelity(&gates, &goal)))

@@ -163,7 +163,12 @@ fn an_envelope_makes_the_gate_of_its_slots() {
 fn an_envelope_disturbs_a_neighbour_as_its_slots_do() {
     let engine = pair_with_neighbour();
     let model = Model::of(&engine).unwrap();
-    let envelope = smooth(&model, &mut SeededRng::seed_from_u64(3));
+    let mut envelope = smooth(&model, &mut SeededRng::seed_from_u64(3));
+    // The second line reaches the neighbour, and gets a tone at its frequency.
+    for (step, w) in envelope[1..].iter_mut().step_by(2).enumerate() {
+        let phase = (model.ladder().carrier - FREQUENCIES[2]) * model.grid.time_of(step);
+        *w += C64::from_polar(0.4, phase);
+    }
     let weights = Weights { gate: 1.0, neighbours: 1.0, prices: 1.0, amplitude: 0.0 };
     let (parts, _) =
         model.evaluate(&envelope, weights, &mut envelope.clone(), &mut Scratch::default());
@@ -234,7 +239,8 @@ fn the_gradient_is_that_of_finite_differences_on_every_path() {
 #[test]
 fn a_neighbour_multiplies_the_work_only_by_its_levels() {
     // The third qubit has no line, and only its two lowest levels can be reached.
-    let [pair, beside] = [2, 3].map(|qubits| Model::of(&chain(qubits, &[0, 0])).unwrap().ladder);
+    let models = [2, 3].map(|qubits| Model::of(&chain(qubits, &[0, 0])).unwrap());
+    let [pair, beside] = models.each_ref().map(Model::ladder);
     assert_eq!((pair.levels.len(), beside.levels.len()), (16, 32));
     assert!(beside.transitions.len() <= 3 * pair.transitions.len());
 }
