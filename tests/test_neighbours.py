@@ -175,9 +175,11 @@ def test_a_spread_is_averaged_on_the_whole_cluster():
 
 @pytest.mark.parametrize(("work", "words"), [(2e6, "two at a time"), (1e3, "one at a time")])
 def test_verification_says_when_the_cluster_is_too_large(monkeypatch, work, words):
-    problem = among(*(neighbour(detuning) for detuning in (0.053, -0.091, 0.174, -0.167)))
+    # With only two neighbours coupled, two at a time is exact, and one at a time is not.
+    problem = among(neighbour(0.08), neighbour(0.105), neighbour(-0.1, 0.0), neighbour(0.2, 0.0))
     sequence = lone_gate(problem)
     whole = problem.evaluate(sequence)
+    assert whole.verified_infidelity > 1.05 * whole.infidelity
     expected = whole.verified_infidelity if "two" in words else whole.infidelity
     monkeypatch.setattr(cluster, "_MAX_WORK", work)
     evaluation = problem.evaluate(sequence)
@@ -255,11 +257,11 @@ def test_each_search_lowers_the_neighbours_part(name):
     assert result.total_error < ignoring.total_error
 
 
-def test_a_designs_other_lengths_say_that_their_cluster_is_still_to_be_verified():
+def test_the_problems_of_a_designs_other_lengths_verify_their_cluster():
     seen = []
     sfq.design(among(neighbour(0.07), noise=NOISE), callback=seen.append, rng=0)
-    assert "one at a time; evaluate the sequence" in str(seen[0])
-    assert seen[0].problem.evaluate(seen[0].sequence).is_verified
+    assert len(seen) > 1
+    assert all(gate.problem.evaluate(gate.sequence).is_verified for gate in seen)
 
 
 def test_the_shortest_gate_is_longer_among_neighbours():

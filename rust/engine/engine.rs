@@ -3,7 +3,7 @@
 use super::ensemble::EnsembleSample;
 use super::goal::{FreeZ, Goal};
 use super::lines::Lines;
-use super::neighbours::Neighbour;
+use super::neighbour::Neighbour;
 use super::prices::Prices;
 use super::rules::Rules;
 use algebra::matrix::Matrix;

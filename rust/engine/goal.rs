@@ -3,7 +3,7 @@
 //! The overlap `Tr V†M` of a gate `M` with the target `V` is split into *terms*: the entries that
 //! the free Z angles multiply by the same phase factor make up one term.
 
-use super::neighbours::Halves;
+use super::disturbance::Halves;
 use algebra::C64;
 use algebra::matrix::Matrix;
 

@@ -4,10 +4,10 @@
 use std::ops::Range;
 
 use super::block_tables::SITES_PER_SIDE;
+use super::disturbance::Halves;
 use super::engine::Engine;
 use super::ensemble::EnsembleSample;
 use super::free_phases::{self, OverlapTerms};
-use super::neighbours::Halves;
 use super::sweeps::{self, AdjointSweep, Encoded};
 use algebra::C64;
 use algebra::matrix::Matrix;

@@ -74,7 +74,7 @@ def pair_column_indices(header: Row) -> list[int]:
     """The columns of the first and the second qubit, or the one column of pairs."""
     if indices := _name_indices(header.cells):
         for heading in (header.cells[index] for index in indices):
-            if header.cells.count(heading) > 1:
+            if heading and heading in _without(header.cells, indices):
                 raise InputError(
                     f"line {header.line}: has several columns {heading!r} for the qubits' names; "
                     "put all the pairs into one table, with a row for each"
