@@ -26,20 +26,21 @@ Group = tuple[int, ...]
 
 
 class Added(NamedTuple):
-    infidelity: float | None
-    """What the neighbours add to the infidelity; None if only the model can tell."""
+    infidelity: float
+    """What the neighbours add to the infidelity."""
     caveat: str = ""
 
 
-def added_by_neighbours(scored: ScoredSequence) -> Added:
+def added_by_neighbours(scored: ScoredSequence, in_model: float) -> Added:
     """The whole cluster's infidelity less the system's own, or else that of every two neighbours.
 
-    The system's high levels change both alike, so its usual number of levels will do.
+    The system's high levels change both alike, so its usual number of levels will do. `in_model` is
+    the model's sum over the neighbours, which stands where nothing better is affordable.
     """
     simulation = scored.simulation
     one_at_a_time = "the neighbours are taken one at a time"
     if not simulation.verifies_cluster:
-        return Added(None, f"{one_at_a_time}; evaluate the sequence to verify them together")
+        return Added(in_model, f"{one_at_a_time}; evaluate the sequence to verify them together")
     levels = max(simulation.device.levels, simulation.device.truncation.default_levels)
     device = replace(simulation.device, levels=levels, time_steps=None)
     everyone = tuple(range(len(device.neighbours)))
@@ -53,17 +54,18 @@ def added_by_neighbours(scored: ScoredSequence) -> Added:
         weights |= dict.fromkeys(itertools.combinations(everyone, 1), 2 - len(everyone))
         caveats.append(f"the neighbours are taken two at a time, {too_large}")
     if (work := _work(scored, device, list(weights))) > _MAX_WORK:
-        return Added(None, f"{one_at_a_time}, {too_large}")
+        return Added(in_model, f"{one_at_a_time}, {too_large}")
     ensemble = scored.averaging.ensemble()
     if len(ensemble) * work > _MAX_WORK:
         ensemble = nominal(device.lines)
         caveats.append("the neighbours' part is the nominal device's, and no mean over the spread")
 
-    in_model = sum(simulation.neighbour_infidelities(scored.sequence))
     own, added = scored.rescore(levels, ensemble).infidelity - in_model, 0.0
     for group, weight in weights.items():
         if (infidelity := _infidelity(scored, device, group, ensemble)) is None:
-            return Added(None, f"{one_at_a_time}, since together their dressed states are mixed")
+            return Added(
+                in_model, f"{one_at_a_time}, since together their dressed states are mixed"
+            )
         added += weight * (infidelity - own)
     return Added(added, "; ".join(caveats))
 

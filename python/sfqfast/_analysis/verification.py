@@ -86,8 +86,7 @@ def _with_neighbours(scored: ScoredSequence, verified: Verification) -> Verifica
     """The verification with the whole cluster in place of the model's sum over the neighbours."""
     simulation, neighbours = scored.simulation, scored.simulation.device.neighbours
     in_model = sum(simulation.neighbour_infidelities(scored.sequence))
-    added, caveat = added_by_neighbours(scored)
-    added = in_model if added is None else added
+    added, caveat = added_by_neighbours(scored, in_model)
     infidelity = min(max(verified.infidelity + added - in_model, 0.0), 1.0)
     weight = simulation.essential / (simulation.essential + 1)
     average = verified.average_infidelity + weight * (infidelity - verified.infidelity)

@@ -20,7 +20,7 @@ from .truncation import idle_levels
 _ADDED_LEVELS = 2
 
 
-def bare_drift(system: Qubit | CoupledPair, dims: tuple[int, ...]) -> Complexes:
+def _bare_drift(system: Qubit | CoupledPair, dims: tuple[int, ...]) -> Complexes:
     """The system's own Hamiltonian in GHz, on the products of so many levels of its qubits."""
     energies, operators = zip(*map(truncated, qubits_of(system), dims), strict=True)
     drift = np.diag(reduce(np.add.outer, energies).ravel()).astype(complex)
@@ -35,9 +35,7 @@ def coupling_operator(
     """Σ g Q over the system's qubits, in GHz. The coupling is this times the neighbour's Q."""
     total = np.zeros((np.prod(dims),) * 2, complex)
     for index, qubit in enumerate(qubits_of(system)):
-        factors = [np.eye(size, dtype=complex) for size in dims]
-        factors[index] = truncated(qubit, dims[index])[1]
-        total += couplings_of(neighbour).get(index, 0.0) * reduce(np.kron, factors)
+        total += couplings_of(neighbour).get(index, 0.0) * _operator_of(qubit, index, dims)
     return total
 
 
@@ -51,7 +49,7 @@ def with_neighbour(drift: Complexes, coupling: Complexes, neighbour: Neighbour) 
 def mean_shift(
     system: Qubit | CoupledPair, neighbour: Neighbour, dims: tuple[int, ...]
 ) -> Complexes:
-    """The term in GHz that one neighbour adds to `bare_drift`. High levels are left as they are."""
+    """The term in GHz that one neighbour adds to the bare drift. High levels stay as they are."""
     sizes = _shifted_dims(system)
     occupations = occupations_of(np.arange(np.prod(sizes)), sizes)
     is_kept = (occupations < dims).all(axis=1)
@@ -75,6 +73,13 @@ def with_mean_element(
     return scaled
 
 
+def _operator_of(qubit: Qubit, index: int, dims: tuple[int, ...]) -> Complexes:
+    """The Q of the qubit that is part `index` of a product space, on that whole space."""
+    factors = [np.eye(size, dtype=complex) for size in dims]
+    factors[index] = truncated(qubit, dims[index])[1]
+    return np.asarray(reduce(np.kron, factors))
+
+
 def _shifted_dims(system: Qubit | CoupledPair) -> tuple[int, ...]:
     qubits = qubits_of(system)
     return tuple(len(truncated(qubit, idle_levels(qubit) + _ADDED_LEVELS)[0]) for qubit in qubits)
@@ -87,7 +92,7 @@ def dressed_with(
     """The eigenstates of the system with one neighbour, and the levels of each part."""
     own = _shifted_dims(system)
     drift = with_neighbour(
-        bare_drift(system, own), coupling_operator(system, neighbour, own), neighbour
+        _bare_drift(system, own), coupling_operator(system, neighbour, own), neighbour
     )
     dims = (*own, len(drift) // int(np.prod(own)))
     is_essential = (occupations_of(np.arange(len(drift)), dims) < 2).all(axis=1)
@@ -102,7 +107,7 @@ def _mean_shift(system: Qubit | CoupledPair, neighbour: Neighbour) -> Complexes:
     with the neighbour in that level.
     """
     basis, dims = dressed_with(system, neighbour)
-    shift = -bare_drift(system, dims[:-1])
+    shift = -_bare_drift(system, dims[:-1])
     for level in 0, 1:
         columns = basis.labels % dims[-1] == level
         left, _, right = np.linalg.svd(basis.vectors[level :: dims[-1], columns])
@@ -119,15 +124,12 @@ def _mean_elements(system: Qubit | CoupledPair, neighbour: Neighbour) -> list[fl
     alone, _ = dressed_with(system, replace(neighbour, coupling=0.0, of=0))
     count, factors = len(dims), []
     for index, qubit in enumerate(qubits_of(system)):
-        parts = [np.eye(size, dtype=complex) for size in dims]
-        parts[index] = truncated(qubit, dims[index])[1]
+        operator = _operator_of(qubit, index, dims)
         # The qubit goes from 0 to 1 with any other in 0, and with the neighbour in 0 and in 1.
         lower = np.array([0, 1])
         upper = lower + 2 ** (count - 1 - index)
         dressed, bare = (
-            abs(
-                product(states[:, upper].conj().T, reduce(np.kron, parts), states[:, lower])
-            ).trace()
+            abs(product(states[:, upper].conj().T, operator, states[:, lower])).trace()
             for states in (basis.vectors, alone.vectors)
         )
         factors.append(float(dressed / bare))
